@@ -1,0 +1,43 @@
+"""Users' functions as solvers."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.direct.driver import verified
+from solvers.iterative.driver import IterativeSolver, Recurrence, Step, measured
+from solvers.outcome import Outcome, Solver
+from solvers.system import LinearSystem, users_vector
+
+
+@dataclass(frozen=True, kw_only=True)
+class CustomIteration(IterativeSolver):
+    """`function(A, b, x)` yields one iterate after another."""
+
+    function: Callable[..., Iterator[Any]]
+
+    def recurrence(self, system: LinearSystem, notes: list[str]) -> Recurrence:
+        def steps(x: Array) -> Iterator[Step]:
+            # Copies, so that the function cannot change the system that it is judged on.
+            iterates = self.function(system.matrix.copy(), system.rhs.copy(), x.copy())
+            checked = (users_vector(value, system.size, "the solver") for value in iterates)
+            return measured(system, x, checked)
+
+        return steps
+
+
+@dataclass(frozen=True, kw_only=True)
+class CustomSolve(Solver):
+    """`function(A, b)` returns the solution."""
+
+    function: Callable[..., Any]
+
+    def _solve(self, system: LinearSystem) -> Outcome:
+        try:
+            x = self.function(system.matrix.copy(), system.rhs.copy())
+        except np.linalg.LinAlgError as reason:
+            return Outcome("breakdown", str(reason))
+        return verified(system, users_vector(x, system.size, "the solver"))

@@ -1,0 +1,1 @@
+"""Direct methods. Each only solves; `driver` decides whether to believe the answer."""

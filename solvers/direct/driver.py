@@ -1,0 +1,47 @@
+"""The checks that every direct method's answer must pass."""
+
+from abc import abstractmethod
+from functools import lru_cache
+
+import numpy as np
+
+from solvers.arrays import EPSILON, Array
+from solvers.errors import Breakdown
+from solvers.outcome import Outcome, Solver
+from solvers.system import LinearSystem
+
+SINGULAR_CONDITION = 0.02 / EPSILON
+_ACCEPTED_BACKWARD_ERROR = 1e-9
+
+
+class DirectSolver(Solver):
+    @abstractmethod
+    def solve_for(self, system: LinearSystem, columns: Array) -> Array:
+        """The solution for each row of `columns`, which may be overwritten."""
+
+    def _solve(self, system: LinearSystem) -> Outcome:
+        if not system.size:
+            return Outcome("ok", x=np.empty(0), residual=0.0)
+        # Rounding hides the zero pivot of most singular matrices. Solving for two probes, scaled
+        # like the rows, bounds Skeel's condition number from below and exposes them.
+        columns = np.vstack([system.rhs, _probes(system.size) * system.row_sizes])
+        solutions = self.solve_for(system, columns)
+        condition = np.abs(solutions[1:]).max()
+        if not condition < SINGULAR_CONDITION:
+            size = f" (condition number above {condition:.0e})" if np.isfinite(condition) else ""
+            raise Breakdown(f"the matrix is singular to working precision{size}")
+        return verified(system, solutions[0].copy())
+
+
+@lru_cache(maxsize=1)
+def _probes(size: int) -> Array:
+    random = np.random.default_rng(0)
+    return np.array([random.uniform(0, 1, size), random.uniform(-1, 1, size)])
+
+
+def verified(system: LinearSystem, x: Array) -> Outcome:
+    residual = system.relative_residual(x)
+    if residual <= _ACCEPTED_BACKWARD_ERROR or system.backward_error(x) <= _ACCEPTED_BACKWARD_ERROR:
+        return Outcome("ok", x=x, residual=residual)
+    message = f"the answer does not solve the system: its residual is {residual:.2e}"
+    return Outcome("breakdown", message, x, residual)

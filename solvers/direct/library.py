@@ -1,0 +1,61 @@
+"""LAPACK for dense matrices and SuperLU for sparse ones, through SciPy."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from solvers.arrays import Array, Matrix
+from solvers.direct.driver import DirectSolver
+from solvers.errors import Breakdown
+from solvers.system import LinearSystem
+
+
+def sparse_factors(matrix: Matrix, definite: bool) -> Any:
+    """SuperLU's factors. A matrix that looks definite keeps its symmetry, which halves the fill."""
+    from scipy.sparse.linalg import splu
+
+    symmetric = {
+        "permc_spec": "MMD_AT_PLUS_A",
+        "diag_pivot_thresh": 0.01,
+        "options": {"SymmetricMode": True},
+    }
+    try:
+        return splu(matrix.tocsc(), **(symmetric if definite else {}))
+    except RuntimeError as failure:
+        if "singular" not in str(failure) and "failed to factorize" not in str(failure):
+            raise
+        raise Breakdown("the matrix is singular: SuperLU met a zero pivot") from None
+
+
+@dataclass(frozen=True)
+class LibraryLU(DirectSolver):
+    """The library's factorisation, then its two triangular solves."""
+
+    def solve_for(self, system: LinearSystem, columns: Array) -> Array:
+        from scipy.linalg import LinAlgWarning, lu_factor, lu_solve
+
+        if not system.is_dense:
+            return sparse_factors(system.matrix, system.looks_definite).solve(columns.T).T
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", LinAlgWarning)  # the driver reports singularity
+            factors = lu_factor(system.matrix, check_finite=False)
+        return lu_solve(factors, columns.T, check_finite=False).T
+
+
+@dataclass(frozen=True)
+class Direct(DirectSolver):
+    """The library's one-call solve."""
+
+    def solve_for(self, system: LinearSystem, columns: Array) -> Array:
+        from scipy.sparse.linalg import MatrixRankWarning, spsolve
+
+        try:
+            if system.is_dense:
+                return np.linalg.solve(system.matrix, columns.T).T
+            with warnings.catch_warnings():
+                warnings.simplefilter("error", MatrixRankWarning)
+                return spsolve(system.matrix.tocsc(), columns.T, use_umfpack=False).T
+        except (np.linalg.LinAlgError, MatrixRankWarning, RuntimeError):
+            raise Breakdown("the matrix is singular: the library met a zero pivot") from None

@@ -1,0 +1,41 @@
+"""The exceptions that all three packages raise on purpose."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Input that is refused. The message names the key or file, then the cause."""
+
+
+class NotApplicable(Exception):
+    """The method is not defined for this matrix."""
+
+
+class Breakdown(Exception):
+    """The method cannot go on: a zero pivot, a singular matrix, a lost direction."""
+
+
+def require(condition: object, key: str, cause: str) -> None:
+    if not condition:
+        raise InputError(f"{key}: {cause}")
+
+
+def closest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    by_lower_case = {name.lower(): name for name in known}
+    matches = get_close_matches(word.lower()[:100], by_lower_case, n=1, cutoff=cutoff)
+    return by_lower_case[matches[0]] if matches else None
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The tail of a message about an unknown name: the likely one, then all of them."""
+    names = sorted(known)
+    match = closest(word, names)
+    listing = f"choose from: {', '.join(names[:40])}"
+    return f"did you mean '{match}'? ({listing})" if match else listing
+
+
+def excerpt(value: object, limit: int = 80) -> str:
+    """A user's value, short enough to quote in a message."""
+    text = str(value)
+    return repr(text if len(text) <= limit else text[: limit - 3] + "...")

@@ -1,0 +1,1 @@
+"""Iterative methods. Each is a recurrence; `driver` owns stopping and history."""

@@ -1,0 +1,58 @@
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.arrays import EPSILON, Array
+from solvers.errors import Breakdown
+from solvers.iterative.driver import Step
+from solvers.iterative.krylov import KrylovSolver, dot
+from solvers.preconditioners import Apply
+from solvers.system import LinearSystem, norm
+
+
+@dataclass(frozen=True, kw_only=True)
+class BiCGStab(KrylovSolver):
+    """A biconjugate gradient step, then one of minimal residual. Saad, algorithm 7.7.
+
+    When the residual becomes orthogonal to the shadow residual, the method starts afresh.
+    """
+
+    def steps(self, system: LinearSystem, precondition: Apply, x: Array) -> Iterator[Step]:
+        while True:
+            yield from _cycle(system, precondition, x)
+
+
+def _cycle(system: LinearSystem, precondition: Apply, x: Array) -> Iterator[Step]:
+    r = system.residual(x)
+    shadow, direction = r.copy(), r.copy()
+    image, half_image = np.empty(system.size), np.empty(system.size)
+    rho, moved = dot(shadow, r), False
+    if rho == 0:
+        yield x, 0.0, 0.0, dot(x, x)
+        return
+    while True:
+        z = precondition(direction)
+        system.multiply(z, image)
+        projection = dot(shadow, image)
+        if not abs(projection) > EPSILON**2 * norm(shadow) * norm(image):
+            if moved:
+                return
+            raise Breakdown(
+                "A r is orthogonal to the residual r, so BiCGStab has no step; try gmres"
+            )
+        alpha = rho / projection
+        update = alpha * z
+        r -= alpha * image
+        z = precondition(r)
+        system.multiply(z, half_image)
+        omega = dot(half_image, r) / (dot(half_image, half_image) or 1.0)
+        update += omega * z
+        r -= omega * half_image
+        before, moved = dot(x, x), True
+        x += update
+        yield x, dot(r, r), dot(update, update), before
+        previous, rho = rho, dot(shadow, r)
+        if omega == 0 or not abs(rho) > EPSILON**2 * norm(shadow) * norm(r):
+            return
+        direction = r + rho / previous * alpha / omega * (direction - omega * image)

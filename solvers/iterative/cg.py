@@ -1,0 +1,37 @@
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.iterative.driver import Step
+from solvers.iterative.krylov import KrylovSolver, StepLengths, dot
+from solvers.kernels.rows import line_step, turn_direction
+from solvers.preconditioners import Apply
+from solvers.system import LinearSystem
+from solvers.threads import over_rows
+
+
+@dataclass(frozen=True, kw_only=True)
+class ConjugateGradient(KrylovSolver):
+    """Minimises the energy along A-orthogonal directions. Saad, algorithm 9.1."""
+
+    needs_symmetry = True
+
+    def steps(self, system: LinearSystem, precondition: Apply, x: Array) -> Iterator[Step]:
+        size, step_length = system.size, StepLengths()
+        r, image = system.residual(x), np.empty(size)
+        direction = precondition(r).copy()
+        slope = dot(r, direction)
+        while True:
+            length = step_length(slope, system.multiply(direction, image))
+            residual, change, before = over_rows(line_step, size, length, direction, image, x, r)
+            yield x, residual, change, before
+            z = precondition(r)
+            previous, slope = slope, residual if z is r else dot(r, z)
+            over_rows(turn_direction, size, z, slope / previous if previous else 0.0, direction)
+
+    def _iteration_bound(self, condition: float) -> dict[str, float]:
+        bound = math.sqrt(condition) / 2 * math.log(2 / self.tol)
+        return {"iterations_predicted": max(1, math.ceil(bound))}

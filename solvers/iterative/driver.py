@@ -1,0 +1,188 @@
+"""The one definition of stopping that every iterative method shares."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from solvers import progress
+from solvers.arrays import EPSILON, Array
+from solvers.errors import Breakdown, require
+from solvers.iterative.history import History
+from solvers.iterative.trend import Trend
+from solvers.outcome import Outcome, Solver, Status, with_notes
+from solvers.system import LinearSystem, norm
+
+# The iterate, then the squared norms of its residual, of the update and of the iterate before.
+Step = tuple[Array, float, float, float]
+Recurrence = Callable[[Array], Iterator[Step]]
+
+DIVERGENCE_FACTOR = 1e10
+
+
+@dataclass(frozen=True, kw_only=True)
+class IterativeSolver(Solver):
+    """Settings common to iterative methods.
+
+    `criterion` is `residual`, |b - Ax| / |b| <= tol, or `step`, |x_k - x_k-1| / |x_k-1| <= tol.
+    """
+
+    tol: float = 1e-10
+    criterion: Literal["residual", "step"] = "residual"
+    x0: Literal["zeros", "ones"] = "zeros"
+    max_iterations: int = 1_000_000
+
+    def __post_init__(self) -> None:
+        require(self.tol > 0, "solver.tol", f"must be positive, not {self.tol:g}")
+        require(self.max_iterations >= 1, "solver.max_iterations", "must be at least 1")
+
+    @abstractmethod
+    def recurrence(self, system: LinearSystem, notes: list[str]) -> Recurrence:
+        """Do the set-up. The result takes a first guess, which it may overwrite, and iterates."""
+
+    def _solve(self, system: LinearSystem) -> Outcome:
+        notes: list[str] = []
+        scale = _safe_scale(system.rhs)
+        if scale != 1:
+            system = system.with_rhs(system.rhs * scale)
+        recurrence = self.recurrence(system, notes)
+        from_ones = self.x0 == "ones" and system.rhs.any()  # b = 0 has the solution 0
+        run = _Run(self, system, np.full(system.size, scale if from_ones else 0.0))
+        outcome = run.outcome(recurrence)
+        if scale != 1:
+            outcome = replace(outcome, x=run.x / scale)
+        return with_notes(outcome, *notes)
+
+
+def _safe_scale(rhs: Array) -> float:
+    """A power of two that keeps the squared norms in the kernels within range."""
+    size = norm(rhs)
+    return 1.0 if size == 0 or 1e-60 < size < 1e60 else 2.0 ** -max(math.frexp(size)[1], -1000)
+
+
+class _Run:
+    """One solve, from the first guess to a verdict."""
+
+    def __init__(self, settings: IterativeSolver, system: LinearSystem, guess: Array) -> None:
+        self.settings = settings
+        self.system = system
+        self.x = guess
+        self.iterations = 0
+        self.initial = system.relative_residual(guess)
+        self.step = math.nan
+        self.history = History(self.initial)
+        self.trend = Trend(system.size)
+
+    def outcome(self, recurrence: Recurrence) -> Outcome:
+        try:
+            status, message = self._verdict(recurrence)
+        except Breakdown as reason:
+            status, message = "breakdown", str(reason)
+        residual = self.system.relative_residual(self.x)
+        history = self.history.finish(self.iterations, residual, self.step)
+        return Outcome(status, message, self.x, residual, self.iterations, history)
+
+    def _verdict(self, recurrence: Recurrence) -> tuple[Status, str]:
+        tol, on_residual = self.settings.tol, self.settings.criterion == "residual"
+        if self.initial <= (tol if on_residual else EPSILON):
+            return "ok", ""
+        best = math.inf
+        while (failure := self._iterate(recurrence(self.x))) is None:
+            true = self.system.relative_residual(self.x)
+            if not on_residual:
+                return self._judge_small_step(true)
+            if true <= tol:
+                return "ok", ""
+            if not true < 0.9 * best:
+                return "stagnated", self._out_of_reach(true)
+            if self.iterations >= self.settings.max_iterations:
+                return self._out_of_iterations()
+            best = true  # the recurrence's residual has drifted: start again from the true one
+        return failure
+
+    def _iterate(self, steps: Iterator[Step]) -> tuple[Status, str] | None:
+        """Run until the method's own figures meet the criterion (None), or it fails."""
+        settings, sqrt = self.settings, math.sqrt
+        rhs_norm, on_residual = norm(self.system.rhs), settings.criterion == "residual"
+        tol, ceiling = settings.tol, DIVERGENCE_FACTOR * max(self.initial, 1.0)
+        count, lowest = self.iterations, math.inf
+        pause = count + 1
+        try:
+            for self.x, squared_residual, change, size in steps:
+                count += 1
+                residual = sqrt(squared_residual) / rhs_norm
+                step = sqrt(change / size) if size else (math.inf if change else 0.0)
+                self.step = step
+                if residual < lowest:
+                    lowest = residual
+                if count >= self.history.next:
+                    self.history.record(count, residual, step)
+                if not residual < ceiling:
+                    return "diverged", self._growth(residual, count)
+                if (residual if on_residual else step) <= tol:
+                    return None
+                if count >= pause:
+                    if failure := self._review(count, lowest):
+                        return failure
+                    pause, lowest = min(self.trend.next, settings.max_iterations), math.inf
+        finally:
+            self.iterations = count
+        if self.system.relative_residual(self.x) <= tol:
+            return "ok", ""
+        return "stagnated", f"the method ended after {count} iterations, short of the tolerance"
+
+    def _review(self, count: int, lowest: float) -> tuple[Status, str] | None:
+        if count >= self.settings.max_iterations:
+            return self._out_of_iterations()
+        progress.report(f"iteration {count:,}, residual {lowest:.1e}")
+        match self.trend.judge(count, lowest, self._at_rounding):
+            case "rounding":
+                return "stagnated", self._out_of_reach(lowest)
+            case "flat":
+                return "stagnated", f"the residual stopped falling at {lowest:.2e}"
+            case "rising":
+                return "diverged", self._growth(lowest, count)
+        return None
+
+    def _at_rounding(self) -> bool:
+        return self.system.backward_error(self.x) < 4 * EPSILON
+
+    def _judge_small_step(self, true: float) -> tuple[Status, str]:
+        """A small step shows convergence only if the method is still heading for the solution."""
+        tol = self.settings.tol
+        backward = self.system.backward_error(self.x)
+        no_progress = true > max(tol, 0.9 * self.initial) and backward > 100 * EPSILON
+        if no_progress or backward > 1e3 * max(tol, EPSILON):
+            return "stagnated", f"the step fell below {tol:g}, but the residual is {true:.2e}"
+        if true > math.sqrt(tol):
+            return "ok", f"the step is below {tol:g}, but the residual is still {true:.2e}"
+        return "ok", ""
+
+    def _out_of_reach(self, residual: float) -> str:
+        return (
+            f"rounding holds the true residual at {residual:.2e}, "
+            f"so solver.tol = {self.settings.tol:g} is out of reach"
+        )
+
+    def _out_of_iterations(self) -> tuple[Status, str]:
+        residual = self.system.relative_residual(self.x)
+        limit = self.settings.max_iterations
+        return "max_iterations", f"the residual is still {residual:.2e} after {limit} iterations"
+
+    def _growth(self, residual: float, count: int) -> str:
+        end = f"grew from {self.initial:.2g} to {residual:.2g}"
+        return (
+            f"the residual {end if math.isfinite(residual) else 'overflowed'} by iteration {count}"
+        )
+
+
+def measured(system: LinearSystem, guess: Array, iterates: Iterator[Array]) -> Iterator[Step]:
+    """Steps for a method that gives only its iterates."""
+    previous = guess.copy()
+    for x in iterates:
+        residual, change, size = norm(system.residual(x)), norm(x - previous), norm(previous)
+        previous = x.copy()
+        yield x, residual * residual, change * change, size * size

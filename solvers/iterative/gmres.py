@@ -1,0 +1,73 @@
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.arrays import EPSILON, Array
+from solvers.errors import Breakdown, require
+from solvers.iterative.driver import Step
+from solvers.iterative.krylov import KrylovSolver, dot
+from solvers.preconditioners import Apply
+from solvers.system import LinearSystem, norm
+
+
+@dataclass(frozen=True, kw_only=True)
+class GMRES(KrylovSolver):
+    """Minimises the residual over a Krylov space of up to `restart` vectors. Saad, algorithm 9.5.
+
+    The preconditioner acts from the right, so that the residual minimised is the true one.
+    """
+
+    restart: int = 100
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(self.restart >= 1, "solver.restart", "must be at least 1")
+
+    def steps(self, system: LinearSystem, precondition: Apply, x: Array) -> Iterator[Step]:
+        while True:
+            yield from self._cycle(system, precondition, x)
+
+    def _cycle(self, system: LinearSystem, precondition: Apply, x: Array) -> Iterator[Step]:
+        r = system.residual(x)
+        remaining = norm(r)
+        if remaining == 0:
+            yield x, 0.0, 0.0, dot(x, x)
+            return
+        length = min(self.restart, system.size)
+        basis, directions = np.empty((length + 1, system.size)), np.empty((length, system.size))
+        basis[0] = r / remaining
+        rotations: list[tuple[float, float]] = []
+        for k in range(length):
+            z = precondition(basis[k])
+            system.multiply(z, basis[k + 1])
+            column, beyond = _orthogonalise(basis[k + 1], basis[: k + 1])
+            size = math.hypot(*column, beyond)
+            for i, (cosine, sine) in enumerate(rotations):
+                upper, lower = column[i : i + 2]
+                column[i : i + 2] = cosine * upper + sine * lower, cosine * lower - sine * upper
+            pivot = math.hypot(column[k], beyond)
+            if not pivot > EPSILON * size:
+                raise Breakdown("the Krylov space holds no solution: the matrix is singular")
+            cosine, sine = column[k] / pivot, beyond / pivot
+            rotations.append((cosine, sine))
+            # Directions are the columns of Z R^-1, along which x can be updated at every step.
+            directions[k] = (z - np.array(column[:k]) @ directions[:k]) / pivot
+            update, before = cosine * remaining * directions[k], dot(x, x)
+            x += update
+            remaining *= -sine
+            yield x, remaining * remaining, dot(update, update), before
+            if beyond <= EPSILON * size:
+                return
+            basis[k + 1] /= beyond
+
+
+def _orthogonalise(vector: Array, basis: Array) -> tuple[list[float], float]:
+    """Gram-Schmidt, done twice for accuracy. Returns the coefficients and the norm left."""
+    coefficients = np.zeros(len(basis))
+    for _ in range(2):
+        projection = basis @ vector
+        vector -= projection @ basis
+        coefficients += projection
+    return coefficients.tolist(), norm(vector)

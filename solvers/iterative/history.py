@@ -1,0 +1,30 @@
+"""The record of an iteration, in bounded memory."""
+
+import math
+
+import numpy as np
+
+from solvers.arrays import Array
+
+MAX_ROWS = 10_000
+
+
+class History:
+    """Every iteration at first. When full, every second row goes and the stride doubles."""
+
+    def __init__(self, initial_residual: float) -> None:
+        self._rows = [(0, initial_residual, math.nan)]
+        self._stride = 1
+        self.next = 1
+
+    def record(self, iteration: int, residual: float, step: float) -> None:
+        self._rows.append((iteration, residual, step))
+        if len(self._rows) >= MAX_ROWS:
+            del self._rows[1::2]
+            self._stride *= 2
+        self.next = self._rows[-1][0] + self._stride
+
+    def finish(self, iteration: int, residual: float, step: float) -> Array:
+        """The rows, ending in the last iteration with its true residual."""
+        earlier = self._rows[:-1] if self._rows[-1][0] == iteration else self._rows
+        return np.array([*earlier, (iteration, residual, step)])

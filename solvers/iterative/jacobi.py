@@ -1,0 +1,35 @@
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers import spectra
+from solvers.arrays import Array
+from solvers.iterative.driver import IterativeSolver, Recurrence, Step
+from solvers.system import LinearSystem
+from solvers.threads import over_rows
+
+
+@dataclass(frozen=True, kw_only=True)
+class Jacobi(IterativeSolver):
+    """x <- x + D^-1 (b - A x). Saad, Iterative Methods for Sparse Linear Systems, section 4.1."""
+
+    def recurrence(self, system: LinearSystem, notes: list[str]) -> Recurrence:
+        diagonal = system.nonzero_diagonal("Jacobi")
+        kernels, matrix = system.operator
+        sweep, size, b = kernels.jacobi_sweep, system.size, system.rhs
+
+        def steps(x: Array) -> Iterator[Step]:
+            # A sweep finds the residual of the iterate that it starts from, so we run one ahead.
+            ahead = np.empty(size)
+            _, change, before = over_rows(sweep, size, matrix, diagonal, b, x, ahead)
+            while True:
+                x, ahead = ahead, x
+                residual, next_change, own = over_rows(sweep, size, matrix, diagonal, b, x, ahead)
+                yield x, residual, change, before
+                change, before = next_change, own
+
+        return steps
+
+    def predict(self, system: LinearSystem) -> dict[str, float]:
+        return spectra.stationary_forecast(spectra.iteration_radius(system, None), self.tol)

@@ -1,0 +1,46 @@
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from solvers import spectra
+from solvers.arrays import Array
+from solvers.errors import require
+from solvers.iterative.driver import IterativeSolver, Recurrence, Step
+from solvers.system import LinearSystem
+
+
+@dataclass(frozen=True, kw_only=True)
+class GaussSeidel(IterativeSolver):
+    """x <- x + (D + L)^-1 (b - A x). Saad, section 4.1."""
+
+    def _relaxation(self) -> float:
+        return 1.0
+
+    def recurrence(self, system: LinearSystem, notes: list[str]) -> Recurrence:
+        diagonal = system.nonzero_diagonal("a Gauss-Seidel sweep")
+        kernels, matrix = system.operator
+        omega = self._relaxation()
+
+        def steps(x: Array) -> Iterator[Step]:
+            while True:
+                yield x, *kernels.sor_sweep(matrix, diagonal, system.rhs, x, omega)
+
+        return steps
+
+    def predict(self, system: LinearSystem) -> dict[str, float]:
+        radius = spectra.iteration_radius(system, self._relaxation())
+        return spectra.stationary_forecast(radius, self.tol)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SOR(GaussSeidel):
+    """x <- x + (D / omega + L)^-1 (b - A x). Saad, section 4.1."""
+
+    omega: float = 1.5
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        cause = f"SOR converges only for 0 < omega < 2, not {self.omega:g}"
+        require(0 < self.omega < 2, "solver.omega", cause)
+
+    def _relaxation(self) -> float:
+        return float(self.omega)

@@ -1,0 +1,33 @@
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.iterative.driver import Step
+from solvers.iterative.krylov import KrylovSolver, StepLengths, dot
+from solvers.kernels.rows import line_step
+from solvers.preconditioners import Apply
+from solvers.system import LinearSystem
+from solvers.threads import over_rows
+
+
+@dataclass(frozen=True, kw_only=True)
+class SteepestDescent(KrylovSolver):
+    """x <- x + (r.r / r.Ar) r: the energy's minimum along the residual. Saad, section 5.3.1."""
+
+    max_iterations: int = 1_000_000
+
+    needs_symmetry = True
+
+    def steps(self, system: LinearSystem, precondition: Apply, x: Array) -> Iterator[Step]:
+        step_length = StepLengths()
+        r, image = system.residual(x), np.empty(system.size)
+        while True:
+            direction = precondition(r).copy()
+            length = step_length(dot(r, direction), system.multiply(direction, image))
+            yield x, *over_rows(line_step, system.size, length, direction, image, x, r)
+
+    def _iteration_bound(self, condition: float) -> dict[str, float]:
+        return {"iterations_predicted": max(1, math.ceil(condition / 2 * math.log(1 / self.tol)))}

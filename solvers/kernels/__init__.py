@@ -1,0 +1,1 @@
+"""Compiled loops. Those that end in `start, stop` work on that range of rows."""

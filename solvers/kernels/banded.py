@@ -1,0 +1,76 @@
+"""Band storage, and Gaussian elimination in it. Entry (i, j) lies at [i, j - i + lower]."""
+
+from solvers.arrays import Array
+from solvers.compiled import kernel, ordered_kernel
+
+
+@kernel
+def csr_bandwidths(indptr: Array, indices: Array, data: Array) -> tuple[int, int]:
+    lower = upper = 0
+    for i in range(len(indptr) - 1):
+        for k in range(indptr[i], indptr[i + 1]):
+            if data[k] != 0.0:
+                lower = max(lower, i - indices[k])
+                upper = max(upper, indices[k] - i)
+    return lower, upper
+
+
+@kernel
+def dense_bandwidths(matrix: Array) -> tuple[int, int]:
+    lower = upper = 0
+    for i in range(len(matrix)):
+        for j in range(len(matrix)):
+            if (i - j > lower or j - i > upper) and matrix[i, j] != 0.0:
+                lower = max(lower, i - j)
+                upper = max(upper, j - i)
+    return lower, upper
+
+
+@kernel
+def fill_bands(indptr: Array, indices: Array, data: Array, lower: int, bands: Array) -> None:
+    for i in range(len(bands)):
+        for k in range(indptr[i], indptr[i + 1]):
+            if data[k] != 0.0:
+                bands[i, indices[k] - i + lower] = data[k]
+
+
+@ordered_kernel
+def factor(bands: Array, lower: int, pivots: Array) -> int:
+    """LU with partial pivoting, in place. Returns the column of a zero pivot, or -1.
+
+    Row exchanges widen U, so `bands` needs `lower` empty diagonals at its upper side.
+    """
+    size, width = bands.shape
+    for k in range(size):
+        below = min(lower, size - 1 - k)
+        best = 0
+        for d in range(1, below + 1):
+            if abs(bands[k + d, lower - d]) > abs(bands[k + best, lower - best]):
+                best = d
+        pivots[k] = k + best
+        top, chosen = bands[k, lower:], bands[k + best, lower - best :]
+        for j in range(width - lower):
+            top[j], chosen[j] = chosen[j], top[j]
+        if top[0] == 0.0:
+            return k
+        for d in range(1, below + 1):
+            row = bands[k + d, lower - d :]
+            row[0] = multiplier = row[0] / top[0]
+            if multiplier != 0.0:
+                for j in range(1, width - lower):
+                    row[j] -= multiplier * top[j]
+    return -1
+
+
+@ordered_kernel
+def substitute(bands: Array, lower: int, pivots: Array, x: Array) -> None:
+    size, width = bands.shape
+    for k in range(size):
+        x[k], x[pivots[k]] = x[pivots[k]], x[k]
+        for d in range(1, min(lower, size - 1 - k) + 1):
+            x[k + d] -= bands[k + d, lower - d] * x[k]
+    for k in range(size - 1, -1, -1):
+        total = x[k]
+        for j in range(1, min(width - lower, size - k)):
+            total -= bands[k, lower + j] * x[k + j]
+        x[k] = total / bands[k, lower]

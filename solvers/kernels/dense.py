@@ -1,0 +1,76 @@
+"""The unblocked pieces of dense LU. All work in place on the whole row-major matrix."""
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.compiled import kernel
+
+
+@kernel
+def _subtract_multiple(target: Array, factor: float, source: Array) -> None:
+    for j in range(len(target)):
+        target[j] -= factor * source[j]
+
+
+@kernel
+def _exchange(first: Array, second: Array) -> None:
+    for j in range(len(first)):
+        first[j], second[j] = second[j], first[j]
+
+
+@kernel
+def factor_panel(matrix: Array, start: int, stop: int, order: Array) -> int:
+    """Eliminate columns start to stop with partial pivoting. Returns a zero pivot's column or -1.
+
+    The panel is transposed for the work, so that its columns are contiguous.
+    """
+    height, width = len(matrix) - start, stop - start
+    panel = np.empty((width, height))
+    for i in range(height):
+        for j in range(width):
+            panel[j, i] = matrix[start + i, start + j]
+    for k in range(width):
+        best, largest = k, 0.0
+        for i in range(k, height):
+            if abs(panel[k, i]) > largest:
+                best, largest = i, abs(panel[k, i])
+        if largest == 0.0:
+            return start + k
+        if best != k:
+            _exchange(matrix[start + k], matrix[start + best])
+            order[start + k], order[start + best] = order[start + best], order[start + k]
+            for j in range(width):
+                panel[j, k], panel[j, best] = panel[j, best], panel[j, k]
+        multipliers, pivot = panel[k, k + 1 :], panel[k, k]
+        for i in range(len(multipliers)):
+            multipliers[i] /= pivot
+        for j in range(k + 1, width):
+            _subtract_multiple(panel[j, k + 1 :], panel[j, k], multipliers)
+    for i in range(height):
+        for j in range(width):
+            matrix[start + i, start + j] = panel[j, i]
+    return -1
+
+
+@kernel
+def eliminate_rows(matrix: Array, top: int, bottom: int, left: int, right: int) -> None:
+    """Apply the inverse of the unit lower triangle in rows top to bottom to columns at its right."""
+    for i in range(top + 1, bottom):
+        for k in range(top, i):
+            _subtract_multiple(matrix[i, left:right], matrix[i, k], matrix[k, left:right])
+
+
+@kernel
+def _dot(x: Array, y: Array) -> float:
+    total = 0.0
+    for j in range(len(x)):
+        total += x[j] * y[j]
+    return total
+
+
+@kernel
+def substitute(factors: Array, x: Array) -> None:
+    for i in range(len(x)):
+        x[i] -= _dot(factors[i, :i], x[:i])
+    for i in range(len(x) - 1, -1, -1):
+        x[i] = (x[i] - _dot(factors[i, i + 1 :], x[i + 1 :])) / factors[i, i]

@@ -1,0 +1,47 @@
+"""Algebraic multigrid by PyAMG."""
+
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from solvers.arrays import Array
+from solvers.errors import Breakdown
+from solvers.system import LinearSystem
+
+
+def v_cycle(system: LinearSystem) -> Callable[[Array], Array]:
+    """Ruge-Stueben where the couplings are mostly negative, else smoothed aggregation."""
+    import pyamg
+
+    system.nonzero_diagonal("the smoother of AMG")
+    matrix = sparse.csr_matrix(system.matrix, copy=True)
+    matrix.eliminate_zeros()
+    # PyAMG's kernels take 32-bit indices only.
+    matrix.indices, matrix.indptr = (a.astype(np.int32) for a in (matrix.indices, matrix.indptr))
+    positive = matrix.data[matrix.data > 0].sum() - system.diagonal.clip(0).sum()
+    negative = -matrix.data[matrix.data < 0].sum()
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            if positive <= 0.05 * negative:
+                levels = pyamg.ruge_stuben_solver(
+                    matrix, CF=("RS", {"second_pass": True}), max_coarse=50, coarse_solver="splu"
+                )
+            else:
+                # The default weighting estimates a spectral radius from NumPy's global random
+                # state, which would make runs differ.
+                levels = pyamg.smoothed_aggregation_solver(
+                    matrix,
+                    symmetry="symmetric" if system.is_symmetric else "nonsymmetric",
+                    strength=("symmetric", {"theta": 0.1}),
+                    smooth=("jacobi", {"weighting": "local"}),
+                    max_coarse=50,
+                    coarse_solver="splu",
+                )
+            cycle = levels.aspreconditioner()
+            cycle.matvec(np.ones(system.size))  # the coarse matrix is factored on first use
+    except (RuntimeError, ValueError) as failure:
+        raise Breakdown(f"AMG could not be set up for this matrix: {failure}") from None
+    return lambda residual: np.ascontiguousarray(cycle.matvec(residual))

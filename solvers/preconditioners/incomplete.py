@@ -1,0 +1,73 @@
+"""Incomplete factorisations. Saad, chapter 10."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from solvers.arrays import Array
+from solvers.errors import Breakdown, NotApplicable
+from solvers.kernels import incomplete
+from solvers.system import LinearSystem, storage
+
+
+def cholesky(system: LinearSystem, notes: list[str]) -> Callable[[Array], Array]:
+    """IC(0). At a bad pivot it factors A + shift diag(A) instead (Manteuffel, 1980)."""
+    if not system.looks_definite:
+        lack = "a positive diagonal" if system.is_symmetric else "a symmetric matrix; try ilu"
+        raise NotApplicable(f"IC(0) needs {lack}")
+    indptr, indices, entries = storage(sparse.tril(sparse.csr_array(system.matrix), format="csr"))
+    factor = entries.copy()
+    first_bad_row = bad_row = incomplete.cholesky(indptr, indices, factor)
+    shift = 0.0
+    while bad_row >= 0:
+        shift = max(2 * shift, 1e-3)
+        if shift > 1e6:
+            raise Breakdown("IC(0) fails at any shift: the matrix is not positive definite")
+        factor = entries.copy()
+        factor[indptr[1:] - 1] *= 1 + shift
+        bad_row = incomplete.cholesky(indptr, indices, factor)
+    if shift:
+        notes.append(
+            f"IC(0) met a bad pivot in row {first_bad_row + 1}, "
+            f"so the diagonal was shifted by {shift:g} times itself"
+        )
+
+    def apply(residual: Array) -> Array:
+        correction = residual.copy()
+        incomplete.cholesky_solve(indptr, indices, factor, correction)
+        return correction
+
+    return apply
+
+
+def lu(system: LinearSystem, symmetric: bool) -> Callable[[Array], Array]:
+    """SuperLU's threshold ILU. For CG, L D L^T is made from it, as dropping breaks its symmetry."""
+    from scipy.sparse.linalg import spilu
+
+    keep_symmetry = symmetric and system.looks_definite
+    unpivoted = {
+        "permc_spec": "MMD_AT_PLUS_A",
+        "diag_pivot_thresh": 0.0,
+        "drop_tol": 1e-3,
+        "drop_rule": "basic",
+        "options": {"SymmetricMode": True, "Equil": False},
+    }
+    try:
+        factors = spilu(sparse.csc_matrix(system.matrix), **(unpivoted if keep_symmetry else {}))
+    except RuntimeError:
+        raise Breakdown("the incomplete LU factorisation met a zero pivot") from None
+    if not keep_symmetry:
+        return factors.solve
+    root_of_pivots = sparse.diags_array(np.sqrt(np.abs(factors.U.diagonal())))
+    triangle = sparse.csr_array(factors.L @ root_of_pivots)
+    triangle.sort_indices()
+    factor, position = storage(triangle), factors.perm_c
+
+    def apply(residual: Array) -> Array:
+        permuted = np.empty_like(residual)
+        permuted[position] = residual
+        incomplete.cholesky_solve(*factor, permuted)
+        return permuted[position]
+
+    return apply

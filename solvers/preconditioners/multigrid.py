@@ -1,0 +1,115 @@
+"""Geometric multigrid: a symmetric V-cycle on Galerkin coarse matrices.
+
+Briggs, Henson and McCormick, A Multigrid Tutorial, chapters 3 and 5.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from solvers.arrays import Array, Matrix
+from solvers.direct.library import sparse_factors
+from solvers.errors import NotApplicable
+from solvers.kernels import smoothing
+from solvers.kernels.rows import add_product
+from solvers.preconditioners import amg, incomplete
+from solvers.system import LinearSystem, storage
+from solvers.threads import ordered_map, over_rows, row_ranges
+
+_LARGEST_FACTORED = 50_000
+
+
+class _GaussSeidel:
+    def __init__(self, matrix: Matrix) -> None:
+        self._matrix, self._size = storage(matrix), matrix.shape[0]
+        self._weights = np.empty(self._size)
+        over_rows(smoothing.damped_inverse_diagonal, self._size, self._matrix, self._weights)
+
+    def before(self, b: Array, out: Array) -> None:
+        over_rows(smoothing.forward_from_zero, self._size, self._matrix, self._weights, b, out)
+
+    def after(self, b: Array, x: Array, out: Array) -> None:
+        over_rows(smoothing.backward, self._size, self._matrix, self._weights, b, x, out)
+
+
+class _IncompleteCholesky:
+    """For stretched cells: it solves almost exactly along their strong couplings."""
+
+    _DAMPING = 0.7
+
+    def __init__(self, matrix: Matrix) -> None:
+        self._matrix = matrix
+        self._apply = incomplete.cholesky(LinearSystem(matrix, np.zeros(matrix.shape[0])), [])
+
+    def before(self, b: Array, out: Array) -> None:
+        out[:] = self._DAMPING * self._apply(b)
+
+    def after(self, b: Array, x: Array, out: Array) -> None:
+        out[:] = x + self._DAMPING * self._apply(b - self._matrix @ x)
+
+
+class _Level:
+    def __init__(self, matrix: Matrix, prolongation: Matrix, stretched: bool) -> None:
+        restriction = prolongation.T.tocsr()
+        self.coarse_matrix = _galerkin_product(restriction, matrix, prolongation)
+        self._smoother = (_IncompleteCholesky if stretched else _GaussSeidel)(matrix)
+        self._matrix, self._up, self._down = map(storage, (matrix, prolongation, restriction))
+        self._x, self._work = np.empty((2, matrix.shape[0]))
+        self._coarse_rhs, self._zeros = np.zeros((2, prolongation.shape[1]))
+
+    def descend(self, b: Array) -> Array:
+        """Smooth, and return the residual on the next coarser level."""
+        self._smoother.before(b, self._x)
+        over_rows(add_product, len(b), self._matrix, self._x, -1.0, b, self._work)
+        coarse = self._coarse_rhs
+        over_rows(add_product, len(coarse), self._down, self._work, 1.0, self._zeros, coarse)
+        return coarse
+
+    def ascend(self, b: Array, correction: Array) -> Array:
+        """Add the coarse correction and smooth. The result is overwritten by the next cycle."""
+        over_rows(add_product, len(b), self._up, correction, 1.0, self._x, self._x)
+        self._smoother.after(b, self._x, self._work)
+        return self._work
+
+
+def _galerkin_product(restriction: Matrix, matrix: Matrix, prolongation: Matrix) -> Matrix:
+    """R A P, a range of rows at a time, so that R A is never held whole."""
+
+    def rows(bounds: tuple[int, int]) -> Matrix:
+        block = restriction[slice(*bounds)] @ matrix @ prolongation
+        block.sort_indices()
+        return block
+
+    blocks = list(ordered_map(rows, row_ranges(restriction.shape[0])))
+    return blocks[0] if len(blocks) == 1 else sparse.vstack(blocks, format="csr")
+
+
+def v_cycle(system: LinearSystem, notes: list[str]) -> Callable[[Array], Array]:
+    if system.hierarchy is None:
+        raise NotApplicable("geometric multigrid needs a mesh, and this system has none; try amg")
+    matrix = system.matrix
+    levels: list[_Level] = []
+    for prolongation in [*system.hierarchy.prolongations(), None]:
+        if not (matrix.diagonal() > 0).all():
+            raise NotApplicable("multigrid needs a positive definite matrix")
+        if prolongation is not None:
+            levels.append(_Level(matrix, prolongation, system.hierarchy.stretched))
+            matrix = levels[-1].coarse_matrix
+    if matrix.shape[0] <= _LARGEST_FACTORED:
+        solve_coarsest, how = sparse_factors(matrix, definite=True).solve, "a direct solve"
+    else:
+        solve_coarsest, how = amg.v_cycle(LinearSystem(matrix, np.zeros(matrix.shape[0]))), "AMG"
+    if not levels:
+        notes.append(f"this mesh has no coarser level, so multigrid is {how}")
+
+    def apply(residual: Array) -> Array:
+        right_sides = [residual]
+        for level in levels:
+            right_sides.append(level.descend(right_sides[-1]))
+        correction = solve_coarsest(right_sides.pop())
+        for level in reversed(levels):
+            correction = level.ascend(right_sides.pop(), correction)
+        return correction
+
+    return apply

@@ -1,0 +1,183 @@
+"""A linear system, and the facts about its matrix that solvers ask for."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from solvers.arrays import EPSILON, Array, Matrix
+from solvers.errors import NotApplicable, require
+from solvers.kernels import banded, rows, tridiagonal
+from solvers.threads import over_rows
+
+
+@dataclass(frozen=True)
+class Hierarchy:
+    """Coarser spaces of a symmetric problem. `prolongations()` builds their maps, finest first."""
+
+    prolongations: Callable[[], list[Matrix]]
+    stretched: bool = False  # cells are long and thin, which defeats pointwise smoothing
+
+
+def storage(matrix: Matrix) -> Any:
+    """A matrix as the kernels take it. Unsigned indices spare numba its wrap-around checks."""
+    if isinstance(matrix, np.ndarray):
+        return matrix
+    indptr, indices = (
+        array.astype(np.int32, copy=False).view(np.uint32)
+        for array in (matrix.indptr, matrix.indices)
+    )
+    return indptr, indices, matrix.data
+
+
+def norm(vector: Array) -> float:
+    """The Euclidean norm, safe from overflow, and without waking the threads of BLAS."""
+    squared = over_rows(rows.dot, len(vector), vector, vector)
+    if 1e-280 < squared < 1e280:
+        return math.sqrt(squared)
+    largest = float(np.abs(vector).max(initial=0.0))
+    return largest * norm(vector / largest) if 0 < largest < math.inf else largest
+
+
+def _real(values: Any, name: str) -> Array:
+    require(not np.iscomplexobj(values), name, "is complex; only real systems are supported")
+    return np.require(values, float, ["C", "W"])
+
+
+def _canonical(matrix: Matrix) -> Matrix:
+    if not sparse.issparse(matrix):
+        return _real(matrix, "matrix")
+    if not isinstance(matrix, sparse.csr_array) or matrix.dtype != float:
+        matrix = sparse.csr_array(matrix, copy=True)
+        matrix.data = _real(matrix.data, "matrix")
+    if not matrix.has_canonical_format:
+        matrix = matrix.copy()
+        matrix.sum_duplicates()
+    return matrix
+
+
+@dataclass(eq=False)
+class LinearSystem:
+    """A x = b, with the true solution if it is known. Dense stays dense; sparse becomes CSR."""
+
+    matrix: Matrix
+    rhs: Array
+    exact: Array | None = None
+    hierarchy: Hierarchy | None = field(default=None, kw_only=True, repr=False)
+
+    def __post_init__(self) -> None:
+        self.matrix = _canonical(self.matrix)
+        shape = self.matrix.shape
+        square = len(shape) == 2 and shape[0] == shape[1]
+        require(square, "matrix", f"must be square, but is {' x '.join(map(str, shape))}")
+        self.size: int = shape[0]
+        self.is_dense = isinstance(self.matrix, np.ndarray)
+        self.storage = storage(self.matrix)
+        entries = self.matrix if self.is_dense else self.matrix.data
+        require(np.isfinite(entries).all(), "matrix", "has NaN or infinite entries")
+        self.rhs = self._vector(self.rhs, "rhs")
+        if self.exact is not None:
+            self.exact = self._vector(self.exact, "exact")
+
+    def _vector(self, values: Any, name: str) -> Array:
+        vector = _real(values, name).ravel()
+        wrong_length = f"has length {vector.size}, but the matrix has {self.size} rows"
+        require(vector.size == self.size, name, wrong_length)
+        require(np.isfinite(vector).all(), name, "has NaN or infinite entries")
+        return vector
+
+    def with_rhs(self, rhs: Array) -> "LinearSystem":
+        """The same matrix, and all that is known of it, with another right-hand side."""
+        other = object.__new__(LinearSystem)
+        other.__dict__.update(self.__dict__, rhs=rhs, exact=None)
+        return other
+
+    def prepare(self) -> None:
+        """Inspect the matrix now, so that the first solver of a comparison does not pay for it."""
+        _ = self.operator, self.diagonal
+
+    @cached_property
+    def bandwidths(self) -> tuple[int, int]:
+        """How many diagonals below and above the main one hold entries."""
+        if not self.is_dense:
+            return banded.csr_bandwidths(*self.storage)
+        return banded.dense_bandwidths(self.matrix)
+
+    def bands(self, lower: int, upper: int) -> Array:
+        """Row i holds the entries (i, i - lower) to (i, i + upper)."""
+        csr = sparse.csr_array(self.matrix) if self.is_dense else self.matrix
+        bands = np.zeros((self.size, lower + upper + 1))
+        banded.fill_bands(*storage(csr), lower, bands)
+        return bands
+
+    @cached_property
+    def operator(self) -> tuple[Any, Any]:
+        """The module of kernels that suits the matrix, and the matrix in the form that it takes."""
+        if max(self.bandwidths) <= 1 and self.size > 2:
+            return tridiagonal, np.ascontiguousarray(self.bands(1, 1).T)
+        return rows, self.storage
+
+    @cached_property
+    def diagonal(self) -> Array:
+        return np.array(self.matrix.diagonal())
+
+    def nonzero_diagonal(self, method: str) -> Array:
+        if not self.diagonal.all():
+            row = np.flatnonzero(self.diagonal == 0)[0] + 1
+            raise NotApplicable(f"{method} divides by the diagonal, which is zero in row {row}")
+        return self.diagonal
+
+    @cached_property
+    def row_sizes(self) -> Array:
+        return self.absolute_product(np.ones(self.size))
+
+    @cached_property
+    def is_symmetric(self) -> bool:
+        """Judged by comparing A v with A^T v for a random v, row by row."""
+        if self.hierarchy is not None:
+            return True
+        probe = np.random.default_rng(0).uniform(1, 2, self.size)
+        gap = np.abs(self.matrix @ probe - self.matrix.T @ probe)
+        return bool((gap <= 1e3 * EPSILON * self.row_sizes).all())
+
+    @property
+    def looks_definite(self) -> bool:
+        """Whether it passes the cheap tests for being symmetric positive definite."""
+        return bool((self.diagonal > 0).all()) and self.is_symmetric
+
+    def absolute_product(self, x: Array) -> Array:
+        """|A| |x|: the size of the terms of A x, and so of its rounding error."""
+        product = np.empty(self.size)
+        over_rows(rows.absolute_product, self.size, self.storage, x, product)
+        return product
+
+    def multiply(self, x: Array, out: Array) -> float:
+        """Write A x to `out` and return x . A x."""
+        kernels, matrix = self.operator
+        return over_rows(kernels.multiply, self.size, matrix, x, out)
+
+    def residual(self, x: Array) -> Array:
+        product = np.empty(self.size)
+        self.multiply(x, product)
+        return np.subtract(self.rhs, product, out=product)
+
+    def relative_residual(self, x: Array) -> float:
+        return norm(self.residual(x)) / (norm(self.rhs) or 1.0)
+
+    def backward_error(self, x: Array) -> float:
+        """|b - Ax| over the size of its terms: about 1e-16 for the best x that doubles can hold."""
+        terms = norm(self.absolute_product(x)) + norm(self.rhs)
+        return norm(self.residual(x)) / (terms or 1.0)
+
+
+def users_vector(value: Any, size: int, source: str) -> Array:
+    """What a user's function gave, as a vector of our own that kernels can safely index."""
+    vector = np.asarray(value) if not isinstance(value, tuple) else np.empty(0)
+    if vector.size != size or vector.dtype.kind not in "fiu":
+        given = f"shape {vector.shape}" if isinstance(value, np.ndarray) else type(value).__name__
+        raise TypeError(f"{source} must give a real vector of length {size}, but gave {given}")
+    return vector.astype(float).ravel()

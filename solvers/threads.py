@@ -1,0 +1,83 @@
+"""Threads for kernels that release the GIL.
+
+Work is cut into pieces by its size alone and combined in order, so a result never depends on
+the number of threads.
+"""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
+from itertools import pairwise
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+
+_SPLIT_ROWS = 60_000  # below this, waking a thread costs more than it saves
+_PIECES = 8
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@cache
+def thread_count() -> int:
+    for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
+        if os.environ.get(name, "").isdecimal():
+            return max(1, int(os.environ[name]))
+    return min(available_cores(), _PIECES)
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(thread_count(), thread_name_prefix="meshsweep")
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
+def ordered_map(function: Callable[[Item], Value], items: Sequence[Item]) -> Iterator[Value]:
+    """`map` on threads, with only a few results in memory at a time."""
+    if len(items) < 2 or thread_count() == 1:
+        yield from map(function, items)
+        return
+    pending: deque[Future[Value]] = deque()
+    for item in items:
+        pending.append(_pool().submit(function, item))
+        if len(pending) > 3 * thread_count():
+            yield pending.popleft().result()
+    while pending:
+        yield pending.popleft().result()
+
+
+def row_ranges(rows: int) -> list[tuple[int, int]]:
+    if rows < _SPLIT_ROWS:
+        return [(0, rows)]
+    return list(pairwise(rows * piece // _PIECES for piece in range(_PIECES + 1)))
+
+
+def over_rows(kernel: Callable[..., Any], rows: int, *arguments: Any) -> Any:
+    """Call `kernel(*arguments, start, stop)` on ranges of rows and add up what it returns."""
+    if rows < _SPLIT_ROWS:
+        return kernel(*arguments, 0, rows)
+    ranges = row_ranges(rows)
+    parts: list[Any] = [None] * len(ranges)
+    waiting = iter(range(len(ranges)))
+
+    def work() -> None:
+        for piece in waiting:
+            parts[piece] = kernel(*arguments, *ranges[piece])
+
+    helpers = [_pool().submit(work) for _ in range(thread_count() - 1)]
+    work()
+    for helper in helpers:
+        helper.result()
+    if isinstance(parts[0], tuple):
+        return tuple(map(sum, zip(*parts, strict=True)))
+    return None if parts[0] is None else sum(parts)
