@@ -1,0 +1,1 @@
+"""Linear systems that come from no mesh."""

@@ -1,0 +1,145 @@
+"""The problems `random`, `tridiagonal` and `matrix`."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+
+from problems.base import Method, Problem, Result, Statement
+from problems.memory import require_memory
+from problems.reading.matrices import read_matrix, read_vector
+from problems.solving import solve_system
+from solvers import spectra
+from solvers.arrays import Matrix
+from solvers.compiled import clock
+from solvers.direct.driver import DirectSolver
+from solvers.errors import require
+from solvers.system import LinearSystem
+
+_EQUATION = "<mi>A</mi><mi>x</mi><mo>=</mo><mi>b</mi>"
+
+
+class AlgebraicProblem(Problem):
+    uses = ("solver",)
+
+    @abstractmethod
+    def system(self) -> LinearSystem: ...
+
+    def solve(self, method: Method) -> Result:
+        system, seconds = _built(self)
+        result, x = solve_system(method.solver, system, explain=True)
+        result.columns.update(dofs=system.size, time_assemble=seconds)
+        checks_itself = isinstance(method.solver, DirectSolver)
+        if result.status not in ("not_applicable", "breakdown") and not checks_itself:
+            # An iteration can find one of a singular system's many solutions without noticing.
+            if spectra.is_singular(system):
+                result.status, x = "breakdown", None
+                result.note("the matrix is singular to working precision")
+        if x is not None:
+            result.arrays["u"] = x
+            if system.exact is not None:
+                result.arrays["exact"] = system.exact
+                result.columns["error_max"] = float(np.abs(x - system.exact).max())
+        return result
+
+
+@lru_cache(maxsize=2)
+def _built(problem: AlgebraicProblem) -> tuple[LinearSystem, float]:
+    """The solvers of a sweep share one system, and what has been found out about it."""
+    start = clock()
+    return problem.system(), clock() - start
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _Generated(AlgebraicProblem):
+    size: int = 100
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        require(self.size >= 1, "problem.size", f"must be at least 1, not {self.size}")
+        require(self.seed >= 0, "problem.seed", f"cannot be negative, but is {self.seed}")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Random(_Generated):
+    """A is uniform in [0, 1), plus `weight` on the diagonal. b is uniform, and drawn after A."""
+
+    weight: float = 100.0
+
+    def check(self, method: Method) -> None:
+        require_memory(32 * float(self.size) ** 2, f"problem.size = {self.size}")
+
+    def system(self) -> LinearSystem:
+        random = np.random.default_rng(self.seed)
+        matrix = random.random((self.size, self.size))
+        matrix[np.diag_indices(self.size)] += self.weight
+        return LinearSystem(matrix, random.random(self.size))
+
+    def statement(self) -> Statement:
+        remark = (
+            "A is uniformly random in [0, 1), plus the weight on its diagonal; so is b, without."
+        )
+        return Statement(_EQUATION, {"size": self.size, "weight": self.weight}, (remark,))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Tridiagonal(_Generated):
+    """The diagonals are -1, 2 + alpha, -1, and b is uniform in [0, 1)."""
+
+    alpha: float = 0.1
+
+    def check(self, method: Method) -> None:
+        require_memory(250 * float(self.size), f"problem.size = {self.size}")
+
+    def system(self) -> LinearSystem:
+        n = self.size
+        columns = (np.arange(n, dtype=np.int32)[:, None] + np.array([-1, 0, 1], np.int32)).ravel()
+        entries = np.tile([-1.0, 2 + self.alpha, -1.0], n)
+        starts = np.clip(np.arange(-1, 3 * n, 3, dtype=np.int32), 0, 3 * n - 2)
+        matrix = sparse.csr_array((entries[1:-1], columns[1:-1], starts), shape=(n, n))
+        return LinearSystem(matrix, np.random.default_rng(self.seed).random(n))
+
+    def statement(self) -> Statement:
+        remark = "A has the diagonals (−1, 2 + α, −1), and b is uniformly random in [0, 1)."
+        return Statement(_EQUATION, {"size": self.size, "α": self.alpha}, (remark,))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class GivenMatrix(AlgebraicProblem):
+    """A and b, each inline or in a file. Without `rhs`, b is A times ones."""
+
+    matrix: Sequence[Sequence[float]] | Path
+    rhs: Sequence[float] | Path | None = None
+
+    def check(self, method: Method) -> None:
+        _built(self)
+
+    def _matrix(self) -> Matrix:
+        if isinstance(self.matrix, Path):
+            return read_matrix(self.matrix)
+        widths = sorted({len(row) for row in self.matrix})
+        shape = f"{len(self.matrix)} rows of {' or '.join(map(str, widths)) or 0} numbers"
+        cause = f"must be square, but is rectangular or ragged: {shape}"
+        require(widths == [len(self.matrix)], "problem.matrix", cause)
+        return np.array(self.matrix, float)
+
+    def system(self) -> LinearSystem:
+        matrix = self._matrix()
+        size = matrix.shape[0]
+        if self.rhs is None:
+            return LinearSystem(matrix, matrix @ np.ones(size), np.ones(size))
+        rhs = read_vector(self.rhs) if isinstance(self.rhs, Path) else np.array(self.rhs, float)
+        key = f"problem.rhs ({self.rhs})" if isinstance(self.rhs, Path) else "problem.rhs"
+        require(len(rhs) == size, key, f"has length {len(rhs)}, but the matrix has {size} rows")
+        return LinearSystem(matrix, rhs)
+
+    def statement(self) -> Statement:
+        def origin(value: object) -> str:
+            return f"read from {value.name}" if isinstance(value, Path) else "given in the study"
+
+        rhs = "A times ones" if self.rhs is None else origin(self.rhs)
+        return Statement(_EQUATION, remarks=(f"A is {origin(self.matrix)}, and b is {rhs}.",))

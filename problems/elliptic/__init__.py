@@ -1,0 +1,1 @@
+"""-div(k grad u) + c u = f in one and two dimensions."""

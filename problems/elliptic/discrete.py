@@ -1,0 +1,162 @@
+"""The equation on one finite element space: its data, its system, and measures of its solution."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from problems.elliptic.constraints import Constrained
+from problems.elliptic.equation import Equation
+from problems.elliptic.forms import energy_density, ritz_system, weak_form
+from problems.fem.assembly import BilinearForm, matrix_rule
+from problems.fem.integration import Accuracy, integrate
+from problems.fem.loads import LoadAssembler, lumped_mass
+from problems.fem.sampling import Sample, inner, over_blocks
+from problems.fem.settings import FiniteElements
+from problems.fem.space import AXES, Space, describe_point
+from problems.formulas import Formula
+from problems.meshes.mesh import Mesh
+from problems.validation import finite_values, require_sign
+from solvers.arrays import Array
+from solvers.errors import InputError
+from solvers.system import LinearSystem
+
+
+class Discrete:
+    def __init__(self, equation: Equation, mesh: Mesh, fem: FiniteElements) -> None:
+        self.equation, self.fem = equation, fem
+        self.space = Space.on(mesh, fem.degree)
+        self.sides = equation.sides.on(mesh)
+        self.notes: list[str] = []
+        self.fixed, self.known = self._dirichlet_data()
+        self.constrained = Constrained(self.space, self.fixed, self.known, fem.dirichlet)
+        self.loads = LoadAssembler(self.space, ~self.fixed, self.fixed & (self.known == 0))
+        if fem.form == "ritz":
+            self.form, self._source = ritz_system(energy_density(equation), equation.dimension)
+        else:
+            self.form = weak_form(equation.diffusion, equation.reaction, equation.dimension)
+            self._source = equation.source
+
+    def _dirichlet_data(self) -> tuple[Array, Array]:
+        space, listed = self.space, self.space.mesh.vertex_data
+        fixed, known = np.zeros(space.size, bool), np.zeros(space.size)
+        for side, facets in reversed(self.sides):  # at a corner, the side named first wins
+            if side.kind != "dirichlet":
+                continue
+            dofs = np.unique(space.facet_dofs(facets))
+            fixed[dofs], known[dofs] = True, space.interpolate(side.data, dofs)
+            for dof in dofs[~np.isfinite(known[dofs])][:1]:
+                raise InputError(f"{side.key}: is not finite at {describe_point(space.nodes[dof])}")
+            if listed is not None and not (side.given or side.implied):
+                known[dofs] = space.lifted(listed)[dofs]
+            elif listed is not None and not self.notes:
+                self.notes.append(f"Dirichlet data are from {side.key}, not from the mesh file")
+        return fixed, known
+
+    @cached_property
+    def floating(self) -> bool:
+        """Whether u is determined only up to a constant."""
+        if self.fixed.any():
+            return False
+        return not self.space.interpolate(self.equation.reaction).any()
+
+    @cached_property
+    def load(self) -> Array:
+        equation = self.equation
+        if equation.may_have_kinks and not equation.given_source and self.fem.load == "quadrature":
+            return self.exact_load()
+        return self.source_load() + self.neumann_load()
+
+    def exact_load(self) -> Array:
+        """a(exact, v), which includes what a kink puts on a point or a line."""
+        equation = self.equation
+        reaction = equation.reaction * (equation.exact or 0)
+        return self.loads.quadrature(reaction, "problem.exact", equation.flux, self._noise())
+
+    def source_load(self) -> Array:
+        key = self.equation.source_key
+        if self.fem.load == "quadrature":
+            return self.loads.quadrature(self._source, key, noise=self._noise())
+        rule = self.loads.lumped if self.fem.load == "lumped" else self.loads.interpolated
+        return rule(self._source, key)
+
+    def neumann_load(self) -> Array:
+        load = np.zeros(self.space.size)
+        for side, facets in self.sides:
+            if side.kind == "neumann":
+                load += self.loads.on_boundary(facets, side.data, side.key)
+        return load
+
+    def _noise(self) -> float:
+        """The load that rounding leaves where a derived source cancels, as for a harmonic u."""
+        equation, mesh = self.equation, self.space.mesh
+        if equation.exact is None or equation.given_source:
+            return 0.0
+        some = dict(zip(AXES, mesh.points[:: 1 + len(mesh.points) // 500].T, strict=False))
+        sizes = np.abs((equation.diffusion * equation.exact)(**some))
+        largest = sizes.max(initial=0, where=np.isfinite(sizes))
+        return 1e-12 * largest * mesh.extent ** (mesh.dimension - 2)
+
+    @cached_property
+    def mass(self) -> Array:
+        return lumped_mass(self.space)
+
+    def system(self) -> LinearSystem:
+        load = self.load
+        if self.floating:  # quadrature leaves a compatible load a little out of balance
+            load = load - self.mass * (load.sum() / self.mass.sum())
+        return self.constrained.system(self._checked(self.form), load, self.floating)
+
+    def _checked(self, form: BilinearForm) -> BilinearForm:
+        """The form, refusing bad coefficients at the very points that it uses."""
+        diffusion, reaction = self.equation.diffusion, self.equation.reaction
+
+        def factors(sample: Sample) -> list[Array]:
+            points = dict(zip(AXES, sample.x, strict=False))
+            if diffusion.constant is None:
+                require_sign(diffusion(**points), points, "problem.diffusion")
+            if reaction.constant is None:
+                finite_values(reaction, points, "problem.reaction")
+            return list(form.factors(sample))
+
+        return replace(form, factors=factors)
+
+    def solution(self, x: Array) -> Array:
+        u = self.constrained.solution(x)
+        if not self.floating:
+            return u
+        exact = self.equation.exact
+        wanted = 0.0 if exact is None else integral_of(self.space, exact)
+        self.notes.append(
+            "pure Neumann problem: the mean of u is " + ("that of exact" if exact else "0")
+        )
+        return u + (wanted - (self.mass * u).sum()) / self.mass.sum()
+
+    def functionals(self, u: Array) -> dict[str, float]:
+        """The energy a(u, u) / 2 - l(u), and the integral of u."""
+        coefficients = self.equation.diffusion, self.equation.reaction
+
+        def quadratic_part(sample: Sample) -> float:
+            k, c = sample.evaluate(coefficients)
+            local = sample.local(u)
+            gradient = sample.gradient(local)
+            density = k * inner([sample.weights * slope for slope in gradient], gradient)
+            if self.equation.reaction.constant != 0:
+                density += c * sample.weights * sample.values(local) ** 2
+            return float(density.sum())
+
+        blocks = over_blocks(self.space, matrix_rule(self.space, self.form), quadratic_part)
+        with np.errstate(invalid="ignore"):
+            energy = sum(part for _, part in blocks) / 2 - float((self.load * u).sum())
+        integral = float((self.mass * u).sum())
+        return {"energy": energy if math.isfinite(energy) else math.nan, "integral": integral}
+
+
+def integral_of(space: Space, formula: Formula) -> float:
+    def integrand(sample: Sample) -> Array:
+        return (sample.weights * sample.evaluate([formula])[0]).sum(axis=0, keepdims=True)
+
+    return float(
+        integrate(space, integrand, Accuracy(1e-11, jumps=formula.has_branches)).values.sum()
+    )

@@ -1,0 +1,1 @@
+"""Lagrange finite elements, for any dimension, cell and degree."""

@@ -1,0 +1,96 @@
+"""Matrices, from cell matrices added straight into CSR."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import sparse
+
+from problems.fem import kernels
+from problems.fem.sampling import Sample, over_blocks, shared_table
+from problems.fem.space import Space
+from problems.formulas import Formula
+from problems.meshes.reference import QUAD, Element, Rule, gauss
+from solvers.arrays import Array, Matrix
+from solvers.threads import over_rows
+
+Pair = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class BilinearForm:
+    """The integral of a sum of terms G_ab D_a(v) D_b(u), D_0 the value and D_1, D_2 derivatives.
+
+    The derivatives are those on the reference cell. `factors` gives G, times the quadrature
+    weights, for each of `pairs`. In a symmetric form, (a, b) stands for (b, a) as well.
+    """
+
+    pairs: tuple[Pair, ...]
+    factors: Callable[[Sample], Sequence[Array]]
+    coefficients: tuple[Formula, ...] = ()
+    symmetric: bool = True
+
+
+MASS = BilinearForm(((0, 0),), lambda sample: [sample.weights])
+
+
+def matrix_rule(space: Space, form: BilinearForm) -> Rule:
+    """Exact for constant coefficients on affine cells, and as good as the element otherwise."""
+    shape, degree = space.element.shape, space.element.degree
+    has_values = any(0 in pair for pair in form.pairs)
+    constant = all(formula.constant is not None for formula in form.coefficients)
+    if constant and shape is not QUAD:
+        return gauss(shape, degree + has_values)
+    return gauss(shape, degree + (4 if len(space.dofs) <= 5_000 else 1))
+
+
+@cache
+def _product_table(
+    element: Element, rule: Rule, pairs: tuple[Pair, ...], symmetric: bool
+) -> tuple[Array, Array]:
+    """Products of basis functions, a row for each distinct entry, and which row is entry (i, j)."""
+    table = shared_table(element, rule)
+    products = []
+    for a, b in pairs:
+        product = table[a][:, None] * table[b][None]
+        products.append(product + product.transpose(1, 0, 2) if symmetric and a != b else product)
+    every = np.ones((element.size, element.size), bool)
+    rows, columns = np.nonzero(np.triu(every) if symmetric else every)
+    entry = np.empty(every.shape, np.uint32)
+    entry[columns, rows] = entry[rows, columns] = np.arange(len(rows))
+    return np.ascontiguousarray(np.concatenate(products, axis=2)[rows, columns]), entry
+
+
+def _empty_matrix(space: Space, rows: Array, size: int) -> tuple[Array, Array, Array]:
+    neighbours = space.dofs, *kernels.cells_around(space.dofs, space.size), rows
+    indptr = np.zeros(size + 1, np.int32)
+    over_rows(kernels.row_patterns, space.size, *neighbours, indptr, indptr[:0])
+    np.cumsum(indptr, out=indptr)
+    indices = np.empty(indptr[-1], np.int32)
+    over_rows(kernels.row_patterns, space.size, *neighbours, indptr, indices)
+    return indptr, indices, np.zeros(len(indices))
+
+
+def assemble_free(
+    space: Space, form: BilinearForm, free: Array, known: Array
+) -> tuple[Matrix, Array]:
+    """The matrix on the free degrees of freedom, and its other columns times their known values."""
+    size = int(np.count_nonzero(free))
+    rows = np.where(free, np.cumsum(free, dtype=np.int32) - 1, np.int32(-1))
+    csr, lift = _empty_matrix(space, rows, size), np.zeros(size)
+    rule = matrix_rule(space, form)
+    table, entry = _product_table(space.element, rule, form.pairs, form.symmetric)
+
+    def cell_matrices(sample: Sample) -> Array:
+        return kernels.contract(table, np.concatenate(form.factors(sample)))
+
+    for cells, local in over_blocks(space, rule, cell_matrices):
+        kernels.scatter_matrix(local, entry, space.dofs[cells], rows, csr, known, lift)
+    matrix = sparse.csr_array(csr[::-1], shape=(size, size))
+    matrix.has_canonical_format = True
+    return matrix, lift
+
+
+def assemble(space: Space, form: BilinearForm) -> Matrix:
+    return assemble_free(space, form, np.ones(space.size, bool), np.zeros(space.size))[0]

@@ -1,0 +1,188 @@
+"""Integrals over cells that stay right at singularities, jumps and thin layers.
+
+A Gauss rule covers every cell. The cells that contribute most are then checked against the same
+rule on their halves, and those that disagree are subdivided. Near a point singularity the
+corrections of successive depths form a geometric series, whose remainder is summed in closed form.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from problems.fem.sampling import Sample, over_blocks
+from problems.fem.space import Space
+from problems.meshes.reference import INTERVAL, Rule, gauss, on_halves
+from solvers.arrays import Array
+
+Integrand = Callable[[Sample], Array]  # integrals as (component, cell)
+
+_FIRST_CHECKED = {1: 2048, 2: 128}  # cells, by dimension
+_MAX_DEPTH = {1: 180, 2: 24}
+_MAX_PARTS = {1: 8192, 2: 4096}
+_RESOLUTION = 1e-9  # parts stay this large relative to their coordinates, which carry rounding
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    relative: float
+    floor: float | Array = 0.0  # per cell, and per component if an array: the integrand's noise
+    jumps: bool = False  # a jump shows in no cell's size, so then every cell is checked
+
+
+@dataclass(frozen=True)
+class Integrals:
+    values: Array  # (component, cell); not finite where the integral does not exist
+    doubt: Array  # per component, what subdivision left unsettled
+
+
+def accurate_rule(space: Space) -> Rule:
+    """Exact beyond the leading error term on any mesh, and far beyond it where that is cheap."""
+    shape, degree, cells = space.element.shape, space.element.degree, len(space.dofs)
+    if shape is INTERVAL:
+        return gauss(shape, 8 if cells <= 20_000 else 6)
+    return gauss(shape, degree + (4 if cells <= 600 else 3 if cells <= 20_000 else 2))
+
+
+def integrate(space: Space, integrand: Integrand, accuracy: Accuracy) -> Integrals:
+    rule, count = accurate_rule(space), len(space.dofs)
+    values = np.empty(0)
+    for cells, block in over_blocks(space, rule, integrand):
+        if not values.size:
+            values = np.empty((len(block), count))
+        values[:, cells] = block
+    with np.errstate(all="ignore"):
+        subdivision = _Subdivision(space, integrand, rule, accuracy, values)
+        rough = subdivision.rough_cells()
+        doubt = np.zeros(len(values))
+        batch = _MAX_PARTS[space.element.shape.dimension] // 16
+        for start in range(0, len(rough), batch):
+            cells = rough[start : start + batch]
+            values[:, cells], unsettled = subdivision.run(cells)
+            doubt += unsettled
+    return Integrals(values, doubt)
+
+
+@cache
+def _end_to_end_rule() -> Rule:
+    """Gauss-Lobatto, drawn in by a hair. It sees a jump between a Gauss point and a cell's end."""
+    legendre = np.polynomial.Legendre.basis(8)
+    points = np.concatenate([[-1], legendre.deriv().roots().real, [1]])
+    weights = 1 / legendre(points) ** 2
+    return Rule((1 + points[None] * (1 - 1e-12)) / 2, weights / weights.sum())
+
+
+class _Subdivision:
+    def __init__(
+        self, space: Space, integrand: Integrand, rule: Rule, accuracy: Accuracy, values: Array
+    ) -> None:
+        self._space, self._integrand, self._rule = space, integrand, rule
+        self._accuracy, self._values = accuracy, values
+        self._shape = space.element.shape
+        self._witness = _end_to_end_rule() if accuracy.jumps and self._shape is INTERVAL else None
+        # A scalar floor marks components of one kind, as in a load; others each have their scale.
+        self._alike = np.isscalar(accuracy.floor)
+        some = self._size(values[:, :: max(1, values.shape[1] // 500)])
+        typical = np.partition(some, some.shape[1] // 2, axis=1)[:, some.shape[1] // 2, None]
+        self._slack = accuracy.relative * typical + np.reshape(accuracy.floor, (-1, 1))
+
+    def _size(self, values: Array) -> Array:
+        return np.abs(values).sum(axis=0, keepdims=True) if self._alike else np.abs(values)
+
+    def _tolerance(self, values: Array) -> Array:
+        return self._accuracy.relative * self._size(values) + self._slack
+
+    def _on(self, rule: Rule, cells: Array, parts: tuple[Array, Array] | None = None) -> Array:
+        return self._integrand(Sample(self._space, rule, cells, parts))
+
+    def rough_cells(self) -> Array:
+        """Check cells in order of size, until a good number in a row have passed."""
+        count, batch = self._values.shape[1], _FIRST_CHECKED[self._shape.dimension]
+        if count <= batch or self._accuracy.jumps:
+            batches = [np.arange(s, min(s + 4 * batch, count)) for s in range(0, count, 4 * batch)]
+            return np.concatenate([cells[self._are_rough(cells)] for cells in batches])
+        sizes = self._size(self._values)
+        sizes = (sizes / (sizes.mean(axis=1, keepdims=True) + 1e-300)).sum(axis=0)
+        most = min(count, 16 * batch)
+        largest = np.argpartition(sizes, count - most)[count - most :]  # NaN counts as largest
+        largest = largest[np.argsort(sizes[largest], kind="stable")[::-1]]
+        found = []
+        for start in range(0, most, batch):
+            cells = largest[start : start + batch]
+            rough = self._are_rough(cells)
+            found.append(cells[rough])
+            if not rough[len(rough) // 2 :].any():
+                break
+        return np.concatenate(found)
+
+    def _are_rough(self, cells: Array) -> Array:
+        coarse = self._values[:, cells]
+        gap = np.abs(self._on(on_halves(self._shape, self._rule), cells) - coarse)
+        if self._witness is not None:
+            gap = np.fmax(gap, np.abs(self._on(self._witness, cells) - coarse))
+        return ~(gap <= self._tolerance(coarse)).all(axis=0)
+
+    def run(self, cells: Array) -> tuple[Array, Array]:
+        """The cells' integrals, and what is left in doubt."""
+        dimension, children = self._shape.dimension, len(self._shape.halves[1])
+        # An even rule has no point in the middle of a part, where singularities like to lie.
+        rule = self._rule if dimension == 1 else gauss(self._shape, 6)
+        owner = np.arange(len(cells))
+        origins, scales = np.zeros((dimension, len(cells))), np.ones(len(cells))
+        coarse = self._on(rule, cells)
+        total, tolerance = coarse.copy(), self._tolerance(coarse)
+        series = np.zeros((3, *total.shape))  # the last corrections that were not yet small
+        going = np.ones(len(cells), bool)
+        for depth in range(_MAX_DEPTH[dimension]):
+            halves = self._halves(origins, scales)
+            fine = self._on(rule, cells[np.repeat(owner, children)], halves)
+            correction = fine.reshape(len(fine), -1, children).sum(axis=2) - coarse
+            gap = np.abs(correction)
+            if self._witness is not None:
+                second = self._on(self._witness, cells[owner], (origins, scales))
+                gap = np.fmax(gap, np.abs(second - coarse))
+            unfinite = ~np.isfinite(correction).all(axis=0)
+            if depth < 3:  # later, it is overflow next to a singularity, and ends the series
+                total[:, owner[unfinite]] = np.nan
+            going[owner[unfinite]] = False
+            allowed = tolerance[:, owner] + self._accuracy.relative * self._size(coarse)
+            live = going[owner]
+            rough = live & (gap > allowed).any(axis=0)
+            np.add.at(total.T, owner[live], correction.T[live])
+            latest = np.zeros_like(total)
+            np.add.at(latest.T, owner[rough], np.where(gap > allowed, correction, 0).T[rough])
+            series[:, :, going] = np.array([*series[1:], latest])[:, :, going]
+            going[owner[rough & self._too_small(cells[owner], origins, scales)]] = False
+            keep = np.repeat(rough & going[owner], children)
+            if not 0 < keep.sum() <= _MAX_PARTS[dimension]:
+                break
+            owner, coarse = np.repeat(owner, children)[keep], fine[:, keep]
+            origins, scales = np.ascontiguousarray(halves[0][:, keep]), halves[1][keep]
+        remainder, doubt = _remainders(series, total)
+        return total + remainder, doubt.sum(axis=1)
+
+    def _halves(self, origins: Array, scales: Array) -> tuple[Array, Array]:
+        offsets, factors = self._shape.halves
+        moved = origins[:, :, None] + scales[:, None] * offsets.T[:, None]
+        return np.ascontiguousarray(moved.reshape(len(origins), -1)), np.outer(
+            scales, factors
+        ).ravel()
+
+    def _too_small(self, cells: Array, origins: Array, scales: Array) -> Array:
+        corners = self._space.mesh.points[self._space.mesh.cells[cells]]
+        widths = np.ptp(corners, axis=1).max(axis=1)
+        reach = np.abs(corners[:, 0]).max(axis=1) / widths + np.abs(origins).max(axis=0)
+        return np.abs(scales) < _RESOLUTION * reach
+
+
+def _remainders(series: Array, total: Array) -> tuple[Array, Array]:
+    """The rest of each series that is geometric, and the last term of each that is not."""
+    oldest, older, last = series
+    ratio, earlier_ratio = last / older, older / oldest
+    geometric = (ratio > 0) & (np.abs(ratio - earlier_ratio) < 0.02 * ratio)
+    converges = geometric & (ratio < 0.999)
+    remainder = np.where(converges, last * ratio / (1 - ratio), 0.0)
+    diverges = geometric & ~converges & (np.abs(last) > 1e-3 * np.abs(total))
+    remainder[diverges] = np.inf
+    return remainder, np.where(converges, 0.0, np.abs(last))

@@ -1,0 +1,116 @@
+"""Load vectors."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from problems.fem import kernels
+from problems.fem.integration import Accuracy, Integrand, integrate
+from problems.fem.sampling import Sample, over_blocks
+from problems.fem.space import Space, describe_point
+from problems.formulas import Formula
+from problems.meshes.reference import gauss
+from solvers.arrays import Array
+from solvers.errors import InputError
+
+_RELATIVE_ACCURACY = 1e-11
+_ACCEPTED_DOUBT = 1e-3
+
+
+class LoadAssembler:
+    """Integrates data against the basis functions of a space.
+
+    Dirichlet rows need no load, and a singular source may have none there. Rows in `skipped` stay
+    zero, and only rows in `needed` must come out finite.
+    """
+
+    def __init__(self, space: Space, needed: Array, skipped: Array) -> None:
+        self._space, self._needed, self._skipped = space, needed, skipped
+
+    def quadrature(
+        self, source: Formula, key: str, flux: Sequence[Formula] = (), noise: float = 0.0
+    ) -> Array:
+        """The integral of source v + flux . grad v. Below `noise`, the source is only rounding."""
+        if source.constant == 0 and not flux:
+            return np.zeros(self._space.size)
+
+        def integrand(sample: Sample) -> Array:
+            value, *vector = sample.evaluate([source, *flux])
+            local = sample.against_basis(value)
+            return local + sample.against_gradients(vector) if flux else local
+
+        jumps = any(formula.has_branches for formula in (source, *flux))
+        return self._integrated(self._space, integrand, key, noise, jumps)
+
+    def on_boundary(self, facets: Array, flux: Formula, key: str) -> Array:
+        """The integral of flux v over some facets. The flux may use the normal, nx and ny."""
+        space, normals = self._space, self._space.mesh.normals(facets)
+        if flux.constant == 0:
+            return np.zeros(space.size)
+        if space.mesh.dimension == 1:
+            load, dofs = np.zeros(space.size), space.facet_dofs(facets).ravel()
+            load[dofs] = flux(x=space.nodes[dofs, 0], nx=normals[0])
+            return self._finite(load, key, "is not finite at")
+
+        def integrand(sample: Sample) -> Array:
+            nx, ny = normals[:, sample.cells]
+            return sample.against_basis(sample.evaluate([flux], nx=nx, ny=ny)[0])
+
+        return self._integrated(space.trace(facets), integrand, key, 0.0, flux.has_branches)
+
+    def lumped(self, source: Formula, key: str) -> Array:
+        """Each node's value times the integral of its basis function."""
+        values = np.where(self._skipped, 0.0, self._space.interpolate(source))
+        return self._finite(values, key, "is not finite at") * lumped_mass(self._space)
+
+    def interpolated(self, source: Formula, key: str) -> Array:
+        """The exact load of the source's interpolant."""
+        values = self._space.interpolate(source)
+        for dof in np.flatnonzero(~np.isfinite(values))[:1]:
+            where = describe_point(self._space.nodes[dof])
+            raise InputError(f"{key}: is not finite at {where}; use fem.load=quadrature")
+        return _polynomial_load(self._space, values)
+
+    def _integrated(
+        self, space: Space, integrand: Integrand, key: str, noise: float, jumps: bool
+    ) -> Array:
+        def masked(sample: Sample) -> Array:
+            local = integrand(sample)
+            local[self._skipped[sample.dofs.T]] = 0.0
+            return local
+
+        result = integrate(
+            space, masked, Accuracy(_RELATIVE_ACCURACY, noise / len(space.dofs), jumps)
+        )
+        load = np.zeros(space.size)
+        kernels.scatter_vector(result.values, space.dofs, load)
+        self._finite(load, key, "is not finite, or has no finite integral, near")
+        if result.doubt.any():
+            sizes = np.where(np.isfinite(load), np.abs(load), 0)
+            if result.doubt.sum() > _ACCEPTED_DOUBT * sizes.sum() + noise:
+                where = describe_point(self._space.nodes[sizes.argmax()])
+                raise InputError(f"{key}: is too singular to integrate near {where}")
+        return load
+
+    def _finite(self, load: Array, key: str, cause: str) -> Array:
+        for dof in np.flatnonzero(self._needed & ~np.isfinite(load))[:1]:
+            raise InputError(f"{key}: {cause} {describe_point(self._space.nodes[dof])}")
+        return load
+
+
+def lumped_mass(space: Space) -> Array:
+    """The integral of each basis function."""
+    return _polynomial_load(space, None)
+
+
+def _polynomial_load(space: Space, coefficients: Array | None) -> Array:
+    def cell_loads(sample: Sample) -> Array:
+        if coefficients is None:
+            return sample.against_basis(np.ones(1))
+        return sample.against_basis(sample.values(sample.local(coefficients)))
+
+    load = np.zeros(space.size)
+    rule = gauss(space.element.shape, space.element.degree + 1)
+    for cells, local in over_blocks(space, rule, cell_loads):
+        kernels.scatter_vector(local, space.dofs[cells], load)
+    return load

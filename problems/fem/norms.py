@@ -1,0 +1,126 @@
+"""Error norms of a finite element function against a true solution."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from problems.fem import kernels
+from problems.fem.integration import Accuracy, integrate
+from problems.fem.loads import lumped_mass
+from problems.fem.sampling import Sample, over_blocks
+from problems.fem.space import AXES, Space, describe_point
+from problems.formulas import Formula
+from problems.meshes.reference import gauss
+from solvers.arrays import EPSILON, Array
+from solvers.errors import InputError
+
+_RELATIVE_ACCURACY = 1e-7
+
+
+@dataclass(frozen=True)
+class TrueSolution:
+    at_nodes: Callable[[Space], Array]
+    in_cells: Callable[[Sample], Sequence[Array]]  # the values, then each derivative if it has them
+    jumps: bool = False
+
+    @classmethod
+    def of(cls, exact: Formula, dimension: int) -> "TrueSolution":
+        formulas = [exact, *(exact.diff(axis) for axis in AXES[:dimension])]
+        return cls(
+            lambda space: space.interpolate(exact),
+            lambda sample: sample.evaluate(formulas),
+            exact.has_branches,
+        )
+
+
+@dataclass(frozen=True)
+class Errors:
+    norms: dict[str, float]
+    root_mean_square: float
+    true_at_nodes: Array
+    notes: list[str]
+
+
+def measure_errors(space: Space, u: Array, true: TrueSolution) -> Errors:
+    at_nodes = true.at_nodes(space)
+    for dof in np.flatnonzero(~np.isfinite(at_nodes))[:1]:
+        raise InputError(f"problem.exact: is not finite at {describe_point(space.nodes[dof])}")
+    gap = u - at_nodes
+    vertex_mass = lumped_mass(Space.on(space.mesh, 1))
+    squares, doubts = _squared_errors(space, u, true, float(vertex_mass.sum()))
+    if not math.isfinite(squares[0]):
+        raise InputError("problem.exact: is not finite, or not square integrable, on the domain")
+    norms = {
+        "error_l2": math.sqrt(squares[0]),
+        "error_max": float(np.abs(gap).max()),
+        "error_nodal_l2": math.sqrt((vertex_mass * space.at_vertices(gap) ** 2).sum()),
+        "error_interp_l2": l2_norm(space, gap),
+    }
+    notes = []
+    if len(squares) > 1 and math.isfinite(squares[1]):
+        norms["error_h1"] = math.sqrt(squares[1])
+    elif len(squares) > 1:
+        notes.append("the exact solution's gradient is not square integrable, so error_h1 is empty")
+    for name, square, doubt in zip(("error_l2", "error_h1"), squares, doubts, strict=False):
+        if doubt > 0.02 * square > 0:
+            notes.append(f"{name} is uncertain by {doubt / square / 2:.0%}: its integrand is rough")
+    return Errors(norms, math.sqrt(squares[0] / vertex_mass.sum()), at_nodes, notes)
+
+
+def _squared_errors(
+    space: Space, u: Array, true: TrueSolution, measure: float
+) -> tuple[Array, Array]:
+    def integrand(sample: Sample) -> Array:
+        value, *slopes = true.in_cells(sample)
+        local = sample.local(u)
+        squares = np.zeros((2, local.shape[1]))
+        kernels.add_squared_gaps(sample.weights, sample.values(local), value, squares[0])
+        for computed, slope in zip(sample.gradient(local), slopes, strict=False):
+            kernels.add_squared_gaps(sample.weights, computed, slope, squares[1])
+        return squares if slopes else squares[:1]
+
+    cell = measure / len(space.dofs)
+    width = cell ** (1 / space.mesh.dimension) / space.element.degree
+    noise = 100 * (EPSILON * np.abs(u).max()) ** 2 / _RELATIVE_ACCURACY * cell
+    components = len(integrand(Sample(space, gauss(space.element.shape, 2), slice(0, 1))))
+    floor = np.array([noise, noise / width**2][:components])
+    result = integrate(space, integrand, Accuracy(_RELATIVE_ACCURACY, floor, true.jumps))
+    doubt = np.where(result.doubt > floor * len(space.dofs), result.doubt, 0.0)
+    return result.values.sum(axis=1), doubt
+
+
+def l2_norm(space: Space, u: Array) -> float:
+    def square(sample: Sample) -> float:
+        return float((sample.weights * sample.values(sample.local(u)) ** 2).sum())
+
+    rule = gauss(space.element.shape, space.element.degree + 1)
+    return math.sqrt(sum(part for _, part in over_blocks(space, rule, square)))
+
+
+def h1_seminorm(space: Space, u: Array) -> float:
+    def square(sample: Sample) -> float:
+        slopes = sample.gradient(sample.local(u))
+        return sum(float((sample.weights * slope * slope).sum()) for slope in slopes)
+
+    rule = gauss(space.element.shape, space.element.degree + 1)
+    return math.sqrt(sum(part for _, part in over_blocks(space, rule, square)))
+
+
+def rounding_levels(space: Space, u: Array) -> dict[str, list[float]]:
+    """By kind of norm, the least and the most that rounding alone puts into the error.
+
+    The matrix's entries are rounded, and its condition number, of order (degree n)^2, amplifies
+    that. The gradient also feels the rounding of the values themselves in the smallest cells.
+    """
+    mesh, size = space.mesh, float(np.abs(u).max())
+    extent = mesh.extent
+    per_side = space.element.degree * len(mesh.cells) ** (1 / mesh.dimension)
+    pointwise = EPSILON * size * np.array([100, 100 + 2 * per_side**2])
+    l2 = pointwise * extent ** (mesh.dimension / 2)
+    h1 = l2 / extent * [per_side, 10]
+    if mesh.dimension == 1:
+        local = EPSILON * u[space.dofs[:, 0]] / np.sqrt(np.diff(mesh.points[:, 0]))
+        h1 += 10 * math.sqrt((local**2).sum())
+    return {"max": pointwise.tolist(), "l2": l2.tolist(), "h1": [h1[0], h1.max()]}

@@ -1,0 +1,98 @@
+"""A finite element space: a mesh, an element and the numbers of its degrees of freedom."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from problems.formulas import Formula
+from problems.meshes.mesh import Mesh
+from problems.meshes.numbering import number_nodes, vertices_to_nodes
+from problems.meshes.reference import INTERVAL, Element, lagrange
+from solvers.arrays import Array, Matrix
+from solvers.threads import ordered_map
+
+AXES = ("x", "y")
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    mesh: Mesh
+    element: Element
+    dofs: Array  # (cell, local node)
+    size: int
+
+    @classmethod
+    def on(cls, mesh: Mesh, degree: int) -> "Space":
+        element = lagrange(mesh.shape, degree)
+        return cls(mesh, element, *number_nodes(mesh, element))
+
+    @cached_property
+    def from_vertices(self) -> Matrix:
+        return vertices_to_nodes(self.mesh, self.element, self.dofs, self.size)
+
+    def lifted(self, vertex_values: Array) -> Array:
+        """Values at the nodes, by linear interpolation."""
+        return vertex_values if self.element.degree == 1 else self.from_vertices @ vertex_values
+
+    @cached_property
+    def nodes(self) -> Array:
+        return self.lifted(self.mesh.points)
+
+    def at_vertices(self, values: Array) -> Array:
+        if self.element.degree == 1:
+            return values
+        result = np.empty(len(self.mesh.points))
+        result[self.mesh.cells] = values[self.dofs[:, : self.mesh.cells.shape[1]]]
+        return result
+
+    def facet_dofs(self, facets: Array) -> Array:
+        cell, side = self.mesh.facets[facets].T
+        return self.dofs[cell[:, None], self.element.side_nodes[side]]
+
+    def trace(self, facets: Array) -> "Space":
+        """The restriction to some boundary edges of a 2D mesh. It shares this space's numbers."""
+        edges = Mesh(self.mesh.points, self.mesh.facet_vertices(facets))
+        element = lagrange(INTERVAL, self.element.degree)
+        return Space(edges, element, self.facet_dofs(facets), self.size)
+
+    def interpolate(self, formula: Formula, dofs: Array | None = None) -> Array:
+        """Values at the nodes. Where the formula reads 0/0, as x log(x) at 0, its limit."""
+        points = self.nodes if dofs is None else self.nodes[dofs]
+        values = values_at(formula, points)
+        undefined = np.flatnonzero(np.isnan(values))
+        if 0 < len(undefined) < len(values) or len(undefined) == 1:
+            values[undefined] = self._limits(
+                formula, undefined if dofs is None else dofs[undefined]
+            )
+        return values
+
+    def _limits(self, formula: Formula, dofs: Array) -> Array:
+        owner = np.empty(self.size, np.int32)
+        owner[self.dofs] = np.arange(len(self.dofs))[:, None]
+        centres = self.mesh.points[self.mesh.cells[owner[dofs]]].mean(axis=1)
+        nodes = self.nodes[dofs]
+        near, nearer, inside = (
+            values_at(formula, nodes + share * (centres - nodes)) for share in (1e-10, 1e-12, 0.5)
+        )
+        with np.errstate(invalid="ignore"):
+            settled = np.abs(near - nearer) <= 1e-5 * np.maximum(np.abs(inside), np.abs(nearer))
+        return np.where(settled, nearer, np.nan)
+
+
+def values_at(formula: Formula, points: Array) -> Array:
+    """A fresh array of values at (point, coordinate), found in blocks that stay in the cache."""
+    values, block = np.empty(len(points)), 32_768
+
+    def fill(start: int) -> None:
+        coordinates = points[start : start + block].T
+        values[start : start + block] = formula(**dict(zip(AXES, coordinates, strict=False)))
+
+    list(ordered_map(fill, range(0, len(points), block)))
+    return values
+
+
+def describe_point(point: Array) -> str:
+    if len(point) == 1:
+        return f"x = {point[0]:.6g}"
+    return f"(x, y) = ({point[0]:.6g}, {point[1]:.6g})"

@@ -1,0 +1,173 @@
+"""A function of named variables, and the scope in which a user's text becomes one."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from problems.formulas import graph, symbolic
+from problems.formulas.graph import Node
+from problems.formulas.operations import BRANCHES, OPERATIONS
+from problems.formulas.parser import UNDEFINED, parse
+from problems.formulas.vocabulary import CONSTANTS
+from solvers.arrays import Array
+from solvers.errors import InputError, excerpt, require
+from solvers.stepping.program import Program
+
+FormulaText: TypeAlias = float | str
+
+MAX_EXPONENT = 1000
+
+
+def _operator(operation: str) -> Callable[["Formula", "Formula | float"], "Formula"]:
+    def apply(left: "Formula", right: "Formula | float") -> "Formula":
+        other = right.root if isinstance(right, Formula) else graph.number(right)
+        return Formula(graph.simplified(operation, left.root, other))
+
+    return apply
+
+
+@dataclass(frozen=True)
+class Formula:
+    root: Node
+
+    __add__ = _operator("add")
+    __sub__ = _operator("subtract")
+    __mul__ = _operator("multiply")
+
+    def __neg__(self) -> "Formula":
+        return self * -1
+
+    @classmethod
+    def of(cls, value: float | str) -> "Formula":
+        """A constant, or a variable by its name."""
+        return cls(graph.symbol(value) if isinstance(value, str) else graph.number(value))
+
+    def __call__(self, **variables: Any) -> Array:
+        return evaluate([self], variables)[0]
+
+    def diff(self, variable: str) -> "Formula":
+        return Formula(symbolic.derivative(self.root, variable))
+
+    def given(self, **values: float) -> "Formula":
+        numbers = {name: graph.number(value) for name, value in values.items()}
+        return Formula(graph.substitute(self.root, numbers))
+
+    @property
+    def constant(self) -> float | None:
+        return self.root.value if self.root.operation == "number" else None
+
+    @cached_property
+    def variables(self) -> frozenset[str]:
+        nodes = graph.in_order([self.root])
+        return frozenset(node.value for node in nodes if node.operation == "symbol") - {UNDEFINED}
+
+    @cached_property
+    def has_branches(self) -> bool:
+        """Whether it may have a jump or a kink."""
+        return any(node.operation in BRANCHES for node in graph.in_order([self.root]))
+
+    def program(self, inputs: Sequence[str]) -> Program:
+        """The formula in the form that compiled loops can run."""
+        nodes = graph.in_order([self.root])
+        given = [graph.symbol(name) for name in inputs]
+        leaves = [node for node in nodes if not node.arguments and node not in given]
+        steps = [node for node in nodes if node.arguments]
+        place = {node: index for index, node in enumerate([*given, *leaves, *steps])}
+        return Program.assemble(
+            len(inputs),
+            [node.value if node.operation == "number" else math.nan for node in leaves],
+            [(_fast_form(node)[0], [place[a] for a in _fast_form(node)[1]]) for node in steps],
+            place[self.root],
+        )
+
+
+def _fast_form(node: Node) -> tuple[str, tuple[Node, ...]]:
+    if node.operation == "power" and node.arguments[1] is graph.TWO:
+        return "multiply", node.arguments[:1] * 2
+    return node.operation, node.arguments
+
+
+@lru_cache(maxsize=256)
+def _schedule(roots: tuple[Node, ...]) -> list[tuple[Node, Any, tuple[Node, ...], list[Node]]]:
+    """Each node with its function, its arguments, and the values that are not needed after it."""
+    needed, schedule = set(roots), []
+    for node in reversed(graph.in_order(roots)):
+        operation, arguments = _fast_form(node)
+        finished = list(set(arguments) - needed)
+        needed.update(arguments)
+        schedule.append((node, OPERATIONS.get(operation), arguments, finished))
+    return schedule[::-1]
+
+
+def evaluate(formulas: Sequence[Formula], variables: Mapping[str, Any]) -> list[Array]:
+    """The values of several formulas, sharing their common parts. Treat them as read-only."""
+    roots = tuple(formula.root for formula in formulas)
+    values: dict[Node, Any] = {}
+    with np.errstate(all="ignore"):
+        for node, function, arguments, finished in _schedule(roots):
+            if function is not None:
+                values[node] = function(*[values[argument] for argument in arguments])
+                for argument in finished:
+                    del values[argument]
+            elif node.operation == "number":
+                values[node] = node.value
+            else:
+                values[node] = math.nan if node.value == UNDEFINED else variables[node.value]
+    shape = np.broadcast(*variables.values()).shape if variables else ()
+    return [
+        value if getattr(value, "shape", None) == shape else np.full(shape, value)
+        for value in (values[root] for root in roots)
+    ]
+
+
+class Scope:
+    """The variables and the named values that a formula may use."""
+
+    def __init__(
+        self, variables: Iterable[str] = (), named: Mapping[str, Formula | float] | None = None
+    ) -> None:
+        self._variables = tuple(variables)
+        self._named = dict(named or {})
+        self._names = frozenset([*self._variables, *self._named])
+        constants = {name: value for name, value in CONSTANTS.items() if name not in self._names}
+        self._values = {
+            name: value.root if isinstance(value, Formula) else graph.number(value)
+            for name, value in (constants | self._named).items()
+        }
+
+    def plus(self, *variables: str, **named: Formula | float) -> "Scope":
+        return Scope([*self._variables, *variables], self._named | named)
+
+    def with_polar_coordinates(self) -> "Scope":
+        radius = Scope("xy").read("sqrt(x^2 + y^2)", "r")
+        angle = Formula(graph.written("angle", graph.symbol("y"), graph.symbol("x")))
+        return Scope(self._variables, {"r": radius, "theta": angle} | self._named)
+
+    def read(self, text: FormulaText, key: str) -> Formula:
+        try:
+            root = graph.substitute(parse(str(text), self._names), self._values)
+            _check_size_of_numbers(root)
+        except InputError as cause:
+            raise InputError(f"{key}: in the formula {excerpt(text)}, {cause}") from None
+        return Formula(root)
+
+    def number(self, text: FormulaText, key: str) -> float:
+        value = self.read(text, key).constant
+        require(value is not None, key, f"must be a number, not {excerpt(text)}")
+        return float(value or 0)
+
+
+def _check_size_of_numbers(root: Node) -> None:
+    for node in graph.in_order([root]):
+        if node.operation == "number" and not math.isfinite(node.value):
+            raise InputError(
+                "a constant is not finite: a power past the limit of 1e308, "
+                "a division by zero, or a function outside its domain"
+            )
+        exponent = node.arguments[1] if node.operation == "power" else graph.ZERO
+        if exponent.operation == "number" and abs(exponent.value) > MAX_EXPONENT:
+            raise InputError(f"the power {exponent.value:g} is past the limit of {MAX_EXPONENT}")

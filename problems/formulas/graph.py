@@ -1,0 +1,107 @@
+"""Expressions as graphs in which equal parts are one node, and so are computed once."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from problems.formulas.operations import OPERATIONS
+
+
+class Node:
+    """An operation on other nodes, or a leaf: a `number` or a `symbol` with its `value`."""
+
+    __slots__ = ("__weakref__", "arguments", "operation", "value")
+
+    def __init__(self, operation: str, arguments: tuple["Node", ...], value: Any) -> None:
+        self.operation, self.arguments, self.value = operation, arguments, value
+
+
+_nodes: WeakValueDictionary[tuple[Any, ...], Node] = WeakValueDictionary()
+
+
+def _shared(*key: Any) -> Node:
+    found = _nodes.get(key)
+    if found is None:
+        found = _nodes[key] = Node(*key)
+    return found
+
+
+def number(value: float) -> Node:
+    return _shared("number", (), float(value) + 0.0)
+
+
+def symbol(name: str) -> Node:
+    return _shared("symbol", (), name)
+
+
+def written(operation: str, *arguments: Node) -> Node:
+    """The node just as it is written."""
+    return _shared(operation, arguments, None)
+
+
+ZERO, ONE, TWO = number(0), number(1), number(2)
+
+
+def simplified(operation: str, *arguments: Node) -> Node:
+    """The node, with constants folded and neutral terms dropped."""
+    if all(argument.operation == "number" for argument in arguments):
+        with np.errstate(all="ignore"):
+            return number(OPERATIONS[operation](*(argument.value for argument in arguments)))
+    first, last = arguments[0], arguments[-1]
+    match operation:
+        case "add" | "subtract" if last is ZERO:
+            return first
+        case "add" if first is ZERO:
+            return last
+        case "subtract" if first is ZERO:
+            return simplified("negative", last)
+        case "multiply" if last.operation == "number":
+            return simplified("multiply", last, first)
+        case "multiply" | "divide" if first is ZERO:
+            return ZERO
+        case "multiply" if first is ONE:
+            return last
+        case "multiply" if first.operation == "number" and _is_multiple(last):
+            factor, rest = last.arguments
+            return simplified("multiply", number(first.value * factor.value), rest)
+        case "negative":
+            return simplified("multiply", number(-1), first)
+        case "divide" | "power" if last is ONE:
+            return first
+        case "power" if last is ZERO:
+            return ONE
+        case "power" if first.operation == "sqrt" and last.value in (2, 4):  # r^2 is smooth at 0
+            return simplified("power", first.arguments[0], number(last.value / 2))
+        case "where" if first.operation == "number" or arguments[1] is last:
+            return arguments[1] if first.value else last
+    return written(operation, *arguments)
+
+
+def _is_multiple(node: Node) -> bool:
+    return node.operation == "multiply" and node.arguments[0].operation == "number"
+
+
+def in_order(roots: Iterable[Node]) -> list[Node]:
+    """Each node below the roots once, after its arguments. No recursion: long sums are deep."""
+    done: dict[Node, None] = {}
+    stack = list(roots)
+    while stack:
+        waiting = [argument for argument in stack[-1].arguments if argument not in done]
+        if waiting:
+            stack.extend(waiting)
+        else:
+            done[stack.pop()] = None
+    return list(done)
+
+
+def substitute(root: Node, values: Mapping[str, Node]) -> Node:
+    """Put values in for symbols, and simplify."""
+    new: dict[Node, Node] = {}
+    for node in in_order([root]):
+        if node.arguments:
+            new[node] = simplified(node.operation, *(new[part] for part in node.arguments))
+        else:
+            new[node] = values.get(node.value, node)
+    return new[root]

@@ -1,0 +1,78 @@
+"""Every operation that a formula can hold, with its meaning on arrays."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+
+def _special(name: str) -> Callable[..., Any]:
+    def apply(x: Any) -> Any:
+        from scipy import special
+
+        return getattr(special, name)(x)
+
+    return apply
+
+
+def _as_number(test: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *arguments: test(*arguments) * 1.0
+
+
+def _polar_angle(y: Any, x: Any) -> Any:
+    """In [0, 2 pi). Points a rounding error below the positive x axis count as on it."""
+    angle = np.arctan2(y, x)
+    return np.where(angle < -1e-12, angle + 2 * np.pi, angle)
+
+
+SMOOTH_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "sin": np.sin,
+    "cos": np.cos,
+    "tan": np.tan,
+    "asin": np.arcsin,
+    "acos": np.arccos,
+    "atan": np.arctan,
+    "sinh": np.sinh,
+    "cosh": np.cosh,
+    "tanh": np.tanh,
+    "asinh": np.arcsinh,
+    "acosh": np.arccosh,
+    "atanh": np.arctanh,
+    "exp": np.exp,
+    "log": np.log,
+    "sqrt": np.sqrt,
+    "erf": _special("erf"),
+    "erfc": _special("erfc"),
+}
+
+# Constant between their jumps.
+STEPS: dict[str, Callable[..., Any]] = {
+    "sign": np.sign,
+    "floor": np.floor,
+    "less": _as_number(np.less),
+    "less_equal": _as_number(np.less_equal),
+    "equal": _as_number(np.equal),
+    "and": _as_number(np.logical_and),
+    "or": _as_number(np.logical_or),
+}
+
+BRANCHES: dict[str, Callable[..., Any]] = {
+    **STEPS,
+    "abs": np.abs,
+    "min": np.minimum,
+    "max": np.maximum,
+    "where": np.where,
+}
+
+OPERATIONS: dict[str, Callable[..., Any]] = {
+    "add": np.add,
+    "subtract": np.subtract,
+    "multiply": np.multiply,
+    "divide": np.divide,
+    "negative": np.negative,
+    "power": np.power,
+    "atan2": np.arctan2,
+    "angle": _polar_angle,
+    **SMOOTH_FUNCTIONS,
+    **BRANCHES,
+}

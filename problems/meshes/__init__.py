@@ -1,0 +1,1 @@
+"""Meshes of intervals, triangles and quadrilaterals: generated, refined and read."""

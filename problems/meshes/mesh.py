@@ -1,0 +1,51 @@
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from problems.meshes.reference import SHAPE_BY_VERTICES, Shape
+from solvers.arrays import Array, Matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """A conforming mesh whose cells all run counter-clockwise."""
+
+    points: Array  # (vertex, coordinate)
+    cells: Array  # (cell, corner), int32
+    facets: Array = field(default_factory=lambda: np.empty((0, 2), int))  # boundary (cell, side)
+    groups: Mapping[str, Array] = field(default_factory=dict)  # name: rows of `facets`
+    h: float = 0.0
+    stretched: bool = False
+    # Interpolation of vertex values from each coarser mesh to the one above it, finest first.
+    prolongations: Callable[[], list[Matrix]] = list
+    # A list of Dirichlet nodes leaves the other facets natural, and may give a value at each node.
+    natural_by_default: bool = False
+    vertex_data: Array | None = None
+
+    @property
+    def shape(self) -> Shape:
+        return SHAPE_BY_VERTICES[self.cells.shape[1]]
+
+    @property
+    def dimension(self) -> int:
+        return self.points.shape[1]
+
+    @property
+    def extent(self) -> float:
+        """The longest side of the bounding box."""
+        return float(np.ptp(self.points[self.cells[self.facets[:, 0]].ravel()], axis=0).max())
+
+    def facet_vertices(self, facets: Array) -> Array:
+        """The two ends of each given boundary edge, with the domain to the left."""
+        cell, side = self.facets[facets].T
+        ends = np.column_stack([side, (side + 1) % self.cells.shape[1]])
+        return self.cells[cell[:, None], ends]
+
+    def normals(self, facets: Array) -> Array:
+        """Outward unit normals: (coordinate, facet)."""
+        if self.dimension == 1:
+            return 2.0 * self.facets[facets, 1][None] - 1
+        start, end = self.points[self.facet_vertices(facets).T]
+        dx, dy = (end - start).T
+        return np.array([dy, -dx]) / np.hypot(dx, dy)

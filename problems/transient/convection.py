@@ -1,0 +1,178 @@
+"""The problems `burgers` and `burgers_sine`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from problems.base import Method, Problem, Result, Statement
+from problems.boundary import Boundary, Sides
+from problems.fem.loads import lumped_mass
+from problems.fem.norms import TrueSolution
+from problems.fem.space import Space
+from problems.formulas import Formula, FormulaText, Scope
+from problems.meshes.mesh import Mesh
+from problems.meshes.settings import Region
+from problems.recording import expected_orders, record_solution
+from problems.transient import sine_wave
+from problems.transient.discrete import diffusion_rate, semidiscrete
+from problems.transient.equation import Evolution
+from problems.validation import Domain, check_size, parameter_scope, read_box
+from solvers.arrays import Array
+from solvers.compiled import clock
+from solvers.errors import require
+from solvers.stepping.driver import march
+from solvers.stepping.semidiscrete import Semidiscrete
+
+MAX_STEPS = 1e9
+
+_EQUATION = (
+    "<msub><mi>u</mi><mi>t</mi></msub><mo>+</mo>"
+    "<msub><mrow><mi>β</mi><mo>(</mo><mi>u</mi><mo>)</mo></mrow><mi>x</mi></msub><mo>−</mo>"
+    "<msub><mrow><mo>(</mo><mi>ε</mi><msub><mi>u</mi><mi>x</mi></msub><mo>)</mo></mrow>"
+    "<mi>x</mi></msub><mo>=</mo><mi>f</mi>"
+)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ConvectionDiffusion(Problem):
+    """u_t + flux(u)_x - (epsilon u_x)_x = source. Formulas may use `epsilon` and `speed`."""
+
+    domain: Domain = (0, 1)
+    epsilon: FormulaText = 0.1
+    speed: float = 1.0
+    flux: FormulaText = "u^2/2"
+    exact: FormulaText | None = None
+    initial: FormulaText | None = None
+    source: FormulaText | None = None
+    boundary: Boundary = field(default_factory=dict)
+    parameters: Mapping[str, FormulaText] = field(default_factory=dict)
+
+    uses = ("mesh", "fem", "time")
+
+    @cached_property
+    def _constants(self) -> Scope:
+        return parameter_scope(self.parameters, speed=self.speed)
+
+    @cached_property
+    def _region(self) -> Region:
+        return Region(read_box(self.domain, 1, self._constants))
+
+    def _equation(self, h: float, final: float) -> Evolution:
+        epsilon = self._constants.plus("x", h=h).read(self.epsilon, "problem.epsilon")
+        scope = self._constants.plus("x", "t", epsilon=epsilon, eps=epsilon)
+        exact, initial, source = (
+            None if (text := getattr(self, name)) is None else scope.read(text, f"problem.{name}")
+            for name in ("exact", "initial", "source")
+        )
+        return Evolution(
+            ends=self._region.box[0],
+            final=final,
+            epsilon=epsilon,
+            flux=scope.plus("u").read(self.flux, "problem.flux"),
+            exact=exact,
+            given_initial=initial,
+            given_source=source,
+            sides=Sides(self.boundary, scope, exact, [epsilon * exact.diff("x")] if exact else []),
+        )
+
+    def _level(self, method: Method) -> tuple[Mesh, Evolution, float | None]:
+        """The mesh, the equation on it, and the user's time step."""
+        mesh, time = method.mesh.build(self._region), method.time
+        final = self._constants.number(time.final, "time.final")
+        require(final > 0, "time.final", f"must be positive, not {final:g}")
+        equation = self._equation(mesh.h, final)
+        if str(time.dt).lower() == "auto":
+            return mesh, equation, None
+        viscosity = float(equation.epsilon(x=mesh.points[:, 0]).max())
+        dt = self._constants.plus(h=mesh.h, epsilon=viscosity, eps=viscosity).number(
+            time.dt, "time.dt"
+        )
+        require(dt > 0, "time.dt", f"must be positive, not {dt:g}")
+        return mesh, equation, dt
+
+    def check(self, method: Method) -> None:
+        require(method.fem.form == "weak", "fem.form", "this equation has no energy to minimise")
+        check_size(method, self._region)
+        mesh, equation, dt = self._level(method)
+        equation.check()
+        with np.errstate(all="ignore"):
+            rate = diffusion_rate(equation, mesh.points[:, 0], method.fem.degree)
+        step = dt or method.time.stability_limit(rate, 0)
+        cause = (
+            f"steps of {step:.3g} pass the limit of {MAX_STEPS:.0e} steps; try time.method=sdirk2"
+        )
+        require(step * MAX_STEPS >= equation.final, "time.dt", cause)
+
+    def solve(self, method: Method) -> Result:
+        start = clock()
+        mesh, equation, dt = self._level(method)
+        space = Space.on(mesh, method.fem.degree)
+        system = semidiscrete(equation, space, method.fem)
+        initial, size = space.interpolate(equation.initial), equation.size_bound()
+        require(np.isfinite(initial).all(), "problem.initial", "is not finite at a node")
+        initial[system.fixed] = system.boundary_values(np.zeros(1))[0]
+        assembled = clock()
+        path = march(
+            system, method.time, initial, equation.final, dt, max(size, np.abs(initial).max())
+        )
+        result = Result(path.status, path.message, facts=self._theory(method, equation))
+        result.columns.update(h=mesh.h, dofs=space.size, steps=path.steps)
+        result.columns.update(time_assemble=assembled - start, time_solve=clock() - assembled)
+        if path.status != "ok":
+            return result
+        result.columns.update(
+            dt=equation.final / path.steps,
+            total_variation=float(np.abs(np.diff(path.u)).sum()),
+            integral=float((lumped_mass(space) * path.u).sum()),
+        )
+        result.facts.update(
+            variation_bound=equation.variation_bound(initial),
+            peclet=_cell_peclet(equation, system, initial),
+            unstable_step=bool(dt and result.columns["dt"] > path.stability_limit),
+            snapshot_times=[time for time, _ in path.snapshots],
+        )
+        result.arrays["snapshots"] = np.column_stack([u for _, u in path.snapshots])
+        if equation.exact is not None:
+            true: TrueSolution | None = TrueSolution.of(equation.exact.given(t=equation.final), 1)
+        else:
+            true = sine_wave.true_solution(equation)
+        record_solution(result, space, path.u, true)
+        return result
+
+    def _theory(self, method: Method, equation: Evolution) -> dict[str, Any]:
+        degree = method.fem.degree
+        facts = expected_orders(degree, method.fem.load) | {"time_order": method.time.order}
+        moving = any("t" in side.data.variables for side, _ in equation.end_sides)
+        if "h" in self._constants.plus("x", "h").read(self.epsilon, "problem.epsilon").variables:
+            facts["no_theory"] = "epsilon changes with h, so each level solves another equation"
+        elif str(method.time.dt).lower() != "auto":
+            facts["suspect"] = "the error of the time steps may dominate: try time.dt=auto"
+        elif method.fem.dirichlet == "inject" and moving and degree > 1:
+            facts["suspect"] = (
+                "injection ignores the data's rate of change: try fem.dirichlet=eliminate"
+            )
+        elif equation.epsilon.constant == 0:
+            facts["suspect"] = "without viscosity, shocks and undamped modes lower the order"
+        return facts
+
+    def statement(self) -> Statement:
+        given = {"β": self.flux, "ε": self.epsilon, "u": self.exact, "u(x, 0)": self.initial}
+        data: dict[str, FormulaText | Formula] = {k: v for k, v in given.items() if v is not None}
+        if self.source is not None or self.exact is None:
+            data["f"] = self.source or 0
+        sides = self._equation(1.0, 1.0).sides
+        remarks = [sides.in_words()]
+        if self.exact is not None:
+            remarks.append("Data that are not given are derived from the exact solution u.")
+        return Statement(_EQUATION, data | sides.given_data(), tuple(remarks))
+
+
+def _cell_peclet(equation: Evolution, system: Semidiscrete, u: Array) -> float:
+    """The largest |speed| h / (2 epsilon) at the start, h the spacing of the nodes."""
+    speeds = np.abs(system.speed(u, system.nodes, 0.0))[1:]
+    with np.errstate(all="ignore"):
+        numbers = speeds * np.diff(system.nodes) / (2 * equation.epsilon(x=system.nodes[1:]))
+    return float(np.fmax.reduce(numbers, initial=0.0))

@@ -1,0 +1,107 @@
+"""Finite elements in space, with the flux interpolated at the nodes."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from problems.elliptic.forms import weak_form
+from problems.fem.assembly import MASS, BilinearForm, assemble
+from problems.fem.loads import lumped_mass
+from problems.fem.sampling import Sample, shared_table
+from problems.fem.settings import FiniteElements
+from problems.fem.space import Space
+from problems.formulas import Formula
+from problems.meshes.reference import INTERVAL, gauss
+from problems.transient.equation import Evolution
+from problems.validation import finite_values
+from solvers.arrays import Array, Matrix
+from solvers.stepping.semidiscrete import Semidiscrete
+
+_CONVECTION = BilinearForm(((0, 1),), lambda s: [s.weights * s.inverse[0, 0]], symmetric=False)
+# By degree, the largest eigenvalues of M^-1 S and of M^-1 A on cells of width one, rounded up.
+DIFFUSION_EIGENVALUE = {1: 12.0, 2: 60.0, 3: 170.13}
+CONVECTION_EIGENVALUE = {1: 1.7321, 2: 4.2427, 3: 7.4}
+
+InTime = Callable[[Array], Array]
+
+
+def diffusion_rate(equation: Evolution, ticks: Array, degree: int) -> float:
+    at_ticks, inside = equation.epsilon(x=ticks), equation.epsilon(x=(ticks[1:] + ticks[:-1]) / 2)
+    largest = np.max([at_ticks[1:], inside, at_ticks[:-1]], axis=0)
+    return DIFFUSION_EIGENVALUE[degree] * float((largest / np.diff(ticks) ** 2).max())
+
+
+def semidiscrete(equation: Evolution, space: Space, fem: FiniteElements) -> Semidiscrete:
+    ticks, nodes = space.mesh.points[:, 0], np.ascontiguousarray(space.nodes[:, 0])
+    convection_rates = np.zeros(space.size)
+    np.maximum.at(
+        convection_rates, space.dofs, CONVECTION_EIGENVALUE[fem.degree] / np.diff(ticks)[:, None]
+    )
+    ends: dict[str, list[tuple[int, Formula, str]]] = {"dirichlet": [], "neumann": []}
+    for node, (side, points) in zip((0, space.size - 1), equation.end_sides, strict=True):
+        data = side.data.given(x=float(points["x"]), nx=float(points["nx"]))
+        ends[side.kind].append((node, data, side.key))
+    values = [(data, key) for _, data, key in ends["dirichlet"]]
+    rates = [(data.diff("t"), f"the time derivative of {key}") for data, key in values]
+    mass, state = assemble(space, MASS), ("u", "x", "t")
+    return Semidiscrete(
+        mass=mass,
+        convection=assemble(space, _CONVECTION),
+        stiffness=assemble(space, weak_form(equation.epsilon, Formula.of(0), 1)),
+        bandwidth=fem.degree,
+        nodes=nodes,
+        flux=equation.flux.program(state),
+        speed=equation.flux.diff("u").program(state),
+        forcing=_forcing(equation, _load_rule(space, fem.load, mass), ends["neumann"]),
+        fixed=np.array([node for node, _, _ in ends["dirichlet"]], int),
+        boundary_values=partial(_columns, values),
+        boundary_rates=partial(_columns, rates),
+        treatment=fem.dirichlet,
+        diffusion_rate=diffusion_rate(equation, ticks, fem.degree),
+        convection_rates=convection_rates,
+    )
+
+
+def _columns(formulas: list[tuple[Formula, str]], times: Array) -> Array:
+    table = np.empty((len(times), len(formulas)))
+    for column, (formula, key) in enumerate(formulas):
+        table[:, column] = finite_values(formula, {"t": times}, key)
+    return table
+
+
+def _load_rule(space: Space, load: str, mass: Matrix) -> tuple[Array, Matrix]:
+    """Points, and the matrix that turns a source's values there into its load vector."""
+    if load != "quadrature":
+        return space.nodes[:, 0], sparse.diags_array(
+            lumped_mass(space)
+        ) if load == "lumped" else mass
+    rule = gauss(INTERVAL, space.element.degree + 2)
+    sample = Sample(space, rule, slice(None))
+    weights = shared_table(space.element, rule)[0][:, :, None] * sample.weights
+    points = np.arange(sample.weights.size).reshape(sample.weights.shape)
+    rows, columns = np.broadcast_arrays(space.dofs.T[:, None], points)
+    return sample.x.ravel(), sparse.csr_array((weights.ravel(), (rows.ravel(), columns.ravel())))
+
+
+def _forcing(
+    equation: Evolution, rule: tuple[Array, Matrix], fluxes: list[tuple[int, Formula, str]]
+) -> InTime | None:
+    source, (points, weights) = equation.source, rule
+    fluxes = [entry for entry in fluxes if entry[1].constant != 0]
+    if source.constant == 0 and not fluxes:
+        return None
+
+    def forcing(times: Array) -> Array:
+        loads = np.zeros((len(times), weights.shape[0]))
+        block = max(1, 30_000 // len(points)) if "t" in source.variables else len(times)
+        for start in range(0, len(times), block) if source.constant != 0 else ():
+            at = times[start : start + block] if "t" in source.variables else times[:1]
+            values = finite_values(source, {"x": points[:, None], "t": at}, equation.source_key)
+            loads[start : start + block] = (weights @ values).T
+        for node, flux, key in fluxes:
+            loads[:, node] += finite_values(flux, {"t": times}, key)
+        return loads
+
+    return forcing

@@ -1,0 +1,105 @@
+"""Checks that the differential equations share: of domains, parameters, and formulas at points."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+from problems.base import Method
+from problems.formulas import Formula, FormulaText, Scope, evaluate
+from problems.formulas.vocabulary import FUNCTIONS
+from problems.memory import require_memory
+from problems.meshes.settings import Box, Region
+from solvers.arrays import Array
+from solvers.errors import InputError, require
+
+Domain: TypeAlias = Sequence[FormulaText | Sequence[FormulaText]]
+Points: TypeAlias = Mapping[str, Array]
+
+_RESERVED = ("x", "y", "t", "u", "h", "nx", "ny", "pi", "undefined", *FUNCTIONS)
+_MAX_ENTRIES = 2**31 - 1
+
+
+def parameter_scope(parameters: Mapping[str, FormulaText], **own: float) -> Scope:
+    scope = Scope(named=own)
+    for name, value in parameters.items():
+        key = f"problem.parameters.{name}"
+        require(
+            re.fullmatch(r"[^\W\d_]\w*", name), key, "a name is a letter, then letters or digits"
+        )
+        require(name not in (*_RESERVED, *own), key, "this name already has a meaning in formulas")
+        scope = scope.plus(**{name: scope.number(value, key)})
+    return scope
+
+
+def read_box(domain: Domain, dimension: int, scope: Scope) -> Box:
+    """[a, b], or in 2D also [[a, b], [c, d]] and [a, b, c, d]."""
+    parts = [[part] if isinstance(part, str | int | float) else list(part) for part in domain]
+    ends = [scope.number(end, "problem.domain") for part in parts for end in part]
+    shapes = "[a, b]" if dimension == 1 else "[[x0, x1], [y0, y1]]"
+    regular = {len(part) for part in parts} in ({1}, {2})
+    require(regular and len(ends) in (2, 2 * dimension), "problem.domain", f"must be {shapes}")
+    ends *= 2 * dimension // len(ends)
+    box = tuple(zip(ends[::2], ends[1::2], strict=True))
+    for low, high in box:
+        require(low < high, "problem.domain", f"{low:g} must be less than {high:g}")
+    return box
+
+
+def check_size(method: Method, region: Region) -> None:
+    """Refuse a level that cannot be built or held in memory."""
+    cells, shape = method.mesh.cell_count(region)
+    p = method.fem.degree
+    dofs = cells * {"interval": p, "triangle": p * p / 2, "quad": p * p}[shape]
+    per_row = {"interval": p + 2, "triangle": 2 + 5 * p, "quad": (p + 2) ** 2}[shape]
+    key = ", ".join(f"mesh.{name} = {value}" for name, value in method.mesh.level().items())
+    require_memory(dofs * (220 + 16 * per_row), key)
+    require(dofs * per_row < _MAX_ENTRIES, key, "the matrix would pass the limit of 2^31 entries")
+    method.mesh.check(region)
+
+
+def _where(points: Points, index: int) -> str:
+    shape = np.broadcast(*points.values()).shape
+    named = [(name, values) for name, values in points.items() if not name.startswith("n")]
+    return ", ".join(f"{n} = {np.broadcast_to(v, shape).flat[index]:.6g}" for n, v in named)
+
+
+def finite_values(formula: Formula, points: Points, key: str, what: str = "is") -> Array:
+    (values,) = evaluate([formula], points)
+    for index in np.flatnonzero(~np.isfinite(values))[:1]:
+        raise InputError(f"{key}: {what} not finite at {_where(points, index)}")
+    return values
+
+
+def require_sign(values: Array, points: Points, key: str, zero_allowed: bool = False) -> None:
+    good = (values >= 0 if zero_allowed else values > 0) & (values < np.inf)
+    for index in np.flatnonzero(~good)[:1]:
+        wanted = "must not be negative" if zero_allowed else "must be positive"
+        raise InputError(
+            f"{key}: {wanted}, but is {values.flat[index]:g} at {_where(points, index)}"
+        )
+
+
+def require_agreement(
+    given: Formula, implied: Formula, points: Points, key: str, scale: float
+) -> None:
+    """Data that contradict `exact` would make every error meaningless.
+
+    `scale` is the natural size of such data, against which a zero is told from rounding.
+    """
+    (wanted,), values = evaluate([implied], points), finite_values(given, points, key)
+    tolerance = 1e-7 * np.abs(wanted) + 1e-9 * scale
+    with np.errstate(invalid="ignore"):
+        gap = np.nan_to_num(np.abs(values - wanted) - tolerance)
+        if (gap <= 0).all():
+            return
+        opposite = (np.abs(values + wanted) <= tolerance).all()
+    index = int(gap.argmax())
+    raise InputError(
+        f"{key}: disagrees with problem.exact"
+        + (": it has the opposite sign" if opposite else "")
+        + f". At {_where(points, index)} it is {values.flat[index]:.9g}, where the exact solution "
+        f"needs {wanted.flat[index]:.9g}. Leave it out to have it derived, "
+        "or set problem.exact=null if the solution is not known"
+    )
