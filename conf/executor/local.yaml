@@ -1,0 +1,2 @@
+# This machine: in this process, or on a pool of workers
+_target_: meshsweep.runner.config.sections.LocalExecutor

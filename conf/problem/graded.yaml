@@ -1,0 +1,6 @@
+# 1D Poisson with the singularity x^alpha at the left end
+_target_: meshsweep.problems.elliptic.poisson.Singular
+exact: 10 * (x^alpha - x)
+_suits_:
+  mesh: graded
+  mesh.n: [16, 32, 64, 128, 256]

@@ -1,0 +1,4 @@
+# -(k u')' + c u = f on an interval
+_target_: meshsweep.problems.Poisson1D
+domain: [0, pi]
+exact: sin(x)

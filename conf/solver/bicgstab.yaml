@@ -1,0 +1,2 @@
+# BiCGStab, for any matrix
+_target_: meshsweep.solvers.BiCGStab

@@ -1,0 +1,2 @@
+# Conjugate gradients, for definite matrices
+_target_: meshsweep.solvers.ConjugateGradient

@@ -1,0 +1,2 @@
+# The library's one-call solve
+_target_: meshsweep.solvers.Direct

@@ -1,0 +1,2 @@
+# Gauss-Seidel iteration
+_target_: meshsweep.solvers.GaussSeidel

@@ -1,0 +1,2 @@
+# Restarted GMRES, for any matrix
+_target_: meshsweep.solvers.GMRES

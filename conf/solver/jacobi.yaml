@@ -1,0 +1,2 @@
+# Jacobi iteration
+_target_: meshsweep.solvers.Jacobi

@@ -1,0 +1,2 @@
+# Successive over-relaxation
+_target_: meshsweep.solvers.SOR

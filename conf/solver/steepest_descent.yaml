@@ -1,0 +1,2 @@
+# Steepest descent, for definite matrices
+_target_: meshsweep.solvers.SteepestDescent

@@ -1,0 +1,2 @@
+# The Thomas algorithm, for tridiagonal matrices
+_target_: meshsweep.solvers.Thomas

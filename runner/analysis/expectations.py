@@ -1,0 +1,169 @@
+"""A study's `expect` entries: read before the run, judged after it."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from runner.analysis.findings import Finding
+from runner.analysis.records import COLUMNS, LEADING_COLUMNS, Record, Row, Series, brief
+from runner.config.catalog import normalised
+from runner.config.layers import CHOOSERS, GROUPS
+from runner.config.plan import Case, Expectation, shown
+from runner.config.schema import convert
+from solvers.errors import InputError, require, suggestion
+
+_SUMMARY_COLUMNS = ("order_mean", "order_fit")
+_LEVEL_COLUMNS = ("n", "refine", "file")
+
+
+def read(entries: Sequence[Any], cases: Sequence[Case]) -> list[Expectation]:
+    known = {*COLUMNS, *LEADING_COLUMNS, *cases[0].labels}
+    expectations = []
+    for index, entry in enumerate(entries):
+        key = f"expect[{index}]"
+        one = convert(entry, Expectation, key)
+        one = replace(one, where=_dotted(one.where), value=_number_if_possible(one.value))
+        if one.column not in (*known, *_SUMMARY_COLUMNS):
+            raise InputError(
+                f"{key}.column: unknown column '{one.column}'; {suggestion(one.column, known)}"
+            )
+        for name in one.where:
+            if name not in (*known, "norm") and name.split(".")[0] not in GROUPS:
+                raise InputError(f"{key}.where: unknown key '{name}'; {suggestion(name, known)}")
+        has_tolerance = one.atol is not None or one.rtol is not None
+        require((one.value, one.min, one.max) != (None,) * 3, key, "needs value, min or max")
+        require(
+            not has_tolerance or _is_number(one.value), key, "atol and rtol need a numeric value"
+        )
+        require(min(one.atol or 0, one.rtol or 0) >= 0, key, "a tolerance cannot be negative")
+        expectations.append(one)
+    return expectations
+
+
+def _dotted(where: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in where.items():
+        flat |= (
+            _dotted(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+        )
+    return flat
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _number_if_possible(value: Any) -> Any:
+    try:
+        return convert(value, float, "value") if isinstance(value, str) else value
+    except InputError:
+        return value
+
+
+def _same(actual: Any, wanted: Any) -> bool:
+    """A list stands for any of its values."""
+    if isinstance(wanted, list):
+        return any(_same(actual, one) for one in wanted) or actual == shown(wanted)
+    if _is_number(actual) and _is_number(number := _number_if_possible(wanted)):
+        return math.isclose(actual, number, rel_tol=1e-9)
+    ours, theirs = (normalised(str(value).replace(" ", "")) for value in (actual, wanted))
+    return actual is not None and (ours == theirs or theirs.endswith(f"/{ours}"))
+
+
+def _is_setting(key: str) -> bool:
+    return key in _LEVEL_COLUMNS or CHOOSERS.get(key, key).split(".")[0] in GROUPS
+
+
+def _of_case(case: Case, key: str) -> Any:
+    if key in _LEVEL_COLUMNS:
+        return case.level.get(key)
+    value = case.labels.get(key)
+    return case.setting(key) if value is None else value
+
+
+def could_match(expectation: Expectation, cases: Sequence[Case]) -> bool:
+    """Judged by the part of `where` that is known before solving."""
+    where = [(key, value) for key, value in expectation.where.items() if _is_setting(key)]
+    return any(all(_same(_of_case(case, key), value) for key, value in where) for case in cases)
+
+
+def filters_on_results(expectation: Expectation) -> bool:
+    return any(not _is_setting(key) and key != "norm" for key in expectation.where)
+
+
+def _matches(record: Record, where: Mapping[str, Any]) -> bool:
+    def actual(key: str) -> Any:
+        return record.row[key] if key in record.row else _of_case(record.case, key)
+
+    return all(_same(actual(key), value) for key, value in where.items() if key != "norm")
+
+
+def judge(
+    expectation: Expectation,
+    series: Sequence[Series],
+    summary: Callable[[Series, str], Row],
+    excuse: str | None,
+) -> list[tuple[Series | None, Finding]]:
+    """A verdict for each matching series. `excuse` says why there may be none."""
+    column, verdicts = expectation.column, []
+    for one in series:
+        matching = [record for record in one.records if _matches(record, expectation.where)]
+        if not matching:
+            continue
+        row, place = matching[-1].row, one.level_name(matching[-1])
+        if column in _SUMMARY_COLUMNS:
+            norm = str(expectation.where.get("norm", "l2")).removeprefix("error_")
+            row, place = summary(one, norm), f"the {norm} norm"
+        actual = row.get(column)
+        held = actual is not None and _holds(expectation, actual)
+        if actual is None:
+            found = f"has no value (status {matching[-1].row['status']})"
+        else:
+            found = f"is {actual:.8g}" if isinstance(actual, float) else f"is {actual}"
+        where = f" {'in' if column in _SUMMARY_COLUMNS else 'at'} {place}" if place else ""
+        message = f"{column}{where} {found}; expected {_wording(expectation)}."
+        kind = "expectation_passed" if held else "expectation_failed"
+        verdicts.append((one, Finding(kind, "ok" if held else "failure", message)))
+    if verdicts:
+        return list(verdicts)
+    where = ", ".join(f"{key}={value}" for key, value in expectation.where.items())
+    if excuse:
+        return [
+            (
+                None,
+                Finding(
+                    "expectation_skipped", "note", f"{column} where {where} was skipped: {excuse}."
+                ),
+            )
+        ]
+    return [
+        (None, Finding("expectation_failed", "failure", f"{column} where {where} matches no row."))
+    ]
+
+
+def _holds(expectation: Expectation, actual: Any) -> bool:
+    value = expectation.value
+    if isinstance(value, str) or not _is_number(actual):
+        return _same(actual, value)
+    if value is not None:
+        given = expectation.atol is not None or expectation.rtol is not None
+        allowed = (expectation.atol or 0) + (expectation.rtol or (0 if given else 1e-12)) * abs(
+            value
+        )
+        if not abs(actual - value) <= allowed:
+            return False
+    low, high = expectation.min, expectation.max
+    return (low is None or actual >= low) and (high is None or actual <= high)
+
+
+def _wording(one: Expectation) -> str:
+    parts = []
+    if one.value is not None:
+        margins = [f"{one.atol:g}"] if one.atol else []
+        margins += [f"{100 * one.rtol:g}%"] if one.rtol else []
+        value = f"{one.value:.9g}" if isinstance(one.value, float) else str(one.value)
+        parts.append(" ± ".join([value, *margins]))
+    parts += [f"at least {brief(one.min)}"] if one.min is not None else []
+    parts += [f"at most {brief(one.max)}"] if one.max is not None else []
+    return " and ".join(parts)

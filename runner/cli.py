@@ -1,0 +1,67 @@
+"""The command line. Only the standard library is imported until there is work to do."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+
+from runner.version import __version__
+
+_USAGE = """\
+meshsweep [STUDY.yaml | study=NAME] [key=value ...] [options]
+       meshsweep list | new NAME | report RUN | rerun RUN | compare RUN_A RUN_B | cache [clear]"""
+
+_EPILOG = """\
+commands:
+  list                 the studies, problems, meshes and solvers to choose from
+  new NAME             write NAME.yaml, a commented study to start from
+  report RUN           rebuild a run's plots, tables and report from its files
+  rerun RUN            recompute a run from its folder, and say whether it reproduces
+  compare RUN_A RUN_B  show what differs between two runs
+  cache [clear]        show the size of the result cache, or empty it
+
+examples:
+  meshsweep                                          the study poisson1d_iterative
+  meshsweep problem=poisson2d solver=cg 'mesh.n=[8,16,32]'
+  meshsweep -m 'problem.exact=exp(x)*sin(3*x)' fem.degree=1,2,3
+
+exit status: 0 done; 1 a case or an expectation failed, or runs differ; 2 input refused;
+130 interrupted"""
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="meshsweep",
+        usage=_USAGE,
+        description="Convergence studies and solver comparisons from a few lines of YAML.",
+        epilog=_EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    add = parser.add_argument
+    add("words", nargs="*", help=argparse.SUPPRESS)
+    add("-m", "--multirun", action="store_true", help="sweep over overrides like key=a,b,c")
+    add("-c", "--cfg", choices=["job"], help="print the resolved study and stop")
+    add("--resolve", action="store_true", help=argparse.SUPPRESS)  # --cfg always resolves
+    add("--dry-run", action="store_true", help="check the study and list its cases, solving none")
+    add("-cd", "--config-dir", metavar="DIR", help="a folder of your own studies and options")
+    add("-cn", "--config-name", metavar="NAME", help="the study to run, by name")
+    add("--version", action="version", version=f"meshsweep {__version__}")
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parser().parse_intermixed_args(arguments)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        from runner import commands
+
+        return commands.dispatch(options)
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return 130
+    except BrokenPipeError:  # as in `meshsweep list | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1

@@ -1,0 +1,138 @@
+"""What differs between two runs. Timings, and changes as small as rounding, do not."""
+
+import json
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from runner.analysis.records import COLUMNS, Record
+from runner.config.layers import TARGET
+from runner.config.targets import OURS
+from runner.storage.run import StoredRun
+
+_COMPARED = [
+    c for c in COLUMNS if not c.startswith("time_") and c not in ("cached", "message", "series")
+]
+_RELATIVE = 1e-9
+
+
+@dataclass
+class Differences:
+    settings: list[str] = field(default_factory=list)
+    results: list[str] = field(default_factory=list)
+    environment: list[str] = field(default_factory=list)  # told, but no difference in itself
+
+    @property
+    def found(self) -> bool:
+        return bool(self.settings or self.results)
+
+
+def compare(first: StoredRun, second: StoredRun) -> Differences:
+    differences = Differences()
+    pairs, unmatched = _paired(first.records, second.records)
+    changes = (c for a, b in pairs for c in _changes(_settings(a), _settings(b)))
+    differences.settings = list(dict.fromkeys(changes))
+    for side, records in zip(("first", "second"), unmatched, strict=True):
+        differences.settings += [f"only in the {side} run: {_name(record)}" for record in records]
+    # Orders and estimates magnify the rounding in the errors that they come from.
+    exact = all(
+        a.row.get(c) == b.row.get(c)
+        for a, b in pairs
+        for c in ("error_l2", "error_max", "integral")
+    )
+    for a, b in pairs:
+        for column in _COMPARED:
+            old, new = a.row.get(column), b.row.get(column)
+            if not _agree(old, new, _slack(a, column, exact)):
+                differences.results.append(f"{_name(a)}: {column}: {_text(old)} -> {_text(new)}")
+    keys = ("packages", "code", "git", "machine")
+    old, new = (_flat({key: run.manifest.get(key) for key in keys}) for run in (first, second))
+    differences.environment = list(_changes(old, new))
+    return differences
+
+
+def _paired(
+    first: list[Record], second: list[Record]
+) -> tuple[list[tuple[Record, Record]], tuple[list[Record], list[Record]]]:
+    """Match cases with equal settings, then with equal swept keys and level, then by level."""
+    pairs = []
+    for identity in (
+        lambda case: json.dumps([case.options, case.settings], sort_keys=True),
+        lambda case: json.dumps([case.labels, case.level], sort_keys=True),
+        lambda case: json.dumps(case.level),
+    ):
+        waiting: dict[str, list[Record]] = {}
+        for record in reversed(second):
+            waiting.setdefault(identity(record.case), []).append(record)
+        left = []
+        for record in first:
+            if partners := waiting.get(identity(record.case)):
+                pairs.append((record, partners.pop()))
+            else:
+                left.append(record)
+        first = left
+        second = sorted((r for group in waiting.values() for r in group), key=lambda r: r.case.id)
+    return pairs, (first, second)
+
+
+def _settings(record: Record) -> dict[str, Any]:
+    flat = _flat(record.case.settings)
+    ours = [key for key, value in flat.items() if key.endswith(TARGET) and value.startswith(OURS)]
+    return dict(record.case.options) | {key: flat[key] for key in flat if key not in ours}
+
+
+def _flat(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in tree.items():
+        flat |= (
+            _flat(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {prefix + key: value}
+        )
+    return flat
+
+
+def _changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[str]:
+    for key in dict.fromkeys([*old, *new]):
+        if old.get(key) != new.get(key):
+            yield f"{key}: {_text(old.get(key))} -> {_text(new.get(key))}"
+
+
+def _slack(record: Record, column: str, exact: bool) -> float:
+    """The absolute change that rounding alone can make in a column."""
+    rounding = record.facts.get("rounding", {})
+    if column == "residual":
+        return max(1e-12, 1e-3 * record.row.get(column, 0.0))
+    if column.startswith("order_") or column.endswith(("_gci", "_extrapolated")):
+        return 0.0 if exact else 1e-3 * abs(record.row.get(column, 0.0))
+    if column.startswith("error_") or column in ("energy", "integral"):
+        scale = next((name for name in ("h1", "max") if name in column), "l2")
+        least, most = rounding.get(scale, (1e-13, 0.0))
+        return max(least, most / 30)
+    return (
+        1e-5 * abs(record.row.get(column, 0.0))
+        if column in ("condition", "spectral_radius")
+        else 0.0
+    )
+
+
+def _agree(old: Any, new: Any, slack: float) -> bool:
+    if isinstance(old, float) and isinstance(new, float):
+        return math.isclose(
+            old, new, rel_tol=_RELATIVE, abs_tol=slack if math.isfinite(slack) else 0
+        )
+    return old == new
+
+
+def _name(record: Record) -> str:
+    level = "".join(f", {key} = {value}" for key, value in record.case.level.items())
+    return f"{record.case.id} ({record.row.get('series', '')}{level})"
+
+
+def _text(value: Any) -> str:
+    return (
+        "none"
+        if value is None
+        else f"{value:.10g}"
+        if isinstance(value, float)
+        else str(value)[:120]
+    )

@@ -1,0 +1,176 @@
+"""One combination of a sweep: its layers merged into raw settings for each group."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from runner.config.catalog import Catalog, default_options, normalised
+from runner.config.interpolation import Resolver, has_references
+from runner.config.layers import DELETE, SECTIONS, TARGET, Assignment, Layer, looked_up, merged
+from runner.config.schema import REQUIRED, complete
+from runner.config.targets import OURS, Target, find_target
+from runner.config.user_code import describe
+from solvers.errors import InputError, closest, require, suggestion
+
+_OUTPUT = {TARGET: f"{OURS}runner.config.sections.Output"}
+_SUITS = "_suits_"
+
+
+@dataclass
+class Section:
+    option: str
+    target: Target
+    values: dict[str, Any]
+    ranks: dict[str, int]  # for each key, the layer that set it last
+
+
+class Drafter:
+    """Merges layers, and remembers which assignments found a key to apply to."""
+
+    def __init__(self, catalog: Catalog, named: Iterable[Assignment]) -> None:
+        self._catalog = catalog
+        self._inline: dict[tuple[str, str], dict[str, Any]] = {}
+        self._suits: dict[str, Layer] = {}
+        self.applied: set[Assignment] = set()
+        self.referenced: set[str] = set()
+        self.known_keys: dict[str, dict[str, Target]] = {}  # group: option: its target
+        wanted, named = list(default_options().items()), list(named)
+        for choice in named:
+            if isinstance(choice.value, dict):
+                target = find_target(choice.value[TARGET], choice.key)
+                self._inline[choice.key, normalised(target.name)] = choice.value
+        for choice in named:
+            if isinstance(choice.value, str) and not self._inline_option(choice.key, choice.value):
+                wanted.append((choice.key, self._find(choice)))
+        catalog.compose(wanted)
+
+    def _inline_option(self, group: str, name: str) -> dict[str, Any] | None:
+        """A study's own `_target_` can be chosen by its function's name, unless a file has that."""
+        is_file = normalised(name) in map(normalised, self._catalog.files(group))
+        return None if is_file else self._inline.get((group, normalised(name)))
+
+    def _find(self, choice: Assignment) -> str:
+        try:
+            return self._catalog.find(choice.key, choice.value)
+        except InputError as refusal:
+            raise InputError(f"{choice.origin}: {refusal}" if choice.origin else refusal) from None
+
+    def _option(self, group: str, layers: Sequence[Layer]) -> tuple[str, dict[str, Any]]:
+        if group == "output":
+            return group, _OUTPUT
+        choice = next((la.choices[group] for la in reversed(layers) if group in la.choices), None)
+        if choice is None:
+            name = default_options()[group]
+        else:
+            self.applied.add(choice)
+            inline = choice.value if isinstance(choice.value, dict) else None
+            if inline := inline or self._inline_option(group, choice.value):
+                return find_target(inline[TARGET], group).name, inline
+            name = self._find(choice)
+        option = self._catalog.option(group, name)
+        hint = "; to build on one of ours, start it with 'defaults: [NAME, _self_]'"
+        require(TARGET in option, str(self._catalog.files(group)[name]), f"has no {TARGET}{hint}")
+        return name, option
+
+    def section(self, group: str, layers: Sequence[Layer]) -> Section:
+        name, option = self._option(group, layers)
+        target = find_target(option[TARGET], group)
+        self.known_keys.setdefault(group, {})[name] = target
+        values = {key: value for key, value in option.items() if key[0] != "_"}
+        ranks = dict.fromkeys(values, 0)
+        for rank, layer in enumerate(layers, 1):
+            for assignment in layer.values:
+                if assignment.path[0] == group and assignment.path[1] in target.keys:
+                    values = _assigned(values, assignment, target)
+                    ranks[assignment.path[1]] = rank
+                    self.applied.add(assignment)
+        return Section(name, target, values, ranks)
+
+    def draft(self, layers: Sequence[Layer]) -> dict[str, Section]:
+        """The problem's section, and those of the groups that it uses."""
+        name, option = self._option("problem", layers)
+        if name not in self._suits:
+            self._suits[name] = Layer.of(option.get(_SUITS, {}), f"the defaults of {name}")
+        layers = [self._suits[name], *layers]
+        sections = {"problem": self.section("problem", layers)}
+        for group in _uses(sections["problem"]):
+            sections[group] = self.section(group, layers)
+        self.resolve(sections, layers)
+        return sections
+
+    def resolve(self, sections: dict[str, Section], layers: Sequence[Layer]) -> None:
+        if not any(has_references(section.values) for section in sections.values()):
+            return
+        tree: dict[str, Any] = {}
+        for assignment in (a for layer in layers for a in layer.values if a.prefix):
+            tree = merged(tree, assignment.path, assignment.value)
+        for group, section in sections.items():
+            keys = section.target.keys.items()
+            defaults = {name: key.default for name, key in keys if key.default is not REQUIRED}
+            tree[group] = tree.get(group, {}) | defaults | section.values
+        resolver = Resolver(tree)
+        for group, section in sections.items():
+            section.values = resolver.resolved(section.values, group)
+        self.referenced |= resolver.used
+
+    def refusal(self, assignment: Assignment) -> InputError:
+        """Why an assignment applied to no case."""
+        group, options = assignment.path[0], self.known_keys.get(assignment.path[0])
+        if group not in SECTIONS:
+            return assignment.refusal(f"unknown key; {suggestion(group, SECTIONS)}")
+        if not options:
+            problems = ", ".join(self.known_keys.get("problem", ()))
+            return assignment.refusal(f"the problem {problems} does not use the group '{group}'")
+        key = assignment.path[1]
+        keys = {name for target in options.values() for name in target.keys}
+        owners = [f"{group}={name}" for name in self._owners(group, key)]
+        hint = (
+            f"it belongs to {', '.join(owners)}"
+            if owners
+            else suggestion(key, keys)
+            if keys
+            else "it has none"
+        )
+        return assignment.refusal(f"{group}={','.join(options)} has no key '{key}'; {hint}")
+
+    def _owners(self, group: str, key: str) -> list[str]:
+        names = self._catalog.builtin(group)
+        self._catalog.compose((group, name) for name in names)
+        targets = {n: find_target(self._catalog.option(group, n)[TARGET], group) for n in names}
+        return [name for name, target in targets.items() if key in target.keys]
+
+    def is_likely_typo(self, assignment: Assignment) -> bool:
+        targets = self.known_keys.get(assignment.path[0], {}).values()
+        keys = [name for target in targets for name in target.keys] or list(self.known_keys)
+        return closest(assignment.path[bool(targets)], keys, cutoff=0.8) is not None
+
+
+def _assigned(values: dict[str, Any], assignment: Assignment, target: Target) -> dict[str, Any]:
+    path = assignment.path[1:]
+    if assignment.prefix == "+":
+        default = target.keys[path[0]].default
+        current = looked_up({path[0]: None if default is REQUIRED else default} | values, path)
+        if current is not None and not isinstance(current, dict):
+            raise assignment.refusal(
+                f"+ adds a key, and this one exists; drop the + or write ++{assignment.key}="
+            )
+    if assignment.value is DELETE or len(path) > 1 or isinstance(assignment.value, dict):
+        return merged(values, path, assignment.value)
+    return values | {path[0]: assignment.value}
+
+
+def _uses(section: Section) -> tuple[str, ...]:
+    """The groups that a problem reads. A user's function must be called to find that out."""
+    target = section.target
+    if isinstance(target.thing, type) and hasattr(target.thing, "uses"):
+        return target.thing.uses
+    return build(target, complete(target.keys, section.values, "problem"), "problem").uses
+
+
+def build(target: Target, values: dict[str, Any], group: str) -> Any:
+    try:
+        return target.build(**values)
+    except InputError:
+        raise
+    except (Exception, SystemExit) as failure:  # only a user's own code gets here
+        raise InputError(f"{group}: {target.name} failed: {describe(failure)}") from None

@@ -1,0 +1,77 @@
+"""Input files, read once and named by their contents, so that cases can travel and be cached."""
+
+import dataclasses
+import hashlib
+import inspect
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from problems.reading.text import read_bytes
+from runner.config import user_code
+from runner.config.layers import TARGET
+from runner.config.targets import OURS, Bound
+
+FOLDER = "inputs"
+
+
+class Inputs:
+    def __init__(self) -> None:
+        self.contents: dict[str, bytes] = {}  # by path in the run's folder
+        self._names: dict[Path, str] = {}
+
+    def add(self, path: Path, companions: Callable[[Path], list[Path]]) -> str:
+        """Take in a file with those that belong to it, and return its path in the run's folder."""
+        if path not in self._names:
+            files = {f.relative_to(path.parent).as_posix(): read_bytes(f) for f in companions(path)}
+            digest = hashlib.sha256()
+            for data in files.values():
+                digest.update(hashlib.sha256(data).digest())
+            folder = f"{FOLDER}/{digest.hexdigest()[:16]}"
+            self.contents |= {f"{folder}/{name}": data for name, data in files.items()}
+            self._names[path] = f"{folder}/{path.name}"
+        return self._names[path]
+
+    def portable(self, bound: Bound) -> dict[str, Any]:
+        """Settings as plain data that mean the same on any machine that has the inputs."""
+        target = bound.target
+        settings: dict[str, Any] = {TARGET: target.text}
+        if target.file is not None:
+            settings[TARGET] = f"{self.add(target.file, user_code.local_files)}:{target.name}"
+        elif not target.text.startswith(OURS):  # an installed module stays where it is
+            with suppress(TypeError, OSError):
+                source = Path(inspect.getfile(target.thing)).read_bytes()
+                settings["_source_"] = hashlib.sha256(source).hexdigest()[:16]
+        companions = getattr(target.thing, "companions", lambda path: [path])
+        for key, value in bound.values.items():
+            with suppress(_NotData):  # a default of the user's that YAML could not have given
+                settings[key] = self._plain(value, companions)
+        return settings
+
+    def _plain(self, value: Any, companions: Callable[[Path], list[Path]]) -> Any:
+        if value is None or isinstance(value, bool | int | float):
+            return value
+        if isinstance(value, str):
+            return str(value)
+        if isinstance(value, Path):
+            return self.add(value, companions)
+        if isinstance(value, Bound):
+            return self.portable(value)
+        if isinstance(value, list | tuple):
+            return [self._plain(item, companions) for item in value]
+        if dataclasses.is_dataclass(value) and not isinstance(value, type):
+            value = vars(value)
+        if isinstance(value, dict):
+            return {key: self._plain(item, companions) for key, item in value.items()}
+        raise _NotData
+
+
+class _NotData(Exception):
+    pass
+
+
+def write_inputs(contents: dict[str, bytes], root: Path) -> None:
+    for name, data in contents.items():
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        (root / name).write_bytes(data)

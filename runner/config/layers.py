@@ -1,0 +1,116 @@
+"""Settings from one source: a study's body, an entry of its `cases`, an override."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from solvers.errors import InputError, excerpt, suggestion
+
+GROUPS = ("problem", "mesh", "fem", "solver", "time", "executor")
+SECTIONS = (*GROUPS, "output")
+TARGET = "_target_"
+# Keys that are another way to choose a group's option.
+CHOOSERS = {"time.method": "time"}
+DELETE = object()
+
+
+class Written(str):
+    """Text that remembers the folders which a path in it is relative to."""
+
+    folders: tuple[Path, ...] = ()
+
+
+def anchored(value: Any, *folders: Path) -> Any:
+    if isinstance(value, dict):
+        return {key: anchored(item, *folders) for key, item in value.items()}
+    if isinstance(value, list):
+        return [anchored(item, *folders) for item in value]
+    if not isinstance(value, str) or isinstance(value, Written):
+        return value
+    text = Written(value)
+    text.folders = folders
+    return text
+
+
+@dataclass(frozen=True, eq=False)
+class Assignment:
+    path: tuple[str, ...]
+    value: Any
+    origin: str  # the file, or "" for the command line
+    prefix: str = ""  # Hydra's + or ++
+
+    @property
+    def key(self) -> str:
+        return ".".join(self.path)
+
+    def refusal(self, cause: str) -> InputError:
+        return InputError(f"{self.origin + ': ' if self.origin else ''}{self.key}: {cause}")
+
+
+@dataclass
+class Layer:
+    """Choices of options, each a name or a mapping with a `_target_`, and values for their keys."""
+
+    choices: dict[str, Assignment] = field(default_factory=dict)
+    values: list[Assignment] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, settings: Mapping[str, Any], origin: str, prefix: str = "") -> "Layer":
+        layer = cls()
+        for key, value in settings.items():
+            layer.add(key, value, origin, prefix)
+        return layer
+
+    def add(self, key: str, value: Any, origin: str, prefix: str = "") -> None:
+        group, *rest = CHOOSERS.get(key, key).split(".")
+        assignment = Assignment((group, *rest), value, origin, prefix)
+        if group not in SECTIONS and not prefix:
+            known = (
+                *SECTIONS,
+                "name",
+                "description",
+                "study",
+                "sweep",
+                "cases",
+                "expect",
+                "defaults",
+            )
+            raise assignment.refusal(f"unknown key '{group}'; {suggestion(group, known)}")
+        if rest == [TARGET]:
+            self.choices[group] = Assignment((group,), {TARGET: value}, origin)
+        elif rest or group not in SECTIONS:
+            self.values.append(assignment)
+        elif isinstance(value, Mapping):
+            for inner, item in value.items():
+                self.add(f"{group}.{inner}", item, origin, prefix)
+        elif isinstance(value, str) and group in GROUPS:
+            self.choices[group] = assignment
+        elif value is not None or not origin:
+            raise assignment.refusal(f"expected an option's name or its keys, not {excerpt(value)}")
+
+    def update(self, other: "Layer") -> None:
+        self.choices |= other.choices
+        self.values += other.values
+
+    def keys(self) -> list[str]:
+        return [*self.choices, *(assignment.key for assignment in self.values)]
+
+
+def merged(old: Any, path: tuple[str, ...], value: Any) -> Any:
+    """`old` with a value put at a path. Mappings merge, as in Hydra; `old` is left unchanged."""
+    base = old if isinstance(old, dict) else {}
+    if not path:
+        if not isinstance(value, dict) or TARGET in value or not value:
+            return value
+        return base | {key: merged(base.get(key), (), item) for key, item in value.items()}
+    if value is DELETE and len(path) == 1:
+        return {key: item for key, item in base.items() if key != path[0]}
+    return base | {path[0]: merged(base.get(path[0]), path[1:], value)}
+
+
+def looked_up(settings: Any, path: tuple[str, ...] | list[str]) -> Any:
+    """The value at a path, or None."""
+    for part in path:
+        settings = settings.get(part) if isinstance(settings, Mapping) else None
+    return settings

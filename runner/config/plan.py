@@ -1,0 +1,70 @@
+"""What a study comes to: plain, immutable data that says all about each case."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from runner.config.layers import CHOOSERS, TARGET, looked_up
+from runner.config.sections import LocalExecutor, Output
+
+Settings = Mapping[str, Mapping[str, Any]]
+
+
+@dataclass(frozen=True, slots=True)
+class Case:
+    id: str
+    series: int
+    options: Mapping[str, str]  # the option chosen in each group that the problem uses
+    settings: Settings  # all that decides the result
+    labels: Mapping[str, Any]  # the swept keys
+    level: Mapping[str, Any]  # the columns that name the mesh level
+
+    def setting(self, key: str) -> Any:
+        """The value of a dotted key, or a group's option, as a table shows it."""
+        key = CHOOSERS.get(key, key)
+        if "." not in key:
+            return self.options.get(key)
+        return shown(looked_up(self.settings, key.split(".")))
+
+
+def shown(value: Any) -> Any:
+    """A setting in one cell: files and users' functions by their names."""
+    if isinstance(value, str) and value.startswith("inputs/"):
+        return value.rpartition("/")[2]
+    if isinstance(value, Mapping):
+        items = ", ".join(f"{key}: {shown(item)}" for key, item in value.items() if key[0] != "_")
+        if TARGET not in value:
+            return f"{{{items}}}"
+        name = value[TARGET].replace(":", ".").rpartition(".")[2]
+        return f"{name}({items})" if items else name
+    return (
+        f"[{', '.join(str(shown(item)) for item in value)}]" if isinstance(value, list) else value
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Expectation:
+    column: str
+    where: Mapping[str, Any] = field(default_factory=dict)
+    value: float | str | None = None
+    atol: float | None = None
+    rtol: float | None = None
+    min: float | None = None
+    max: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    name: str
+    description: str
+    command: list[str]
+    config: dict[str, Any]
+    cases: list[Case]
+    swept: list[str]
+    in_time: frozenset[int]  # the series whose levels are time steps
+    expectations: list[Expectation]
+    excused: frozenset[int]  # the expectations whose rows an override may have removed
+    inputs: dict[str, bytes]
+    executor: LocalExecutor
+    output: Output
+    notes: list[str] = field(default_factory=list)

@@ -1,0 +1,172 @@
+"""From the command line to a plan that has been checked as a whole."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from runner.analysis import expectations
+from runner.config.catalog import Catalog
+from runner.config.drafts import Drafter, build
+from runner.config.expansion import Expansion
+from runner.config.layers import SECTIONS, TARGET, Layer, merged
+from runner.config.overrides import parse_override
+from runner.config.plan import Case, Expectation, Plan
+from runner.config.schema import complete
+from runner.config.sections import LocalExecutor, Output
+from runner.config.study import Study, load_study
+from runner.config.targets import OURS, forget_targets
+from solvers.errors import InputError, excerpt, require
+
+_RUN_SECTIONS = ("executor", "output")
+_UNFIT_NAME = re.compile(r"^[.\s]|[/\\\x00-\x1f\x7f\ud800-\udfff]|^[A-Za-z]:|^$")
+
+
+def make_plan(
+    name: str | None, words: Sequence[str], config_dir: str | None, multirun: bool
+) -> Plan:
+    forget_targets()
+    study = load_study(name, words, config_dir, multirun)
+    expansion, original = Expansion(study), _AsWritten(study)
+    executor, output = _run_sections(study, expansion.drafter)
+    expansion.survey()
+    notes = _unused_settings(expansion, original)
+    title = study.name or next(iter(expansion.drafter.known_keys["problem"]))
+    check_name(title)
+    cases, in_time = expansion.cases(check=True)
+    wanted = expectations.read(study.expect, cases)
+    excused = (i for i, e in enumerate(wanted) if original.differs and original.excuses(e, cases))
+    flags = ["-m"] * bool(study.swept_overrides) + (
+        ["--config-dir", config_dir] if config_dir else []
+    )
+    config = _resolved(study, expansion, cases, title)
+    return Plan(
+        name=title,
+        description=study.description,
+        command=[*([name] if name else []), *flags, *words],
+        config=config | {"executor": asdict(executor), "output": asdict(output)},
+        cases=cases,
+        swept=expansion.swept,
+        in_time=in_time,
+        expectations=wanted,
+        excused=frozenset(excused),
+        inputs=expansion.inputs.contents,
+        executor=executor,
+        output=output,
+        notes=notes,
+    )
+
+
+def check_name(name: str) -> None:
+    """The name becomes one folder under output.root."""
+    cause = f"{excerpt(name)} must be a plain folder name: no slashes, and no dot or blank first"
+    require(not _UNFIT_NAME.search(name), "name", cause)
+    require(len(name.encode()) <= 200, "name", "is longer than the limit of 200 bytes")
+
+
+def read_sections(words: Sequence[str]) -> tuple[LocalExecutor, Output]:
+    """`executor` and `output` from overrides alone, for commands that take no study."""
+    study = Study(Catalog([]))
+    for override in (parse_override(word, study.catalog.files) for word in words):
+        allowed = override.key.startswith(_RUN_SECTIONS)
+        require(allowed, override.key, "this command takes only executor and output keys")
+        study.apply(override, multirun=False)
+    expansion = Expansion(study)
+    sections = _run_sections(study, expansion.drafter)
+    _unused_settings(expansion, _AsWritten(study))
+    return sections
+
+
+def _run_sections(study: Study, drafter: Drafter) -> tuple[LocalExecutor, Output]:
+    layers = [study.body, study.overrides]
+    sections = {group: drafter.section(group, layers) for group in _RUN_SECTIONS}
+    drafter.resolve(sections, layers)
+    executor, output = (
+        build(section.target, complete(section.target.keys, section.values, group), group)
+        for group, section in sections.items()
+    )
+    folder = getattr(sections["output"].values.get("root"), "folders", [Path()])[0]
+    return executor, replace(output, root=str(folder / Path(output.root).expanduser()))
+
+
+class _AsWritten:
+    """The study without the command line's overrides, expanded only if it is asked about."""
+
+    def __init__(self, study: Study) -> None:
+        self._study = replace(study, overrides=Layer(), swept_overrides={})
+        keys = [*study.overrides.keys(), *study.swept_overrides]
+        self.differs = any(not key.startswith(_RUN_SECTIONS) for key in keys)
+
+    @cached_property
+    def expansion(self) -> Expansion:
+        expansion = Expansion(self._study)
+        _run_sections(self._study, expansion.drafter)
+        expansion.survey()
+        return expansion
+
+    @cached_property
+    def _cases(self) -> list[Case] | None:
+        try:
+            return self.expansion.cases(check=False)[0]
+        except InputError:  # it does not stand without its overrides
+            return None
+
+    def excuses(self, expectation: Expectation, cases: list[Case]) -> bool:
+        """Whether an override can be why the expectation matches no row."""
+        if expectations.could_match(expectation, cases):
+            return expectations.filters_on_results(expectation)
+        return self._cases is None or expectations.could_match(expectation, self._cases)
+
+
+def _unused_settings(expansion: Expansion, original: _AsWritten) -> list[str]:
+    """Refuse a setting that no case has a key for. One added with + is only remarked on."""
+    drafter, notes = expansion.drafter, []
+    applied = {assignment.key for assignment in drafter.applied} | drafter.referenced
+    for assignment in (a for la in expansion.layers for a in (*la.values, *la.choices.values())):
+        is_choice = len(assignment.path) == 1 and assignment.key in SECTIONS
+        if assignment.key in applied or (is_choice and assignment.origin):
+            continue
+        if assignment.origin and assignment.key in {
+            a.key for a in original.expansion.drafter.applied
+        }:
+            continue  # it was for an option that an override has replaced
+        if not assignment.prefix or is_choice or drafter.is_likely_typo(assignment):
+            raise drafter.refusal(assignment)
+        notes.append(f"{assignment.key} is added, but nothing reads it")
+    return list(dict.fromkeys(notes))
+
+
+def _resolved(study: Study, expansion: Expansion, cases: list[Case], title: str) -> dict[str, Any]:
+    """The study with every setting that all its cases share written out."""
+    config: dict[str, Any] = {"name": title, "description": study.description, "defaults": []}
+    for group in dict.fromkeys(group for case in cases for group in case.options):
+        users = [case for case in cases if group in case.options]
+        if len({case.options[group] for case in users}) == 1:
+            if users[0].settings[group][TARGET].startswith(OURS):
+                config["defaults"].append({group: users[0].options[group]})
+        config[group] = _shared_settings(group, users)
+    for assignment in study.overrides.values:
+        if assignment.prefix and assignment not in expansion.drafter.applied:
+            config = merged(config, assignment.path, assignment.value)
+    config["sweep"] = {key: axis.values for key, axis in expansion.axes.items()}
+    config["cases"] = [
+        {a.key: a.value for a in (*layer.choices.values(), *layer.values)} for layer in study.cases
+    ]
+    config["expect"] = study.expect
+    return {key: value for key, value in config.items() if value not in ("", [], {})}
+
+
+def _shared_settings(group: str, cases: list[Case]) -> dict[str, Any]:
+    distinct = list({id(case.settings[group]): case.settings[group] for case in cases}.values())
+    shared = {}
+    for key in dict.fromkeys(key for settings in distinct for key in settings):
+        values = list({repr(s[key]): s[key] for s in distinct if key in s}.values())
+        if group == "mesh" and (
+            key in ("n", "refine") or (key == "path" and "file" in cases[0].level)
+        ):
+            shared[key] = values
+        elif len(values) == 1 and not str(values[0]).startswith(OURS):
+            shared[key] = values[0]
+    return shared

@@ -1,0 +1,139 @@
+"""What a `_target_` names: its keys, and how to build it from their values."""
+
+import dataclasses
+import importlib
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from pathlib import Path
+from typing import Any
+
+from problems.custom import CustomDiscretisation, problem_from
+from runner.config import user_code
+from runner.config.layers import TARGET
+from runner.config.schema import REQUIRED, Key, complete, keys_of
+from solvers.custom import CustomIteration, CustomSolve
+from solvers.errors import InputError, excerpt, require, suggestion
+from solvers.iterative.driver import IterativeSolver
+
+OURS = "meshsweep."
+
+_HINTS = {"int": int, "float": float, "bool": bool, "str": str, "Path": Path, "pathlib.Path": Path}
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    text: str
+    keys: Mapping[str, Key]
+    build: Callable[..., Any]
+    thing: Any
+    file: Path | None = None  # the user's source
+
+    @property
+    def name(self) -> str:
+        return self.text.replace(":", ".").rpartition(".")[2]
+
+
+@dataclass(frozen=True, eq=False)
+class Bound:
+    """A target with a value for each of its keys."""
+
+    target: Target
+    values: dict[str, Any]
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.target.build(*arguments, **self.values)
+
+
+def bind(settings: Mapping[str, Any], key: str) -> Bound:
+    """Settings with a `_target_`. Other keys that start with an underscore are remarks."""
+    target = find_target(settings[TARGET], key)
+    values = {name: value for name, value in settings.items() if name[:1] != "_"}
+    return Bound(target, complete(target.keys, values, key))
+
+
+def find_target(text: Any, group: str) -> Target:
+    require(isinstance(text, str) and text, f"{group}.{TARGET}", "must be text: file.function")
+    return _find(str(text), getattr(text, "folders", None) or (Path.cwd(),), group)
+
+
+def forget_targets() -> None:
+    """Users' files may have been edited since the last run in this process."""
+    _find.cache_clear()
+
+
+@lru_cache(maxsize=256)
+def _find(text: str, folders: tuple[Path, ...], group: str) -> Target:
+    key = f"{group}.{TARGET}"
+    module_name, _, attribute = text.rpartition(":" if ":" in text else ".")
+    require(module_name and attribute, key, f"write file.function, not {excerpt(text)}")
+    relative = module_name if module_name.endswith(".py") else module_name.replace(".", "/") + ".py"
+    ours = text.startswith(OURS)
+    file = None if ours else next((f / relative for f in folders if (f / relative).is_file()), None)
+    if file is not None:
+        module = user_code.load_module(file)
+    else:
+        try:
+            module = importlib.import_module(module_name.removeprefix(OURS))
+        except (ImportError, TypeError, ValueError):
+            raise InputError(f"{key}: there is no {relative} in {folders[0]}") from None
+    thing: Any = getattr(module, attribute, None)
+    if not callable(thing):
+        names = [n for n, value in vars(module).items() if callable(value) and n[0] != "_"]
+        raise InputError(f"{key}: {relative} has no '{attribute}'; {suggestion(attribute, names)}")
+    if (
+        isinstance(thing, type)
+        and dataclasses.is_dataclass(thing)
+        and (ours or hasattr(thing, "solve"))
+    ):
+        return Target(text, keys_of(thing), thing, thing, file)
+    require(
+        group not in ("mesh", "fem", "time", "executor"), key, "this group takes no code of yours"
+    )
+    try:
+        return Target(text, *_adapted(thing, group), thing, file)
+    except (TypeError, ValueError) as failure:
+        raise InputError(f"{key}: {attribute} cannot be used: {failure}") from None
+
+
+def _adapted(function: Any, group: str) -> tuple[dict[str, Key], Callable[..., Any]]:
+    """The keys of a user's function, and how it becomes what its group needs."""
+    if group == "problem":
+        keys = _parameters(function, ())
+        if keys.pop("n", None) is None:
+            return keys, lambda **values: problem_from(function(**values))
+        return keys, lambda **values: CustomDiscretisation(partial(function, **values))
+    if group != "solver":
+        return _parameters(function, ("A",)), function
+    if not inspect.isgeneratorfunction(function):
+        return _parameters(function, ("A", "b")), lambda **v: CustomSolve(
+            function=partial(function, **v)
+        )
+    own, shared = _parameters(function, ("A", "b", "x")), keys_of(IterativeSolver)
+
+    def iteration(**values: Any) -> CustomIteration:
+        method = partial(function, **{name: values[name] for name in own})
+        return CustomIteration(function=method, **{name: values[name] for name in shared})
+
+    return own | shared, iteration
+
+
+def _parameters(function: Any, given: tuple[str, ...]) -> dict[str, Key]:
+    variadic = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
+    parameters = [
+        p for p in inspect.signature(function).parameters.values() if p.kind not in variadic
+    ]
+    if len(parameters) < len(given):
+        raise TypeError(f"its first parameters must be {', '.join(given)}")
+    return {p.name: Key(_hint(p), p.default) for p in parameters[len(given) :]}
+
+
+def _hint(parameter: inspect.Parameter) -> Any:
+    """The annotation if it is a simple one. A default that is a float or a flag is as good."""
+    annotation = parameter.annotation
+    name = annotation if isinstance(annotation, str) else getattr(annotation, "__name__", "")
+    if name in _HINTS:
+        return _HINTS[name] | None if parameter.default is None else _HINTS[name]
+    is_telling = parameter.default is not REQUIRED and isinstance(parameter.default, float | bool)
+    return type(parameter.default) if is_telling else Any

@@ -1,0 +1,136 @@
+"""A user's Python file, loaded by its path under a name that can clash with nothing."""
+
+import ast
+import builtins
+import hashlib
+import importlib
+import sys
+import traceback
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from problems.reading.text import file_error, read_bytes
+from runner.siblings import PACKAGES, ROOT
+from solvers.errors import InputError
+
+_PREFIX = "_meshsweep_user_"
+
+
+def local_files(path: Path) -> list[Path]:
+    """The file, and all below its folder that it imports, directly or not."""
+    files = [path]
+    for file in files:
+        for name, level in _imports(file):
+            base = file.parents[level - 1] if level else path.parent
+            parts = name.split(".")
+            for depth in range(1, len(parts) + 1):
+                stem = base.joinpath(*parts[:depth])
+                for found in (stem.with_name(stem.name + ".py"), stem / "__init__.py"):
+                    ours = found.parent.parent == ROOT and parts[0] in (*PACKAGES, "runner")
+                    if (
+                        found.is_file()
+                        and found not in files
+                        and not ours
+                        and found.is_relative_to(path.parent)
+                    ):
+                        files.append(found)
+    return files
+
+
+def _imports(file: Path) -> list[tuple[str, int]]:
+    try:
+        tree = ast.parse(read_bytes(file), str(file))
+    except (SyntaxError, ValueError) as failure:
+        cause = getattr(failure, "msg", str(failure))
+        raise file_error(
+            file, f"not valid Python: {cause}", getattr(failure, "lineno", None)
+        ) from None
+    names = []
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            names += [(alias.name, 0) for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            prefix = f"{node.module}." if node.module else ""
+            names += [(prefix + alias.name, node.level) for alias in node.names]
+    return names
+
+
+def load_module(path: Path) -> ModuleType:
+    """Modules are known by their contents, so an edited file is loaded afresh."""
+    sources = {file: read_bytes(file) for file in local_files(path)}
+    digest = hashlib.sha256(b"\0".join([bytes(path), *sources.values()])).hexdigest()[:16]
+    try:
+        return _Folder(path.parent, _PREFIX + digest, sources).module([path.stem])
+    except (Exception, SystemExit) as failure:
+        for name in [name for name in sys.modules if name.startswith(_PREFIX + digest)]:
+            del sys.modules[name]
+        raise InputError(f"{path}: failed to load: {describe(failure)}") from None
+
+
+class _Folder:
+    """Gives the files of one folder an import statement of their own."""
+
+    def __init__(self, folder: Path, package: str, sources: dict[Path, bytes]) -> None:
+        self._folder, self._package, self._sources = folder, package, sources
+
+    def _file(self, parts: list[str]) -> Path | None:
+        stem = self._folder.joinpath(*parts)
+        candidates = (stem.with_name(stem.name + ".py"), stem / "__init__.py")
+        return next((file for file in candidates if file in self._sources), None)
+
+    def _holds(self, parts: list[str]) -> bool:
+        stem = self._folder.joinpath(*parts)
+        return bool(self._file(parts)) or any(file.is_relative_to(stem) for file in self._sources)
+
+    def module(self, parts: list[str]) -> ModuleType:
+        name = ".".join([self._package, *parts])
+        parent = self.module(parts[:-1]) if parts else None
+        if name not in sys.modules:
+            module = sys.modules[name] = ModuleType(name)
+            file = self._file(parts) if parts else None
+            module.__package__ = (
+                name.rpartition(".")[0] if file and file.stem != "__init__" else name
+            )
+            if file is not None:
+                module.__file__ = str(file)
+                vars(module)["__builtins__"] = vars(builtins) | {"__import__": self._import}
+                exec(compile(self._sources[file], str(file), "exec"), vars(module))
+            if parent is not None:
+                vars(parent).setdefault(parts[-1], module)
+        return sys.modules[name]
+
+    def _import(
+        self, name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0
+    ) -> Any:
+        parts, wanted = name.split(".") if name else [], fromlist or ()
+        if level:
+            package = globals["__package__"].split(".")[1:]
+            parts = package[: len(package) - level + 1] + parts
+        elif not self._holds(parts[:1]) or _means_ours(parts, wanted):
+            return builtins.__import__(name, globals, locals, fromlist, level)
+        module = self.module(parts)
+        for part in wanted:
+            if self._holds([*parts, part]):
+                self.module([*parts, part])
+        return module if wanted else self.module(parts[:1])
+
+
+def _means_ours(parts: list[str], wanted: Any) -> bool:
+    """Beside a user's solvers.py, `from solvers import X` is ours if we have an X."""
+    if parts[0] not in (*PACKAGES, "runner"):
+        return False
+    return len(parts) > 1 or all(
+        name in importlib.import_module(parts[0]).__all__ for name in wanted
+    )
+
+
+def describe(failure: BaseException) -> str:
+    """An exception in one line, with the last place in a user's file that it passed."""
+    frames = [
+        f" (in {Path(frame.f_code.co_filename).name}, line {line})"
+        for frame, line in traceback.walk_tb(failure.__traceback__)
+        if frame.f_globals.get("__name__", "").startswith(_PREFIX)
+    ]
+    kind = "" if isinstance(failure, InputError) else f"{type(failure).__name__}: "
+    return f"{kind}{' '.join(str(failure).split())[:1000]}{''.join(frames[-1:])}"

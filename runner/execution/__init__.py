@@ -1,0 +1,1 @@
+"""Running cases: in this process, on a pool of processes, or on Dask."""

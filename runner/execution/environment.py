@@ -1,0 +1,67 @@
+"""What computes a result, besides its settings: the code, the libraries, the machine."""
+
+import hashlib
+import platform
+import subprocess
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from problems.memory import machine_memory
+from runner.siblings import ROOT
+from runner.version import __version__
+from solvers.threads import available_cores
+
+_NUMERICAL = ("numpy", "scipy", "numba", "llvmlite", "sympy", "pyamg", "meshio")
+_OTHER = ("hydra-core", "omegaconf", "pandas", "matplotlib")
+_COMPUTING_CODE = ("solvers", "problems", "runner/config", "runner/execution")
+
+
+@cache
+def package_versions() -> dict[str, str]:
+    versions = {"meshsweep": __version__, "python": platform.python_version()}
+    return versions | {name: metadata.version(name) for name in (*_NUMERICAL, *_OTHER)}
+
+
+@cache
+def code_digest() -> str:
+    """Of the source itself, since an edited checkout keeps its version number."""
+    digest = hashlib.sha256()
+    for folder in _COMPUTING_CODE:
+        for path in sorted((ROOT / folder).rglob("*.py"), key=Path.as_posix):
+            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:16]
+
+
+def fingerprint() -> dict[str, str]:
+    """All in the environment that a result is allowed to depend on."""
+    return {"code": code_digest()} | {name: package_versions()[name] for name in _NUMERICAL}
+
+
+def _git_state() -> dict[str, Any] | None:
+    """Of the folder that the study was run from, if that is a repository."""
+    command = ["git", "--no-optional-locks", "status", "--porcelain=v2", "--branch", "-uno"]
+    try:
+        lines = subprocess.run(
+            command, capture_output=True, timeout=5, check=True
+        ).stdout.splitlines()
+    except (OSError, subprocess.SubprocessError):
+        return None
+    commit = next((line.split()[-1] for line in lines if line.startswith(b"# branch.oid")), b"")
+    return {"commit": commit.decode(), "dirty": any(not line.startswith(b"#") for line in lines)}
+
+
+def describe_environment() -> dict[str, Any]:
+    machine = {
+        "system": f"{platform.system()} {platform.release()}",
+        "processor": platform.machine(),
+        "cores": available_cores(),
+        "memory_gib": round(machine_memory() / 2**30, 1),
+    }
+    return {
+        "packages": package_versions(),
+        "code": code_digest(),
+        "git": _git_state(),
+        "machine": machine,
+    }

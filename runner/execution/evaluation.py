@@ -1,0 +1,36 @@
+"""The one function from a case's settings to its result."""
+
+import json
+import warnings
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from problems.base import Method, Result
+from runner.config.layers import anchored
+from runner.config.plan import Settings
+from runner.config.targets import bind
+from runner.config.user_code import describe
+
+
+@lru_cache(maxsize=16)
+def _built(group: str, settings: str, root: Path) -> Any:
+    return bind(anchored(json.loads(settings), root), group)()
+
+
+def instantiate(group: str, settings: Settings, root: Path) -> Any:
+    """`root` is the folder that holds `inputs/`."""
+    return _built(group, json.dumps(settings[group]), root)
+
+
+def evaluate(settings: Settings, root: Path) -> Result:
+    """Whatever goes wrong in a case becomes its row."""
+    try:
+        parts = {group: instantiate(group, settings, root) for group in settings}
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)  # overflow shows in the status
+            return parts.pop("problem").solve(Method(**parts))
+    except MemoryError:
+        return Result("error", "the machine ran out of memory")
+    except (Exception, SystemExit) as failure:
+        return Result("error", describe(failure))

@@ -1,0 +1,29 @@
+"""The choice of where cases run."""
+
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from problems.base import Result
+from runner.config.plan import Case, Plan
+from runner.config.sections import DaskExecutor
+from runner.execution.evaluation import evaluate
+
+# Takes the cases and the folder with their inputs, and yields results as they finish.
+Execute = Callable[[Sequence[Case], Path], Generator[tuple[Case, Result], None, None]]
+
+
+@contextmanager
+def executor_for(plan: Plan) -> Iterator[Execute]:
+    settings = plan.executor
+    if isinstance(settings, DaskExecutor):
+        from runner.execution.cluster import connected, run_on_cluster
+
+        with connected(settings) as client:
+            yield lambda cases, _: run_on_cluster(client, cases, plan.inputs, settings.timeout)
+    elif settings.count > 1 or settings.timeout is not None:
+        from runner.execution.pool import run_on_pool
+
+        yield lambda cases, root: run_on_pool(cases, root, settings.count, settings.timeout)
+    else:
+        yield lambda cases, root: ((case, evaluate(case.settings, root)) for case in cases)

@@ -1,0 +1,78 @@
+"""The program that a worker process runs: pickled cases in, progress and results out."""
+
+import ctypes
+import os
+import pickle
+import queue
+import signal
+import sys
+import threading
+import time
+from contextlib import suppress
+from typing import Any, BinaryIO
+
+IDLE_SECONDS = 120
+STARTED = "started"
+
+_PR_SET_PDEATHSIG = 1
+
+
+def _listen(requests: BinaryIO, inbox: "queue.Queue[Any]") -> None:
+    """The pipe closes when the run ends in any way, and then so does this process."""
+    with suppress(EOFError, OSError, pickle.UnpicklingError):
+        while True:
+            inbox.put(pickle.load(requests))
+    os._exit(0)
+
+
+def main() -> None:
+    if sys.platform == "linux":  # works even while a library holds the GIL
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    # What a user's code prints or reads must not get into the pipes.
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    inbox: queue.Queue[Any] = queue.Queue()
+    threading.Thread(target=_listen, args=(requests, inbox), daemon=True).start()
+    with suppress(queue.Empty, BrokenPipeError):
+        _serve(inbox, replies)
+    os._exit(0)
+
+
+def _serve(inbox: "queue.Queue[Any]", replies: BinaryIO) -> None:
+    from runner.execution.evaluation import evaluate
+    from solvers import progress
+
+    lock, last_report = threading.Lock(), 0.0
+
+    def send(message: object) -> None:
+        with lock:
+            pickle.dump(message, replies, protocol=5)
+            replies.flush()
+
+    def report(text: str) -> None:
+        nonlocal last_report
+        if text in (progress.COMPILING, progress.COMPILED) or time.monotonic() > last_report + 0.5:
+            last_report = time.monotonic()
+            send(text)
+
+    with progress.listening(report):
+        while True:
+            settings, root, timed = inbox.get(timeout=IDLE_SECONDS)
+            if timed:
+                _load_libraries()
+            send(STARTED)
+            result = evaluate(settings, root)
+            sys.stdout.flush()
+            send(result)
+
+
+def _load_libraries() -> None:
+    """Start-up must not count against the first case's timeout."""
+    import numpy as np
+    import scipy.sparse.linalg  # noqa: F401
+    import sympy  # noqa: F401
+
+    from solvers.system import norm
+
+    norm(np.ones(1))

@@ -1,0 +1,136 @@
+"""A plan, run: cases to results, results to tables, tables to a folder."""
+
+import shlex
+import signal
+import threading
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from itertools import pairwise
+from types import FrameType
+
+from problems.base import Result
+from problems.fem.fields import Field, distances
+from problems.recording import field_of
+from runner.analysis.analyse import analyse
+from runner.analysis.records import Record
+from runner.config.plan import Case, Plan
+from runner.execution.cache import Cache
+from runner.execution.executors import executor_for
+from runner.presentation.progress import Progress
+from runner.storage.folder import RunFolder
+from runner.storage.run import StoredRun
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C, raised once the finished cases have been written to `run`."""
+
+    def __init__(self, run: StoredRun) -> None:
+        super().__init__(f"the finished cases are in {run.path}")
+        self.run = run
+
+
+def command_line(words: Sequence[str]) -> str:
+    return shlex.join(["meshsweep", *words])
+
+
+def execute(plan: Plan, progress: Progress) -> StoredRun:
+    with _Interrupts() as interrupts, executor_for(plan) as compute:
+        folder = RunFolder.claim(plan)
+        collector = _Collector(plan, folder, progress)
+        cache = Cache(plan.output.folder) if plan.output.cache else None
+        with interrupts.ending_early():
+            missing = []
+            for case in plan.cases:
+                if cache and (stored := cache.get(case.settings)):
+                    collector.add(case, stored, cached=True)
+                else:
+                    missing.append(case)
+            with closing(compute(missing, folder.path)) as results:
+                for case, result in results:
+                    if interrupts.happened and result.status == "error":
+                        break  # a library has turned the interrupt into an error of its own
+                    if cache:
+                        cache.put(case.settings, result)
+                    collector.add(case, result, cached=False)
+                    del result  # or its arrays would live on through the next case
+                    if interrupts.happened:
+                        break
+        run = folder.write_tables(analyse(plan, collector.records()), command_line(plan.command))
+        try:
+            with interrupts.ending_early():
+                if plan.output.report and not interrupts.happened:
+                    from runner.presentation.report import write_report
+
+                    progress.say("drawing the plots and the report")
+                    write_report(run)
+        finally:
+            folder.seal(run)
+    if interrupts.happened:
+        raise Interrupted(run)
+    return run
+
+
+class _Interrupts:
+    """Ctrl-C ends the long stretches of a run. While tables are being written, it waits."""
+
+    def __init__(self) -> None:
+        self.happened = False
+        self._prompt = True
+        in_main_thread = threading.current_thread() is threading.main_thread()
+        self._previous = signal.getsignal(signal.SIGINT) if in_main_thread else None
+
+    def __enter__(self) -> "_Interrupts":
+        if self._previous is not None:
+            signal.signal(signal.SIGINT, self._handle)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._previous is not None:
+            signal.signal(signal.SIGINT, self._previous)
+
+    def _handle(self, number: int, frame: FrameType | None) -> None:
+        self.happened = True
+        if self._prompt:
+            raise KeyboardInterrupt
+
+    @contextmanager
+    def ending_early(self) -> Iterator[None]:
+        self._prompt = True
+        try:
+            yield
+        except KeyboardInterrupt:
+            self.happened = True
+        finally:
+            self._prompt = False
+
+
+class _Collector:
+    """Writes each result's files as it arrives, and keeps only its row."""
+
+    def __init__(self, plan: Plan, folder: RunFolder, progress: Progress) -> None:
+        self._plan, self._folder, self._progress = plan, folder, progress
+        self._records: dict[str, Record] = {}
+        self._outstanding = Counter(case.series for case in plan.cases)
+        self._fields: dict[int, list[tuple[Record, Field]]] = {}
+        progress.expect(len(plan.cases))
+
+    def add(self, case: Case, result: Result, cached: bool) -> None:
+        record = Record.of(case, result, cached, self._folder.write_arrays(case, result))
+        self._records[case.id] = record
+        self._outstanding[case.series] -= 1
+        in_time = case.series in self._plan.in_time
+        # Without a true solution, a level's error shows only in its distance from the next.
+        if (in_time or "exact" not in result.arrays) and (
+            field := field_of(result.arrays, result.facts)
+        ):
+            self._fields.setdefault(case.series, []).append((record, field))
+        if not self._outstanding[case.series]:
+            levels = self._fields.pop(case.series, [])
+            levels.sort(key=lambda level: -level[0].row["dt" if in_time else "h"])
+            for (_, coarse), (finer, fine) in pairwise(levels):
+                finer.facts["distance"] = distances(fine, coarse)
+        self._progress.advance()
+
+    def records(self) -> list[Record]:
+        return [self._records[case.id] for case in self._plan.cases if case.id in self._records]

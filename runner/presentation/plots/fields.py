@@ -1,0 +1,135 @@
+"""2D solutions: the mesh, and contours of the solution and of its error, level by level."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+
+from problems.fem.fields import Field
+from problems.meshes.reference import SHAPE_BY_VERTICES, lagrange
+from runner.analysis.records import Record, Series, label_of, varying_keys
+from runner.presentation.plots.charts import Drawing, Line, Panel, draw, shortened
+from runner.presentation.plots.grouping import (
+    distinct_solutions,
+    facets,
+    grouped,
+    key_names,
+    spread,
+)
+from runner.storage.csv_files import read_columns
+from runner.storage.run import StoredRun
+from runner.storage.vtu import read_vtu
+from solvers.arrays import Array
+
+_MOST_FIGURES = 3
+_MOST_LEVELS = 5
+_MOST_CELLS_OUTLINED = 12_000
+_MOST_NODES_CONTOURED = 6_000  # finer solutions are sampled on a grid
+_GRID = 157
+
+
+def drawings(run: StoredRun) -> Iterator[Drawing]:
+    solutions = [
+        (keys, rs) for keys, rs in distinct_solutions(run.series) if rs[0].facts["corners"] > 2
+    ]
+    telling = varying_keys(
+        [keys for keys, _ in solutions], key_names(keys for keys, _ in solutions)
+    )
+    for number, (keys, records) in enumerate(spread(solutions, _MOST_FIGURES), 1):
+        which = f", for {label_of(keys, telling)}" if telling else ""
+        caption = f"The mesh, the solution and the error at the nodes, level by level{which}."
+        yield Drawing(f"contours_{number}", caption, _levels(run, spread(records, _MOST_LEVELS)))
+    yield from _between_forms(run)
+
+
+def _levels(run: StoredRun, records: Sequence[Record]) -> Figure:
+    rows = 3 if "error_max" in records[0].row else 2
+    width, height = 0.5 + 2.35 * len(records), 0.55 + 1.85 * rows
+    figure = Figure(figsize=(width, height))
+
+    def axes_at(row: int, column: int, offset: float = 0, across: float = 1.5) -> Axes:
+        left, bottom = 0.6 + 2.35 * column + offset, height - 1.85 * (row + 1)
+        return figure.add_axes((left / width, bottom / height, across / width, 1.5 / height))
+
+    for column, record in enumerate(records):
+        points, cells, values = read_vtu(run.path / record.files["solution"])
+        panels = [axes_at(row, column) for row in range(rows)]
+        _outline(panels[0], points, cells, record)
+        for row, name in enumerate(("u", "error")[: rows - 1], 1):
+            filled = _contours(panels[row], points, cells, values[name], signed=name == "error")
+            bar = figure.colorbar(
+                filled, axes_at(row, column, 1.55, 0.07), ticks=ticker.MaxNLocator(4)
+            )
+            bar.ax.tick_params(labelsize=7)
+            bar.ax.yaxis.set_major_formatter("{x:.3g}")
+        level = label_of(record.case.level, record.case.level)
+        for axes, title in zip(panels, (shortened(level, 26), "u", "u − exact"), strict=False):
+            (left, low), (right, high) = points.min(axis=0), points.max(axis=0)
+            axes.set(aspect="equal", xlim=(left, right), ylim=(low, high), xticks=[], yticks=[])
+            axes.set_title(title, y=1.0, pad=4)
+            axes.tick_params(labelsize=7)
+            if column == 0:
+                axes.set_yticks([low, high], [f"{low:.3g}", f"{high:.3g}"])
+                axes.set_ylabel("y", labelpad=-4)
+        panels[-1].set_xticks([left, right], [f"{left:.3g}", f"{right:.3g}"])
+        panels[-1].set_xlabel("x", labelpad=-4)
+    return figure
+
+
+def _outline(axes: Axes, points: Array, pieces: Array, record: Record) -> None:
+    element = lagrange(SHAPE_BY_VERTICES[pieces.shape[1]], record.facts["degree"])
+    # A cell's corners are among the nodes of the straight pieces that it was stored as.
+    corners = [element.pieces.ravel().tolist().index(corner) for corner in range(pieces.shape[1])]
+    cells = pieces.reshape(-1, element.pieces.size)[:, corners]
+    if len(cells) > _MOST_CELLS_OUTLINED:
+        axes.text(0.5, 0.5, f"{len(cells):,} cells", ha="center", transform=axes.transAxes)
+        return
+    width = float(np.clip(6 / len(cells) ** 0.5, 0.08, 0.6))
+    style = {"facecolors": "none", "edgecolors": "#333333", "linewidths": width}
+    axes.add_collection(PolyCollection(points[cells], rasterized=len(cells) > 500, **style))  # type: ignore[arg-type]
+
+
+def _contours(axes: Axes, points: Array, cells: Array, values: Array, signed: bool) -> Any:
+    high = np.abs(values).max() if signed else values.max()
+    low = -high if signed else values.min()
+    margin = 1e-9 * max(abs(low), abs(high)) or 1e-16
+    style = {
+        "levels": np.linspace(low - margin, high + margin, 16),
+        "cmap": "RdBu_r" if signed else "viridis",
+    }
+    if len(points) <= _MOST_NODES_CONTOURED:
+        triangles = cells if cells.shape[1] == 3 else np.vstack([cells[:, :3], cells[:, [0, 2, 3]]])
+        return axes.tricontourf(*points.T, triangles, values, **style)
+    x, y = np.meshgrid(*np.linspace(points.min(axis=0), points.max(axis=0), _GRID).T)
+    field = Field(points, cells, values, cells.shape[1], 1)
+    return axes.contourf(
+        x, y, field.at(np.array([x.ravel(), y.ravel()]))[0].reshape(x.shape), **style
+    )
+
+
+def _between_forms(run: StoredRun) -> list[Drawing]:
+    def other_keys(series: Series) -> dict[str, Any]:
+        return {name: value for name, value in series.keys.items() if name != "fem.form"}
+
+    def solution(record: Record) -> Array:
+        path = run.path / record.files["solution"]
+        return read_vtu(path)[2]["u"] if path.suffix == ".vtu" else read_columns(path)["u"]
+
+    both = [series for series in run.series if series.keys.get("fem.form") and series.solved]
+    pairs = [g for g in grouped(both, other_keys, key_names(map(other_keys, both))) if len(g) == 2]
+    panels = []
+    for title, members in facets(pairs, lambda pair: other_keys(pair[0]))[:2] if pairs else ():
+        panels.append(Panel("mesh size h", "largest nodal difference", title=title))
+        for label, (first, second) in members:
+            partners = {record.row["h"]: record for record in second.solved}
+            shared = [record for record in first.solved if record.row["h"] in partners]
+            gaps = [np.abs(solution(r) - solution(partners[r.row["h"]])).max() for r in shared]
+            panels[-1].lines.append(
+                Line(label, [r.row["h"] for r in shared], np.maximum(gaps, 1e-17))
+            )
+    caption = "The difference between the weak and the Ritz solution. Zero is drawn as 1e-17."
+    return draw("weak_vs_ritz", caption, panels)

@@ -1,0 +1,71 @@
+"""Progress on standard error: a live bar on a terminal, an occasional line elsewhere."""
+
+import sys
+import threading
+import time
+from contextlib import ExitStack
+from typing import Any
+
+from solvers import progress
+
+_QUIET_SECONDS = 1.0  # short runs show nothing
+_SECONDS_BETWEEN_LINES = 5.0
+
+
+class Progress:
+    def __init__(self) -> None:
+        self._total = self._done = 0
+        self._detail = "checking the study"
+        self._announced = False
+        self._over = threading.Event()
+        self._stack = ExitStack()
+
+    def __enter__(self) -> "Progress":
+        self._stack.enter_context(progress.listening(self.say))
+        painter = threading.Thread(
+            target=self._bar if sys.stderr.isatty() else self._lines, daemon=True
+        )
+        painter.start()
+        self._stack.callback(painter.join)
+        self._stack.callback(self._over.set)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def expect(self, total: int) -> None:
+        self._total, self._detail = total, ""
+
+    def advance(self) -> None:
+        self._done += 1
+        self._detail = ""
+
+    def say(self, text: str) -> None:
+        self._detail = "" if text == progress.COMPILED else text
+        if text == progress.COMPILING and not self._announced and not sys.stderr.isatty():
+            self._announced = True
+            print(f"meshsweep: {text}", file=sys.stderr, flush=True)
+
+    def _lines(self) -> None:
+        start = time.monotonic()
+        while not self._over.wait(max(_SECONDS_BETWEEN_LINES, (time.monotonic() - start) / 10)):
+            parts = (
+                f"{self._done:,} of {self._total:,} cases done" if self._total else "",
+                self._detail,
+            )
+            print(f"meshsweep: {'; '.join(filter(None, parts))}", file=sys.stderr, flush=True)
+
+    def _bar(self) -> None:
+        if self._over.wait(_QUIET_SECONDS):
+            return
+        from rich import progress as bars
+        from rich.console import Console
+
+        columns: list[Any] = [bars.SpinnerColumn(), bars.BarColumn(20), bars.MofNCompleteColumn()]
+        columns += [bars.TimeElapsedColumn(), bars.TextColumn("{task.description}", markup=False)]
+        with bars.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+            task = bar.add_task("", total=None)
+            while not self._over.wait(0.1):
+                bar.update(
+                    task, total=self._total or None, completed=self._done, description=self._detail
+                )

@@ -1,0 +1,122 @@
+"""What the commands print. Users' text goes in as plain text, never as markup."""
+
+import re
+import sys
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+from rich.console import Console
+from rich.text import Text
+
+from runner.analysis.records import label_of
+from runner.comparison import Differences
+from runner.config.plan import Plan
+from runner.presentation import verdict
+from runner.presentation.tables import Table, run_tables
+from runner.storage.run import StoredRun
+
+_MOST_ROWS = 80
+_STYLES = {"ok": "green", "note": "cyan", "warning": "yellow", "failure": "red"}
+_IN_TERMINAL = ("convergence", "comparison", "iterations", "extrapolation")
+
+
+def printable(text: str) -> str:
+    """Without the control characters through which text could steer the terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
+
+
+def _print(*parts: str | tuple[str, str]) -> None:
+    pieces = [(printable(p), "") if isinstance(p, str) else (printable(p[0]), p[1]) for p in parts]
+    if sys.stdout.isatty():
+        Console(soft_wrap=True).print(Text.assemble(*pieces))
+    else:
+        print("".join(text for text, _ in pieces))
+
+
+def warn(notes: Iterable[str]) -> None:
+    for note in notes:
+        print(f"note: {printable(note)}", file=sys.stderr)
+
+
+def _show_table(table: Table) -> None:
+    """Laid out here, since a table squeezed to the terminal's width would cut digits off."""
+    table = table.first(_MOST_ROWS)
+    head, *body = ([" ".join(cell.split()) for cell in row] for row in (table.columns, *table.rows))
+    widths = [max(map(len, column)) for column in zip(head, *body, strict=True)]
+
+    def line(row: list[str]) -> str:
+        cells = zip(row, widths, table.is_text, strict=True)
+        return "  ".join(c.ljust(w) if is_text else c.rjust(w) for c, w, is_text in cells).rstrip()
+
+    _print("\n", (table.title, "bold"))
+    _print((line(head), "underline"))
+    for row in body:
+        _print(line(row))
+    if table.omitted:
+        _print(f"... and {table.omitted:,} more rows")
+
+
+def _show_remarks(title: str, remarks: list[verdict.Remark]) -> None:
+    if remarks:
+        _print("\n", (title, "bold"))
+    for remark in remarks:
+        kind = (remark.kind.removeprefix("expectation_"), _STYLES[remark.severity])
+        _print(kind, f" ({remark.series}): " if remark.series else ": ", remark.message)
+
+
+def show_run(run: StoredRun) -> None:
+    _print((run.manifest["name"], "bold"))
+    expected = {entry["column"] for entry in run.manifest["expect"]}
+    for table in run_tables(run):
+        nodal = table.name == "nodal_errors" and any(
+            "_l2" in c for c in expected & set(table.columns)
+        )
+        if table.name in _IN_TERMINAL or nodal:
+            _show_table(table)
+        elif table.name == "orders":
+            place = table.columns.index("norm")
+            rows = [
+                row
+                for row in table.rows
+                if not row[place].endswith(("_l2", "max")) or any(row[:place])
+            ]
+            _show_table(replace(table, rows=rows))
+    _show_remarks("Notes", verdict.notes(run))
+    _show_remarks("Findings", verdict.remarks(run, expectations=False, most_of_a_kind=8))
+    _show_remarks("Expectations", verdict.remarks(run, expectations=True, most_of_a_kind=24))
+    severity, headline = verdict.headline(run)
+    _print("\n", (headline, f"bold {_STYLES[severity]}"))
+    if cached := sum(record.row["cached"] for record in run.records):
+        _print(f"{verdict.counted(cached, 'case')} came from the cache.")
+    if (run.path / "report.html").exists():
+        _print(f"Report:  {run.path / 'report.html'}")
+    _print(f"Results: {run.path}")
+
+
+def show_plan(plan: Plan) -> None:
+    _print(f"{plan.name}: {verdict.counted(len(plan.cases), 'case')}, all checked and none solved")
+    for case in plan.cases[:1000]:
+        keys = {**case.options, **case.labels, **case.level}
+        keys.pop("fem", None)
+        _print(f"{case.id}  {label_of(keys, keys)}")
+    if len(plan.cases) > 1000:
+        _print(f"... and {len(plan.cases) - 1000:,} more")
+
+
+def show_options(groups: Mapping[str, Mapping[str, str]]) -> None:
+    width = max(len(name) for options in groups.values() for name in options)
+    for group, options in groups.items():
+        _print((f"{group}=", "bold"))
+        for name, summary in options.items():
+            _print(f"  {name:{width}}  {summary}")
+    _print("\nThe keys of an option show with --cfg job, as in: meshsweep solver=cg --cfg job")
+
+
+def show_differences(differences: Differences, same: str, different: str) -> None:
+    for title, lines in vars(differences).items():
+        _print("\n", (f"{title.capitalize()}: ", "bold"), "" if lines else "no change")
+        for line in lines[:40]:
+            _print(f"  {line}")
+        if len(lines) > 40:
+            _print(f"  ... and {len(lines) - 40:,} more")
+    _print("\n", (different, "bold red") if differences.found else (same, "bold green"))

@@ -1,0 +1,172 @@
+"""Writing a run's folder. `manifest.json` comes last, so a folder without it is unfinished."""
+
+import hashlib
+import json
+import os
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import asdict
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from problems.base import Result
+from problems.recording import field_of
+from runner.analysis.analyse import Analysis
+from runner.analysis.records import ALWAYS_PRESENT, COLUMNS, LEADING_COLUMNS, Record, Row
+from runner.config import yaml_files
+from runner.config.inputs import write_inputs
+from runner.config.plan import Case, Plan
+from runner.execution.environment import describe_environment
+from runner.storage.csv_files import write_columns, write_rows
+from runner.storage.run import FORMAT_VERSION, StoredRun
+from runner.storage.vtu import write_vtu
+from solvers.arrays import Array
+from solvers.errors import InputError
+
+_ORDER_COLUMNS = (
+    "norm",
+    "order_mean",
+    "order_fit",
+    "order_last",
+    "order_expected",
+    "against",
+    "levels",
+)
+
+
+class RunFolder:
+    def __init__(self, path: Path, plan: Plan) -> None:
+        self.path, self._plan = path, plan
+        self._started = datetime.now(UTC).isoformat(timespec="seconds")
+        self._made: set[str] = set()
+
+    @classmethod
+    def claim(cls, plan: Plan) -> "RunFolder":
+        """Make the next version's folder. Making it is the claim, so runs cannot collide."""
+        parent = plan.output.folder / plan.name
+        try:
+            parent.mkdir(parents=True, exist_ok=True)
+            taken = (re.fullmatch(r"v([0-9]+)", name) for name in os.listdir(parent))
+            version = max((int(match[1]) for match in taken if match), default=0)
+            while True:
+                version += 1
+                with suppress(FileExistsError):
+                    (parent / f"v{version:03d}").mkdir()
+                    break
+        except OSError as failure:
+            raise InputError(f"output.root: cannot make {parent}: {failure.strerror}") from None
+        folder = cls(parent / f"v{version:03d}", plan)
+        (folder.path / "config.yaml").write_text(yaml_files.dump(plan.config), encoding="utf-8")
+        write_inputs(plan.inputs, folder.path)
+        return folder
+
+    def _place(self, folder: str, name: str) -> Path:
+        if folder not in self._made:
+            (self.path / folder).mkdir(exist_ok=True)
+            self._made.add(folder)
+        return self.path / folder / name
+
+    def write_arrays(self, case: Case, result: Result) -> dict[str, str]:
+        """Write a result's files, and return their paths by kind."""
+        arrays, paths = result.arrays, {}
+        if "history" in arrays:
+            iteration, residual, step = arrays["history"].T
+            paths["history"] = self._place("histories", f"{case.id}.csv")
+            columns = {"iteration": iteration.astype(int), "residual": residual, "step": step}
+            write_columns(paths["history"], columns)
+        if "u" in arrays:
+            paths["solution"] = self._write_solution(case, result)
+        if "snapshots" in arrays:
+            times = (f"t={time:.9g}" for time in result.facts["snapshot_times"])
+            paths["snapshots"] = self._place("snapshots", f"{case.id}.csv")
+            profiles = dict(zip(times, arrays["snapshots"].T, strict=True))
+            write_columns(paths["snapshots"], {"x": arrays["nodes"][:, 0], **profiles})
+        if "curve" in arrays:
+            paths["curve"] = self._write_curve(arrays["curve"])
+        return {kind: f"{path.parent.name}/{path.name}" for kind, path in paths.items()}
+
+    def _write_solution(self, case: Case, result: Result) -> Path:
+        values = {name: result.arrays[name] for name in ("u", "exact") if name in result.arrays}
+        field = field_of(result.arrays, result.facts)
+        if field is not None and field.nodes.shape[1] == 2:
+            path = self._place("solutions", f"{case.id}.vtu")
+            errors = {"error": field.u - values["exact"]} if "exact" in values else {}
+            write_vtu(path, field, {"u": field.u, **errors})
+            return path
+        path = self._place("solutions", f"{case.id}.csv")
+        places = (
+            {"x": field.nodes[:, 0]} if field else {"index": np.arange(1, len(values["u"]) + 1)}
+        )
+        write_columns(path, places | values)
+        return path
+
+    def _write_curve(self, curve: Array) -> Path:
+        """The true solution, finely sampled for plots. Cases that share one share its file."""
+        name = hashlib.sha256(curve.tobytes()).hexdigest()[:12] + ".csv"
+        path = self._place("curves", name)
+        if name not in self._made:
+            write_columns(path, {"x": curve[:, 0], "exact": curve[:, 1]}, digits=9)
+            self._made.add(name)
+        return path
+
+    def write_tables(self, analysis: Analysis, command: str) -> StoredRun:
+        plan, rows = self._plan, [record.row for record in analysis.records]
+        keys = list(dict.fromkeys(["problem", "solver", *plan.swept]))
+        present = {*ALWAYS_PRESENT, *(column for row in rows for column in row)}
+        # An order column stays, empty, when every level is at rounding.
+        present |= {c.replace("error_", "order_") for c in present if c.startswith("error_")}
+        columns = dict.fromkeys([*LEADING_COLUMNS, *keys, *(c for c in COLUMNS if c in present)])
+        with (self.path / "cases.jsonl").open("w", encoding="utf-8") as file:
+            done = {record.case.id: record for record in analysis.records}
+            file.writelines(_case_line(case, done.get(case.id)) for case in plan.cases)
+        write_rows(self.path / "orders.csv", ["series", *keys, *_ORDER_COLUMNS], analysis.orders)
+        finding_columns = ["kind", "severity", "message", "series", *keys, "norm"]
+        write_rows(self.path / "findings.csv", finding_columns, analysis.findings)
+        write_rows(self.path / "results.csv", list(columns), rows)
+        manifest = self._manifest(rows, analysis.findings, command)
+        return StoredRun(self.path, manifest, analysis)
+
+    def _manifest(
+        self, rows: Sequence[Row], findings: Sequence[Row], command: str
+    ) -> dict[str, Any]:
+        plan = self._plan
+        complete = len(rows) == len(plan.cases)
+        seeds = {case.settings["problem"].get("seed") for case in plan.cases}
+        return {
+            "format_version": FORMAT_VERSION,
+            "name": plan.name,
+            "description": plan.description,
+            "complete": complete,
+            "passed": complete and all(finding["severity"] != "failure" for finding in findings),
+            "command": command,
+            "started": self._started,
+            "finished": datetime.now(UTC).isoformat(timespec="seconds"),
+            "cases": len(plan.cases),
+            "swept": plan.swept,
+            "series_in_time": sorted(plan.in_time),
+            "expect": [asdict(expectation) for expectation in plan.expectations],
+            "excused": sorted(plan.excused),
+            "timeout": plan.executor.timeout,
+            "report": plan.output.report,
+            "seeds": sorted(seed for seed in seeds if isinstance(seed, int)),
+            "inputs": {
+                name: hashlib.sha256(data).hexdigest() for name, data in plan.inputs.items()
+            },
+            **describe_environment(),
+        }
+
+    def seal(self, run: StoredRun) -> None:
+        partial = self.path / "manifest.partial"
+        partial.write_text(json.dumps(run.manifest, indent=2) + "\n", encoding="utf-8")
+        partial.replace(self.path / "manifest.json")
+
+
+def _case_line(case: Case, record: Record | None) -> str:
+    entry = {name: getattr(case, name) for name in Case.__slots__}
+    if record is not None:
+        entry |= {"facts": record.facts, "files": record.files}
+    return json.dumps(entry, default=np.generic.item) + "\n"

@@ -1,0 +1,50 @@
+"""A stored run as a plan again, from its folder alone."""
+
+import hashlib
+import re
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+
+from problems.reading.text import file_error, read_bytes
+from runner.config import yaml_files
+from runner.config.plan import Expectation, Plan
+from runner.config.planning import check_name, read_sections
+from runner.storage.run import StoredRun, read_cases
+
+
+def stored_plan(run: StoredRun, overrides: Sequence[str]) -> Plan:
+    """The new version goes beside the old one, if that still lies in its study's folder."""
+    manifest = run.manifest
+    check_name(manifest["name"])
+    executor, output = read_sections(overrides)
+    given = {word.lstrip("+").partition("=")[0] for word in overrides}
+    if "output.root" not in given and run.path.parent.name == manifest["name"]:
+        output = replace(output, root=str(run.path.parent.parent))
+    report = output.report if "output.report" in given else manifest["report"]
+    output = replace(output, cache=False, report=report)
+    if "executor.timeout" not in given:
+        executor = replace(executor, timeout=manifest["timeout"])
+    config = yaml_files.load(run.path / "config.yaml")
+    return Plan(
+        name=manifest["name"],
+        description=manifest["description"],
+        command=["rerun", str(run.path), *overrides],
+        config=config | {"executor": asdict(executor), "output": asdict(output)},
+        cases=[case for case, _ in read_cases(run.path)],
+        swept=manifest["swept"],
+        in_time=frozenset(manifest["series_in_time"]),
+        expectations=[Expectation(**entry) for entry in manifest["expect"]],
+        excused=frozenset(manifest["excused"]),
+        inputs={name: _verified(run, name, digest) for name, digest in manifest["inputs"].items()},
+        executor=executor,
+        output=output,
+    )
+
+
+def _verified(run: StoredRun, name: str, digest: str) -> bytes:
+    if not name.startswith("inputs/") or ".." in re.split(r"[/\\]", name):
+        raise file_error(run.path / "manifest.json", f"the input {name} lies outside inputs/")
+    data = read_bytes(run.path / name)
+    if hashlib.sha256(data).hexdigest() != digest:
+        raise file_error(run.path / name, "has changed since the run: its hash differs")
+    return data
