@@ -55,6 +55,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    # NumPy and SciPy each bring an OpenBLAS whose idle threads spin, which slows the other's and
+    # ours severalfold and so would falsify timings. This puts them to sleep at once.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")
     try:
         from runner import commands
 

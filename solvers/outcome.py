@@ -24,7 +24,7 @@ Status = Literal[
     "error",
 ]
 
-_SHORT_SOLVE_SECONDS = 0.02
+_SHORT_SOLVE_SECONDS = 0.04
 
 
 @dataclass(frozen=True)

@@ -120,7 +120,7 @@ def _arnoldi_radius(system: LinearSystem, omega: float | None) -> float | None:
     operator = LinearOperator(system.matrix.shape, sweep, dtype=float)
     try:
         values = eigs(
-            operator, 2, v0=start, ncv=30, maxiter=12, tol=1e-6, return_eigenvectors=False
+            operator, 1, v0=start, ncv=30, maxiter=12, tol=1e-6, return_eigenvectors=False
         )
     except ArpackError:
         return None

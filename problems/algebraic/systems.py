@@ -15,6 +15,7 @@ from problems.reading.matrices import read_matrix, read_vector
 from problems.solving import solve_system
 from solvers import spectra
 from solvers.arrays import Matrix
+from solvers.auto import Auto
 from solvers.compiled import clock
 from solvers.direct.driver import DirectSolver
 from solvers.errors import require
@@ -33,12 +34,12 @@ class AlgebraicProblem(Problem):
         system, seconds = _built(self)
         result, x = solve_system(method.solver, system, explain=True)
         result.columns.update(dofs=system.size, time_assemble=seconds)
-        checks_itself = isinstance(method.solver, DirectSolver)
-        if result.status not in ("not_applicable", "breakdown") and not checks_itself:
-            # An iteration can find one of a singular system's many solutions without noticing.
-            if spectra.is_singular(system):
-                result.status, x = "breakdown", None
-                result.note("the matrix is singular to working precision")
+        # An iteration can find one of a singular system's many solutions without noticing.
+        unchecked = not isinstance(method.solver, DirectSolver | Auto)
+        ran = result.status not in ("not_applicable", "breakdown")
+        if unchecked and ran and spectra.is_singular(system):
+            result.status, x = "breakdown", None
+            result.note("the matrix is singular to working precision")
         if x is not None:
             result.arrays["u"] = x
             if system.exact is not None:

@@ -26,6 +26,7 @@ from solvers.errors import require
 from solvers.iterative.driver import IterativeSolver
 from solvers.system import LinearSystem
 
+_SUBDIVIDED_LOAD_ACCURACY = 1e-8
 _EQUATION = (
     "<mo>−</mo><mo>∇</mo><mo>·</mo><mrow><mo>(</mo><mi>k</mi><mo>∇</mo><mi>u</mi><mo>)</mo></mrow>"
     "<mo>+</mo><mi>c</mi><mi>u</mi><mo>=</mo><mi>f</mi>"
@@ -100,6 +101,8 @@ class Poisson(Problem):
         true = None if exact is None else TrueSolution.of(exact, self.dimension)
         record_solution(result, discrete.space, u, true)
         result.note(*discrete.notes)
+        if discrete.loads.subdivided:
+            result.facts["load_accuracy"] = _SUBDIVIDED_LOAD_ACCURACY * float(np.abs(u).max())
         return result
 
     def statement(self) -> Statement:
@@ -111,7 +114,8 @@ class Poisson(Problem):
         remarks = [equation.sides.in_words()]
         if self.exact is not None:
             remarks.append("Data that are not given are derived from the exact solution u.")
-        return Statement(_EQUATION, data | equation.sides.given_data(), tuple(remarks))
+        data |= {**equation.sides.given_data(), **self._constants.numbers()}
+        return Statement(_EQUATION, data, tuple(remarks))
 
 
 def _algebraic_error(

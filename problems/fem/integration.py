@@ -35,6 +35,7 @@ class Accuracy:
 class Integrals:
     values: Array  # (component, cell); not finite where the integral does not exist
     doubt: Array  # per component, what subdivision left unsettled
+    subdivided: bool
 
 
 def accurate_rule(space: Space) -> Rule:
@@ -61,7 +62,7 @@ def integrate(space: Space, integrand: Integrand, accuracy: Accuracy) -> Integra
             cells = rough[start : start + batch]
             values[:, cells], unsettled = subdivision.run(cells)
             doubt += unsettled
-    return Integrals(values, doubt)
+    return Integrals(values, doubt, bool(len(rough)))
 
 
 @cache

@@ -26,6 +26,7 @@ class LoadAssembler:
 
     def __init__(self, space: Space, needed: Array, skipped: Array) -> None:
         self._space, self._needed, self._skipped = space, needed, skipped
+        self.subdivided = False
 
     def quadrature(
         self, source: Formula, key: str, flux: Sequence[Formula] = (), noise: float = 0.0
@@ -82,6 +83,7 @@ class LoadAssembler:
         result = integrate(
             space, masked, Accuracy(_RELATIVE_ACCURACY, noise / len(space.dofs), jumps)
         )
+        self.subdivided |= result.subdivided
         load = np.zeros(space.size)
         kernels.scatter_vector(result.values, space.dofs, load)
         self._finite(load, key, "is not finite, or has no finite integral, near")

@@ -6,7 +6,7 @@ from problems.formulas.graph import Node, in_order
 from problems.formulas.parser import parse
 
 _LARGEST_TYPESET = 150
-_GREEK = {
+GREEK = {
     "pi": "π",
     "alpha": "α",
     "beta": "β",
@@ -56,7 +56,7 @@ def _markup(node: Node) -> tuple[str, int]:
             text = f"{node.value:.12g}".replace("-", "−")
             return f"<mn>{text}</mn>", _ATOM if node.value >= 0 else _SUM
         case "symbol":
-            return f"<mi>{escape(_GREEK.get(node.value, node.value))}</mi>", _ATOM
+            return f"<mi>{escape(GREEK.get(node.value, node.value))}</mi>", _ATOM
         case "negative":
             return f"<mo>−</mo>{_part(parts[0], _PRODUCT)}", _SUM
         case "multiply":

@@ -167,7 +167,8 @@ class ConvectionDiffusion(Problem):
         remarks = [sides.in_words()]
         if self.exact is not None:
             remarks.append("Data that are not given are derived from the exact solution u.")
-        return Statement(_EQUATION, data | sides.given_data(), tuple(remarks))
+        data |= {**sides.given_data(), **self.parameters}
+        return Statement(_EQUATION, data, tuple(remarks))
 
 
 def _cell_peclet(equation: Evolution, system: Semidiscrete, u: Array) -> float:

@@ -76,4 +76,6 @@ def _summary(series: Series, one: Convergence) -> Row:
     if one.orders and len(one.levels) > 1:
         row["order_fit"] = one.fit
     names = (series.level_name(record).partition(" = ")[2] for record in one.levels)
-    return row | {"order_expected": expected_order(series, one.norm), "levels": " ".join(names)}
+    if series.step == "dt" or "no_theory" not in series.solved[0].facts:
+        row["order_expected"] = expected_order(series, one.norm)
+    return row | {"levels": " ".join(names)}

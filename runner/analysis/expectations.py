@@ -88,8 +88,10 @@ def could_match(expectation: Expectation, cases: Sequence[Case]) -> bool:
     return any(all(_same(_of_case(case, key), value) for key, value in where) for case in cases)
 
 
-def filters_on_results(expectation: Expectation) -> bool:
-    return any(not _is_setting(key) and key != "norm" for key in expectation.where)
+def depends_on_other_rows(expectation: Expectation) -> bool:
+    """An order needs coarser levels, and a filter on results cannot be tried before solving."""
+    on_results = any(not _is_setting(key) and key != "norm" for key in expectation.where)
+    return on_results or expectation.column.startswith("order_")
 
 
 def _matches(record: Record, where: Mapping[str, Any]) -> bool:
@@ -116,6 +118,9 @@ def judge(
             norm = str(expectation.where.get("norm", "l2")).removeprefix("error_")
             row, place = summary(one, norm), f"the {norm} norm"
         actual = row.get(column)
+        coarsest = one.records[: 2 if column.endswith(("_estimate", "_time")) else 1]
+        if excuse and actual is None and column.startswith("order_") and matching[-1] in coarsest:
+            continue
         held = actual is not None and _holds(expectation, actual)
         if actual is None:
             found = f"has no value (status {matching[-1].row['status']})"
@@ -127,18 +132,19 @@ def judge(
         verdicts.append((one, Finding(kind, "ok" if held else "failure", message)))
     if verdicts:
         return list(verdicts)
-    where = ", ".join(f"{key}={value}" for key, value in expectation.where.items())
+    filters = ", ".join(f"{key}={value}" for key, value in expectation.where.items())
+    where = f" where {filters}" if filters else ""
     if excuse:
         return [
             (
                 None,
                 Finding(
-                    "expectation_skipped", "note", f"{column} where {where} was skipped: {excuse}."
+                    "expectation_skipped", "note", f"{column}{where} was skipped: {excuse}."
                 ),
             )
         ]
     return [
-        (None, Finding("expectation_failed", "failure", f"{column} where {where} matches no row."))
+        (None, Finding("expectation_failed", "failure", f"{column}{where} matches no row."))
     ]
 
 

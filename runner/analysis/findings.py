@@ -128,10 +128,11 @@ def _solver_limit(series: Series, judged: Sequence[Convergence]) -> Iterator[Fin
         record = one.solver_limited[-1]
         algebraic = record.facts.get("algebraic", {}).get(one.norm[:2], 0.0)
         total = record.row.get(f"error_{one.norm}")
+        role = " distorts" if total and algebraic < total / 2 else ", not the mesh, sets"
         yield Finding(
             "solver_limited",
             "warning",
-            f"The solver's tolerance, not the mesh, sets the {NORM_NAMES[one.norm]} error"
+            f"The solver's tolerance{role} the {NORM_NAMES[one.norm]} error"
             f"{_at(series, one.solver_limited)}: with solver.tol = {record.facts['tol']:g} it stops "
             f"{algebraic:.1e} from the discrete solution"
             + (f", of an error of {total:.1e}" if total else "")
@@ -210,7 +211,12 @@ def _superconvergence(series: Series, norms: Mapping[str, Convergence]) -> Itera
     bar = max(expected, true.orders[-1]) + 0.6
     nodal = [norms[name] for name in _NODAL if name in norms]
     faster = [one for one in nodal if one.orders and min(one.orders[-2:]) >= bar]
-    exact = [one for one in nodal if not one.levels]
+    finest = true.levels[-1].row
+    exact = [
+        one
+        for one in nodal
+        if not one.levels and finest[f"error_{one.norm}"] < 0.02 * finest["error_l2"]
+    ]
     if faster:
         claim = (
             f"The {NORM_NAMES[faster[0].norm]} error falls with order {faster[0].orders[-1]:.2f}"

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from runner.analysis.records import Record, Series
+from runner.analysis.records import NODAL_NORMS, Record, Series
 
 _SCALE_OF = {"l2": "l2", "h1": "h1", "max": "max", "nodal_l2": "l2", "interp_l2": "l2"}
-# The share of an error that the solver may have before it counts as the cause. In H1 the two
+# The share of an error that the solver may have before it spoils the level. In H1 the two
 # parts are orthogonal, so a larger share does no harm.
 _SOLVER_SHARE = {"h1": 0.4}
 
@@ -85,13 +85,15 @@ def convergence(series: Series, norm: str) -> Convergence:
     bounds = [record.facts.get("rounding", {}).get(scale, (0.0, 0.0)) for record in records]
     steps, errors = ([record.row[name] for record in records] for name in (series.step, column))
     real = levels_above_rounding(steps, errors, bounds, expected_order(series, norm) or 2)
+    if norm in NODAL_NORMS and max(errors) < records[0].facts.get("load_accuracy", 0):
+        real = 0  # all that is left at the nodes is the quadrature of a singular load
     for index, record in enumerate(records):
         algebraic = record.facts.get("algebraic", {}).get(scale, 0.0)
-        if algebraic > max(_SOLVER_SHARE.get(norm, 0.25) * errors[index], bounds[index][1] / 30):
+        if algebraic > max(_SOLVER_SHARE.get(norm, 0.15) * errors[index], bounds[index][1] / 30):
             result.solver_limited.append(record)
         elif index >= real:
             result.at_rounding.append(record)
-        elif steps[index] not in result.steps and not _mesh_dominates(series, index, errors):
+        elif steps[index] not in result.steps and not _mesh_dominates(series, record, norm):
             result.levels.append(record)
             result.steps.append(steps[index])
             result.errors.append(errors[index])
@@ -103,14 +105,9 @@ def convergence(series: Series, norm: str) -> Convergence:
     return result
 
 
-def _mesh_dominates(series: Series, index: int, errors: Sequence[float]) -> bool:
+def _mesh_dominates(series: Series, record: Record, norm: str) -> bool:
     """In a series in time, whether the fixed mesh and not the step sets this level's error."""
     if series.step != "dt":
         return False
-    row = series.solved[index].row
-    estimate = row.get("error_time_estimate", 0.0)
-    return (
-        not 0.8 * row.get("error_l2", errors[index])
-        < estimate
-        < 1.25 * row.get("error_l2", math.inf)
-    )
+    share = record.row.get("error_time_estimate", 0.0) / record.row["error_l2"]
+    return norm == "h1" or not 0.8 < share < 1.25

@@ -9,7 +9,8 @@ from problems.base import Result
 from runner.config.plan import Case
 from runner.config.study import LEVEL_KEYS
 
-NORMS = ("l2", "h1", "max", "nodal_l2", "interp_l2")
+NODAL_NORMS = ("max", "nodal_l2", "interp_l2")
+NORMS = ("l2", "h1", *NODAL_NORMS)
 ESTIMATES = ("l2_estimate", "h1_estimate")
 FUNCTIONALS = ("energy", "integral")
 
@@ -27,7 +28,7 @@ COLUMNS = (
 Row = dict[str, Any]
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class Record:
     case: Case
     row: Row  # without the columns that do not apply

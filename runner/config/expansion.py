@@ -48,7 +48,7 @@ class Expansion:
     def __init__(self, study: Study) -> None:
         self._study = study
         typed = study.swept_overrides
-        beaten = {*study.overrides.keys(), *(CHOOSERS.get(key, key) for key in typed)}
+        beaten = {*study.overrides.names(), *(CHOOSERS.get(key, key) for key in typed)}
         every = study.sweep | typed
         self.axes = {
             k: a for k, a in every.items() if k in typed or CHOOSERS.get(k, k) not in beaten
@@ -56,7 +56,7 @@ class Expansion:
         sizes = [len(axis.values) for key, axis in self.axes.items() if key not in LEVEL_KEYS]
         _require_few(max(len(study.cases), 1) * math.prod(sizes))
         self._axis_layers = {key: _layers(axis) for key, axis in self.axes.items()}
-        self.swept = list(dict.fromkeys([*(k for la in study.cases for k in la.keys()), *every]))
+        self.swept = list(dict.fromkeys([*(k for la in study.cases for k in la.names()), *every]))
         for key in self.swept:
             require(not key.startswith(("executor", "output")), key, "is the same for a whole run")
         self.layers = [study.body, *study.cases, study.overrides]

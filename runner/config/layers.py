@@ -93,7 +93,7 @@ class Layer:
         self.choices |= other.choices
         self.values += other.values
 
-    def keys(self) -> list[str]:
+    def names(self) -> list[str]:
         return [*self.choices, *(assignment.key for assignment in self.values)]
 
 

@@ -96,7 +96,7 @@ class _AsWritten:
 
     def __init__(self, study: Study) -> None:
         self._study = replace(study, overrides=Layer(), swept_overrides={})
-        keys = [*study.overrides.keys(), *study.swept_overrides]
+        keys = [*study.overrides.names(), *study.swept_overrides]
         self.differs = any(not key.startswith(_RUN_SECTIONS) for key in keys)
 
     @cached_property
@@ -116,7 +116,7 @@ class _AsWritten:
     def excuses(self, expectation: Expectation, cases: list[Case]) -> bool:
         """Whether an override can be why the expectation matches no row."""
         if expectations.could_match(expectation, cases):
-            return expectations.filters_on_results(expectation)
+            return expectations.depends_on_other_rows(expectation)
         return self._cases is None or expectations.could_match(expectation, self._cases)
 
 
@@ -143,9 +143,9 @@ def _resolved(study: Study, expansion: Expansion, cases: list[Case], title: str)
     config: dict[str, Any] = {"name": title, "description": study.description, "defaults": []}
     for group in dict.fromkeys(group for case in cases for group in case.options):
         users = [case for case in cases if group in case.options]
-        if len({case.options[group] for case in users}) == 1:
-            if users[0].settings[group][TARGET].startswith(OURS):
-                config["defaults"].append({group: users[0].options[group]})
+        is_ours = users[0].settings[group][TARGET].startswith(OURS)
+        if is_ours and len({case.options[group] for case in users}) == 1:
+            config["defaults"].append({group: users[0].options[group]})
         config[group] = _shared_settings(group, users)
     for assignment in study.overrides.values:
         if assignment.prefix and assignment not in expansion.drafter.applied:

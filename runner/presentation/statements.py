@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from problems.formulas import Formula, FormulaText
-from problems.formulas.mathml import typeset
+from problems.formulas.mathml import GREEK, typeset
 from problems.formulas.symbolic import tidied
 from runner.analysis.records import Record, brief
 from runner.config.layers import TARGET
@@ -45,7 +45,7 @@ def _stated(run: StoredRun, record: Record) -> Stated:
         with suppress(InputError):
             statement = instantiate("problem", settings, run.path).statement()
             stated.equation, stated.remarks = statement.equation, list(statement.remarks)
-            stated.data = [(name, _typeset(value)) for name, value in statement.data.items()]
+            stated.data = [(GREEK.get(name, name), _typeset(value)) for name, value in statement.data.items()]
     return stated
 
 
@@ -59,12 +59,15 @@ def _typeset(value: FormulaText | Formula) -> str:
 def settings_summary(run: StoredRun) -> dict[str, dict[str, str]]:
     """For each group, each key with the values that it takes."""
     values: dict[str, dict[str, dict[str, None]]] = {}
-    for case in (record.case for record in run.records):
+    for record in run.records:
+        case = record.case
+        idle = {"domain"} if "path" in case.settings.get("mesh", ()) else set()
+        idle |= {"cell"} if record.facts.get("corners") == 2 else set()
         for group, settings in case.settings.items():
             keys = values.setdefault(group, {})
             keys.setdefault("", {})[case.options[group]] = None
             for key, value in settings.items():
-                if key[0] != "_" and value not in (None, {}):
+                if key[0] != "_" and key not in idle and value not in (None, {}):
                     keys.setdefault(key, {})[brief(shown(value))[:200]] = None
     return {
         g: {key: _listed(list(taken)) for key, taken in keys.items()} for g, keys in values.items()

@@ -4,12 +4,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from runner.analysis.records import FUNCTIONALS, Row, brief, varying_keys
+from runner.analysis.records import FUNCTIONALS, NODAL_NORMS, Row, brief, varying_keys
 from runner.config.study import LEVEL_KEYS
 from runner.storage.run import StoredRun
 
 _LEVELS = ("n", "refine", "file")
-_NODAL = ("max", "nodal_l2", "interp_l2")
 _REASONS = (
     "symmetric",
     "diagonally_dominant",
@@ -108,7 +107,7 @@ def run_tables(run: StoredRun) -> list[Table]:
         title = "Estimates by Richardson extrapolation"
         tables.append(_table("extrapolation", title, rows, keys, [*level, *wanted]))
     if "error_nodal_l2" in present:
-        wanted = [f"{kind}_{norm}" for norm in _NODAL for kind in ("error", "ratio", "order")]
+        wanted = [f"{kind}_{norm}" for norm in NODAL_NORMS for kind in ("error", "ratio", "order")]
         tables.append(
             _table(
                 "nodal_errors", "Errors at the nodes", _with_ratios(run), keys, [*level, *wanted]

@@ -85,10 +85,10 @@ class _March:
                 convection = 2 * max(convection, 1 / (times[2] - times[0]))
                 if convection * final < 1e12:
                     continue
+            path.steps += len(times) // 2
             if not math.isfinite(later):
                 raise Breakdown(f"the solution blew up before t = {times[-1]:.6g}")
             path.u, path.time, convection = u, float(times[-1]), later
-            path.steps += len(times) // 2
             if path.time >= self._next_snapshot(path) * (1 - 1e-9):
                 path.snapshots.append((path.time, u))
             progress.report(f"t = {path.time:.4g} of {final:.4g}, step {path.steps:,}")

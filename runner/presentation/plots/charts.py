@@ -118,6 +118,8 @@ def _draw_panel(axes: Axes, panel: Panel, width: float, height: float) -> None:
         else:
             handle = _draw_line(axes, line, ordinary)
             ordinary += 1
+            # Later profiles tend to be the wilder ones, which would hide the rest.
+            handle.set_zorder(2 if panel.log else 2 - ordinary / 100)
         handles += [(handle, shortened(line.label))] if line.label else []
     if panel.band is not None:
         axes.fill_between(*panel.band, color=COLOURS[0], alpha=0.2, linewidth=0)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from runner.analysis.findings import NORM_NAMES
-from runner.analysis.records import Row, Series
+from runner.analysis.records import NODAL_NORMS, Row, Series
 from runner.presentation.plots.charts import MOST_PANELS, Drawing, Line, Panel, draw
 from runner.presentation.plots.grouping import facets, numeric_key
 from runner.presentation.plots.sweeps import against_parameter
@@ -30,7 +30,7 @@ def drawings(run: StoredRun) -> Iterator[Drawing]:
     with_order = {norm for (_, norm), row in summaries.items() if "order_mean" in row}
     present = {norm for _, norm in summaries}
     main = [n for n in ("time", "l2", "h1", "l2_estimate", "h1_estimate") if n in present][:2]
-    nodal = [n for n in ("max", "nodal_l2", "interp_l2") if n in with_order]
+    nodal = [n for n in NODAL_NORMS if n in with_order]
     caption = "Triangles show the theoretical order. Crossed points stay out of the fitted slopes."
     for name, norms in (("error_vs_h", main or nodal), ("nodal_error_vs_h", nodal if main else [])):
         if not (norms and levelled):
@@ -66,7 +66,7 @@ def _panel(
     norm: str, title: str, members: Sequence[tuple[str, Series]], summaries: Summaries
 ) -> Panel:
     column, step = error_column(norm), members[0][1].step
-    lines, lowest = [], {}
+    lines, candidates = [], []
     for label, series in members:
         records = [record for record in series.solved if record.row.get(column, 0) > 0]
         if not records:
@@ -77,10 +77,20 @@ def _panel(
         left_out = [norm in record.facts.get("left_out", ()) for record in records]
         lines.append(Line(": ".join(filter(None, (label, slope))), x, y, left_out=left_out))
         expected = summary.get("order_expected")
-        if slope and expected and "no_theory" not in records[0].facts and left_out.count(False) > 1:
-            if expected not in lowest or y[-1] < lowest[expected].y[-1]:
-                lowest[expected] = lines[-1]
-    return Panel(_STEP_NAMES[step], error_label(norm), lines, title, slopes=list(lowest.items()))
+        if slope and expected and left_out.count(False) > 1:
+            candidates.append((expected, lines[-1]))
+    return Panel(_STEP_NAMES[step], error_label(norm), lines, title, slopes=_triangles(candidates))
+
+
+def _triangles(candidates: list[tuple[float, Line]]) -> list[tuple[float, Line]]:
+    """One for each order, below its lowest line, where the line under that leaves room."""
+    chosen: dict[float, Line] = {}
+    below = 0.0
+    for order, line in sorted(candidates, key=lambda pair: pair[1].y[-1]):
+        if order not in chosen and line.y[-1] > 2 ** (order + 1) * below:
+            chosen[order] = line
+        below = line.y[-1]
+    return list(chosen.items())
 
 
 def _envelope(norm: str, all_series: Sequence[Series]) -> Panel:
