@@ -1,9 +1,13 @@
 """The command line. Only the standard library is imported until there is work to do."""
 
 import argparse
+import atexit
+import gc
+import importlib
 import os
 import sys
 from collections.abc import Sequence
+from types import ModuleType
 
 from runner.version import __version__
 
@@ -50,6 +54,18 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _commands() -> ModuleType:
+    """Imports make many objects and no garbage, so the collector is kept away from them."""
+    if "runner.commands" not in sys.modules:
+        gc.disable()
+        importlib.import_module("runner.commands")
+        gc.freeze()
+        gc.set_threshold(20_000)
+        gc.enable()
+        atexit.register(gc.freeze)
+    return sys.modules["runner.commands"]
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_intermixed_args(arguments)
     for stream in (sys.stdout, sys.stderr):
@@ -59,9 +75,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # ours severalfold and so would falsify timings. This puts them to sleep at once.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")
     try:
-        from runner import commands
-
-        return commands.dispatch(options)
+        return _commands().dispatch(options)
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         return 130

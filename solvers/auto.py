@@ -46,9 +46,10 @@ class Auto(Solver):
         return (_Banded() if _is_narrow(system) else LibraryLU()).solve(system)
 
     def load_libraries(self, system: LinearSystem) -> None:
-        if _preconditioner(system) == "amg":
+        preconditioner = _preconditioner(system)
+        if preconditioner == "amg":
             import pyamg  # noqa: F401
-        if not _is_narrow(system):
+        elif preconditioner is None and not _is_narrow(system):
             super().load_libraries(system)
 
 

@@ -9,7 +9,8 @@ from scipy import sparse
 from problems.fem.assembly import BilinearForm, assemble, assemble_free
 from problems.fem.space import Space
 from solvers.arrays import Array, Matrix
-from solvers.system import Hierarchy, LinearSystem
+from solvers.kernels.products import submatrix
+from solvers.system import Hierarchy, LinearSystem, storage
 
 PENALTY = 1e15
 
@@ -71,16 +72,7 @@ def _prolongations(space: Space, fixed: Array, eliminated: bool) -> list[Matrix]
         if coarse_fixed.all():
             break
         kept = ~fixed if eliminated or maps else np.ones_like(fixed)
-        maps.append(_submatrix(prolongation, kept, ~coarse_fixed))
+        shape = np.count_nonzero(kept), np.count_nonzero(~coarse_fixed)
+        maps.append(sparse.csr_array(submatrix(storage(prolongation), kept, ~coarse_fixed), shape))
         fixed = coarse_fixed
     return maps
-
-
-def _submatrix(matrix: Matrix, rows: Array, columns: Array) -> Matrix:
-    """Only for dropped rows whose entries all lie in dropped columns."""
-    kept = columns[matrix.indices]
-    ends = np.cumsum(kept, dtype=np.int32)[matrix.indptr[1:][rows] - 1]
-    numbers = np.cumsum(columns, dtype=np.int32) - np.int32(1)
-    indptr = np.concatenate([[0], ends], dtype=np.int32)
-    arrays = matrix.data[kept], numbers[matrix.indices[kept]], indptr
-    return sparse.csr_array(arrays, shape=(len(ends), int(numbers[-1]) + 1))

@@ -98,7 +98,7 @@ class Discrete:
         largest = sizes.max(initial=0, where=np.isfinite(sizes))
         return 1e-12 * largest * mesh.extent ** (mesh.dimension - 2)
 
-    @cached_property
+    @property
     def mass(self) -> Array:
         return lumped_mass(self.space)
 
@@ -158,5 +158,5 @@ def integral_of(space: Space, formula: Formula) -> float:
         return (sample.weights * sample.evaluate([formula])[0]).sum(axis=0, keepdims=True)
 
     return float(
-        integrate(space, integrand, Accuracy(1e-11, jumps=formula.has_branches)).values.sum()
+        integrate(space, integrand, 1, Accuracy(1e-11, jumps=formula.has_branches)).values.sum()
     )

@@ -46,16 +46,20 @@ def accurate_rule(space: Space) -> Rule:
     return gauss(shape, degree + (4 if cells <= 600 else 3 if cells <= 20_000 else 2))
 
 
-def integrate(space: Space, integrand: Integrand, accuracy: Accuracy) -> Integrals:
+def integrate(space: Space, integrand: Integrand, components: int, accuracy: Accuracy) -> Integrals:
     rule, count = accurate_rule(space), len(space.dofs)
-    values = np.empty(0)
-    for cells, block in over_blocks(space, rule, integrand):
-        if not values.size:
-            values = np.empty((len(block), count))
-        values[:, cells] = block
+    alike = np.isscalar(accuracy.floor)
+    values = np.empty((components, count))
+    sizes = np.empty((1 if alike else components, count))
+
+    def fill(sample: Sample) -> None:
+        values[:, sample.cells] = block = integrand(sample)
+        sizes[:, sample.cells] = _size(block, alike)
+
+    list(over_blocks(space, rule, fill))
     with np.errstate(all="ignore"):
         subdivision = _Subdivision(space, integrand, rule, accuracy, values)
-        rough = subdivision.rough_cells()
+        rough = subdivision.rough_cells(sizes)
         doubt = np.zeros(len(values))
         batch = _MAX_PARTS[space.element.shape.dimension] // 16
         for start in range(0, len(rough), batch):
@@ -63,6 +67,10 @@ def integrate(space: Space, integrand: Integrand, accuracy: Accuracy) -> Integra
             values[:, cells], unsettled = subdivision.run(cells)
             doubt += unsettled
     return Integrals(values, doubt, bool(len(rough)))
+
+
+def _size(values: Array, alike: bool) -> Array:
+    return np.abs(values).sum(axis=0, keepdims=True) if alike else np.abs(values)
 
 
 @cache
@@ -84,27 +92,25 @@ class _Subdivision:
         self._witness = _end_to_end_rule() if accuracy.jumps and self._shape is INTERVAL else None
         # A scalar floor marks components of one kind, as in a load; others each have their scale.
         self._alike = np.isscalar(accuracy.floor)
-        some = self._size(values[:, :: max(1, values.shape[1] // 500)])
+        some = _size(values[:, :: max(1, values.shape[1] // 500)], self._alike)
         typical = np.partition(some, some.shape[1] // 2, axis=1)[:, some.shape[1] // 2, None]
         self._slack = accuracy.relative * typical + np.reshape(accuracy.floor, (-1, 1))
 
-    def _size(self, values: Array) -> Array:
-        return np.abs(values).sum(axis=0, keepdims=True) if self._alike else np.abs(values)
-
     def _tolerance(self, values: Array) -> Array:
-        return self._accuracy.relative * self._size(values) + self._slack
+        return self._accuracy.relative * _size(values, self._alike) + self._slack
 
     def _on(self, rule: Rule, cells: Array, parts: tuple[Array, Array] | None = None) -> Array:
         return self._integrand(Sample(self._space, rule, cells, parts))
 
-    def rough_cells(self) -> Array:
+    def rough_cells(self, sizes: Array) -> Array:
         """Check cells in order of size, until a good number in a row have passed."""
         count, batch = self._values.shape[1], _FIRST_CHECKED[self._shape.dimension]
         if count <= batch or self._accuracy.jumps:
             batches = [np.arange(s, min(s + 4 * batch, count)) for s in range(0, count, 4 * batch)]
             return np.concatenate([cells[self._are_rough(cells)] for cells in batches])
-        sizes = self._size(self._values)
-        sizes = (sizes / (sizes.mean(axis=1, keepdims=True) + 1e-300)).sum(axis=0)
+        for other in sizes[1:]:
+            sizes[0] += other * ((sizes[0].sum() + 1e-300) / (other.sum() + 1e-300))
+        sizes = sizes[0]
         most = min(count, 16 * batch)
         largest = np.argpartition(sizes, count - most)[count - most :]  # NaN counts as largest
         largest = largest[np.argsort(sizes[largest], kind="stable")[::-1]]
@@ -147,7 +153,7 @@ class _Subdivision:
             if depth < 3:  # later, it is overflow next to a singularity, and ends the series
                 total[:, owner[unfinite]] = np.nan
             going[owner[unfinite]] = False
-            allowed = tolerance[:, owner] + self._accuracy.relative * self._size(coarse)
+            allowed = tolerance[:, owner] + self._accuracy.relative * _size(coarse, self._alike)
             live = going[owner]
             rough = live & (gap > allowed).any(axis=0)
             np.add.at(total.T, owner[live], correction.T[live])

@@ -101,6 +101,15 @@ def gather(vector: Array, dofs: Array) -> Array:
 
 
 @kernel
+def without_dofs(local: Array, dofs: Array, dropped: Array) -> Array:
+    for cell in range(len(dofs)):
+        for i in range(dofs.shape[1]):
+            if dropped[dofs[cell, i]]:
+                local[i, cell] = 0.0
+    return local
+
+
+@kernel
 def scatter_vector(local: Array, dofs: Array, out: Array) -> None:
     for cell in range(len(dofs)):
         for i in range(dofs.shape[1]):

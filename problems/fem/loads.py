@@ -1,6 +1,7 @@
 """Load vectors."""
 
 from collections.abc import Sequence
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from solvers.errors import InputError
 
 _RELATIVE_ACCURACY = 1e-11
 _ACCEPTED_DOUBT = 1e-3
+_masses: WeakKeyDictionary[Space, Array] = WeakKeyDictionary()
 
 
 class LoadAssembler:
@@ -76,12 +78,13 @@ class LoadAssembler:
         self, space: Space, integrand: Integrand, key: str, noise: float, jumps: bool
     ) -> Array:
         def masked(sample: Sample) -> Array:
-            local = integrand(sample)
-            local[self._skipped[sample.dofs.T]] = 0.0
-            return local
+            return kernels.without_dofs(integrand(sample), sample.dofs, self._skipped)
 
         result = integrate(
-            space, masked, Accuracy(_RELATIVE_ACCURACY, noise / len(space.dofs), jumps)
+            space,
+            masked,
+            space.element.size,
+            Accuracy(_RELATIVE_ACCURACY, noise / len(space.dofs), jumps),
         )
         self.subdivided |= result.subdivided
         load = np.zeros(space.size)
@@ -102,7 +105,9 @@ class LoadAssembler:
 
 def lumped_mass(space: Space) -> Array:
     """The integral of each basis function."""
-    return _polynomial_load(space, None)
+    if space not in _masses:
+        _masses[space] = _polynomial_load(space, None)
+    return _masses[space]
 
 
 def _polynomial_load(space: Space, coefficients: Array | None) -> Array:

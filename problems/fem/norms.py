@@ -48,7 +48,7 @@ def measure_errors(space: Space, u: Array, true: TrueSolution) -> Errors:
     for dof in np.flatnonzero(~np.isfinite(at_nodes))[:1]:
         raise InputError(f"problem.exact: is not finite at {describe_point(space.nodes[dof])}")
     gap = u - at_nodes
-    vertex_mass = lumped_mass(Space.on(space.mesh, 1))
+    vertex_mass = lumped_mass(space if space.element.degree == 1 else Space.on(space.mesh, 1))
     squares, doubts = _squared_errors(space, u, true, float(vertex_mass.sum()))
     if not math.isfinite(squares[0]):
         raise InputError("problem.exact: is not finite, or not square integrable, on the domain")
@@ -86,7 +86,9 @@ def _squared_errors(
     noise = 100 * (EPSILON * np.abs(u).max()) ** 2 / _RELATIVE_ACCURACY * cell
     components = len(integrand(Sample(space, gauss(space.element.shape, 2), slice(0, 1))))
     floor = np.array([noise, noise / width**2][:components])
-    result = integrate(space, integrand, Accuracy(_RELATIVE_ACCURACY, floor, true.jumps))
+    result = integrate(
+        space, integrand, components, Accuracy(_RELATIVE_ACCURACY, floor, true.jumps)
+    )
     doubt = np.where(result.doubt > floor * len(space.dofs), result.doubt, 0.0)
     return result.values.sum(axis=1), doubt
 

@@ -143,7 +143,9 @@ class Scope:
         return Scope([*self._variables, *variables], self._named | named)
 
     def numbers(self) -> dict[str, float]:
-        return {name: value for name, value in self._named.items() if not isinstance(value, Formula)}
+        return {
+            name: value for name, value in self._named.items() if not isinstance(value, Formula)
+        }
 
     def with_polar_coordinates(self) -> "Scope":
         radius = Scope("xy").read("sqrt(x^2 + y^2)", "r")

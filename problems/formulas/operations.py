@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from problems.formulas import trigonometry
+
 
 def _special(name: str) -> Callable[..., Any]:
     def apply(x: Any) -> Any:
@@ -26,8 +28,8 @@ def _polar_angle(y: Any, x: Any) -> Any:
 
 
 SMOOTH_FUNCTIONS: dict[str, Callable[..., Any]] = {
-    "sin": np.sin,
-    "cos": np.cos,
+    "sin": trigonometry.sin,
+    "cos": trigonometry.cos,
     "tan": np.tan,
     "asin": np.arcsin,
     "acos": np.arccos,

@@ -7,8 +7,10 @@ A derivative then stays within a constant factor of its formula's size, however 
 import operator
 from collections.abc import Callable
 from functools import cache, lru_cache, partial, reduce
+from pathlib import Path
 from typing import Any
 
+from problems.formulas import operations
 from problems.formulas.graph import (
     ONE,
     TWO,
@@ -22,6 +24,7 @@ from problems.formulas.graph import (
     written,
 )
 from problems.formulas.operations import SMOOTH_FUNCTIONS, STEPS
+from solvers.memo import remembered
 
 _ARITHMETIC: dict[str, Callable[..., Any]] = {
     "add": operator.add,
@@ -31,6 +34,7 @@ _ARITHMETIC: dict[str, Callable[..., Any]] = {
     "negative": operator.neg,
     "power": operator.pow,
 }
+_BINARY = ("multiply", "divide", "power", "atan2", "angle")
 _PLACEHOLDERS = ("a", "b")
 _LARGEST_TIDIED = 120
 
@@ -42,14 +46,35 @@ def _in_sympy(operation: str) -> Callable[..., Any]:
     return _ARITHMETIC.get(operation) or getattr(sympy, renamed.get(operation, operation))
 
 
-@cache
-def _partial_derivative(operation: str, arity: int, position: int) -> Node:
+def _differentiate_operations() -> dict[str, list[Any]]:
+    """For each operation, its partial derivatives as nested lists."""
     import sympy
 
-    placeholders = [sympy.Symbol(name, real=True) for name in _PLACEHOLDERS[:arity]]
-    derivative = _in_sympy(operation)(*placeholders).diff(placeholders[position])
-    # b a^b / a must become b a^(b - 1) to be finite at a = 0.
-    return _from_sympy(sympy.powsimp(derivative) if operation == "power" else derivative)
+    def nested(node: Node) -> Any:
+        return [node.operation, *map(nested, node.arguments)] if node.arguments else node.value
+
+    rules = {}
+    for operation in (*_BINARY, *SMOOTH_FUNCTIONS, "abs"):
+        names = _PLACEHOLDERS[: 2 if operation in _BINARY else 1]
+        placeholders = [sympy.Symbol(name, real=True) for name in names]
+        partials = [_in_sympy(operation)(*placeholders).diff(one) for one in placeholders]
+        # b a^b / a must become b a^(b - 1) to be finite at a = 0.
+        partials = [sympy.powsimp(one) if operation == "power" else one for one in partials]
+        rules[operation] = [nested(_from_sympy(one)) for one in partials]
+    return rules
+
+
+@cache
+def _rules() -> dict[str, list[Node]]:
+    """Remembered on disk, since importing SymPy takes longer than most studies."""
+
+    def node(entry: Any) -> Node:
+        if isinstance(entry, list):
+            return written(entry[0], *map(node, entry[1:]))
+        return symbol(entry) if isinstance(entry, str) else number(entry)
+
+    table = remembered(__file__, "sympy", [Path(operations.__file__)], _differentiate_operations)
+    return {operation: list(map(node, partials)) for operation, partials in table.items()}
 
 
 @lru_cache(maxsize=512)
@@ -80,7 +105,7 @@ def _chain_rule(node: Node, inner: list[Node]) -> Node:
     arguments, total = dict(zip(_PLACEHOLDERS, node.arguments, strict=False)), ZERO
     for position, slope in enumerate(inner):
         if slope is not ZERO:
-            outer = substitute(_partial_derivative(node.operation, len(inner), position), arguments)
+            outer = substitute(_rules()[node.operation][position], arguments)
             total = simplified("add", total, simplified("multiply", outer, slope))
     return total
 

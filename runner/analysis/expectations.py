@@ -138,14 +138,10 @@ def judge(
         return [
             (
                 None,
-                Finding(
-                    "expectation_skipped", "note", f"{column}{where} was skipped: {excuse}."
-                ),
+                Finding("expectation_skipped", "note", f"{column}{where} was skipped: {excuse}."),
             )
         ]
-    return [
-        (None, Finding("expectation_failed", "failure", f"{column}{where} matches no row."))
-    ]
+    return [(None, Finding("expectation_failed", "failure", f"{column}{where} matches no row."))]
 
 
 def _holds(expectation: Expectation, actual: Any) -> bool:

@@ -12,6 +12,7 @@ from problems.reading.text import read_text
 from runner.config import yaml_files
 from runner.config.layers import GROUPS, anchored
 from solvers.errors import InputError, excerpt, require, suggestion
+from solvers.memo import remembered
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
@@ -78,28 +79,18 @@ class Catalog:
         return self._composed[group, name]
 
     def compose(self, wanted: Iterable[tuple[str, str]]) -> None:
-        """Compose many options in one call of Hydra, each into a package of its own."""
-        from hydra import compose
-        from hydra.errors import HydraException
-        from omegaconf import OmegaConf
-        from omegaconf.errors import OmegaConfBaseException
-
+        """Get these options ready. All of the user's among them take one call of Hydra."""
         wanted = [pair for pair in dict.fromkeys(wanted) if pair not in self._composed]
-        if not wanted:
-            return
-        overrides = [f"+{group}@option{i}='{name}'" for i, (group, name) in enumerate(wanted)]
-        try:
-            with self._staged(wanted) as folder, _hydra_at(folder):
-                tree: Any = OmegaConf.to_container(compose(overrides=overrides), resolve=False)
-        except (HydraException, OmegaConfBaseException, RecursionError, ValueError) as failure:
-            own = [str(path) for path in self._users_files(wanted)]
-            cause = str(failure).strip().split("\n")[0]
-            raise InputError(f"{', '.join(own)}: {cause}" if own else cause) from None
-        for index, (group, name) in enumerate(wanted):
+        own = [pair for pair in wanted if self._users_files([pair])]
+        composed = {}
+        if own:
+            with self._staged(own) as folder:
+                files = ", ".join(map(str, self._users_files(own)))
+                composed = dict(zip(own, _compose(folder, own, files), strict=True))
+        for group, name in wanted:
+            option = composed[group, name] if (group, name) in own else _ours()[f"{group}/{name}"]
             folder = self.files(group)[name].parent
-            self._composed[group, name] = anchored(
-                tree.get(f"option{index}", {}), folder, folder.parent
-            )
+            self._composed[group, name] = anchored(option, folder, folder.parent)
 
     def _users_files(self, wanted: list[tuple[str, str]]) -> list[Path]:
         paths = (self.files(group)[name] for group, name in wanted)
@@ -109,9 +100,6 @@ class Catalog:
     def _staged(self, wanted: list[tuple[str, str]]) -> Iterator[Path]:
         """One folder with all options. Users' files pass through our reader on their way there."""
         chosen = self._users_files(wanted)
-        if not chosen:
-            yield CONF
-            return
         with tempfile.TemporaryDirectory() as staging:
             for group in GROUPS:
                 shutil.copytree(CONF / group, Path(staging, group), copy_function=shutil.copyfile)
@@ -123,6 +111,32 @@ class Catalog:
                         staged = Path(staging, group, f"{path.stem}.yaml")
                         staged.write_text(yaml_files.dump(data), encoding="utf-8")
             yield Path(staging)
+
+
+@cache
+def _ours() -> dict[str, dict[str, Any]]:
+    """Remembered on disk, since starting Hydra takes longer than most studies."""
+    files = [path for group in GROUPS for path in sorted((CONF / group).glob("*.yaml"))]
+    options = [(path.parent.name, path.stem) for path in files]
+    composed = remembered(__file__, "hydra", files, lambda: _compose(CONF, options, str(CONF)))
+    return dict(zip(map("/".join, options), composed, strict=True))
+
+
+def _compose(folder: Path, options: list[tuple[str, str]], files: str) -> list[dict[str, Any]]:
+    """Compose many options in one call, each into a package of its own."""
+    from hydra import compose
+    from hydra.errors import HydraException
+    from omegaconf import OmegaConf
+    from omegaconf.errors import OmegaConfBaseException
+
+    overrides = [f"+{group}@option{i}='{name}'" for i, (group, name) in enumerate(options)]
+    try:
+        with _hydra_at(folder):
+            tree: Any = OmegaConf.to_container(compose(overrides=overrides), resolve=False)
+    except (HydraException, OmegaConfBaseException, RecursionError, ValueError) as failure:
+        cause = str(failure).strip().split("\n")[0]
+        raise InputError(f"{files}: {cause}") from None
+    return [tree.get(f"option{index}", {}) for index in range(len(options))]
 
 
 @contextmanager

@@ -71,7 +71,6 @@ def _load_libraries() -> None:
     """Start-up must not count against the first case's timeout."""
     import numpy as np
     import scipy.sparse.linalg  # noqa: F401
-    import sympy  # noqa: F401
 
     from solvers.system import norm
 

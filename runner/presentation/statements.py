@@ -45,7 +45,9 @@ def _stated(run: StoredRun, record: Record) -> Stated:
         with suppress(InputError):
             statement = instantiate("problem", settings, run.path).statement()
             stated.equation, stated.remarks = statement.equation, list(statement.remarks)
-            stated.data = [(GREEK.get(name, name), _typeset(value)) for name, value in statement.data.items()]
+            stated.data = [
+                (GREEK.get(name, name), _typeset(value)) for name, value in statement.data.items()
+            ]
     return stated
 
 

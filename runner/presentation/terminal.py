@@ -5,9 +5,6 @@ import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from rich.console import Console
-from rich.text import Text
-
 from runner.analysis.records import label_of
 from runner.comparison import Differences
 from runner.config.plan import Plan
@@ -28,6 +25,9 @@ def printable(text: str) -> str:
 def _print(*parts: str | tuple[str, str]) -> None:
     pieces = [(printable(p), "") if isinstance(p, str) else (printable(p[0]), p[1]) for p in parts]
     if sys.stdout.isatty():
+        from rich.console import Console
+        from rich.text import Text
+
         Console(soft_wrap=True).print(Text.assemble(*pieces))
     else:
         print("".join(text for text, _ in pieces))

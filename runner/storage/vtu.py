@@ -3,8 +3,9 @@
 meshio's writer copies and compresses each array, which takes longer than a large solve.
 """
 
-import binascii
-from collections.abc import Iterable, Iterator, Mapping
+import string
+from base64 import b64encode
+from collections.abc import Mapping
 from pathlib import Path
 from typing import BinaryIO
 
@@ -12,10 +13,15 @@ import numpy as np
 
 from problems.fem.fields import Field
 from solvers.arrays import Array
+from solvers.compiled import kernel
+from solvers.threads import ordered_map
 
 _CELL_TYPES = {3: 5, 4: 9}
 _TYPE_NAMES = {"<f8": "Float64", "<i4": "Int32", "|u1": "UInt8"}
-_BLOCK = 32_768
+_BLOCK = 3 * 2**18
+_DIGITS = np.frombuffer(
+    f"{string.ascii_uppercase}{string.ascii_lowercase}{string.digits}+/".encode(), np.uint8
+)
 
 
 def write_vtu(path: Path, field: Field, point_data: Mapping[str, Array]) -> None:
@@ -28,36 +34,42 @@ def write_vtu(path: Path, field: Field, point_data: Mapping[str, Array]) -> None
             b'byte_order="LittleEndian" header_type="UInt64">\n<UnstructuredGrid>\n'
             b'<Piece NumberOfPoints="%d" NumberOfCells="%d">\n<Points>\n' % (points, cells)
         )
-        in_space = (np.column_stack([xy, np.zeros(len(xy))]) for xy in _blocks(field.nodes))
-        _write_array(file, 'NumberOfComponents="3" Name="Points"', "<f8", 3 * points, in_space)
+        in_space = np.zeros((points, 3))
+        in_space[:, 0], in_space[:, 1] = field.nodes.T
+        _write_array(file, 'NumberOfComponents="3" Name="Points"', "<f8", in_space)
+        del in_space
         file.write(b"</Points>\n<Cells>\n")
-        connectivity = (dofs.take(pieces.ravel(), axis=1) for dofs in _blocks(field.dofs))
-        _write_array(file, 'Name="connectivity"', "<i4", cells * corners, connectivity)
+        straight = field.dofs if field.degree == 1 else field.dofs.take(pieces.ravel(), axis=1)
+        _write_array(file, 'Name="connectivity"', "<i4", straight)
         offsets = np.arange(corners, corners * cells + 1, corners, dtype=np.int32)
-        _write_array(file, 'Name="offsets"', "<i4", cells, _blocks(offsets))
-        types = np.full(cells, _CELL_TYPES[corners], np.uint8)
-        _write_array(file, 'Name="types"', "|u1", cells, _blocks(types))
+        _write_array(file, 'Name="offsets"', "<i4", offsets)
+        _write_array(file, 'Name="types"', "|u1", np.full(cells, _CELL_TYPES[corners], np.uint8))
         file.write(b'</Cells>\n<PointData Scalars="u">\n')
         for name, values in point_data.items():
-            _write_array(file, f'Name="{name}"', "<f8", points, _blocks(values))
+            _write_array(file, f'Name="{name}"', "<f8", values)
         file.write(b"</PointData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>\n")
 
 
-def _blocks(array: Array) -> Iterator[Array]:
-    return (array[start : start + _BLOCK] for start in range(0, len(array), _BLOCK))
-
-
-def _write_array(
-    file: BinaryIO, attributes: str, kind: str, count: int, blocks: Iterable[Array]
-) -> None:
+def _write_array(file: BinaryIO, attributes: str, kind: str, values: Array) -> None:
+    """One stream of base64: the byte count, then the bytes."""
+    data = np.ascontiguousarray(values, kind).ravel().view(np.uint8)
     file.write(f'<DataArray type="{_TYPE_NAMES[kind]}" {attributes} format="binary">'.encode())
-    pending = (count * np.dtype(kind).itemsize).to_bytes(8, "little")
-    for block in blocks:
-        data = pending + np.ascontiguousarray(block, kind).tobytes()
-        whole = len(data) - len(data) % 3
-        file.write(binascii.b2a_base64(memoryview(data)[:whole], newline=False))
-        pending = data[whole:]
-    file.write(binascii.b2a_base64(pending, newline=False) + b"</DataArray>\n")
+    file.write(b64encode(len(data).to_bytes(8, "little") + data[:1].tobytes()))
+    starts = range(1, len(data) - _BLOCK + 1, _BLOCK)
+    for text in ordered_map(lambda start: _base64(data[start : start + _BLOCK]), starts):
+        file.write(text.data)
+    file.write(b64encode(data[1 + len(starts) * _BLOCK :].data) + b"</DataArray>\n")
+
+
+@kernel
+def _base64(data: Array) -> Array:
+    """For whole groups of three bytes. Unlike the standard library's, it runs on threads."""
+    text = np.empty(len(data) // 3 * 4, np.uint8)
+    for group in range(len(data) // 3):
+        bits = data[3 * group] << 16 | data[3 * group + 1] << 8 | data[3 * group + 2]
+        for place in range(4):
+            text[4 * group + place] = _DIGITS[bits >> 18 - 6 * place & 63]
+    return text
 
 
 def read_vtu(path: Path) -> tuple[Array, Array, dict[str, Array]]:

@@ -4,6 +4,7 @@ Briggs, Henson and McCormick, A Multigrid Tutorial, chapters 3 and 5.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 from scipy import sparse
@@ -12,11 +13,13 @@ from solvers.arrays import Array, Matrix
 from solvers.direct.library import sparse_factors
 from solvers.errors import NotApplicable
 from solvers.kernels import smoothing
+from solvers.kernels.products import triple_product
 from solvers.kernels.rows import add_product
 from solvers.preconditioners import amg, incomplete
 from solvers.system import LinearSystem, storage
 from solvers.threads import ordered_map, over_rows, row_ranges
 
+_LARGEST_INVERTED = 200
 _LARGEST_FACTORED = 50_000
 
 
@@ -74,15 +77,28 @@ class _Level:
 
 
 def _galerkin_product(restriction: Matrix, matrix: Matrix, prolongation: Matrix) -> Matrix:
-    """R A P, a range of rows at a time, so that R A is never held whole."""
+    """R A P, row by row, so that R A is never held."""
+    size, factors = restriction.shape[0], tuple(map(storage, (restriction, matrix, prolongation)))
 
-    def rows(bounds: tuple[int, int]) -> Matrix:
-        block = restriction[slice(*bounds)] @ matrix @ prolongation
-        block.sort_indices()
-        return block
+    def rows(bounds: tuple[int, int]) -> tuple[Array, Array, Array]:
+        room = 12 * (bounds[1] - bounds[0])
+        while not len((part := triple_product(*factors, size, room, *bounds))[0]):
+            room *= 3
+        return part
 
-    blocks = list(ordered_map(rows, row_ranges(restriction.shape[0])))
-    return blocks[0] if len(blocks) == 1 else sparse.vstack(blocks, format="csr")
+    parts = ordered_map(rows, row_ranges(size))
+    lengths, columns, values = map(np.concatenate, zip(*parts, strict=True))
+    indptr = np.cumsum(np.concatenate([[0], lengths]), dtype=np.int32)
+    return sparse.csr_array((values, columns, indptr), shape=(size, size))
+
+
+def _coarsest_solver(matrix: Matrix) -> tuple[Callable[[Array], Array], str]:
+    if matrix.shape[0] <= _LARGEST_INVERTED:
+        with suppress(np.linalg.LinAlgError):
+            return np.linalg.inv(matrix.toarray()).dot, "a direct solve"
+    if matrix.shape[0] <= _LARGEST_FACTORED:
+        return sparse_factors(matrix, definite=True).solve, "a direct solve"
+    return amg.v_cycle(LinearSystem(matrix, np.zeros(matrix.shape[0]))), "AMG"
 
 
 def v_cycle(system: LinearSystem, notes: list[str]) -> Callable[[Array], Array]:
@@ -96,10 +112,7 @@ def v_cycle(system: LinearSystem, notes: list[str]) -> Callable[[Array], Array]:
         if prolongation is not None:
             levels.append(_Level(matrix, prolongation, system.hierarchy.stretched))
             matrix = levels[-1].coarse_matrix
-    if matrix.shape[0] <= _LARGEST_FACTORED:
-        solve_coarsest, how = sparse_factors(matrix, definite=True).solve, "a direct solve"
-    else:
-        solve_coarsest, how = amg.v_cycle(LinearSystem(matrix, np.zeros(matrix.shape[0]))), "AMG"
+    solve_coarsest, how = _coarsest_solver(matrix)
     if not levels:
         notes.append(f"this mesh has no coarser level, so multigrid is {how}")
 
