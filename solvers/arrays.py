@@ -1,5 +1,7 @@
-"""Names for the array types in signatures."""
+"""Arrays: their names in signatures, and their memory."""
 
+import ctypes
+import sys
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,3 +11,9 @@ Array: TypeAlias = NDArray[Any]
 Matrix: TypeAlias = Any  # a 2D NumPy array or a SciPy sparse matrix
 
 EPSILON = float(np.finfo(float).eps)
+
+
+def release_scratch(rows: int) -> None:
+    """After work on this many rows, hand back what glibc keeps of the threads' temporaries."""
+    if rows > 200_000 and sys.platform == "linux":
+        getattr(ctypes.CDLL(None), "malloc_trim", int)(0)

@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 import numba
@@ -40,10 +41,26 @@ class _KernelCache(caching.FunctionCache):
             super().save_overload(signature, data)
 
 
+class _CacheOnFirstUse:
+    """Finding a cache folder costs a millisecond, and most runs call few of the kernels."""
+
+    def __init__(self, function: Kernel) -> None:
+        self._function = function
+
+    @cached_property
+    def _cache(self) -> Any:
+        try:
+            return _KernelCache(self._function)
+        except RuntimeError:  # neither the install nor the user's cache folder is writable
+            return caching.NullCache()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._cache, name)
+
+
 def _compile(function: Kernel, fastmath: set[str]) -> Kernel:
     compiled = numba.njit(nogil=True, error_model="numpy", fastmath=fastmath)(function)
-    with suppress(RuntimeError):  # neither the install nor the user's cache folder is writable
-        compiled._cache = _KernelCache(function)
+    compiled._cache = _CacheOnFirstUse(function)
     return compiled
 
 

@@ -78,7 +78,7 @@ class LinearSystem:
         self.is_dense = isinstance(self.matrix, np.ndarray)
         self.storage = storage(self.matrix)
         entries = self.matrix if self.is_dense else self.matrix.data
-        require(np.isfinite(entries).all(), "matrix", "has NaN or infinite entries")
+        require(math.isfinite(norm(entries.ravel())), "matrix", "has NaN or infinite entries")
         self.rhs = self._vector(self.rhs, "rhs")
         if self.exact is not None:
             self.exact = self._vector(self.exact, "exact")

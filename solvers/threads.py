@@ -8,7 +8,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
 from typing import Any, TypeVar
 
@@ -81,3 +81,13 @@ def over_rows(kernel: Callable[..., Any], rows: int, *arguments: Any) -> Any:
     if isinstance(parts[0], tuple):
         return tuple(map(sum, zip(*parts, strict=True)))
     return None if parts[0] is None else sum(parts)
+
+
+def bound_to_rows(kernel: Callable[..., Any], rows: int, *leading: Any) -> Callable[..., Any]:
+    """The kernel with its first arguments given, to be called for the range (0, rows).
+
+    For small systems this leaves out the call of `over_rows`, a tenth of a cheap sweep.
+    """
+    if rows < _SPLIT_ROWS:
+        return partial(kernel, *leading)
+    return lambda *rest: over_rows(kernel, rows, *leading, *rest[:-2])

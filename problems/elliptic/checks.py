@@ -95,8 +95,8 @@ def _require_no_kink(discrete: Discrete) -> None:
 
 @lru_cache(maxsize=8)
 def _parts(mesh: Mesh) -> Array:
-    has_coarser_mesh = bool(mesh.prolongations())  # of the survey meshes, only grids have one
-    return np.zeros(len(mesh.points), int) if has_coarser_mesh else connected_parts(mesh)
+    is_grid = mesh.dimension == 1 or mesh.grid_size
+    return np.zeros(len(mesh.points), int) if is_grid else connected_parts(mesh)
 
 
 def _require_unique_solution(equation: Equation, mesh: Mesh) -> None:

@@ -12,7 +12,7 @@ from problems.fem.sampling import Sample, over_blocks, shared_table
 from problems.fem.space import Space
 from problems.formulas import Formula
 from problems.meshes.reference import QUAD, Element, Rule, gauss
-from solvers.arrays import Array, Matrix
+from solvers.arrays import Array, Matrix, release_scratch
 from solvers.threads import over_rows
 
 Pair = tuple[int, int]
@@ -89,6 +89,7 @@ def assemble_free(
         kernels.scatter_matrix(local, entry, space.dofs[cells], rows, csr, known, lift)
     matrix = sparse.csr_array(csr[::-1], shape=(size, size))
     matrix.has_canonical_format = True
+    release_scratch(size)
     return matrix, lift
 
 

@@ -186,24 +186,28 @@ def scatter_matrix(
     Entry (i, j) of a cell's matrix is `local[entry[i, j], cell]`.
     """
     indptr, indices, data = csr
-    size = dofs.shape[1]
-    columns, order = np.empty(size, np.int32), np.empty(size, np.uint32)
+    size, one = dofs.shape[1], np.uint64(1)
+    columns, order = np.empty(size, np.int32), np.arange(size).astype(np.uint32)
     for cell in range(len(dofs)):
-        for j in range(size):  # with the columns in order, one pass along each row finds them all
-            column, place = rows[dofs[cell, j]], j
-            while place > 0 and columns[place - 1] > column:
-                columns[place], order[place] = columns[place - 1], order[place - 1]
-                place -= 1
-            columns[place], order[place] = column, j
-        for m in range(size):
-            if columns[m] < 0:
-                continue
-            i, k = order[m], np.uint64(indptr[columns[m]])
-            for n in range(size):
-                value = local[entry[i, order[n]], cell]
-                if columns[n] < 0:
-                    lift[columns[m]] += value * known[dofs[cell, order[n]]]
-                    continue
+        # With the columns in order, one pass along each row finds them all. The cell before
+        # usually has the same order, so sorting starts from that.
+        for j in range(size):
+            node, place = order[j], np.uint64(j)
+            column = rows[np.uint32(dofs[cell, node])]
+            while place and columns[place - one] > column:
+                columns[place], order[place] = columns[place - one], order[place - one]
+                place -= one
+            columns[place], order[place] = column, node
+        first = np.uint64(0)
+        while first < size and columns[first] < 0:
+            first += one
+        for m in range(first, np.uint64(size)):
+            i, row = order[m], np.uint32(columns[m])
+            for n in range(first):
+                lift[row] += local[entry[i, order[n]], cell] * known[dofs[cell, order[n]]]
+            k = np.uint64(indptr[row])
+            for n in range(first, np.uint64(size)):
                 while indices[k] != columns[n]:
-                    k += np.uint64(1)
-                data[k] += value
+                    k += one
+                data[k] += local[entry[i, order[n]], cell]
+                k += one

@@ -15,7 +15,7 @@ from solvers.threads import ordered_map
 
 Value = TypeVar("Value")
 
-_BLOCK_POINTS = 32_768
+_BLOCK_POINTS = 80_000  # smaller blocks leave the threads waiting for the GIL
 
 
 @cache
@@ -104,7 +104,7 @@ def over_blocks(
     space: Space, rule: Rule, function: Callable[[Sample], Value]
 ) -> Iterator[tuple[slice, Value]]:
     """The function's result on each block of cells, in order. Blocks keep memory small."""
-    size = max(_BLOCK_POINTS // len(rule.weights), 1)
+    size = _BLOCK_POINTS // max(len(rule.weights), space.element.size**2 // 4)
     blocks = [slice(start, start + size) for start in range(0, len(space.dofs), size)]
 
     def on_block(cells: slice) -> tuple[slice, Value]:

@@ -27,13 +27,12 @@ class Space:
         element = lagrange(mesh.shape, degree)
         return cls(mesh, element, *number_nodes(mesh, element))
 
-    @cached_property
     def from_vertices(self) -> Matrix:
         return vertices_to_nodes(self.mesh, self.element, self.dofs, self.size)
 
     def lifted(self, vertex_values: Array) -> Array:
         """Values at the nodes, by linear interpolation."""
-        return vertex_values if self.element.degree == 1 else self.from_vertices @ vertex_values
+        return vertex_values if self.element.degree == 1 else self.from_vertices() @ vertex_values
 
     @cached_property
     def nodes(self) -> Array:

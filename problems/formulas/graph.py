@@ -1,5 +1,6 @@
 """Expressions as graphs in which equal parts are one node, and so are computed once."""
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 from weakref import WeakValueDictionary
@@ -70,6 +71,8 @@ def simplified(operation: str, *arguments: Node) -> Node:
             return simplified("multiply", number(-1), first)
         case "divide" | "power" if last is ONE:
             return first
+        case "divide" if last.operation == "number" and abs(math.frexp(last.value)[0]) == 0.5:
+            return simplified("multiply", number(1 / last.value), first)  # exact for powers of two
         case "power" if last is ZERO:
             return ONE
         case "power" if first.operation == "sqrt" and last.value in (2, 4):  # r^2 is smooth at 0

@@ -38,6 +38,7 @@ def grid(axes: Sequence[Array], cell: str) -> Mesh:
         facets=np.vstack([np.column_stack([c, np.full(n, s)]) for c, s in sides.values()]),
         groups={name: np.arange(k * n, (k + 1) * n) for k, name in enumerate(sides)},
         h=h,
+        grid_size=n,
         stretched=max(widths.max() / heights.min(), heights.max() / widths.min())
         > STRETCHED_ASPECT,
         prolongations=prolongations,
@@ -47,11 +48,9 @@ def grid(axes: Sequence[Array], cell: str) -> Mesh:
 def _rectangle_cells(n: int, cell: str) -> tuple[Array, dict[str, tuple[Array, int]]]:
     """The cells, and for each side of the rectangle its cells and their local side."""
     index = np.arange(n, dtype=np.int32)
-    lower_left = (index[:, None] * (n + 1) + index).ravel()
     offsets = [0, 1, n + 2, n + 1] if cell == "quad" else [0, 1, n + 2, 0, n + 2, n + 1]
-    cells = np.empty((n * n, len(offsets)), np.int32)
-    for corner, offset in enumerate(offsets):
-        np.add(lower_left, offset, out=cells[:, corner])
+    first_row = (index[:, None] + np.array(offsets, np.int32)).ravel()
+    cells = (index[:, None] * (n + 1) + first_row).reshape(n * n, -1)
     left, right, bottom, top = index * n, index * n + n - 1, index, index + n * (n - 1)
     if cell == "quad":
         return cells, {

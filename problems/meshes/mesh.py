@@ -17,6 +17,7 @@ class Mesh:
     groups: Mapping[str, Array] = field(default_factory=dict)  # name: rows of `facets`
     h: float = 0.0
     stretched: bool = False
+    grid_size: int = 0  # n, if the vertices are those of an n x n grid, row by row
     # Interpolation of vertex values from each coarser mesh to the one above it, finest first.
     prolongations: Callable[[], list[Matrix]] = list
     # A list of Dirichlet nodes leaves the other facets natural, and may give a value at each node.

@@ -54,8 +54,22 @@ def number_nodes(mesh: Mesh, element: Element) -> tuple[Array, int]:
     if element.shape is INTERVAL:
         local = np.array([0, p, *range(1, p)], np.int32)
         return p * mesh.cells[:, :1] + local, p * len(mesh.cells) + 1
+    if mesh.grid_size:
+        return _number_grid_nodes(mesh, element)
     nodes = np.empty((len(mesh.cells), element.size), np.int32)
     return nodes, _number_nodes(mesh.cells, len(mesh.points), p - 1, nodes)
+
+
+def _number_grid_nodes(mesh: Mesh, element: Element) -> tuple[Array, int]:
+    """Row by row. In this order incomplete Cholesky is nearly exact on stretched cells."""
+    p, n = element.degree, mesh.grid_size
+    width, per_square = p * n + 1, len(mesh.cells) // n**2
+    row, column = np.divmod(mesh.cells[:per_square], n + 1)
+    weights = lagrange(mesh.shape, 1).tabulate(element.nodes)[0]
+    in_first_square = np.rint(p * (row * width + column) @ weights).astype(np.int32).ravel()
+    steps = p * np.arange(n, dtype=np.int32)[:, None]
+    nodes = steps * np.int32(width) + (steps + in_first_square).ravel()
+    return nodes.reshape(-1, element.size), width**2
 
 
 @kernel
@@ -103,6 +117,7 @@ def refine(mesh: Mesh) -> Mesh:
         facets=np.column_stack([children, np.tile(side, 2)]),
         groups={name: np.append(rows, rows + len(cell)) for name, rows in mesh.groups.items()},
         h=mesh.h / 2,
+        grid_size=0,
         prolongations=lambda: [interpolation, *coarser()],
         vertex_data=None if mesh.vertex_data is None else interpolation @ mesh.vertex_data,
     )

@@ -105,31 +105,35 @@ class _Run:
 
     def _iterate(self, steps: Iterator[Step]) -> tuple[Status, str] | None:
         """Run until the method's own figures meet the criterion (None), or it fails."""
-        settings, sqrt = self.settings, math.sqrt
-        rhs_norm, on_residual = norm(self.system.rhs), settings.criterion == "residual"
-        tol, ceiling = settings.tol, DIVERGENCE_FACTOR * max(self.initial, 1.0)
+        tol, on_residual = self.settings.tol, self.settings.criterion == "residual"
+        rhs_norm = norm(self.system.rhs)
+        # The loop runs millions of times, so it compares squares and keeps to local names.
+        goal, ceiling = tol * rhs_norm, DIVERGENCE_FACTOR * max(self.initial, 1.0) * rhs_norm
+        goal, ceiling, small_step = goal * goal, ceiling * ceiling, tol * tol
         count, lowest = self.iterations, math.inf
-        pause = count + 1
-        try:
-            for self.x, squared_residual, change, size in steps:
-                count += 1
-                residual = sqrt(squared_residual) / rhs_norm
-                step = sqrt(change / size) if size else (math.inf if change else 0.0)
-                self.step = step
-                if residual < lowest:
-                    lowest = residual
-                if count >= self.history.next:
-                    self.history.record(count, residual, step)
-                if not residual < ceiling:
-                    return "diverged", self._growth(residual, count)
-                if (residual if on_residual else step) <= tol:
-                    return None
-                if count >= pause:
-                    if failure := self._review(count, lowest):
-                        return failure
-                    pause, lowest = min(self.trend.next, settings.max_iterations), math.inf
-        finally:
-            self.iterations = count
+        review = due = count + 1
+        for x, squared, change, size in steps:
+            count += 1
+            if squared < lowest:
+                lowest = squared
+            met = squared <= goal if on_residual else change <= small_step * size
+            if count < due and squared < ceiling and not met:
+                continue
+            self.x, self.iterations, residual = x, count, math.sqrt(squared) / rhs_norm
+            self.step = math.sqrt(change / size) if size else (math.inf if change else 0.0)
+            if count >= self.history.next:
+                self.history.record(count, residual, self.step)
+            if not squared < ceiling:
+                return "diverged", self._growth(residual, count)
+            if met:
+                return None
+            if count >= review:
+                if failure := self._review(count, math.sqrt(lowest) / rhs_norm):
+                    return failure
+                review, lowest = min(self.trend.next, self.settings.max_iterations), math.inf
+            due = min(review, self.history.next)
+        if count > self.iterations:
+            self.x, self.iterations = x, count
         if self.system.relative_residual(self.x) <= tol:
             return "ok", ""
         return "stagnated", f"the method ended after {count} iterations, short of the tolerance"

@@ -7,7 +7,7 @@ from solvers import spectra
 from solvers.arrays import Array
 from solvers.iterative.driver import IterativeSolver, Recurrence, Step
 from solvers.system import LinearSystem
-from solvers.threads import over_rows
+from solvers.threads import bound_to_rows
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,15 +17,16 @@ class Jacobi(IterativeSolver):
     def recurrence(self, system: LinearSystem, notes: list[str]) -> Recurrence:
         diagonal = system.nonzero_diagonal("Jacobi")
         kernels, matrix = system.operator
-        sweep, size, b = kernels.jacobi_sweep, system.size, system.rhs
+        size = system.size
+        sweep = bound_to_rows(kernels.jacobi_sweep, size, matrix, diagonal, system.rhs)
 
         def steps(x: Array) -> Iterator[Step]:
             # A sweep finds the residual of the iterate that it starts from, so we run one ahead.
             ahead = np.empty(size)
-            _, change, before = over_rows(sweep, size, matrix, diagonal, b, x, ahead)
+            _, change, before = sweep(x, ahead, 0, size)
             while True:
                 x, ahead = ahead, x
-                residual, next_change, own = over_rows(sweep, size, matrix, diagonal, b, x, ahead)
+                residual, next_change, own = sweep(x, ahead, 0, size)
                 yield x, residual, change, before
                 change, before = next_change, own
 

@@ -8,6 +8,8 @@ import numpy as np
 from solvers.arrays import Array
 from solvers.compiled import kernel, ordered_kernel
 
+_CHUNK = 256
+
 
 @kernel
 def _end_row_dot(bands: Array, i: int, x: Array) -> float:
@@ -52,26 +54,58 @@ def jacobi_sweep(
 
 
 @ordered_kernel
+def linear_recurrence(values: Array, factors: Array, carried: float) -> None:
+    """values[i] -= factors[i] * values[i - 1], in order, with `carried` before the first.
+
+    Rows go four at a time, and only the last of them waits for the four before.
+    """
+    one, two, three, i = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(0)
+    while i + three < len(values):
+        first, a = values[i], factors[i]
+        second, b = values[i + one] - factors[i + one] * first, factors[i + one] * a
+        third, c = values[i + two] - factors[i + two] * second, factors[i + two] * b
+        fourth, d = values[i + three] - factors[i + three] * third, factors[i + three] * c
+        values[i], values[i + one] = first - a * carried, second + b * carried
+        values[i + two] = third - c * carried
+        values[i + three] = carried = fourth + d * carried
+        i += np.uint64(4)
+    for j in range(i, np.uint64(len(values))):
+        values[j] = carried = values[j] - factors[j] * carried
+
+
+@kernel
 def sor_sweep(
     bands: Array, diagonal: Array, b: Array, x: Array, omega: float
 ) -> tuple[float, float, float]:
-    """Only one multiply-add waits for the row before; the residual trails one row behind."""
+    """A chunk at a time, so as to stay in the cache. All but the recurrence vectorises.
+
+    The residual follows one row behind.
+    """
     residual = change = size = 0.0
-    previous = partial_defect = previous_upper = 0.0
-    last = np.uint64(len(x) - 1)
-    for i in range(np.uint64(len(x))):
-        lower, middle, upper, old = bands[0, i], bands[1, i], bands[2, i], x[i]
-        weight = omega / middle
-        ahead = x[min(i + np.uint64(1), last)]
-        known = (1.0 - omega) * old + weight * (b[i] - upper * ahead)
-        new = known - (weight * lower) * previous
-        x[i] = new
-        residual += (partial_defect - previous_upper * new) ** 2
-        partial_defect = b[i] - lower * previous - middle * new
-        change += (new - old) ** 2
-        size += old * old
-        previous, previous_upper = new, upper
-    return residual + partial_defect**2, change, size
+    news, factors = np.empty(_CHUNK), np.empty(_CHUNK)
+    one, last = np.uint64(1), len(x) - 1
+    for start in range(0, last, _CHUNK):
+        first, count = np.uint64(start), min(_CHUNK, last - start)
+        for k in range(np.uint64(count)):
+            i = first + k
+            weight = omega / bands[1, i]
+            news[k] = (1.0 - omega) * x[i] + weight * (b[i] - bands[2, i] * x[i + one])
+            factors[k] = weight * bands[0, i]
+        linear_recurrence(news[:count], factors, x[start - 1] if start else 0.0)
+        for k in range(np.uint64(count)):
+            old, new = x[first + k], news[k]
+            size += old * old
+            change += (new - old) * (new - old)
+            x[first + k] = new
+        for i in range(np.uint64(max(start - 1, 1)), np.uint64(start + count - 1)):
+            defect = b[i] - bands[0, i] * x[i - one] - bands[1, i] * x[i] - bands[2, i] * x[i + one]
+            residual += defect * defect
+    step = omega / diagonal[last] * (b[last] - _end_row_dot(bands, last, x))
+    size += x[last] * x[last]
+    x[last] += step
+    for end in (0, last - 1, last):
+        residual += (b[end] - _end_row_dot(bands, end, x)) ** 2
+    return residual, change + step * step, size
 
 
 @ordered_kernel

@@ -9,7 +9,7 @@ from contextlib import suppress
 import numpy as np
 from scipy import sparse
 
-from solvers.arrays import Array, Matrix
+from solvers.arrays import Array, Matrix, release_scratch
 from solvers.direct.library import sparse_factors
 from solvers.errors import NotApplicable
 from solvers.kernels import smoothing
@@ -113,6 +113,7 @@ def v_cycle(system: LinearSystem, notes: list[str]) -> Callable[[Array], Array]:
             levels.append(_Level(matrix, prolongation, system.hierarchy.stretched))
             matrix = levels[-1].coarse_matrix
     solve_coarsest, how = _coarsest_solver(matrix)
+    release_scratch(system.size)
     if not levels:
         notes.append(f"this mesh has no coarser level, so multigrid is {how}")
 

@@ -113,7 +113,7 @@ class _March:
             left = self._fixed_steps - path.steps
         until_snapshot = steps_for(max(self._next_snapshot(path) - path.time, dt), dt)
         count = min(
-            left, until_snapshot, self._longest_chunk, 1 + int(20 / (dt * convection + 1e-9))
+            left, until_snapshot, self._longest_chunk, 1 + int(40 / (dt * convection + 1e-9))
         )
         times = path.time + dt / 2 * np.arange(2 * count + 1)
         if count == left:

@@ -6,6 +6,7 @@ import numpy as np
 
 from solvers.arrays import Array
 from solvers.compiled import kernel, ordered_kernel
+from solvers.kernels.tridiagonal import linear_recurrence
 from solvers.stepping.program import run
 from solvers.stepping.semidiscrete import Semidiscrete
 
@@ -29,7 +30,7 @@ class RungeKutta4:
         values = np.ascontiguousarray(system.boundary_values(times))
         injected = system.treatment == "inject"
         rates = np.zeros_like(values) if injected else system.boundary_rates(times)
-        forcing = system.forcing(times) if system.forcing else np.empty((0, 0))
+        forcing = system.forcing(times) if system.forcing else np.zeros((1, len(u)))
         data = tuple(map(np.ascontiguousarray, (values, rates, forcing)))
         _steps(u, times, self._matrices, self._flux, self._constraints, data, injected)
 
@@ -71,34 +72,13 @@ def _factor_without_pivoting(bands: Array) -> None:
 
 
 @ordered_kernel
-def _solve_tridiagonal(lower: Array, reciprocal: Array, upper: Array, x: Array) -> None:
-    """Two rows at a time: the second waits only for the row before the pair, which halves the wait."""
-    one, two, size = np.uint64(1), np.uint64(2), np.uint64(len(x))
-    carried, i = 0.0, np.uint64(0)
-    while i + one < size:
-        first, factor = x[i], lower[i + one]
-        x[i] = first - lower[i] * carried
-        x[i + one] = carried = (x[i + one] - factor * first) + (factor * lower[i]) * carried
-        i += two
-    if i < size:
-        x[i] -= lower[i] * carried
-    carried, i = 0.0, size
-    while i > one:
-        i -= two
-        first, factor = x[i + one] * reciprocal[i + one], upper[i]
-        x[i + one] = first - upper[i + one] * carried
-        x[i] = carried = (x[i] * reciprocal[i] - factor * first) + (
-            factor * upper[i + one]
-        ) * carried
-    if i == one:
-        x[0] = x[0] * reciprocal[0] - upper[0] * carried
-
-
-@ordered_kernel
 def _solve_mass(factors: Array, x: Array) -> None:
     size, width = len(x), len(factors) // 2
     if width == 1:
-        _solve_tridiagonal(factors[0], factors[1], factors[2], x)
+        linear_recurrence(x, factors[0], 0.0)
+        for i in range(size):
+            x[i] *= factors[1, i]
+        linear_recurrence(x[::-1], factors[2, ::-1], 0.0)
         return
     for i in range(size):
         for d in range(min(width, i), 0, -1):
@@ -110,16 +90,25 @@ def _solve_mass(factors: Array, x: Array) -> None:
 
 
 @kernel
-def _subtract_products(
-    convection: Array, flux: Array, stiffness: Array, u: Array, out: Array
-) -> None:
-    """out -= A flux + S u, a diagonal at a time."""
-    width = len(convection) // 2
+def _right_side(matrices: Array, load: Array, flux: Array, u: Array, out: Array) -> None:
+    """out = load - A flux - S u: in one pass for three diagonals, else a diagonal at a time."""
+    width, one, last = matrices.shape[1] // 2, np.uint64(1), len(u) - 1
+    a, s = matrices[1], matrices[2]
+    if width == 1:
+        for i in range(one, np.uint64(last)):
+            below = a[0, i] * flux[i - one] + s[0, i] * u[i - one]
+            above = a[2, i] * flux[i + one] + s[2, i] * u[i + one]
+            out[i] = load[i] - below - a[1, i] * flux[i] - s[1, i] * u[i] - above
+        for end, d, other in ((0, 2, 1), (last, 0, last - 1)):
+            own = a[1, end] * flux[end] + s[1, end] * u[end]
+            out[end] = load[end] - own - a[d, end] * flux[other] - s[d, end] * u[other]
+        return
+    for i in range(len(u)):
+        out[i] = load[i]
     for d in range(2 * width + 1):
         row, column = np.uint64(max(width - d, 0)), np.uint64(max(d - width, 0))
         for i in range(np.uint64(max(len(u) - abs(d - width), 0))):
-            at, of = row + i, column + i
-            out[at] -= convection[d, at] * flux[of] + stiffness[d, at] * u[of]
+            out[row + i] -= a[d, row + i] * flux[column + i] + s[d, row + i] * u[column + i]
 
 
 @kernel
@@ -142,31 +131,32 @@ def _steps(
     values, rates, forcing = data
     fixed, size = constraints[0], len(u)
     stage, clock, fluxes = registers[0], registers[2], registers[result]
-    mass, convection, stiffness = matrices[0], matrices[1], matrices[2]
-    slope, new = np.zeros(size), np.empty(size)
+    mass, slope, total = matrices[0], np.empty(size), np.zeros(size)
+    reads_clock = result == 2
+    for step in range(len(code)):
+        reads_clock |= code[step, 1] == 2 or code[step, 2] == 2 or code[step, 3] == 2
     for start in range(0, len(times) - 1, 2):
         dt = times[start + 2] - times[start]
         for i in range(size):
-            stage[i] = new[i] = u[i]
+            stage[i] = u[i]
         for number in range(4):
             now = start + (number + 1) // 2
             for which in range(len(fixed) if injected else 0):
                 stage[fixed[which]] = values[now, which]
-            time = times[now]
-            for i in range(size):
-                clock[i], slope[i] = time, 0.0
-            for i in range(size if len(forcing) else 0):
-                slope[i] = forcing[now, i]
+            for i in range(size if reads_clock else 0):
+                clock[i] = times[now]
             run(code, registers)
-            _subtract_products(convection, fluxes, stiffness, stage, slope)
+            _right_side(matrices, forcing[min(now, len(forcing) - 1)], fluxes, stage, slope)
             _constrain(constraints, rates[now], slope)
             _solve_mass(mass, slope)
-            share = dt / 6 if number == 0 or number == 3 else dt / 3
-            reach = dt if number == 2 else dt / 2
-            for i in range(size):
-                new[i] += share * slope[i]
-                stage[i] = u[i] + reach * slope[i]
-        for i in range(size):
-            u[i] = new[i]
+            if number == 3:
+                for i in range(size):
+                    u[i] += dt / 6 * (total[i] + slope[i])
+                    total[i] = 0.0
+            else:
+                weight, reach = 2.0 if number else 1.0, dt if number == 2 else dt / 2
+                for i in range(size):
+                    total[i] += weight * slope[i]
+                    stage[i] = u[i] + reach * slope[i]
         for which in range(len(fixed)):  # integrating the rates would miss a jump in the data
             u[fixed[which]] = values[start + 2, which]

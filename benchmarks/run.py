@@ -1,0 +1,31 @@
+"""Run meshsweep and its peers in turn, check that their answers agree, and print the ratios.
+
+Usage: python benchmarks/run.py [NAME ...], on a machine that is otherwise idle.
+"""
+
+import compileall
+import sys
+from pathlib import Path
+
+import elements
+import kernels
+import sweeps
+
+BENCHMARKS = {
+    function.__name__: function
+    for function in (
+        *(elements.ngsolve, elements.file_mesh, elements.skfem, elements.scaling),
+        *(kernels.stationary, kernels.conjugate_gradients, kernels.dense_lu, kernels.burgers),
+        *(sweeps.overhead, sweeps.workers, sweeps.start_up),
+    )
+}
+
+if __name__ == "__main__":
+    names = sys.argv[1:] or list(BENCHMARKS)
+    if unknown := set(names) - set(BENCHMARKS):
+        sys.exit(f"unknown benchmark {', '.join(unknown)}; choose from {', '.join(BENCHMARKS)}")
+    for package in ("runner", "problems", "solvers"):  # as pip has done for the peers
+        compileall.compile_dir(Path(__file__).parent.parent / package, quiet=1)
+    print("| work | meshsweep | beside | ratio |\n|---|---|---|---|")
+    for name in names:
+        BENCHMARKS[name]()

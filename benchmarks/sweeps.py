@@ -1,0 +1,60 @@
+"""What the runner itself costs: per case, in parallel, and at start-up."""
+
+import tempfile
+
+from measuring import PEERS, in_turn, meshsweep, python, require_same, row
+
+HYDRA_JOBS = 50
+TINY = {
+    "linear systems": ("problem=tridiagonal", "problem.size=10", "solver=cg", "problem.seed"),
+    "Poisson problems": ("problem=poisson1d", "mesh.n=8", "problem.reaction"),
+}
+
+
+def overhead():
+    hydra = python(PEERS / "with_hydra.py", "-m", f"+value=range({HYDRA_JOBS})")
+    per_job = hydra.seconds / HYDRA_JOBS
+    for name, (*fixed, key) in TINY.items():
+        meshsweep(*fixed, "output.report=false")
+        for count in (2_000, 20_000):
+            run = meshsweep("-m", *fixed, f"{key}=range({count})", "output.report=false")
+            require_same("cases solved", sum(r["status"] == "ok" for r in run.rows), count, 0)
+            per_case = run.seconds / count
+            row(
+                f"{count:,} tiny {name}, per case",
+                f"{per_case * 1e3:.2f} ms, {run.mebibytes / count * 1024:.0f} KiB",
+                f"empty Hydra job: {per_job * 1e3:.0f} ms",
+                f"{per_job / per_case:.0f} times as fast",
+            )
+
+
+def workers():
+    sweep = ("-m", "problem=tridiagonal", "problem.size=10000", "problem.alpha=0.0001")
+    sweep += ("solver=gauss_seidel", "solver.tol=1e-5", "problem.seed=range(12)")
+    one, two = in_turn(
+        *(
+            lambda count=count: meshsweep(
+                *sweep, f"executor.workers={count}", "output.report=false"
+            )
+            for count in (1, 2)
+        ),
+        repeats=1,
+    )
+    for ours, theirs in zip(one.rows, two.rows, strict=True):
+        require_same("residual", ours["residual"], theirs["residual"], 0)
+    ratio = f"{one.seconds / two.seconds:.2f} times as fast"
+    row("12 long solves, two workers", f"{two.seconds:.1f} s", f"one: {one.seconds:.1f} s", ratio)
+
+
+def start_up():
+    with tempfile.TemporaryDirectory() as empty:
+        cold = meshsweep(environment={"NUMBA_CACHE_DIR": empty})
+    meshsweep()
+    warm, helping, bare = in_turn(meshsweep, lambda: meshsweep("--help"), lambda: python("-c", ""))
+    row("`--help`", f"{helping.seconds:.2f} s", f"bare Python: {bare.seconds:.2f} s", "")
+    row(
+        "default study with report",
+        f"{warm.seconds:.1f} s",
+        f"first time: {cold.seconds:.1f} s",
+        "",
+    )
