@@ -11,7 +11,7 @@ from solvers.system import LinearSystem
 def solve_system(
     solver: Solver, system: LinearSystem, explain: bool
 ) -> tuple[Result, Array | None]:
-    """The row so far, and the solution if the solver found it. `explain` adds the matrix's traits."""
+    """The row so far, and the solution if there is one. `explain` adds the matrix's traits."""
     outcome, seconds = timed_solve(solver, system)
     result = Result(outcome.status, outcome.message)
     if outcome.status != "not_applicable":

@@ -11,7 +11,7 @@ from runner import pipeline
 from runner.config.planning import make_plan
 from runner.presentation import terminal
 from runner.presentation.progress import Progress
-from runner.storage.csv_files import TEXT_COLUMNS, unguarded
+from runner.storage.csv_files import read_header, read_rows
 from runner.storage.run import StoredRun
 from solvers.errors import InputError
 
@@ -56,15 +56,5 @@ def _opened(stored: StoredRun) -> Run:
 
 
 def _frame(path: Path) -> pd.DataFrame:
-    frame = pd.read_csv(
-        path,
-        dtype=dict.fromkeys(TEXT_COLUMNS, str),
-        keep_default_na=False,
-        na_values=[""],
-        float_precision="round_trip",
-        low_memory=False,
-    )
-    frame = frame.fillna({"message": ""})
-    for column in frame.select_dtypes(exclude=["number", "bool"]):
-        frame[column] = frame[column].map(lambda v: unguarded(v) if isinstance(v, str) else v)
-    return frame
+    rows = [{"message": ""} | row for row in read_rows(path)]
+    return pd.DataFrame(rows, columns=read_header(path))

@@ -1,6 +1,7 @@
 """Linear solvers on NumPy and SciPy matrices.
 
-A solver is an immutable record of settings: `ConjugateGradient(tol=1e-8).solve(LinearSystem(A, b))`.
+A solver is an immutable record of settings:
+`ConjugateGradient(tol=1e-8).solve(LinearSystem(A, b))`.
 """
 
 from solvers.auto import Auto

@@ -19,7 +19,7 @@ Kernel = Callable[..., Any]
 
 class _KernelCache(caching.FunctionCache):
     def load_overload(self, signature: Any, context: Any) -> Any:
-        """numba would first import its whole compiler, a quarter second that loading never needs."""
+        """numba would first import its whole compiler, which loading never needs."""
         with suppress(Exception):  # whatever a damaged file raises, compiling again mends it
             rtsys.initialize(context)
             return self._load_overload(signature, context)

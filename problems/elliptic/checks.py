@@ -6,9 +6,11 @@ import numpy as np
 
 from problems.elliptic.discrete import Discrete
 from problems.elliptic.equation import Equation
+from problems.fem.loads import LoadAssembler
 from problems.fem.sampling import Sample
 from problems.fem.settings import FiniteElements
 from problems.fem.space import AXES, Space, describe_point
+from problems.formulas import Formula
 from problems.meshes.mesh import Mesh
 from problems.meshes.reference import gauss
 from problems.reading.meshes.checks import connected_parts
@@ -25,7 +27,8 @@ def _survey(mesh: Mesh) -> tuple[Space, Points, Points]:
     space = Space.on(mesh, 1)
     cells = np.arange(0, len(mesh.cells), 1 + len(mesh.cells) // _MOST_CELLS_SAMPLED)
     inside = Sample(space, gauss(mesh.shape, 2), cells).x
-    return space, *(dict(zip(AXES, x, strict=False)) for x in (mesh.points.T, inside))
+    vertices, points = (dict(zip(AXES, x, strict=False)) for x in (mesh.points.T, inside))
+    return space, vertices, points
 
 
 @lru_cache(maxsize=64)
@@ -35,6 +38,7 @@ def check_equation(equation: Equation, mesh: Mesh, load_by_quadrature: bool) -> 
     require_sign(diffusion, inside, "problem.diffusion")
     require_sign(space.interpolate(equation.diffusion), vertices, "problem.diffusion")
     reaction = finite_values(equation.reaction, inside, "problem.reaction")
+    _require_no_poles(equation, space)
     sides = equation.sides.on(mesh)
     if equation.exact is not None:
         size = np.abs(finite_values(equation.exact, inside, "problem.exact")).max()
@@ -49,6 +53,21 @@ def check_equation(equation: Equation, mesh: Mesh, load_by_quadrature: bool) -> 
         _require_no_kink(Discrete(equation, mesh, FiniteElements()))
     if not reaction.any():
         _require_unique_solution(equation, mesh)
+
+
+def _require_no_poles(equation: Equation, space: Space) -> None:
+    """Samples miss a pole of a coefficient, or a zero of k. Their integrals do not."""
+    tests = {
+        "problem.diffusion": equation.diffusion,
+        "problem.diffusion must be positive, and its reciprocal": Formula.of(1)
+        / equation.diffusion,
+        "problem.reaction": equation.reaction,
+    }
+    for key, formula in tests.items():
+        if formula.constant is None and len(space.dofs) <= _MOST_CELLS_SAMPLED:
+            on_boundary = np.zeros(space.size, bool)
+            on_boundary[space.facet_dofs(np.arange(len(space.mesh.facets)))] = True
+            LoadAssembler(space, ~on_boundary, on_boundary).quadrature(formula, key)
 
 
 def _on_facets(mesh: Mesh, facets: Array) -> Points:

@@ -63,7 +63,7 @@ class Constrained:
 
 
 def _prolongations(space: Space, fixed: Array, eliminated: bool) -> list[Matrix]:
-    """Down to degree 1, then down the meshes, keeping the functions that vanish where u is fixed."""
+    """Down to degree 1, then down the meshes, with the functions that vanish where u is fixed."""
     full = [space.from_vertices()] if space.element.degree > 1 else []
     maps: list[Matrix] = []
     for prolongation in full + space.mesh.prolongations():

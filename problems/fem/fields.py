@@ -36,7 +36,8 @@ class Field:
         count = max(1, int(math.sqrt(len(self.dofs)) / 2))
         some = self.nodes[:: max(1, len(self.nodes) // 50_000) | 1]
         ticks = np.ascontiguousarray(np.quantile(some, np.arange(1, count) / count, axis=0).T)
-        return ticks, *_fill_buckets(self.nodes, self.space.mesh.cells, ticks)
+        starts, members = _fill_buckets(self.nodes, self.space.mesh.cells, ticks)
+        return ticks, starts, members
 
     def _locate(self, points: Array) -> tuple[Array, Array, Array]:
         """Each point's cell, its reference coordinates, and whether it is in the mesh at all."""

@@ -19,6 +19,7 @@ from solvers.arrays import Array
 Integrand = Callable[[Sample], Array]  # integrals as (component, cell)
 
 _FIRST_CHECKED = {1: 2048, 2: 128}  # cells, by dimension
+_SHARES = np.linspace(0.01, 0.99, 99)
 _MAX_DEPTH = {1: 180, 2: 24}
 _MAX_PARTS = {1: 8192, 2: 4096}
 _RESOLUTION = 1e-9  # parts stay this large relative to their coordinates, which carry rounding
@@ -73,6 +74,14 @@ def _size(values: Array, alike: bool) -> Array:
     return np.abs(values).sum(axis=0, keepdims=True) if alike else np.abs(values)
 
 
+def _spread_over_domain(space: Space) -> Array | slice:
+    """Cells that tell what is typical. By count, a graded mesh is nearly all singularity."""
+    if space.mesh.dimension > 1:
+        return slice(None, None, max(1, len(space.dofs) // 500))
+    ticks = space.mesh.points[:, 0]
+    return np.searchsorted(ticks, ticks[0] + (ticks[-1] - ticks[0]) * _SHARES) - 1
+
+
 @cache
 def _end_to_end_rule() -> Rule:
     """Gauss-Lobatto, drawn in by a hair. It sees a jump between a Gauss point and a cell's end."""
@@ -92,7 +101,7 @@ class _Subdivision:
         self._witness = _end_to_end_rule() if accuracy.jumps and self._shape is INTERVAL else None
         # A scalar floor marks components of one kind, as in a load; others each have their scale.
         self._alike = np.isscalar(accuracy.floor)
-        some = _size(values[:, :: max(1, values.shape[1] // 500)], self._alike)
+        some = _size(values[:, _spread_over_domain(space)], self._alike)
         typical = np.partition(some, some.shape[1] // 2, axis=1)[:, some.shape[1] // 2, None]
         self._slack = accuracy.relative * typical + np.reshape(accuracy.floor, (-1, 1))
 
@@ -192,4 +201,4 @@ def _remainders(series: Array, total: Array) -> tuple[Array, Array]:
     remainder = np.where(converges, last * ratio / (1 - ratio), 0.0)
     diverges = geometric & ~converges & (np.abs(last) > 1e-3 * np.abs(total))
     remainder[diverges] = np.inf
-    return remainder, np.where(converges, 0.0, np.abs(last))
+    return remainder, np.where(converges | diverges, 0.0, np.abs(last))

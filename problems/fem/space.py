@@ -76,7 +76,8 @@ class Space:
         )
         with np.errstate(invalid="ignore"):
             settled = np.abs(near - nearer) <= 1e-5 * np.maximum(np.abs(inside), np.abs(nearer))
-        return np.where(settled, nearer, np.nan)
+            vanishes = np.abs(nearer) < np.abs(near) / 2
+        return np.where(settled, np.where(vanishes, 0.0, nearer), np.nan)
 
 
 def values_at(formula: Formula, points: Array) -> Array:

@@ -37,6 +37,7 @@ class Formula:
     __add__ = _operator("add")
     __sub__ = _operator("subtract")
     __mul__ = _operator("multiply")
+    __truediv__ = _operator("divide")
 
     def __neg__(self) -> "Formula":
         return self * -1

@@ -230,7 +230,7 @@ class _Parser:
     def _piecewise(self) -> Node:
         """SymPy's ((value, condition), ...) or MATLAB's (condition, value, ..., otherwise)."""
         if self._pair_follows():
-            pieces = []
+            pieces: list[list[Node]] = []
             while not pieces or self._take(","):
                 self._expect("(")
                 pieces.append(self._arguments()[::-1])

@@ -83,7 +83,11 @@ def _line_interpolation(fine: Array, coarse: Array) -> Matrix:
     left = np.minimum(np.searchsorted(coarse, fine, side="right") - 1, len(coarse) - 2)
     share = (fine - coarse[left]) / (coarse[left + 1] - coarse[left])
     data, indices = np.column_stack([1 - share, share]), np.column_stack([left, left + 1])
-    rows = data.ravel(), indices.ravel().astype(np.int32), np.arange(0, data.size + 1, 2, np.int32)
+    rows = (
+        data.ravel(),
+        indices.ravel().astype(np.int32),
+        np.arange(0, data.size + 1, 2, dtype=np.int32),
+    )
     matrix = sparse.csr_array(rows, shape=(len(fine), len(coarse)))
     matrix.eliminate_zeros()
     return matrix

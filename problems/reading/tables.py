@@ -13,6 +13,7 @@ from solvers.errors import InputError, excerpt
 
 _COMMENT = re.compile(r"(?:#(?!N/A|[A-Z/0]+[!?])|%(?<![\d.]%)|!(?<!\w!)|//).*")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+(?:[eEdD][-+]?\d+)?")
+_ONLY_DECIMAL = re.compile(r",0\d|^-0,")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _NOT_A_TITLE = re.compile(r"[-+.\d]|(?:nan|inf|infinity|na|n/a|#.*)$", re.IGNORECASE)
 
@@ -119,7 +120,10 @@ def _split(lines: list[str]) -> list[list[str]]:
 def _has_decimal_commas_only(lines: list[str]) -> bool:
     """Whether blanks separate the fields, so that each comma lies inside a number."""
     words = [word.strip('"') for line in lines for word in line.split()]
-    return len(words) > len(lines) and all(_DECIMAL_COMMA.fullmatch(w) for w in words if "," in w)
+    with_comma = [word for word in words if "," in word]
+    # Lines like 1,5 could be two columns, unless some have no comma or read like 1,05 or -0,5.
+    telling = len(words) > min(len(lines), len(with_comma)) or any(map(_ONLY_DECIMAL.search, words))
+    return telling and all(map(_DECIMAL_COMMA.fullmatch, with_comma))
 
 
 def _without_index(rows: Rows, header_is_numeric: bool) -> Rows:

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 
 from runner.analysis import estimates, expectations, findings
 from runner.analysis.findings import Finding
+from runner.analysis.findings.accuracy import extrapolated
 from runner.analysis.orders import Convergence, convergence, expected_order
 from runner.analysis.records import FUNCTIONALS, NORMS, Record, Row, Series, group_series
 from runner.config.plan import Plan
@@ -66,7 +67,7 @@ def _extrapolations(series: Series, norms: dict[str, Convergence]) -> Sequence[F
         return []
     spoiled = norms["l2_estimate"].solver_limited
     results = (estimates.extrapolate(series, column, spoiled) for column in FUNCTIONALS)
-    return [findings.about_extrapolation(result) for result in results if result]
+    return [extrapolated(result) for result in results if result]
 
 
 def _summary(series: Series, one: Convergence) -> Row:

@@ -15,7 +15,7 @@ _SAFETY_WITH_ASSUMED_ORDER = 3.0
 
 
 def order_from_differences(steps: Sequence[float], first: float, second: float) -> float:
-    """The p for which C h^p changes by `first`, then by `second`, over three levels of any ratio."""
+    """The p for which C h^p changes by `first`, then by `second`, over any three levels."""
     coarse, fine = steps[0] / steps[1], steps[1] / steps[2]
     if not (first * second > 0 and coarse > 1 and fine > 1):
         return math.nan

@@ -76,7 +76,7 @@ class Drafter:
         name, option = self._option(group, layers)
         target = find_target(option[TARGET], group)
         self.known_keys.setdefault(group, {})[name] = target
-        values = {key: value for key, value in option.items() if key[0] != "_"}
+        values = {key: value for key, value in option.items() if key[:1] != "_"}
         ranks = dict.fromkeys(values, 0)
         for rank, layer in enumerate(layers, 1):
             for assignment in layer.values:

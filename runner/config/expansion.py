@@ -11,7 +11,7 @@ from typing import Any
 from problems.base import Method
 from runner.config.drafts import Drafter, Section, build
 from runner.config.inputs import Inputs
-from runner.config.layers import CHOOSERS, Layer
+from runner.config.layers import CHOOSERS, GROUPS, Layer
 from runner.config.overrides import MAX_CASES
 from runner.config.plan import Case, shown
 from runner.config.schema import complete
@@ -61,9 +61,12 @@ class Expansion:
             require(not key.startswith(("executor", "output")), key, "is the same for a whole run")
         self.layers = [study.body, *study.cases, study.overrides]
         self.layers += [layer for layers in self._axis_layers.values() for layer in layers]
-        self.drafter = Drafter(
-            study.catalog, (c for la in self.layers for c in la.choices.values())
-        )
+        # An override may name an option that the sweep it beats defines.
+        defining = [
+            la for key in study.sweep.keys() & {*GROUPS} for la in _layers(study.sweep[key])
+        ]
+        choices = (choice for layer in self.layers + defining for choice in layer.choices.values())
+        self.drafter = Drafter(study.catalog, choices)
         self.inputs = Inputs()
         self._built: dict[tuple[Any, ...], _Built] = {}
 
@@ -101,7 +104,8 @@ class Expansion:
                 _family(meshes),
             )
             number = series.setdefault(family, len(series))
-            for mesh in meshes or [None]:
+            levels: list[_Built | None] = [*meshes] or [None]
+            for mesh in levels:
                 built = parts if mesh is None else parts | {"mesh": mesh}
                 if (key := (number, mesh.identity if mesh else "")) in seen:
                     continue

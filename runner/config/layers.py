@@ -79,11 +79,15 @@ class Layer:
             raise assignment.refusal(f"unknown key '{group}'; {suggestion(group, known)}")
         if rest == [TARGET]:
             self.choices[group] = Assignment((group,), {TARGET: value}, origin)
+        elif rest in (["_partial_"], ["_convert_"]):
+            pass  # Hydra users write these by habit, and here they change nothing
         elif rest or group not in SECTIONS:
             self.values.append(assignment)
         elif isinstance(value, Mapping):
             for inner, item in value.items():
                 self.add(f"{group}.{inner}", item, origin, prefix)
+            if TARGET in value:  # chosen again by its name, it keeps these values
+                self.choices[group] = Assignment((group,), dict(value), origin)
         elif isinstance(value, str) and group in GROUPS:
             self.choices[group] = assignment
         elif value is not None or not origin:

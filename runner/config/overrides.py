@@ -84,7 +84,7 @@ def _hydra_sweep(key: str, text: str, options: Callable[[str], Iterable[str]]) -
     if isinstance(sweep, Glob):
         return list(sweep.filter(sorted(options(key))))
     if isinstance(sweep, RangeSweep):
-        count = (sweep.stop - sweep.start) / sweep.step if sweep.step else math.inf
+        count = ((sweep.stop or 0) - (sweep.start or 0)) / sweep.step if sweep.step else math.inf
         require(
             count <= MAX_CASES, key, f"{text} passes the limit of {MAX_CASES:,} cases in a sweep"
         )

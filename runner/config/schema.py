@@ -145,7 +145,12 @@ def _located(value: Any, key: str) -> Path:
 
 
 def _mismatch(value: Any, kinds: tuple[tuple[Any, Any], ...], key: str) -> InputError:
-    names = {int: "a whole number", float: "a number", str: "text", bool: "true or false"}
+    names: dict[Any, str] = {
+        int: "a whole number",
+        float: "a number",
+        str: "text",
+        bool: "true or false",
+    }
     names |= {Path: "a file", types.NoneType: "null", **dict.fromkeys(_LISTS, "a list")}
     wanted = [
         ", ".join(get_args(option))

@@ -51,7 +51,9 @@ def load(path: Path) -> dict[str, Any]:
     except yaml.MarkedYAMLError as failure:
         mark = failure.problem_mark or failure.context_mark
         cause = ", ".join(filter(None, (failure.context, failure.problem)))
-        raise file_error(path, f"not valid YAML: {cause}", mark and mark.line + 1) from None
+        raise file_error(
+            path, f"not valid YAML: {cause}", mark.line + 1 if mark else None
+        ) from None
     except RecursionError:
         cause = f"is nested deeper than the limit of {MAX_DEPTH}, or an alias holds itself"
         raise file_error(path, cause) from None

@@ -60,7 +60,8 @@ class Cache:
         os.makedirs(os.path.dirname(path), exist_ok=True)
         try:
             with open(partial, "wb") as file:
-                for part in (head + b"\n", *map(np.ascontiguousarray, result.arrays.values())):
+                arrays = (np.ascontiguousarray(array).data for array in result.arrays.values())
+                for part in (memoryview(head + b"\n"), *arrays):
                     file.write(part)
                     checksum = zlib.crc32(part, checksum)
                 file.write(checksum.to_bytes(4))

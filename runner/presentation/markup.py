@@ -18,7 +18,10 @@ _LATEX = {
     "*": "{*}",
     "−": "-",
 }
-_GREEK = "alpha beta gamma delta epsilon zeta eta theta kappa mu nu xi pi rho sigma tau phi chi psi omega"
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta kappa "
+    "mu nu xi pi rho sigma tau phi chi psi omega"
+)
 _NUMBER = re.compile(r"(-?\d\.\d+)e([-+]\d+)")
 
 

@@ -141,7 +141,8 @@ def _comparison(rows: Sequence[Row], keys: Sequence[str], wanted: Sequence[str])
 
 def _iterations(run: StoredRun, keys: Sequence[str]) -> list[Table]:
     """A row for each series and a column for each level."""
-    rows, levels = [], {}
+    rows: list[Row] = []
+    levels: Row = {}
     for series in run.series:
         counted = [record for record in series.records if "iterations" in record.row]
         counts = {

@@ -114,7 +114,7 @@ def show_options(groups: Mapping[str, Mapping[str, str]]) -> None:
 
 def show_differences(differences: Differences, same: str, different: str) -> None:
     for title, lines in vars(differences).items():
-        _print("\n", (f"{title.capitalize()}: ", "bold"), "" if lines else "no change")
+        _print("\n", (f"Changes in the {title}:", "bold"), "" if lines else " none")
         for line in lines[:40]:
             _print(f"  {line}")
         if len(lines) > 40:

@@ -15,7 +15,7 @@ from solvers.arrays import Array
 _RISKY = re.compile(r"'*[=+\-@\t\r]")
 _INTEGER = re.compile(r"-?\d{1,18}")
 _FLOAT = re.compile(r"-?(\d+\.\d+(e[-+]\d+)?|\d+e[-+]\d+|inf)")
-TEXT_COLUMNS = ("case_id", "problem", "solver", "message", "series", "levels", "file")
+_TEXT_COLUMNS = ("case_id", "problem", "solver", "message", "series", "levels", "file")
 
 
 def _cell(value: Any) -> str:
@@ -24,10 +24,6 @@ def _cell(value: Any) -> str:
     if isinstance(value, str):
         return f"'{value}" if _RISKY.match(value) else value
     return "" if value is None else str(value)
-
-
-def unguarded(text: str) -> str:
-    return text[1:] if text[:1] == "'" and _RISKY.match(text) else text
 
 
 def write_rows(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
@@ -41,14 +37,19 @@ def write_rows(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, A
 
 
 def _value(column: str, text: str) -> Any:
-    if column not in TEXT_COLUMNS:
+    if column not in _TEXT_COLUMNS:
         if _INTEGER.fullmatch(text):
             return int(text)
         if _FLOAT.fullmatch(text):
             return float(text)
         if text in ("True", "False"):
             return text == "True"
-    return unguarded(text)
+    return text[1:] if text[:1] == "'" and _RISKY.match(text) else text
+
+
+def read_header(path: Path) -> list[str]:
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        return next(csv.reader(file))
 
 
 def read_rows(path: Path) -> list[dict[str, Any]]:

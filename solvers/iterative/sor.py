@@ -22,7 +22,8 @@ class GaussSeidel(IterativeSolver):
 
         def steps(x: Array) -> Iterator[Step]:
             while True:
-                yield x, *kernels.sor_sweep(matrix, diagonal, system.rhs, x, omega)
+                residual, change, before = kernels.sor_sweep(matrix, diagonal, system.rhs, x, omega)
+                yield x, residual, change, before
 
         return steps
 

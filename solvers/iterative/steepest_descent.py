@@ -27,7 +27,10 @@ class SteepestDescent(KrylovSolver):
         while True:
             direction = precondition(r).copy()
             length = step_length(dot(r, direction), system.multiply(direction, image))
-            yield x, *over_rows(line_step, system.size, length, direction, image, x, r)
+            residual, change, before = over_rows(
+                line_step, system.size, length, direction, image, x, r
+            )
+            yield x, residual, change, before
 
     def _iteration_bound(self, condition: float) -> dict[str, float]:
         return {"iterations_predicted": max(1, math.ceil(condition / 2 * math.log(1 / self.tol)))}

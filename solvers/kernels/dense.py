@@ -54,7 +54,7 @@ def factor_panel(matrix: Array, start: int, stop: int, order: Array) -> int:
 
 @kernel
 def eliminate_rows(matrix: Array, top: int, bottom: int, left: int, right: int) -> None:
-    """Apply the inverse of the unit lower triangle in rows top to bottom to columns at its right."""
+    """Solve with the unit lower triangle in rows top to bottom, for columns at its right."""
     for i in range(top + 1, bottom):
         for k in range(top, i):
             _subtract_multiple(matrix[i, left:right], matrix[i, k], matrix[k, left:right])

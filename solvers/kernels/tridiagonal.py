@@ -97,8 +97,8 @@ def sor_sweep(
             size += old * old
             change += (new - old) * (new - old)
             x[first + k] = new
-        for i in range(np.uint64(max(start - 1, 1)), np.uint64(start + count - 1)):
-            defect = b[i] - bands[0, i] * x[i - one] - bands[1, i] * x[i] - bands[2, i] * x[i + one]
+        for j in range(np.uint64(max(start - 1, 1)), np.uint64(start + count - 1)):
+            defect = b[j] - bands[0, j] * x[j - one] - bands[1, j] * x[j] - bands[2, j] * x[j + one]
             residual += defect * defect
     step = omega / diagonal[last] * (b[last] - _end_row_dot(bands, last, x))
     size += x[last] * x[last]

@@ -16,7 +16,7 @@ _NEWTON_ITERATIONS = 30
 
 
 class Alexander:
-    """Each stage solves M Z - gamma dt R(Z, t) = known by Newton's method, with Z = g(t) if fixed."""
+    """Each stage solves M Z - gamma dt R(Z, t) = known by Newton's method, fixed nodes given."""
 
     def __init__(self, system: Semidiscrete) -> None:
         self._system = system

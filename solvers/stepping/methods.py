@@ -42,7 +42,7 @@ class TimeMethod(ABC):
 
     @abstractmethod
     def automatic_rate(self, system: Semidiscrete, convection: float, final: float) -> float:
-        """Steps per unit of time that are stable, and keep the error in time below that in space."""
+        """Steps per unit of time that are stable, and leave the error to the mesh."""
 
 
 class RK4(TimeMethod):

@@ -138,7 +138,7 @@ def _with_groups(path: Path, mesh: Mesh, raw: RawMesh, edges: Array, used: Array
         markers = _edge_markers(raw.points, edges, raw.node_markers)
         members = {str(marker): markers == marker for marker in np.unique(markers) if marker}
     if raw.dirichlet_nodes is not None:
-        members = {"dirichlet": np.isin(edges, raw.dirichlet_nodes).all(axis=1)}
+        members = {"dirichlet": np.logical_and(*np.isin(edges.T, raw.dirichlet_nodes))}
         listed = np.intersect1d(raw.dirichlet_nodes, used)
         for node in np.setdiff1d(listed, edges[members["dirichlet"]])[:1]:
             x, y = raw.points[node, :2]

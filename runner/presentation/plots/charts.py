@@ -76,7 +76,7 @@ def shortened(text: str, limit: int = 58) -> str:
 
 
 def draw(name: str, caption: str, panels: Sequence[Panel], columns: int = 2) -> list[Drawing]:
-    """A figure of the panels that have lines, or none. Legends go below, where they hide nothing."""
+    """A figure of the panels that have lines, or none. Legends go below, to hide nothing."""
     panels = [panel for panel in panels if panel.lines]
     if not panels:
         return []
@@ -170,7 +170,12 @@ def _draw_triangle(axes: Axes, slope: float, line: Line) -> None:
     axes.plot(
         [left, right, right, left], [low, low, low * rise, low], color="#555555", linewidth=0.8
     )
-    label = {"xytext": (3, 0), "textcoords": "offset points", "va": "center", "color": "#555555"}
+    label: dict[str, Any] = {
+        "xytext": (3, 0),
+        "textcoords": "offset points",
+        "va": "center",
+        "color": "#555555",
+    }
     axes.annotate(f"{slope:g}", (right, low * math.sqrt(rise)), **label)
 
 

@@ -64,7 +64,8 @@ def _panel(
     panel = Panel(xlabel, ylabel, title=title)
     for label, series in members:
         if points := [(_value(r, x), _value(r, y)) for r in series.solved if _value(r, y) > 0]:
-            panel.lines.append(Line(label, *zip(*points, strict=True)))
+            across, up = zip(*points, strict=True)
+            panel.lines.append(Line(label, across, up))
     return panel
 
 

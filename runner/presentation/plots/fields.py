@@ -97,13 +97,13 @@ def _contours(axes: Axes, points: Array, cells: Array, values: Array, signed: bo
     high = np.abs(values).max() if signed else values.max()
     low = -high if signed else values.min()
     margin = 1e-9 * max(abs(low), abs(high)) or 1e-16
-    style = {
+    style: dict[str, Any] = {
         "levels": np.linspace(low - margin, high + margin, 16),
         "cmap": "RdBu_r" if signed else "viridis",
     }
     if len(points) <= _MOST_NODES_CONTOURED:
         triangles = cells if cells.shape[1] == 3 else np.vstack([cells[:, :3], cells[:, [0, 2, 3]]])
-        return axes.tricontourf(*points.T, triangles, values, **style)
+        return axes.tricontourf(points[:, 0], points[:, 1], triangles, values, **style)
     x, y = np.meshgrid(*np.linspace(points.min(axis=0), points.max(axis=0), _GRID).T)
     field = Field(points, cells, values, cells.shape[1], 1)
     return axes.contourf(

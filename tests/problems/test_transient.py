@@ -1,0 +1,151 @@
+import numpy as np
+import pytest
+from scipy import linalg, special
+
+from problems import ConvectionDiffusion
+from problems.base import Method
+from problems.fem.settings import FiniteElements
+from problems.fem.space import Space
+from problems.meshes.settings import Graded, Uniform
+from problems.transient.discrete import semidiscrete
+from problems.transient.sine_wave import cole_hopf, entropy_solution
+from solvers import InputError
+from solvers.stepping.methods import RK4, SDIRK2
+
+FRONT = {"domain": [-1, 1], "speed": 2, "exact": "speed - tanh((x + 1/2 - speed*t)/(2*eps))"}
+SINE = {"domain": [0, "2*pi"], "initial": "sin(x)"}
+
+
+def solve(settings, n, time, mesh=Uniform, **fem):
+    problem = ConvectionDiffusion(**settings)
+    method = Method(mesh=mesh(n=n), fem=FiniteElements(**fem), time=time)
+    problem.check(method)
+    return problem.solve(method)
+
+
+@pytest.mark.parametrize(
+    ("dirichlet", "tolerance"),
+    [("eliminate", 1e-5), ("penalty", 1e-5), ("replace", 1e-5), ("inject", 0.1)],
+)
+def test_dirichlet_treatments(dirichlet, tolerance):
+    result = solve(FRONT, 80, RK4(final=0.4), dirichlet=dirichlet)
+    assert result.columns["error_l2"] == pytest.approx(9.96630e-4, rel=tolerance)
+    assert result.facts["snapshot_times"] == pytest.approx([0, 0.1, 0.2, 0.3, 0.4])
+    assert result.facts["snapshot_times"][-1] == 0.4
+
+
+@pytest.mark.parametrize("method", [RK4, SDIRK2])
+@pytest.mark.parametrize("degree", [1, 2, 3])
+@pytest.mark.parametrize("boundary", [{}, {"right": "neumann"}])
+def test_manufactured_solution_with_any_flux(method, degree, boundary):
+    settings = {
+        "exact": "exp(-t)*sin(3*x) + x*cos(2*t)",
+        "flux": "u^3/3 + sin(u + t) * x",
+        "epsilon": "0.2 + x/10",
+        "boundary": boundary,
+    }
+    coarse, fine = (solve(settings, n, method(final=0.3), degree=degree).columns for n in (12, 24))
+    assert np.log2(coarse["error_l2"] / fine["error_l2"]) == pytest.approx(degree + 1, abs=0.2)
+
+
+@pytest.mark.parametrize("load", ["lumped", "interpolated"])
+def test_other_load_rules_keep_order_two(load):
+    settings = {"exact": "exp(-t)*sin(3*x)"}
+    coarse, fine = (solve(settings, n, RK4(final=0.3), load=load).columns for n in (20, 40))
+    assert coarse["error_l2"] / fine["error_l2"] == pytest.approx(4, abs=0.15)
+
+
+@pytest.mark.parametrize(("method", "order"), [(RK4, 4), (SDIRK2, 2)])
+def test_order_in_time_on_one_mode(method, order):
+    """sin x is an eigenvector of the discrete heat equation, with a known eigenvalue."""
+    h = np.pi / 3
+    decay = np.exp(-6 * (1 - np.cos(h)) / (2 + np.cos(h)) / h**2)
+    heat = {"domain": [0, "pi"], "initial": "sin(x)", "flux": 0, "epsilon": 1}
+    values = [solve(heat, 3, method(dt=dt)).arrays["u"][1] for dt in (0.04, 0.02)]
+    coarse, fine = np.abs(np.array(values) - decay * np.sin(h))
+    assert np.log2(coarse / fine) == pytest.approx(order, abs=0.05)
+
+
+@pytest.mark.parametrize("degree", [1, 2, 3])
+def test_eigenvalue_bounds_hold_and_are_sharp(degree):
+    problem = ConvectionDiffusion(initial=0, epsilon=1)
+    mesh, equation, _ = problem._level(Method(mesh=Uniform(n=60)))
+    system = semidiscrete(equation, Space.on(mesh, degree), FiniteElements(degree=degree))
+    mass, stiffness, convection = (
+        matrix.toarray()[1:-1, 1:-1]
+        for matrix in (system.mass, system.stiffness, system.convection)
+    )
+    assert 0.95 < abs(linalg.eigvals(stiffness, mass)).max() / system.diffusion_rate <= 1
+    assert 0.9 < abs(linalg.eigvals(convection, mass)).max() / system.convection_rates.max() <= 1
+
+
+@pytest.mark.parametrize("epsilon", [0, 1e-6, 1e-3, 0.03, 1, 20, "h/2"])
+@pytest.mark.parametrize("mesh", [Uniform, Graded])
+def test_automatic_step_is_stable(epsilon, mesh):
+    result = solve({**SINE, "epsilon": epsilon}, 20 if mesh is Graded else 80, RK4(final=0.5), mesh)
+    assert result.status == "ok"
+    assert result.columns["error_max"] < 0.06
+
+
+def test_automatic_step_follows_a_growing_speed():
+    result = solve({"exact": "200*t^2*sin(pi*x)", "epsilon": 0.001}, 50, RK4(final=1))
+    assert result.status == "ok"
+
+
+@pytest.mark.parametrize("dt", [0.001, 0.0004, "h", 0.4])
+def test_step_past_the_limit_is_diverged_with_the_limit(dt):
+    result = solve(FRONT, 160, RK4(final=0.4, dt=dt))
+    assert result.status == "diverged"
+    assert "stability limit of 0.0003626" in result.message
+    assert "error_l2" not in result.columns
+
+
+def test_implicit_steps_grow_only_with_the_cells():
+    coarse, fine = (solve(FRONT, n, SDIRK2(final=0.4)).columns for n in (100, 400))
+    assert fine["steps"] / coarse["steps"] == pytest.approx(4, rel=0.05)
+    assert coarse["error_l2"] / fine["error_l2"] == pytest.approx(16, rel=0.05)
+
+
+@pytest.mark.parametrize("epsilon", [5, 1, 0.1])
+def test_cole_hopf_against_the_bessel_series(epsilon):
+    x, k = np.linspace(0, 2 * np.pi, 41), np.arange(1, 60)[:, None]
+    terms = special.ive(k, 0.5 / epsilon) * np.exp(-epsilon * k**2 * 2)
+    denominator = special.ive(0, 0.5 / epsilon) + 2 * (terms * np.cos(k * x)).sum(axis=0)
+    u, slope = cole_hopf(x, 2, epsilon)
+    assert u == pytest.approx(
+        4 * epsilon * (k * terms * np.sin(k * x)).sum(axis=0) / denominator, abs=1e-10
+    )
+    ahead, behind = (cole_hopf(x + step, 2, epsilon)[0] for step in (1e-6, -1e-6))
+    assert slope == pytest.approx((ahead - behind) / 2e-6, abs=1e-7)
+
+
+@pytest.mark.parametrize("time", [0.5, 2, 9])
+def test_small_viscosity_tends_to_the_entropy_solution(time):
+    x = np.concatenate([np.linspace(0, 3, 20), [np.pi], np.linspace(3.3, 6.2, 20)])
+    u = entropy_solution(x, time)[0]
+    assert u == pytest.approx(np.sin(x - time * u), abs=1e-12)
+    assert cole_hopf(x, time, 1e-3)[0] == pytest.approx(u, abs=3e-3)
+    assert cole_hopf(x, time, 1e-6)[0] == pytest.approx(u, abs=3e-6)
+
+
+@pytest.mark.parametrize(
+    "change", [{"initial": "2*sin(x)"}, {"flux": "u"}, {"source": 1}, {"domain": [0, 5]}]
+)
+def test_cole_hopf_is_not_used_for_another_problem(change):
+    assert "error_l2" not in solve(SINE | change, 20, RK4(final=0.1)).columns
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({**SINE, "epsilon": -0.1}, "problem.epsilon: must not be negative"),
+        ({**FRONT, "initial": "sin(x)"}, "problem.initial: disagrees"),
+        ({**FRONT, "source": 1}, "problem.source: disagrees"),
+        ({**SINE, "flux": "sqrt(u)"}, "problem.flux: is not finite"),
+        ({**SINE, "epsilon": 1e12}, "limit of 1e\\+09 steps"),
+        ({}, "problem.initial: is needed"),
+    ],
+)
+def test_refusals(settings, cause):
+    with pytest.raises(InputError, match=cause):
+        solve(settings, 20, RK4())
