@@ -57,7 +57,8 @@ class Sides:
     def _side(self, name: str, entry: Kind | Condition) -> Side:
         condition = entry if isinstance(entry, Condition) else Condition(type=entry)
         key, given = f"problem.boundary.{name}", None
-        require(condition.type in self._implied, key, suggestion(condition.type, self._implied))
+        if condition.type not in self._implied:
+            raise InputError(f"{key}: {suggestion(condition.type, self._implied)}")
         if condition.value is not None:
             given = self._scope.read(condition.value, f"{key}.value")
         return Side(name, condition.type, given, self._implied[condition.type])

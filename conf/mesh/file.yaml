@@ -1,3 +1,3 @@
 # A mesh file refined uniformly, or a list of mesh files
 _target_: meshsweep.problems.meshes.settings.FromFile
-refine: [0, 1, 2, 3]
+refine: [0]

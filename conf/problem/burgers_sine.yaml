@@ -1,8 +1,7 @@
 # Burgers' equation from sin(x), measured against the Cole-Hopf or the entropy solution
-_target_: meshsweep.problems.ConvectionDiffusion
+_target_: meshsweep.problems.transient.convection.SineWave
 domain: [0, 2*pi]
 epsilon: 0.1
-initial: sin(x)
 _suits_:
   mesh.n: [50, 100, 200, 400]
   time.final: 2

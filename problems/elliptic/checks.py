@@ -51,6 +51,8 @@ def check_equation(equation: Equation, mesh: Mesh, load_by_quadrature: bool) -> 
             finite_values(side.given, _on_facets(mesh, facets), side.key)
     if equation.may_have_kinks and (equation.given_source or not load_by_quadrature):
         _require_no_kink(Discrete(equation, mesh, FiniteElements()))
+    if equation.source.may_have_poles and len(mesh.cells) <= _MOST_CELLS_SAMPLED:
+        _ = Discrete(equation, mesh, FiniteElements()).load
     if not reaction.any():
         _require_unique_solution(equation, mesh)
 
@@ -64,7 +66,7 @@ def _require_no_poles(equation: Equation, space: Space) -> None:
         "problem.reaction": equation.reaction,
     }
     for key, formula in tests.items():
-        if formula.constant is None and len(space.dofs) <= _MOST_CELLS_SAMPLED:
+        if formula.may_have_poles and len(space.dofs) <= _MOST_CELLS_SAMPLED:
             on_boundary = np.zeros(space.size, bool)
             on_boundary[space.facet_dofs(np.arange(len(space.mesh.facets)))] = True
             LoadAssembler(space, ~on_boundary, on_boundary).quadrature(formula, key)

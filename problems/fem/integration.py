@@ -5,6 +5,7 @@ rule on their halves, and those that disagree are subdivided. Near a point singu
 corrections of successive depths form a geometric series, whose remainder is summed in closed form.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -120,7 +121,7 @@ class _Subdivision:
         for other in sizes[1:]:
             sizes[0] += other * ((sizes[0].sum() + 1e-300) / (other.sum() + 1e-300))
         sizes = sizes[0]
-        most = min(count, 16 * batch)
+        most = min(count, 16 * max(batch, math.isqrt(count)))  # enough for singular edges
         largest = np.argpartition(sizes, count - most)[count - most :]  # NaN counts as largest
         largest = largest[np.argsort(sizes[largest], kind="stable")[::-1]]
         found = []

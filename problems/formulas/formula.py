@@ -71,6 +71,10 @@ class Formula:
         """Whether it may have a jump or a kink."""
         return any(node.operation in BRANCHES for node in graph.in_order([self.root]))
 
+    @cached_property
+    def may_have_poles(self) -> bool:
+        return any(map(_may_be_unbounded, graph.in_order([self.root])))
+
     def program(self, inputs: Sequence[str]) -> Program:
         """The formula in the form that compiled loops can run."""
         nodes = graph.in_order([self.root])
@@ -84,6 +88,13 @@ class Formula:
             [(_fast_form(node)[0], [place[a] for a in _fast_form(node)[1]]) for node in steps],
             place[self.root],
         )
+
+
+def _may_be_unbounded(node: Node) -> bool:
+    if node.operation not in ("divide", "power"):
+        return node.operation in ("log", "tan", "atanh")
+    last = node.arguments[1]
+    return last.operation != "number" or (node.operation == "power" and last.value < 0)
 
 
 def _fast_form(node: Node) -> tuple[str, tuple[Node, ...]]:
@@ -162,6 +173,8 @@ class Scope:
         return Formula(root)
 
     def number(self, text: FormulaText, key: str) -> float:
+        if not isinstance(text, str) and math.isfinite(text):
+            return float(text)
         value = self.read(text, key).constant
         require(value is not None, key, f"must be a number, not {excerpt(text)}")
         return float(value or 0)

@@ -74,10 +74,9 @@ def _number_grid_nodes(mesh: Mesh, element: Element) -> tuple[Array, int]:
 
 @kernel
 def _interpolation_rows(
-    cells: Array, nodes: Array, weights: Array, count: int
+    cells: Array, nodes: Array, weights: Array, lengths: Array, count: int
 ) -> tuple[Array, Array, Array]:
     indptr = np.zeros(count + 1, np.int32)
-    lengths = (weights != 0).sum(axis=1)
     for cell in range(len(cells)):
         for local in range(nodes.shape[1]):
             indptr[nodes[cell, local] + 1] = lengths[local]
@@ -98,7 +97,7 @@ def vertices_to_nodes(mesh: Mesh, element: Element, nodes: Array, count: int) ->
     """The matrix that interpolates values at vertices to the element's nodes."""
     weights = lagrange(mesh.shape, 1).tabulate(element.nodes)[0].T.copy()
     weights[np.abs(weights) < 1e-12] = 0
-    rows = _interpolation_rows(mesh.cells, nodes, weights, count)
+    rows = _interpolation_rows(mesh.cells, nodes, weights, np.count_nonzero(weights, axis=1), count)
     return sparse.csr_array(rows, shape=(count, len(mesh.points)))
 
 

@@ -94,6 +94,9 @@ def read_rows(path: Path, text: str | None = None) -> Rows:
     rows = Rows(path, _split(lines), numbers)
     if re.match(r'("")?[,;]', numbered[max(start - 1, 0)][1]):
         rows = _without_index(rows, header_is_numeric=start == 0)
+    elif start and _is_mostly_numbers(numbered[start - 1][1], len(rows.fields[0])):
+        cause = "this is neither a header nor a row of numbers; if it is a title, start it with #"
+        raise file_error(path, cause, numbered[start - 1][0])
     return _with_decimal_points(rows, ";" in lines[0]) if "," in text else rows
 
 
@@ -101,6 +104,13 @@ def _holds_data(line: str) -> bool:
     fields = re.split(r"[\s,;]+", line.replace('"', " ").strip(" \t,;"))
     is_counted_title = fields[1:2] and fields[1].isalpha() and not _NOT_A_TITLE.match(fields[1])
     return bool(_NOT_A_TITLE.match(fields[0])) and not (is_counted_title and len(fields[1]) > 3)
+
+
+def _is_mostly_numbers(line: str, width: int) -> bool:
+    """A first row with a slip in it must not be skipped as a header."""
+    words = re.findall(r'[^\s,;"]+', line)
+    numbers = sum(bool(re.fullmatch(r"[-+]?\.?\d[-+.\deEdD]*", word)) for word in words)
+    return numbers >= max(2, width - 1) and len(words) - numbers == 1
 
 
 def _split(lines: list[str]) -> list[list[str]]:

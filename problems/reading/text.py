@@ -3,6 +3,7 @@
 import codecs
 import re
 from pathlib import Path
+from typing import Any
 
 from solvers.errors import InputError
 
@@ -28,28 +29,35 @@ def read_bytes(path: Path) -> bytes:
         raise file_error(path, f"cannot be read: {failure.strerror}") from None
 
 
-def _encodings(data: bytes) -> list[str]:
+def _encoding(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
-            return [encoding]
+            return encoding
     start = data[:2000]
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 4 > 4 * min(even, odd):
-        return ["utf-16-le" if odd > even else "utf-16-be"]
-    return ["utf-8", "cp1252", "latin-1"]
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return "utf-8"
+
+
+def _as_code_page(failure: Any) -> tuple[str, int]:
+    """Bytes that are not UTF-8 are taken as Windows-1252. Numbers read alike in every code page."""
+    return failure.object[failure.start : failure.end].decode("cp1252", "replace"), failure.end
+
+
+codecs.register_error("meshsweep-code-page", _as_code_page)
 
 
 def decode(data: bytes) -> str | None:
     """The text with plain line ends, or None if the bytes are not text."""
-    for encoding in _encodings(data):
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" in text:
-            return None
-        return re.sub(r"\r+\n|\r", "\n", text).replace("\ufeff", "").rstrip("\x1a")
-    return None
+    encoding = _encoding(data)
+    if encoding.startswith("utf-8"):
+        text = "\0" if b"\0" in data else data.decode(encoding, "meshsweep-code-page")
+    else:
+        text = data.decode(encoding, "replace")
+    if "\0" in text:
+        return None
+    return re.sub(r"\r\r?\n|\r", "\n", text).replace("\ufeff", "").rstrip("\x1a")
 
 
 def read_text(path: Path) -> str:

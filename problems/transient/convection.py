@@ -52,6 +52,10 @@ class ConvectionDiffusion(Problem):
 
     uses = ("mesh", "fem", "time")
 
+    @property
+    def _initial(self) -> FormulaText | None:
+        return self.initial
+
     @cached_property
     def _constants(self) -> Scope:
         return parameter_scope(self.parameters, speed=self.speed)
@@ -64,8 +68,12 @@ class ConvectionDiffusion(Problem):
         epsilon = self._constants.plus("x", h=h).read(self.epsilon, "problem.epsilon")
         scope = self._constants.plus("x", "t", epsilon=epsilon, eps=epsilon)
         exact, initial, source = (
-            None if (text := getattr(self, name)) is None else scope.read(text, f"problem.{name}")
-            for name in ("exact", "initial", "source")
+            None if text is None else scope.read(text, f"problem.{name}")
+            for name, text in (
+                ("exact", self.exact),
+                ("initial", self._initial),
+                ("source", self.source),
+            )
         )
         return Evolution(
             ends=self._region.box[0],
@@ -159,7 +167,7 @@ class ConvectionDiffusion(Problem):
         return facts
 
     def statement(self) -> Statement:
-        given = {"β": self.flux, "ε": self.epsilon, "u": self.exact, "u(x, 0)": self.initial}
+        given = {"β": self.flux, "ε": self.epsilon, "u": self.exact, "u(x, 0)": self._initial}
         data: dict[str, FormulaText | Formula] = {k: v for k, v in given.items() if v is not None}
         if self.source is not None or self.exact is None:
             data["f"] = self.source or 0
@@ -169,6 +177,14 @@ class ConvectionDiffusion(Problem):
             remarks.append("Data that are not given are derived from the exact solution u.")
         data |= {**sides.given_data(), **self.parameters}
         return Statement(_EQUATION, data, tuple(remarks))
+
+
+class SineWave(ConvectionDiffusion):
+    """Starts from sin x, unless `initial` or `exact` says otherwise."""
+
+    @property
+    def _initial(self) -> FormulaText | None:
+        return "sin(x)" if self.initial is None and self.exact is None else self.initial
 
 
 def _cell_peclet(equation: Evolution, system: Semidiscrete, u: Array) -> float:

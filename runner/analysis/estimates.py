@@ -40,25 +40,25 @@ def estimate_errors(series: Series, norm: str, name: str) -> Convergence:
     result.at_rounding = records[real + 1 :]
     # In H1 the errors of nested levels obey Pythagoras, so there the squares differ by C h^2p.
     power = 2 if norm == "h1" else 1
-    column = "error_time_estimate" if name == "time" else f"error_{name}"
-    for index in range(1, real + 1):
-        record, ratio, order = records[index], steps[index - 1] / steps[index], expected
-        algebraic = record.facts.get("algebraic", {}).get(norm, 0.0)
-        if ratio <= 1 or algebraic > 0.1 * distances[index - 1]:
-            result.solver_limited = records[index:] if ratio > 1 else []
+    usable = 1
+    while usable <= real and steps[usable] < steps[usable - 1]:
+        if records[usable].facts.get("algebraic", {}).get(norm, 0.0) > 0.1 * distances[usable - 1]:
+            result.solver_limited = records[usable:]
             break
-        if index > 1:
-            pair = (distance**power for distance in distances[index - 2 : index])
-            record.row[f"order_{name}"] = order = (
-                order_from_differences(steps[index - 2 :], *pair) / power
-            )
-            result.orders.append(order)
+        usable += 1
+    for index in range(2, usable):
+        pair = (distance**power for distance in distances[index - 2 : index])
+        result.orders.append(order_from_differences(steps[index - 2 :], *pair) / power)
+        records[index].row[f"order_{name}"] = result.orders[-1]
+    column = "error_time_estimate" if name == "time" else f"error_{name}"
+    for index in range(1, usable):
         # A slow observed order enlarges the estimate; a fast one is not trusted to shrink it.
-        rate = min(order, expected)
+        rate = min(result.orders[max(index - 2, 0)], expected) if result.orders else expected
         if rate > 0.01:
-            record.row[column] = distances[index - 1] / (ratio ** (power * rate) - 1) ** (1 / power)
+            growth = (steps[index - 1] / steps[index]) ** rate
+            records[index].row[column] = distances[index - 1] / (growth**power - 1) ** (1 / power)
             if index == 1:
-                records[0].row[column] = record.row[column] * ratio**rate
+                records[0].row[column] = records[1].row[column] * growth
     result.levels = [record for record in records if column in record.row]
     result.steps = [record.row[series.step] for record in result.levels]
     result.errors = [record.row[column] for record in result.levels]

@@ -74,6 +74,10 @@ class Series:
     def solved(self) -> list[Record]:
         return [record for record in self.records if record.is_ok]
 
+    @property
+    def is_1d(self) -> bool:
+        return any(record.facts.get("corners") == 2 for record in self.records)
+
     def level_name(self, record: Record) -> str:
         if self.step == "dt":
             return f"dt = {brief(record.row.get('dt', record.case.setting('time.dt')))}"

@@ -151,7 +151,8 @@ def _mismatch(value: Any, kinds: tuple[tuple[Any, Any], ...], key: str) -> Input
         str: "text",
         bool: "true or false",
     }
-    names |= {Path: "a file", types.NoneType: "null", **dict.fromkeys(_LISTS, "a list")}
+    names.update({Path: "a file", types.NoneType: "null"})
+    names.update(dict.fromkeys(_LISTS, "a list"))
     wanted = [
         ", ".join(get_args(option))
         if kind is Literal

@@ -1,6 +1,7 @@
 """YAML as people write it, without the surprises of YAML 1.1 or unbounded expansion."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -42,12 +43,11 @@ def load(path: Path) -> dict[str, Any]:
     if len(text) > MAX_CHARACTERS:
         raise file_error(path, f"is longer than the limit of {MAX_CHARACTERS:,} characters")
     try:
-        loader = _Loader(text.replace("\xa0", " ").expandtabs())
-        root = loader.get_single_node()
+        root = _composed(text.replace("\xa0", " "))
         if not isinstance(root, yaml.MappingNode):
             raise file_error(path, "must hold keys and values, such as 'problem: poisson2d'")
         _expanded_size(path, root, {}, 0)
-        return _with_text_keys(loader.construct_document(root))
+        return _with_text_keys(_Loader("").construct_document(root))
     except yaml.MarkedYAMLError as failure:
         mark = failure.problem_mark or failure.context_mark
         cause = ", ".join(filter(None, (failure.context, failure.problem)))
@@ -59,6 +59,14 @@ def load(path: Path) -> dict[str, Any]:
         raise file_error(path, cause) from None
     except yaml.YAMLError as failure:
         raise file_error(path, f"not valid YAML: {str(failure).splitlines()[0]}") from None
+
+
+def _composed(text: str) -> yaml.Node | None:
+    """YAML forbids tabs. Where they mix with blanks, the tab stop is the first that lines up."""
+    for tab_stop in (2, 4) if "\t" in text else ():
+        with suppress(yaml.YAMLError):
+            return _Loader(text.expandtabs(tab_stop)).get_single_node()
+    return _Loader(text.expandtabs(8)).get_single_node()
 
 
 def _expanded_size(path: Path, node: yaml.Node, sizes: dict[int, int], depth: int) -> int:

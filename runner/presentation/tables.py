@@ -83,7 +83,7 @@ def run_tables(run: StoredRun) -> list[Table]:
     names = dict.fromkeys(key for series in run.series for key in series.keys)
     keys = varying_keys([series.keys for series in run.series], names)
     status = ["status"] if any(row["status"] != "ok" for row in rows) else []
-    if "h" not in present:
+    if not any(record.case.level for record in run.records):
         wanted = ["dofs", "status", "iterations", "residual", "error_max", "time_solve", *_REASONS]
         return [_comparison(rows, keys or ["solver"], wanted)] if rows else []
     level = [*_LEVELS, *(["time.dt"] if run.manifest["series_in_time"] else [])]
@@ -144,7 +144,9 @@ def _iterations(run: StoredRun, keys: Sequence[str]) -> list[Table]:
     rows: list[Row] = []
     levels: Row = {}
     for series in run.series:
-        counted = [record for record in series.records if "iterations" in record.row]
+        counted = [
+            record for record in series.records if "iterations" in record.row and record.case.level
+        ]
         counts = {
             series.level_name(r): r.row["iterations"] if r.is_ok else r.row["status"]
             for r in counted

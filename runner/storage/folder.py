@@ -57,8 +57,9 @@ class RunFolder:
                 with suppress(FileExistsError):
                     (parent / f"v{version:03d}").mkdir()
                     break
-        except OSError as failure:
-            raise InputError(f"output.root: cannot make {parent}: {failure.strerror}") from None
+        except (OSError, ValueError) as failure:  # the latter for a name that no path can spell
+            cause = getattr(failure, "strerror", failure)
+            raise InputError(f"output.root: cannot make {parent}: {cause}") from None
         folder = cls(parent / f"v{version:03d}", plan)
         (folder.path / "config.yaml").write_text(yaml_files.dump(plan.config), encoding="utf-8")
         write_inputs(plan.inputs, folder.path)

@@ -180,6 +180,7 @@ def gmsh_with(element):
             "m.coord, line 5: 'abc' is not a number",
         ),
         (FORMATS["coord"] | {"m.bound": "1\n2\n5\n"}, "Dirichlet node at \\(0.25, 0.5\\)"),
+        (FORMATS["coord"] | {"m.topol": "l" + CELLS[1:]}, "m.topol, line 1: .*neither a header"),
         ({"m.coord": POINTS, "m.topol": CELLS}, "companion file m.bound is missing"),
         ({"m.node": "1 2 0 0\n"}, "companion file m.ele is missing"),
         ({"m.msh": ""}, "holds no numbers"),

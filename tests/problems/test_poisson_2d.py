@@ -173,3 +173,12 @@ def test_distance_between_solutions_on_unrelated_meshes(cell):
     )
     found = distances(*(field_of(result.arrays, result.facts) for result in (fine, coarse)))
     assert found == pytest.approx({"l2": 3**-0.5, "h1": 1})
+
+
+@pytest.mark.parametrize("n", [4, 50])
+def test_singular_edge_in_the_h1_error(n):
+    """The problem is 1D in truth, and there the H1 error has a closed form."""
+    problem = Poisson2D(exact="x^0.7", boundary={"top": "neumann", "bottom": "neumann"})
+    expected = (0.49 / 0.4 - n * (np.diff(np.linspace(0, 1, n + 1) ** 0.7) ** 2).sum()) ** 0.5
+    columns = solve(problem, Uniform(n=n, cell="quad")).columns
+    assert columns["error_h1"] == pytest.approx(expected, rel=0.01)

@@ -87,6 +87,8 @@ def test_levels_that_mean_nothing_get_no_order(run):
         ([0.9, 1.3, 1.6], "pre_asymptotic"),
         ([4.1, 0.2, 2.0], "pre_asymptotic"),
         ([3.5, 2.8], "pre_asymptotic"),
+        ([0.03, 0.06, 0.14], "pre_asymptotic"),
+        ([0.76, 0.80, 0.83], "order_reduced"),
         ([1.2], "pre_asymptotic"),
     ],
 )

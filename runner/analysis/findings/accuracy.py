@@ -23,7 +23,9 @@ def classify(orders: Sequence[float], expected: float, unresolved: bool = False)
         return "order_confirmed" if abs(drift) < 0.75 else "pre_asymptotic"
     if gap < 0:
         return "order_confirmed" if abs(drift) < 0.03 else "pre_asymptotic"
-    closing_in = drift > 0.15 * gap
+    # Beside an unresolved layer the order starts far below theory, and rises ever faster.
+    earlier_drift = orders[-2] - orders[-3] if len(orders) > 2 else 0.25 * abs(orders[-1])
+    closing_in = drift > 0.15 * gap or drift > max(0.02, 1.2 * abs(earlier_drift))
     long_below = len(orders) >= 4 and max(orders[-4:]) < expected - tolerance
     if unresolved or closing_in or not (abs(drift) <= 0.25 or long_below):
         return "pre_asymptotic"
@@ -68,7 +70,7 @@ def superconvergence(series: Series, norms: Mapping[str, Convergence]) -> Iterat
     nodal = [norms[name] for name in ("interp_l2", "max", "nodal_l2") if name in norms]
     faster = [one for one in nodal if one.orders and min(one.orders[-2:]) >= bar]
     small = (one for one in nodal if finest[f"error_{one.norm}"] < 0.02 * finest["error_l2"])
-    exact = [one for one in small if not one.levels]
+    exact = [one for one in small if not one.levels and series.is_1d]
     if faster:
         claim = f"{NORM_NAMES[faster[0].norm]} error falls with order {faster[0].orders[-1]:.2f}"
     elif exact:

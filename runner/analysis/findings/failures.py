@@ -1,5 +1,6 @@
 """Findings about cases that went wrong."""
 
+import math
 from collections.abc import Iterator
 
 from runner.analysis.findings.finding import Finding, at_levels
@@ -54,7 +55,8 @@ def instabilities(series: Series) -> Iterator[Finding]:
         peclet = f"{facts['peclet']:.3g}".replace("inf", "infinite")
         cure = "try a smaller time.dt or smoother data"
         if facts["peclet"] > 1:
-            cure = "refine the mesh or add viscosity (problem.epsilon=h/2) to bring it below 1"
+            cure = "bring it below 1 with more viscosity, as by problem.epsilon=h/2"
+            cure += ", or a finer mesh" if math.isfinite(facts["peclet"]) else ""
         message = (
             f"The solution oscillates{at_levels(series, grown)}: its total variation grew to "
             f"{row['total_variation']:.4g}, where the true one cannot exceed "

@@ -25,19 +25,20 @@ def solver_limit(series: Series, judged: Sequence[Convergence]) -> Iterator[Find
 def rounding_floor(
     series: Series, judged: Sequence[Convergence], norms: Mapping[str, Convergence]
 ) -> Iterator[Finding]:
-    # A nodal norm that was at rounding from the start is superconvergence, and is told as such.
-    nodal = [norms[name] for name in ("interp_l2", "max") if name in norms and norms[name].orders]
+    # In 1D, a nodal norm at rounding from the start is superconvergence, and is told as such.
+    nodal = [norms[name] for name in ("interp_l2", "max") if name in norms]
+    nodal = [one for one in nodal if one.orders or not series.is_1d]
     for one in [one for one in (*judged, *nodal) if one.at_rounding][:1]:
         first, name = one.at_rounding[0], NORM_NAMES[one.norm]
         size = first.row.get(f"error_{one.norm}") or first.facts.get("distance", {}).get("l2", 0.0)
-        if one.levels:
+        is_judged = any(one is other for other in judged)
+        if one.levels or not is_judged:
             cause = f"reaches rounding ({size:.1e}){at_levels(series, one.at_rounding)}"
             advice = "finer levels add nothing to it, so stop before them"
         else:
             cause = f"is only rounding ({size:.1e}), as when the solution lies in the element space"
             advice = "to see an order, use coarser meshes or a solution that is no such polynomial"
         message = f"The {name} error {cause}; such levels get no order and no fit, and {advice}."
-        is_judged = any(one is other for other in judged)
         yield Finding("roundoff_floor", "warning" if is_judged else "note", message, one.norm)
 
 

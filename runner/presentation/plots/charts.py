@@ -128,6 +128,8 @@ def _draw_panel(axes: Axes, panel: Panel, width: float, height: float) -> None:
     for name, axis in (("x", axes.xaxis), ("y", axes.yaxis)):
         if name in panel.log:
             _make_logarithmic(axes, name, axis)
+    if panel.xlabel == "iteration" and "x" not in panel.log:
+        axes.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     title = textwrap.fill(shortened(panel.title, 100), 52)
     axes.set_title(title, y=1.0)
     axes.set(xlabel=shortened(panel.xlabel), ylabel=panel.ylabel)
