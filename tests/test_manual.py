@@ -13,7 +13,9 @@ from runner.config.targets import find_target
 
 PROJECT = Path(__file__).resolve().parent.parent
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
-BLOCK = re.compile(r'^```(yaml|python|sh)(?: title="(.+)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(
+    r'^```(yaml|python|sh)(?: title="([\w.]+)")?\n(.*?)^```', re.MULTILINE | re.DOTALL
+)
 
 
 def text_of(name):
