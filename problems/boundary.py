@@ -51,7 +51,7 @@ class Sides:
         """`flux` is k grad(exact), if there is an exact solution."""
         parts = (part * Formula.of(name) for part, name in zip(flux, NORMALS, strict=False))
         self._implied = {"dirichlet": exact, "neumann": sum(parts, Formula.of(0)) if flux else None}
-        self._scope = scope
+        self._scope, self._boundary = scope, boundary
         self._sides = {name: self._side(name, entry) for name, entry in boundary.items()}
 
     def _side(self, name: str, entry: Kind | Condition) -> Side:
@@ -92,8 +92,10 @@ class Sides:
             parts.append("any other side: Dirichlet" if parts else "Dirichlet")
         return "Boundary conditions: " + "; ".join(parts) + "."
 
-    def given_data(self) -> dict[str, Formula]:
-        return {f"g ({side.name})": side.given for side in self._sides.values() if side.given}
+    def given_data(self) -> dict[str, FormulaText]:
+        """The values as they were written."""
+        values = {name: getattr(entry, "value", None) for name, entry in self._boundary.items()}
+        return {f"g ({name})": value for name, value in values.items() if value is not None}
 
 
 def _group(mesh: Mesh, name: str) -> Array:

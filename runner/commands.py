@@ -41,7 +41,11 @@ def dispatch(options: Namespace) -> int:
     except BrokenPipeError:
         raise
     except OSError as failure:
-        print(f"error: {terminal.printable(str(failure))}", file=sys.stderr)
+        hint = "Finished cases stay in the cache, so the same command resumes"
+        print(
+            f"error: cannot write the run: {terminal.printable(str(failure))}. {hint}",
+            file=sys.stderr,
+        )
         return 1
 
 

@@ -187,7 +187,9 @@ def _make_logarithmic(axes: Axes, name: str, axis: Any) -> None:
     decades = math.log10(high / low) if 0 < low < high else 0
     axis.set_minor_locator(ticker.NullLocator())
     if decades < 2.2:
-        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if decades > 0.7 else range(1, 10)))
+        few, some = (1, 2, 5), (1, 1.5, 2, 3, 5, 7)
+        multiples = few if decades > 0.9 else some if decades > 0.35 else range(1, 10)
+        axis.set_major_locator(ticker.LogLocator(subs=multiples))
     axis.set_major_formatter(lambda value, _: _tick_label(value, plain=low > 5e-4 and high < 2e4))
 
 

@@ -41,7 +41,8 @@ def drawings(run: StoredRun) -> Iterator[Drawing]:
     )
     for number, (keys, records) in enumerate(spread(solutions, _MOST_FIGURES), 1):
         which = f", for {label_of(keys, telling)}" if telling else ""
-        caption = f"The mesh, the solution and the error at the nodes, level by level{which}."
+        error = " with its error at the nodes" if "error_max" in records[0].row else ""
+        caption = f"The mesh and the solution{error}, level by level{which}."
         yield Drawing(f"contours_{number}", caption, _levels(run, spread(records, _MOST_LEVELS)))
     yield from _between_forms(run)
 
