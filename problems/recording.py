@@ -18,12 +18,14 @@ from solvers.system import norm
 _CURVE_POINTS = 240
 
 
-def record_solution(result: Result, space: Space, u: Array, true: TrueSolution | None) -> None:
+def record_solution(
+    result: Result, space: Space, u: Array, fixed: Array, true: TrueSolution | None
+) -> None:
     result.arrays.update(nodes=space.nodes, cells=space.dofs, u=u)
     result.facts.update(
         corners=space.mesh.cells.shape[1],
         degree=space.element.degree,
-        rounding=rounding_levels(space, u),
+        rounding=rounding_levels(space, u, fixed),
     )
     if true is None:
         return

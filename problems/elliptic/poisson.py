@@ -99,7 +99,7 @@ class Poisson(Problem):
         u, exact = discrete.solution(x), self._equation.exact
         result.columns.update(discrete.functionals(u))
         true = None if exact is None else TrueSolution.of(exact, self.dimension)
-        record_solution(result, discrete.space, u, true)
+        record_solution(result, discrete.space, u, discrete.fixed, true)
         result.note(*discrete.notes)
         if discrete.loads.subdivided:
             result.facts["load_accuracy"] = _SUBDIVIDED_LOAD_ACCURACY * float(np.abs(u).max())

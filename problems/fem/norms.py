@@ -110,7 +110,7 @@ def h1_seminorm(space: Space, u: Array) -> float:
     return math.sqrt(sum(part for _, part in over_blocks(space, rule, square)))
 
 
-def rounding_levels(space: Space, u: Array) -> dict[str, list[float]]:
+def rounding_levels(space: Space, u: Array, fixed: Array) -> dict[str, list[float]]:
     """By kind of norm, the least and the most that rounding alone puts into the error.
 
     The matrix's entries are rounded, and its condition number, of order (degree n)^2, amplifies
@@ -119,7 +119,14 @@ def rounding_levels(space: Space, u: Array) -> dict[str, list[float]]:
     mesh, size = space.mesh, float(np.abs(u).max())
     extent = mesh.extent
     per_side = space.element.degree * len(mesh.cells) ** (1 / mesh.dimension)
-    pointwise = EPSILON * size * np.array([100, 100 + 2 * per_side**2])
+    condition = 2 * per_side**2
+    if mesh.dimension == 1:
+        # A cell's rounding is a spring of stiffness 1 / h, felt by its distance to a fixed end.
+        anchors = space.nodes[fixed, 0]
+        reach = np.abs(mesh.points[1:] - anchors).min(axis=1, initial=extent)
+        springs = space.element.degree**2 * (reach / np.diff(mesh.points[:, 0])).sum()
+        condition = max(condition, float(springs))
+    pointwise = EPSILON * size * np.array([100, 100 + condition])
     l2 = pointwise * extent ** (mesh.dimension / 2)
     h1 = l2 / extent * [per_side, 10]
     if mesh.dimension == 1:

@@ -147,7 +147,7 @@ class ConvectionDiffusion(Problem):
             true: TrueSolution | None = TrueSolution.of(equation.exact.given(t=equation.final), 1)
         else:
             true = sine_wave.true_solution(equation)
-        record_solution(result, space, path.u, true)
+        record_solution(result, space, path.u, system.fixed, true)
         return result
 
     def _theory(self, method: Method, equation: Evolution) -> dict[str, Any]:

@@ -7,9 +7,8 @@ from typing import Any
 from runner.config.catalog import Catalog, default_options, normalised
 from runner.config.interpolation import Resolver, has_references
 from runner.config.layers import DELETE, SECTIONS, TARGET, Assignment, Layer, looked_up, merged
-from runner.config.schema import REQUIRED, complete
+from runner.config.schema import REQUIRED
 from runner.config.targets import OURS, Target, find_target
-from runner.config.user_code import describe
 from solvers.errors import InputError, closest, require, suggestion
 
 _OUTPUT = {TARGET: f"{OURS}runner.config.sections.Output"}
@@ -164,13 +163,4 @@ def _uses(section: Section) -> tuple[str, ...]:
     target = section.target
     if isinstance(target.thing, type) and hasattr(target.thing, "uses"):
         return target.thing.uses
-    return build(target, complete(target.keys, section.values, "problem"), "problem").uses
-
-
-def build(target: Target, values: dict[str, Any], group: str) -> Any:
-    try:
-        return target.build(**values)
-    except InputError:
-        raise
-    except (Exception, SystemExit) as failure:  # only a user's own code gets here
-        raise InputError(f"{group}: {target.name} failed: {describe(failure)}") from None
+    return target.bind(section.values, "problem").checked("problem").uses

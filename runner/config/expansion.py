@@ -9,14 +9,12 @@ from itertools import product
 from typing import Any
 
 from problems.base import Method
-from runner.config.drafts import Drafter, Section, build
+from runner.config.drafts import Drafter, Section
 from runner.config.inputs import Inputs
 from runner.config.layers import CHOOSERS, GROUPS, Layer
 from runner.config.overrides import MAX_CASES
 from runner.config.plan import Case, shown
-from runner.config.schema import complete
 from runner.config.study import LEVEL_KEYS, Axis, Study
-from runner.config.targets import Bound
 from runner.config.user_code import describe
 from solvers.errors import InputError, require
 
@@ -125,8 +123,8 @@ class Expansion:
         key = (section.target, repr(values), *folders)
         built = self._built.pop(key, None)
         if built is None:
-            bound = Bound(section.target, complete(section.target.keys, values, group))
-            thing, settings = build(bound.target, bound.values, group), self.inputs.portable(bound)
+            bound = section.target.bind(values, group)
+            thing, settings = bound.checked(group), self.inputs.portable(bound)
             built = _Built(thing, settings, json.dumps(settings, sort_keys=True))
             if len(self._built) >= _REMEMBERED:
                 del self._built[next(iter(self._built))]

@@ -9,12 +9,11 @@ from typing import Any
 
 from runner.analysis import expectations
 from runner.config.catalog import Catalog
-from runner.config.drafts import Drafter, build
+from runner.config.drafts import Drafter
 from runner.config.expansion import Expansion
 from runner.config.layers import SECTIONS, TARGET, Layer, merged
 from runner.config.overrides import parse_override
 from runner.config.plan import Case, Expectation, Plan
-from runner.config.schema import complete
 from runner.config.sections import LocalExecutor, Output
 from runner.config.study import Study, load_study
 from runner.config.targets import OURS, forget_targets
@@ -84,8 +83,7 @@ def _run_sections(study: Study, drafter: Drafter) -> tuple[LocalExecutor, Output
     sections = {group: drafter.section(group, layers) for group in _RUN_SECTIONS}
     drafter.resolve(sections, layers)
     executor, output = (
-        build(section.target, complete(section.target.keys, section.values, group), group)
-        for group, section in sections.items()
+        section.target.bind(section.values, group)() for group, section in sections.items()
     )
     folder = getattr(sections["output"].values.get("root"), "folders", [Path()])[0]
     return executor, replace(output, root=str(folder / Path(output.root).expanduser()))

@@ -28,6 +28,10 @@ class Key:
     default: Any = REQUIRED
 
 
+class FunctionSettings(dict[str, Any]):
+    """A mapping with a `_target_`, given for a key that takes a function."""
+
+
 @cache
 def keys_of(schema: type) -> dict[str, Key]:
     hints, keys = get_type_hints(schema), {}
@@ -86,9 +90,7 @@ def _mapping(value: dict[str, Any], kinds: tuple[tuple[Any, Any], ...], key: str
         if isinstance(kind, type) and dataclasses.is_dataclass(kind):
             return kind(**complete(keys_of(kind), value, key))
         if kind is abc.Callable and TARGET in value:
-            from runner.config.targets import bind
-
-            return bind(value, key)
+            return FunctionSettings(value)
     raise _mismatch(value, kinds, key)
 
 

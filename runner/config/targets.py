@@ -12,7 +12,7 @@ from typing import Any
 from problems.custom import CustomDiscretisation, problem_from
 from runner.config import user_code
 from runner.config.layers import TARGET
-from runner.config.schema import REQUIRED, Key, complete, keys_of
+from runner.config.schema import REQUIRED, FunctionSettings, Key, complete, keys_of
 from solvers.custom import CustomIteration, CustomSolve
 from solvers.errors import InputError, excerpt, require, suggestion
 from solvers.iterative.driver import IterativeSolver
@@ -34,6 +34,13 @@ class Target:
     def name(self) -> str:
         return self.text.replace(":", ".").rpartition(".")[2]
 
+    def bind(self, values: Mapping[str, Any], where: str) -> "Bound":
+        converted = complete(self.keys, values, where)
+        for name, value in converted.items():
+            if isinstance(value, FunctionSettings):
+                converted[name] = bind(value, f"{where}.{name}")
+        return Bound(self, converted)
+
 
 @dataclass(frozen=True, eq=False)
 class Bound:
@@ -45,12 +52,22 @@ class Bound:
     def __call__(self, *arguments: Any) -> Any:
         return self.target.build(*arguments, **self.values)
 
+    def checked(self, where: str) -> Any:
+        """What it builds. A failure in a user's own code is refused like any other bad input."""
+        try:
+            return self()
+        except InputError:
+            raise
+        except (Exception, SystemExit) as failure:
+            cause = user_code.describe(failure)
+            raise InputError(f"{where}: {self.target.name} failed: {cause}") from None
+
 
 def bind(settings: Mapping[str, Any], key: str) -> Bound:
     """Settings with a `_target_`. Other keys that start with an underscore are remarks."""
     target = find_target(settings[TARGET], key)
     values = {name: value for name, value in settings.items() if name[:1] != "_"}
-    return Bound(target, complete(target.keys, values, key))
+    return target.bind(values, key)
 
 
 def find_target(text: Any, group: str) -> Target:

@@ -21,6 +21,7 @@ from problems.base import Result
 from runner.config.inputs import write_inputs
 from runner.config.plan import Case, Settings
 from runner.config.sections import DaskExecutor
+from runner.config.user_code import describe
 from runner.execution.environment import fingerprint
 from runner.execution.pool import Worker
 from solvers import progress
@@ -96,8 +97,10 @@ def run_on_cluster(
             stream.update([submit(case) for case in islice(waiting, 1)])
             try:
                 result = future.result()
-            except Exception as failure:  # the workers that tried it all died, or lack meshsweep
-                result = Result("error", f"Dask could not run the case: {failure!r}"[:500])
+            except (
+                Exception
+            ) as failure:  # its workers died or lack meshsweep, or the scheduler is gone
+                result = Result("error", f"Dask could not run the case: {describe(failure)}")
             yield running.pop(future), result
     finally:
         with suppress(Exception):  # the scheduler may be what has gone

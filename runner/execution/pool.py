@@ -101,18 +101,18 @@ class Worker:
             progress.report(reply)
 
     def _stop(self) -> int | None:
-        with self._guard:
+        with self._guard:  # held to the end, so that no caller returns before the process has gone
             process, self._process = self._process, None
-        if process is None:
-            return None
-        with suppress(OSError):
-            if hasattr(os, "killpg"):
-                os.killpg(process.pid, signal.SIGKILL)  # with whatever the case has started
-            process.kill()
-        with suppress(OSError):
-            if process.stdin:
-                process.stdin.close()
-        return process.wait()
+            if process is None:
+                return None
+            with suppress(OSError):
+                if hasattr(os, "killpg"):
+                    os.killpg(process.pid, signal.SIGKILL)  # with whatever the case has started
+                process.kill()
+            with suppress(OSError):
+                if process.stdin:
+                    process.stdin.close()
+            return process.wait()
 
     def close(self) -> None:
         self._closed = True

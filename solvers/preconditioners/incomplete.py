@@ -57,7 +57,7 @@ def lu(system: LinearSystem, symmetric: bool) -> Callable[[Array], Array]:
         factors = spilu(sparse.csc_matrix(system.matrix), **(unpivoted if keep_symmetry else {}))
     except RuntimeError:
         raise Breakdown("the incomplete LU factorisation met a zero pivot") from None
-    if not keep_symmetry:
+    if not keep_symmetry or (factors.perm_r != factors.perm_c).any():  # it pivots at a zero
         return factors.solve
     root_of_pivots = sparse.diags_array(np.sqrt(np.abs(factors.U.diagonal())))
     triangle = sparse.csr_array(factors.L @ root_of_pivots)

@@ -11,17 +11,25 @@ from solvers.stepping.program import run
 from solvers.stepping.semidiscrete import Semidiscrete
 
 _PENALTY = 1e15
+_STATE, _PLACE, _CLOCK = range(3)  # the flux's input registers
 
 
 class RungeKutta4:
     def __init__(self, system: Semidiscrete) -> None:
         self._system = system
-        mass, self._constraints = _constrained_mass(system)
+        mass, couplings = _constrained_mass(system)
         _factor_without_pivoting(mass)
+        # Dividing every equation by its pivot now spares each stage a pass.
+        width = system.bandwidth
+        self._scales = 1 / mass[:, width]
         diagonals = (mass, system.bands(system.convection), system.bands(system.stiffness))
-        self._matrices = np.ascontiguousarray(np.array(diagonals).transpose(0, 2, 1))
+        self._matrices = np.ascontiguousarray(np.array(diagonals).transpose(0, 2, 1)) * self._scales
+        couplings *= self._scales.take(
+            system.fixed[:, None] + np.arange(-width, width + 1), mode="clip"
+        )
+        self._constraints = system.fixed.astype(np.int64), couplings, system.treatment == "penalty"
         registers = system.flux.registers(len(system.nodes))
-        registers[1] = system.nodes
+        registers[_PLACE] = system.nodes
         self._flux = system.flux.code, registers, system.flux.result
 
     def advance(self, u: Array, times: Array) -> None:
@@ -30,16 +38,16 @@ class RungeKutta4:
         values = np.ascontiguousarray(system.boundary_values(times))
         injected = system.treatment == "inject"
         rates = np.zeros_like(values) if injected else system.boundary_rates(times)
-        forcing = system.forcing(times) if system.forcing else np.zeros((1, len(u)))
+        forcing = system.forcing(times) * self._scales if system.forcing else np.zeros((1, len(u)))
         data = tuple(map(np.ascontiguousarray, (values, rates, forcing)))
         _steps(u, times, self._matrices, self._flux, self._constraints, data, injected)
 
 
-def _constrained_mass(system: Semidiscrete) -> tuple[Array, tuple[Any, ...]]:
+def _constrained_mass(system: Semidiscrete) -> tuple[Array, Array]:
     """The mass matrix with its Dirichlet rows, and how the right-hand side must follow.
 
     The unknown is U', so these rows carry the time derivative of the data. The right-hand side's
-    fixed rows are multiplied by `kept`, and `couplings` times that derivative is added round them.
+    fixed rows are dropped unless penalised, and `couplings` times that derivative is added.
     """
     mass, width = system.bands(system.mass), system.bandwidth
     couplings = np.zeros((len(system.fixed), 2 * width + 1))
@@ -54,21 +62,18 @@ def _constrained_mass(system: Semidiscrete) -> tuple[Array, tuple[Any, ...]]:
                 mass[node + offset, width - offset] = 0
         mass[node] = 0
         mass[node, width] = coupling[width] = 1
-    return mass, (system.fixed.astype(np.int64), couplings, float(system.treatment == "penalty"))
+    return mass, couplings
 
 
 @ordered_kernel
 def _factor_without_pivoting(bands: Array) -> None:
-    """L D U with unit triangles, in place. The diagonal is left holding 1 / D."""
+    """In place, to (D + L) D^-1 (D + U). With rows divided by D, that is two unit triangles."""
     size, width = len(bands), bands.shape[1] // 2
     for k in range(size):
-        bands[k, width] = reciprocal = 1.0 / bands[k, width]
         for d in range(1, min(width, size - 1 - k) + 1):
-            bands[k + d, width - d] *= reciprocal
+            multiplier = bands[k + d, width - d] / bands[k, width]
             for j in range(1, width + 1):
-                bands[k + d, width - d + j] -= bands[k + d, width - d] * bands[k, width + j]
-        for j in range(1, width + 1):
-            bands[k, width + j] *= reciprocal
+                bands[k + d, width - d + j] -= multiplier * bands[k, width + j]
 
 
 @ordered_kernel
@@ -76,15 +81,12 @@ def _solve_mass(factors: Array, x: Array) -> None:
     size, width = len(x), len(factors) // 2
     if width == 1:
         linear_recurrence(x, factors[0], 0.0)
-        for i in range(size):
-            x[i] *= factors[1, i]
         linear_recurrence(x[::-1], factors[2, ::-1], 0.0)
         return
     for i in range(size):
         for d in range(min(width, i), 0, -1):
             x[i] -= factors[width - d, i] * x[i - d]
     for i in range(size - 1, -1, -1):
-        x[i] *= factors[width, i]
         for d in range(min(width, size - 1 - i), 0, -1):
             x[i] -= factors[width + d, i] * x[i + d]
 
@@ -130,11 +132,11 @@ def _steps(
     code, registers, result = flux
     values, rates, forcing = data
     fixed, size = constraints[0], len(u)
-    stage, clock, fluxes = registers[0], registers[2], registers[result]
+    stage, clock, fluxes = registers[_STATE], registers[_CLOCK], registers[result]
     mass, slope, total = matrices[0], np.empty(size), np.zeros(size)
-    reads_clock = result == 2
+    reads_clock = result == _CLOCK
     for step in range(len(code)):
-        reads_clock |= code[step, 1] == 2 or code[step, 2] == 2 or code[step, 3] == 2
+        reads_clock |= _CLOCK in (code[step, 1], code[step, 2], code[step, 3])
     for start in range(0, len(times) - 1, 2):
         dt = times[start + 2] - times[start]
         for i in range(size):

@@ -131,6 +131,14 @@ def test_names_survive_refinement_and_the_rest_is_default(name, side):
         columns(path, boundary={"left": "neumann"})
 
 
+def test_numbers_in_a_gmsh_file_may_be_spelt_as_fortran_does():
+    text = GMSH_2.replace("0.25 0.5", "2.5D-01 5d-1").replace(
+        "1 4 1 5\n", "1 4.0000e+00 1.0 0.5E+01\n"
+    )
+    assert "0.5E+01" in text
+    assert_is_our_square(save({"m.msh": text}))
+
+
 def test_bound_file_gives_values_and_leaves_the_rest_natural():
     path = save(FORMATS["coord"] | {"m.bound": "1 3.5\n2 3.5\n"})
     assert columns(path, 4, source=1)["integral"] == pytest.approx(3.5 + 1 / 3, rel=1e-4)

@@ -27,6 +27,18 @@ SINE = ["problem=burgers_sine", "mesh.n=100"]
         ("superconvergence", "problem.reaction=0", "problem.reaction=1", []),
         ("roundoff_floor", "fem.degree=2", "fem.degree=1", ["problem.exact=x^2"]),
         ("roundoff_floor", "mesh.n=[64,128,1024,4096]", "mesh.n=[16,32,64]", ["fem.degree=3"]),
+        (
+            "roundoff_floor",
+            "mesh.grading=5",
+            "mesh.grading=2",
+            [
+                "problem.exact=cos(x)",
+                "problem.boundary.left=neumann",
+                "mesh=graded",
+                "mesh.n=[25,50,100,200]",
+                "fem.degree=2",
+            ],
+        ),
         ("solver_limited", "solver.tol=1e-2", "solver.tol=1e-9", [*WAVY, "solver=cg"]),
         (
             "solver_limited",

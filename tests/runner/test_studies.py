@@ -74,7 +74,7 @@ def test_poisson2d_orders(run):
 
 
 def test_poisson2d_orders_reaches_the_rounding_floor(run):
-    study = run("fem.degree=3", "fem.form=weak", "mesh.n=[64,128,256]", study="poisson2d_orders")
+    study = run("fem.degree=3", "fem.form=weak", "mesh.n=[64,128,512]", study="poisson2d_orders")
     assert study.passed
     assert warnings(study).kind.tolist() == ["roundoff_floor"]
     assert np.isnan(study.results.order_l2.iloc[-1])

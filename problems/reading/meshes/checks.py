@@ -92,7 +92,9 @@ def _boundary_facets(cells: Array, fail: CellError) -> Array:
     order = np.argsort(edges)
     for repeated in order[1:][np.diff(edges[order]) == 0][:1]:
         raise fail(repeated // cells.shape[1], "the cell overlaps a neighbour: the mesh is folded")
-    unmatched = np.flatnonzero(~np.isin(edges, end * base + start))
+    reverse = end * base + start
+    places = np.minimum(np.searchsorted(edges[order], reverse), len(edges) - 1)
+    unmatched = np.flatnonzero(edges[order[places]] != reverse)
     return np.column_stack(np.divmod(unmatched, cells.shape[1]))
 
 

@@ -8,7 +8,7 @@ from problems.reading.text import file_error
 Line = tuple[int, str]
 
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d)")
-_FLOAT = re.compile(r"(?<!\S)\d{1,15}\.\d*(?:[eE]\+?\d{1,2})?(?!\S)")
+_FLOAT = re.compile(r"(?<!\S)\d{1,15}\.(?:0*|\d*[eE]\+?\d{1,2})(?!\S)")
 
 
 def tidied(path: Path, kind: str, text: str) -> str:
@@ -34,6 +34,8 @@ def _clean(line: str) -> str:
     if '"' in line:
         return line
     if line[:1] in "0123456789+-.":
+        if "." not in line and "d" not in line.lower():
+            return line
         return _FLOAT.sub(_whole_if_whole, _FORTRAN_EXPONENT.sub("e", line))
     return " ".join(line.split())
 
