@@ -83,7 +83,7 @@ def assemble_free(
     table, entry = _product_table(space.element, rule, form.pairs, form.symmetric)
 
     def cell_matrices(sample: Sample) -> Array:
-        return kernels.contract(table, np.concatenate(form.factors(sample)))
+        return kernels.contract(table, np.concatenate(form.factors(sample))).T.copy()
 
     for cells, local in over_blocks(space, rule, cell_matrices):
         kernels.scatter_matrix(local, entry, space.dofs[cells], rows, csr, known, lift)

@@ -1,5 +1,7 @@
 """Compiled loops over a block of cells. Cells are the last axis, so that the loops vectorise."""
 
+import math
+
 import numpy as np
 
 from solvers.arrays import Array
@@ -47,6 +49,27 @@ def map_cells(
             x_eta[i] *= -reciprocal
             y_xi[i] *= -reciprocal
             x_xi[i] *= reciprocal
+    return out
+
+
+@kernel
+def map_segments(
+    points: Array, cells: Array, origins: Array, scales: Array, rule: Array, weights: Array
+) -> Array:
+    """As `map_cells`, for intervals or edges: each coordinate, the weight, and 1 / length."""
+    dimension = points.shape[1]
+    out = np.empty((dimension + 2, len(weights), len(cells)))
+    for i in range(len(cells)):
+        length = 0.0
+        for axis in range(dimension):
+            start = points[cells[i, 0], axis]
+            along = points[cells[i, 1], axis] - start
+            length = math.hypot(length, along)
+            for q in range(len(weights)):
+                out[axis, q, i] = start + along * (origins[0, i] + scales[i] * rule[0, q])
+        for q in range(len(weights)):
+            out[dimension, q, i] = weights[q] * scales[i] * length
+            out[dimension + 1, q, i] = 1.0 / length
     return out
 
 
@@ -183,7 +206,7 @@ def scatter_matrix(
 ) -> None:
     """Add cell matrices to the CSR arrays, and their products with known values to `lift`.
 
-    Entry (i, j) of a cell's matrix is `local[entry[i, j], cell]`.
+    Entry (i, j) of a cell's matrix is `local[cell, entry[i, j]]`.
     """
     indptr, indices, data = csr
     size, one = dofs.shape[1], np.uint64(1)
@@ -204,10 +227,10 @@ def scatter_matrix(
         for m in range(first, np.uint64(size)):
             i, row = order[m], np.uint32(columns[m])
             for n in range(first):
-                lift[row] += local[entry[i, order[n]], cell] * known[dofs[cell, order[n]]]
+                lift[row] += local[cell, entry[i, order[n]]] * known[dofs[cell, order[n]]]
             k = np.uint64(indptr[row])
             for n in range(first, np.uint64(size)):
                 while indices[k] != columns[n]:
                     k += one
-                data[k] += local[entry[i, order[n]], cell]
+                data[k] += local[cell, entry[i, order[n]]]
                 k += one

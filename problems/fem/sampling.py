@@ -9,7 +9,7 @@ import numpy as np
 from problems.fem import kernels
 from problems.fem.space import AXES, Space
 from problems.formulas import Formula, evaluate
-from problems.meshes.reference import INTERVAL, Element, Rule
+from problems.meshes.reference import Element, Rule
 from solvers.arrays import Array
 from solvers.threads import ordered_map
 
@@ -51,20 +51,11 @@ class Sample:
         if parts is not None:
             reference = origins[:, None] + scales * rule.points[:, :, None]
             self._own_table = space.element.tabulate(reference)
-        if space.element.shape is INTERVAL:
-            start, end = space.mesh.points[corners.T].transpose(0, 2, 1)
-            along = end - start
-            lengths = np.abs(along[0]) if len(along) == 1 else np.hypot(*along)
-            reference = origins + scales * rule.points.T
-            self.x = start[:, None] + along[:, None] * reference
-            self.weights = rule.weights[:, None] * (scales * lengths)
-            self.inverse = (1 / lengths)[None, None, None]
-        else:
-            geometry = kernels.map_cells(
-                space.mesh.points, corners, origins, scales, rule.points, rule.weights
-            )
-            self.x, self.weights = geometry[:2], geometry[2]
-            self.inverse = geometry[3:].reshape(2, 2, *self.weights.shape)
+        points, directions = space.mesh.points, len(rule.points)
+        mapping = kernels.map_segments if directions == 1 else kernels.map_cells
+        geometry = mapping(points, corners, origins, scales, rule.points, rule.weights)
+        self.x, self.weights = geometry[: points.shape[1]], geometry[points.shape[1]]
+        self.inverse = geometry[-(directions**2) :].reshape(directions, -1, *self.weights.shape)
 
     def evaluate(self, formulas: Sequence[Formula], **extra: Array) -> list[Array]:
         return evaluate(formulas, dict(zip(AXES, self.x, strict=False), **extra))

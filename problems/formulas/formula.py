@@ -166,8 +166,7 @@ class Scope:
 
     def read(self, text: FormulaText, key: str) -> Formula:
         try:
-            root = graph.substitute(parse(str(text), self._names), self._values)
-            _check_size_of_numbers(root)
+            root = _read(str(text), self._names, tuple(self._values.items()))
         except InputError as cause:
             raise InputError(f"{key}: in the formula {excerpt(text)}, {cause}") from None
         return Formula(root)
@@ -178,6 +177,13 @@ class Scope:
         value = self.read(text, key).constant
         require(value is not None, key, f"must be a number, not {excerpt(text)}")
         return float(value or 0)
+
+
+@lru_cache(maxsize=256)
+def _read(text: str, names: frozenset[str], values: tuple[tuple[str, Node], ...]) -> Node:
+    root = graph.substitute(parse(text, names), dict(values))
+    _check_size_of_numbers(root)
+    return root
 
 
 def _check_size_of_numbers(root: Node) -> None:

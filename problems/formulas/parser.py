@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection
-from functools import lru_cache, partial, reduce
+from functools import partial, reduce
 from typing import NoReturn
 
 from problems.formulas.graph import ONE, ZERO, Node, number, symbol, written
@@ -34,7 +34,6 @@ _END = ""
 UNDEFINED = "undefined"  # the value of a piecewise formula where none of its conditions holds
 
 
-@lru_cache(maxsize=256)
 def parse(text: str, names: frozenset[str] | None) -> Node:
     """The graph of a formula in the given names, or in any names if `names` is None."""
     if len(text) > MAX_LENGTH:

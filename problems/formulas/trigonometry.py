@@ -39,7 +39,7 @@ def _shifted_sine(x: Array, quarter_turns: float, out: Array) -> int:
 
 
 def _evaluate(x: Any, quarter_turns: float, fallback: Any) -> Any:
-    if np.size(x) >= _SHORT:
+    if getattr(x, "size", 1) >= _SHORT:
         flat, out = np.require(x, float, ["C", "W"]).ravel(), np.empty(x.size)
         if not _shifted_sine(flat, quarter_turns, out):
             return out.reshape(x.shape)

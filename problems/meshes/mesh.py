@@ -1,5 +1,6 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -32,7 +33,7 @@ class Mesh:
     def dimension(self) -> int:
         return self.points.shape[1]
 
-    @property
+    @cached_property
     def extent(self) -> float:
         """The longest side of the bounding box."""
         return float(np.ptp(self.points[self.cells[self.facets[:, 0]].ravel()], axis=0).max())

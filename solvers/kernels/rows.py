@@ -59,12 +59,10 @@ def absolute_product(matrix: Any, x: Array, out: Array, start: int, stop: int) -
 
 
 @kernel
-def add_product(
-    matrix: Any, x: Array, factor: float, base: Array, out: Array, start: int, stop: int
-) -> None:
-    """out = base + factor A x, for a matrix of any shape."""
+def add_product(matrix: Any, x: Array, base: Array, out: Array, start: int, stop: int) -> None:
+    """out = base + A x, for a matrix of any shape."""
     for i in range(start, stop):
-        out[i] = base[i] + factor * row_dot(matrix, i, x, False)
+        out[i] = base[i] + row_dot(matrix, i, x, False)
 
 
 @kernel

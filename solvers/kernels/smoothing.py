@@ -1,6 +1,6 @@
 """Gauss-Seidel within a range of rows and Jacobi between ranges, so that ranges run at once.
 
-Matrices are (indptr, indices, data) with sorted rows.
+Matrices are (indptr, indices, data), symmetric, and with sorted rows.
 """
 
 from typing import Any
@@ -12,10 +12,10 @@ from solvers.compiled import ordered_kernel
 
 
 @ordered_kernel
-def damped_inverse_diagonal(matrix: Any, out: Array, start: int, stop: int) -> None:
+def damped_inverse_diagonal(matrix: Any, out: Array, tied: Array, start: int, stop: int) -> None:
     """1 / diagonal, lowered in rows tied strongly to other ranges, so that sweeps converge.
 
-    This is the l1 smoother of Baker, Falgout, Kolev and Yang.
+    This is the l1 smoother of Baker, Falgout, Kolev and Yang. `tied` marks rows with any such tie.
     """
     indptr, indices, data = matrix
     for i in range(start, stop):
@@ -26,21 +26,41 @@ def damped_inverse_diagonal(matrix: Any, out: Array, start: int, stop: int) -> N
             elif not start <= indices[k] < stop:
                 outside += abs(data[k])
         out[i] = 1.0 / max(diagonal, 0.6 * (diagonal + outside))
+        tied[i] = outside != 0.0
 
 
 @ordered_kernel
 def forward_from_zero(
-    matrix: Any, weights: Array, b: Array, x: Array, start: int, stop: int
+    matrix: Any, weights: Array, b: Array, x: Array, residual: Array, start: int, stop: int
 ) -> None:
+    """The sweep, and its residual within the range: by symmetry, from the lower triangle alone."""
     indptr, indices, data = matrix
     first, one = np.uint64(start), np.uint64(1)
     for i in range(first, np.uint64(stop)):
-        value, k = b[i], np.uint64(indptr[i])
-        while indices[k] < i:  # the diagonal entry ends the loop
-            if indices[k] >= first:
-                value -= data[k] * x[indices[k]]
+        value, begin = b[i], np.uint64(indptr[i])
+        while indices[begin] < first:  # the diagonal entry ends both loops
+            begin += one
+        k = begin
+        while indices[k] < i:
+            value -= data[k] * x[indices[k]]
             k += one
-        x[i] = value * weights[i]
+        x[i] = new = value * weights[i]
+        residual[i] = value - data[k] * new
+        while begin < k:
+            residual[indices[begin]] -= data[begin] * new
+            begin += one
+
+
+@ordered_kernel
+def residual_between_ranges(
+    matrix: Any, tied: Array, x: Array, residual: Array, start: int, stop: int
+) -> None:
+    indptr, indices, data = matrix
+    for i in range(start, stop):
+        if tied[i]:
+            for k in range(indptr[i], indptr[i + 1]):
+                if not start <= indices[k] < stop:
+                    residual[i] -= data[k] * x[indices[k]]
 
 
 @ordered_kernel

@@ -26,14 +26,18 @@ _LARGEST_FACTORED = 50_000
 class _GaussSeidel:
     def __init__(self, matrix: Matrix) -> None:
         self._matrix, self._size = storage(matrix), matrix.shape[0]
-        self._weights = np.empty(self._size)
-        over_rows(smoothing.damped_inverse_diagonal, self._size, self._matrix, self._weights)
+        self._weights, self._tied = np.empty(self._size), np.empty(self._size, bool)
+        self._run(smoothing.damped_inverse_diagonal, self._weights, self._tied)
 
-    def before(self, b: Array, out: Array) -> None:
-        over_rows(smoothing.forward_from_zero, self._size, self._matrix, self._weights, b, out)
+    def _run(self, kernel: Callable[..., None], *vectors: Array) -> None:
+        over_rows(kernel, self._size, self._matrix, *vectors)
+
+    def before(self, b: Array, x: Array, residual: Array) -> None:
+        self._run(smoothing.forward_from_zero, self._weights, b, x, residual)
+        self._run(smoothing.residual_between_ranges, self._tied, x, residual)
 
     def after(self, b: Array, x: Array, out: Array) -> None:
-        over_rows(smoothing.backward, self._size, self._matrix, self._weights, b, x, out)
+        self._run(smoothing.backward, self._weights, b, x, out)
 
 
 class _IncompleteCholesky:
@@ -45,8 +49,9 @@ class _IncompleteCholesky:
         self._matrix = matrix
         self._apply = incomplete.cholesky(LinearSystem(matrix, np.zeros(matrix.shape[0])), [])
 
-    def before(self, b: Array, out: Array) -> None:
-        out[:] = self._DAMPING * self._apply(b)
+    def before(self, b: Array, x: Array, residual: Array) -> None:
+        x[:] = self._DAMPING * self._apply(b)
+        residual[:] = b - self._matrix @ x
 
     def after(self, b: Array, x: Array, out: Array) -> None:
         out[:] = x + self._DAMPING * self._apply(b - self._matrix @ x)
@@ -57,21 +62,20 @@ class _Level:
         restriction = prolongation.T.tocsr()
         self.coarse_matrix = _galerkin_product(restriction, matrix, prolongation)
         self._smoother = (_IncompleteCholesky if stretched else _GaussSeidel)(matrix)
-        self._matrix, self._up, self._down = map(storage, (matrix, prolongation, restriction))
+        self._up, self._down = storage(prolongation), storage(restriction)
         self._x, self._work = np.empty((2, matrix.shape[0]))
         self._coarse_rhs, self._zeros = np.zeros((2, prolongation.shape[1]))
 
     def descend(self, b: Array) -> Array:
         """Smooth, and return the residual on the next coarser level."""
-        self._smoother.before(b, self._x)
-        over_rows(add_product, len(b), self._matrix, self._x, -1.0, b, self._work)
+        self._smoother.before(b, self._x, self._work)
         coarse = self._coarse_rhs
-        over_rows(add_product, len(coarse), self._down, self._work, 1.0, self._zeros, coarse)
+        over_rows(add_product, len(coarse), self._down, self._work, self._zeros, coarse)
         return coarse
 
     def ascend(self, b: Array, correction: Array) -> Array:
         """Add the coarse correction and smooth. The result is overwritten by the next cycle."""
-        over_rows(add_product, len(b), self._up, correction, 1.0, self._x, self._x)
+        over_rows(add_product, len(b), self._up, correction, self._x, self._x)
         self._smoother.after(b, self._x, self._work)
         return self._work
 
