@@ -1,6 +1,7 @@
 """A finite element solution in a result: its errors, and the arrays that its files are made of."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -36,9 +37,15 @@ def record_solution(
     typical = norm(errors.true_at_nodes) / space.size**0.5
     result.facts["unresolved"] = bool(errors.root_mean_square > 0.3 * typical)
     if space.mesh.dimension == 1 and space.size < 2 * _CURVE_POINTS:
-        ticks = np.linspace(space.nodes[0, 0], space.nodes[-1, 0], _CURVE_POINTS + 1)
-        sample = Sample(Space.on(grid([ticks], "interval"), 1), gauss(INTERVAL, 1), slice(None))
-        result.arrays["curve"] = np.vstack([sample.x[0], true.in_cells(sample)[0]]).T
+        result.arrays["curve"] = _curve(true, space.nodes[0, 0], space.nodes[-1, 0])
+
+
+@lru_cache(maxsize=16)
+def _curve(true: TrueSolution, left: float, right: float) -> Array:
+    """The true solution at enough points to draw it."""
+    mesh = grid([np.linspace(left, right, _CURVE_POINTS + 1)], "interval")
+    sample = Sample(Space.on(mesh, 1), gauss(INTERVAL, 1), slice(None))
+    return np.column_stack([sample.x[0, 0], true.in_cells(sample)[0][0]])
 
 
 def field_of(arrays: Mapping[str, Array], facts: Mapping[str, Any]) -> Field | None:

@@ -36,7 +36,8 @@ def check_equation(equation: Equation, mesh: Mesh, load_by_quadrature: bool) -> 
     space, vertices, inside = _survey(mesh)
     diffusion = equation.diffusion(**inside)
     require_sign(diffusion, inside, "problem.diffusion")
-    require_sign(space.interpolate(equation.diffusion), vertices, "problem.diffusion")
+    if equation.diffusion.constant is None:
+        require_sign(space.interpolate(equation.diffusion), vertices, "problem.diffusion")
     reaction = finite_values(equation.reaction, inside, "problem.reaction")
     _require_no_poles(equation, space)
     sides = equation.sides.on(mesh)
@@ -44,7 +45,8 @@ def check_equation(equation: Equation, mesh: Mesh, load_by_quadrature: bool) -> 
         size = np.abs(finite_values(equation.exact, inside, "problem.exact")).max()
         for node in np.flatnonzero(~np.isfinite(space.interpolate(equation.exact)))[:1]:
             raise InputError(f"problem.exact: is not finite at {describe_point(mesh.points[node])}")
-        _check_against_exact(equation, mesh, size, float(diffusion.max()))
+        if equation.given_source or any(side.given for side, _ in sides):
+            _check_against_exact(equation, mesh, size, float(diffusion.max()))
     finite_values(equation.source, inside, equation.source_key)
     for side, facets in sides:
         if side.given:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -22,13 +23,15 @@ _RELATIVE_ACCURACY = 1e-7
 @dataclass(frozen=True)
 class TrueSolution:
     at_nodes: Callable[[Space], Array]
-    in_cells: Callable[[Sample], Sequence[Array]]  # the values, then each derivative if it has them
+    in_cells: Callable[[Sample], Sequence[Array]]  # the values, then each derivative
     jumps: bool = False
+    has_gradient: bool = True
 
-    @classmethod
-    def of(cls, exact: Formula, dimension: int) -> "TrueSolution":
+    @staticmethod
+    @lru_cache(maxsize=16)
+    def of(exact: Formula, dimension: int) -> "TrueSolution":
         formulas = [exact, *(exact.diff(axis) for axis in AXES[:dimension])]
-        return cls(
+        return TrueSolution(
             lambda space: space.interpolate(exact),
             lambda sample: sample.evaluate(formulas),
             exact.has_branches,
@@ -84,7 +87,7 @@ def _squared_errors(
     cell = measure / len(space.dofs)
     width = cell ** (1 / space.mesh.dimension) / space.element.degree
     noise = 100 * (EPSILON * np.abs(u).max()) ** 2 / _RELATIVE_ACCURACY * cell
-    components = len(integrand(Sample(space, gauss(space.element.shape, 2), slice(0, 1))))
+    components = 2 if true.has_gradient else 1
     floor = np.array([noise, noise / width**2][:components])
     result = integrate(
         space, integrand, components, Accuracy(_RELATIVE_ACCURACY, floor, true.jumps)

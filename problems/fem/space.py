@@ -1,12 +1,12 @@
 """A finite element space: a mesh, an element and the numbers of its degrees of freedom."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from problems.formulas import Formula
-from problems.meshes.mesh import Mesh
+from problems.meshes.mesh import SMALL_MESH, Mesh
 from problems.meshes.numbering import number_nodes, vertices_to_nodes
 from problems.meshes.reference import INTERVAL, Element, lagrange
 from solvers.arrays import Array, Matrix
@@ -22,10 +22,9 @@ class Space:
     dofs: Array  # (cell, local node)
     size: int
 
-    @classmethod
-    def on(cls, mesh: Mesh, degree: int) -> "Space":
-        element = lagrange(mesh.shape, degree)
-        return cls(mesh, element, *number_nodes(mesh, element))
+    @staticmethod
+    def on(mesh: Mesh, degree: int) -> "Space":
+        return (_remembered_space if len(mesh.cells) <= SMALL_MESH else _new_space)(mesh, degree)
 
     def from_vertices(self) -> Matrix:
         return vertices_to_nodes(self.mesh, self.element, self.dofs, self.size)
@@ -78,6 +77,14 @@ class Space:
             settled = np.abs(near - nearer) <= 1e-5 * np.maximum(np.abs(inside), np.abs(nearer))
             vanishes = np.abs(nearer) < np.abs(near) / 2
         return np.where(settled, np.where(vanishes, 0.0, nearer), np.nan)
+
+
+def _new_space(mesh: Mesh, degree: int) -> Space:
+    element = lagrange(mesh.shape, degree)
+    return Space(mesh, element, *number_nodes(mesh, element))
+
+
+_remembered_space = lru_cache(maxsize=64)(_new_space)
 
 
 def values_at(formula: Formula, points: Array) -> Array:

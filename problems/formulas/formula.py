@@ -129,7 +129,8 @@ def evaluate(formulas: Sequence[Formula], variables: Mapping[str, Any]) -> list[
                 values[node] = node.value
             else:
                 values[node] = math.nan if node.value == UNDEFINED else variables[node.value]
-    shape = np.broadcast(*variables.values()).shape if variables else ()
+    shapes = {getattr(value, "shape", ()) for value in variables.values()}
+    shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
     return [
         value if getattr(value, "shape", None) == shape else np.full(shape, value)
         for value in (values[root] for root in roots)

@@ -7,6 +7,9 @@ import numpy as np
 from problems.meshes.reference import SHAPE_BY_VERTICES, Shape
 from solvers.arrays import Array, Matrix
 
+# Meshes of up to this many cells, and their spaces, are kept for the next case of a sweep.
+SMALL_MESH = 2000
+
 
 @dataclass(frozen=True, eq=False)
 class Mesh:

@@ -9,7 +9,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from problems.meshes.grids import grid
-from problems.meshes.mesh import Mesh
+from problems.meshes.mesh import SMALL_MESH, Mesh
 from problems.meshes.numbering import refine
 from problems.reading import meshes as mesh_files
 from solvers.arrays import Array
@@ -82,10 +82,12 @@ class Uniform(MeshSettings):
             require(first > narrowest, "mesh.n", f"{cause}; lower mesh.n or mesh.grading")
 
     def build(self, region: Region) -> Mesh:
-        return grid(self._axes(region), self.cell)
+        is_small = self.cell_count(region)[0] <= SMALL_MESH
+        return _remembered_grid(self, region) if is_small else grid(self._axes(region), self.cell)
 
     def survey(self, region: Region) -> Mesh:
-        return _survey_grid(region.box)
+        n = 240 if len(region.box) == 1 else 40
+        return _remembered_grid(Uniform(n=n, cell="quad"), Region(region.box))
 
     def cell_count(self, region: Region) -> tuple[float, str]:
         if len(region.box) == 1:
@@ -99,9 +101,9 @@ class Uniform(MeshSettings):
         return self.n
 
 
-@lru_cache(maxsize=8)
-def _survey_grid(box: Box) -> Mesh:
-    return Uniform(n=240 if len(box) == 1 else 40, cell="quad").build(Region(box))
+@lru_cache(maxsize=32)
+def _remembered_grid(settings: Uniform, region: Region) -> Mesh:
+    return grid(settings._axes(region), settings.cell)
 
 
 @dataclass(frozen=True, kw_only=True)

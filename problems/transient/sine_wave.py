@@ -64,9 +64,13 @@ def true_solution(equation: Evolution) -> TrueSolution | None:
     ):
         return None
 
-    def values(x: Array) -> list[Array]:
-        return (
-            entropy_solution(x, time) if epsilon < _LEAST_VISCOSITY else cole_hopf(x, time, epsilon)
-        )
+    inviscid = epsilon < _LEAST_VISCOSITY
 
-    return TrueSolution(lambda space: values(space.nodes[:, 0])[0], lambda s: values(s.x[0]))
+    def values(x: Array) -> list[Array]:
+        return entropy_solution(x, time) if inviscid else cole_hopf(x, time, epsilon)
+
+    return TrueSolution(
+        lambda space: values(space.nodes[:, 0])[0],
+        lambda sample: values(sample.x[0]),
+        has_gradient=not inviscid or time < 1,
+    )
