@@ -57,7 +57,7 @@ def _convergences(series: Series) -> dict[str, Convergence]:
         found += [estimates.estimate_errors(series, norm, f"{norm}_estimate") for norm in NORMS[:2]]
     found += [convergence(series, norm) for norm in NORMS]
     for one in found:
-        for record in (*one.at_rounding, *one.solver_limited):
+        for record in (record for record in series.solved if record not in one.levels):
             record.facts.setdefault("left_out", []).append(one.norm)
     return {one.norm: one for one in found if one.levels or one.at_rounding or one.solver_limited}
 

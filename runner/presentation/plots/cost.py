@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from runner.analysis.records import Record, Series, brief
 from runner.presentation.plots.charts import (
     COLOURS,
+    MOST_LINES,
     MOST_PANELS,
     Drawing,
     Line,
@@ -30,14 +31,19 @@ def drawings(run: StoredRun) -> Iterator[Drawing]:
     if not levelled:
         yield from _across_sweep([series for series in run.series if len(series.records) == 1])
         return
-    groups = facets(levelled, lambda series: series.keys)
+    groups, which = facets(levelled, lambda series: series.keys), ""
+    if 2 * len(groups) > MOST_PANELS:
+        groups = facets(spread(levelled, MOST_LINES), lambda series: series.keys)
+        which = f" {MOST_LINES} of the {len(levelled):,} series, evenly chosen."
     if any("history" in record.files for series in levelled for record in series.records):
         panels = [
             _panel(t, m, "dofs", c, "unknowns", name)
             for t, m in groups
             for c, name in _QUANTITIES.items()
         ]
-        yield from draw("iterations_vs_size", "Iterations and solve time against the size.", panels)
+        yield from draw(
+            "iterations_vs_size", f"Iterations and time against the size.{which}", panels
+        )
     first = levelled[0].solved[0]
     if first.facts.get("corners", 2) > 2 or "steps" in first.row:
         error, name = (
@@ -49,7 +55,7 @@ def drawings(run: StoredRun) -> Iterator[Drawing]:
         panels = [
             _panel(t, m, x, error, xlabel, name) for t, m in groups for x, xlabel in axes.items()
         ]
-        yield from draw("error_vs_cost", "The error against what it cost.", panels)
+        yield from draw("error_vs_cost", f"The error against what it cost.{which}", panels)
 
 
 def _value(record: Record, column: str) -> float:
