@@ -1,6 +1,7 @@
 """What the runner itself costs: per case, in parallel, and at start-up."""
 
 import tempfile
+from itertools import product
 
 from measuring import PEERS, in_turn, meshsweep, python, require_same, row
 
@@ -14,18 +15,18 @@ TINY = {
 def overhead():
     hydra = python(PEERS / "with_hydra.py", "-m", f"+value=range({HYDRA_JOBS})")
     per_job = hydra.seconds / HYDRA_JOBS
-    for name, (*fixed, key) in TINY.items():
+    # Small sweeps go first: deleting a large one's files slows the file system for a while.
+    for count, (name, (*fixed, key)) in product((2_000, 20_000), TINY.items()):
         meshsweep(*fixed, "output.report=false")
-        for count in (2_000, 20_000):
-            run = meshsweep("-m", *fixed, f"{key}=range({count})", "output.report=false")
-            require_same("cases solved", sum(r["status"] == "ok" for r in run.rows), count, 0)
-            per_case = run.seconds / count
-            row(
-                f"{count:,} tiny {name}, per case",
-                f"{per_case * 1e3:.2f} ms, {run.mebibytes / count * 1024:.0f} KiB",
-                f"empty Hydra job: {per_job * 1e3:.0f} ms",
-                f"{per_job / per_case:.0f} times as fast",
-            )
+        run = meshsweep("-m", *fixed, f"{key}=range({count})", "output.report=false")
+        require_same("cases solved", sum(r["status"] == "ok" for r in run.rows), count, 0)
+        per_case = run.seconds / count
+        row(
+            f"{count:,} tiny {name}, per case",
+            f"{per_case * 1e3:.2f} ms, {run.mebibytes / count * 1024:.0f} KiB",
+            f"empty Hydra job: {per_job * 1e3:.0f} ms",
+            f"{per_job / per_case:.0f} times as fast",
+        )
 
 
 def workers():
