@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from problems.algebraic.systems import AlgebraicProblem
+from problems.algebraic.systems import EQUATION, AlgebraicProblem
 from problems.base import Method, Problem, Result, Statement
 from problems.meshes.settings import Uniform
 from solvers.arrays import EPSILON
@@ -37,7 +37,7 @@ class _CustomSystem(AlgebraicProblem):
         return _as_system(self.build())
 
     def statement(self) -> Statement:
-        return Statement("<mi>A</mi><mi>x</mi><mo>=</mo><mi>b</mi>")
+        return Statement(EQUATION)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +67,7 @@ class CustomDiscretisation(Problem):
         return result
 
     def statement(self) -> Statement:
-        return _CustomSystem(self.function).statement()
+        return Statement(EQUATION)
 
 
 def problem_from(value: Any) -> Problem:

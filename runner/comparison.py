@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from runner.analysis.records import COLUMNS, Record
-from runner.config.layers import TARGET
+from runner.config.layers import TARGET, dotted
 from runner.config.targets import OURS
 from runner.storage.run import StoredRun
 
@@ -47,7 +47,7 @@ def compare(first: StoredRun, second: StoredRun) -> Differences:
             if not _agree(old, new, _slack(a, column, exact)):
                 differences.results.append(f"{_name(a)}: {column}: {_text(old)} -> {_text(new)}")
     keys = ("packages", "code", "git", "machine")
-    old, new = (_flat({key: run.manifest.get(key) for key in keys}) for run in (first, second))
+    old, new = (dotted({key: run.manifest.get(key) for key in keys}) for run in (first, second))
     differences.environment = list(_changes(old, new))
     return differences
 
@@ -77,18 +77,9 @@ def _paired(
 
 
 def _settings(record: Record) -> dict[str, Any]:
-    flat = _flat(record.case.settings)
+    flat = dotted(record.case.settings)
     ours = [key for key, value in flat.items() if key.endswith(TARGET) and value.startswith(OURS)]
     return dict(record.case.options) | {key: flat[key] for key in flat if key not in ours}
-
-
-def _flat(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for key, value in tree.items():
-        flat |= (
-            _flat(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {prefix + key: value}
-        )
-    return flat
 
 
 def _changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[str]:

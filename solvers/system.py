@@ -14,6 +14,8 @@ from solvers.errors import NotApplicable, require
 from solvers.kernels import banded, rows, tridiagonal
 from solvers.threads import over_rows
 
+PENALTY = 1e15  # on the diagonal of a Dirichlet row, in space and in time
+
 
 @dataclass(frozen=True)
 class Hierarchy:

@@ -21,7 +21,7 @@ from solvers.direct.driver import DirectSolver
 from solvers.errors import require
 from solvers.system import LinearSystem
 
-_EQUATION = "<mi>A</mi><mi>x</mi><mo>=</mo><mi>b</mi>"
+EQUATION = "<mi>A</mi><mi>x</mi><mo>=</mo><mi>b</mi>"
 
 
 class AlgebraicProblem(Problem):
@@ -84,7 +84,7 @@ class Random(_Generated):
         remark = (
             "A is uniformly random in [0, 1), plus the weight on its diagonal; so is b, without."
         )
-        return Statement(_EQUATION, {"size": self.size, "weight": self.weight}, (remark,))
+        return Statement(EQUATION, {"size": self.size, "weight": self.weight}, (remark,))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -106,7 +106,7 @@ class Tridiagonal(_Generated):
 
     def statement(self) -> Statement:
         remark = "A has the diagonals (−1, 2 + α, −1), and b is uniformly random in [0, 1)."
-        return Statement(_EQUATION, {"size": self.size, "α": self.alpha}, (remark,))
+        return Statement(EQUATION, {"size": self.size, "α": self.alpha}, (remark,))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -143,4 +143,4 @@ class GivenMatrix(AlgebraicProblem):
             return f"read from {value.name}" if isinstance(value, Path) else "given in the study"
 
         rhs = "A times ones" if self.rhs is None else origin(self.rhs)
-        return Statement(_EQUATION, remarks=(f"A is {origin(self.matrix)}, and b is {rhs}.",))
+        return Statement(EQUATION, remarks=(f"A is {origin(self.matrix)}, and b is {rhs}.",))

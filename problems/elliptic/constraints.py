@@ -10,9 +10,7 @@ from problems.fem.assembly import BilinearForm, assemble, assemble_free
 from problems.fem.space import Space
 from solvers.arrays import Array, Matrix
 from solvers.kernels.products import submatrix
-from solvers.system import Hierarchy, LinearSystem, storage
-
-PENALTY = 1e15
+from solvers.system import PENALTY, Hierarchy, LinearSystem, storage
 
 
 class Constrained:

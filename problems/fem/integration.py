@@ -32,6 +32,14 @@ class Accuracy:
     floor: float | Array = 0.0  # per cell, and per component if an array: the integrand's noise
     jumps: bool = False  # a jump shows in no cell's size, so then every cell is checked
 
+    @property
+    def alike(self) -> bool:
+        """A scalar floor marks components of one kind, as in a load; others each have a scale."""
+        return np.isscalar(self.floor)
+
+    def size(self, values: Array) -> Array:
+        return np.abs(values).sum(axis=0, keepdims=True) if self.alike else np.abs(values)
+
 
 @dataclass(frozen=True)
 class Integrals:
@@ -50,13 +58,12 @@ def accurate_rule(space: Space) -> Rule:
 
 def integrate(space: Space, integrand: Integrand, components: int, accuracy: Accuracy) -> Integrals:
     rule, count = accurate_rule(space), len(space.dofs)
-    alike = np.isscalar(accuracy.floor)
     values = np.empty((components, count))
-    sizes = np.empty((1 if alike else components, count))
+    sizes = np.empty((1 if accuracy.alike else components, count))
 
     def fill(sample: Sample) -> None:
         values[:, sample.cells] = block = integrand(sample)
-        sizes[:, sample.cells] = _size(block, alike)
+        sizes[:, sample.cells] = accuracy.size(block)
 
     list(over_blocks(space, rule, fill))
     with np.errstate(all="ignore"):
@@ -69,10 +76,6 @@ def integrate(space: Space, integrand: Integrand, components: int, accuracy: Acc
             values[:, cells], unsettled = subdivision.run(cells)
             doubt += unsettled
     return Integrals(values, doubt, bool(len(rough)))
-
-
-def _size(values: Array, alike: bool) -> Array:
-    return np.abs(values).sum(axis=0, keepdims=True) if alike else np.abs(values)
 
 
 def _spread_over_domain(space: Space) -> Array | slice:
@@ -100,14 +103,12 @@ class _Subdivision:
         self._accuracy, self._values = accuracy, values
         self._shape = space.element.shape
         self._witness = _end_to_end_rule() if accuracy.jumps and self._shape is INTERVAL else None
-        # A scalar floor marks components of one kind, as in a load; others each have their scale.
-        self._alike = np.isscalar(accuracy.floor)
-        some = _size(values[:, _spread_over_domain(space)], self._alike)
+        some = accuracy.size(values[:, _spread_over_domain(space)])
         typical = np.partition(some, some.shape[1] // 2, axis=1)[:, some.shape[1] // 2, None]
         self._slack = accuracy.relative * typical + np.reshape(accuracy.floor, (-1, 1))
 
     def _tolerance(self, values: Array) -> Array:
-        return self._accuracy.relative * _size(values, self._alike) + self._slack
+        return self._accuracy.relative * self._accuracy.size(values) + self._slack
 
     def _on(self, rule: Rule, cells: Array, parts: tuple[Array, Array] | None = None) -> Array:
         return self._integrand(Sample(self._space, rule, cells, parts))
@@ -163,7 +164,7 @@ class _Subdivision:
             if depth < 3:  # later, it is overflow next to a singularity, and ends the series
                 total[:, owner[unfinite]] = np.nan
             going[owner[unfinite]] = False
-            allowed = tolerance[:, owner] + self._accuracy.relative * _size(coarse, self._alike)
+            allowed = tolerance[:, owner] + self._accuracy.relative * self._accuracy.size(coarse)
             live = going[owner]
             rough = live & (gap > allowed).any(axis=0)
             np.add.at(total.T, owner[live], correction.T[live])

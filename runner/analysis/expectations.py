@@ -6,15 +6,22 @@ from dataclasses import replace
 from typing import Any
 
 from runner.analysis.findings import Finding
-from runner.analysis.records import COLUMNS, LEADING_COLUMNS, Record, Row, Series, brief
+from runner.analysis.records import (
+    COLUMNS,
+    LEADING_COLUMNS,
+    LEVEL_COLUMNS,
+    Record,
+    Row,
+    Series,
+    brief,
+)
 from runner.config.catalog import normalised
-from runner.config.layers import CHOOSERS, GROUPS
+from runner.config.layers import CHOOSERS, GROUPS, dotted
 from runner.config.plan import Case, Expectation, shown
 from runner.config.schema import convert
 from solvers.errors import InputError, require, suggestion
 
 _SUMMARY_COLUMNS = ("order_mean", "order_fit")
-_LEVEL_COLUMNS = ("n", "refine", "file")
 
 
 def read(entries: Sequence[Any], cases: Sequence[Case]) -> list[Expectation]:
@@ -23,7 +30,7 @@ def read(entries: Sequence[Any], cases: Sequence[Case]) -> list[Expectation]:
     for index, entry in enumerate(entries):
         key = f"expect[{index}]"
         one = convert(entry, Expectation, key)
-        one = replace(one, where=_dotted(one.where), value=_number_if_possible(one.value))
+        one = replace(one, where=dotted(one.where), value=_number_if_possible(one.value))
         if one.column not in (*known, *_SUMMARY_COLUMNS):
             raise InputError(
                 f"{key}.column: unknown column '{one.column}'; {suggestion(one.column, known)}"
@@ -39,15 +46,6 @@ def read(entries: Sequence[Any], cases: Sequence[Case]) -> list[Expectation]:
         require(min(one.atol or 0, one.rtol or 0) >= 0, key, "a tolerance cannot be negative")
         expectations.append(one)
     return expectations
-
-
-def _dotted(where: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for key, value in where.items():
-        flat |= (
-            _dotted(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
-        )
-    return flat
 
 
 def _is_number(value: Any) -> bool:
@@ -72,11 +70,11 @@ def _same(actual: Any, wanted: Any) -> bool:
 
 
 def _is_setting(key: str) -> bool:
-    return key in _LEVEL_COLUMNS or CHOOSERS.get(key, key).split(".")[0] in GROUPS
+    return key in LEVEL_COLUMNS or CHOOSERS.get(key, key).split(".")[0] in GROUPS
 
 
 def _of_case(case: Case, key: str) -> Any:
-    if key in _LEVEL_COLUMNS:
+    if key in LEVEL_COLUMNS:
         return case.level.get(key)
     value = case.labels.get(key)
     return case.setting(key) if value is None else value

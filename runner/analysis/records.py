@@ -15,9 +15,11 @@ ESTIMATES = ("l2_estimate", "h1_estimate")
 FUNCTIONALS = ("energy", "integral")
 
 LEADING_COLUMNS = ("case_id", "problem", "solver")
+LEVEL_COLUMNS = ("n", "refine", "file")
 ALWAYS_PRESENT = ("status", "dofs", "message", "cached", "series")
 COLUMNS = (
-    *("n", "refine", "file", "h", "dofs", "status", "iterations", "residual", "steps", "dt"),
+    *LEVEL_COLUMNS,
+    *("h", "dofs", "status", "iterations", "residual", "steps", "dt"),
     *(f"{kind}_{norm}" for norm in (*NORMS, *ESTIMATES) for kind in ("error", "order")),
     *("error_time_estimate", "order_time", "total_variation"),
     *(c for f in FUNCTIONALS for c in (f, f"{f}_extrapolated", f"{f}_gci", f"order_{f}_estimate")),

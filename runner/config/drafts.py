@@ -122,14 +122,10 @@ class Drafter:
             return assignment.refusal(f"the problem {problems} does not use the group '{group}'")
         key = assignment.path[1]
         keys = {name for target in options.values() for name in target.keys}
-        owners = [f"{group}={name}" for name in self._owners(group, key)]
-        hint = (
-            f"it belongs to {', '.join(owners)}"
-            if owners
-            else suggestion(key, keys)
-            if keys
-            else "it has none"
-        )
+        if owners := self._owners(group, key):
+            hint = "it belongs to " + ", ".join(f"{group}={name}" for name in owners)
+        else:
+            hint = suggestion(key, keys) if keys else "it has none"
         return assignment.refusal(f"{group}={','.join(options)} has no key '{key}'; {hint}")
 
     def _owners(self, group: str, key: str) -> list[str]:

@@ -11,9 +11,8 @@ from typing import Any
 from problems.reading.text import read_bytes
 from runner.config import user_code
 from runner.config.layers import TARGET
+from runner.config.plan import INPUTS
 from runner.config.targets import OURS, Bound
-
-FOLDER = "inputs"
 
 
 class Inputs:
@@ -28,7 +27,7 @@ class Inputs:
             digest = hashlib.sha256()
             for data in files.values():
                 digest.update(hashlib.sha256(data).digest())
-            folder = f"{FOLDER}/{digest.hexdigest()[:16]}"
+            folder = f"{INPUTS}/{digest.hexdigest()[:16]}"
             self.contents |= {f"{folder}/{name}": data for name, data in files.items()}
             self._names[path] = f"{folder}/{path.name}"
         return self._names[path]

@@ -118,3 +118,19 @@ def looked_up(settings: Any, path: tuple[str, ...] | list[str]) -> Any:
     for part in path:
         settings = settings.get(part) if isinstance(settings, Mapping) else None
     return settings
+
+
+def dotted(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested mappings as one, with dotted keys."""
+    flat: dict[str, Any] = {}
+    for key, value in tree.items():
+        if isinstance(value, Mapping):
+            flat |= dotted(value, f"{prefix}{key}.")
+        else:
+            flat[prefix + key] = value
+    return flat
+
+
+def function_name(target: str) -> str:
+    """The last part of `file.function` or `folder/file.py:function`."""
+    return target.replace(":", ".").rpartition(".")[2]

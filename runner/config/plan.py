@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from runner.config.layers import CHOOSERS, TARGET, looked_up
+from runner.config.layers import CHOOSERS, TARGET, function_name, looked_up
 from runner.config.sections import LocalExecutor, Output
+
+INPUTS = "inputs"  # the folder of a run that paths in settings lead into
 
 Settings = Mapping[str, Mapping[str, Any]]
 
@@ -29,13 +31,13 @@ class Case:
 
 def shown(value: Any) -> Any:
     """A setting in one cell: files and users' functions by their names."""
-    if isinstance(value, str) and value.startswith("inputs/"):
+    if isinstance(value, str) and value.startswith(f"{INPUTS}/"):
         return value.rpartition("/")[2]
     if isinstance(value, Mapping):
         items = ", ".join(f"{key}: {shown(item)}" for key, item in value.items() if key[0] != "_")
         if TARGET not in value:
             return f"{{{items}}}"
-        name = value[TARGET].replace(":", ".").rpartition(".")[2]
+        name = function_name(value[TARGET])
         return f"{name}({items})" if items else name
     return (
         f"[{', '.join(str(shown(item)) for item in value)}]" if isinstance(value, list) else value

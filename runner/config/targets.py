@@ -11,7 +11,7 @@ from typing import Any
 
 from problems.custom import CustomDiscretisation, problem_from
 from runner.config import user_code
-from runner.config.layers import TARGET
+from runner.config.layers import TARGET, function_name
 from runner.config.schema import REQUIRED, FunctionSettings, Key, complete, keys_of
 from solvers.custom import CustomIteration, CustomSolve
 from solvers.errors import InputError, excerpt, require, suggestion
@@ -32,7 +32,7 @@ class Target:
 
     @property
     def name(self) -> str:
-        return self.text.replace(":", ".").rpartition(".")[2]
+        return function_name(self.text)
 
     def bind(self, values: Mapping[str, Any], where: str) -> "Bound":
         converted = complete(self.keys, values, where)

@@ -4,11 +4,17 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from runner.analysis.records import FUNCTIONALS, NODAL_NORMS, Row, brief, varying_keys
+from runner.analysis.records import (
+    FUNCTIONALS,
+    LEVEL_COLUMNS,
+    NODAL_NORMS,
+    Row,
+    brief,
+    varying_keys,
+)
 from runner.config.study import LEVEL_KEYS
 from runner.storage.run import StoredRun
 
-_LEVELS = ("n", "refine", "file")
 _REASONS = (
     "symmetric",
     "diagonally_dominant",
@@ -86,7 +92,7 @@ def run_tables(run: StoredRun) -> list[Table]:
     if not any(record.case.level for record in run.records):
         wanted = ["dofs", "status", "iterations", "residual", "error_max", "time_solve", *_REASONS]
         return [_comparison(rows, keys or ["solver"], wanted)] if rows else []
-    level = [*_LEVELS, *(["time.dt"] if run.manifest["series_in_time"] else [])]
+    level = [*LEVEL_COLUMNS, *(["time.dt"] if run.manifest["series_in_time"] else [])]
     in_time = ["error_time_estimate", "order_time"]
     errors = [*_with_orders("l2", "h1", "max", "l2_estimate", "h1_estimate"), *in_time]
     errors = [

@@ -7,7 +7,7 @@ from dataclasses import asdict, replace
 
 from problems.reading.text import file_error, read_bytes
 from runner.config import yaml_files
-from runner.config.plan import Expectation, Plan
+from runner.config.plan import INPUTS, Expectation, Plan
 from runner.config.planning import check_name, read_sections
 from runner.storage.run import StoredRun, read_cases
 
@@ -42,7 +42,7 @@ def stored_plan(run: StoredRun, overrides: Sequence[str]) -> Plan:
 
 
 def _verified(run: StoredRun, name: str, digest: str) -> bytes:
-    if not name.startswith("inputs/") or ".." in re.split(r"[/\\]", name):
+    if not name.startswith(f"{INPUTS}/") or ".." in re.split(r"[/\\]", name):
         raise file_error(run.path / "manifest.json", f"the input {name} lies outside inputs/")
     data = read_bytes(run.path / name)
     if hashlib.sha256(data).hexdigest() != digest:

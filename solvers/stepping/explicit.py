@@ -9,8 +9,8 @@ from solvers.compiled import kernel, ordered_kernel
 from solvers.kernels.tridiagonal import linear_recurrence
 from solvers.stepping.program import run
 from solvers.stepping.semidiscrete import Semidiscrete
+from solvers.system import PENALTY
 
-_PENALTY = 1e15
 _STATE, _PLACE, _CLOCK = range(3)  # the flux's input registers
 
 
@@ -53,7 +53,7 @@ def _constrained_mass(system: Semidiscrete) -> tuple[Array, Array]:
     couplings = np.zeros((len(system.fixed), 2 * width + 1))
     for node, coupling in zip(system.fixed, couplings, strict=True):
         if system.treatment == "penalty":
-            coupling[width] = _PENALTY * mass[node, width]
+            coupling[width] = PENALTY * mass[node, width]
             mass[node, width] += coupling[width]
             continue
         for offset in range(-width, width + 1) if system.treatment != "replace" else ():
