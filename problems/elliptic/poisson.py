@@ -114,7 +114,7 @@ def _solved(
 
 
 def _examine(result: Result, discrete: Discrete, u: Array) -> None:
-    result.note(*discrete.notes, *(note for loads in discrete.assemblers for note in loads.notes))
+    result.note(*discrete.all_notes)
     if layer := diagnostics.missed_layer(discrete):
         result.note(f"the load is incomplete: {layer}")
     remark_missed_data(result, diagnostics.missed_steady_data(discrete, u))

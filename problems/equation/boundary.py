@@ -10,7 +10,7 @@ import numpy as np
 from problems.fem.space import describe_point
 from problems.formulas import Formula, FormulaText, Scope
 from problems.formulas.splitting import ZERO, split_off, total
-from problems.meshes.mesh import Mesh
+from problems.meshes.mesh import Mesh, kept_if_small
 from solvers.arrays import Array
 from solvers.errors import InputError, excerpt, require, suggestion
 
@@ -107,8 +107,15 @@ class Sides:
             ]
         return sides
 
-    def on(self, mesh: Mesh) -> list[tuple[Side, Array]]:
-        """Each condition with its facets. `default` takes the boundary that no other names."""
+    def on(self, mesh: Mesh, cells: Array | None = None) -> list[tuple[Side, Array]]:
+        """Each condition that has facets, in these cells if any are given, with those facets."""
+        placed = _placed(mesh, self)
+        if cells is not None:
+            placed = [(side, on[np.isin(mesh.facets[on, 0], cells)]) for side, on in placed]
+        return [(side, facets) for side, facets in placed if len(facets)]
+
+    def _place(self, mesh: Mesh) -> list[tuple[Side, Array]]:
+        """`default` takes the boundary that no other names."""
         owner = np.full(len(mesh.facets), -1)
         sides = self._named(mesh)
         for index, side in enumerate(sides):
@@ -129,8 +136,7 @@ class Sides:
         sides.append(
             default or self._side("default", "neumann" if mesh.natural_by_default else "dirichlet")
         )
-        placed = [(side, np.flatnonzero(owner == index)) for index, side in enumerate(sides)]
-        return [(side, facets) for side, facets in placed if len(facets)]
+        return [(side, np.flatnonzero(owner == index)) for index, side in enumerate(sides)]
 
     def in_words(self) -> str:
         parts = [f"{side.name}: {side.kind.capitalize()}" for side in self._sides.values()]
@@ -147,6 +153,11 @@ class Sides:
             for symbol, part in (("a", "coefficient"), ("g", "value"))
             if (text := getattr(entry, part, None)) is not None
         }
+
+
+@kept_if_small
+def _placed(mesh: Mesh, sides: Sides) -> list[tuple[Side, Array]]:
+    return sides._place(mesh)
 
 
 def _require_on_boundary(mesh: Mesh, facets: Array, name: str) -> None:

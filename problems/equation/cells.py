@@ -1,9 +1,9 @@
 """Integrals over the cells in which one set of formulas holds."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from problems.equation.validation import Points, finite_values, require_sign
 from problems.fem import kernels
 from problems.fem.assembly import BilinearForm, matrix_rule
 from problems.fem.loads import LoadAssembler
-from problems.fem.quadrature_values import QuadratureValues, inner, over_blocks
+from problems.fem.quadrature_values import QuadratureValues, in_all_cells, inner, over_blocks
 from problems.fem.settings import FiniteElements
 from problems.fem.space import AXES, Space, describe_point
 from problems.formulas import Formula
@@ -21,9 +21,6 @@ from problems.formulas.splitting import ZERO
 from problems.meshes.reference import Rule, gauss
 from solvers.arrays import Array
 
-Value = TypeVar("Value")
-
-_FEW_POINTS = 40_000  # these are mapped once and kept, as a time step needs them again and again
 _FEW_CELLS = 600
 
 
@@ -113,19 +110,8 @@ class Cells:
             by_slopes = quadrature.against_gradients(vector)
             return by_slopes if terms[0] == ZERO else by_slopes + quadrature.against_basis(value)
 
-        for cells, local in self._over_blocks(local_vectors):
+        for cells, local in over_blocks(self.space, self._fixed_rule, local_vectors):
             kernels.scatter_vector(local, self.space.dofs[cells], out)
-
-    def _over_blocks(
-        self, function: Callable[[QuadratureValues], Value]
-    ) -> Iterable[tuple[slice, Value]]:
-        if len(self.space.dofs) * len(self._fixed_rule.weights) > _FEW_POINTS:
-            return over_blocks(self.space, self._fixed_rule, function)
-        return [(slice(None), function(self._whole))]
-
-    @cached_property
-    def _whole(self) -> QuadratureValues:
-        return QuadratureValues(self.space, self._fixed_rule, slice(None))
 
     def doubled_energy(self, u: Array) -> float:
         """a(u, u)."""
@@ -150,7 +136,7 @@ def lost_definiteness(parts: Sequence[Cells], u: Array, time: float) -> str:
         minors = [minor for minor in part.equation.minors if "u" in minor.variables]
         if not minors:
             continue
-        quadrature = QuadratureValues(part.space, gauss(part.space.element.shape, 1), slice(None))
+        quadrature = in_all_cells(part.space, gauss(part.space.element.shape, 1))
         state = part.state(u, time, minors, quadrature)
         values = np.array(quadrature.evaluate(minors, **state))[:, 0]
         # A front that moves into u = 0 undershoots a little, on any mesh.

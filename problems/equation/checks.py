@@ -16,7 +16,7 @@ from problems.fem.jumps import find_jump
 from problems.fem.quadrature_values import QuadratureValues
 from problems.fem.space import AXES, Space, describe_point
 from problems.formulas import Formula, evaluate
-from problems.meshes.mesh import Mesh
+from problems.meshes.mesh import Mesh, kept_if_small
 from problems.meshes.reference import gauss
 from solvers.arrays import Array, first_where
 from solvers.errors import InputError, require
@@ -37,10 +37,14 @@ def _in_time(points: Points, equation: Equation, count: int = 0) -> Points:
 
 def points_inside(space: Space, equation: Equation) -> Points:
     """Gauss points, which miss the places where a formula is likely to be singular."""
+    return _in_time(_gauss_points(space, 7 if equation.final else 1), equation)
+
+
+@kept_if_small
+def _gauss_points(space: Space, times: int) -> Points:
     rule = gauss(space.mesh.shape, 2)
-    count = len(space.dofs) * len(rule.weights) * (7 if equation.final else 1)
-    cells = np.arange(0, len(space.dofs), 1 + count // _MOST_POINTS)
-    return _in_time(dict(zip(AXES, QuadratureValues(space, rule, cells).x, strict=False)), equation)
+    step = 1 + len(space.dofs) * len(rule.weights) * times // _MOST_POINTS
+    return dict(zip(AXES, QuadratureValues(space, rule, slice(None, None, step)).x, strict=False))
 
 
 def cancels(equation: Equation, mesh: Mesh) -> bool:
@@ -77,12 +81,10 @@ def _check(pieces: Sequence[Piece], mesh: Mesh, load_by_quadrature: bool) -> Non
             require_no_poles(equation, space, whole)
         scales = _check_exact(equation, space, inside)
         finite_values(equation.forcing, inside, equation.source_key)
-        sides = equation.sides.on(mesh)
-        for side, facets in sides:
-            facets = facets if cells is None else facets[np.isin(mesh.facets[facets, 0], cells)]
-            if len(facets) and side.kind != "periodic":
+        for side, facets in equation.sides.on(mesh, cells):
+            if side.kind != "periodic" and (side.given or side.kind == "robin" or equation.final):
                 _check_side(Facets(whole, equation, side, facets), *scales)
-        for axis in periodic_axes(sides) if equation.exact is not None else ():
+        for axis in periodic_axes(equation.sides.on(mesh)) if equation.exact is not None else ():
             _require_periodic(equation, mesh, inside, axis, scales)
     if pieces[0].equation.final is None:
         require_no_kink(pieces, mesh, load_by_quadrature)
@@ -91,10 +93,10 @@ def _check(pieces: Sequence[Piece], mesh: Mesh, load_by_quadrature: bool) -> Non
 
 def _check_coefficients(equation: Equation, space: Space, inside: Points) -> None:
     require_sound(equation, inside)
-    vertices = np.flatnonzero(np.bincount(space.dofs.ravel()))
-    at_vertices = dict(zip(AXES, space.nodes[vertices].T, strict=False))
     for k in equation.diffusivities:
         if k.constant is None and k.variables <= {*AXES}:
+            vertices = np.flatnonzero(np.bincount(space.dofs.ravel()))
+            at_vertices = dict(zip(AXES, space.nodes[vertices].T, strict=False))
             values = space.interpolate(k, vertices)
             require_sign(values, at_vertices, equation.diffusion_key, equation.final is not None)
     if equation.final is None:
@@ -138,8 +140,6 @@ def _check_exact(equation: Equation, space: Space, inside: Points) -> tuple[floa
 
 def _check_side(facets: Facets, size: float, flux: float) -> None:
     side, equation, mesh = facets.side, facets.equation, facets.space.mesh
-    if not (side.given or side.kind == "robin" or equation.final):
-        return
     count = 401 if mesh.dimension == 1 else 0
     points = _in_time(facets.points, equation, count)
     finite_values(side.forcing, points, side.key)

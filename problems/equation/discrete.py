@@ -6,6 +6,7 @@ from operator import add
 
 import numpy as np
 
+from problems.equation.boundary import Sides
 from problems.equation.cells import Cells, Piece
 from problems.equation.constraints import Constrained, Forms
 from problems.equation.facets import Dirichlet, Facets
@@ -15,8 +16,15 @@ from problems.fem.loads import LoadAssembler, lumped_mass
 from problems.fem.settings import FiniteElements
 from problems.fem.space import Space
 from problems.formulas.splitting import ZERO
-from problems.meshes.mesh import Mesh
+from problems.meshes.mesh import Mesh, kept_if_small
 from solvers.arrays import Array, Matrix
+
+
+@kept_if_small
+def _constraints(space: Space, sides: Sides, treatment: str) -> tuple[Dirichlet, Constrained]:
+    placed = sides.on(space.mesh)
+    dirichlet = Dirichlet(space, placed)
+    return dirichlet, Constrained(space, dirichlet.fixed, treatment, originals(space, placed))
 
 
 class Discrete:
@@ -26,10 +34,8 @@ class Discrete:
         self.equation, self.fem = pieces[0].equation, fem
         space = self.space = Space.on(mesh, fem.degree)
         self.sides = self.equation.sides.on(mesh)
-        self.dirichlet = Dirichlet(space, self.sides)
+        self.dirichlet, self.constrained = _constraints(space, self.equation.sides, fem.dirichlet)
         self.fixed, self.notes = self.dirichlet.fixed, list(self.dirichlet.notes)
-        original = originals(space, self.sides)
-        self.constrained = Constrained(space, self.fixed, fem.dirichlet, original)
         # A pole in the source may leave the rows of fixed nodes without a load.
         rows = (
             ~self.fixed,
@@ -42,9 +48,8 @@ class Discrete:
             within = space if cells is None else space.within(cells)
             loads = self.loads if cells is None else LoadAssembler(within, *rows)
             self.cells.append(Cells(within, equation, fem, loads))
-            for side, facets in self.sides if cells is None else equation.sides.on(mesh):
-                facets = facets if cells is None else facets[np.isin(mesh.facets[facets, 0], cells)]
-                if side.kind in ("neumann", "robin") and len(facets):
+            for side, facets in equation.sides.on(mesh, cells):
+                if side.kind in ("neumann", "robin"):
                     self.facets.append(Facets(space, equation, side, facets))
         self.is_linear = all(piece.equation.is_linear for piece in pieces)
         self.is_symmetric = all(piece.equation.is_symmetric for piece in pieces)
@@ -54,6 +59,10 @@ class Discrete:
     @property
     def assemblers(self) -> list[LoadAssembler]:
         return list(dict.fromkeys([self.loads, *(part.loads for part in self.cells)]))
+
+    @property
+    def all_notes(self) -> list[str]:
+        return [*self.notes, *(note for loads in self.assemblers for note in loads.notes)]
 
     @property
     def volumes(self) -> Array:

@@ -12,9 +12,11 @@ from problems.equation.facets import Facets
 from problems.equation.missed import has_thin_layer
 from problems.fem.assembly import MASS, assemble
 from problems.fem.loads import lumped_mass
+from problems.fem.screening import remembered
 from problems.fem.space import AXES, describe_point
 from problems.formulas import Formula, evaluate
 from problems.formulas.splitting import ZERO, separated
+from problems.meshes.mesh import Mesh
 from solvers.arrays import Array, first_where
 from solvers.errors import InputError
 
@@ -88,12 +90,16 @@ def _noise(part: Cells) -> float:
     equation, mesh = part.equation, part.space.mesh
     if equation.exact is None or equation.given_source:
         return 0.0
+    products = tuple(equation.at_exact(k) * equation.exact for k in equation.diffusivities)
+    return 1e-12 * _largest(mesh, products, equation.final) * mesh.extent ** (mesh.dimension - 2)
+
+
+@remembered
+def _largest(mesh: Mesh, formulas: tuple[Formula, ...], final: float | None) -> float:
     some = dict(zip(AXES, mesh.points[:: 1 + len(mesh.points) // 500].T, strict=False))
-    times = np.linspace(0, equation.final or 0, 5 if equation.final else 1)[:, None]
-    products = [equation.at_exact(k) * equation.exact for k in equation.diffusivities]
-    sizes = np.abs(evaluate(products, some | {"t": times}))
-    largest = sizes.max(initial=0, where=np.isfinite(sizes))
-    return 1e-12 * largest * mesh.extent ** (mesh.dimension - 2)
+    times = np.linspace(0, final or 0, 5 if final else 1)[:, None]
+    sizes = np.abs(evaluate(formulas, some | {"t": times}))
+    return sizes.max(initial=0, where=np.isfinite(sizes))
 
 
 class _NodalRule:

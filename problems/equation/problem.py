@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -17,7 +17,7 @@ from problems.equation.terms import Equation, Tensor, Vector, exact_conduction
 from problems.equation.validation import Domain, parameter_scope, read_box
 from problems.fem.size import check_size
 from problems.fem.space import AXES
-from problems.formulas import FormulaText, Scope
+from problems.formulas import Formula, FormulaText, Scope
 from problems.formulas.splitting import ZERO
 from problems.meshes.mesh import Mesh
 from problems.meshes.settings import FromFile, Region
@@ -57,14 +57,14 @@ class ScalarProblem(Problem):
 
     def region(self, method: Method) -> Region:
         domain = (0, 1) if isinstance(method.mesh, FromFile) else self.domain
-        return Region(read_box(domain, self.dimension_on(method), self.constants))
+        parts = tuple(tuple(part) if _is_list(part) else (part,) for part in domain)  # type: ignore[arg-type]
+        return _region(parts, self.dimension_on(method), self.constants)
 
     def scope(self, dimension: int, h: float) -> Scope:
         for name in ("z", "nz") if dimension == 3 else ():
             cause = "this name already has a meaning in 3D"
             require(name not in self.parameters, f"problem.parameters.{name}", cause)
-        scope = self.constants.plus(*AXES[:dimension])
-        return scope.with_polar_coordinates() if dimension > 1 else scope
+        return _in_space(self.constants, dimension)
 
     def equation(
         self, texts: Mapping[str, Any], dimension: int, final: float | None, h: float = 1.0
@@ -81,7 +81,7 @@ class ScalarProblem(Problem):
         exact = read("exact", data)
         return Equation(
             diffusion=diffusion,
-            sides=Sides(self.boundary, data, exact, exact_conduction(diffusion, exact)),
+            sides=_sides(tuple(self.boundary.items()), data, exact, diffusion),
             velocity=_vector(texts.get("velocity"), dimension, laws, "problem.velocity"),
             flux=_vector(texts.get("flux"), dimension, laws, "problem.flux"),
             reaction=read("reaction", laws) or ZERO,
@@ -151,6 +151,23 @@ class WithCoefficients(ScalarProblem):
     def written(self, dimension: int) -> dict[str, Any]:
         names = ("diffusion", "velocity", "flux", "reaction")
         return {name: getattr(self, name) for name in names} | super().written(dimension)
+
+
+@lru_cache(maxsize=64)
+def _region(domain: Domain, dimension: int, constants: Scope) -> Region:
+    return Region(read_box(domain, dimension, constants))
+
+
+@lru_cache(maxsize=64)
+def _sides(boundary: Any, scope: Scope, exact: Formula | None, diffusion: Tensor) -> Sides:
+    """Cases that differ in other terms share these, and so all that is kept for them on a mesh."""
+    return Sides(dict(boundary), scope, exact, exact_conduction(diffusion, exact))
+
+
+@lru_cache(maxsize=64)
+def _in_space(constants: Scope, dimension: int) -> Scope:
+    scope = constants.plus(*AXES[:dimension])
+    return scope.with_polar_coordinates() if dimension > 1 else scope
 
 
 def _is_list(text: Any) -> bool:

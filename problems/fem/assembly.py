@@ -1,6 +1,7 @@
 """Matrices, from cell matrices added straight into CSR."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cache
 
@@ -13,6 +14,7 @@ from problems.fem.rules import cheapest_rule, expected_error
 from problems.fem.screening import suspect_cells
 from problems.fem.space import Space
 from problems.formulas import Formula
+from problems.meshes.mesh import kept_if_small
 from problems.meshes.reference import Element, Rule, gauss
 from solvers.arrays import Array, Matrix, release_scratch
 from solvers.threads import ordered_map, row_ranges
@@ -88,26 +90,44 @@ def _product_table(
     return np.ascontiguousarray(np.concatenate(products, axis=2)[rows, columns]), entry
 
 
-def _pattern(space: Space, rows: Array, size: int) -> tuple[Array, Array]:
-    dofs, rows = space.dofs.astype(np.int32, copy=False).view(np.uint32), rows.view(np.uint32)
+@kept_if_small
+def _pattern(space: Space, mask: bytes) -> tuple[Array, Matrix]:
+    """The row of each degree of freedom or -1, and a matrix of zeros with all the entries."""
+    free = np.frombuffer(mask, bool)
+    size = int(np.count_nonzero(free))
+    rows = np.where(free, np.cumsum(free, dtype=np.int32) - 1, np.int32(-1))
+    dofs = space.dofs.astype(np.int32, copy=False).view(np.uint32)
     indptr = np.zeros(size + 1, np.uint32)
-    arguments = dofs, *sparsity.cells_around(dofs, len(rows)), rows, indptr[1:]
+    arguments = dofs, *sparsity.cells_around(dofs, len(rows)), rows.view(np.uint32), indptr[1:]
     parts = ordered_map(
         lambda some: sparsity.row_patterns(*arguments, *some), row_ranges(len(rows))
     )
     indices = np.concatenate(list(parts))
-    return np.cumsum(indptr, out=indptr).view(np.int32), indices.view(np.int32)
+    csr = (
+        np.zeros(len(indices)),
+        indices.view(np.int32),
+        np.cumsum(indptr, out=indptr).view(np.int32),
+    )
+    matrix = sparse.csr_array(csr, shape=(size, size))
+    matrix.has_canonical_format = True
+    return rows, matrix
 
 
 def assemble_free(
     space: Space, form: BilinearForm, free: Array, known: Array
 ) -> tuple[Matrix, Array]:
     """The matrix on the free degrees of freedom, and its other columns times their known values."""
-    size = int(np.count_nonzero(free))
-    rows = np.where(free, np.cumsum(free, dtype=np.int32) - 1, np.int32(-1))
-    indptr, indices = _pattern(space, rows, size)
+    rows, matrix = _pattern(space, free.tobytes())
+    csr, size = (matrix.indptr, matrix.indices, matrix.data), matrix.shape[0]
+    if space.is_small:  # the kept one stays as it is. SciPy's own copy would check it all again
+        matrix = copy(matrix)
+        csr = matrix.indptr, matrix.indices, matrix.data = (
+            csr[0].copy(),
+            csr[1].copy(),
+            csr[2].copy(),
+        )
     release_scratch(size)
-    csr, lift = (indptr, indices, np.zeros(len(indices))), np.zeros(size)
+    lift = np.zeros(size)
     rule = matrix_rule(space, form)
     table, entry = _product_table(space.element, rule, form.pairs, form.symmetric)
 
@@ -116,8 +136,6 @@ def assemble_free(
 
     for cells, local in over_blocks(space, rule, cell_matrices):
         sparsity.scatter_matrix(local, entry, space.dofs[cells], rows, csr, known, lift)
-    matrix = sparse.csr_array(csr[::-1], shape=(size, size))
-    matrix.has_canonical_format = True
     release_scratch(size)
     return matrix, lift
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from problems.fem.quadrature_values import QuadratureValues
+from problems.fem.quadrature_values import QuadratureValues, in_all_cells
 from problems.fem.quantities import FIELDS
 from problems.fem.space import Space
 from problems.meshes.reference import gauss
@@ -15,15 +15,16 @@ _WORST, _SAMPLED = 4_000, 12_000
 
 def map_errors(result: Result, space: Space, squares: Array) -> None:
     """`squares` holds each cell's integral of the squared error, then that of its gradient."""
-    count = squares.shape[1]
+    count, rule = squares.shape[1], gauss(space.element.shape, 1)
     for field, in_cells in zip(FIELDS.values(), squares, strict=False):
-        cells, multiple = np.arange(count), np.ones(1)
         if count > _WORST + _SAMPLED:
             cells, multiple = _chosen(in_cells)
-        centres = QuadratureValues(space, gauss(space.element.shape, 1), cells)
+            centres = QuadratureValues(space, rule, cells)
+        else:
+            centres, multiple = in_all_cells(space, rule), np.ones(1)
         sizes = centres.weights[0]
         with np.errstate(all="ignore"):
-            values = np.sqrt(np.abs(in_cells[cells]) / sizes)
+            values = np.sqrt(np.abs(in_cells[centres.cells]) / sizes)
         if np.isfinite(values).all():
             weights = sizes * multiple
             result.map_error(field, ErrorMap(centres.x[:, 0].T, weights / weights.sum(), values))

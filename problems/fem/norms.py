@@ -157,17 +157,14 @@ def rounding_levels(space: Space, u: Array, fixed: Array) -> dict[str, list[floa
     extent = mesh.extent
     along: float = max([len(mesh.cells) ** (1 / mesh.dimension), *(mesh.grid_size or ())])
     per_side = space.element.degree * along
-    condition = 2 * per_side**2
+    condition, in_slopes = 2 * per_side**2, 0.0
     if mesh.dimension == 1:
         # A cell's rounding is a spring of stiffness 1 / h, felt by its distance to a fixed end.
-        anchors = space.nodes[fixed, 0]
+        anchors, widths = space.nodes[fixed, 0], mesh.points[1:, 0] - mesh.points[:-1, 0]
         reach = np.abs(mesh.points[1:] - anchors).min(axis=1, initial=extent)
-        springs = space.element.degree**2 * (reach / np.diff(mesh.points[:, 0])).sum()
-        condition = max(condition, float(springs))
-    pointwise = EPSILON * size * np.array([100, 100 + condition])
-    l2 = pointwise * extent ** (mesh.dimension / 2)
-    h1 = l2 / extent * [per_side, 10]
-    if mesh.dimension == 1:
-        local = EPSILON * u[space.dofs[:, 0]] / np.sqrt(np.diff(mesh.points[:, 0]))
-        h1 += 10 * math.sqrt((local**2).sum())
-    return {"max": pointwise.tolist(), "l2": l2.tolist(), "h1": [h1[0], h1.max()]}
+        condition = max(condition, float(space.element.degree**2 * (reach / widths).sum()))
+        in_slopes = 10 * math.sqrt(((EPSILON * u[space.dofs[:, 0]] / np.sqrt(widths)) ** 2).sum())
+    pointwise = [EPSILON * size * factor for factor in (100, 100 + condition)]
+    l2 = [level * extent ** (mesh.dimension / 2) for level in pointwise]
+    h1 = [l2[0] / extent * per_side + in_slopes, l2[1] / extent * 10 + in_slopes]
+    return {"max": pointwise, "l2": l2, "h1": [h1[0], max(h1)]}

@@ -1,7 +1,7 @@
 """Quadrature points in a block of cells, and the finite element functions there."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import TypeVar
 
 import numpy as np
@@ -18,6 +18,7 @@ from solvers.threads import ordered_map
 Value = TypeVar("Value")
 
 _BLOCK_POINTS = 80_000  # smaller blocks leave the threads waiting for the GIL
+_FEW_POINTS = 40_000
 
 
 @cache
@@ -156,17 +157,30 @@ def _distinct_rows(values: Array) -> Array:
     return view
 
 
+def in_all_cells(space: Space, rule: Rule) -> QuadratureValues:
+    """Few points are mapped once and kept, for the next time step or the next case of a sweep."""
+    if space.is_small and len(space.dofs) * len(rule.weights) <= _FEW_POINTS:
+        return _kept(space, rule)
+    return QuadratureValues(space, rule, slice(None))
+
+
+@lru_cache(maxsize=16)
+def _kept(space: Space, rule: Rule) -> QuadratureValues:
+    return QuadratureValues(space, rule, slice(None))
+
+
 def over_blocks(
     space: Space, rule: Rule, function: Callable[[QuadratureValues], Value]
 ) -> Iterator[tuple[slice, Value]]:
     """The function's result on each block of cells, in order. Blocks keep memory small."""
     size = _BLOCK_POINTS // max(len(rule.weights), space.element.size**2 // 4)
-    blocks = [slice(start, start + size) for start in range(0, len(space.dofs), size)]
-    if len(blocks) > 1:
-        keep_scratch()
+    if len(space.dofs) <= size:
+        with np.errstate(all="ignore"):
+            return iter([(slice(None), function(in_all_cells(space, rule)))])
+    keep_scratch()
 
     def on_block(cells: slice) -> tuple[slice, Value]:
         with np.errstate(all="ignore"):
             return cells, function(QuadratureValues(space, rule, cells))
 
-    return ordered_map(on_block, blocks)
+    return ordered_map(on_block, [slice(s, s + size) for s in range(0, len(space.dofs), size)])

@@ -1,13 +1,13 @@
 """A finite element space: a mesh, an element and the numbers of its degrees of freedom."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
 from problems.fem.heap import keep_scratch
 from problems.formulas import Formula
-from problems.meshes.mesh import SMALL_MESH, Mesh
+from problems.meshes.mesh import Mesh, kept_if_small
 from problems.meshes.numbering import number_nodes, vertices_to_nodes
 from problems.meshes.reference import Element, lagrange
 from solvers.arrays import Array, Matrix
@@ -25,8 +25,16 @@ class Space:
     whole: "Space | None" = None  # the space of which this is a part, or a trace
 
     @staticmethod
+    @kept_if_small
     def on(mesh: Mesh, degree: int) -> "Space":
-        return (_remembered_space if len(mesh.cells) <= SMALL_MESH else _new_space)(mesh, degree)
+        if not mesh.is_small:
+            keep_scratch()
+        element = lagrange(mesh.shape, degree)
+        return Space(mesh, element, *number_nodes(mesh, element))
+
+    @property
+    def is_small(self) -> bool:
+        return self.mesh.is_small
 
     def from_vertices(self) -> Matrix:
         return vertices_to_nodes(self.mesh, self.element, self.dofs, self.size)
@@ -64,6 +72,13 @@ class Space:
 
     def interpolate(self, formula: Formula, dofs: Array | None = None) -> Array:
         """Values at the nodes. Where the formula reads 0/0, as x log(x) at 0, its limit."""
+        return self._everywhere(formula).copy() if dofs is None else self._values(formula, dofs)
+
+    @kept_if_small
+    def _everywhere(self, formula: Formula) -> Array:
+        return self._values(formula, None)
+
+    def _values(self, formula: Formula, dofs: Array | None) -> Array:
         points = self.nodes if dofs is None else self.nodes[dofs]
         values = values_at(formula, points)
         undefined = np.flatnonzero(np.isnan(values))
@@ -85,16 +100,6 @@ class Space:
             settled = np.abs(near - nearer) <= 1e-5 * np.maximum(np.abs(inside), np.abs(nearer))
             vanishes = np.abs(nearer) < np.abs(near) / 2
         return np.where(settled, np.where(vanishes, 0.0, nearer), np.nan)
-
-
-def _new_space(mesh: Mesh, degree: int) -> Space:
-    if len(mesh.cells) > SMALL_MESH:
-        keep_scratch()
-    element = lagrange(mesh.shape, degree)
-    return Space(mesh, element, *number_nodes(mesh, element))
-
-
-_remembered_space = lru_cache(maxsize=64)(_new_space)
 
 
 def values_at(formula: Formula, points: Array) -> Array:

@@ -7,8 +7,9 @@ from functools import cache
 
 import numpy as np
 
-from problems.fem.quadrature_values import QuadratureValues
+from problems.fem.quadrature_values import QuadratureValues, in_all_cells
 from problems.fem.rules import probing_rule
+from problems.fem.screening import remembered
 from problems.fem.series import remainders, tail_of
 from problems.fem.space import Space
 from problems.formulas import Formula
@@ -35,12 +36,13 @@ class Accuracy:
     @property
     def alike(self) -> bool:
         """A scalar floor marks components of one kind, as in a load; others each have a scale."""
-        return np.isscalar(self.floor)
+        return not isinstance(self.floor, np.ndarray)
 
     def size(self, values: Array) -> Array:
         return np.abs(values).sum(axis=0, keepdims=True) if self.alike else np.abs(values)
 
 
+@remembered
 def _spread_over_domain(space: Space) -> Array | slice:
     """Cells that tell what is typical. By count, a graded mesh is nearly all singularity."""
     if space.mesh.dimension > 1:
@@ -74,7 +76,11 @@ class Subdivision:
     def _tolerance(self, values: Array) -> Array:
         return self._accuracy.relative * self._accuracy.size(values) + self._slack
 
-    def _on(self, rule: Rule, cells: Array, parts: tuple[Array, Array] | None = None) -> Array:
+    def _on(
+        self, rule: Rule, cells: Array | slice, parts: tuple[Array, Array] | None = None
+    ) -> Array:
+        if isinstance(cells, slice):
+            return self._integrand(in_all_cells(self._space, rule))
         size = _POINTS_AT_ONCE // len(rule.weights)
         if self._shape.dimension < 3 or len(cells) <= size:
             return self._integrand(QuadratureValues(self._space, rule, cells, parts))
@@ -88,7 +94,9 @@ class Subdivision:
     def rough_cells(self, sizes: Array) -> Array:
         """Check cells in order of size, until a good number in a row have passed."""
         count, batch = self._values.shape[1], _FIRST_CHECKED[self._shape.dimension]
-        if count <= batch or self._accuracy.jumps:
+        if count <= batch:
+            return np.flatnonzero(self._are_rough(slice(None)))
+        if self._accuracy.jumps:
             batches = [np.arange(s, min(s + 4 * batch, count)) for s in range(0, count, 4 * batch)]
             return np.concatenate([cells[self._are_rough(cells)] for cells in batches])
         for other in sizes[1:]:
@@ -107,7 +115,7 @@ class Subdivision:
                 break
         return np.concatenate(found)
 
-    def _are_rough(self, cells: Array) -> Array:
+    def _are_rough(self, cells: Array | slice) -> Array:
         coarse = self._values[:, cells]
         gap = np.abs(self._on(on_halves(self._shape, self._rule), cells) - coarse)
         if self._lobatto is not None:

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from problems.formulas import schedule
-from problems.formulas.graph import Node, in_order
-from problems.formulas.parser import UNDEFINED
+from problems.formulas.graph import UNDEFINED, Node, in_order
+from problems.formulas.operations import OPERATIONS
 from problems.formulas.powers import with_products
 from solvers.arrays import Array
 
@@ -33,36 +33,54 @@ def values_of(roots: tuple[Node, ...], variables: Mapping[str, Any]) -> list[Arr
     shapes = {getattr(value, "shape", ()) for value in variables.values()}
     shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
     is_long = math.prod(shape) >= _LONG
-    plan = _plan(roots, is_long)
-    values: dict[Node, Any] = {node: variables[node.value] for node in plan.symbols}
-    steps = plan.steps
-    if is_long:
-        # One type and one layout on either path: the order of a later sum follows the layout.
-        values = {node: np.asarray(value, float, order="C") for node, value in values.items()}
-        steps = _long_steps(plan, values)
-    values.update(plan.constants)
     with np.errstate(all="ignore"):
-        for function, arguments, target, finished in steps:
-            result = function(*[values[argument] for argument in arguments])
-            if isinstance(target, list):
-                values.update(zip(target, result, strict=True))
-            else:
-                values[target] = result
-            for argument in finished:
-                del values[argument]
-    return [
-        value if getattr(value, "shape", None) == shape else np.full(shape, value)
-        for value in (values[root] for root in plan.roots)
-    ]
+        values = (_on_long_arrays if is_long else _on_short_arrays)(roots, variables)
+    return [v if getattr(v, "shape", None) == shape else np.full(shape, v) for v in values]
+
+
+_in_order = lru_cache(maxsize=256)(in_order)
+
+
+def _on_short_arrays(roots: tuple[Node, ...], variables: Mapping[str, Any]) -> list[Any]:
+    """All values are kept to the end, so nothing needs planning."""
+    values: dict[Node, Any] = {}
+    for node in _in_order(roots):
+        if node.arguments:
+            values[node] = OPERATIONS[node.operation](*[values[part] for part in node.arguments])
+        else:
+            values[node] = variables[node.value] if node.variables else _constant(node)
+    return [values[root] for root in roots]
+
+
+def _on_long_arrays(roots: tuple[Node, ...], variables: Mapping[str, Any]) -> list[Any]:
+    plan = _plan(roots)
+    # One type and one layout on either path: the order of a later sum follows the layout.
+    values: dict[Node, Any] = {
+        node: np.asarray(variables[node.value], float, order="C") for node in plan.symbols
+    }
+    steps = _long_steps(plan, values)
+    values.update(plan.constants)
+    for function, arguments, target, finished in steps:
+        result = function(*[values[argument] for argument in arguments])
+        if isinstance(target, list):
+            values.update(zip(target, result, strict=True))
+        else:
+            values[target] = result
+        for argument in finished:
+            del values[argument]
+    return [values[root] for root in plan.roots]
+
+
+def _constant(leaf: Node) -> float:
+    return math.nan if leaf.value == UNDEFINED else leaf.value
 
 
 @lru_cache(maxsize=256)
-def _plan(roots: tuple[Node, ...], is_long: bool) -> _Plan:
-    roots = with_products(roots) if is_long else roots
+def _plan(roots: tuple[Node, ...]) -> _Plan:
+    roots = with_products(roots)
     nodes = in_order(roots)
-    constants = {node: node.value for node in nodes if node.operation == "number"}
-    constants |= {node: math.nan for node in nodes if node.value == UNDEFINED}
-    symbols = [node for node in nodes if not node.arguments and node not in constants]
+    constants = {node: _constant(node) for node in nodes if not (node.arguments or node.variables)}
+    symbols = [node for node in nodes if node.variables and not node.arguments]
     return _Plan(roots, constants, symbols, schedule.one_by_one(roots))
 
 

@@ -1,16 +1,15 @@
 """A function of named variables, and the scope in which a user's text becomes one."""
 
 import math
+import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from problems.formulas import graph, symbolic
 from problems.formulas.evaluation import values_of
 from problems.formulas.graph import Node
-from problems.formulas.operations import BRANCHES
-from problems.formulas.parser import UNDEFINED, parse
+from problems.formulas.parser import parse
 from problems.formulas.schedule import assembled
 from problems.formulas.vocabulary import CONSTANTS
 from solvers.arrays import Array
@@ -32,9 +31,19 @@ def _operator(operation: str) -> Callable[["Formula", "Formula | float"], "Formu
     return apply
 
 
-@dataclass(frozen=True)
 class Formula:
-    root: Node
+    """Equal formulas have the same root."""
+
+    __slots__ = ("root",)
+
+    def __init__(self, root: Node) -> None:
+        self.root = root
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Formula) and self.root is other.root
+
+    def __hash__(self) -> int:
+        return hash(self.root)
 
     __add__ = _operator("add")
     __sub__ = _operator("subtract")
@@ -70,37 +79,21 @@ class Formula:
 
     @property
     def variables(self) -> frozenset[str]:
-        return _traits(self.root)[0]
+        return self.root.variables
 
     @property
     def has_branches(self) -> bool:
         """Whether it may have a jump or a kink."""
-        return _traits(self.root)[1]
+        return self.root.has_branches
 
     @property
     def may_have_poles(self) -> bool:
-        return _traits(self.root)[2]
+        return self.root.may_have_poles
 
     def program(self, inputs: Sequence[str]) -> "Program":
         """The formula in the form that compiled loops can run."""
         steps = [node for node in graph.in_order([self.root]) if node.arguments]
         return assembled([graph.symbol(name) for name in inputs], steps, [self.root])
-
-
-@lru_cache(maxsize=1024)
-def _traits(root: Node) -> tuple[frozenset[str], bool, bool]:
-    """Kept by node, since the cases of a sweep ask of the same formulas again and again."""
-    nodes = graph.in_order([root])
-    variables = frozenset(node.value for node in nodes if node.operation == "symbol") - {UNDEFINED}
-    has_branches = any(node.operation in BRANCHES for node in nodes)
-    return variables, has_branches, any(map(_may_be_unbounded, nodes))
-
-
-def _may_be_unbounded(node: Node) -> bool:
-    if node.operation not in ("divide", "power"):
-        return node.operation in ("log", "tan", "atanh")
-    last = node.arguments[1]
-    return last.operation != "number" or (node.operation == "power" and last.value < 0)
 
 
 def evaluate(formulas: Sequence[Formula], variables: Mapping[str, Any]) -> list[Array]:
@@ -122,6 +115,13 @@ class Scope:
             name: value.root if isinstance(value, Formula) else graph.number(value)
             for name, value in (constants | self._named).items()
         }
+        self._meaning = self._names, tuple(self._values.items())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Scope) and self._meaning == other._meaning
+
+    def __hash__(self) -> int:
+        return hash(self._meaning)
 
     def plus(self, *variables: str, **named: Formula | float) -> "Scope":
         return Scope([*self._variables, *variables], self._named | named)
@@ -137,8 +137,10 @@ class Scope:
         return Scope(self._variables, {"r": radius, "theta": angle} | self._named)
 
     def read(self, text: FormulaText, key: str) -> Formula:
+        if _is_number(text):
+            return Formula.of(text)
         try:
-            root = _read(str(text), self._names, tuple(self._values.items()))
+            root = _read(str(text), *self._meaning)
         except InputError as cause:
             raise InputError(f"{key}: in the formula {excerpt(text)}, {cause}") from None
         return Formula(root)
@@ -149,6 +151,10 @@ class Scope:
         value = self.read(text, key).constant
         require(value is not None, key, f"must be a number, not {excerpt(text)}")
         return float(value or 0)
+
+
+def _is_number(text: FormulaText) -> bool:
+    return type(text) in (int, float) and abs(text) <= sys.float_info.max  # type: ignore[arg-type]
 
 
 @lru_cache(maxsize=256)

@@ -8,16 +8,41 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from problems.formulas.operations import OPERATIONS
+from problems.formulas.operations import BRANCHES, OPERATIONS
+
+UNDEFINED = "undefined"  # the value of a piecewise formula where none of its conditions holds
 
 
 class Node:
     """An operation on other nodes, or a leaf: a `number` or a `symbol` with its `value`."""
 
-    __slots__ = ("__weakref__", "arguments", "operation", "value")
+    __slots__ = (
+        "__weakref__",
+        "arguments",
+        "has_branches",
+        "may_have_poles",
+        "operation",
+        "value",
+        "variables",
+    )
 
     def __init__(self, operation: str, arguments: tuple["Node", ...], value: Any) -> None:
         self.operation, self.arguments, self.value = operation, arguments, value
+        is_variable = operation == "symbol" and value != UNDEFINED
+        self.variables: frozenset[str] = frozenset([value] if is_variable else ())
+        self.has_branches: bool = operation in BRANCHES
+        self.may_have_poles: bool = _may_be_unbounded(self)
+        for part in arguments:
+            self.variables |= part.variables
+            self.has_branches |= part.has_branches
+            self.may_have_poles |= part.may_have_poles
+
+
+def _may_be_unbounded(node: Node) -> bool:
+    if node.operation not in ("divide", "power"):
+        return node.operation in ("log", "tan", "atanh")
+    last = node.arguments[1]
+    return last.operation != "number" or (node.operation == "power" and last.value < 0)
 
 
 _nodes: WeakValueDictionary[tuple[Any, ...], Node] = WeakValueDictionary()
@@ -34,6 +59,7 @@ def number(value: float) -> Node:
     return _shared("number", (), float(value) + 0.0)
 
 
+@lru_cache(maxsize=256)
 def symbol(name: str) -> Node:
     return _shared("symbol", (), name)
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection
 from functools import partial, reduce
 from typing import NoReturn
 
-from problems.formulas.graph import ONE, ZERO, Node, number, symbol, written
+from problems.formulas.graph import ONE, UNDEFINED, ZERO, Node, number, symbol, written
 from problems.formulas.vocabulary import CONSTANTS, FUNCTIONS, SYNONYMS, plain_spelling
 from solvers.errors import InputError, suggestion
 
@@ -32,7 +32,6 @@ TESTS = ("less", "less_equal", "equal", "and", "or")
 KEYWORDS = ("and", "or", "if", "else")
 _PYTHON = ("lambda", "import", "for", "in", "eval", "exec", "open", "os")
 _END = ""
-UNDEFINED = "undefined"  # the value of a piecewise formula where none of its conditions holds
 
 
 def parse(text: str, names: frozenset[str] | None) -> Node:

@@ -80,6 +80,8 @@ def _rules() -> dict[str, list[Node]]:
 @lru_cache(maxsize=512)
 def derivative(root: Node, variable: str) -> Node:
     """Piecewise formulas are differentiated piece by piece; jumps contribute nothing."""
+    if variable not in root.variables:
+        return ZERO
     slopes: dict[Node, Node] = {}
     for node in in_order([root]):
         inner = [slopes[argument] for argument in node.arguments]

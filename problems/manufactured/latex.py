@@ -4,9 +4,8 @@ import math
 from fractions import Fraction
 from typing import Any
 
-from problems.formulas.graph import Node, in_order
+from problems.formulas.graph import UNDEFINED, Node, in_order
 from problems.formulas.operations import SMOOTH_FUNCTIONS
-from problems.formulas.parser import UNDEFINED
 from problems.formulas.symbolic import in_sympy
 from problems.manufactured.printing import prepared
 from solvers.errors import InputError

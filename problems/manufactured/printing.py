@@ -3,7 +3,7 @@
 from collections import Counter
 
 from problems.formulas import parser
-from problems.formulas.graph import ONE, ZERO, Node, in_order, number, written
+from problems.formulas.graph import ONE, UNDEFINED, ZERO, Node, in_order, number, written
 from problems.manufactured.languages import Language
 from solvers.errors import InputError
 
@@ -122,7 +122,7 @@ class _Printer:
         if operation == "number":
             return self._literal(node.value), _ATOM
         if operation == "symbol":
-            return language.not_a_number if node.value == parser.UNDEFINED else node.value, _ATOM
+            return language.not_a_number if node.value == UNDEFINED else node.value, _ATOM
         if operation == "negative":
             return "-" + self._part(node.arguments[0], _PRODUCT, after_sign=True), _PRODUCT
         if operation in language.signs:

@@ -6,8 +6,8 @@ from graphlib import CycleError, TopologicalSorter
 
 from problems.formulas import Formula
 from problems.formulas.formula import check_size_of_numbers
-from problems.formulas.graph import ZERO, Node, in_order
-from problems.formulas.parser import KEYWORDS, UNDEFINED
+from problems.formulas.graph import UNDEFINED, ZERO, Node, in_order
+from problems.formulas.parser import KEYWORDS
 from problems.formulas.vocabulary import CONSTANTS, FUNCTIONS, plain_spelling
 from problems.manufactured.calculus import ShapeError, Tensor, applied, tensor
 from problems.manufactured.parser import AXES, OPERATORS, VARIABLES, Expression, left_side, read

@@ -1,14 +1,28 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache, wraps
+from typing import Any, TypeVar
 
 import numpy as np
 
 from problems.meshes.reference import Shape, shape_of
 from solvers.arrays import Array, Matrix
 
-# Meshes of up to this many cells, and their spaces, are kept for the next case of a sweep.
+Value = TypeVar("Value")
+
+# Meshes of up to this many cells, and what is found on them, are kept for the next case of a sweep.
 SMALL_MESH = 2000
+
+
+def kept_if_small(function: Callable[..., Value]) -> Callable[..., Value]:
+    """For a function of a mesh or a space, and of hashable values. Treat results as read-only."""
+    kept = lru_cache(maxsize=64)(function)
+
+    @wraps(function)
+    def lookup(owner: Any, *arguments: Any) -> Value:
+        return (kept if owner.is_small else function)(owner, *arguments)
+
+    return lookup
 
 
 @dataclass(frozen=True)
@@ -42,7 +56,12 @@ class Mesh:
     is_trace: bool = False  # its cells are another mesh's facets
     parts: Array | None = None  # what `connected_parts` gives, if that is known already
 
-    @property
+    @cached_property
+    def is_small(self) -> bool:
+        """A few cells of a large mesh are not: they would keep all its points alive."""
+        return len(self.cells) <= SMALL_MESH and len(self.points) <= 8 * SMALL_MESH
+
+    @cached_property
     def shape(self) -> Shape:
         return shape_of(self.dimension - self.is_trace, self.cells.shape[1])
 

@@ -153,7 +153,7 @@ class Evolution(ScalarProblem):
         march_with: Callable[[float], Trajectory],
     ) -> None:
         space, time = discrete.space, method.time
-        result.note(*discrete.notes, *(n for loads in discrete.assemblers for n in loads.notes))
+        result.note(*discrete.all_notes)
         if isinstance(method.mesh, FromFile):
             unrefined = method.mesh.survey(self.region(method))
             remark_on_file(result, method.mesh.path.name, unrefined, discrete.equation.sides)

@@ -71,19 +71,26 @@ def alternatives(hint: Any) -> tuple[tuple[Any, Any], ...]:
     return tuple((option, get_origin(option) or option) for option in options)
 
 
+@cache
+def _types_and_words(hint: Any) -> tuple[frozenset[Any], list[str]]:
+    kinds = alternatives(hint)
+    words = [word for option, kind in kinds if kind is Literal for word in get_args(option)]
+    return frozenset(kind for _, kind in kinds), words
+
+
 def convert(value: Any, hint: Any, key: str) -> Any:
     """The value's own form picks among the alternatives, so that an error is about that one."""
-    kinds = alternatives(hint)
-    plain = [kind for _, kind in kinds]
+    plain, _ = _types_and_words(hint)
     if Any in plain or (value is None and types.NoneType in plain):
         return value
+    kinds = alternatives(hint)
     if isinstance(value, list | tuple):
         for option, _ in (pair for pair in kinds if pair[1] in _LISTS):
             return [convert(item, (*get_args(option), Any)[0], key) for item in value]
     elif isinstance(value, dict):
         return _mapping(value, kinds, key)
     else:
-        return _scalar(value, kinds, key)
+        return _scalar(value, hint, key)
     raise _mismatch(value, kinds, key)
 
 
@@ -101,10 +108,9 @@ def _mapping(value: dict[str, Any], kinds: tuple[tuple[Any, Any], ...], key: str
     raise _mismatch(value, kinds, key)
 
 
-def _scalar(value: Any, kinds: tuple[tuple[Any, Any], ...], key: str) -> Any:
-    plain = [kind for _, kind in kinds]
-    words = [word for option, kind in kinds if kind is Literal for word in get_args(option)]
-    spelled = normalised(str(value))
+def _scalar(value: Any, hint: Any, key: str) -> Any:
+    kinds, (plain, words) = alternatives(hint), _types_and_words(hint)
+    spelled = normalised(str(value)) if words or bool in plain else None
     if spelled in words:
         return spelled
     if bool in plain and spelled in _TRUTH:

@@ -85,7 +85,8 @@ class Cache:
         ).encode()
         path, checksum = self._path(key), zlib.crc32(key.encode())
         partial = f"{path}.{os.urandom(6).hex()}.partial"
-        os.makedirs(os.path.dirname(path), exist_ok=True)
+        if not os.path.isdir(os.path.dirname(path)):
+            os.makedirs(os.path.dirname(path), exist_ok=True)
         try:
             with open(partial, "wb") as file:
                 arrays = (np.ascontiguousarray(array).data for array in result.arrays.values())
