@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from problems.formulas import graph, symbolic
+from problems.formulas import graph
+from problems.formulas.derivatives import derivative
 from problems.formulas.evaluation import values_of
 from problems.formulas.graph import Node
 from problems.formulas.parser import parse
@@ -62,7 +63,7 @@ class Formula:
         return evaluate([self], variables)[0]
 
     def diff(self, variable: str) -> "Formula":
-        return Formula(symbolic.derivative(self.root, variable))
+        return Formula(derivative(self.root, variable))
 
     def given(self, **values: "Formula | float") -> "Formula":
         if self.variables.isdisjoint(values):

@@ -1,17 +1,25 @@
 """A formula as LaTeX, with like terms collected by SymPy."""
 
 import math
+import operator
+from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
 from problems.formulas.graph import UNDEFINED, Node, in_order
 from problems.formulas.operations import SMOOTH_FUNCTIONS
-from problems.formulas.symbolic import in_sympy
 from problems.manufactured.printing import prepared
 from solvers.errors import InputError
 
 MAX_SYMBOLS = 5000  # many pages already, and SymPy takes seconds
-_ARITHMETIC = ("add", "subtract", "multiply", "divide", "negative", "power")
+_ARITHMETIC: dict[str, Callable[..., Any]] = {
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
+    "negative": operator.neg,
+    "power": operator.pow,
+}
 # SymPy is not told what these mean: it would try to solve their conditions.
 _PATTERNS = {
     "less": "{0} < {1}",
@@ -49,7 +57,9 @@ def latex(root: Node) -> str:
             name = r"\text{undefined}" if node.value == UNDEFINED else node.value
             converted[node] = sympy.Symbol(name)
         elif node.operation in (*_ARITHMETIC, *SMOOTH_FUNCTIONS):
-            converted[node] = in_sympy(node.operation)(*parts)
+            converted[node] = (_ARITHMETIC.get(node.operation) or getattr(sympy, node.operation))(
+                *parts
+            )
         else:
             converted[node] = sympy.Function(node.operation, _latex=_from_pattern)(*parts)
     return str(sympy.latex(converted[nodes[-1]], ln_notation=True, inv_trig_style="full"))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from problems.formulas import Formula, FormulaText
 from problems.formulas.mathml import GREEK, typeset
-from problems.formulas.symbolic import tidied
+from problems.formulas.tidying import tidied
 from runner.analysis.records import Record, brief
 from runner.config.layers import TARGET
 from runner.execution.evaluation import instantiate

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from problems.formulas import Scope, trigonometry
 from problems.formulas.mathml import typeset
 from problems.formulas.operations import SMOOTH_FUNCTIONS
-from problems.formulas.symbolic import tidied
+from problems.formulas.tidying import tidied
 from solvers import InputError
 
 X = np.linspace(0.07, 0.93, 12)
@@ -116,6 +116,37 @@ def test_derived_source_is_tidied_without_changing_it():
     source = read("sin(pi*x) * exp(x/3)").diff("x").diff("x")
     tidy = type(source)(tidied(source.root)).given(pi=np.pi)
     assert tidy(x=X) == pytest.approx(source(x=X))
+
+
+_TERMS = st.recursive(
+    st.sampled_from(["x", "y", "(x - 0.5)", "2", "0.37", "pi", "(1/3)"]),
+    lambda inner: st.one_of(
+        st.builds("({} {} {})".format, inner, st.sampled_from("+-*/"), inner),
+        st.builds("{}({})".format, st.sampled_from(["sin", "exp", "tanh", "-"]), inner),
+        st.builds("({})^{}".format, inner, st.sampled_from(["2", "3", "(-1)"])),
+        st.builds("(({})^2)^{}".format, inner, st.sampled_from(["0.5", "1.5", "0.37", "y"])),
+    ),
+    max_leaves=6,
+)
+
+
+@given(_TERMS, st.booleans())
+def test_tidying_keeps_the_values(text, as_slope):
+    with suppress(InputError):
+        formula = read(text).diff("x") if as_slope else read(text)
+        wanted = formula(x=X, y=X**2 + 1)
+        if (tidy := tidied(formula.root)) is not None and np.abs(wanted).max() < 1e6:
+            found = type(formula)(tidy)(x=X, y=X**2 + 1, pi=np.pi)
+            assert found == pytest.approx(wanted, rel=1e-7, abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("exact", "source"),
+    [("exp(x)*sin(2*y)", "3*exp(x)*sin(2*y)"), ("x^3 - 3*x*y^2", "0"), ("x*(1 - x)", "2")],
+)
+def test_tidying_collects_like_terms(exact, source):
+    u = read(exact)
+    assert typeset(tidied((-u.diff("x").diff("x") - u.diff("y").diff("y")).root)) == typeset(source)
 
 
 @pytest.mark.parametrize("reach", [1e-9, 4, 9e4, 1e12])
