@@ -31,12 +31,13 @@ def command_line(words: Sequence[str]) -> str:
     return shlex.join(["meshsweep", *words])
 
 
-def _prepare(second: SecondProcess, plan: Plan) -> None:
+def _prepare(second: SecondProcess, plan: Plan, progress: Progress) -> None:
     if not plan.output.report:
         second.stop()
         return
     start_early(second)
-    if any("fem" in case.settings for case in plan.cases):
+    # If the checks had to compile their kernels, so will the cases.
+    if progress.has_compiled and any("fem" in case.settings for case in plan.cases):
         second.submit("runner.rehearsal:elements")
 
 
@@ -49,7 +50,7 @@ def execute(
     """`second` may have been started while the plan was made. It is stopped here."""
     second = second or SecondProcess()
     with second, _Interrupts() as interrupts, executor_for(plan) as compute:
-        _prepare(second, plan)
+        _prepare(second, plan, progress)
         folder = RunFolder.claim(plan)
         collector = Collector(plan, folder, progress)
         cache = Cache(plan.output.folder) if plan.output.cache else None

@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.tri import LinearTriInterpolator, Triangulation
 
 from runner.presentation.plots.overlap import covering
+from runner.presentation.plots.pixels import on_pixels
 from runner.presentation.plots.saving import drawings_of, in_style
 from runner.presentation.plots.styles import numbered
 from runner.storage.run import StoredRun
@@ -109,3 +111,25 @@ def test_lines_on_each_other(factors, layers):
 
 def test_styles_stay_distinct_past_the_last_colour():
     assert len({numbered(index) for index in range(64)}) == 64
+
+
+@pytest.mark.parametrize("count", [12, 400, 20_000])
+def test_pixels_are_those_of_matplotlibs_interpolation(count):
+    random = np.random.default_rng(count)
+    points, values = random.normal([5, 0], [1, 1e-3], (count, 2)), random.random((2, count))
+    mesh = Triangulation(*points.T)
+    mesh.set_mask(random.random(len(mesh.triangles)) < 0.2)
+    found = on_pixels(points, mesh.get_masked_triangles(), values, 600)
+    x, y = np.meshgrid(*np.linspace(points.min(axis=0), points.max(axis=0), 600).T)
+    for picture, at_points in zip(found, values, strict=True):
+        wanted = LinearTriInterpolator(mesh, at_points)(x, y).filled(np.nan)
+        np.testing.assert_allclose(picture, wanted, atol=1e-7)
+
+
+@pytest.mark.parametrize("domain", ["[0, 1]", "[[0, 40], [-1, 0]]", "[[0, 1], [0, 40]]"])
+def test_colour_bars_tell_their_ticks_apart(run, domain):
+    words = "problem.exact=300 + sin(x + y) / 10", f"problem.domain={domain}", "mesh.n=[4, 40]"
+    (drawing,) = figures(run("problem=poisson2d", *words), "fields").values()
+    texts = {text.get_text() for text in drawing.figure.axes[0].texts}
+    assert len({text for text in texts if text.startswith(("299.", "300."))}) >= 2
+    assert_nothing_is_cut_off(drawing)

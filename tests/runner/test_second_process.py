@@ -80,7 +80,6 @@ def test_work_of_a_dead_process_is_done_here(stored, second):
 def test_rehearsals_still_fit_the_code():
     """In the second process they would fail unseen."""
     rehearsal.elements()
-    rehearsal._solve()
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="POSIX signals")

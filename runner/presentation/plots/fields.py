@@ -1,15 +1,11 @@
 """2D and 3D solutions. In 2D: the mesh, the solution and its error, level by level."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps, ticker
-from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
-from matplotlib.colors import BoundaryNorm
-from matplotlib.figure import Figure
 
+from problems.meshes.reference import lagrange, shape_of
 from runner.analysis.records import Record, Series
 from runner.presentation.headings import phrase
 from runner.presentation.plots.charts import Drawing, draw
@@ -22,8 +18,9 @@ from runner.presentation.plots.grouping import (
     spread,
 )
 from runner.presentation.plots.labels import level_label, telling_keys
+from runner.presentation.plots.levels import Level, level_by_level
 from runner.presentation.plots.panels import Line, Panel, shortened
-from runner.presentation.plots.slices import colour_scale, slices
+from runner.presentation.plots.slices import slices
 from runner.storage.csv_files import read_columns
 from runner.storage.run import StoredRun
 from runner.storage.vtu import is_3d, read_vtu
@@ -31,9 +28,6 @@ from solvers.arrays import Array
 
 _MOST_FIGURES = 3
 _MOST_LEVELS = 5
-_MOST_CELLS_OUTLINED = 12_000
-_MOST_NODES_CONTOURED = 1_200  # finer solutions become pictures, whose PDFs are small and quick
-_GRID = 227
 _ZERO = 1e-17  # on a logarithmic axis
 
 
@@ -51,7 +45,7 @@ def drawings(run: StoredRun) -> Iterator[Drawing]:
             yield Drawing(f"slices_{number}", caption, slices(*read_vtu(finest)))
         else:
             caption = f"The mesh and the solution{error}, level by level{which}."
-            figure = _levels(run, spread(records, _MOST_LEVELS))
+            figure = level_by_level([_level(run, r) for r in spread(records, _MOST_LEVELS)])
             yield Drawing(f"contours_{number}", caption, figure)
     yield from _between_forms(run)
 
@@ -60,71 +54,14 @@ def _has_error(record: Record) -> bool:
     return any(quantity.kind == "error" for quantity in record.quantities.values())
 
 
-def _levels(run: StoredRun, records: Sequence[Record]) -> Figure:
-    rows = 3 if _has_error(records[0]) else 2
-    width, height = 0.6 + 2.35 * len(records), 0.55 + 1.85 * rows
-    figure = Figure(figsize=(width, height))
-
-    def axes_at(row: int, column: int, offset: float = 0, across: float = 1.5) -> Axes:
-        left, bottom = 0.6 + 2.35 * column + offset, height - 1.85 * (row + 1)
-        return figure.add_axes((left / width, bottom / height, across / width, 1.5 / height))
-
-    for column, record in enumerate(records):
-        points, cells, values = read_vtu(run.path / record.files["solution"])
-        panels = [axes_at(row, column) for row in range(rows)]
-        _outline(panels[0], points, cells, record)
-        for row, name in enumerate(("u", "error")[: rows - 1], 1):
-            filled = _contours(panels[row], points, cells, values[name], signed=name == "error")
-            bar = figure.colorbar(
-                filled, axes_at(row, column, 1.55, 0.07), ticks=ticker.MaxNLocator(4)
-            )
-            bar.minorticks_off()
-            bar.ax.tick_params(labelsize=7)
-            bar.ax.yaxis.set_major_formatter("{x:.3g}")
-        level = level_label(record)
-        for axes, title in zip(panels, (shortened(level, 26), "u", "u − exact"), strict=False):
-            (left, low), (right, high) = points.min(axis=0), points.max(axis=0)
-            axes.set(aspect="equal", xlim=(left, right), ylim=(low, high), xticks=[], yticks=[])
-            axes.set_title(title, y=1.0, pad=4)
-            axes.tick_params(labelsize=7)
-            if column == 0:
-                axes.set_yticks([low, high], [f"{low:.3g}", f"{high:.3g}"])
-                axes.set_ylabel("y", labelpad=-4)
-        panels[-1].set_xticks([left, right], [f"{left:.3g}", f"{right:.3g}"])
-        panels[-1].set_xlabel("x", labelpad=-4)
-    return figure
-
-
-def _outline(axes: Axes, points: Array, pieces: Array, record: Record) -> None:
-    from problems.meshes.reference import lagrange, shape_of
-
+def _level(run: StoredRun, record: Record) -> Level:
+    points, pieces, values = read_vtu(run.path / record.files["solution"])
     element = lagrange(shape_of(2, pieces.shape[1]), record.facts["degree"])
     # A cell's corners are among the nodes of the straight pieces that it was stored as.
     corners = [element.pieces.ravel().tolist().index(corner) for corner in range(pieces.shape[1])]
     cells = pieces.reshape(-1, element.pieces.size)[:, corners]
-    if len(cells) > _MOST_CELLS_OUTLINED:
-        text = f"{len(cells):,} cells,\ntoo fine\nto draw"
-        axes.text(0.5, 0.5, text, ha="center", va="center", transform=axes.transAxes)
-        return
-    width = float(np.clip(6 / len(cells) ** 0.5, 0.08, 0.6))
-    style = {"facecolors": "none", "edgecolors": "#333333", "linewidths": width}
-    axes.add_collection(PolyCollection(points[cells], rasterized=len(cells) > 500, **style))  # type: ignore[arg-type]
-
-
-def _contours(axes: Axes, points: Array, cells: Array, values: Array, signed: bool) -> Any:
-    style = colour_scale(values, signed)
-    if len(points) <= _MOST_NODES_CONTOURED:
-        triangles = cells if cells.shape[1] == 3 else np.vstack([cells[:, :3], cells[:, [0, 2, 3]]])
-        return axes.tricontourf(points[:, 0], points[:, 1], triangles, values, **style)
-    from problems.fem.fields import Field
-
-    x, y = np.meshgrid(*np.linspace(points.min(axis=0), points.max(axis=0), _GRID).T)
-    field = Field(points, cells, values, cells.shape[1], 1)
-    sampled = field.at(np.array([x.ravel(), y.ravel()]))[0].reshape(x.shape)
-    colours = colormaps[style["cmap"]]
-    steps = BoundaryNorm(style["levels"], colours.N, clip=True)
-    box = x[0, 0], x[0, -1], y[0, 0], y[-1, 0]
-    return axes.imshow(sampled, colours, steps, origin="lower", extent=box, interpolation="none")
+    shown = {name: values[name] for name in ("u", "error")[: 1 + _has_error(record)]}
+    return Level(shortened(level_label(record), 26), points, cells, pieces, shown)
 
 
 def _between_forms(run: StoredRun) -> list[Drawing]:

@@ -11,7 +11,7 @@ from solvers.arrays import Array
 
 _GRID = 201
 _AXES = ("x", "y", "z")
-_TITLES = {"u": "u", "error": "u − exact"}
+TITLES = {"u": "u", "error": "u − exact"}
 # A slice with sides more unlike than this is stretched, or nothing could be seen in it.
 _MOST_ASPECT = 5
 
@@ -66,7 +66,7 @@ def slices(points: Array, cells: Array, values: Mapping[str, Array]) -> Figure:
             filled = axes.contourf(across, up, found[name], **style)
             xlabel, ylabel = _AXES[:normal] + _AXES[normal + 1 :]
             level = np.round(grid[normal, 0, 0], 9 - int(np.log10(np.ptp(across)))) + 0.0
-            title = f"{_TITLES[name]} at {_AXES[normal]} = {level:.4g}"
+            title = f"{TITLES[name]} at {_AXES[normal]} = {level:.4g}"
             axes.set(xlabel=xlabel, ylabel=ylabel, title=title)
             axes.tick_params(labelsize=7)
             axes.locator_params(nbins=4)
