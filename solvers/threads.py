@@ -15,8 +15,10 @@ from typing import Any, TypeVar
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
-_SPLIT_ROWS = 60_000  # below this, waking a thread costs more than it saves
+_SPLIT_ROWS = 60_000
 _PIECES = 8
+# Below these, waking a thread costs more than it saves: for a matrix, and for vectors alone.
+_SHARED_ROWS, _SHARED_ENTRIES = 120_000, 500_000
 
 
 def available_cores() -> int:
@@ -66,6 +68,7 @@ def over_rows(kernel: Callable[..., Any], rows: int, *arguments: Any) -> Any:
     """Call `kernel(*arguments, start, stop)` on ranges of rows and add up what it returns."""
     if rows < _SPLIT_ROWS:
         return kernel(*arguments, 0, rows)
+    is_shared = rows >= (_SHARED_ROWS if isinstance(arguments[0], tuple) else _SHARED_ENTRIES)
     ranges = row_ranges(rows)
     parts: list[Any] = [None] * len(ranges)
     waiting = iter(range(len(ranges)))
@@ -74,10 +77,11 @@ def over_rows(kernel: Callable[..., Any], rows: int, *arguments: Any) -> Any:
         for piece in waiting:
             parts[piece] = kernel(*arguments, *ranges[piece])
 
-    helpers = [_pool().submit(work) for _ in range(thread_count() - 1)]
+    helpers = [_pool().submit(work) for _ in range(thread_count() - 1) if is_shared]
     work()
     for helper in helpers:
-        helper.result()
+        if not helper.cancel():  # on a busy machine it may not even have woken yet
+            helper.result()
     if isinstance(parts[0], tuple):
         return tuple(map(sum, zip(*parts, strict=True)))
     return None if parts[0] is None else sum(parts)
