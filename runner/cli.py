@@ -165,7 +165,7 @@ def _commands() -> ModuleType:
         gc.disable()
         importlib.import_module("runner.commands")
         gc.freeze()
-        gc.set_threshold(50_000, 20, 100)
+        gc.set_threshold(300_000, 20, 100)
         gc.enable()
         atexit.register(gc.freeze)
     return sys.modules["runner.commands"]

@@ -11,11 +11,9 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from problems.meshes.files import read_mesh
 from problems.meshes.grids import grid, shape_for
 from problems.meshes.mesh import SMALL_MESH, Mesh
 from problems.meshes.refinement import refine
-from problems.reading.meshes import companions
 from solvers.arrays import Array
 from solvers.errors import require
 
@@ -180,16 +178,23 @@ class FromFile(MeshSettings):
 
     @staticmethod
     def companions(path: Path) -> list[Path]:
+        from problems.reading.meshes import companions
+
         return companions(path)
 
+    def _as_read(self) -> Mesh:
+        from problems.meshes.files import read_mesh  # thirty modules, which a grid does not need
+
+        return read_mesh(self.path)
+
     def dimension(self) -> int:
-        return read_mesh(self.path).dimension
+        return self._as_read().dimension
 
     def survey(self, region: Region) -> Mesh:
         cause = f"the mesh is {self.dimension()}D, and this problem is {len(region.box)}D"
         cause += f"; use problem=poisson{self.dimension()}d or problem=heat"
         require(len(region.box) == self.dimension(), "mesh.path", cause)
-        return read_mesh(self.path)
+        return self._as_read()
 
     def build(self, region: Region) -> Mesh:
         mesh = self.survey(region)
@@ -201,7 +206,7 @@ class FromFile(MeshSettings):
         return self.fineness(), self.survey(region).shape.name
 
     def fineness(self) -> float:
-        return len(read_mesh(self.path).cells) * 2.0 ** (self.dimension() * min(self.refine, 100))
+        return len(self._as_read().cells) * 2.0 ** (self.dimension() * min(self.refine, 100))
 
     def level(self) -> dict[str, int]:
         return {"refine": self.refine}
