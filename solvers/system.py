@@ -98,7 +98,7 @@ class LinearSystem:
 
     def with_rhs(self, rhs: Array) -> "LinearSystem":
         """The same matrix, and all that is known of it, with another right-hand side."""
-        other = object.__new__(LinearSystem)
+        other = object.__new__(type(self))
         other.__dict__.update(self.__dict__, rhs=rhs, exact=None)
         return other
 
@@ -182,6 +182,8 @@ class LinearSystem:
         return over_rows(kernels.multiply, self.size, matrix, x, out)
 
     def residual(self, x: Array) -> Array:
+        if not (x[:1].any() or x.any()):  # as most first guesses are
+            return self.rhs.copy()
         product = np.empty(self.size)
         self.multiply(x, product)
         return np.subtract(self.rhs, product, out=product)
@@ -191,8 +193,10 @@ class LinearSystem:
 
     def backward_error(self, x: Array) -> float:
         """|b - Ax| over the size of its terms: about 1e-16 for the best x that doubles can hold."""
-        terms = norm(self.absolute_product(x)) + norm(self.rhs)
-        return norm(self.residual(x)) / (terms or 1.0)
+        return norm(self.residual(x)) / self.size_of_terms(x)
+
+    def size_of_terms(self, x: Array) -> float:
+        return norm(self.absolute_product(x)) + norm(self.rhs) or 1.0
 
 
 def users_vector(value: Any, size: int, source: str) -> Array:

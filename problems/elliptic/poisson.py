@@ -27,6 +27,7 @@ from problems.formulas import Scope
 from problems.meshes.settings import FromFile, Region
 from problems.results import Resolution, Result
 from solvers.arrays import Array
+from solvers.auto import Auto
 from solvers.compiled import clock
 from solvers.errors import require
 from solvers.iterative.driver import IterativeSolver
@@ -104,7 +105,7 @@ def _solved(
             result.status, u = "breakdown", None
             result.note(cause)
         return result, u, {}
-    system, assembled = steady.system(), clock()
+    system, assembled = steady.system(isinstance(method.solver, Auto)), clock()
     result, x = solve_system(method.solver, system, explain=False)
     result.columns["time_assemble"] = assembled - start
     if x is None:

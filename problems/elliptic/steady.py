@@ -38,10 +38,12 @@ class Steady:
     def load(self) -> Array:
         return steady_load(load_terms(self.discrete), self.discrete.space.size)
 
-    def system(self) -> LinearSystem:
+    def system(self, for_auto: bool = False) -> LinearSystem:
         """Of a linear equation."""
         discrete, constrained, load = self.discrete, self._constrained, self.load
-        matrix, lift = constrained.assembled(*discrete.jacobian(self._known), self._known)
+        is_regular = discrete.is_symmetric and not discrete.floating
+        lower = for_auto and is_regular and constrained.suits_a_triangle
+        matrix, lift = constrained.assembled(*discrete.jacobian(self._known), self._known, lower)
         rhs = constrained.rows(load) - lift
         if discrete.floating and matrix.shape[0] == 1:  # one periodic cell has no stiffness at all
             matrix = sparse.csr_array([[1.0]])
@@ -51,7 +53,7 @@ class Steady:
                 constrained.rows(discrete.volumes),
             )
             rhs -= volumes * ((weights * rhs).sum() / (weights * volumes).sum())
-        return constrained.system(matrix, rhs, discrete.is_symmetric, is_one=True)
+        return constrained.system(matrix, rhs, discrete.is_symmetric, is_one=True, lower=lower)
 
     def solution(self, x: Array) -> Array:
         discrete = self.discrete

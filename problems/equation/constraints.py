@@ -12,9 +12,12 @@ from problems.fem.assembly import BilinearForm, assemble, assemble_free
 from problems.fem.space import Space
 from solvers.arrays import Array, Matrix
 from solvers.kernels.products import submatrix
+from solvers.symmetric import from_lower
 from solvers.system import PENALTY, Hierarchy, LinearSystem, storage
 
 Forms = Sequence[tuple[Space, BilinearForm]]
+
+_LEAST_HALVED = 50_000  # unknowns; fewer would not repay loading the kernels for a triangle
 
 
 class Constrained:
@@ -36,13 +39,31 @@ class Constrained:
         """From the unknowns to all nodes."""
         return _spread(self._fixed, self._original)
 
+    @property
+    def suits_a_triangle(self) -> bool:
+        """Whether a symmetric matrix would be large, and multigrid content with half of it."""
+        mesh, is_plain = self._space.mesh, self._eliminated and self._original is None
+        is_large = self._space.size > _LEAST_HALVED and mesh.dimension > 1
+        return is_plain and is_large and self._has_coarser and not mesh.stretched
+
+    @property
+    def _has_coarser(self) -> bool:
+        return self._space.element.degree > 1 or self._space.mesh.prolongations is not list
+
     def assembled(
-        self, forms: Forms, others: Sequence[Matrix], known: Array
+        self, forms: Forms, others: Sequence[Matrix], known: Array, lower: bool = False
     ) -> tuple[Matrix, Array]:
-        """The sum of all, for the unknowns, and its product with `known` in their rows."""
+        """The sum of all, for the unknowns, and its product with `known` in their rows.
+
+        If it `suits_a_triangle`, the `lower` one can be asked for.
+        """
         if self._eliminated and self._original is None and not known[~self._fixed].any():
-            parts = [assemble_free(space, form, ~self._fixed, known) for space, form in forms]
-            parts += [(self.reduced(one), self.rows(one @ known)) for one in others]
+            parts = [
+                assemble_free(space, form, ~self._fixed, known, lower) for space, form in forms
+            ]
+            for one in others:
+                part = sparse.tril(self.reduced(one), format="csr") if lower else self.reduced(one)
+                parts.append((part, self.rows(one @ known)))
             return reduce(add, (part[0] for part in parts)), reduce(add, (p[1] for p in parts))
         whole = reduce(add, [*(assemble(space, form) for space, form in forms), *others])
         return self.reduced(whole), self.rows(whole @ known)
@@ -76,13 +97,15 @@ class Constrained:
         """u with the Dirichlet data, and equal on periodic sides."""
         return np.where(self._fixed, known, u if self._original is None else u[self._original])
 
-    def system(self, matrix: Matrix, rhs: Array, symmetric: bool, is_one: bool) -> LinearSystem:
+    def system(
+        self, matrix: Matrix, rhs: Array, symmetric: bool, is_one: bool, lower: bool = False
+    ) -> LinearSystem:
         """The coarse spaces are kept for the next system, unless this `is_one` of its kind."""
         prolongations = self._prolongations if is_one else lambda: self._kept_prolongations
-        if self._space.element.degree == 1 and self._space.mesh.prolongations is list:
+        if not self._has_coarser:
             prolongations = list  # which tells the solver that nothing is coarser
         hierarchy = Hierarchy(prolongations, self._space.mesh.stretched, symmetric)
-        return LinearSystem(matrix, rhs, hierarchy=hierarchy)
+        return (from_lower if lower else LinearSystem)(matrix, rhs, hierarchy=hierarchy)
 
     @cached_property
     def _kept_prolongations(self) -> list[Matrix]:
@@ -100,15 +123,27 @@ class Constrained:
                 break
             if original is None:
                 kept = ~fixed if self._eliminated or maps else np.ones_like(fixed)
-                shape = np.count_nonzero(kept), np.count_nonzero(~coarse_fixed)
-                parts = submatrix(storage(prolongation), kept, ~coarse_fixed)
-                maps.append(sparse.csr_array(parts, shape))
+                maps.append(_cut_down(prolongation, kept, ~coarse_fixed))
             else:
                 rows = prolongation[np.flatnonzero(_are_unknowns(fixed, original))]
                 original = _coarse_originals(prolongation, original)
                 maps.append(sparse.csr_array(rows @ _spread(coarse_fixed, original)))
             fixed = coarse_fixed
         return maps
+
+
+def _cut_down(matrix: Matrix, rows: Array, columns: Array) -> Matrix:
+    """The part that two masks keep."""
+    kept, size = np.flatnonzero(rows), matrix.nnz
+    numbers = np.where(columns, np.cumsum(columns, dtype=np.int32) - 1, np.int32(-1))
+    indptr, indices, data = (
+        np.zeros(len(kept) + 1, np.int32),
+        np.empty(size, np.int32),
+        np.empty(size),
+    )
+    submatrix(storage(matrix), kept, numbers, (indptr, indices, data))
+    shape = len(kept), np.count_nonzero(columns)
+    return sparse.csr_array((data[: indptr[-1]], indices[: indptr[-1]], indptr), shape)
 
 
 def _are_unknowns(fixed: Array, original: Array) -> Array:

@@ -91,18 +91,24 @@ def _product_table(
 
 
 @kept_if_small
-def _pattern(space: Space, mask: bytes) -> tuple[Array, Matrix]:
+def _pattern(space: Space, mask: bytes, lower: bool) -> tuple[Array, Matrix]:
     """The row of each degree of freedom or -1, and a matrix of zeros with all the entries."""
     free = np.frombuffer(mask, bool)
     size = int(np.count_nonzero(free))
     rows = np.where(free, np.cumsum(free, dtype=np.int32) - 1, np.int32(-1))
     dofs = space.dofs.astype(np.int32, copy=False).view(np.uint32)
-    indptr = np.zeros(size + 1, np.uint32)
-    arguments = dofs, *sparsity.cells_around(dofs, len(rows)), rows.view(np.uint32), indptr[1:]
-    parts = ordered_map(
-        lambda some: sparsity.row_patterns(*arguments, *some), row_ranges(len(rows))
-    )
-    indices = np.concatenate(list(parts))
+    starts, around = np.zeros(len(rows) + 2, np.uint32), np.empty(dofs.size, np.uint32)
+    sparsity.cells_around(dofs, starts, around)
+    indptr, cells = np.zeros(size + 1, np.uint32), (dofs, starts, around)
+
+    def columns(bounds: tuple[int, int]) -> Array:
+        most = int(starts[bounds[1]] - starts[bounds[0]]) * dofs.shape[1]
+        out, seen_by = (indptr[1:], np.empty(most, np.uint32)), np.zeros(len(rows), np.uint32)
+        return out[1][
+            : sparsity.row_patterns(cells, rows.view(np.uint32), lower, out, seen_by, *bounds)
+        ]
+
+    indices = np.concatenate(list(ordered_map(columns, row_ranges(len(rows)))))
     csr = (
         np.zeros(len(indices)),
         indices.view(np.int32),
@@ -114,10 +120,13 @@ def _pattern(space: Space, mask: bytes) -> tuple[Array, Matrix]:
 
 
 def assemble_free(
-    space: Space, form: BilinearForm, free: Array, known: Array
+    space: Space, form: BilinearForm, free: Array, known: Array, lower: bool = False
 ) -> tuple[Matrix, Array]:
-    """The matrix on the free degrees of freedom, and its other columns times their known values."""
-    rows, matrix = _pattern(space, free.tobytes())
+    """The matrix on the free degrees of freedom, and its other columns times their known values.
+
+    With `lower`, only that triangle of the matrix is made.
+    """
+    rows, matrix = _pattern(space, free.tobytes(), lower)
     csr, size = (matrix.indptr, matrix.indices, matrix.data), matrix.shape[0]
     if space.is_small:  # the kept one stays as it is. SciPy's own copy would check it all again
         matrix = copy(matrix)
@@ -127,7 +136,8 @@ def assemble_free(
             csr[2].copy(),
         )
     release_scratch(size)
-    lift = np.zeros(size)
+    lift, nodes = np.zeros(size), np.arange(space.element.size)
+    scratch = nodes.astype(np.int32), nodes.astype(np.uint32)
     rule = matrix_rule(space, form)
     table, entry = _product_table(space.element, rule, form.pairs, form.symmetric)
 
@@ -135,7 +145,9 @@ def assemble_free(
         return kernels.contract(table, np.concatenate(form.factors(quadrature))).T.copy()
 
     for cells, local in over_blocks(space, rule, cell_matrices):
-        sparsity.scatter_matrix(local, entry, space.dofs[cells], rows, csr, known, lift)
+        sparsity.scatter_matrix(
+            local, entry, space.dofs[cells], rows, csr, known, lift, lower, scratch
+        )
     release_scratch(size)
     return matrix, lift
 

@@ -3,6 +3,8 @@
 The pattern uses unsigned indices, which spare numba its tests for negative ones.
 """
 
+from typing import Any
+
 import numpy as np
 
 from solvers.arrays import Array
@@ -12,42 +14,41 @@ NO_ROW = np.uint32(2**32 - 1)  # -1, read as unsigned
 
 
 @kernel
-def cells_around(dofs: Array, size: int) -> tuple[Array, Array]:
-    """For each degree of freedom, the cells that hold it, in compressed rows."""
-    starts = np.zeros(size + 2, np.uint32)
-    counts, ends = starts[2:], starts[1:]
+def cells_around(dofs: Array, starts: Array, around: Array) -> None:
+    """For each degree of freedom, the cells that hold it, in compressed rows.
+
+    `starts` comes with zeros, two more than there are degrees of freedom.
+    """
     for cell in range(len(dofs)):
         for i in range(dofs.shape[1]):
-            counts[dofs[cell, i]] += 1
-    for dof in range(size):
-        counts[dof] += ends[dof]
-    around = np.empty(dofs.size, np.uint32)
+            starts[dofs[cell, i] + 2] += 1
+    for dof in range(2, len(starts)):
+        starts[dof] += starts[dof - 1]
     for cell in range(len(dofs)):
         for i in range(dofs.shape[1]):
-            around[ends[dofs[cell, i]]] = cell
-            ends[dofs[cell, i]] += 1
-    return starts, around
+            end = dofs[cell, i] + 1
+            around[starts[end]] = cell
+            starts[end] += 1
 
 
 @kernel
 def row_patterns(
-    dofs: Array, starts: Array, around: Array, rows: Array, lengths: Array, start: int, stop: int
-) -> Array:
-    """The sorted columns in the rows of some degrees of freedom. Their counts go to `lengths`.
+    cells: Any, rows: Array, lower: bool, out: Any, seen_by: Array, start: int, stop: int
+) -> int:
+    """The sorted columns in the rows of some degrees of freedom. Returns how many there are.
 
-    `rows` maps a degree of freedom to its row, or to NO_ROW.
+    `rows` maps a degree of freedom to its row, or to NO_ROW. `seen_by` comes with zeros.
     """
-    columns = np.empty((starts[stop] - starts[start]) * dofs.shape[1] + 1, np.uint32)
-    seen_by, one = np.zeros(len(rows), np.uint32), np.uint64(1)
-    end = np.uint64(0)
+    (dofs, starts, around), (lengths, columns) = cells, out
+    end, one = np.uint64(0), np.uint64(1)
     for dof in range(start, stop):
         if rows[dof] == NO_ROW:
             continue
-        first, mark = end, np.uint32(dof + 1)
+        first, mark, last = end, np.uint32(dof + 1), dof if lower else len(rows)
         for k in range(np.uint64(starts[dof]), np.uint64(starts[dof + 1])):
             for i in range(dofs.shape[1]):
                 other = dofs[around[k], i]
-                if seen_by[other] == mark:
+                if other > last or seen_by[other] == mark:
                     continue
                 seen_by[other], column, place = mark, rows[other], end
                 if column == NO_ROW:
@@ -58,7 +59,7 @@ def row_patterns(
                 columns[place] = column
                 end += one
         lengths[rows[dof]] = end - first
-    return columns[:end]
+    return int(end)
 
 
 @kernel
@@ -70,14 +71,17 @@ def scatter_matrix(
     csr: tuple[Array, Array, Array],
     known: Array,
     lift: Array,
+    lower: bool,
+    scratch: tuple[Array, Array],
 ) -> None:
     """Add cell matrices to the CSR arrays, and their products with known values to `lift`.
 
-    Entry (i, j) of a cell's matrix is `local[cell, entry[i, j]]`.
+    Entry (i, j) of a cell's matrix is `local[cell, entry[i, j]]`. `scratch` is two arrays that
+    count through the nodes of a cell.
     """
     indptr, indices, data = csr
     size, one = dofs.shape[1], np.uint64(1)
-    columns, order = np.empty(size, np.int32), np.arange(size).astype(np.uint32)
+    columns, order = scratch
     for cell in range(len(dofs)):
         # With the columns in order, one pass along each row finds them all. The cell before
         # usually has the same order, so sorting starts from that.
@@ -96,7 +100,7 @@ def scatter_matrix(
             for n in range(first):
                 lift[row] += local[cell, entry[i, order[n]]] * known[dofs[cell, order[n]]]
             k = np.uint64(indptr[row])
-            for n in range(first, np.uint64(size)):
+            for n in range(first, m + one if lower else np.uint64(size)):
                 while indices[k] != columns[n]:
                     k += one
                 data[k] += local[cell, entry[i, order[n]]]

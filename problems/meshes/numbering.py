@@ -120,29 +120,26 @@ def _number_grid_nodes(mesh: Mesh, element: Element) -> tuple[Array, int]:
 
 
 @kernel
-def _interpolation_rows(
-    cells: Array, nodes: Array, weights: Array, lengths: Array, count: int
-) -> tuple[Array, Array, Array]:
-    indptr = np.zeros(count + 1, np.int32)
+def _fill_rows(cells: Array, nodes: Array, weights: Array, csr: tuple[Array, Array, Array]) -> None:
+    data, indices, indptr = csr
     for cell in range(len(cells)):
         for local in range(nodes.shape[1]):
-            indptr[nodes[cell, local] + 1] = lengths[local]
-    for node in range(count):
-        indptr[node + 1] += indptr[node]
-    indices, data = np.empty(indptr[count], np.int32), np.empty(indptr[count])
-    for cell in range(len(cells)):
-        for local in range(nodes.shape[1]):
-            k = indptr[nodes[cell, local]]
+            k = np.uint64(indptr[np.uint32(nodes[cell, local])])
+            if data[k] != 0:  # a cell before has filled this row
+                continue
             for corner in range(cells.shape[1]):
                 if weights[local, corner] != 0:
                     indices[k], data[k] = cells[cell, corner], weights[local, corner]
-                    k += 1
-    return data, indices, indptr
+                    k += np.uint64(1)
 
 
 def vertices_to_nodes(mesh: Mesh, element: Element, nodes: Array, count: int) -> Matrix:
     """The matrix that interpolates values at vertices to the element's nodes."""
     weights = lagrange(mesh.shape, 1).tabulate(element.nodes)[0].T.copy()
     weights[np.abs(weights) < 1e-12] = 0
-    rows = _interpolation_rows(mesh.cells, nodes, weights, np.count_nonzero(weights, axis=1), count)
-    return sparse.csr_array(rows, shape=(count, len(mesh.points)))
+    indptr = np.zeros(count + 1, np.int32)
+    indptr[1:][nodes] = np.count_nonzero(weights, axis=1)
+    np.cumsum(indptr, out=indptr)
+    csr = np.zeros(indptr[-1]), np.empty(indptr[-1], np.int32), indptr
+    _fill_rows(mesh.cells, nodes, weights, csr)
+    return sparse.csr_array(csr, shape=(count, len(mesh.points)))

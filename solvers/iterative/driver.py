@@ -87,16 +87,26 @@ class _Run:
         self.x = guess
         self.iterations = 0
         self.initial = system.relative_residual(guess)
+        self._known = 0, self.initial
         self.step = math.nan
         self.history = History(self.initial)
         self.trend = Trend(system.size)
+
+    def _true_residual(self) -> float:
+        """That of x, which changes only with the count."""
+        if self._known[0] != self.iterations:
+            self._known = self.iterations, self.system.relative_residual(self.x)
+        return self._known[1]
 
     def outcome(self, recurrence: Recurrence) -> Outcome:
         try:
             status, message = self._verdict(recurrence)
         except Breakdown as reason:
             status, message = "breakdown", str(reason)
-        residual = self.system.relative_residual(self.x)
+        # A method that failed may have changed x in place since it was last counted.
+        residual = (
+            self._true_residual() if status == "ok" else self.system.relative_residual(self.x)
+        )
         history = self.history.finish(self.iterations, residual, self.step)
         return Outcome(status, message, self.x, residual, self.iterations, history)
 
@@ -106,7 +116,7 @@ class _Run:
             return "ok", ""
         best = math.inf
         while (failure := self._iterate(recurrence(self.x))) is None:
-            true = self.system.relative_residual(self.x)
+            true = self._true_residual()
             if not on_residual:
                 return self._judge_small_step(true)
             if true <= tol:
@@ -180,7 +190,7 @@ class _Run:
     def _judge_small_step(self, true: float) -> tuple[Status, str]:
         """A small step shows convergence only if the method is still heading for the solution."""
         tol = self.settings.tol
-        backward = self.system.backward_error(self.x)
+        backward = true * (norm(self.system.rhs) or 1.0) / self.system.size_of_terms(self.x)
         no_progress = true > max(tol, 0.9 * self.initial) and backward > _ROUNDING_LEVEL
         if no_progress or backward > 1e3 * max(tol, EPSILON):
             return "stagnated", f"the step fell below {tol:g}, but the residual is {true:.2e}"

@@ -1,14 +1,20 @@
 """Band storage, and Gaussian elimination in it. Entry (i, j) lies at [i, j - i + lower]."""
 
+import numpy as np
+
 from solvers.arrays import Array
 from solvers.compiled import kernel, ordered_kernel
 
 
 @kernel
 def csr_bandwidths(indptr: Array, indices: Array, data: Array) -> tuple[int, int]:
+    """Rows must be sorted."""
     lower = upper = 0
     for i in range(len(indptr) - 1):
-        for k in range(indptr[i], indptr[i + 1]):
+        first, last = np.int64(indptr[i]), np.int64(indptr[i + 1]) - 1
+        if first > last or (i - indices[first] <= lower and indices[last] - i <= upper):
+            continue
+        for k in range(first, last + 1):
             if data[k] != 0.0:
                 lower = max(lower, i - indices[k])
                 upper = max(upper, indices[k] - i)

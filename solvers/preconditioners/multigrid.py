@@ -12,10 +12,11 @@ from scipy import sparse
 from solvers.arrays import Array, Matrix, release_scratch
 from solvers.direct.library import sparse_factors
 from solvers.errors import NotApplicable
-from solvers.kernels import smoothing
+from solvers.kernels import smoothing, triangle
 from solvers.kernels.products import triple_product
 from solvers.kernels.rows import add_product
 from solvers.preconditioners import amg, incomplete
+from solvers.symmetric import SymmetricSystem
 from solvers.system import LinearSystem, storage
 from solvers.threads import ordered_map, over_rows, row_ranges
 
@@ -43,6 +44,25 @@ class _GaussSeidel:
         self._run(smoothing.backward, self._weights, b, x, out)
 
 
+class _OnTriangle:
+    """The same sweeps, for a system that holds only its lower triangle."""
+
+    def __init__(self, system: SymmetricSystem) -> None:
+        self._size, self._matrix = system.size, system.operator[1]
+        self._tied = np.flatnonzero(np.diff(system.ties.indptr))
+        self._ties, self._weights = system.ties[self._tied], 1 / system.diagonal
+        damped = 0.6 * (system.diagonal[self._tied] + abs(self._ties).sum(axis=1))
+        self._weights[self._tied] = np.minimum(self._weights[self._tied], 1 / damped)
+
+    def before(self, b: Array, x: Array, residual: Array) -> None:
+        sweep = smoothing.forward_from_zero
+        over_rows(sweep, self._size, self._matrix[0], self._weights, b, x, residual)
+        residual[self._tied] -= self._ties @ x
+
+    def after(self, b: Array, x: Array, out: Array) -> None:
+        over_rows(triangle.backward, self._size, self._matrix, self._weights, b, x, out)
+
+
 class _IncompleteCholesky:
     """For stretched cells: it solves almost exactly along their strong couplings."""
 
@@ -64,9 +84,16 @@ class _Level:
     """A matrix A, the prolongation P from the next coarser space, and P^T A P on that space."""
 
     def __init__(
-        self, matrix: Matrix, prolongation: Matrix, smoother: _GaussSeidel | _IncompleteCholesky
+        self,
+        matrix: Matrix,
+        prolongation: Matrix,
+        smoother: _GaussSeidel | _OnTriangle | _IncompleteCholesky,
     ) -> None:
-        self.coarse_matrix = _galerkin_product(prolongation.T.tocsr(), matrix, prolongation)
+        if isinstance(smoother, _OnTriangle):  # A = B + B^T, where B has half of the diagonal
+            half = _galerkin_product(matrix, prolongation, 0.5)
+            self.coarse_matrix = half + half.T
+        else:
+            self.coarse_matrix = _galerkin_product(matrix, prolongation, 1.0)
         self._smoother = smoother
         # Restricting through a view of P saves 40 MiB for each million unknowns.
         self._up, self._down = storage(prolongation), prolongation.T
@@ -84,20 +111,29 @@ class _Level:
         return self._work
 
 
-def _galerkin_product(restriction: Matrix, matrix: Matrix, prolongation: Matrix) -> Matrix:
-    """R A P, row by row, so that R A is never held."""
-    size, factors = restriction.shape[0], tuple(map(storage, (restriction, matrix, prolongation)))
+def _galerkin_product(matrix: Matrix, prolongation: Matrix, diagonal_share: float) -> Matrix:
+    """P^T A P, row by row, so that P^T A is never held."""
+    size = prolongation.shape[1]
+    factors = tuple(map(storage, (prolongation.T.tocsr(), matrix, prolongation)))
 
     def rows(bounds: tuple[int, int]) -> tuple[Array, Array, Array]:
-        room = 12 * (bounds[1] - bounds[0])
-        while not len((part := triple_product(*factors, size, room, *bounds))[0]):
-            room *= 3
-        return part
+        lengths, per_row, count = np.empty(bounds[1] - bounds[0], np.int32), 10, -1
+        while count < 0:
+            room, per_row = size + per_row * len(lengths), 3 * per_row
+            out = lengths, np.empty(room, np.uint32), np.empty(room)
+            scratch = np.zeros(size), np.zeros(size, np.int32)
+            count = triple_product(*factors, diagonal_share, out, scratch, *bounds)
+        return lengths, out[1][:count].view(np.int32), out[2][:count]
 
     parts = ordered_map(rows, row_ranges(size))
     lengths, columns, values = map(np.concatenate, zip(*parts, strict=True))
     indptr = np.cumsum(np.concatenate([[0], lengths]), dtype=np.int32)
     return sparse.csr_array((values, columns, indptr), shape=(size, size))
+
+
+def _require_positive(diagonal: Array) -> None:
+    if not (diagonal > 0).all():
+        raise NotApplicable("multigrid needs a positive definite matrix")
 
 
 def _can_be_smoothed(matrix: Matrix) -> bool:
@@ -128,13 +164,17 @@ def v_cycle(system: LinearSystem, notes: list[str]) -> Callable[[Array], Array]:
     """
     if system.hierarchy is None:
         raise NotApplicable("geometric multigrid needs a mesh, and this system has none; try amg")
-    matrix, symmetric = system.matrix, system.is_symmetric
+    prolongations, symmetric = system.hierarchy.prolongations(), system.is_symmetric
     smoother = _IncompleteCholesky if system.hierarchy.stretched else _GaussSeidel
     levels: list[_Level] = []
-    for prolongation in [*system.hierarchy.prolongations(), None]:
+    if isinstance(system, SymmetricSystem) and prolongations and smoother is _GaussSeidel:
+        release_scratch(system.size)
+        _require_positive(system.diagonal)
+        levels.append(_Level(system.lower, prolongations[0], _OnTriangle(system)))
+    matrix = levels[0].coarse_matrix if levels else system.matrix
+    for prolongation in [*prolongations[len(levels) :], None]:
         release_scratch(matrix.shape[0])
-        if not (matrix.diagonal() > 0).all():
-            raise NotApplicable("multigrid needs a positive definite matrix")
+        _require_positive(matrix.diagonal())
         if prolongation is None or not (symmetric or _can_be_smoothed(matrix)):
             break
         levels.append(_Level(matrix, prolongation, smoother(matrix, symmetric)))

@@ -182,3 +182,12 @@ def test_singular_edge_in_the_h1_error(n):
     expected = (0.49 / 0.4 - n * (np.diff(np.linspace(0, 1, n + 1) ** 0.7) ** 2).sum()) ** 0.5
     columns = solve(problem, Uniform(n=n, cell="quad")).columns
     assert columns["error_h1"] == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize(("degree", "reaction"), [(1, 0), (2, "x"), (1, -300)])
+def test_auto_on_a_triangle_matches_factorisation(degree, reaction):
+    sides = {"left": Condition(type="robin", coefficient=2), "top": "neumann"}
+    keys = {"diffusion": [[2, "x"], ["x", 1.5]], "reaction": reaction, "boundary": sides}
+    problem, mesh = Poisson2D(exact="exp(x) * sin(2*y)", **keys), Uniform(n=250 // degree)
+    ours, wanted = (solve(problem, mesh, one, degree=degree) for one in (Auto(), Direct()))
+    np.testing.assert_allclose(ours.arrays["u"], wanted.arrays["u"], atol=1e-9)

@@ -1,0 +1,87 @@
+"""Kernels for a symmetric matrix of which only the lower triangle is stored, diagonal last.
+
+Each entry serves twice, for its row and for its column. Ranges of rows run at once, so none may
+write to another: the entries between ranges are held apart, whole, as the matrix `ties`.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.compiled import ordered_kernel
+from solvers.kernels.row_dot import row_dot, row_start
+
+
+@ordered_kernel
+def count_earlier(lower: Any, counts: Array, start: int, stop: int) -> None:
+    """How many entries of each row lie in the columns before `start`."""
+    indptr, indices, _ = lower
+    for i in range(np.uint64(start), np.uint64(stop)):
+        k = first = np.uint64(indptr[i])
+        while indices[k] < start:
+            k += np.uint64(1)
+        counts[i] = k - first
+
+
+@ordered_kernel
+def multiply(matrix: Any, x: Array, out: Array, start: int, stop: int) -> float:
+    """out = A x. Returns x . A x."""
+    (indptr, indices, data), ties = matrix
+    first, one, total = np.uint64(start), np.uint64(1), 0.0
+    tie = row_start(ties, start)
+    for i in range(first, np.uint64(stop)):
+        outside, tie = row_dot(ties, i, tie, x, False)
+        k, last, own, left = np.uint64(indptr[i]), np.uint64(indptr[i + one]) - one, x[i], 0.0
+        while indices[k] < first:
+            k += one
+        while k < last:
+            j, entry = indices[k], data[k]
+            left += entry * x[j]
+            out[j] += entry * own
+            k += one
+        out[i] = value = left + data[last] * own + outside
+        total += (value + left) * own
+    return total
+
+
+@ordered_kernel
+def absolute_product(matrix: Any, x: Array, out: Array, start: int, stop: int) -> None:
+    (indptr, indices, data), ties = matrix
+    first, one = np.uint64(start), np.uint64(1)
+    tie = row_start(ties, start)
+    for i in range(first, np.uint64(stop)):
+        total, tie = row_dot(ties, i, tie, x, True)
+        k, last = np.uint64(indptr[i]), np.uint64(indptr[i + one]) - one
+        while k < last:
+            if indices[k] >= first:
+                total += abs(data[k] * x[indices[k]])
+                out[indices[k]] += abs(data[k] * x[i])
+            k += one
+        out[i] = total + abs(data[last] * x[i])
+
+
+@ordered_kernel
+def backward(
+    matrix: Any, weights: Array, b: Array, x: Array, out: Array, start: int, stop: int
+) -> None:
+    """A Gauss-Seidel sweep from x. Until a row is reached, `out` holds what is left of its b."""
+    (indptr, indices, data), ties = matrix
+    first, one = np.uint64(start), np.uint64(1)
+    tie = row_start(ties, start)
+    for each in range(first, np.uint64(stop)):
+        outside, tie = row_dot(ties, each, tie, x, False)
+        out[each] = b[each] - outside
+    for row in range(stop - 1, start - 1, -1):
+        i = np.uint64(row)
+        begin, last = np.uint64(indptr[i]), np.uint64(indptr[i + one]) - one
+        while indices[begin] < first:
+            begin += one
+        k, left = begin, data[last] * x[i]
+        while k < last:
+            left += data[k] * x[indices[k]]
+            k += one
+        out[i] = new = x[i] + (out[i] - left) * weights[i]
+        while k > begin:  # the nearest row first, as it is waited for
+            k -= one
+            out[indices[k]] -= data[k] * new
