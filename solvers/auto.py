@@ -1,13 +1,16 @@
+from contextlib import suppress
 from dataclasses import dataclass
 
 from solvers.arrays import Array
 from solvers.direct.driver import DirectSolver
 from solvers.direct.library import LibraryLU
 from solvers.direct.lu import solve_banded
+from solvers.errors import Breakdown, NotApplicable
 from solvers.iterative.bicgstab import BiCGStab
 from solvers.iterative.cg import ConjugateGradient
+from solvers.iterative.krylov import KrylovSolver
 from solvers.outcome import Outcome, Solver
-from solvers.preconditioners import Factory, Name, aggregation
+from solvers.preconditioners import Apply, Factory, Name, aggregation
 from solvers.system import LinearSystem
 
 _NARROW_BAND = 12
@@ -34,19 +37,20 @@ class Auto(Solver):
         return self.solve_within(system, 1e-11)
 
     def solve_within(self, system: LinearSystem, relative_error: float) -> Outcome:
-        preconditioner = _preconditioner(system)
         failures = system.set_up("auto", list[Outcome])
-        if preconditioner is not None and not failures:
-            outcome = (ConjugateGradient if system.is_symmetric else BiCGStab)(
-                tol=relative_error,
-                criterion="step",
-                max_iterations=200 if system.is_symmetric else 60,
-                preconditioner=preconditioner,
-            ).solve(system)
+        if not failures and (method := _iterative(system, relative_error)):
+            outcome = method.solve(system)
             if outcome.status == "ok":
                 return Outcome("ok", "", outcome.x, outcome.residual, outcome.iterations)
             failures.append(outcome)
         return (_Banded() if _is_narrow(system) else LibraryLU()).solve(system)
+
+    def preconditioner_for(self, system: LinearSystem) -> Apply | None:
+        """That which `solve_within` would use, if it would iterate."""
+        method = None if system.set_up("auto", list[Outcome]) else _iterative(system, 1.0)
+        with suppress(NotApplicable, Breakdown):
+            return method.preconditioning(system, []) if method else None
+        return None
 
     def load_libraries(self, system: LinearSystem) -> None:
         preconditioner = _preconditioner(system)
@@ -54,6 +58,17 @@ class Auto(Solver):
             import pyamg  # noqa: F401
         elif preconditioner is None and not _is_narrow(system):
             super().load_libraries(system)
+
+
+def _iterative(system: LinearSystem, relative_error: float) -> KrylovSolver | None:
+    if (preconditioner := _preconditioner(system)) is None:
+        return None
+    return (ConjugateGradient if system.is_symmetric else BiCGStab)(
+        tol=relative_error,
+        criterion="step",
+        max_iterations=200 if system.is_symmetric else 60,
+        preconditioner=preconditioner,
+    )
 
 
 def _is_narrow(system: LinearSystem) -> bool:

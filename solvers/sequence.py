@@ -4,6 +4,7 @@ Fischer, Projection techniques for iterative solution of Ax = b with successive 
 Computer Methods in Applied Mechanics and Engineering 163 (1998).
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -16,44 +17,68 @@ from solvers.system import LinearSystem, norm
 _MOST_KEPT = 20
 _MOST_VALUES = 8_000_000  # in each of the two bases
 _LOOSEST = 0.1
+# While each multigrid step is below this share of the one before, the error left is below the step.
+_CONTRACTION = 0.4
+_MARGIN = 1e-3  # what about three cycles gain
 
 
 class Sequence:
-    """Keeps solutions X whose images A X are orthonormal, so that X (A X)^T b is the best blend."""
+    """Keeps solutions X and vectors Y with Y^T A X = I, so that X Y^T b is the best blend.
 
-    def __init__(self, size: int) -> None:
-        room = min(_MOST_KEPT, max(4, _MOST_VALUES // max(size, 1)))
-        self._solutions, self._images = np.empty((2, room, size))
+    For a symmetric matrix Y is X, which minimises the energy. Else it is A X, and the residual.
+    """
+
+    def __init__(self, system: LinearSystem) -> None:
+        room = min(_MOST_KEPT, max(4, _MOST_VALUES // max(system.size, 1)))
+        self._solutions = np.empty((room, system.size))
+        self._tests = self._solutions if system.is_symmetric else np.empty((room, system.size))
         self._count, self._missing = 0, 1.0  # the share of the last solution that its blend lacked
+        self._contracts: bool | None = None  # not yet known
 
     def solve(self, system: LinearSystem, accuracy: float) -> Outcome:
-        x = (self._images[: self._count] @ system.rhs) @ self._solutions[: self._count]
-        added, iterations, missing = np.zeros(system.size), 0, self._missing
+        blend = (self._tests[: self._count] @ system.rhs) @ self._solutions[: self._count]
+        is_near = self._missing <= accuracy / _MARGIN and self._contracts is not False
+        outcome = self._by_cycles(system, blend, accuracy) if is_near else None
+        outcome = outcome or self._by_auto(system, blend, accuracy)
+        if outcome.status == "ok" and outcome.x is not None and outcome.iterations:
+            added = outcome.x - blend
+            self._missing = norm(added) / (norm(outcome.x) or 1.0)
+            if self._missing > accuracy:
+                is_full = self._count == len(self._solutions)
+                self._count *= not is_full
+                self._keep(system, outcome.x if is_full else added)
+        return outcome
+
+    def _by_cycles(self, system: LinearSystem, x: Array, accuracy: float) -> Outcome | None:
+        """Most blends need one cycle, and around that a Krylov method would double the cost."""
+        cycle, previous, count = Auto().preconditioner_for(system), math.inf, 0
+        while cycle and (size := norm(step := cycle(system.residual(x)))) < _CONTRACTION * previous:
+            x, previous, count = x + step, size, count + 1
+            self._contracts = count > 1 or self._contracts or None
+            if size <= accuracy * norm(x) * (1 if self._contracts else _MARGIN):
+                return Outcome("ok", x=x, iterations=count)
+        self._contracts = False
+        return None
+
+    def _by_auto(self, system: LinearSystem, x: Array, accuracy: float) -> Outcome:
+        iterations, missing = 0, self._missing
         while True:
             needed = min(accuracy / max(missing, accuracy), _LOOSEST)
             outcome = Auto().solve_within(system.with_rhs(system.residual(x)), needed)
             if outcome.status != "ok" or outcome.x is None:
                 return outcome
-            x, added, iterations = (
-                x + outcome.x,
-                added + outcome.x,
-                iterations + (outcome.iterations or 0),
-            )
+            x, iterations = x + outcome.x, iterations + (outcome.iterations or 0)
             missing = needed * norm(outcome.x) / (norm(x) or 1.0)
             if missing <= 3 * accuracy or outcome.iterations is None:
-                break
-        self._missing = norm(added) / (norm(x) or 1.0)
-        if outcome.iterations and self._missing > accuracy:
-            is_full = self._count == len(self._images)
-            self._count *= not is_full
-            self._keep(system, x if is_full else added)
-        return replace(outcome, x=x, iterations=iterations)
+                return replace(outcome, x=x, iterations=iterations)
 
     def _keep(self, system: LinearSystem, x: Array) -> None:
-        solutions, images = self._solutions[: self._count], self._images[: self._count]
-        image = system.matrix @ x
-        shares = images @ image
-        x, image = x - shares @ solutions, image - shares @ images
-        if length := norm(image):
-            self._solutions[self._count], self._images[self._count] = x / length, image / length
+        solutions, tests = self._solutions[: self._count], self._tests[: self._count]
+        image = np.empty(system.size)
+        system.multiply(x, image)
+        x = x - (tests @ image) @ solutions
+        energy = system.multiply(x, image)
+        if length := math.sqrt(max(energy, 0)) if system.is_symmetric else norm(image):
+            self._tests[self._count] = image / length
+            self._solutions[self._count] = x / length
             self._count += 1

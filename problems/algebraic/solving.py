@@ -59,13 +59,14 @@ class InnerSolves:
     def __init__(self, solver: Solver, accuracy: float = 1e-10) -> None:
         """`accuracy` is what `auto` aims for in each correction."""
         self._solver, self._accuracy = solver, accuracy
+        self.is_auto = isinstance(solver, Auto)
         self._seconds, self._iterations = 0.0, 0
         self._note = ""
 
     def solve(self, system: LinearSystem, when: str, is_repeated: bool = False) -> Array:
         solver, start = self._solver, clock()
-        if isinstance(solver, Auto) and is_repeated and self._iterations:
-            sequence = system.set_up(Sequence, lambda: Sequence(system.size))
+        if self.is_auto and is_repeated and self._iterations:
+            sequence = system.set_up(Sequence, lambda: Sequence(system))
             outcome = sequence.solve(system, self._accuracy)
         elif isinstance(solver, Auto):
             outcome = solver.solve_within(system, self._accuracy)

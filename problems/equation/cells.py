@@ -1,6 +1,6 @@
 """Integrals over the cells in which one set of formulas holds."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -17,11 +17,15 @@ from problems.fem.quadrature_values import QuadratureValues, in_all_cells, inner
 from problems.fem.settings import FiniteElements
 from problems.fem.space import AXES, Space, describe_point
 from problems.formulas import Formula
-from problems.formulas.splitting import ZERO
+from problems.formulas.splitting import ZERO, hoisted
 from problems.meshes.reference import Rule, gauss
 from solvers.arrays import Array
+from solvers.memory import machine_memory
+from solvers.threads import ordered_map
 
 _FEW_CELLS = 600
+_GEOMETRY_ARRAYS = 13  # at most: three coordinates, the weights and the inverse Jacobian
+_MEMORY_SHARE = 0.03
 
 
 class Piece(NamedTuple):
@@ -104,14 +108,36 @@ class Cells:
         """Add the integrals of terms[0] v + terms[1:] . grad v."""
 
         def local_vectors(quadrature: QuadratureValues) -> Array:
-            value, *vector = quadrature.evaluate(terms, **self.state(u, time, terms, quadrature))
-            if not vector:
-                return quadrature.against_basis(value)
-            by_slopes = quadrature.against_gradients(vector)
-            return by_slopes if terms[0] == ZERO else by_slopes + quadrature.against_basis(value)
+            values = quadrature.evaluate(terms, **self.state(u, time, terms, quadrature))
+            return _against_tests(quadrature, terms, values)
 
         for cells, local in over_blocks(self.space, self._fixed_rule, local_vectors):
             kernels.scatter_vector(local, self.space.dofs[cells], out)
+
+    def in_time(self, terms: Sequence[Formula]) -> Callable[[float, Array], None]:
+        """`add_vector` for data. What of them is free of t is found once, if there is room."""
+        changing, parts = hoisted(terms)
+        points = len(self.space.dofs) * len(self._fixed_rule.weights)
+        if 8 * points * (len(parts) + _GEOMETRY_ARRAYS) > _MEMORY_SHARE * machine_memory():
+            return lambda time, out: self.add_vector(terms, out, time, out)
+
+        def steady(quadrature: QuadratureValues) -> tuple[QuadratureValues, dict[str, Array]]:
+            return quadrature, dict(zip(parts, quadrature.evaluate([*parts.values()]), strict=True))
+
+        blocks = [block for _, block in over_blocks(self.space, self._fixed_rule, steady)]
+
+        def local_vectors(time: float, block: tuple[QuadratureValues, dict[str, Array]]) -> Array:
+            quadrature, known = block
+            with np.errstate(all="ignore"):
+                values = quadrature.evaluate(changing, **known, t=np.array(time))
+                return _against_tests(quadrature, terms, values)
+
+        def add(time: float, out: Array) -> None:
+            found = ordered_map(partial(local_vectors, time), blocks)
+            for (quadrature, _), local in zip(blocks, found, strict=True):
+                kernels.scatter_vector(local, quadrature.dofs, out)
+
+        return add
 
     def doubled_energy(self, u: Array) -> float:
         """a(u, u)."""
@@ -128,6 +154,16 @@ class Cells:
             return float(density.sum())
 
         return sum(part for _, part in over_blocks(self.space, self.rule, in_block))
+
+
+def _against_tests(
+    quadrature: QuadratureValues, terms: Sequence[Formula], values: list[Array]
+) -> Array:
+    value, *vector = values
+    if not vector:
+        return quadrature.against_basis(value)
+    by_slopes = quadrature.against_gradients(vector)
+    return by_slopes if terms[0] == ZERO else by_slopes + quadrature.against_basis(value)
 
 
 def lost_definiteness(parts: Sequence[Cells], u: Array, time: float) -> str:

@@ -20,6 +20,8 @@ from problems.meshes.mesh import Mesh
 from solvers.arrays import Array, first_where
 from solvers.errors import InputError
 
+AddAt = Callable[[float, Array], None]  # adds the integrals at one time to a vector
+
 
 class Term(NamedTuple):
     """The integrals of formulas[0] v + formulas[1:] . grad v, somewhere."""
@@ -27,7 +29,7 @@ class Term(NamedTuple):
     formulas: Sequence[Formula]
     key: str
     accurately: Callable[[Sequence[Formula]], Array]  # for formulas without t
-    add_at: Callable[[Sequence[Formula], Array, float, Array], None]  # quickly, at one time
+    in_time: Callable[[Sequence[Formula]], AddAt]  # quickly, again and again
 
 
 def load_terms(discrete: Discrete) -> list[Term]:
@@ -56,7 +58,7 @@ def exact_terms(discrete: Discrete) -> list[Term]:
         value, *flux = map(part.equation.at_exact, part.equation.terms)
         accurately = partial(_by_quadrature, part, "problem.exact", False)
         formulas = [value + part.equation.storage, *flux]
-        terms.append(Term(formulas, "problem.exact", accurately, part.add_vector))
+        terms.append(Term(formulas, "problem.exact", accurately, part.in_time))
     outflows = ((one, one.equation.at_exact(one.side.outflow)) for one in discrete.exchanging)
     return terms + [_side_term(discrete, *pair) for pair in outflows]
 
@@ -67,9 +69,9 @@ def _source_term(part: Cells, rule: str) -> Term:
     if rule == "quadrature":
         exact, is_steady = equation.exact, equation.final is None
         watched = is_steady and (exact is None or has_thin_layer(part.space, exact))
-        return Term([source], key, partial(_by_quadrature, part, key, watched), part.add_vector)
+        return Term([source], key, partial(_by_quadrature, part, key, watched), part.in_time)
     from_nodes = part.loads.lumped if rule == "lumped" else part.loads.interpolated
-    return Term([source], key, lambda f: from_nodes(f[0], key), _NodalRule(part, rule).add_vector)
+    return Term([source], key, lambda f: from_nodes(f[0], key), _NodalRule(part, rule).in_time)
 
 
 def _by_quadrature(part: Cells, key: str, watched: bool, formulas: Sequence[Formula]) -> Array:
@@ -82,7 +84,10 @@ def _side_term(discrete: Discrete, facets: Facets, flux: Formula) -> Term:
     def accurately(formulas: Sequence[Formula]) -> Array:
         return discrete.loads.on_boundary(facets.facets, formulas[0], key, watched)
 
-    return Term([flux], key, accurately, facets.add_vector)
+    def in_time(formulas: Sequence[Formula]) -> AddAt:
+        return lambda time, out: facets.add_vector(formulas, out, time, out)
+
+    return Term([flux], key, accurately, in_time)
 
 
 def _noise(part: Cells) -> float:
@@ -112,8 +117,13 @@ class _NodalRule:
             return lumped_mass(self._space).__mul__
         return assemble(self._space, MASS).dot
 
-    def add_vector(self, terms: Sequence[Formula], u: Array, time: float, out: Array) -> None:
-        out += self._weigh(terms[0](**dict(zip(AXES, self._space.nodes.T, strict=False)), t=time))
+    def in_time(self, terms: Sequence[Formula]) -> AddAt:
+        nodes = dict(zip(AXES, self._space.nodes.T, strict=False))
+
+        def add(time: float, out: Array) -> None:
+            out += self._weigh(terms[0](**nodes, t=time))
+
+        return add
 
 
 class LoadInTime:
@@ -122,7 +132,7 @@ class LoadInTime:
     def __init__(self, discrete: Discrete) -> None:
         self._discrete, size = discrete, discrete.space.size
         self._vectors: dict[Formula, Array] = {}
-        self._rest: list[tuple[Term, list[Formula]]] = []
+        self._rest: list[AddAt] = []
         self._last = np.nan, np.zeros(size)
         terms = load_terms(discrete)
         self._keys = " or ".join(dict.fromkeys(t.key for t in terms if set(t.formulas) != {ZERO}))
@@ -133,7 +143,7 @@ class LoadInTime:
                 if vector.any():
                     self._vectors[factor] = self._vectors.get(factor, 0) + vector
             if set(rest) != {ZERO}:
-                self._rest.append((term, list(rest)))
+                self._rest.append(term.in_time(rest))
 
     def __call__(self, time: float) -> Array:
         """Treat it as read-only."""
@@ -142,8 +152,8 @@ class LoadInTime:
             factors = evaluate(list(self._vectors), {"t": np.float64(time)})
             for factor, vector in zip(factors, self._vectors.values(), strict=True):
                 load += factor * vector
-            for term, formulas in self._rest:
-                term.add_at(formulas, load, time, load)
+            for add in self._rest:
+                add(time, load)
             load[fixed] = 0
             if (dof := first_where(~np.isfinite(load))) is not None:
                 place = describe_point(self._discrete.space.nodes[dof])

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable
 
 from problems.formulas.formula import Formula
-from problems.formulas.graph import Node, in_order, simplified
+from problems.formulas.graph import Node, in_order, simplified, symbol, written
 from problems.formulas.operations import STEPS
 
 ZERO, ONE = Formula.of(0), Formula.of(1)
@@ -75,6 +75,23 @@ def separated(formula: Formula) -> tuple[Products, Formula]:
     pairs = [separated(part) for part in parts]
     products = _sum(pair for found, _ in pairs for pair in found.items())
     return products, total(rest for _, rest in pairs)
+
+
+def hoisted(formulas: Iterable[Formula]) -> tuple[list[Formula], dict[str, Formula]]:
+    """The formulas with a variable for each largest part that is free of t, and those parts."""
+    roots, new = [formula.root for formula in formulas], dict[Node, Node]()
+    parts: dict[Node, Node] = {}
+
+    def stand_in(node: Node) -> Node:
+        if "t" in node.variables or not node.variables:
+            return new.get(node, node)
+        return parts.setdefault(node, symbol(f"#{len(parts)}"))
+
+    for node in in_order(roots):
+        if node.arguments and "t" in node.variables:
+            new[node] = written(node.operation, *map(stand_in, node.arguments))
+    changing = [Formula(stand_in(root)) for root in roots]
+    return changing, {name.value: Formula(part) for part, name in parts.items()}
 
 
 def _combined(node: Node, parts: list[Products | None]) -> Products | None:

@@ -5,6 +5,7 @@ from functools import cached_property, reduce
 from operator import add
 
 import numpy as np
+from scipy import sparse
 
 from problems.algebraic.solving import InnerSolves
 from problems.equation.discrete import Discrete
@@ -16,12 +17,28 @@ from problems.fem.screening import scattered
 from problems.fem.space import AXES
 from problems.transient.spectrum import CONVECTION_EIGENVALUE, largest_decay
 from solvers.arrays import Array, Matrix
+from solvers.kernels.rows import multiply
 from solvers.newton import Newton, NoConvergence
 from solvers.stepping.semidiscrete import Semidiscrete
-from solvers.system import LinearSystem
+from solvers.system import LinearSystem, storage
+from solvers.threads import over_rows
 
 _MOST_STEPS = 10_000  # that accuracy alone asks for
 _MOST_CELLS = 20_000
+
+
+class _Product:
+    """Of a matrix with vectors. The last is kept, as a stage starts where the one before ends."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        self._matrix, self._size = storage(matrix), matrix.shape[0]
+        self._last = self._product = np.zeros(self._size)
+
+    def __call__(self, u: Array) -> Array:
+        if (u != self._last).any():
+            self._last, self._product = u.copy(), np.empty(self._size)
+            over_rows(multiply, self._size, self._matrix, self._last, self._product)
+        return self._product
 
 
 class Assembled(Semidiscrete):
@@ -37,21 +54,29 @@ class Assembled(Semidiscrete):
             (p.space, weak_form({(0, 0): p.equation.capacity}, dimension)) for p in discrete.cells
         )
         self.mass = reduce(add, (assemble(*pair) for pair in forms))
+        self._times_mass = _Product(self.mass)
         self._kept: tuple[float, LinearSystem] | None = None
 
     @cached_property
     def _stiffness(self) -> Matrix:
         return self._discrete.whole_jacobian(np.zeros(self.mass.shape[0]), 0.0)
 
+    @cached_property
+    def _times_stiffness(self) -> _Product:
+        return _Product(self._stiffness)
+
+    def stored(self, u: Array) -> Array:
+        return self._times_mass(u)
+
     def rate(self, u: Array, time: float) -> Array:
-        loss = self._stiffness @ u if self._is_constant else self._discrete.operator(u, time)
+        loss = self._times_stiffness(u) if self._is_constant else self._discrete.operator(u, time)
         return self._load(time) - loss
 
     def solve_stage(self, known: Array, weight: float, time: float, guess: Array) -> Array:
         constrained = self._constrained
 
         def residual(z: Array) -> Array:
-            gap = known - self.mass @ z
+            gap = known - self.stored(z)
             return constrained.rows(gap + weight * self.rate(z, time) if weight else gap)
 
         def direction(z: Array, remaining: Array) -> Array:
@@ -76,14 +101,17 @@ class Assembled(Semidiscrete):
         if self._kept is None or not math.isclose(self._kept[0], weight, rel_tol=1e-9):
             self._kept = None  # the new one can have its memory
             matrix = self.mass + weight * self._stiffness if weight else self.mass
-            self._kept = weight, self._system(matrix).for_many_solves()
+            self._kept = weight, self._system(matrix, self._solves.is_auto).for_many_solves()
         return self._kept[1]
 
-    def _system(self, whole: Matrix) -> LinearSystem:
+    def _system(self, whole: Matrix, may_halve: bool = False) -> LinearSystem:
         if not np.isfinite(whole.data).all():
             raise NoConvergence("the Jacobian is not finite")
         matrix, symmetric = self._constrained.reduced(whole), self._discrete.is_symmetric
-        return self._constrained.system(matrix, np.zeros(matrix.shape[0]), symmetric, is_one=False)
+        if lower := may_halve and symmetric and self._constrained.suits_a_triangle:
+            matrix = sparse.tril(matrix, format="csr")
+        rhs = np.zeros(matrix.shape[0])
+        return self._constrained.system(matrix, rhs, symmetric, is_one=False, lower=lower)
 
     def diffusion_rate(self, u: Array, time: float) -> float:
         if self._is_constant:

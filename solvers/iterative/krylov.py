@@ -32,9 +32,11 @@ class KrylovSolver(IterativeSolver):
     def recurrence(self, system: LinearSystem, notes: list[str]) -> Recurrence:
         if self.needs_symmetry and not system.is_symmetric:
             notes.append("the matrix is not symmetric, so this method need not converge")
+        return partial(self.steps, system, self.preconditioning(system, notes))
+
+    def preconditioning(self, system: LinearSystem, notes: list[str]) -> Apply:
         choice = self.preconditioner, system, notes, self.needs_symmetry
-        apply = system.set_up((type(self), choice[0]), partial(preconditioners.build, *choice))
-        return partial(self.steps, system, apply)
+        return system.set_up((type(self), choice[0]), partial(preconditioners.build, *choice))
 
     def load_libraries(self, system: LinearSystem) -> None:
         super().load_libraries(system)

@@ -12,6 +12,10 @@ class Semidiscrete(ABC):
     may_grow = False  # whether the true solution can outgrow its data, as by a reaction
     steps_between_looks = 2000  # at its rates, which may change
 
+    def stored(self, u: Array) -> Array:
+        """M u. Treat it as read-only."""
+        return self.mass @ u
+
     @abstractmethod
     def rate(self, u: Array, time: float) -> Array:
         """R(u, t)."""

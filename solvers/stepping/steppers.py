@@ -31,7 +31,7 @@ class RungeKutta:
     def advance(self, u: Array, times: Array) -> None:
         system = self._system
         for start, dt, end in _steps(times):
-            stored, stage, rates = system.mass @ u, u, list[Array]()
+            stored, stage, rates = system.stored(u), u, list[Array]()
             for *earlier, own in self._tableau:
                 is_last = len(earlier) == len(self._tableau) - 1
                 time = end if is_last else start + (sum(earlier) + own) * dt
@@ -39,7 +39,7 @@ class RungeKutta:
                 if earlier or own:
                     stage = system.solve_stage(known, dt * own, time, stage)
                 if own and not is_last:  # the equation just solved gives R
-                    rates.append((system.mass @ stage - known) / (dt * own))
+                    rates.append((system.stored(stage) - known) / (dt * own))
                 elif not is_last:
                     rates.append(system.rate(stage, time))
             u[:] = stage

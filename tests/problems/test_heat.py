@@ -8,6 +8,7 @@ import pytest
 
 from problems import Condition, ConvectionDiffusion, Heat
 from problems.base import Method
+from problems.equation import cells
 from problems.fem.settings import FiniteElements
 from problems.formulas import Formula, Scope
 from problems.formulas.splitting import separated, total
@@ -218,3 +219,20 @@ def test_a_jump_in_the_initial_data_keeps_its_heat():
     coarse, fine = (solve(problem, n, SDIRK2(final=0.05)).columns for n in (16, 32))
     assert fine["integral"] == pytest.approx(0.5, abs=1e-12)
     assert (coarse["end"] - series) / (fine["end"] - series) == pytest.approx(4, abs=0.1)
+
+
+@pytest.mark.parametrize("exact", ["sin(x + y*t) * exp(x)", "max(x - 0.5, 0) * tanh(t - y) + t"])
+def test_keeping_what_is_free_of_t_changes_no_digit(exact, monkeypatch):
+    problem = Heat(domain=SQUARE, exact=exact, diffusion="1 + x*y")
+    kept = solve(problem, 120, CrankNicolson(dt=0.5))
+    monkeypatch.setattr(cells, "_MEMORY_SHARE", 0)
+    assert np.array_equal(solve(problem, 120, CrankNicolson(dt=0.5)).arrays["u"], kept.arrays["u"])
+
+
+def test_large_runs_on_a_triangle_match_factorisation():
+    problem = Heat(domain=SQUARE, exact="cos(3*t) * exp(x) * sin(y)", boundary={"left": "neumann"})
+    ours, wanted = (
+        solve(problem, 230, SDIRK2(dt=0.25), solver=solver) for solver in (Auto(), LibraryLU())
+    )
+    assert ours.columns["iterations"] > 0
+    np.testing.assert_allclose(ours.arrays["u"], wanted.arrays["u"], atol=1e-10)
