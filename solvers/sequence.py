@@ -19,7 +19,7 @@ _MOST_VALUES = 8_000_000  # in each of the two bases
 _LOOSEST = 0.1
 # While each multigrid step is below this share of the one before, the error left is below the step.
 _CONTRACTION = 0.4
-_MARGIN = 1e-3  # what about three cycles gain
+_NEAR = 1000  # what three cycles gain; from further away a Krylov method is faster
 
 
 class Sequence:
@@ -33,12 +33,13 @@ class Sequence:
         self._solutions = np.empty((room, system.size))
         self._tests = self._solutions if system.is_symmetric else np.empty((room, system.size))
         self._count, self._missing = 0, 1.0  # the share of the last solution that its blend lacked
-        self._contracts: bool | None = None  # not yet known
+        self._contracts = True
 
     def solve(self, system: LinearSystem, accuracy: float) -> Outcome:
         blend = (self._tests[: self._count] @ system.rhs) @ self._solutions[: self._count]
-        is_near = self._missing <= accuracy / _MARGIN and self._contracts is not False
-        outcome = self._by_cycles(system, blend, accuracy) if is_near else None
+        # With no blend yet, the cycles run long enough to show whether they can be trusted.
+        suits = not self._count or self._missing <= _NEAR * accuracy
+        outcome = self._by_cycles(system, blend, accuracy) if suits and self._contracts else None
         outcome = outcome or self._by_auto(system, blend, accuracy)
         if outcome.status == "ok" and outcome.x is not None and outcome.iterations:
             added = outcome.x - blend
@@ -54,8 +55,7 @@ class Sequence:
         cycle, previous, count = Auto().preconditioner_for(system), math.inf, 0
         while cycle and (size := norm(step := cycle(system.residual(x)))) < _CONTRACTION * previous:
             x, previous, count = x + step, size, count + 1
-            self._contracts = count > 1 or self._contracts or None
-            if size <= accuracy * norm(x) * (1 if self._contracts else _MARGIN):
+            if size <= accuracy * norm(x):
                 return Outcome("ok", x=x, iterations=count)
         self._contracts = False
         return None
