@@ -3,6 +3,7 @@
 import csv
 import math
 import os
+import shutil
 import statistics
 import subprocess
 import sys
@@ -51,6 +52,17 @@ def python(*arguments, environment=None):
 
 def meshsweep(*arguments, environment=None):
     return python("-m", "runner", *arguments, environment=environment)
+
+
+def on_first_use(*arguments):
+    """From a copy that has its bytecode, as pip leaves it, and nothing that a run keeps."""
+    kept = shutil.ignore_patterns("*.nbi", "*.nbc", "*.json")
+    with tempfile.TemporaryDirectory() as install:
+        for name in ("conf", "meshsweep", "problems", "runner", "solvers"):
+            shutil.copytree(PEERS.parent.parent / name, Path(install, name), ignore=kept)
+        return meshsweep(
+            *arguments, environment={"PYTHONPATH": install, "NUMBA_CACHE_DIR": install}
+        )
 
 
 def in_turn(*contestants, repeats=REPEATS):

@@ -1,9 +1,8 @@
 """What the runner itself costs: per case, in parallel, and at start-up."""
 
-import tempfile
 from itertools import product
 
-from measuring import PEERS, in_turn, meshsweep, python, require_same, row
+from measuring import PEERS, in_turn, meshsweep, on_first_use, python, require_same, row
 
 HYDRA_JOBS = 50
 TINY = {
@@ -70,8 +69,7 @@ def small_study():
         return meshsweep(*words)
 
     def cold():
-        with tempfile.TemporaryDirectory() as empty:
-            return meshsweep(*words, environment={"NUMBA_CACHE_DIR": empty})
+        return on_first_use(*words)
 
     def peer():
         return python(PEERS / "study_with_skfem.py")
@@ -91,8 +89,7 @@ def small_study():
 
 
 def start_up():
-    with tempfile.TemporaryDirectory() as empty:
-        cold = meshsweep(environment={"NUMBA_CACHE_DIR": empty})
+    cold = on_first_use()
     meshsweep()
     warm, helping, bare = in_turn(meshsweep, lambda: meshsweep("--help"), lambda: python("-c", ""))
     row("`--help`", f"{helping.seconds:.2f} s", f"bare Python: {bare.seconds:.2f} s", "")

@@ -22,6 +22,7 @@ from runner.planning.planner import check_name, make_plan, read_sections, table_
 from runner.presentation import terminal
 from runner.presentation.plots.sharing import start_early
 from runner.presentation.progress import Progress
+from runner.rehearsal import compiling_ahead
 from runner.roles.keys import Judge
 from runner.second_process import SecondProcess
 from runner.storage.replay import stored_plan
@@ -75,7 +76,8 @@ def _run(words: list[str], overrides: list[str], options: Namespace) -> int:
     with Progress() as progress, SecondProcess() as second:
         if not (options.cfg or options.dry_run or "output.report=false" in overrides):
             start_early(second)
-        plan = make_plan(study, overrides, options.config_dir, options.multirun)
+        with compiling_ahead(second):
+            plan = make_plan(study, overrides, options.config_dir, options.multirun)
         terminal.warn(plan.notes)
         if not (options.cfg or options.dry_run):
             return 0 if _execute_and_show(plan, options, progress, second).passed else 1

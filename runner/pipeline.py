@@ -14,6 +14,7 @@ from runner.plan import Plan
 from runner.presentation import terminal
 from runner.presentation.plots.sharing import start_early
 from runner.presentation.progress import Progress
+from runner.rehearsal import compiling_ahead
 from runner.second_process import SecondProcess
 from runner.storage.folder import RunFolder
 from runner.storage.run import StoredRun
@@ -31,16 +32,6 @@ def command_line(words: Sequence[str]) -> str:
     return shlex.join(["meshsweep", *words])
 
 
-def _prepare(second: SecondProcess, plan: Plan, progress: Progress) -> None:
-    if not plan.output.report:
-        second.stop()
-        return
-    start_early(second)
-    # If the checks had to compile their kernels, so will the cases.
-    if progress.has_compiled and any("fem" in case.settings for case in plan.cases):
-        second.submit("runner.rehearsal:elements")
-
-
 def execute(
     plan: Plan,
     progress: Progress,
@@ -49,8 +40,16 @@ def execute(
 ) -> StoredRun:
     """`second` may have been started while the plan was made. It is stopped here."""
     second = second or SecondProcess()
-    with second, _Interrupts() as interrupts, executor_for(plan) as compute:
-        _prepare(second, plan, progress)
+    with (
+        second,
+        _Interrupts() as interrupts,
+        executor_for(plan) as compute,
+        compiling_ahead(second),
+    ):
+        if plan.output.report:
+            start_early(second)
+        else:
+            second.stop()
         folder = RunFolder.claim(plan)
         collector = Collector(plan, folder, progress)
         cache = Cache(plan.output.folder) if plan.output.cache else None

@@ -1,19 +1,48 @@
-"""Tiny calls that compile kernels in the second process, ahead of their use.
+"""On a first run, the second process compiles kernels ahead of their use.
 
-What is compiled here reaches the main process through numba's cache on disk.
+They reach the main process through numba's cache on disk.
 """
 
-import numpy as np
-from scipy import sparse
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
-from solvers.iterative.cg import ConjugateGradient
-from solvers.system import Hierarchy, LinearSystem
+from runner.second_process import SecondProcess
+from solvers import progress
 
 
-def elements() -> None:
-    """The main process begins with assembly, so this one takes what is needed after it."""
-    matrix = sparse.csr_array(2 * np.eye(4) - np.eye(4, k=1) - np.eye(4, k=-1))
-    hierarchy = Hierarchy(lambda: [sparse.csr_array(np.ones((4, 1)))], symmetric=True)
-    system = LinearSystem(matrix, np.arange(4.0), hierarchy=hierarchy)
+@contextmanager
+def compiling_ahead(second: SecondProcess) -> Iterator[None]:
+    """The sign of a first run with elements is that this process has to compile for them."""
+    is_asked = False
+
+    def hear(text: str) -> None:
+        nonlocal is_asked
+        if text == progress.COMPILING and "problems.fem.kernels" in sys.modules and not is_asked:
+            is_asked = True
+            second.submit(f"{__name__}:after_assembly")
+
+    with progress.listening(hear):
+        yield
+
+
+def after_assembly() -> None:
+    """Tiny calls of what a 2D study needs once it has its first system, in that order."""
+    import numpy as np
+    from scipy import sparse
+
+    from problems.equation.constraints import Constrained
+    from problems.fem import kernels
+    from problems.fem.space import Space
+    from problems.meshes.grids import grid
+    from solvers.iterative.cg import ConjugateGradient
+
+    space = Space.on(grid([np.arange(3.0)] * 2, "triangle"), 2)
+    constrained = Constrained(space, np.zeros(space.size, bool), "eliminate", None)
+    matrix, ones = sparse.csr_array(np.eye(space.size) + 1), np.ones(space.size)
+    system = constrained.system(matrix, np.cumsum(ones), symmetric=True, is_one=True)
     system.prepare()
+    system.backward_error(ones)
+    local = kernels.gather(ones, space.dofs)
+    kernels.add_squared_gaps(local, local, local, np.zeros(len(space.dofs)))
     ConjugateGradient(preconditioner="multigrid").solve(system)

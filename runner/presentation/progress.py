@@ -18,7 +18,7 @@ class Progress:
     def __init__(self) -> None:
         self._total = self._done = 0
         self._detail = "checking the study"
-        self.has_compiled = False
+        self._announced = False
         self._over = threading.Event()
         self._stack = ExitStack()
         self._stream: TextIO = sys.stderr
@@ -59,10 +59,9 @@ class Progress:
 
     def say(self, text: str) -> None:
         self._detail = "" if text == progress.COMPILED else text
-        if text == progress.COMPILING and not self.has_compiled:
-            self.has_compiled = True
-            if not self._stream.isatty():
-                print(f"meshsweep: {text}", file=self._stream, flush=True)
+        if text == progress.COMPILING and not self._announced and not self._stream.isatty():
+            self._announced = True
+            print(f"meshsweep: {text}", file=self._stream, flush=True)
 
     def _lines(self) -> None:
         start, line = time.monotonic(), ""

@@ -79,7 +79,7 @@ def test_work_of_a_dead_process_is_done_here(stored, second):
 
 def test_rehearsals_still_fit_the_code():
     """In the second process they would fail unseen."""
-    rehearsal.elements()
+    rehearsal.after_assembly()
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="POSIX signals")
