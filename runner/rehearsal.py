@@ -37,7 +37,7 @@ def after_assembly() -> None:
     from problems.meshes.grids import grid
     from solvers.iterative.cg import ConjugateGradient
 
-    space = Space.on(grid([np.arange(3.0)] * 2, "triangle"), 2)
+    space = Space.on(grid([np.arange(5.0)] * 2, "triangle"), 2)
     constrained = Constrained(space, np.zeros(space.size, bool), "eliminate", None)
     matrix, ones = sparse.csr_array(np.eye(space.size) + 1), np.ones(space.size)
     system = constrained.system(matrix, np.cumsum(ones), symmetric=True, is_one=True)

@@ -16,7 +16,9 @@ def from_lower(lower: Matrix, rhs: Array, hierarchy: Hierarchy) -> LinearSystem:
     """The system of a symmetric matrix, from its lower triangle."""
     system = SymmetricSystem(lower, rhs, hierarchy=hierarchy)
     indptr, indices = system.lower.indptr, system.lower.indices
-    if np.diff(indptr).all() and np.array_equal(indices[indptr[1:] - 1], np.arange(system.size)):
+    if np.diff(indptr).all() and np.array_equal(
+        indices[indptr[1:] - 1], np.arange(system.size, dtype=np.int32)
+    ):
         return system
     return LinearSystem(system.matrix, rhs, hierarchy=hierarchy)  # a zero fell off the diagonal
 

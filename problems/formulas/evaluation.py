@@ -17,8 +17,8 @@ from problems.formulas.powers import with_products
 from solvers.arrays import Array
 
 _LONG = 8192  # points; on fewer, calling the interpreter costs what it saves
-# Operations times points: about a tenth of a second of NumPy, which small studies never reach.
-_WORK_BEFORE_LOADING = 2e8
+# Operations times points: NumPy then has taken as long as loading the interpreter will.
+_WORK_BEFORE_LOADING = 3e7
 _work = 0
 
 

@@ -11,6 +11,8 @@ from problems.meshes.mesh import Mesh
 from problems.meshes.reference import CUBE_IN_SIX
 from problems.meshes.shapes import SHAPES, TETRAHEDRON, TRIANGLE, Shape, shape_of
 from solvers.arrays import Array, Matrix
+from solvers.kernels.products import kronecker_product
+from solvers.system import storage
 
 STRETCHED_ASPECT = 3
 SIDES = ("left", "right", "bottom", "top", "front", "back")
@@ -81,9 +83,17 @@ def _prolongations(axes: Sequence[Array]) -> list[Matrix]:
         widest = _NEARLY_SQUARE * min(widths) if may_wait else np.inf
         coarse = [_halved(t) if len(t) > 4 and _mean_width(t) <= widest else t for t in axes]
         factors = list(map(_line_interpolation, axes, coarse))
-        maps.append(reduce(lambda inner, outer: sparse.kron(outer, inner, "csr"), factors))
+        maps.append(reduce(_along_both, factors))
         axes = coarse
     return maps
+
+
+def _along_both(inner: Matrix, outer: Matrix) -> Matrix:
+    """SciPy's Kronecker product goes through triplets, and took 7% of a whole run."""
+    size, shape = inner.nnz * outer.nnz, tuple(np.multiply(inner.shape, outer.shape))
+    csr = np.zeros(shape[0] + 1, np.int32), np.empty(size, np.int32), np.empty(size)
+    kronecker_product(storage(outer), storage(inner), inner.shape[1], csr)
+    return sparse.csr_array(csr[::-1], shape)
 
 
 def _halved(ticks: Array) -> Array:

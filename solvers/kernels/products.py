@@ -46,6 +46,21 @@ def triple_product(
 
 
 @kernel
+def kronecker_product(outer: Any, inner: Any, width: int, out: Any) -> None:
+    """`width` is that of the inner matrix."""
+    row = count = 0
+    for i in range(len(outer[0]) - 1):
+        for j in range(len(inner[0]) - 1):
+            for a in range(outer[0][i], outer[0][i + 1]):
+                for b in range(inner[0][j], inner[0][j + 1]):
+                    out[1][count] = outer[1][a] * width + inner[1][b]
+                    out[2][count] = outer[2][a] * inner[2][b]
+                    count += 1
+            row += 1
+            out[0][row] = count
+
+
+@kernel
 def submatrix(matrix: Any, rows: Array, numbers: Array, out: Any) -> None:
     """Some rows, with the columns whose new `numbers` are not -1."""
     indptr, indices, data = matrix

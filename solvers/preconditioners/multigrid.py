@@ -5,6 +5,8 @@ Briggs, Henson and McCormick, A Multigrid Tutorial, chapters 3 and 5.
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -115,20 +117,21 @@ def _galerkin_product(matrix: Matrix, prolongation: Matrix, diagonal_share: floa
     """P^T A P, row by row, so that P^T A is never held."""
     size = prolongation.shape[1]
     factors = tuple(map(storage, (prolongation.T.tocsr(), matrix, prolongation)))
-
-    def rows(bounds: tuple[int, int]) -> tuple[Array, Array, Array]:
-        lengths, per_row, count = np.empty(bounds[1] - bounds[0], np.int32), 10, -1
-        while count < 0:
-            room, per_row = size + per_row * len(lengths), 3 * per_row
-            out = lengths, np.empty(room, np.uint32), np.empty(room)
-            scratch = np.zeros(size), np.zeros(size, np.int32)
-            count = triple_product(*factors, diagonal_share, out, scratch, *bounds)
-        return lengths, out[1][:count].view(np.int32), out[2][:count]
-
-    parts = ordered_map(rows, row_ranges(size))
+    parts = list(ordered_map(partial(_rows, factors, diagonal_share, size), row_ranges(size)))
+    del factors  # this is the peak of a run's memory
     lengths, columns, values = map(np.concatenate, zip(*parts, strict=True))
     indptr = np.cumsum(np.concatenate([[0], lengths]), dtype=np.int32)
     return sparse.csr_array((values, columns, indptr), shape=(size, size))
+
+
+def _rows(factors: Any, share: float, width: int, bounds: tuple[int, int]) -> tuple[Array, ...]:
+    lengths, per_row, count = np.empty(bounds[1] - bounds[0], np.int32), 10, -1
+    while count < 0:
+        room, per_row = width + per_row * len(lengths), 3 * per_row
+        out = lengths, np.empty(room, np.uint32), np.empty(room)
+        scratch = np.zeros(width), np.zeros(width, np.int32)
+        count = triple_product(*factors, share, out, scratch, *bounds)
+    return lengths, out[1][:count].view(np.int32), out[2][:count]
 
 
 def _require_positive(diagonal: Array) -> None:
