@@ -1,6 +1,7 @@
 """Problems with no special structure, as whole processes beside NGSolve and meshio."""
 
 import tempfile
+from functools import partial
 from pathlib import Path
 
 from measuring import PEERS, in_turn, meshsweep, python, require_same, row
@@ -8,29 +9,31 @@ from measuring import PEERS, in_turn, meshsweep, python, require_same, row
 QUIET = ("output.cache=false", "output.report=false")
 EXACT = "problem.exact=x*(1 - x) * y*(1 - y) * exp(x) * tanh(1 + y)"
 VARYING = "problem.diffusion=1 + x*y^2"
+IN_TIME = ("problem=heat", "problem.domain=[[0, 1], [0, 1]]", "mesh.cell=quad", VARYING)
+IN_TIME += ("time=crank_nicolson", "time.dt=h")
 PROBLEMS = {
     "square": ("problem=poisson2d", "mesh.cell=quad", EXACT, VARYING),
     "cube": ("problem=poisson3d", f"{EXACT} * z*(1 - z)", VARYING),
     "nonlinear": ("problem=poisson2d", "mesh.cell=quad", EXACT, "problem.diffusion=1 + 100*u^2"),
-    "heat": (
-        *("problem=heat", "problem.domain=[[0, 1], [0, 1]]", "mesh.cell=quad"),
-        *(f"{EXACT} * cos(3*t)", VARYING, "time=crank_nicolson", "time.dt=h"),
-    ),
+    "front": (*IN_TIME, EXACT.replace("1 + y", "1 + y - 2*t")),
+    "heat": (*IN_TIME, f"{EXACT} * cos(3*t)"),
 }
 
 
-def _compare(name, n, degree):
-    arguments = (*PROBLEMS[name], *QUIET, f"fem.degree={degree}")
-    meshsweep(*arguments, f"mesh.n={n // 2}")  # compiles the kernels
-    ours, peer = in_turn(
+def _compare(name, n, degree, **other_peers):
+    arguments, peers = (*PROBLEMS[name], *QUIET, f"fem.degree={degree}"), {name: "NGSolve"}
+    peers |= other_peers
+    meshsweep(*arguments, f"mesh.n={n}")  # compiles the kernels
+    ours, *theirs = in_turn(
         lambda: meshsweep(*arguments, f"mesh.n={n}"),
-        lambda: python(PEERS / "general_with_ngsolve.py", name, n, degree),
+        *(partial(python, PEERS / "general_with_ngsolve.py", one, n, degree) for one in peers),
     )
     work = f"`{name}`, {'P' if name == 'cube' else 'Q'}{degree}, n = {n}"
     # NGSolve bisects its tetrahedra: as many as ours, of other shapes.
     tolerance = 0.35 if name == "cube" else 1e-3
-    require_same(work, ours.rows[0]["error_l2"], peer.output.split()[-1], tolerance)
-    row(work, ours, f"NGSolve: {peer}", f"{peer.seconds / ours.seconds:.1f} times as fast")
+    for label, peer in zip(peers.values(), theirs, strict=True):
+        require_same(work, ours.rows[0]["error_l2"], peer.output.split()[-1], tolerance)
+        row(work, ours, f"{label}: {peer}", f"{peer.seconds / ours.seconds:.1f} times as fast")
 
 
 def square():
@@ -48,7 +51,8 @@ def nonlinear():
 
 
 def heat():
-    _compare("heat", 256, 1)
+    _compare("front", 256, 1)
+    _compare("heat", 256, 1, heat_split="NGSolve, source split by hand")
 
 
 def text_mesh():

@@ -24,10 +24,13 @@ class Setting:
         else:
             self.mesh = MakeStructured3DMesh(hexes=False, nx=start)
         self.space = ngsolve.H1(self.mesh, order=degree, dirichlet=".*")
-        growth = ngsolve.exp(2 * (1 + ngsolve.y))
-        bubble = math.prod(c * (1 - c) for c in self.coordinates)
-        self.truth = bubble * ngsolve.exp(ngsolve.x) * (growth - 1) / (growth + 1)
+        self.truth = self.moved_by(0)
         self.conductivity = 1 + ngsolve.x * ngsolve.y**2
+
+    def moved_by(self, shift):
+        growth = ngsolve.exp(2 * (1 + ngsolve.y - shift))
+        bubble = math.prod(c * (1 - c) for c in self.coordinates)
+        return bubble * ngsolve.exp(ngsolve.x) * (growth - 1) / (growth + 1)
 
     def refine(self, after_each=lambda: None):
         while self.mesh.nv < (self.n + 1) ** len(self.coordinates):
@@ -79,24 +82,52 @@ def nonlinear(setting):
     return setting.error(computed)
 
 
-def heat(setting):
-    """Crank-Nicolson. The source is cos(3 t) f - 3 sin(3 t) u, so two loads serve every step."""
-    setting.refine()
+def crank_nicolson(setting, load_at):
+    """To t = 1, from the true solution as it stands."""
     (trial, test), dt = setting.space.TnT(), 1 / setting.n
     stored, conducted = trial * test, dt / 2 * setting.conductivity * grad(trial) * grad(test)
     left = BilinearForm((stored + conducted) * dx, symmetric=True).Assemble()
     right = BilinearForm((stored - conducted) * dx).Assemble()
     factors = left.mat.Inverse(setting.space.FreeDofs(), inverse="sparsecholesky")
-    by_cosine, by_sine = (
-        setting.load(density)
-        for density in (setting.source(setting.conductivity), -3 * setting.truth)
-    )
-    computed, known = GridFunction(setting.space), by_sine.vec.CreateVector()
+    computed = GridFunction(setting.space)
     computed.Set(setting.truth, dual=True)
-    for step in range(setting.n):
-        a, b = (dt / 2 * (f(3 * dt * step) + f(3 * dt * (step + 1))) for f in (math.cos, math.sin))
-        known.data = right.mat * computed.vec + a * by_cosine.vec + b * by_sine.vec
+    known, before, after = (computed.vec.CreateVector() for _ in range(3))
+    before.data = load_at(0.0)
+    for step in range(1, setting.n + 1):
+        after.data = load_at(step * dt)
+        known.data = right.mat * computed.vec + dt / 2 * before + dt / 2 * after
         computed.vec.data = factors * known
+        before, after = after, before
+    return computed
+
+
+def in_time(setting, truth_at):
+    """The source is integrated at every step, which is what NGSolve does with a formula in t."""
+    setting.refine()
+    t = ngsolve.Parameter(0)
+    setting.truth = truth_at(t)
+    form = setting.load(setting.truth.Diff(t) + setting.source(setting.conductivity))
+
+    def load_at(time):
+        t.Set(time)
+        return form.Assemble().vec
+
+    return setting.error(crank_nicolson(setting, load_at))
+
+
+def front(setting):
+    return in_time(setting, lambda t: setting.moved_by(2 * t))
+
+
+def heat(setting):
+    return in_time(setting, lambda t: setting.truth * ngsolve.cos(3 * t))
+
+
+def heat_split(setting):
+    """The source is split by hand into cos(3 t) f - 3 sin(3 t) u, so two loads serve every step."""
+    setting.refine()
+    f, g = map(setting.load, (setting.source(setting.conductivity), -3 * setting.truth))
+    computed = crank_nicolson(setting, lambda t: math.cos(3 * t) * f.vec + math.sin(3 * t) * g.vec)
     return setting.error(computed, math.cos(3))
 
 
@@ -104,5 +135,6 @@ if __name__ == "__main__":
     name, n, degree = sys.argv[1], int(sys.argv[2]), int(sys.argv[3])
     ngsolve.SetNumThreads(2)
     start = Setting(3 if name == "cube" else 2, n, degree)
+    methods = {one.__name__: one for one in (nonlinear, front, heat, heat_split)}
     with ngsolve.TaskManager():
-        print({"nonlinear": nonlinear, "heat": heat}.get(name, steady)(start))
+        print(methods.get(name, steady)(start))
