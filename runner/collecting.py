@@ -1,6 +1,6 @@
 """Results as they arrive: their files are written, and a whole series goes to the judge."""
 
-from collections import Counter
+from collections import Counter, deque
 
 from problems.results import Resolution, Result
 from problems.series import kept_for_series
@@ -11,6 +11,9 @@ from runner.plan import Case, Plan
 from runner.presentation.progress import Progress
 from runner.storage.folder import RunFolder
 
+# Bytes of arrays. Tiny series wait to be judged together, which takes half as long.
+_MOST_HELD = 2**20
+
 
 class Collector:
     def __init__(self, plan: Plan, folder: RunFolder, progress: Progress) -> None:
@@ -19,6 +22,8 @@ class Collector:
         self._sizes = Counter(case.series for case in plan.cases)
         self._waiting: dict[int, dict[Record, Result | None]] = {}
         self._judgements: dict[int, Judgement] = {}
+        self._whole: deque[int] = deque()
+        self._held = 0
         progress.expect(len(plan.cases))
 
     def add(self, case: Case, result: Result, cached: bool) -> None:
@@ -30,8 +35,13 @@ class Collector:
         record = self._records[case.id] = Record.of(case, result, cached, files)
         levels = self._waiting.setdefault(case.series, {})
         levels[record] = kept_for_series(result, in_time) if result.arrays else None
+        self._held += sum(array.nbytes for array in result.arrays.values())
         if len(levels) == self._sizes[case.series]:
-            self._judge(case.series)
+            self._whole.append(case.series)
+        if self._held > _MOST_HELD:
+            while self._whole:
+                self._judge(self._whole.popleft())
+            self._held = 0
         self._progress.advance()
 
     def _judge(self, series: int) -> None:
@@ -45,7 +55,7 @@ class Collector:
         self._judgements[series] = judgement
 
     def analysis(self) -> Analysis:
-        for series in list(self._waiting):  # in a run cut short
+        for series in list(self._waiting):  # the last ones, and those of a run cut short
             self._judge(series)
         records = [self._records[case.id] for case in self._plan.cases if case.id in self._records]
         return analyse(self._plan, records, self._judgements)

@@ -1,7 +1,6 @@
 """What a solver gives back, and the frame that all solvers share."""
 
 import math
-import statistics
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -81,13 +80,13 @@ def with_notes(outcome: Outcome, *notes: str) -> Outcome:
 
 
 def timed_solve(solver: Solver, system: LinearSystem) -> tuple[Outcome, float]:
-    """The outcome and its time. A very short solve is run three times, for the median."""
+    """The outcome and its time. A very short solve is run twice, as the first finds caches cold."""
     solver.load_libraries(system)
     system.prepare()
-    times: list[float] = []
-    outcomes: list[Outcome] = []
-    while not times or (times[0] < _SHORT_SOLVE_SECONDS and len(times) < 3):
+    start = clock()
+    outcome = solver.solve(system)
+    if (seconds := clock() - start) < _SHORT_SOLVE_SECONDS:
         start = clock()
-        outcomes.append(solver.solve(system))
-        times.append(clock() - start)
-    return outcomes[0], statistics.median(times)
+        solver.solve(system)
+        seconds = min(seconds, clock() - start)
+    return outcome, seconds

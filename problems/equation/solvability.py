@@ -32,8 +32,8 @@ def require_no_poles(equation: Equation, space: Space, whole: Space) -> None:
     for k in equation.diffusivities:
         tests[ONE / k] = "problem.diffusion must be positive, and its reciprocal"
     for formula, key in tests.items() if len(space.dofs) <= _MOST_CELLS else ():
-        is_in_space = formula.variables <= {*AXES}
-        if is_in_space and may_be_unbounded(space.mesh, formula, np.arange(len(space.dofs))).any():
+        is_suspect = formula.may_have_poles and formula.variables <= {*AXES}
+        if is_suspect and may_be_unbounded(space.mesh, formula, np.arange(len(space.dofs))).any():
             on_boundary = np.zeros(space.size, bool)
             on_boundary[whole.facet_dofs(whole.mesh.boundary)] = True
             LoadAssembler(space, ~on_boundary, on_boundary).quadrature(formula, key)

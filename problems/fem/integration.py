@@ -78,14 +78,16 @@ def integrate(space: Space, integrand: Integrand, components: int, accuracy: Acc
 
     list(over_blocks(space, rule, fill))
     with np.errstate(all="ignore"):
-        subdivision = at_poles = Subdivision(space, integrand, rule, accuracy, values)
+        subdivision = at_poles = Subdivision(space, integrand, rule, accuracy, values, sizes)
         if dimension == 3:  # halving is too dear here to chase digits that the rule may drop anyway
             share = _sufficient_share(space, accuracy)
             subdivision, at_poles = (
-                Subdivision(space, integrand, rule, replace(accuracy, relative=relative), values)
+                Subdivision(
+                    space, integrand, rule, replace(accuracy, relative=relative), values, sizes
+                )
                 for relative in (share, max(_POLE_SHARE * share, accuracy.relative))
             )
-        rough = subdivision.rough_cells(sizes)
+        rough = subdivision.rough_cells()
         singular = np.full(len(rough), not accuracy.data)
         for formula in accuracy.data if len(rough) else ():
             singular |= may_be_unbounded(space.mesh, formula, rough)

@@ -1,13 +1,13 @@
 """Load vectors."""
 
 from collections.abc import Sequence
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from problems.fem import kernels
 from problems.fem.integration import Accuracy, Integrals, Integrand, describe_cell, integrate
 from problems.fem.quadrature_values import QuadratureValues, over_blocks
+from problems.fem.screening import remembered
 from problems.fem.search import SeenValues, watch
 from problems.fem.space import Space, describe_point
 from problems.formulas import Formula
@@ -18,7 +18,6 @@ from solvers.errors import InputError
 _RELATIVE_ACCURACY = 1e-11
 # A load that is less certain than this share is refused at a pole, and remarked on elsewhere.
 _ACCEPTED_UNCERTAINTY = 1e-3
-_masses: WeakKeyDictionary[Space, Array] = WeakKeyDictionary()
 
 
 class LoadAssembler:
@@ -134,11 +133,10 @@ class LoadAssembler:
         return load
 
 
+@remembered
 def lumped_mass(space: Space) -> Array:
     """The integral of each basis function."""
-    if space not in _masses:
-        _masses[space] = _polynomial_load(space, None)
-    return _masses[space]
+    return _polynomial_load(space, None)
 
 
 def _polynomial_load(space: Space, coefficients: Array | None) -> Array:

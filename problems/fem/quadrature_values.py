@@ -1,7 +1,7 @@
 """Quadrature points in a block of cells, and the finite element functions there."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from typing import TypeVar
 
 import numpy as np
@@ -96,7 +96,7 @@ class QuadratureValues:
         return np.broadcast_to((np.array([dy, -dx]) / np.hypot(dx, dy))[:, None], self.x.shape)
 
     def evaluate(self, formulas: Sequence[Formula], **extra: Array) -> list[Array]:
-        return evaluate(formulas, dict(zip(AXES, self.x, strict=False), **extra))
+        return _at_points(self.x, formulas, **extra)
 
     def local(self, vector: Array) -> Array:
         """A function's coefficients in each cell: (local node, cell)."""
@@ -160,13 +160,26 @@ def _distinct_rows(values: Array) -> Array:
 def in_all_cells(space: Space, rule: Rule) -> QuadratureValues:
     """Few points are mapped once and kept, for the next time step or the next case of a sweep."""
     if space.is_small and len(space.dofs) * len(rule.weights) <= _FEW_POINTS:
-        return _kept(space, rule)
+        return _Kept(space, rule)
     return QuadratureValues(space, rule, slice(None))
 
 
 @lru_cache(maxsize=16)
-def _kept(space: Space, rule: Rule) -> QuadratureValues:
-    return QuadratureValues(space, rule, slice(None))
+class _Kept(QuadratureValues):
+    """So are the latest values there of formulas in space alone."""
+
+    def __init__(self, space: Space, rule: Rule) -> None:
+        super().__init__(space, rule, slice(None))
+        self._in_space = lru_cache(maxsize=4)(partial(_at_points, self.x))
+
+    def evaluate(self, formulas: Sequence[Formula], **extra: Array) -> list[Array]:
+        return (
+            _at_points(self.x, formulas, **extra) if extra else [*self._in_space(tuple(formulas))]
+        )
+
+
+def _at_points(x: Array, formulas: Sequence[Formula], **extra: Array) -> list[Array]:
+    return evaluate(formulas, dict(zip(AXES, x, strict=False), **extra))
 
 
 def over_blocks(

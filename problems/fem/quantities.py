@@ -1,7 +1,7 @@
 """The quantities and columns of our own problems."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from problems.results import Quantity
 
@@ -63,24 +63,26 @@ class Accuracy(NamedTuple):
 
     def error(self, norm: str, value: float) -> Quantity:
         label, scale, accompanies = NORMS[norm]
-        quantity = Quantity(f"error_{norm}", value, "error", norm=norm, label=label)
-        return self._on_scale(quantity._replace(accompanies=accompanies), scale)
+        own = self._on_scale(scale)
+        return Quantity(
+            f"error_{norm}", value, "error", norm=norm, label=label, accompanies=accompanies, **own
+        )
 
     def difference(self, norm: str, distance: float) -> Quantity:
         column, label, scale = ESTIMATES[norm]
-        return self._on_scale(
-            Quantity(column, distance, "difference", norm=norm, label=label), scale
+        return Quantity(
+            column, distance, "difference", norm=norm, label=label, **self._on_scale(scale)
         )
 
-    def _on_scale(self, quantity: Quantity, scale: str) -> Quantity:
+    def _on_scale(self, scale: str) -> dict[str, Any]:
         least, most = self.rounding.get(scale, (0.0, 0.0))
-        return quantity._replace(
-            order=self.orders.get("h1" if scale == "h1" else "l2"),
-            rounding=(float(least), float(most)),
-            solver_error=self.solver_errors.get(scale, 0.0),
-            orthogonal=scale == "h1",
-            field=FIELDS.get(scale, ""),
-        )
+        return {
+            "order": self.orders.get("h1" if scale == "h1" else "l2"),
+            "rounding": (float(least), float(most)),
+            "solver_error": self.solver_errors.get(scale, 0.0),
+            "orthogonal": scale == "h1",
+            "field": FIELDS.get(scale, ""),
+        }
 
     def functional(self, name: str, value: float, sensitivity: float) -> Quantity:
         """`sensitivity` is how much it changes when u changes by one everywhere."""

@@ -41,7 +41,7 @@ def cheapest_rule(
     `integrals` gives (kind, component, cell). Each kind must agree to a `relative` share of its
     own size, or to within its `floor` in each cell.
     """
-    *cheaper, best = (gauss(space.element.shape, count) for count in counts)
+    *cheaper, best = [gauss(space.element.shape, count) for count in counts]
     if not cheaper:
         return best
     cells = scattered(len(space.dofs), _PROBED_CELLS[space.element.shape.dimension])

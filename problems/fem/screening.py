@@ -41,12 +41,14 @@ def remembered(function: Callable[..., Value]) -> Callable[..., Value]:
 
     @wraps(function)
     def lookup(owner: Any, *arguments: Any) -> Value:
-        known = results.setdefault(owner, {})
-        if arguments not in known:
-            if len(known) >= _MOST_REMEMBERED:
-                known.clear()
-            known[arguments] = function(owner, *arguments)
-        return known[arguments]
+        try:
+            return results[owner][arguments]
+        except KeyError:
+            known = results.setdefault(owner, {})
+        if len(known) >= _MOST_REMEMBERED:
+            known.clear()
+        known[arguments] = value = function(owner, *arguments)
+        return value
 
     return lookup
 

@@ -63,18 +63,24 @@ def _end_to_end_rule() -> Rule:
 
 class Subdivision:
     def __init__(
-        self, space: Space, integrand: Integrand, rule: Rule, accuracy: Accuracy, values: Array
+        self,
+        space: Space,
+        integrand: Integrand,
+        rule: Rule,
+        accuracy: Accuracy,
+        values: Array,
+        sizes: Array,
     ) -> None:
         self._space, self._integrand, self._rule = space, integrand, rule
-        self._accuracy, self._values = accuracy, values
+        self._accuracy, self._values, self._sizes = accuracy, values, sizes
         self._shape = space.element.shape
         self._lobatto = _end_to_end_rule() if accuracy.jumps and self._shape is INTERVAL else None
-        some = accuracy.size(values[:, _spread_over_domain(space)])
+        some = sizes[:, _spread_over_domain(space)]
         typical = np.partition(some, some.shape[1] // 2, axis=1)[:, some.shape[1] // 2, None]
         self._slack = accuracy.relative * typical + np.reshape(accuracy.floor, (-1, 1))
 
-    def _tolerance(self, values: Array) -> Array:
-        return self._accuracy.relative * self._accuracy.size(values) + self._slack
+    def _tolerance(self, sizes: Array) -> Array:
+        return self._accuracy.relative * sizes + self._slack
 
     def _on(
         self, rule: Rule, cells: Array | slice, parts: tuple[Array, Array] | None = None
@@ -91,7 +97,7 @@ class Subdivision:
             blocks.append(self._on(rule, cells[some], own))
         return np.hstack(blocks)
 
-    def rough_cells(self, sizes: Array) -> Array:
+    def rough_cells(self) -> Array:
         """Check cells in order of size, until a good number in a row have passed."""
         count, batch = self._values.shape[1], _FIRST_CHECKED[self._shape.dimension]
         if count <= batch:
@@ -99,9 +105,9 @@ class Subdivision:
         if self._accuracy.jumps:
             batches = [np.arange(s, min(s + 4 * batch, count)) for s in range(0, count, 4 * batch)]
             return np.concatenate([cells[self._are_rough(cells)] for cells in batches])
-        for other in sizes[1:]:
-            sizes[0] += other * ((sizes[0].sum() + 1e-300) / (other.sum() + 1e-300))
-        sizes = sizes[0]
+        sizes = self._sizes[0]
+        for other in self._sizes[1:]:
+            sizes = sizes + other * ((sizes.sum() + 1e-300) / (other.sum() + 1e-300))
         on_sides = math.isqrt(count) if self._shape.dimension < 3 else int(count ** (2 / 3)) // 4
         most = min(count, 16 * max(batch, on_sides))  # enough for singular sides
         largest = np.argpartition(sizes, count - most)[count - most :]  # NaN counts as largest
@@ -120,7 +126,7 @@ class Subdivision:
         gap = np.abs(self._on(on_halves(self._shape, self._rule), cells) - coarse)
         if self._lobatto is not None:
             gap = np.fmax(gap, np.abs(self._on(self._lobatto, cells) - coarse))
-        return ~(gap <= self._tolerance(coarse)).all(axis=0)
+        return ~(gap <= self._tolerance(self._sizes[:, cells])).all(axis=0)
 
     def run(self, cells: Array, singular: Array, most_parts: int) -> tuple[Array, Array, Array]:
         """The cells' integrals, their uncertainty, and their tails."""
@@ -131,7 +137,7 @@ class Subdivision:
         if self._shape is TETRAHEDRON:
             scales = np.eye(3)[:, :, None] * scales
         coarse = self._on(rule, cells)
-        total, tolerance = coarse.copy(), self._tolerance(coarse)
+        total, tolerance = coarse.copy(), self._tolerance(self._accuracy.size(coarse))
         series = np.zeros((4, *total.shape))  # the last corrections that were not yet small
         going = np.ones(len(cells), bool)
         held = []  # at each depth, the integral over each cell's parts that are still rough

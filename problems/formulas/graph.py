@@ -13,6 +13,9 @@ from problems.formulas.operations import BRANCHES, OPERATIONS
 UNDEFINED = "undefined"  # the value of a piecewise formula where none of its conditions holds
 
 
+_NONE: frozenset[str] = frozenset()
+
+
 class Node:
     """An operation on other nodes, or a leaf: a `number` or a `symbol` with its `value`."""
 
@@ -29,11 +32,14 @@ class Node:
     def __init__(self, operation: str, arguments: tuple["Node", ...], value: Any) -> None:
         self.operation, self.arguments, self.value = operation, arguments, value
         is_variable = operation == "symbol" and value != UNDEFINED
-        self.variables: frozenset[str] = frozenset([value] if is_variable else ())
+        self.variables: frozenset[str] = frozenset([value]) if is_variable else _NONE
         self.has_branches: bool = operation in BRANCHES
         self.may_have_poles: bool = _may_be_unbounded(self)
         for part in arguments:
-            self.variables |= part.variables
+            if not part.variables <= self.variables:  # most nodes can share an argument's set
+                self.variables = (
+                    self.variables | part.variables if self.variables else part.variables
+                )
             self.has_branches |= part.has_branches
             self.may_have_poles |= part.may_have_poles
 
@@ -72,7 +78,7 @@ def written(operation: str, *arguments: Node) -> Node:
 ZERO, ONE, TWO = number(0), number(1), number(2)
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=32_768)  # a sweep builds each case's formulas to check it, and again to solve it
 def simplified(operation: str, *arguments: Node) -> Node:
     """The node, with constants folded and neutral terms dropped."""
     if all(argument.operation == "number" for argument in arguments):

@@ -7,7 +7,7 @@ import math
 import types
 from functools import cache
 from pathlib import Path
-from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
+from typing import Any, Literal, NamedTuple, Union, get_args, get_origin, get_type_hints
 
 from problems.formulas import Scope
 from runner.config.catalog import normalised
@@ -58,10 +58,11 @@ def complete(
 ) -> dict[str, Any]:
     """A converted value for every key."""
     require_keys(keys, values, where)
-    return {
-        name: convert(values[name], key.hint, f"{where}.{name}") if name in values else key.default
-        for name, key in keys.items()
-    }
+    found = {name: key.default for name, key in keys.items()}
+    for name, key in keys.items():
+        if name in values and not values[name] is key.default is None:
+            found[name] = convert(values[name], key.hint, f"{where}.{name}")
+    return found
 
 
 @cache
@@ -71,22 +72,33 @@ def alternatives(hint: Any) -> tuple[tuple[Any, Any], ...]:
     return tuple((option, get_origin(option) or option) for option in options)
 
 
-@cache
-def _types_and_words(hint: Any) -> tuple[frozenset[Any], list[str]]:
-    kinds = alternatives(hint)
-    words = [word for option, kind in kinds if kind is Literal for word in get_args(option)]
-    return frozenset(kind for _, kind in kinds), words
+class _Hint(NamedTuple):
+    hint: Any
+    kinds: tuple[tuple[Any, Any], ...]
+    plain: frozenset[Any]
+    words: list[str]
+
+
+_hints: dict[int, _Hint] = {}  # by identity, since hashing a union costs more than converting
+
+
+def _taken_apart(hint: Any) -> _Hint:
+    if id(hint) not in _hints:
+        kinds = alternatives(hint)
+        words = [word for option, kind in kinds if kind is Literal for word in get_args(option)]
+        _hints[id(hint)] = _Hint(hint, kinds, frozenset(kind for _, kind in kinds), words)
+    return _hints[id(hint)]
 
 
 def convert(value: Any, hint: Any, key: str) -> Any:
     """The value's own form picks among the alternatives, so that an error is about that one."""
-    plain, _ = _types_and_words(hint)
+    _, kinds, plain, _ = _taken_apart(hint)
     if Any in plain or (value is None and types.NoneType in plain):
         return value
-    kinds = alternatives(hint)
     if isinstance(value, list | tuple):
         for option, _ in (pair for pair in kinds if pair[1] in _LISTS):
-            return [convert(item, (*get_args(option), Any)[0], key) for item in value]
+            inner = (*get_args(option), Any)[0]
+            return [convert(item, inner, key) for item in value]
     elif isinstance(value, dict):
         return _mapping(value, kinds, key)
     else:
@@ -109,7 +121,7 @@ def _mapping(value: dict[str, Any], kinds: tuple[tuple[Any, Any], ...], key: str
 
 
 def _scalar(value: Any, hint: Any, key: str) -> Any:
-    kinds, (plain, words) = alternatives(hint), _types_and_words(hint)
+    _, kinds, plain, words = _taken_apart(hint)
     spelled = normalised(str(value)) if words or bool in plain else None
     if spelled in words:
         return spelled

@@ -17,6 +17,7 @@ from runner.execution.environment import fingerprint
 from runner.plan import Settings
 
 _NEVER_REUSED = ("error", "timeout")
+_ENCODER = json.JSONEncoder(default=np.generic.item, check_circular=False)
 
 
 @dataclass
@@ -80,13 +81,11 @@ class Cache:
     def _write(self, key: str, result: Result) -> None:
         layout = {name: (array.dtype.str, array.shape) for name, array in result.arrays.items()}
         typed = as_json(result.quantities, result.resolution, result.evidence)
-        head = json.dumps(
-            vars(result) | typed | {"arrays": layout}, default=np.generic.item
-        ).encode()
+        head = _ENCODER.encode(vars(result) | typed | {"arrays": layout}).encode()
         path, checksum = self._path(key), zlib.crc32(key.encode())
         partial = f"{path}.{os.urandom(6).hex()}.partial"
-        if not os.path.isdir(os.path.dirname(path)):
-            os.makedirs(os.path.dirname(path), exist_ok=True)
+        if not os.path.isdir(shelf := os.path.dirname(path)):
+            os.makedirs(shelf, exist_ok=True)
         try:
             with open(partial, "wb") as file:
                 arrays = (np.ascontiguousarray(array).data for array in result.arrays.values())

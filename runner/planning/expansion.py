@@ -1,7 +1,7 @@
 """From a study's sweep to its cases: every combination, at every mesh level, each once."""
 
 import math
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import product
@@ -19,6 +19,8 @@ from runner.planning.series import Parts, SeriesBuilder
 from runner.plugins.user_code import describe
 from runner.roles.keys import Judge
 from solvers.errors import InputError, require
+
+_CHECKED_AT_ONCE = 32  # the code for it then stays in the processor's cache
 
 
 def _layers(axis: Axis) -> list[Layer]:
@@ -82,7 +84,7 @@ class Expansion:
         cases: list[Case] = []
         numbers: dict[tuple[str, ...], int] = {}
         seen: set[tuple[Any, ...]] = set()
-        count, in_time = 0, set[int]()
+        count, in_time, unchecked = 0, set[int](), deque[tuple[Parts, Case]]()
         for stack in self.stacks():
             series = self.builder.series(stack)
             family = (*series.options.values(), series.family, repr(series.judge))
@@ -102,7 +104,10 @@ class Expansion:
                     continue
                 cases.append(case)
                 if check:
-                    _check(parts, case)
+                    unchecked.append((parts, case))
+            if len(unchecked) >= _CHECKED_AT_ONCE:
+                _check_all(unchecked)
+        _check_all(unchecked)
         cases, joined = _joined_in_time(_numbered(cases))
         return cases, joined | in_time
 
@@ -132,6 +137,11 @@ def _numbered(cases: list[Case]) -> list[Case]:
         Case(f"c{number:0{width}}", c.series, c.options, c.settings, c.labels, c.level, c.judge)
         for number, c in enumerate(cases, 1)
     ]
+
+
+def _check_all(waiting: deque[tuple[Parts, Case]]) -> None:
+    while waiting:
+        _check(*waiting.popleft())
 
 
 def _check(built: Parts, case: Case) -> None:

@@ -32,13 +32,13 @@ class CaseFiles:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._made: set[str] = set()
+        self._made: dict[str, Path] = {}
 
     def _place(self, folder: str, name: str) -> Path:
         if folder not in self._made:
             (self._path / folder).mkdir(exist_ok=True)
-            self._made.add(folder)
-        return self._path / folder / name
+            self._made[folder] = self._path / folder
+        return self._made[folder] / name
 
     def write(self, case: Case, result: Result) -> dict[str, str]:
         arrays, paths = result.arrays, {}
@@ -92,11 +92,10 @@ class CaseFiles:
     def _write_curve(self, curve: Array) -> Path:
         """The true solution, finely sampled for plots. Cases that share one share its file."""
         name = hashlib.sha256(curve.tobytes()).hexdigest()[:12] + ".csv"
-        path = self._place("curves", name)
         if name not in self._made:
-            write_columns(path, {"x": curve[:, 0], "exact": curve[:, 1]}, digits=9)
-            self._made.add(name)
-        return path
+            self._made[name] = self._place("curves", name)
+            write_columns(self._made[name], {"x": curve[:, 0], "exact": curve[:, 1]}, digits=9)
+        return self._made[name]
 
     def _write_field(self, case: Case, result: Result, name: str) -> Path:
         values, points = result.arrays[f"values:{name}"], result.arrays.get(f"points:{name}")
@@ -152,4 +151,4 @@ def _fit_for_a_path(name: str) -> str:
 
 
 def _relative(paths: Mapping[str, Path]) -> dict[str, str]:
-    return {kind: f"{path.parent.name}/{path.name}" for kind, path in paths.items()}
+    return {kind: "/".join(path.parts[-2:]) for kind, path in paths.items()}

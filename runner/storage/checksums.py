@@ -20,7 +20,7 @@ def checksum_of(data: bytes) -> str:
 def checksum(path: Path, without: bytes = b"") -> str:
     """The size and the CRC-32, read in pieces since a solution may be very large."""
     size = crc = 0
-    with path.open("rb") as file:
+    with open(path, "rb", buffering=0) as file:
         while block := file.read(2**20):
             block = block.replace(without, b"") if without else block
             size, crc = size + len(block), zlib.crc32(block, crc)

@@ -96,11 +96,11 @@ def split_cells(text: str, path: Path, delimiter: str = ",") -> Cells:
 def write_columns(path: Path, columns: Mapping[str, Array], digits: int | None = None) -> None:
     table = list(columns.values())
     pattern = ",".join(["%r" if digits is None else f"%.{digits}g"] * len(table)) + "\n"
-    with path.open("w", encoding="utf-8", newline="") as file:
-        file.write(",".join(columns) + "\n")
+    with open(path, "wb") as file:
+        file.write(f"{','.join(columns)}\n".encode())
         for start in range(0, len(table[0]), 50_000):
             rows = zip(*(column[start : start + 50_000].tolist() for column in table), strict=True)
-            file.write("".join([pattern % row for row in rows]))
+            file.write("".join([pattern % row for row in rows]).encode())
 
 
 def read_columns(path: Path) -> dict[str, Array]:

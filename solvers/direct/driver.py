@@ -1,7 +1,6 @@
 """The checks that every direct method's answer must pass."""
 
 from abc import abstractmethod
-from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -28,13 +27,13 @@ class DirectSolver(Solver):
             return verified(system, self.solve_for(system, system.rhs[None].copy())[0])
         # Rounding hides the zero pivot of most singular matrices. Solving for two probes, scaled
         # like the rows, bounds Skeel's condition number from below and exposes them.
-        columns = np.vstack([system.rhs, probes(system.size) * system.row_sizes])
+        columns = np.concatenate([system.rhs[None], probes(system.size) * system.row_sizes])
         solutions = self.solve_for(system, columns)
         condition = float(np.abs(solutions[1:]).max())
         if not condition < SINGULAR_CONDITION:
             raise Breakdown(_why_so_large(system, solutions[1:], condition))
         checks.append(condition)
-        return replace(verified(system, solutions[0].copy()), condition=condition)
+        return verified(system, solutions[0].copy(), condition)
 
 
 def _why_so_large(system: LinearSystem, solutions: Array, condition: float) -> str:
@@ -53,9 +52,9 @@ def probes(size: int) -> Array:
     return np.array([random.uniform(0, 1, size), random.uniform(-1, 1, size)])
 
 
-def verified(system: LinearSystem, x: Array) -> Outcome:
+def verified(system: LinearSystem, x: Array, condition: float | None = None) -> Outcome:
     residual = system.relative_residual(x)
     if residual <= _ACCEPTED_BACKWARD_ERROR or system.backward_error(x) <= _ACCEPTED_BACKWARD_ERROR:
-        return Outcome("ok", x=x, residual=residual)
+        return Outcome("ok", x=x, residual=residual, condition=condition)
     message = f"the answer does not solve the system: its residual is {residual:.2e}"
-    return Outcome("breakdown", message, x, residual)
+    return Outcome("breakdown", message, x, residual, condition=condition)
