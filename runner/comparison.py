@@ -43,8 +43,12 @@ def compare(first: StoredRun, second: StoredRun) -> Differences:
     # What only a later format records is no change.
     formats = [run.manifest["format_version"] for run in (first, second)]
     columns = _compared_columns(first, second)
+    is_same_code = first.manifest.get("code") == second.manifest.get("code")
     for a, b in pairs:
-        for column in (column for column in a.row | b.row if column in columns):
+        # How `auto` gets its answer is its own affair, and changes from version to version.
+        is_auto = a.row.get("solver") == b.row.get("solver") == "auto"
+        counted = columns - {"iterations"} if is_auto and not is_same_code else columns
+        for column in (column for column in a.row | b.row if column in counted):
             old, new = a.row.get(column), b.row.get(column)
             is_new_column = (old is None and formats[0] < formats[1]) or (
                 new is None and formats[0] > formats[1]

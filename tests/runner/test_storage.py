@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 
 import runner
+from runner.comparison import compare
+from runner.storage.run import StoredRun
 
 STORED = Path(__file__).parent / "stored" / "format_1"
 SMALL = ["solver=cg", "mesh.n=[4,8]", "output.report=false"]
@@ -115,3 +117,15 @@ def test_compare(cli):
     assert "error_l2" in changed.out
     assert "time_solve" not in changed.out
     assert "only in the second run: c003" in cli("compare", first, longer).out
+
+
+@pytest.mark.parametrize(
+    ("solver", "code", "differs"),
+    [("auto", "new", False), ("auto", "old", True), ("cg", "new", True)],
+)
+def test_only_auto_may_iterate_otherwise_in_another_version(run, solver, code, differs):
+    path = run("problem=poisson2d", "mesh.n=64", f"solver={solver}", "output.report=false").path
+    first, second = StoredRun.open(path), StoredRun.open(path)
+    first.manifest["code"], second.manifest["code"] = "old", code
+    second.records[0].row["iterations"] += 1
+    assert compare(first, second).found == differs
