@@ -30,7 +30,7 @@ def tidied(root: Node) -> Node | None:
         for node in nodes:
             sums[node] = _collected(node, [sums[part] for part in node.arguments])
         result = _as_node(sums[root])
-    except (ZeroDivisionError, OverflowError):
+    except (ZeroDivisionError, OverflowError, ValueError):  # the last for a constant that is NaN
         return None
     return result if _length(result) <= _MOST_SHOWN else None
 

@@ -149,6 +149,10 @@ def test_tidying_collects_like_terms(exact, source):
     assert typeset(tidied((-u.diff("x").diff("x") - u.diff("y").diff("y")).root)) == typeset(source)
 
 
+def test_a_formula_with_no_value_is_not_tidied():
+    assert tidied(read("((-1)^x)^(-1)").diff("x").root) is None
+
+
 @pytest.mark.parametrize("reach", [1e-9, 4, 9e4, 1e12])
 def test_vector_sine_and_cosine_match_numpy(reach):
     x = np.random.default_rng(0).uniform(-reach, reach, 50_000)

@@ -126,6 +126,16 @@ def test_pixels_are_those_of_matplotlibs_interpolation(count):
         np.testing.assert_allclose(picture, wanted, atol=1e-7)
 
 
+@pytest.mark.parametrize(
+    ("exact", "wanted"), [("101325 + 1e-3*sin(3*x)*y", {"101325", "+0"}), ("300", {"300"})]
+)
+def test_colour_bars_of_nearly_constant_fields_fit(run, exact, wanted):
+    study = run("problem=poisson2d", f"problem.exact={exact}", "mesh.n=[2, 4]")
+    (drawing,) = figures(study, "fields").values()
+    assert wanted <= {text.get_text() for text in drawing.figure.axes[0].texts}
+    assert_nothing_is_cut_off(drawing)
+
+
 @pytest.mark.parametrize("domain", ["[0, 1]", "[[0, 40], [-1, 0]]", "[[0, 1], [0, 40]]"])
 def test_colour_bars_tell_their_ticks_apart(run, domain):
     words = "problem.exact=300 + sin(x + y) / 10", f"problem.domain={domain}", "mesh.n=[4, 40]"

@@ -24,6 +24,8 @@ _MOST_NODES_CONTOURED = 1_200  # finer solutions become pictures, whose PDFs are
 _PIXELS = 227
 _SIDE, _COLUMN, _ROW, _TICK = 1.5, 2.35, 1.85, 0.05
 _NARROWEST = 0.5  # nothing could be seen in less
+_LEVEL = 3e-9  # a field that varies by less than this share is constant
+_LONGEST_TICK = 9  # characters; longer ones count from a number above the bar
 _BAR = (1.55, 1.62)  # from the left of a panel's square
 
 
@@ -162,7 +164,13 @@ class _Sheet:
         self._strokes.append([*boxes[0], boxes[0][0]])
         ticks = np.asarray(ticker.MaxNLocator(4).tick_values(least, most))
         ticks = ticks[(least <= ticks) & (ticks <= most)]
-        for value, text in zip(ticks, _told_apart(ticks), strict=True):
+        if most - least < _LEVEL * abs(most):
+            ticks = np.array([(least + most) / 2])
+        texts = _told_apart(ticks)
+        if max(map(len, texts), default=0) > _LONGEST_TICK and len(ticks) > 1:
+            texts = [f"+{text}" for text in _told_apart(ticks - ticks[0])]
+            self._text(right + 0.6, top + 0.06, f"{ticks[0]:.12g}", "right", "baseline", size=7)
+        for value, text in zip(ticks, texts, strict=True):
             y = bottom + _SIDE * (value - least) / (most - least)
             self._strokes.append([(right, y), (right + _TICK, y)])
             self._text(right + 2 * _TICK, y, text, "left", "center_baseline", size=7)
