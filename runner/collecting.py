@@ -11,7 +11,7 @@ from runner.plan import Case, Plan
 from runner.presentation.progress import Progress
 from runner.storage.folder import RunFolder
 
-# Bytes of arrays. Tiny series wait to be judged together, which takes half as long.
+# Bytes of arrays. Tiny series wait to be judged together, which is faster.
 _MOST_HELD = 2**20
 
 

@@ -116,7 +116,7 @@ def _overshoot(discrete: Discrete, u: Array, exact: Array | None) -> str:
 def _zigzag(discrete: Discrete, u: Array, time: float) -> str:
     """Whether u goes up, down and up again from node to node along the flow."""
     space = discrete.space
-    field = Field(space.nodes, space.dofs, u, space.mesh.cells.shape[1], space.element.degree)
+    field = Field.on(space, u)
     height = 0.0
     for flow in flows(discrete, u, time):
         fast = flow.peclet > 1

@@ -38,7 +38,7 @@ def read_probes(given: Mapping[str, Any], dimension: int, scope: Scope) -> Probe
 def values_at_probes(probes: Probes, space: Space, u: Array) -> dict[str, float]:
     if not probes:
         return {}
-    field = Field(space.nodes, space.dofs, u, space.mesh.cells.shape[1], space.element.degree)
+    field = Field.on(space, u)
     return dict(zip(probes, field.at(np.array([*probes.values()]).T)[0].tolist(), strict=True))
 
 

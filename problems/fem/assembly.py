@@ -1,23 +1,20 @@
 """Matrices, from cell matrices added straight into CSR."""
 
 from collections.abc import Callable, Sequence
-from copy import copy
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy import sparse
 
 from problems.fem import kernels, sparsity
+from problems.fem.pattern import zero_matrix
 from problems.fem.quadrature_values import QuadratureValues, over_blocks, shared_table
 from problems.fem.rules import cheapest_rule, expected_error
 from problems.fem.screening import suspect_cells
 from problems.fem.space import Space
 from problems.formulas import Formula
-from problems.meshes.mesh import kept_if_small
 from problems.meshes.reference import Element, Rule, gauss
 from solvers.arrays import Array, Matrix, release_scratch
-from solvers.threads import ordered_map, row_ranges
 
 Pair = tuple[int, int]
 
@@ -90,35 +87,6 @@ def _product_table(
     return np.ascontiguousarray(np.concatenate(products, axis=2)[rows, columns]), entry
 
 
-@kept_if_small
-def _pattern(space: Space, mask: bytes, lower: bool) -> tuple[Array, Matrix]:
-    """The row of each degree of freedom or -1, and a matrix of zeros with all the entries."""
-    free = np.frombuffer(mask, bool)
-    size = int(np.count_nonzero(free))
-    rows = np.where(free, np.cumsum(free, dtype=np.int32) - 1, np.int32(-1))
-    dofs = space.dofs.astype(np.int32, copy=False).view(np.uint32)
-    starts, around = np.zeros(len(rows) + 2, np.uint32), np.empty(dofs.size, np.uint32)
-    sparsity.cells_around(dofs, starts, around)
-    indptr, cells = np.zeros(size + 1, np.uint32), (dofs, starts, around)
-
-    def columns(bounds: tuple[int, int]) -> Array:
-        most = int(starts[bounds[1]] - starts[bounds[0]]) * dofs.shape[1]
-        out, seen_by = (indptr[1:], np.empty(most, np.uint32)), np.zeros(len(rows), np.uint32)
-        return out[1][
-            : sparsity.row_patterns(cells, rows.view(np.uint32), lower, out, seen_by, *bounds)
-        ]
-
-    indices = np.concatenate(list(ordered_map(columns, row_ranges(len(rows)))))
-    csr = (
-        np.zeros(len(indices)),
-        indices.view(np.int32),
-        np.cumsum(indptr, out=indptr).view(np.int32),
-    )
-    matrix = sparse.csr_array(csr, shape=(size, size))
-    matrix.has_canonical_format = True
-    return rows, matrix
-
-
 def assemble_free(
     space: Space, form: BilinearForm, free: Array, known: Array, lower: bool = False
 ) -> tuple[Matrix, Array]:
@@ -126,15 +94,8 @@ def assemble_free(
 
     With `lower`, only that triangle of the matrix is made.
     """
-    rows, matrix = _pattern(space, free.tobytes(), lower)
+    rows, matrix = zero_matrix(space, free, lower)
     csr, size = (matrix.indptr, matrix.indices, matrix.data), matrix.shape[0]
-    if space.is_small:  # the kept one stays as it is. SciPy's own copy would check it all again
-        matrix = copy(matrix)
-        csr = matrix.indptr, matrix.indices, matrix.data = (
-            csr[0].copy(),
-            csr[1].copy(),
-            csr[2].copy(),
-        )
     release_scratch(size)
     lift, nodes = np.zeros(size), np.arange(space.element.size)
     scratch = nodes.astype(np.int32), nodes.astype(np.uint32)

@@ -30,6 +30,10 @@ class Field:
     corners: int
     degree: int
 
+    @classmethod
+    def on(cls, space: Space, u: Array) -> "Field":
+        return cls(space.nodes, space.dofs, u, space.mesh.cells.shape[1], space.element.degree)
+
     @cached_property
     def space(self) -> Space:
         mesh = Mesh(self.nodes, np.ascontiguousarray(self.dofs[:, : self.corners]))

@@ -14,6 +14,7 @@ from solvers.arrays import Array, Matrix
 from solvers.threads import ordered_map
 
 AXES = ("x", "y", "z")
+_SMALL_SPACE = 20_000  # cells times their nodes; at a high degree, few cells make a large matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +35,7 @@ class Space:
 
     @property
     def is_small(self) -> bool:
-        return self.mesh.is_small
+        return self.mesh.is_small and self.dofs.size <= _SMALL_SPACE
 
     def from_vertices(self) -> Matrix:
         return vertices_to_nodes(self.mesh, self.element, self.dofs, self.size)

@@ -11,8 +11,6 @@ import numpy as np
 from problems.formulas.operations import BRANCHES, OPERATIONS
 
 UNDEFINED = "undefined"  # the value of a piecewise formula where none of its conditions holds
-
-
 _NONE: frozenset[str] = frozenset()
 
 
@@ -36,10 +34,10 @@ class Node:
         self.has_branches: bool = operation in BRANCHES
         self.may_have_poles: bool = _may_be_unbounded(self)
         for part in arguments:
-            if not part.variables <= self.variables:  # most nodes can share an argument's set
-                self.variables = (
-                    self.variables | part.variables if self.variables else part.variables
-                )
+            if self.variables <= part.variables:  # most nodes can share an argument's set
+                self.variables = part.variables
+            elif not part.variables <= self.variables:
+                self.variables |= part.variables
             self.has_branches |= part.has_branches
             self.may_have_poles |= part.may_have_poles
 

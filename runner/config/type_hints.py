@@ -60,7 +60,7 @@ def complete(
     require_keys(keys, values, where)
     found = {name: key.default for name, key in keys.items()}
     for name, key in keys.items():
-        if name in values and not values[name] is key.default is None:
+        if name in values and (values[name] is not None or key.default is not None):
             found[name] = convert(values[name], key.hint, f"{where}.{name}")
     return found
 

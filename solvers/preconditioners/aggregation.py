@@ -8,7 +8,8 @@ from scipy import sparse
 
 from solvers.arrays import Array, Matrix
 from solvers.compiled import kernel
-from solvers.preconditioners.multigrid import _coarsest_solver, _GaussSeidel, _Level
+from solvers.preconditioners.multigrid import _coarsest_solver, _Level
+from solvers.preconditioners.smoothers import GaussSeidel
 from solvers.system import storage
 
 _STRONG = 0.25  # as a share of the strongest coupling in the row
@@ -41,7 +42,7 @@ def _v_cycle(matrix: Matrix) -> Callable[[Array], Array]:
     if not count:  # the mass outweighs the stiffness, so smoothing is enough
         owner[0], count = 0, 1
     prolongation = sparse.csr_array(_smoothed(stored, strong, owner, _DAMPING), (len(owner), count))
-    level = _Level(matrix, prolongation, _GaussSeidel(matrix, True))
+    level = _Level(matrix, prolongation, GaussSeidel(matrix, True))
     coarser = _v_cycle(level.coarse_matrix)
     return lambda residual: level.ascend(residual, coarser(level.descend(residual)))
 

@@ -14,10 +14,10 @@ from scipy import sparse
 from solvers.arrays import Array, Matrix, release_scratch
 from solvers.direct.library import sparse_factors
 from solvers.errors import NotApplicable
-from solvers.kernels import smoothing, triangle
 from solvers.kernels.products import triple_product
 from solvers.kernels.rows import add_product
-from solvers.preconditioners import amg, incomplete
+from solvers.preconditioners import amg
+from solvers.preconditioners.smoothers import GaussSeidel, IncompleteCholesky, OnTriangle, Smoother
 from solvers.symmetric import SymmetricSystem
 from solvers.system import LinearSystem, storage
 from solvers.threads import ordered_map, over_rows, row_ranges
@@ -26,72 +26,11 @@ _LARGEST_INVERTED = 200
 _LARGEST_FACTORED = 50_000
 
 
-class _GaussSeidel:
-    def __init__(self, matrix: Matrix, symmetric: bool) -> None:
-        self._matrix, self._size, self._symmetric = storage(matrix), matrix.shape[0], symmetric
-        self._weights, self._tied = np.empty(self._size), np.empty(self._size, bool)
-        self._run(smoothing.damped_inverse_diagonal, self._weights, self._tied)
-
-    def _run(self, kernel: Callable[..., None], *vectors: Array) -> None:
-        over_rows(kernel, self._size, self._matrix, *vectors)
-
-    def before(self, b: Array, x: Array, residual: Array) -> None:
-        self._run(smoothing.forward_from_zero, self._weights, b, x, residual)
-        if self._symmetric:
-            self._run(smoothing.residual_between_ranges, self._tied, x, residual)
-        else:
-            self._run(add_product, -x, b, residual)
-
-    def after(self, b: Array, x: Array, out: Array) -> None:
-        self._run(smoothing.backward, self._weights, b, x, out)
-
-
-class _OnTriangle:
-    """The same sweeps, for a system that holds only its lower triangle."""
-
-    def __init__(self, system: SymmetricSystem) -> None:
-        self._size, self._matrix = system.size, system.operator[1]
-        self._tied = np.flatnonzero(np.diff(system.ties.indptr))
-        self._ties, self._weights = system.ties[self._tied], 1 / system.diagonal
-        damped = 0.6 * (system.diagonal[self._tied] + abs(self._ties).sum(axis=1))
-        self._weights[self._tied] = np.minimum(self._weights[self._tied], 1 / damped)
-
-    def before(self, b: Array, x: Array, residual: Array) -> None:
-        sweep = smoothing.forward_from_zero
-        over_rows(sweep, self._size, self._matrix[0], self._weights, b, x, residual)
-        residual[self._tied] -= self._ties @ x
-
-    def after(self, b: Array, x: Array, out: Array) -> None:
-        over_rows(triangle.backward, self._size, self._matrix, self._weights, b, x, out)
-
-
-class _IncompleteCholesky:
-    """For stretched cells: it solves almost exactly along their strong couplings."""
-
-    _DAMPING = 0.7
-
-    def __init__(self, matrix: Matrix, symmetric: bool) -> None:
-        self._matrix, factored = matrix, matrix if symmetric else (matrix + matrix.T) / 2
-        self._apply = incomplete.cholesky(LinearSystem(factored, np.zeros(matrix.shape[0])), [])
-
-    def before(self, b: Array, x: Array, residual: Array) -> None:
-        x[:] = self._DAMPING * self._apply(b)
-        residual[:] = b - self._matrix @ x
-
-    def after(self, b: Array, x: Array, out: Array) -> None:
-        out[:] = x + self._DAMPING * self._apply(b - self._matrix @ x)
-
-
 class _Level:
     """A matrix A, the prolongation P from the next coarser space, and P^T A P on that space."""
 
-    def __init__(
-        self,
-        matrix: Matrix,
-        prolongation: Matrix,
-        smoother: _GaussSeidel | _OnTriangle | _IncompleteCholesky,
-    ) -> None:
-        if isinstance(smoother, _OnTriangle):  # A = B + B^T, where B has half of the diagonal
+    def __init__(self, matrix: Matrix, prolongation: Matrix, smoother: Smoother) -> None:
+        if isinstance(smoother, OnTriangle):  # A = B + B^T, where B has half of the diagonal
             half = _galerkin_product(matrix, prolongation, 0.5)
             self.coarse_matrix = half + half.T
         else:
@@ -168,12 +107,12 @@ def v_cycle(system: LinearSystem, notes: list[str]) -> Callable[[Array], Array]:
     if system.hierarchy is None:
         raise NotApplicable("geometric multigrid needs a mesh, and this system has none; try amg")
     prolongations, symmetric = system.hierarchy.prolongations(), system.is_symmetric
-    smoother = _IncompleteCholesky if system.hierarchy.stretched else _GaussSeidel
+    smoother = IncompleteCholesky if system.hierarchy.stretched else GaussSeidel
     levels: list[_Level] = []
-    if isinstance(system, SymmetricSystem) and prolongations and smoother is _GaussSeidel:
+    if isinstance(system, SymmetricSystem) and prolongations and smoother is GaussSeidel:
         release_scratch(system.size)
         _require_positive(system.diagonal)
-        levels.append(_Level(system.lower, prolongations[0], _OnTriangle(system)))
+        levels.append(_Level(system.lower, prolongations[0], OnTriangle(system)))
     matrix = levels[0].coarse_matrix if levels else system.matrix
     for prolongation in [*prolongations[len(levels) :], None]:
         release_scratch(matrix.shape[0])
