@@ -19,10 +19,12 @@ BENCHMARKS = {
     for function in (
         *(general.square, general.cube, general.nonlinear, general.heat, general.text_mesh),
         *(elements.ngsolve, elements.file_mesh, elements.skfem, elements.scaling),
+        *(sweeps.small_study, sweeps.overhead, sweeps.programs, sweeps.workers, sweeps.start_up),
+        judging.large_table,
+        # These come last: a child inherits this process's peak memory, and they raise it.
         *(kernels.general_stationary, kernels.general_conjugate_gradients),
         *(kernels.stationary, kernels.conjugate_gradients, kernels.dense_lu, kernels.burgers),
-        *(calibration.calibration, judging.large_table),
-        *(sweeps.small_study, sweeps.overhead, sweeps.programs, sweeps.workers, sweeps.start_up),
+        calibration.calibration,
     )
 }
 

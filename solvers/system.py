@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -46,6 +46,11 @@ def norm(vector: Array) -> float:
         return math.sqrt(squared)
     largest = float(np.abs(vector).max(initial=0.0))
     return largest * norm(vector / largest) if 0 < largest < math.inf else largest
+
+
+@lru_cache(maxsize=1)
+def _probe(size: int) -> Array:
+    return np.random.default_rng(0).uniform(1, 2, size)
 
 
 def _real(values: Any, name: str) -> Array:
@@ -161,8 +166,9 @@ class LinearSystem:
         """Judged by comparing A v with A^T v for a random v, row by row."""
         if self.hierarchy is not None and self.hierarchy.symmetric:
             return True
-        probe = np.random.default_rng(0).uniform(1, 2, self.size)
-        gap = np.abs(self.matrix @ probe - self.matrix.T @ probe)
+        # SciPy takes longer to transpose a tiny matrix than NumPy to do all this.
+        matrix = self.matrix.toarray() if self.size <= 64 and not self.is_dense else self.matrix
+        gap = np.abs(matrix @ _probe(self.size) - matrix.T @ _probe(self.size))
         return bool((gap <= 1e3 * EPSILON * self.row_sizes).all())
 
     @property
