@@ -19,6 +19,11 @@ def release_scratch(rows: int) -> None:
         getattr(ctypes.CDLL(None), "malloc_trim", int)(0)
 
 
+def numbered(mask: Array) -> Array:
+    """0, 1, 2, ... at the true entries, and -1 at the others."""
+    return np.where(mask, np.cumsum(mask, dtype=np.int32) - 1, np.int32(-1))
+
+
 def first_where(mask: Array) -> int | None:
     """The flat index of the first true entry, if there is one."""
     return int(mask.argmax()) if mask.any() else None

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from problems.fem.assembly import BilinearForm, assemble, assemble_free
 from problems.fem.space import Space
-from solvers.arrays import Array, Matrix
+from solvers.arrays import Array, Matrix, numbered
 from solvers.kernels.products import submatrix
 from solvers.symmetric import from_lower
 from solvers.system import PENALTY, Hierarchy, LinearSystem, storage
@@ -135,13 +135,12 @@ class Constrained:
 def _cut_down(matrix: Matrix, rows: Array, columns: Array) -> Matrix:
     """The part that two masks keep."""
     kept, size = np.flatnonzero(rows), matrix.nnz
-    numbers = np.where(columns, np.cumsum(columns, dtype=np.int32) - 1, np.int32(-1))
     indptr, indices, data = (
         np.zeros(len(kept) + 1, np.int32),
         np.empty(size, np.int32),
         np.empty(size),
     )
-    submatrix(storage(matrix), kept, numbers, (indptr, indices, data))
+    submatrix(storage(matrix), kept, numbered(columns), (indptr, indices, data))
     shape = len(kept), np.count_nonzero(columns)
     return sparse.csr_array((data[: indptr[-1]], indices[: indptr[-1]], indptr), shape)
 

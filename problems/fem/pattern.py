@@ -8,7 +8,7 @@ from scipy import sparse
 from problems.fem import sparsity
 from problems.fem.space import Space
 from problems.meshes.mesh import kept_if_small
-from solvers.arrays import Array, Matrix
+from solvers.arrays import Array, Matrix, numbered
 from solvers.threads import ordered_map, row_ranges
 
 
@@ -25,7 +25,7 @@ def zero_matrix(space: Space, free: Array, lower: bool) -> tuple[Array, Matrix]:
 @kept_if_small
 def _zero_matrix(space: Space, mask: bytes, lower: bool) -> tuple[Array, Matrix]:
     free = np.frombuffer(mask, bool)
-    rows = np.where(free, np.cumsum(free, dtype=np.int32) - 1, np.int32(-1))
+    rows = numbered(free)
     size = int(np.count_nonzero(free))
     indptr, indices = _layout(space, rows.view(np.uint32), size, lower)
     matrix = sparse.csr_array((np.zeros(len(indices)), indices, indptr), shape=(size, size))

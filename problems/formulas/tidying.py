@@ -1,6 +1,6 @@
 """A derived formula with its like terms collected, for display.
 
-SymPy does this too, but importing it takes a sixth of the time of a small study.
+SymPy does this too, but importing it takes a tenth of the time of a small study.
 """
 
 import math

@@ -10,6 +10,8 @@ import numpy as np
 from solvers.arrays import Array
 from solvers.compiled import ordered_kernel
 
+ROW_SHARE = 0.6  # a tied row divides by at least this share of its diagonal and its ties
+
 
 @ordered_kernel
 def damped_inverse_diagonal(matrix: Any, out: Array, tied: Array, start: int, stop: int) -> None:
@@ -25,7 +27,7 @@ def damped_inverse_diagonal(matrix: Any, out: Array, tied: Array, start: int, st
                 diagonal = data[k]
             elif not start <= indices[k] < stop:
                 outside += abs(data[k])
-        out[i] = 1.0 / max(diagonal, 0.6 * (diagonal + outside))
+        out[i] = 1.0 / max(diagonal, ROW_SHARE * (diagonal + outside))
         tied[i] = outside != 0.0
 
 

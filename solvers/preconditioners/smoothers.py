@@ -40,7 +40,7 @@ class OnTriangle:
         self._size, self._matrix = system.size, system.operator[1]
         self._tied = np.flatnonzero(np.diff(system.ties.indptr))
         self._ties, self._weights = system.ties[self._tied], 1 / system.diagonal
-        damped = 0.6 * (system.diagonal[self._tied] + abs(self._ties).sum(axis=1))
+        damped = smoothing.ROW_SHARE * (system.diagonal[self._tied] + abs(self._ties).sum(axis=1))
         self._weights[self._tied] = np.minimum(self._weights[self._tied], 1 / damped)
 
     def before(self, b: Array, x: Array, residual: Array) -> None:

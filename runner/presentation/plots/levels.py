@@ -1,7 +1,7 @@
 """A 2D solution level by level: the mesh, the solution and its error.
 
 All is drawn on one sheet, in inches. With matplotlib's axes for each panel and each colour bar,
-the figure takes three times as long.
+the figure takes about twice as long.
 """
 
 from collections.abc import Mapping, Sequence
