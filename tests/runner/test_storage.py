@@ -28,6 +28,31 @@ def test_stored_run_of_format_1_opens_reports_and_reproduces(cli, name, rows):
     assert "The results reproduced" in cli("rerun", "old").out
 
 
+@pytest.mark.parametrize(
+    ("name", "rows", "column"),
+    [
+        ("table", 6, "drag_uncertainty"),
+        ("function", 4, "error_y"),
+        ("program", 4, "integral_extrapolated"),
+        ("manufactured", 3, "error_l2"),
+        ("heat", 18, "middle_extrapolated"),
+        ("cube", 3, "centre"),
+        ("presets", 4, "error_l2"),
+    ],
+)
+def test_stored_run_of_format_2_opens_reports_and_reproduces(cli, name, rows, column):
+    shutil.copytree(STORED.with_name("format_2") / name, "old")
+    run = runner.load("old")
+    assert run.passed
+    assert len(run.results) == rows
+    assert run.results[column].notna().any()
+    assert cli("report", "old").status == 0
+    assert list(Path("old/plots").glob("*.png"))
+    assert "The results reproduced" in cli("rerun", "old", "output.report=false").out
+    if name in ("heat", "cube", "presets"):  # what is stored of these is a study file too
+        assert cli("old/config.yaml", "--dry-run").status == 0
+
+
 def test_stored_run_has_every_option_of_format_1():
     results = runner.load(STORED.with_name("format_1_every_option")).results
     problems = "poisson1d poisson2d graded burgers burgers_sine matrix random tridiagonal"
