@@ -9,7 +9,7 @@ from pyamg.relaxation import relaxation
 from scipy import linalg, sparse
 from scipy.sparse.linalg import cg
 
-import solvers
+from meshsweep import solvers
 
 SIZE, SWEEPS = 10_000, 30_000
 TRIDIAGONAL = f"special path for tridiagonal matrices, size {SIZE}"

@@ -51,7 +51,7 @@ def python(*arguments, environment=None):
 
 
 def meshsweep(*arguments, environment=None):
-    return python("-m", "runner", *arguments, environment=environment)
+    return python("-m", "meshsweep", *arguments, environment=environment)
 
 
 def on_first_use(*arguments):
@@ -59,7 +59,7 @@ def on_first_use(*arguments):
     kept = shutil.ignore_patterns("*.nbi", "*.nbc", "*.json")
     with tempfile.TemporaryDirectory() as install:
         for name in ("conf", "meshsweep", "problems", "runner", "solvers"):
-            shutil.copytree(PEERS.parent.parent / name, Path(install, name), ignore=kept)
+            shutil.copytree(PEERS.parents[1] / name, Path(install, name), True, ignore=kept)
         return meshsweep(
             *arguments, environment={"PYTHONPATH": install, "NUMBA_CACHE_DIR": install}
         )

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from PIL import Image
 
-import runner
+import meshsweep
 
 PLOTS = {
     "poisson1d_iterative": "iteration_histories",
@@ -32,7 +32,7 @@ PLOTS = {
 
 def save(study: str, plot: str) -> None:
     with tempfile.TemporaryDirectory() as root:
-        run = runner.run(study, [f"output.root={root}"])
+        run = meshsweep.run(study, [f"output.root={root}"])
         with Image.open(run.path / "plots" / f"{plot}.png") as image:
             small = image.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
             small.save(Path(__file__).parent / "images" / f"{study}.png", optimize=True)

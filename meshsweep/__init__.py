@@ -1,36 +1,34 @@
-"""The names of `runner`, under the name that is installed: `meshsweep.judge(table, order=2)`."""
+"""Run convergence studies, and judge their results: `meshsweep.judge(table, order=2)`."""
 
-import sys
+import os
 from importlib import import_module
-from pathlib import Path
-from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from runner import InputError, Run, __version__, judge, load, run
+    from meshsweep import problems as problems
+    from meshsweep import solvers as solvers
+    from meshsweep.runner import InputError, Run, __version__, load, run
+    from meshsweep.runner import judging as judge
 
 __all__ = ["InputError", "Run", "__version__", "judge", "load", "run"]
 
-_ROOT = Path(__file__).resolve().parent.parent
+_PACKAGES = ("problems", "runner", "solvers")
 
-
-def _runner() -> ModuleType:
-    """Ours, even beside a user's own runner.py. Whoever imported that keeps their reference."""
-    file = getattr(sys.modules.get("runner"), "__file__", None)
-    if not file or Path(file).resolve().parent != _ROOT / "runner":
-        sys.modules.pop("runner", None)
-    sys.path.insert(0, str(_ROOT))
-    try:
-        return import_module("runner")
-    finally:
-        sys.path.remove(str(_ROOT))
+# In a checkout the packages lie beside this folder. The links to them that mypy and editors
+# follow are not used, since Git on Windows writes each link as a text file.
+_folder = os.path.dirname(os.path.abspath(__file__))
+if not os.path.isdir(os.path.join(_folder, "conf")):
+    __path__.insert(0, os.path.dirname(_folder))
 
 
 def __getattr__(name: str) -> Any:
+    """Import a public name or a package on its first use, which keeps start-up quick."""
+    if name in _PACKAGES:
+        return import_module(f"meshsweep.{name}")
     if name not in __all__:
         raise AttributeError(f"module 'meshsweep' has no attribute '{name}'")
-    return getattr(_runner(), name)
+    return getattr(import_module("meshsweep.runner"), name)
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, "problems", "solvers"]

@@ -1,7 +1,7 @@
+"""`python -m meshsweep` is the `meshsweep` command."""
+
 import sys
-from importlib import import_module
 
-import meshsweep
+from meshsweep.runner.cli import main
 
-if meshsweep.__version__:  # this imports our `runner`, whatever else has that name
-    sys.exit(import_module("runner.cli").main())
+sys.exit(main())

@@ -3,33 +3,35 @@
 A user's own problem function may return one of these. Their arguments are the `problem` keys.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from meshsweep.solvers.common.lazy import importer
 
 if TYPE_CHECKING:
-    from problems.elliptic.poisson import Poisson1D, Poisson2D, Poisson3D
-    from problems.equation.boundary import Condition
-    from problems.transient.convection import ConvectionDiffusion
-    from problems.transient.heat import Heat
+    from meshsweep.problems.pde.equation.boundary import Condition
+    from meshsweep.problems.pde.steady.poisson import Poisson1D, Poisson2D, Poisson3D
+    from meshsweep.problems.pde.transient.convection import ConvectionDiffusion
+    from meshsweep.problems.pde.transient.heat import Heat
 
 __all__ = ["Condition", "ConvectionDiffusion", "Heat", "Poisson1D", "Poisson2D", "Poisson3D"]
 
 _MODULES = {
-    "Condition": "problems.equation.boundary",
-    "Poisson1D": "problems.elliptic.poisson",
-    "Poisson2D": "problems.elliptic.poisson",
-    "Poisson3D": "problems.elliptic.poisson",
-    "Heat": "problems.transient.heat",
-    "ConvectionDiffusion": "problems.transient.convection",
+    "Condition": "pde.equation.boundary",
+    "Poisson1D": "pde.steady.poisson",
+    "Poisson2D": "pde.steady.poisson",
+    "Poisson3D": "pde.steady.poisson",
+    "Heat": "pde.transient.heat",
+    "ConvectionDiffusion": "pde.transient.convection",
 }
 
-
-def __getattr__(name: str) -> Any:
-    """A name is imported on first use, since most of them wait for numba."""
-    if name not in _MODULES:
-        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
-    return getattr(import_module(_MODULES[name]), name)
+__getattr__ = importer("meshsweep.problems", _MODULES)
 
 
 def __dir__() -> list[str]:
     return __all__
+
+
+if __name__ == "problems":  # a checkout is on sys.path, and this was imported by its released name
+    from meshsweep.released.names import resolve
+
+    resolve(__name__)

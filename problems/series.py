@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from problems.results import ERROR_MAP, Quantity, Result
+from meshsweep.problems.interface.results import ERROR_MAP, Quantity, Result
 
 
 def kept_for_series(result: Result, in_time: bool) -> Result | None:
@@ -20,18 +20,18 @@ def kept_for_series(result: Result, in_time: bool) -> Result | None:
 def compare_levels(results: Sequence[Result], in_time: bool) -> None:
     """Add the differences between levels to the results' quantities. They come coarse to fine."""
     if with_fields := [result for result in results if "fields" in result.facts]:
-        from problems.own.comparing import compare_fields
+        from meshsweep.problems.own.comparing import compare_fields
 
         compare_fields(with_fields)
     if with_cells := [result for result in results if "cells" in result.arrays]:
-        from problems.fem import comparing
+        from meshsweep.problems.fem import comparing
 
         (comparing.compare_steps if in_time else comparing.compare_meshes)(with_cells)
 
 
 def whereabouts(results: Sequence[Result], steps: Sequence[float], quantity: Quantity) -> str:
     """Where an error that has lost its order lives, in words, or "" if that is not known."""
-    from problems.sampled import Samples, locate
+    from meshsweep.problems.sampled import Samples, locate
 
     errors = []
     for result in results:

@@ -1,24 +1,23 @@
-"""Run a study, or open a stored one: `runner.run("my_study.yaml").results`."""
+"""Studies from YAML to a report. `meshsweep` itself has the same public names."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from runner import siblings
-from runner.version import __version__
+from meshsweep.runner.execution.version import __version__
+from meshsweep.solvers.common.lazy import importer
 
 if TYPE_CHECKING:
-    from runner.api import Run, judge, load, run
-    from solvers.errors import InputError
+    from meshsweep.runner.api import InputError, Run, judge, load, run
 
 __all__ = ["InputError", "Run", "__version__", "judge", "load", "run"]
 
-siblings.claim()
+__getattr__ = importer("meshsweep.runner", dict.fromkeys(__all__, "api"))
 
 
-def __getattr__(name: str) -> Any:
-    """The numerical stack is imported on first use, which keeps `--help` quick."""
-    if name not in __all__:
-        raise AttributeError(f"module 'runner' has no attribute '{name}'")
-    siblings.claim()
-    from runner import api
+def __dir__() -> list[str]:
+    return __all__
 
-    return getattr(api, name)
+
+if __name__ == "runner":  # a checkout is on sys.path, and this was imported by its released name
+    from meshsweep.released.names import resolve
+
+    resolve(__name__)

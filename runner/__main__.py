@@ -1,5 +1,7 @@
+"""`python -m runner` is the `meshsweep` command."""
+
 import sys
 
-from runner.cli import main
+from meshsweep.runner.cli import main
 
 sys.exit(main())

@@ -10,15 +10,15 @@ from typing import Any
 
 import pandas as pd
 
-from runner import pipeline
-from runner.planning.planner import make_plan, table_plan
-from runner.presentation import terminal, verdict
-from runner.presentation.progress import Progress
-from runner.roles.frames import as_json, plain
-from runner.roles.keys import ColumnName, Columns, ForEach
-from runner.storage.run import StoredRun, in_use
-from runner.storage.tables import StoredTable, read_tables
-from solvers.errors import InputError
+from meshsweep.runner.judging.columns.frames import as_json, plain
+from meshsweep.runner.judging.columns.keys import ColumnName, Columns, ForEach
+from meshsweep.runner.pipeline import running
+from meshsweep.runner.presentation import terminal, verdict
+from meshsweep.runner.presentation.progress import Progress
+from meshsweep.runner.storage.run import StoredRun, in_use
+from meshsweep.runner.storage.tables import StoredTable, read_tables
+from meshsweep.runner.study.planning.planner import make_plan, table_plan
+from meshsweep.solvers.common.errors import InputError
 
 __all__ = ["InputError", "Run", "judge", "load", "run"]
 
@@ -46,7 +46,7 @@ class Run:
     _stored: StoredRun | None = field(default=None, kw_only=True)
 
     def _repr_html_(self) -> str | None:
-        from runner.presentation.notebook import as_html
+        from meshsweep.runner.presentation.notebook import as_html
 
         return None if self._stored is None else as_html(self._stored)
 
@@ -72,7 +72,7 @@ def run(study: str | os.PathLike[str] | None = None, overrides: Iterable[str] = 
         name = None if study is None else os.fspath(study)
         plan = make_plan(name, _words(overrides), None, multirun=True)
         terminal.warn(plan.notes)
-        return _opened(pipeline.execute(plan, progress))
+        return _opened(running.execute(plan, progress))
 
 
 def load(path: str | os.PathLike[str]) -> Run:
@@ -124,7 +124,7 @@ def judge(
             plan = table_plan(as_json(table), keys, words, Path(scratch, "table.json"))
         if not is_kept:
             plan = replace(plan, output=replace(plan.output, root=scratch, report=False))
-        finished = _opened(pipeline.execute(plan, progress))
+        finished = _opened(running.execute(plan, progress))
         return finished if is_kept else replace(finished, path=None)
 
 

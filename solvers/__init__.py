@@ -4,23 +4,24 @@ A solver is an immutable record of settings:
 `ConjugateGradient(tol=1e-8).solve(LinearSystem(A, b))`.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from meshsweep.solvers.common.lazy import importer
 
 if TYPE_CHECKING:
-    from solvers.auto import Auto
-    from solvers.direct.library import Direct, LibraryLU
-    from solvers.direct.lu import LU
-    from solvers.direct.thomas import Thomas
-    from solvers.errors import Breakdown, InputError, NotApplicable
-    from solvers.iterative.bicgstab import BiCGStab
-    from solvers.iterative.cg import ConjugateGradient
-    from solvers.iterative.gmres import GMRES
-    from solvers.iterative.jacobi import Jacobi
-    from solvers.iterative.sor import SOR, GaussSeidel
-    from solvers.iterative.steepest_descent import SteepestDescent
-    from solvers.outcome import Outcome
-    from solvers.system import LinearSystem
+    from meshsweep.solvers.auto import Auto
+    from meshsweep.solvers.common.errors import Breakdown, InputError, NotApplicable
+    from meshsweep.solvers.direct.library import Direct, LibraryLU
+    from meshsweep.solvers.direct.lu import LU
+    from meshsweep.solvers.direct.thomas import Thomas
+    from meshsweep.solvers.iterative.bicgstab import BiCGStab
+    from meshsweep.solvers.iterative.cg import ConjugateGradient
+    from meshsweep.solvers.iterative.gmres import GMRES
+    from meshsweep.solvers.iterative.jacobi import Jacobi
+    from meshsweep.solvers.iterative.sor import SOR, GaussSeidel
+    from meshsweep.solvers.iterative.steepest_descent import SteepestDescent
+    from meshsweep.solvers.systems.outcome import Outcome
+    from meshsweep.solvers.systems.system import LinearSystem
 
 __all__ = [
     "GMRES",
@@ -43,32 +44,33 @@ __all__ = [
 ]
 
 _MODULES = {
-    "Auto": "solvers.auto",
-    "Direct": "solvers.direct.library",
-    "LibraryLU": "solvers.direct.library",
-    "LU": "solvers.direct.lu",
-    "Thomas": "solvers.direct.thomas",
-    "Breakdown": "solvers.errors",
-    "InputError": "solvers.errors",
-    "NotApplicable": "solvers.errors",
-    "BiCGStab": "solvers.iterative.bicgstab",
-    "ConjugateGradient": "solvers.iterative.cg",
-    "GMRES": "solvers.iterative.gmres",
-    "Jacobi": "solvers.iterative.jacobi",
-    "SOR": "solvers.iterative.sor",
-    "GaussSeidel": "solvers.iterative.sor",
-    "SteepestDescent": "solvers.iterative.steepest_descent",
-    "Outcome": "solvers.outcome",
-    "LinearSystem": "solvers.system",
+    "Auto": "auto",
+    "Direct": "direct.library",
+    "LibraryLU": "direct.library",
+    "LU": "direct.lu",
+    "Thomas": "direct.thomas",
+    "Breakdown": "common.errors",
+    "InputError": "common.errors",
+    "NotApplicable": "common.errors",
+    "BiCGStab": "iterative.bicgstab",
+    "ConjugateGradient": "iterative.cg",
+    "GMRES": "iterative.gmres",
+    "Jacobi": "iterative.jacobi",
+    "SOR": "iterative.sor",
+    "GaussSeidel": "iterative.sor",
+    "SteepestDescent": "iterative.steepest_descent",
+    "Outcome": "systems.outcome",
+    "LinearSystem": "systems.system",
 }
 
-
-def __getattr__(name: str) -> Any:
-    """A name is imported on first use, since most of them wait for numba."""
-    if name not in _MODULES:
-        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
-    return getattr(import_module(_MODULES[name]), name)
+__getattr__ = importer("meshsweep.solvers", _MODULES)
 
 
 def __dir__() -> list[str]:
     return __all__
+
+
+if __name__ == "solvers":  # a checkout is on sys.path, and this was imported by its released name
+    from meshsweep.released.names import resolve
+
+    resolve(__name__)

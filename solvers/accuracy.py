@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from solvers.arrays import EPSILON, Array
-from solvers.inverse import Inverse, cheap_inverse, inverse_of
-from solvers.iterative.bicgstab import BiCGStab
-from solvers.iterative.cg import ConjugateGradient
-from solvers.iterative.gmres import GMRES
-from solvers.outcome import Outcome
-from solvers.preconditioners import Name
-from solvers.system import LinearSystem
+from meshsweep.solvers.common.arrays import EPSILON, Array
+from meshsweep.solvers.diagnostics.inverse import Inverse, cheap_inverse, inverse_of
+from meshsweep.solvers.iterative.bicgstab import BiCGStab
+from meshsweep.solvers.iterative.cg import ConjugateGradient
+from meshsweep.solvers.iterative.gmres import GMRES
+from meshsweep.solvers.preconditioners import Name
+from meshsweep.solvers.systems.outcome import Outcome
+from meshsweep.solvers.systems.system import LinearSystem
 
 _LARGE_ENTRIES = 100_000  # above this, a direct solve is factored again only if it is in doubt
 _BEYOND_DOUBT = 1e-8  # a bound this low is a hundred times below any error that is warned of

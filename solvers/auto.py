@@ -1,17 +1,17 @@
 from contextlib import suppress
 from dataclasses import dataclass
 
-from solvers.arrays import Array
-from solvers.direct.driver import DirectSolver
-from solvers.direct.library import LibraryLU
-from solvers.direct.lu import solve_banded
-from solvers.errors import Breakdown, NotApplicable
-from solvers.iterative.bicgstab import BiCGStab
-from solvers.iterative.cg import ConjugateGradient
-from solvers.iterative.krylov import KrylovSolver
-from solvers.outcome import Outcome, Solver
-from solvers.preconditioners import Apply, Factory, Name, aggregation
-from solvers.system import LinearSystem
+from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.common.errors import Breakdown, NotApplicable
+from meshsweep.solvers.direct.driver import DirectSolver
+from meshsweep.solvers.direct.library import LibraryLU
+from meshsweep.solvers.direct.lu import solve_banded
+from meshsweep.solvers.iterative.bicgstab import BiCGStab
+from meshsweep.solvers.iterative.cg import ConjugateGradient
+from meshsweep.solvers.iterative.krylov import KrylovSolver
+from meshsweep.solvers.preconditioners import Apply, Factory, Name, aggregation
+from meshsweep.solvers.systems.outcome import Outcome, Solver
+from meshsweep.solvers.systems.system import LinearSystem
 
 _NARROW_BAND = 12
 # Sizes up to which a sparse factorisation beats each preconditioner's set-up and iterations.

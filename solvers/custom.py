@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from solvers.arrays import Array
-from solvers.direct.driver import verified
-from solvers.iterative.driver import IterativeSolver, Recurrence, Step, measured
-from solvers.outcome import Outcome, Solver
-from solvers.system import LinearSystem, users_vector
+from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.direct.driver import verified
+from meshsweep.solvers.iterative.driver import IterativeSolver, Recurrence, Step, measured
+from meshsweep.solvers.systems.outcome import Outcome, Solver
+from meshsweep.solvers.systems.system import LinearSystem, users_vector
 
 
 @dataclass(frozen=True, kw_only=True)

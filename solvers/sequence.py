@@ -9,10 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from solvers.arrays import Array
-from solvers.auto import Auto
-from solvers.outcome import Outcome
-from solvers.system import LinearSystem, norm
+from meshsweep.solvers.auto import Auto
+from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.systems.outcome import Outcome
+from meshsweep.solvers.systems.system import LinearSystem, norm
 
 _MOST_KEPT = 20
 _MOST_VALUES = 8_000_000  # in each of the two bases

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
-import runner
-from runner.cli import main
+import meshsweep
+from meshsweep.runner.cli.entry import main
 
 settings.register_profile(
     "seeded",
@@ -50,7 +50,7 @@ class Finished:
 
     @property
     def run(self):
-        return runner.load(self.out.rpartition("Results: ")[2].splitlines()[0])
+        return meshsweep.load(self.out.rpartition("Results: ")[2].splitlines()[0])
 
 
 @pytest.fixture
@@ -78,7 +78,7 @@ def refused(cli):
 @pytest.fixture
 def run():
     def call(*overrides, study=None, report=False):
-        return runner.run(study, [*overrides, f"output.report={report}"])
+        return meshsweep.run(study, [*overrides, f"output.report={report}"])
 
     return call
 
@@ -90,7 +90,7 @@ def spawn():
 
     def start(*words, **options):
         options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
-        command = [sys.executable, "-P", "-m", "runner", *map(str, words)]
+        command = [sys.executable, "-P", "-m", "meshsweep", *map(str, words)]
         processes.append(subprocess.Popen(command, **options))
         return processes[-1]
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import doctest
+import importlib
 import inspect
 import re
 import shlex
@@ -10,14 +11,11 @@ from pathlib import Path
 import pytest
 
 import meshsweep
-import problems
-import runner
-import solvers
-from problems.fem.quantities import COLUMNS
-from runner import api
-from runner.config.catalog import Catalog
-from runner.config.layers import GROUPS, TARGET
-from runner.plugins.targets import find_target
+from meshsweep import problems, runner, solvers
+from meshsweep.problems.interface.quantities import COLUMNS
+from meshsweep.runner.study.config.catalog import Catalog
+from meshsweep.runner.study.config.layers import GROUPS, TARGET
+from meshsweep.runner.study.plugins.targets import find_target
 
 PROJECT = Path(__file__).resolve().parent.parent
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
@@ -78,7 +76,7 @@ def test_examples(page, cli, write):
 )
 def test_every_public_name_has_a_section_with_its_arguments_and_an_example(package):
     sections = [part.partition("\n") for part in text_of("api.md").split("\n### ")]
-    shared = text_of("api.md").partition("\n## problems\n")[2].partition("\n### ")[0]
+    shared = text_of("api.md").partition("\n## meshsweep.problems\n")[2].partition("\n### ")[0]
     for name in package.__all__:
         (text,) = [body for heading, _, body in sections if name in re.findall(r"\w+", heading)]
         examples = "".join(body for _, _, body in BLOCK.findall(text))
@@ -91,8 +89,18 @@ def test_every_public_name_has_a_section_with_its_arguments_and_an_example(packa
                     assert argument.name in re.findall(r"\w+", quoted), (name, argument.name)
 
 
-def test_the_docstrings_of_the_python_interface_run():
-    failed, attempted = doctest.testmod(api)
+SOURCE = [
+    path.relative_to(PROJECT)
+    for folder in ("meshsweep/released", "runner", "problems", "solvers")
+    for path in sorted((PROJECT / folder).rglob("*.py"))
+    if ">>> " in path.read_text(encoding="utf-8")
+]
+
+
+@pytest.mark.parametrize("path", SOURCE, ids=Path.as_posix)
+def test_the_examples_in_docstrings_run(path):
+    name = ".".join(path.with_suffix("").parts).removeprefix("meshsweep.").removesuffix(".__init__")
+    failed, attempted = doctest.testmod(importlib.import_module(f"meshsweep.{name}"))
     assert attempted and not failed
 
 
@@ -102,7 +110,8 @@ def test_links_lead_somewhere(page):
         file, _, anchor = target.partition("#")
         assert (page.parent / file).exists(), target
         if anchor:
-            assert f"# {anchor.replace('-', ' ')}\n" in text_of(file or page.name).lower(), target
+            headings = text_of(file or page.name).lower().replace(".", "")
+            assert f"# {anchor.replace('-', ' ')}\n" in headings, target
 
 
 def test_every_option_key_study_and_column_is_documented():

@@ -1,2 +1,2 @@
 # A Dask cluster: a local one, or the one at executor.address
-_target_: meshsweep.runner.config.sections.DaskExecutor
+_target_: meshsweep.runner.study.config.sections.DaskExecutor

@@ -1,2 +1,2 @@
 # This machine: in this process, or on a pool of workers
-_target_: meshsweep.runner.config.sections.LocalExecutor
+_target_: meshsweep.runner.study.config.sections.LocalExecutor

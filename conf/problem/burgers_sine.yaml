@@ -1,5 +1,5 @@
 # Burgers' equation from sin(x), measured against the Cole-Hopf or the entropy solution
-_target_: meshsweep.problems.transient.convection.SineWave
+_target_: meshsweep.problems.pde.transient.convection.SineWave
 domain: [0, 2*pi]
 epsilon: 0.1
 _suits_:

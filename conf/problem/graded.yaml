@@ -1,5 +1,5 @@
 # 1D Poisson with the singularity x^alpha at the left end
-_target_: meshsweep.problems.elliptic.poisson.Singular
+_target_: meshsweep.problems.pde.steady.poisson.Singular
 exact: 10 * (x^alpha - x)
 _suits_:
   mesh: graded

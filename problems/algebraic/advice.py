@@ -1,18 +1,18 @@
 """What to try after a linear solve has failed. A cause is given only with its evidence."""
 
-from problems.results import Result
-from solvers import spectra
-from solvers.auto import Auto
-from solvers.direct.driver import DirectSolver
-from solvers.direct.thomas import Thomas
-from solvers.inverse import cheap_inverse
-from solvers.iterative.driver import IterativeSolver
-from solvers.iterative.gmres import GMRES
-from solvers.iterative.krylov import KrylovSolver
-from solvers.iterative.sor import SOR
-from solvers.iterative.stationary import StationarySolver
-from solvers.outcome import Solver
-from solvers.system import LinearSystem
+from meshsweep.problems.interface.results import Result
+from meshsweep.solvers.auto import Auto
+from meshsweep.solvers.diagnostics import spectra
+from meshsweep.solvers.diagnostics.inverse import cheap_inverse
+from meshsweep.solvers.direct.driver import DirectSolver
+from meshsweep.solvers.direct.thomas import Thomas
+from meshsweep.solvers.iterative.driver import IterativeSolver
+from meshsweep.solvers.iterative.gmres import GMRES
+from meshsweep.solvers.iterative.krylov import KrylovSolver
+from meshsweep.solvers.iterative.sor import SOR
+from meshsweep.solvers.iterative.stationary import StationarySolver
+from meshsweep.solvers.systems.outcome import Solver
+from meshsweep.solvers.systems.system import LinearSystem
 
 
 def remedy(solver: Solver, system: LinearSystem, result: Result) -> str:

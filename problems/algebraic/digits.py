@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from problems.results import Result
-from solvers.accuracy import Accuracy, accuracy_of, rowwise_backward_error
-from solvers.arrays import EPSILON, Array
-from solvers.inverse import STABLE_BACKWARD_ERROR
-from solvers.iterative.driver import IterativeSolver
-from solvers.iterative.krylov import KrylovSolver
-from solvers.outcome import Outcome, Solver
-from solvers.preconditioners import Name
-from solvers.system import LinearSystem
+from meshsweep.problems.interface.results import Result
+from meshsweep.solvers.accuracy import Accuracy, accuracy_of, rowwise_backward_error
+from meshsweep.solvers.common.arrays import EPSILON, Array
+from meshsweep.solvers.diagnostics.inverse import STABLE_BACKWARD_ERROR
+from meshsweep.solvers.iterative.driver import IterativeSolver
+from meshsweep.solvers.iterative.krylov import KrylovSolver
+from meshsweep.solvers.preconditioners import Name
+from meshsweep.solvers.systems.outcome import Outcome, Solver
+from meshsweep.solvers.systems.system import LinearSystem
 
 ENOUGH = 1e-6  # six digits: as many as tables print, and more than most data have
 ENOUGH_IF_UNSTABLE = 1e-8  # half of all digits is too much to lose through the method's own fault

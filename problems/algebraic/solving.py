@@ -1,19 +1,19 @@
 """A timed linear solve as a row, with the reasons for its outcome."""
 
-from problems.algebraic.advice import remedy
-from problems.algebraic.digits import judge_digits
-from problems.results import Result
-from solvers import spectra
-from solvers.arrays import Array
-from solvers.auto import Auto
-from solvers.compiled import clock
-from solvers.direct.driver import DirectSolver
-from solvers.iterative.driver import IterativeSolver
-from solvers.iterative.stationary import StationarySolver
-from solvers.memory import naming_memory
-from solvers.outcome import Solver, SolverFailure, timed_solve
-from solvers.sequence import Sequence
-from solvers.system import LinearSystem
+from meshsweep.problems.algebraic.advice import remedy
+from meshsweep.problems.algebraic.digits import judge_digits
+from meshsweep.problems.interface.results import Result
+from meshsweep.solvers.auto import Auto
+from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.common.compiled import clock
+from meshsweep.solvers.common.memory import naming_memory
+from meshsweep.solvers.diagnostics import spectra
+from meshsweep.solvers.direct.driver import DirectSolver
+from meshsweep.solvers.iterative.driver import IterativeSolver
+from meshsweep.solvers.iterative.stationary import StationarySolver
+from meshsweep.solvers.sequence import Sequence
+from meshsweep.solvers.systems.outcome import Solver, SolverFailure, timed_solve
+from meshsweep.solvers.systems.system import LinearSystem
 
 
 @naming_memory()

@@ -9,15 +9,15 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from problems.algebraic.solving import solve_system
-from problems.base import Method, Problem, Statement
-from problems.reading.matrices import Layout, read_system, read_vector
-from problems.results import Quantity, Result
-from solvers.arrays import EPSILON, Array, Matrix
-from solvers.compiled import clock
-from solvers.errors import require
-from solvers.memory import require_memory
-from solvers.system import LinearSystem
+from meshsweep.problems.algebraic.solving import solve_system
+from meshsweep.problems.interface.problem import Method, Problem, Statement
+from meshsweep.problems.interface.results import Quantity, Result
+from meshsweep.problems.io.matrices import Layout, read_system, read_vector
+from meshsweep.solvers.common.arrays import EPSILON, Array, Matrix
+from meshsweep.solvers.common.compiled import clock
+from meshsweep.solvers.common.errors import require
+from meshsweep.solvers.common.memory import require_memory
+from meshsweep.solvers.systems.system import LinearSystem
 
 EQUATION = "<mi>A</mi><mi>x</mi><mo>=</mo><mi>b</mi>"
 

@@ -6,15 +6,15 @@ from functools import cache
 
 import numpy as np
 
-from problems.fem import kernels, sparsity
-from problems.fem.pattern import zero_matrix
-from problems.fem.quadrature_values import QuadratureValues, over_blocks, shared_table
-from problems.fem.rules import cheapest_rule, expected_error
-from problems.fem.screening import suspect_cells
-from problems.fem.space import Space
-from problems.formulas import Formula
-from problems.meshes.reference import Element, Rule, gauss
-from solvers.arrays import Array, Matrix, release_scratch
+from meshsweep.problems.fem import kernels, sparsity
+from meshsweep.problems.fem.pattern import zero_matrix
+from meshsweep.problems.fem.quadrature_values import QuadratureValues, over_blocks, shared_table
+from meshsweep.problems.fem.rules import cheapest_rule, expected_error
+from meshsweep.problems.fem.screening import suspect_cells
+from meshsweep.problems.fem.space import Space
+from meshsweep.problems.formulas import Formula
+from meshsweep.problems.meshes.reference import Element, Rule, gauss
+from meshsweep.solvers.common.arrays import Array, Matrix, release_scratch
 
 Pair = tuple[int, int]
 

@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
-from problems.fem.error_maps import map_errors
-from problems.fem.fields import Field, norms_of, squared_distances
-from problems.fem.norms import h1_seminorm, l2_norm
-from problems.fem.quantities import FUNCTIONALS, PROBES, STEP_ERROR, Accuracy
-from problems.fem.recording import UNRESOLVED, remark_large_error
-from problems.results import Quantity, Result
+from meshsweep.problems.fem.error_maps import map_errors
+from meshsweep.problems.fem.fields import Field, norms_of, squared_distances
+from meshsweep.problems.fem.norms import h1_seminorm, l2_norm
+from meshsweep.problems.fem.recording import UNRESOLVED, remark_large_error
+from meshsweep.problems.interface.quantities import FUNCTIONALS, PROBES, STEP_ERROR, Accuracy
+from meshsweep.problems.interface.results import Quantity, Result
 
 # An error that the differences do not show spoils an estimate once it has this share of it.
 _UNSEEN_SHARE = 0.5

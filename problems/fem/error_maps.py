@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from problems.fem.quadrature_values import QuadratureValues, in_all_cells
-from problems.fem.quantities import FIELDS
-from problems.fem.space import Space
-from problems.meshes.reference import gauss
-from problems.results import ErrorMap, Result
-from solvers.arrays import Array
+from meshsweep.problems.fem.quadrature_values import QuadratureValues, in_all_cells
+from meshsweep.problems.fem.space import Space
+from meshsweep.problems.interface.quantities import FIELDS
+from meshsweep.problems.interface.results import ErrorMap, Result
+from meshsweep.problems.meshes.reference import gauss
+from meshsweep.solvers.common.arrays import Array
 
 # Of a large mesh, the worst cells are kept, and an even sample of the others.
 _WORST, _SAMPLED = 4_000, 12_000

@@ -6,14 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from problems.fem import solids
-from problems.fem.locating import Locator
-from problems.fem.quadrature_values import QuadratureValues, over_blocks
-from problems.fem.screening import scattered
-from problems.fem.space import Space
-from problems.meshes.mesh import Mesh
-from problems.meshes.reference import Rule, gauss, lagrange
-from solvers.arrays import Array
+from meshsweep.problems.fem import solids
+from meshsweep.problems.fem.locating import Locator
+from meshsweep.problems.fem.quadrature_values import QuadratureValues, over_blocks
+from meshsweep.problems.fem.screening import scattered
+from meshsweep.problems.fem.space import Space
+from meshsweep.problems.meshes.mesh import Mesh
+from meshsweep.problems.meshes.reference import Rule, gauss, lagrange
+from meshsweep.solvers.common.arrays import Array
 
 _POINTS_AT_ONCE = 20_000  # each takes a table of the whole basis
 _PROBED_CELLS = 512

@@ -9,13 +9,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from problems.fem.poles import may_be_unbounded
-from problems.fem.quadrature_values import QuadratureValues, over_blocks
-from problems.fem.rules import cheapest_rule, expected_error
-from problems.fem.space import Space, describe_point
-from problems.fem.subdivision import Accuracy, Integrand, Subdivision
-from problems.meshes.reference import INTERVAL, Rule, gauss
-from solvers.arrays import Array
+from meshsweep.problems.fem.quadrature_values import QuadratureValues, over_blocks
+from meshsweep.problems.fem.rules import cheapest_rule, expected_error
+from meshsweep.problems.fem.space import Space, describe_point
+from meshsweep.problems.fem.subdivision import Accuracy, Integrand, Subdivision
+from meshsweep.problems.meshes.reference import INTERVAL, Rule, gauss
+from meshsweep.problems.pde.diagnostics.poles import may_be_unbounded
+from meshsweep.solvers.common.arrays import Array
 
 __all__ = ["Accuracy", "Integrals", "Integrand", "accurate_rule", "describe_cell", "integrate"]
 

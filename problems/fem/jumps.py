@@ -4,14 +4,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from problems.fem.quadrature_values import QuadratureValues
-from problems.fem.rules import probing_rule
-from problems.fem.screening import scattered, suspect_cells
-from problems.fem.space import AXES, Space, values_at
-from problems.formulas import Formula, evaluate
-from problems.formulas.graph import in_order
-from problems.formulas.operations import STEPS
-from solvers.arrays import Array
+from meshsweep.problems.fem.quadrature_values import QuadratureValues
+from meshsweep.problems.fem.rules import probing_rule
+from meshsweep.problems.fem.screening import scattered, suspect_cells
+from meshsweep.problems.fem.space import AXES, Space, values_at
+from meshsweep.problems.formulas import Formula, evaluate
+from meshsweep.problems.formulas.graph import in_order
+from meshsweep.problems.formulas.operations import STEPS
+from meshsweep.solvers.common.arrays import Array
 
 _MOST_CELLS = 2000
 _MOST_SOLIDS = 100_000  # a surface still meets thousands of them

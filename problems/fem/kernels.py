@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from solvers.arrays import Array
-from solvers.compiled import kernel
+from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.common.compiled import kernel
 
 
 @kernel

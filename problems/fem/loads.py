@@ -4,16 +4,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from problems.fem import kernels
-from problems.fem.integration import Accuracy, Integrals, Integrand, describe_cell, integrate
-from problems.fem.quadrature_values import QuadratureValues, over_blocks
-from problems.fem.screening import remembered
-from problems.fem.search import SeenValues, watch
-from problems.fem.space import Space, describe_point
-from problems.formulas import Formula
-from problems.meshes.reference import TETRAHEDRON, gauss
-from solvers.arrays import Array, first_where
-from solvers.errors import InputError
+from meshsweep.problems.fem import kernels
+from meshsweep.problems.fem.integration import (
+    Accuracy,
+    Integrals,
+    Integrand,
+    describe_cell,
+    integrate,
+)
+from meshsweep.problems.fem.quadrature_values import QuadratureValues, over_blocks
+from meshsweep.problems.fem.screening import remembered
+from meshsweep.problems.fem.space import Space, describe_point
+from meshsweep.problems.formulas import Formula
+from meshsweep.problems.meshes.reference import TETRAHEDRON, gauss
+from meshsweep.problems.pde.diagnostics.search import SeenValues, watch
+from meshsweep.solvers.common.arrays import Array, first_where
+from meshsweep.solvers.common.errors import InputError
 
 _RELATIVE_ACCURACY = 1e-11
 # A load that is less certain than this share is refused at a pole, and remarked on elsewhere.

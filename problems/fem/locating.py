@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from problems.meshes.mesh import Mesh
-from solvers.arrays import EPSILON, Array
-from solvers.compiled import kernel
+from meshsweep.problems.meshes.mesh import Mesh
+from meshsweep.solvers.common.arrays import EPSILON, Array
+from meshsweep.solvers.common.compiled import kernel
 
 _ROUNDING = 8 * EPSILON  # of a coordinate: a point this far outside a cell is on its boundary
 _NEWTON_STEPS = 20

@@ -7,16 +7,16 @@ from functools import lru_cache
 
 import numpy as np
 
-from problems.fem import kernels
-from problems.fem.integration import Accuracy, Integrals, describe_cell, integrate
-from problems.fem.loads import lumped_mass
-from problems.fem.quadrature_values import QuadratureValues, over_blocks
-from problems.fem.search import SeenValues, off_centre, watch
-from problems.fem.space import AXES, Space, describe_point
-from problems.formulas import Formula
-from problems.meshes.reference import gauss
-from solvers.arrays import EPSILON, Array, first_where
-from solvers.errors import InputError
+from meshsweep.problems.fem import kernels
+from meshsweep.problems.fem.integration import Accuracy, Integrals, describe_cell, integrate
+from meshsweep.problems.fem.loads import lumped_mass
+from meshsweep.problems.fem.quadrature_values import QuadratureValues, over_blocks
+from meshsweep.problems.fem.space import AXES, Space, describe_point
+from meshsweep.problems.formulas import Formula
+from meshsweep.problems.meshes.reference import gauss
+from meshsweep.problems.pde.diagnostics.search import SeenValues, off_centre, watch
+from meshsweep.solvers.common.arrays import EPSILON, Array, first_where
+from meshsweep.solvers.common.errors import InputError
 
 _RELATIVE_ACCURACY = 1e-7
 _NOTED_SHARE = 0.02  # of a square: 1% of the norm, which shows in the three digits of a report

@@ -6,13 +6,13 @@ as they are, however close the levels. Only between nested meshes does it measur
 
 from collections.abc import Callable
 
-from problems.base import Method
-from problems.fem.error_maps import map_errors
-from problems.fem.fields import norms_of, squared_distances
-from problems.fem.recording import field_of
-from problems.results import CUT_SHORT, Result
-from solvers.auto import Auto
-from solvers.errors import InputError
+from meshsweep.problems.fem.error_maps import map_errors
+from meshsweep.problems.fem.fields import norms_of, squared_distances
+from meshsweep.problems.fem.recording import field_of
+from meshsweep.problems.interface.problem import Method
+from meshsweep.problems.interface.results import CUT_SHORT, Result
+from meshsweep.solvers.auto import Auto
+from meshsweep.solvers.common.errors import InputError
 
 
 def compare_with_partner(

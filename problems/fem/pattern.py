@@ -5,11 +5,11 @@ from copy import copy
 import numpy as np
 from scipy import sparse
 
-from problems.fem import sparsity
-from problems.fem.space import Space
-from problems.meshes.mesh import kept_if_small
-from solvers.arrays import Array, Matrix, numbered
-from solvers.threads import ordered_map, row_ranges
+from meshsweep.problems.fem import sparsity
+from meshsweep.problems.fem.space import Space
+from meshsweep.problems.meshes.mesh import kept_if_small
+from meshsweep.solvers.common.arrays import Array, Matrix, numbered
+from meshsweep.solvers.common.threads import ordered_map, row_ranges
 
 
 def zero_matrix(space: Space, free: Array, lower: bool) -> tuple[Array, Matrix]:

@@ -6,14 +6,14 @@ from typing import TypeVar
 
 import numpy as np
 
-from problems.fem import kernels, solids
-from problems.fem.heap import keep_scratch
-from problems.fem.space import AXES, Space
-from problems.formulas import Formula, evaluate
-from problems.meshes.reference import TETRAHEDRON, Element, Rule, lagrange
-from problems.meshes.shapes import placed
-from solvers.arrays import Array
-from solvers.threads import ordered_map
+from meshsweep.problems.fem import kernels, solids
+from meshsweep.problems.fem.heap import keep_scratch
+from meshsweep.problems.fem.space import AXES, Space
+from meshsweep.problems.formulas import Formula, evaluate
+from meshsweep.problems.meshes.reference import TETRAHEDRON, Element, Rule, lagrange
+from meshsweep.problems.meshes.shapes import placed
+from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.common.threads import ordered_map
 
 Value = TypeVar("Value")
 

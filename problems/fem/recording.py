@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from problems.fem.error_maps import map_errors
-from problems.fem.fields import Field
-from problems.fem.norms import TrueSolution, measure_errors, rounding_levels
-from problems.fem.quadrature_values import QuadratureValues
-from problems.fem.quantities import Accuracy
-from problems.fem.settings import FiniteElements
-from problems.fem.space import Space
-from problems.meshes.grids import grid
-from problems.meshes.reference import INTERVAL, gauss
-from problems.results import Result
-from solvers.arrays import Array
-from solvers.system import norm
+from meshsweep.problems.fem.error_maps import map_errors
+from meshsweep.problems.fem.fields import Field
+from meshsweep.problems.fem.norms import TrueSolution, measure_errors, rounding_levels
+from meshsweep.problems.fem.quadrature_values import QuadratureValues
+from meshsweep.problems.fem.space import Space
+from meshsweep.problems.interface.elements import FiniteElements
+from meshsweep.problems.interface.quantities import Accuracy
+from meshsweep.problems.interface.results import Result
+from meshsweep.problems.meshes.grids import grid
+from meshsweep.problems.meshes.reference import INTERVAL, gauss
+from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.systems.system import norm
 
 _CURVE_POINTS = 240
 # With an error above this share of the solution, the mesh does not yet show the solution's shape.

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from problems.fem.quadrature_values import QuadratureValues
-from problems.fem.screening import scattered
-from problems.fem.space import Space
-from problems.meshes.quadrature import product_rule
-from problems.meshes.reference import Element, Rule, gauss
-from solvers.arrays import EPSILON, Array
+from meshsweep.problems.fem.quadrature_values import QuadratureValues
+from meshsweep.problems.fem.screening import scattered
+from meshsweep.problems.fem.space import Space
+from meshsweep.problems.meshes.quadrature import product_rule
+from meshsweep.problems.meshes.reference import Element, Rule, gauss
+from meshsweep.solvers.common.arrays import EPSILON, Array
 
 _PROBED_CELLS = {1: 512, 2: 512, 3: 128}  # by dimension
 

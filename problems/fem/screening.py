@@ -13,13 +13,13 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from problems.fem import kernels
-from problems.fem.space import AXES
-from problems.formulas import Formula
-from problems.formulas.bounds import Boxes, bounds_of_nodes
-from problems.formulas.operations import STEPS
-from problems.meshes.mesh import Mesh
-from solvers.arrays import EPSILON, Array
+from meshsweep.problems.fem import kernels
+from meshsweep.problems.fem.space import AXES
+from meshsweep.problems.formulas import Formula
+from meshsweep.problems.formulas.bounds import Boxes, bounds_of_nodes
+from meshsweep.problems.formulas.operations import STEPS
+from meshsweep.problems.meshes.mesh import Mesh
+from meshsweep.solvers.common.arrays import EPSILON, Array
 
 Value = TypeVar("Value")
 

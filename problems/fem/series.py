@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from solvers.arrays import Array
+from meshsweep.solvers.common.arrays import Array
 
 # A series is geometric if its ratio changes by less than this share from one term to the next.
 _GEOMETRIC_DRIFT = 0.02

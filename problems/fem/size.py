@@ -1,9 +1,9 @@
 """Refusing a level that cannot be built, before any of it is."""
 
-from problems.base import Method
-from problems.meshes.settings import Region
-from solvers.errors import require
-from solvers.memory import require_memory
+from meshsweep.problems.interface.problem import Method
+from meshsweep.problems.meshes.settings import Region
+from meshsweep.solvers.common.errors import require
+from meshsweep.solvers.common.memory import require_memory
 
 _MAX_ENTRIES = 2**31 - 1
 _BYTES_PER_SOLID = 80  # in 3D the cells can outnumber the unknowns six to one

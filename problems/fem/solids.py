@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from problems.fem import kernels
-from problems.meshes.reference import Rule, Shape, lagrange
-from problems.meshes.shapes import placed
-from solvers.arrays import Array
-from solvers.compiled import kernel
+from meshsweep.problems.fem import kernels
+from meshsweep.problems.meshes.reference import Rule, Shape, lagrange
+from meshsweep.problems.meshes.shapes import placed
+from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.common.compiled import kernel
 
 
 class Geometry(NamedTuple):

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from problems.fem.heap import keep_scratch
-from problems.formulas import Formula
-from problems.meshes.mesh import Mesh, kept_if_small
-from problems.meshes.numbering import number_nodes, vertices_to_nodes
-from problems.meshes.reference import Element, lagrange
-from solvers.arrays import Array, Matrix
-from solvers.threads import ordered_map
+from meshsweep.problems.fem.heap import keep_scratch
+from meshsweep.problems.formulas import Formula
+from meshsweep.problems.meshes.mesh import Mesh, kept_if_small
+from meshsweep.problems.meshes.numbering import number_nodes, vertices_to_nodes
+from meshsweep.problems.meshes.reference import Element, lagrange
+from meshsweep.solvers.common.arrays import Array, Matrix
+from meshsweep.solvers.common.threads import ordered_map
 
 AXES = ("x", "y", "z")
 _SMALL_SPACE = 20_000  # cells times their nodes; at a high degree, few cells make a large matrix

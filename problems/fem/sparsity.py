@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from solvers.arrays import Array
-from solvers.compiled import kernel
+from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.common.compiled import kernel
 
 NO_ROW = np.uint32(2**32 - 1)  # -1, read as unsigned
 

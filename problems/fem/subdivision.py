@@ -7,15 +7,15 @@ from functools import cache
 
 import numpy as np
 
-from problems.fem.quadrature_values import QuadratureValues, in_all_cells
-from problems.fem.rules import probing_rule
-from problems.fem.screening import remembered
-from problems.fem.series import remainders, tail_of
-from problems.fem.space import Space
-from problems.formulas import Formula
-from problems.meshes.reference import INTERVAL, TETRAHEDRON, Rule, on_halves
-from problems.meshes.shapes import placed
-from solvers.arrays import Array
+from meshsweep.problems.fem.quadrature_values import QuadratureValues, in_all_cells
+from meshsweep.problems.fem.rules import probing_rule
+from meshsweep.problems.fem.screening import remembered
+from meshsweep.problems.fem.series import remainders, tail_of
+from meshsweep.problems.fem.space import Space
+from meshsweep.problems.formulas import Formula
+from meshsweep.problems.meshes.reference import INTERVAL, TETRAHEDRON, Rule, on_halves
+from meshsweep.problems.meshes.shapes import placed
+from meshsweep.solvers.common.arrays import Array
 
 Integrand = Callable[[QuadratureValues], Array]  # integrals as (component, cell)
 

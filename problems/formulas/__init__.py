@@ -1,5 +1,5 @@
 """Formulas: read as mathematics, differentiated by SymPy's rules, evaluated on arrays."""
 
-from problems.formulas.formula import Formula, FormulaText, Scope, evaluate
+from meshsweep.problems.formulas.formula import Formula, FormulaText, Scope, evaluate
 
 __all__ = ["Formula", "FormulaText", "Scope", "evaluate"]

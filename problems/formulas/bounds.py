@@ -12,10 +12,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from problems.formulas.formula import Formula
-from problems.formulas.graph import Node, in_order
-from problems.formulas.operations import OPERATIONS
-from solvers.arrays import Array
+from meshsweep.problems.formulas.formula import Formula
+from meshsweep.problems.formulas.graph import Node, in_order
+from meshsweep.problems.formulas.operations import OPERATIONS
+from meshsweep.solvers.common.arrays import Array
 
 Interval: TypeAlias = tuple[Any, Any]  # low and high: numbers, or arrays with an entry for each box
 Boxes: TypeAlias = Mapping[str, Interval]

@@ -6,9 +6,9 @@ A derivative then stays within a constant factor of its formula's size, however 
 import math
 from functools import cache, lru_cache
 
-from problems.formulas.graph import ONE, ZERO, Node, in_order, simplified, substitute
-from problems.formulas.operations import STEPS
-from problems.formulas.parser import parse
+from meshsweep.problems.formulas.graph import ONE, ZERO, Node, in_order, simplified, substitute
+from meshsweep.problems.formulas.operations import STEPS
+from meshsweep.problems.formulas.parser import parse
 
 _PLACEHOLDERS = ("a", "b")
 # The partial derivatives of each operation, by its arguments a and b.

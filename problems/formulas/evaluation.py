@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from problems.formulas import schedule
-from problems.formulas.graph import UNDEFINED, Node, in_order
-from problems.formulas.operations import OPERATIONS
-from problems.formulas.powers import with_products
-from solvers.arrays import Array
+from meshsweep.problems.formulas import schedule
+from meshsweep.problems.formulas.graph import UNDEFINED, Node, in_order
+from meshsweep.problems.formulas.operations import OPERATIONS
+from meshsweep.problems.formulas.powers import with_products
+from meshsweep.solvers.common.arrays import Array
 
 _LONG = 8192  # points; on fewer, calling the interpreter costs what it saves
 # Operations times points: NumPy then has taken as long as loading the interpreter will.

@@ -6,18 +6,18 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from problems.formulas import graph
-from problems.formulas.derivatives import derivative
-from problems.formulas.evaluation import values_of
-from problems.formulas.graph import Node
-from problems.formulas.parser import parse
-from problems.formulas.schedule import assembled
-from problems.formulas.vocabulary import CONSTANTS
-from solvers.arrays import Array
-from solvers.errors import InputError, excerpt, require
+from meshsweep.problems.formulas import graph
+from meshsweep.problems.formulas.derivatives import derivative
+from meshsweep.problems.formulas.evaluation import values_of
+from meshsweep.problems.formulas.graph import Node
+from meshsweep.problems.formulas.parser import parse
+from meshsweep.problems.formulas.schedule import assembled
+from meshsweep.problems.formulas.vocabulary import CONSTANTS
+from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.common.errors import InputError, excerpt, require
 
 if TYPE_CHECKING:
-    from solvers.stepping.program import Program
+    from meshsweep.solvers.common.program import Program
 
 FormulaText: TypeAlias = float | str
 

@@ -8,7 +8,7 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from problems.formulas.operations import BRANCHES, OPERATIONS
+from meshsweep.problems.formulas.operations import BRANCHES, OPERATIONS
 
 UNDEFINED = "undefined"  # the value of a piecewise formula where none of its conditions holds
 _NONE: frozenset[str] = frozenset()

@@ -2,8 +2,8 @@
 
 from html import escape
 
-from problems.formulas.graph import ONE, Node, in_order, number, written
-from problems.formulas.parser import parse
+from meshsweep.problems.formulas.graph import ONE, Node, in_order, number, written
+from meshsweep.problems.formulas.parser import parse
 
 _LARGEST_TYPESET = 150
 GREEK = {

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from problems.formulas import trigonometry
+from meshsweep.problems.formulas import trigonometry
 
 
 def _special(name: str) -> Callable[..., Any]:

@@ -5,9 +5,9 @@ from collections.abc import Callable, Collection
 from functools import partial, reduce
 from typing import NoReturn
 
-from problems.formulas.graph import ONE, UNDEFINED, ZERO, Node, number, symbol, written
-from problems.formulas.vocabulary import CONSTANTS, FUNCTIONS, SYNONYMS, plain_spelling
-from solvers.errors import InputError, suggestion
+from meshsweep.problems.formulas.graph import ONE, UNDEFINED, ZERO, Node, number, symbol, written
+from meshsweep.problems.formulas.vocabulary import CONSTANTS, FUNCTIONS, SYNONYMS, plain_spelling
+from meshsweep.solvers.common.errors import InputError, suggestion
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 50

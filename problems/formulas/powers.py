@@ -3,7 +3,7 @@
 import math
 import sys
 
-from problems.formulas.graph import ONE, ZERO, Node, in_order, number, written
+from meshsweep.problems.formulas.graph import ONE, ZERO, Node, in_order, number, written
 
 _LARGEST_EXPONENT = 8  # the rounding error grows with it, by up to an ulp for each factor
 

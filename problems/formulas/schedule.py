@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import groupby
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from problems.formulas.graph import TWO, Node, in_order
-from problems.formulas.operations import OPERATIONS
+from meshsweep.problems.formulas.graph import TWO, Node, in_order
+from meshsweep.problems.formulas.operations import OPERATIONS
 
 if TYPE_CHECKING:
-    from solvers.stepping.program import Program
+    from meshsweep.solvers.common.program import Program
 
 # IEEE 754 fixes their results, so the interpreter and NumPy agree to the bit.
 _EXACT = {"add", "subtract", "multiply", "divide", "negative", "abs", "sqrt"}
@@ -90,7 +90,7 @@ def _steps(groups: list[list[Node]], roots: tuple[Node, ...]) -> list[Step]:
 
 def assembled(inputs: Sequence[Node], steps: Sequence[Node], results: Sequence[Node]) -> "Program":
     """Any other leaf is a constant: a number, or the symbol for an undefined value."""
-    from solvers.stepping.program import Program
+    from meshsweep.solvers.common.program import Program
 
     known = {*inputs, *steps}
     used = dict.fromkeys([*results, *(argument for node in steps for argument in node.arguments)])

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from solvers.arrays import Array
-from solvers.compiled import ordered_kernel
+from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.common.compiled import ordered_kernel
 
 _LARGEST_ARGUMENT = 1e5
 # pi / 2 in three parts. The first two have 33 bits, so that their multiples are exact.

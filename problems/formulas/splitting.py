@@ -2,9 +2,9 @@
 
 from collections.abc import Collection, Iterable
 
-from problems.formulas.formula import Formula
-from problems.formulas.graph import Node, in_order, simplified, symbol, written
-from problems.formulas.operations import STEPS
+from meshsweep.problems.formulas.formula import Formula
+from meshsweep.problems.formulas.graph import Node, in_order, simplified, symbol, written
+from meshsweep.problems.formulas.operations import STEPS
 
 ZERO, ONE = Formula.of(0), Formula.of(1)
 

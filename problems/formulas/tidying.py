@@ -7,8 +7,8 @@ import math
 from fractions import Fraction
 from functools import partial, reduce
 
-from problems.formulas.graph import ONE, Node, in_order, number, symbol, written
-from problems.formulas.operations import SMOOTH_FUNCTIONS
+from meshsweep.problems.formulas.graph import ONE, Node, in_order, number, symbol, written
+from meshsweep.problems.formulas.operations import SMOOTH_FUNCTIONS
 
 _MOST_NODES = 120
 _MOST_SHOWN = 60  # operations, with a shared part counted wherever it is written

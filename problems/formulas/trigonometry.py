@@ -13,7 +13,7 @@ _SHORT = 8192
 
 def _evaluate(x: Any, quarter_turns: float, fallback: Any) -> Any:
     if getattr(x, "size", 1) >= _SHORT:
-        from problems.formulas.sine_kernel import shifted_sine
+        from meshsweep.problems.formulas.sine_kernel import shifted_sine
 
         flat, out = np.require(x, float, ["C", "W"]).ravel(), np.empty(x.size)
         if not shifted_sine(flat, quarter_turns, out):

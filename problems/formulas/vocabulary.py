@@ -5,8 +5,8 @@ import re
 from collections.abc import Callable
 from functools import partial, reduce
 
-from problems.formulas.graph import ONE, TWO, ZERO, Node, number, written
-from problems.formulas.operations import SMOOTH_FUNCTIONS
+from meshsweep.problems.formulas.graph import ONE, TWO, ZERO, Node, number, written
+from meshsweep.problems.formulas.operations import SMOOTH_FUNCTIONS
 
 CONSTANTS = {"pi": math.pi, "e": math.e}
 

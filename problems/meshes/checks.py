@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from problems.meshes.grids import STRETCHED_ASPECT
-from problems.meshes.matching import distinct
-from problems.meshes.mesh import Mesh
-from problems.meshes.outline import connected_parts, require_simple_outline
-from problems.reading.meshes.raw import RawMesh, RowError
-from problems.reading.text import file_error
-from solvers.arrays import Array, Matrix, first_where
+from meshsweep.problems.io.meshes.raw import RawMesh, RowError
+from meshsweep.problems.io.text.decoding import file_error
+from meshsweep.problems.meshes.grids import STRETCHED_ASPECT
+from meshsweep.problems.meshes.matching import distinct
+from meshsweep.problems.meshes.mesh import Mesh
+from meshsweep.problems.meshes.outline import connected_parts, require_simple_outline
+from meshsweep.solvers.common.arrays import Array, Matrix, first_where
 
 _CELLS_AT_ONCE = 8192  # their temporaries stay in the cache
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from problems.meshes.matching import first_copies
-from problems.meshes.mesh import Mesh
-from problems.meshes.outline import place
-from problems.meshes.surface import OFF_CENTRE, Surface
-from problems.reading.meshes.raw import RawMesh
-from solvers.arrays import Array
+from meshsweep.problems.io.meshes.raw import RawMesh
+from meshsweep.problems.meshes.matching import first_copies
+from meshsweep.problems.meshes.mesh import Mesh
+from meshsweep.problems.meshes.outline import place
+from meshsweep.problems.meshes.surface import OFF_CENTRE, Surface
+from meshsweep.solvers.common.arrays import Array
 
 _NO_FACE = -1
 

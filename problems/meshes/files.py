@@ -6,12 +6,12 @@ from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
-from problems.meshes.checks import checked_mesh
-from problems.meshes.groups import with_groups
-from problems.meshes.mesh import Mesh
-from problems.meshes.solids import checked_solids
-from problems.reading.meshes import companions, read_raw
-from problems.reading.text import read_bytes
+from meshsweep.problems.io.meshes import companions, read_raw
+from meshsweep.problems.io.text.decoding import read_bytes
+from meshsweep.problems.meshes.checks import checked_mesh
+from meshsweep.problems.meshes.groups import with_groups
+from meshsweep.problems.meshes.mesh import Mesh
+from meshsweep.problems.meshes.solids import checked_solids
 
 _KEPT = 16
 _CLOCK_TICK = 2.0  # seconds: the coarsest of any file system

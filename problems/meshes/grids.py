@@ -7,12 +7,12 @@ from itertools import accumulate, pairwise, permutations
 import numpy as np
 from scipy import sparse
 
-from problems.meshes.mesh import Mesh
-from problems.meshes.reference import CUBE_IN_SIX
-from problems.meshes.shapes import SHAPES, TETRAHEDRON, TRIANGLE, Shape, shape_of
-from solvers.arrays import Array, Matrix
-from solvers.kernels.products import kronecker_product
-from solvers.system import storage
+from meshsweep.problems.meshes.mesh import Mesh
+from meshsweep.problems.meshes.reference import CUBE_IN_SIX
+from meshsweep.problems.meshes.shapes import SHAPES, TETRAHEDRON, TRIANGLE, Shape, shape_of
+from meshsweep.solvers.common.arrays import Array, Matrix
+from meshsweep.solvers.kernels.products import kronecker_product
+from meshsweep.solvers.systems.system import storage
 
 STRETCHED_ASPECT = 3
 SIDES = ("left", "right", "bottom", "top", "front", "back")

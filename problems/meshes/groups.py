@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from problems.meshes.faces import named_faces
-from problems.meshes.mesh import Mesh, Reading
-from problems.meshes.outline import beside_middle, cover, place
-from problems.reading.meshes.raw import RawMesh
-from problems.reading.text import file_error
-from solvers.arrays import Array
+from meshsweep.problems.io.meshes.raw import RawMesh
+from meshsweep.problems.io.text.decoding import file_error
+from meshsweep.problems.meshes.faces import named_faces
+from meshsweep.problems.meshes.mesh import Mesh, Reading
+from meshsweep.problems.meshes.outline import beside_middle, cover, place
+from meshsweep.solvers.common.arrays import Array
 
 # Ends of an edge whose boundary turns by angles this alike, in radians, are equally straight.
 _EQUALLY_STRAIGHT = 1e-3

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from solvers.arrays import Array
+from meshsweep.solvers.common.arrays import Array
 
 _PAIRS_AT_ONCE = 200_000
 _ODD = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio, which scatters its multiples

@@ -5,8 +5,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from problems.meshes.reference import Shape, shape_of
-from solvers.arrays import Array, Matrix
+from meshsweep.problems.meshes.reference import Shape, shape_of
+from meshsweep.solvers.common.arrays import Array, Matrix
 
 Value = TypeVar("Value")
 

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from scipy import sparse
 
-from problems.meshes.mesh import Mesh
-from problems.meshes.reference import INTERVAL, Element, lagrange
-from solvers.arrays import Array, Matrix
-from solvers.compiled import kernel
+from meshsweep.problems.meshes.mesh import Mesh
+from meshsweep.problems.meshes.reference import INTERVAL, Element, lagrange
+from meshsweep.solvers.common.arrays import Array, Matrix
+from meshsweep.solvers.common.compiled import kernel
 
 
 @kernel

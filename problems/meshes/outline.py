@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from problems.meshes.matching import components, within_reach
-from problems.meshes.mesh import Mesh
-from problems.reading.text import file_error
-from solvers.arrays import Array
+from meshsweep.problems.io.text.decoding import file_error
+from meshsweep.problems.meshes.matching import components, within_reach
+from meshsweep.problems.meshes.mesh import Mesh
+from meshsweep.solvers.common.arrays import Array
 
 # Closer than this share of an edge's length, a point is on it: files have at least 7 digits.
 _ON_EDGE = 1e-6

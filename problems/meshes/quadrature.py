@@ -7,8 +7,8 @@ from itertools import permutations
 
 import numpy as np
 
-from problems.meshes.shapes import TETRAHEDRON, Shape, placed
-from solvers.arrays import Array
+from meshsweep.problems.meshes.shapes import TETRAHEDRON, Shape, placed
+from meshsweep.solvers.common.arrays import Array
 
 # Rules on the tetrahedron that have all its symmetries, by the `count` whose degree they reach.
 # They take 14 and 35 points for a product's 27 and 64. Each orbit is a weight and a point's

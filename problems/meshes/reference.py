@@ -5,8 +5,8 @@ from itertools import product
 
 import numpy as np
 
-from problems.meshes.quadrature import Rule, gauss, lobatto_points, on_halves
-from problems.meshes.shapes import (
+from meshsweep.problems.meshes.quadrature import Rule, gauss, lobatto_points, on_halves
+from meshsweep.problems.meshes.shapes import (
     HEXAHEDRON,
     INTERVAL,
     QUAD,
@@ -15,7 +15,7 @@ from problems.meshes.shapes import (
     Shape,
     shape_of,
 )
-from solvers.arrays import Array
+from meshsweep.solvers.common.arrays import Array
 
 __all__ = [
     "CUBE_IN_SIX",

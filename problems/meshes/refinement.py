@@ -5,10 +5,10 @@ from functools import cache
 
 import numpy as np
 
-from problems.meshes.mesh import Mesh
-from problems.meshes.numbering import number_nodes, vertices_to_nodes
-from problems.meshes.reference import TETRAHEDRON, Shape, lagrange
-from solvers.arrays import Array
+from meshsweep.problems.meshes.mesh import Mesh
+from meshsweep.problems.meshes.numbering import number_nodes, vertices_to_nodes
+from meshsweep.problems.meshes.reference import TETRAHEDRON, Shape, lagrange
+from meshsweep.solvers.common.arrays import Array
 
 # Turns of a tetrahedron that make each of its three diagonals the one that `children` cuts along.
 _TURNS = ((0, 1, 2, 3), (1, 2, 0, 3), (2, 0, 1, 3))

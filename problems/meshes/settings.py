@@ -11,11 +11,11 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from problems.meshes.grids import grid, shape_for
-from problems.meshes.mesh import SMALL_MESH, Mesh
-from problems.meshes.refinement import refine
-from solvers.arrays import Array
-from solvers.errors import require
+from meshsweep.problems.meshes.grids import grid, shape_for
+from meshsweep.problems.meshes.mesh import SMALL_MESH, Mesh
+from meshsweep.problems.meshes.refinement import refine
+from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.common.errors import require
 
 Box = tuple[tuple[float, float], ...]
 
@@ -178,12 +178,12 @@ class FromFile(MeshSettings):
 
     @staticmethod
     def companions(path: Path) -> list[Path]:
-        from problems.reading.meshes import companions
+        from meshsweep.problems.io.meshes import companions
 
         return companions(path)
 
     def _as_read(self) -> Mesh:
-        from problems.meshes.files import read_mesh  # thirty modules, which a grid does not need
+        from meshsweep.problems.meshes.files import read_mesh
 
         return read_mesh(self.path)
 

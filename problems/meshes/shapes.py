@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from solvers.arrays import Array
+from meshsweep.solvers.common.arrays import Array
 
 Table = tuple[tuple[int, ...], ...]
 

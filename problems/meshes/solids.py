@@ -6,16 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from problems.meshes.grids import STRETCHED_ASPECT
-from problems.meshes.matching import distinct, first_copies
-from problems.meshes.mesh import Mesh
-from problems.meshes.outline import place
-from problems.meshes.reference import Shape, gauss, lagrange
-from problems.meshes.surface import require_simple_surface
-from problems.reading.meshes.raw import TETRAHEDRA_ALONE, RawMesh, RowError
-from problems.reading.text import file_error
-from solvers.arrays import Array
-from solvers.errors import InputError
+from meshsweep.problems.io.meshes.raw import TETRAHEDRA_ALONE, RawMesh, RowError
+from meshsweep.problems.io.text.decoding import file_error
+from meshsweep.problems.meshes.grids import STRETCHED_ASPECT
+from meshsweep.problems.meshes.matching import distinct, first_copies
+from meshsweep.problems.meshes.mesh import Mesh
+from meshsweep.problems.meshes.outline import place
+from meshsweep.problems.meshes.reference import Shape, gauss, lagrange
+from meshsweep.problems.meshes.surface import require_simple_surface
+from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.common.errors import InputError
 
 _MIRRORED = {4: [0, 1, 3, 2], 8: [4, 5, 6, 7, 0, 1, 2, 3]}
 # The ratio of the longest edge to the shortest, in a tetrahedron of a cube.

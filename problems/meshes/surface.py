@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from problems.meshes.matching import BoxTree
-from problems.meshes.mesh import Mesh
-from problems.meshes.outline import connected_parts, place
-from problems.reading.text import file_error
-from solvers.arrays import Array
+from meshsweep.problems.io.text.decoding import file_error
+from meshsweep.problems.meshes.matching import BoxTree
+from meshsweep.problems.meshes.mesh import Mesh
+from meshsweep.problems.meshes.outline import connected_parts, place
+from meshsweep.solvers.common.arrays import Array
 
 # Closer than this share of a face's width, a point is on it: files have at least 7 digits.
 _ON_FACE = 1e-6

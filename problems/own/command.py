@@ -13,14 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from problems.base import Method, Problem, Statement
-from problems.own import printed
-from problems.own.logs import LOG
-from problems.own.placeholders import filled
-from problems.own.processes import process_group, run_program
-from problems.own.reported import Reported, result_of
-from problems.results import Result
-from solvers.errors import InputError, excerpt, require
+from meshsweep.problems.interface.problem import Method, Problem, Statement
+from meshsweep.problems.interface.results import Result
+from meshsweep.problems.own import printed
+from meshsweep.problems.own.logs import LOG
+from meshsweep.problems.own.placeholders import filled
+from meshsweep.problems.own.processes import process_group, run_program
+from meshsweep.problems.own.reported import Reported, result_of
+from meshsweep.solvers.common.errors import InputError, excerpt, require
 
 OUTPUT = "output"  # the array that holds the bytes of the file that was read
 _A_DAY = 86_400

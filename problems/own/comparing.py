@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 from itertools import pairwise
 
-from problems.own.reported import samples_of
-from problems.results import ErrorMap, Quantity, Result
-from problems.sampled import difference
-from solvers.errors import InputError
+from meshsweep.problems.interface.results import ErrorMap, Quantity, Result
+from meshsweep.problems.own.reported import samples_of
+from meshsweep.problems.sampled import difference
+from meshsweep.solvers.common.errors import InputError
 
 
 def compare_fields(results: Sequence[Result]) -> None:

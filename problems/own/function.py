@@ -6,11 +6,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from problems.base import Method, Problem, Statement
-from problems.own.logs import printing_to
-from problems.own.reported import Reported, result_of
-from problems.results import Resolution, Result
-from solvers.errors import InputError, require
+from meshsweep.problems.interface.problem import Method, Problem, Statement
+from meshsweep.problems.interface.results import Resolution, Result
+from meshsweep.problems.own.logs import printing_to
+from meshsweep.problems.own.reported import Reported, result_of
+from meshsweep.solvers.common.errors import InputError, require
 
 MANUFACTURED_PARAMETERS = ("source", "exact")
 
@@ -37,7 +37,7 @@ class Function(Problem):
             returned = self.function(**arguments)
             seconds = time.perf_counter() - start
         if _is_system(returned):
-            from problems.own.systems import solve_scheme
+            from meshsweep.problems.own.systems import solve_scheme
 
             result = solve_scheme(returned, method)
             result.columns["time_assemble"] = seconds
@@ -56,7 +56,7 @@ class FunctionOfMesh(Function):
     uses = ("mesh", "solver")  # type: ignore[assignment]
 
     def check(self, method: Method) -> None:
-        from problems.meshes.settings import Uniform
+        from meshsweep.problems.meshes.settings import Uniform
 
         cause = "a problem that takes n builds its own grid, so it needs mesh=uniform"
         require(type(method.mesh) is Uniform, "mesh", cause)

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from problems.results import Result
+from meshsweep.problems.interface.results import Result
 
 LOG = "log"  # its name in a case's scratch folder, and among a result's arrays
 _KEPT_BYTES = 2**18  # of its start, and as much of its end

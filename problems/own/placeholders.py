@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from solvers.errors import InputError
+from meshsweep.solvers.common.errors import InputError
 
 _PLACEHOLDER = re.compile(
     r"(?<!\$)\{([^\W\d][\w.]*)(?::([-+ #0]*\d{0,3}(?:\.\d{1,2})?[deEfgG]))?\}"

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from problems.own.reported import Reported
-from problems.reading.results import parse_number, printed_rounding, read_sheet
-from problems.reading.text import decode
-from solvers.errors import InputError, excerpt, require
+from meshsweep.problems.io.tables import parse_number, printed_rounding, read_sheet
+from meshsweep.problems.io.text.decoding import decode
+from meshsweep.problems.own.reported import Reported
+from meshsweep.solvers.common.errors import InputError, excerpt, require
 
 _NUMBER = (
     # Fortran prints stars for what does not fit its field, and Microsoft's C 1.#IND for NaN.

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from solvers.errors import InputError
+from meshsweep.solvers.common.errors import InputError
 
 MOST_OUTPUT = 2**30  # bytes
 _SECONDS_BETWEEN_LOOKS = 0.05

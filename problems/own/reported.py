@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from problems.own.table import column_name
-from problems.results import ErrorMap, Quantity, Result
-from problems.sampled import Samples, arrange, error_norms
-from solvers.arrays import EPSILON, Array
-from solvers.errors import InputError, require
+from meshsweep.problems.interface.results import ErrorMap, Quantity, Result
+from meshsweep.problems.own.table import column_name
+from meshsweep.problems.sampled import Samples, arrange, error_norms
+from meshsweep.solvers.common.arrays import EPSILON, Array
+from meshsweep.solvers.common.errors import InputError, require
 
 if TYPE_CHECKING:
-    from problems.manufactured import Manufactured
+    from meshsweep.problems.formulas.manufactured import Manufactured
 
 _SPACE = ("x", "y", "z")
 # In units of a field's last place: what storing it costs, and what a long computation may lose.

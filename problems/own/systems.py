@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
-from problems.algebraic.systems import EQUATION, AlgebraicProblem
-from problems.base import Method, Problem, Statement
-from problems.results import Result
-from solvers.errors import InputError
-from solvers.system import LinearSystem
+from meshsweep.problems.algebraic.systems import EQUATION, AlgebraicProblem
+from meshsweep.problems.interface.problem import Method, Problem, Statement
+from meshsweep.problems.interface.results import Result
+from meshsweep.solvers.common.errors import InputError
+from meshsweep.solvers.systems.system import LinearSystem
 
 
 @dataclass(frozen=True, eq=False)

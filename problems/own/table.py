@@ -7,10 +7,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
-from problems.base import Method, Problem, Statement
-from problems.reading.results import Column, Sheet, read_sheet
-from problems.reading.text import read_bytes
-from problems.results import Quantity, Result
+from meshsweep.problems.interface.problem import Method, Problem, Statement
+from meshsweep.problems.interface.results import Quantity, Result
+from meshsweep.problems.io.tables import Column, Sheet, read_sheet
+from meshsweep.problems.io.text.decoding import read_bytes
 
 # The columns that every run has. A user's column of such a name is kept under another.
 _RESERVED = ("case_id", "status", "message", "cached", "series")

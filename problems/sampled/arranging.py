@@ -6,10 +6,10 @@ from itertools import permutations, product
 
 import numpy as np
 
-from problems.sampled.grids import distinct, mesh_points
-from problems.sampled.samples import Samples, norms, shaped_like
-from solvers.arrays import Array
-from solvers.errors import InputError, require
+from meshsweep.problems.sampled.grids import distinct, mesh_points
+from meshsweep.problems.sampled.samples import Samples, norms, shaped_like
+from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.common.errors import InputError, require
 
 # A 3 by 3 tensor has nine components. A longer axis is more likely a history or a mistake.
 MOST_COMPONENTS = 9

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from problems.sampled import interpolation
-from problems.sampled.grids import (
+from meshsweep.problems.sampled import interpolation
+from meshsweep.problems.sampled.grids import (
     EDGE_ACCURACY,
     Grid,
     edges_around,
@@ -14,11 +14,11 @@ from problems.sampled.grids import (
     mesh_points,
     varying_columns,
 )
-from problems.sampled.interpolation import Transfer
-from problems.sampled.samples import Samples, norms
-from problems.sampled.weights import merge_duplicates, spanned_directions
-from solvers.arrays import Array
-from solvers.errors import InputError, require
+from meshsweep.problems.sampled.interpolation import Transfer
+from meshsweep.problems.sampled.samples import Samples, norms
+from meshsweep.problems.sampled.weights import merge_duplicates, spanned_directions
+from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.common.errors import InputError, require
 
 # Points this close, beside the domain, coincide: a time summed over many steps drifts as far.
 COINCIDENT = 1e-11

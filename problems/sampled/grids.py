@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.arrays import Array
+from meshsweep.solvers.common.arrays import Array
 
 # Coordinates this close, relative to the largest, are one number computed in two ways.
 SAME_COORDINATE = 1e-13

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.arrays import Array
+from meshsweep.solvers.common.arrays import Array
 
 # The highest is checked against an eighth-order spline, which leaves room for a sixth-order code.
 SPLINE_DEGREES = (3, 5, 7, 9)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from problems.sampled.peaks import (
+from meshsweep.problems.sampled.peaks import (
     CELLS_AWAY,
     FAR,
     HALF_HEIGHT,
@@ -15,8 +15,8 @@ from problems.sampled.peaks import (
     Peak,
     find_peaks,
 )
-from problems.sampled.profiles import Pair, Profile, pair_of
-from problems.sampled.samples import Samples
+from meshsweep.problems.sampled.profiles import Pair, Profile, pair_of
+from meshsweep.problems.sampled.samples import Samples
 
 # With fewer points along an axis, every point is beside a side.
 FEWEST_POINTS = 8

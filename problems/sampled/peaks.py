@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from problems.sampled.profiles import Pair, Profile
-from solvers.arrays import Array
+from meshsweep.problems.sampled.profiles import Pair, Profile
+from meshsweep.solvers.common.arrays import Array
 
 # Lengths are shares of the domain's. A peak's shape is judged within this distance of its top,
 AROUND = 0.3

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from problems.sampled.grids import SAME_COORDINATE, roundest
-from problems.sampled.samples import Samples, magnitudes
-from solvers.arrays import Array
+from meshsweep.problems.sampled.grids import SAME_COORDINATE, roundest
+from meshsweep.problems.sampled.samples import Samples, magnitudes
+from meshsweep.solvers.common.arrays import Array
 
 # This many points give an order to about 0.02. As many again are kept for their large errors.
 ENOUGH_POINTS = 15_000

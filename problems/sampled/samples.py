@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from problems.sampled.grids import Grid, find_grid
-from problems.sampled.weights import grid_weights, scattered_weights
-from solvers.arrays import Array
-from solvers.errors import InputError
+from meshsweep.problems.sampled.grids import Grid, find_grid
+from meshsweep.problems.sampled.weights import grid_weights, scattered_weights
+from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.common.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,8 +6,8 @@ from itertools import combinations
 
 import numpy as np
 
-from problems.sampled.grids import Grid, dual_edges, varying_columns
-from solvers.arrays import Array
+from meshsweep.problems.sampled.grids import Grid, dual_edges, varying_columns
+from meshsweep.solvers.common.arrays import Array
 
 # A simplex spans a gap in the domain if its longest edge is this many times the spacing of the
 # points at every one of its corners. Random points almost never leave a void so large.

@@ -12,9 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
-from problems.results import CUT_SHORT, Result, as_json, from_json
-from runner.execution.environment import fingerprint
-from runner.plan import Settings
+from meshsweep.problems.interface.results import CUT_SHORT, Result, as_json, from_json
+from meshsweep.runner.execution.environment import fingerprint
+from meshsweep.runner.study.plan import Settings
 
 _NEVER_REUSED = ("error", "timeout")
 _ENCODER = json.JSONEncoder(default=np.generic.item, check_circular=False)

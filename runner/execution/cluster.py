@@ -17,15 +17,15 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from problems.results import Result
-from runner.config.sections import DaskExecutor
-from runner.execution.environment import fingerprint
-from runner.execution.pool import Worker
-from runner.plan import Case, Settings
-from runner.plugins.inputs import write_inputs
-from runner.plugins.user_code import describe
-from solvers import progress
-from solvers.errors import InputError
+from meshsweep.problems.interface.results import Result
+from meshsweep.runner.execution.environment import fingerprint
+from meshsweep.runner.execution.pool import Worker
+from meshsweep.runner.study.config.sections import DaskExecutor
+from meshsweep.runner.study.plan import Case, Settings
+from meshsweep.runner.study.plugins.inputs import write_inputs
+from meshsweep.runner.study.plugins.user_code import describe
+from meshsweep.solvers.common import progress
+from meshsweep.solvers.common.errors import InputError
 
 _CONNECT_SECONDS = 10
 _IN_FLIGHT = 500

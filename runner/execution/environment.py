@@ -8,14 +8,14 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from runner.siblings import ROOT
-from runner.version import __version__
-from solvers.memory import machine_memory
-from solvers.threads import available_cores
+from meshsweep.runner.execution.version import __version__
+from meshsweep.solvers.common.memory import machine_memory
+from meshsweep.solvers.common.threads import available_cores
 
 _NUMERICAL = ("numpy", "scipy", "numba", "llvmlite", "sympy", "pyamg", "meshio")
 _OTHER = ("hydra-core", "omegaconf", "pandas", "matplotlib")
-_COMPUTING_CODE = ("solvers", "problems", "runner/config", "runner/plugins", "runner/execution")
+_COMPUTING_CODE = ("solvers", "problems", "runner/study", "runner/execution")
+_PACKAGES = Path(__file__).resolve().parents[2]
 
 
 @cache
@@ -29,7 +29,7 @@ def code_digest() -> str:
     """Of the source itself, since an edited checkout keeps its version number."""
     digest = hashlib.sha256()
     for folder in _COMPUTING_CODE:
-        for path in sorted((ROOT / folder).rglob("*.py"), key=Path.as_posix):
+        for path in sorted((_PACKAGES / folder).rglob("*.py"), key=Path.as_posix):
             digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()[:16]
 

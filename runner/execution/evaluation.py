@@ -6,17 +6,17 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from problems.base import Method
-from problems.own.function import Function
-from problems.own.logs import cleared
-from problems.results import Result
-from runner.config.layers import TARGET
-from runner.plan import Settings
-from runner.plugins.arguments import Stored
-from runner.plugins.importable import unknown_source
-from runner.plugins.targets import OURS, bind
-from runner.plugins.user_code import describe
-from solvers.memory import naming_memory
+from meshsweep.problems.interface.problem import Method
+from meshsweep.problems.interface.results import Result
+from meshsweep.problems.own.function import Function
+from meshsweep.problems.own.logs import cleared
+from meshsweep.runner.study.config.layers import TARGET
+from meshsweep.runner.study.plan import Settings
+from meshsweep.runner.study.plugins.arguments import Stored
+from meshsweep.runner.study.plugins.importable import unknown_source
+from meshsweep.runner.study.plugins.targets import OURS, bind
+from meshsweep.runner.study.plugins.user_code import describe
+from meshsweep.solvers.common.memory import naming_memory
 
 
 def _stored(value: Any, root: Path) -> Any:

@@ -4,10 +4,10 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from problems.results import Result
-from runner.config.sections import DaskExecutor
-from runner.execution.evaluation import evaluate
-from runner.plan import Case, Plan
+from meshsweep.problems.interface.results import Result
+from meshsweep.runner.execution.evaluation import evaluate
+from meshsweep.runner.study.config.sections import DaskExecutor
+from meshsweep.runner.study.plan import Case, Plan
 
 # Takes the cases and the folder with their inputs, and yields results as they finish.
 Execute = Callable[[Sequence[Case], Path], Generator[tuple[Case, Result], None, None]]
@@ -17,12 +17,12 @@ Execute = Callable[[Sequence[Case], Path], Generator[tuple[Case, Result], None, 
 def executor_for(plan: Plan) -> Iterator[Execute]:
     settings = plan.executor
     if isinstance(settings, DaskExecutor):
-        from runner.execution.cluster import connected, run_on_cluster
+        from meshsweep.runner.execution.cluster import connected, run_on_cluster
 
         with connected(settings) as client:
             yield lambda cases, _: run_on_cluster(client, cases, plan.inputs, settings.timeout)
     elif settings.count > 1 or settings.timeout is not None:
-        from runner.execution.pool import run_on_pool
+        from meshsweep.runner.execution.pool import run_on_pool
 
         yield lambda cases, root: run_on_pool(cases, root, settings.count, settings.timeout)
     else:

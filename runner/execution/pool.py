@@ -17,16 +17,16 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
-from problems.base import new_scratch_path
-from problems.own.logs import cleared
-from problems.own.processes import ending, kill_group, kill_with_descendants, own_group
-from problems.results import Result
-from runner.execution.worker import IDLE_SECONDS, STARTED
-from runner.plan import Case, Settings
-from runner.plugins.user_code import describe
-from runner.siblings import ROOT
-from solvers import progress
-from solvers.threads import thread_count
+from meshsweep.problems.interface.problem import new_scratch_path
+from meshsweep.problems.interface.results import Result
+from meshsweep.problems.own.logs import cleared
+from meshsweep.problems.own.processes import ending, kill_group, kill_with_descendants, own_group
+from meshsweep.released.names import ROOT
+from meshsweep.runner.execution.worker import IDLE_SECONDS, STARTED
+from meshsweep.runner.study.plan import Case, Settings
+from meshsweep.runner.study.plugins.user_code import describe
+from meshsweep.solvers.common import progress
+from meshsweep.solvers.common.threads import thread_count
 
 _THREAD_LIMITS = (
     "NUMBA_NUM_THREADS",
@@ -37,7 +37,8 @@ _THREAD_LIMITS = (
 )
 _LONGEST_WAIT = 0.2  # seconds
 _PROGRAM = (
-    "import sys; sys.path[:] = sys.argv[1:]; from runner.execution.worker import main; main()"
+    "import sys; sys.path[:] = sys.argv[1:]; "
+    "from meshsweep.runner.execution.worker import main; main()"
 )
 
 
@@ -59,7 +60,7 @@ class Worker:
             if self._closed:
                 raise BrokenPipeError
             if self._process is None:
-                paths = [str(ROOT)] * (str(ROOT) not in sys.path[1:]) + sys.path[1:] + sys.path[:1]
+                paths = [*sys.path[1:], *sys.path[:1], ROOT]
                 self._process = subprocess.Popen(
                     [sys.executable, "-c", _PROGRAM, *paths],
                     stdin=subprocess.PIPE,

@@ -31,7 +31,7 @@ def _listen(requests: BinaryIO, inbox: "queue.Queue[Any]") -> None:
 def _leave(status: int) -> None:
     try:
         if sys.platform == "win32":  # where no group's leader sees to a case's programs
-            from problems.own.processes import kill_own_descendants
+            from meshsweep.problems.own.processes import kill_own_descendants
 
             kill_own_descendants()
     finally:
@@ -53,8 +53,8 @@ def main() -> None:
 
 
 def _serve(inbox: "queue.Queue[Any]", replies: BinaryIO) -> None:
-    from runner.execution.evaluation import evaluate
-    from solvers import progress
+    from meshsweep.runner.execution.evaluation import evaluate
+    from meshsweep.solvers.common import progress
 
     lock, last_report = threading.Lock(), 0.0
 
@@ -85,6 +85,6 @@ def _load_libraries() -> None:
     import numpy as np
     import scipy.sparse.linalg  # noqa: F401
 
-    from solvers.system import norm
+    from meshsweep.solvers.systems.system import norm
 
     norm(np.ones(1))

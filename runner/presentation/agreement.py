@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from runner.analysis.interpretation import is_judged
-from runner.analysis.records import Row, Series, brief, varying_keys
+from meshsweep.runner.judging.interpretation import is_judged
+from meshsweep.runner.results.records import Row, Series, brief, varying_keys
 
 AGREEMENT = 1e-3  # relative, in every error; a value must agree to the digits that are shown
 NOTE = f"Series whose L2 and H1 errors agree to {AGREEMENT:.1%} stand once, as the first."

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from problems.results import Quantity
-from runner.analysis.records import Row
+from meshsweep.problems.interface.results import Quantity
+from meshsweep.runner.results.records import Row
 
 _ORDER, _ERROR, _VALUE, _ROUGH = ".3f", ".4e", ".10g", ".2e"
 _FORMATS = {

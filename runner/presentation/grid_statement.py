@@ -5,10 +5,10 @@ Its rows follow table 1 of Celik et al., J. Fluids Eng. 130 (2008) 078001. Grid 
 
 import math
 
-from problems.results import Quantity
-from runner.analysis.records import Row, Series, brief
-from runner.presentation.cells import Table
-from runner.storage.run import StoredRun
+from meshsweep.problems.interface.results import Quantity
+from meshsweep.runner.presentation.cells import Table
+from meshsweep.runner.results.records import Row, Series, brief
+from meshsweep.runner.storage.run import StoredRun
 
 _COLUMNS_A_TABLE, _MOST_TABLES = 4, 6
 

@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from problems.fem.quantities import ESTIMATES, FUNCTIONALS, NORMS
-from problems.formulas.mathml import GREEK
-from runner.analysis.records import brief
-from runner.roles.layout import GROUP
+from meshsweep.problems.formulas.mathml import GREEK
+from meshsweep.problems.interface.quantities import ESTIMATES, FUNCTIONALS, NORMS
+from meshsweep.runner.judging.columns.layout import GROUP
+from meshsweep.runner.results.records import brief
 
 _LABELS = {norm: entry.label for norm, entry in NORMS.items()}
 _LABELS |= {norm: label for norm, (_, label, _) in ESTIMATES.items()}

@@ -2,8 +2,8 @@
 
 import re
 
-from runner.presentation.cells import Table
-from runner.presentation.latex_text import escaped
+from meshsweep.runner.presentation.cells import Table
+from meshsweep.runner.presentation.latex_text import escaped
 
 _NUMBER = re.compile(r"(-?\d\.\d+)e([-+]\d+)")
 

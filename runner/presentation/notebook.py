@@ -4,12 +4,12 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
-from runner.presentation import page, question
-from runner.presentation.plots import Plot
-from runner.presentation.plots.charts import Drawing
-from runner.presentation.plots.saving import drawings_of, in_style
-from runner.storage.run import StoredRun
-from solvers.errors import InputError
+from meshsweep.runner.presentation import page, question
+from meshsweep.runner.presentation.plots import Plot
+from meshsweep.runner.presentation.plots.charts import Drawing
+from meshsweep.runner.presentation.plots.saving import drawings_of, in_style
+from meshsweep.runner.storage.run import StoredRun
+from meshsweep.solvers.common.errors import InputError
 
 _LINE_CHARTS = ("convergence", "values", "profiles", "cost")
 

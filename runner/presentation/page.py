@@ -7,12 +7,12 @@ from typing import Any
 
 import jinja2
 
-from runner.presentation import paper, question, verdict
-from runner.presentation.cells import Table
-from runner.presentation.plots import Plot
-from runner.presentation.statements import settings_summary, stated_problems
-from runner.presentation.tables import run_tables
-from runner.storage.run import StoredRun
+from meshsweep.runner.presentation import paper, question, verdict
+from meshsweep.runner.presentation.cells import Table
+from meshsweep.runner.presentation.plots import Plot
+from meshsweep.runner.presentation.statements import settings_summary, stated_problems
+from meshsweep.runner.presentation.tables import run_tables
+from meshsweep.runner.storage.run import StoredRun
 
 _MOST_ROWS = 120
 _ROWS_OF_A_LONG_TABLE = 20

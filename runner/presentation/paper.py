@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from runner.presentation.cells import Table
-from runner.presentation.headings import heading, option_name
-from runner.presentation.verdict import series_names
-from runner.storage.run import StoredRun
+from meshsweep.runner.presentation.cells import Table
+from meshsweep.runner.presentation.headings import heading, option_name
+from meshsweep.runner.presentation.verdict import series_names
+from meshsweep.runner.storage.run import StoredRun
 
 _PAGE_CHARACTERS = 112  # across a printed page, at the size of the report's tables
 _WIDEST_TEXT = 24  # longer cells wrap

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, TextIO
 
-from solvers import progress
+from meshsweep.solvers.common import progress
 
 _QUIET_SECONDS = 1.0  # short runs show nothing
 _SECONDS_BETWEEN_LINES = 5.0

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from runner.analysis.interpretation import is_judged
-from runner.analysis.records import varying_keys
-from runner.presentation.cells import Table
-from runner.storage.run import StoredRun
+from meshsweep.runner.judging.interpretation import is_judged
+from meshsweep.runner.presentation.cells import Table
+from meshsweep.runner.results.records import varying_keys
+from meshsweep.runner.storage.run import StoredRun
 
 # By what a study asks: its tables, and then its plots, each from the most telling.
 _ANSWERS = {

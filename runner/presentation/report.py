@@ -2,16 +2,16 @@
 
 from pathlib import Path
 
-from runner.presentation import markup, paper
-from runner.presentation.plots.sharing import SharedPlots
-from runner.presentation.tables import run_tables
-from runner.second_process import SecondProcess
-from runner.storage.run import StoredRun
+from meshsweep.runner.execution.second_process import SecondProcess
+from meshsweep.runner.presentation import markup, paper
+from meshsweep.runner.presentation.plots.sharing import SharedPlots
+from meshsweep.runner.presentation.tables import run_tables
+from meshsweep.runner.storage.run import StoredRun
 
 
 def write_report(run: StoredRun, second: SecondProcess) -> Path:
     shared = SharedPlots(run, second)  # first, so that all below goes on beside the drawing
-    from runner.presentation.page import report_page
+    from meshsweep.runner.presentation.page import report_page
 
     (run.path / "tables").mkdir(exist_ok=True)
     for table in run_tables(run):

@@ -3,17 +3,17 @@
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
-from problems.formulas import Formula, FormulaText
-from problems.formulas.mathml import GREEK, typeset
-from problems.formulas.tidying import tidied
-from runner.analysis.records import Record, brief
-from runner.config.layers import TARGET
-from runner.execution.evaluation import instantiate
-from runner.plan import shown
-from runner.plugins.targets import OURS
-from runner.roles.keys import listed
-from runner.storage.run import StoredRun
-from solvers.errors import InputError
+from meshsweep.problems.formulas import Formula, FormulaText
+from meshsweep.problems.formulas.mathml import GREEK, typeset
+from meshsweep.problems.formulas.tidying import tidied
+from meshsweep.runner.execution.evaluation import instantiate
+from meshsweep.runner.judging.columns.keys import listed
+from meshsweep.runner.results.records import Record, brief
+from meshsweep.runner.storage.run import StoredRun
+from meshsweep.runner.study.config.layers import TARGET
+from meshsweep.runner.study.plan import shown
+from meshsweep.runner.study.plugins.targets import OURS
+from meshsweep.solvers.common.errors import InputError
 
 MOST_PROBLEMS, _MOST_VARIANTS = 5, 12
 

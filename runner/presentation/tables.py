@@ -5,14 +5,14 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
-from problems.results import Quantity
-from runner.analysis.interpretation import is_judged
-from runner.analysis.records import Row, varying_keys
-from runner.config.study import is_level_key
-from runner.presentation import agreement
-from runner.presentation.cells import Table, formats_of, tabulate
-from runner.presentation.grid_statement import grid_statements
-from runner.storage.run import StoredRun
+from meshsweep.problems.interface.results import Quantity
+from meshsweep.runner.judging.interpretation import is_judged
+from meshsweep.runner.presentation import agreement
+from meshsweep.runner.presentation.cells import Table, formats_of, tabulate
+from meshsweep.runner.presentation.grid_statement import grid_statements
+from meshsweep.runner.results.records import Row, varying_keys
+from meshsweep.runner.storage.run import StoredRun
+from meshsweep.runner.study.config.study import is_level_key
 
 _TRAITS = ("symmetric", "diagonally_dominant")
 _PREDICTIONS = ("spectral_radius", "condition", "iterations_predicted")

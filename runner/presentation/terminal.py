@@ -5,13 +5,13 @@ import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from runner.analysis.records import label_of
-from runner.comparison import Differences
-from runner.plan import Plan
-from runner.presentation import verdict
-from runner.presentation.cells import Table
-from runner.presentation.tables import run_tables
-from runner.storage.run import StoredRun
+from meshsweep.runner.presentation import verdict
+from meshsweep.runner.presentation.cells import Table
+from meshsweep.runner.presentation.tables import run_tables
+from meshsweep.runner.results.records import label_of
+from meshsweep.runner.storage.comparison import Differences
+from meshsweep.runner.storage.run import StoredRun
+from meshsweep.runner.study.plan import Plan
 
 _MOST_ROWS, _MOST_OF_A_KIND, _MOST_VERBOSE = 80, 6, 100_000
 _STYLES = {"ok": "green", "note": "cyan", "warning": "yellow", "failure": "red"}

@@ -4,9 +4,9 @@ import re
 from collections import Counter
 from dataclasses import dataclass, replace
 
-from runner.analysis.records import Row, varying_keys
-from runner.presentation.headings import phrase
-from runner.storage.run import StoredRun
+from meshsweep.runner.presentation.headings import phrase
+from meshsweep.runner.results.records import Row, varying_keys
+from meshsweep.runner.storage.run import StoredRun
 
 _GRAVEST_FIRST = ("failure", "warning", "note", "ok")
 _ANSWERING = ("within_tolerance", "order_confirmed", "exponential", "order_observed", "estimate")

@@ -8,15 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
-from problems.own.command import OUTPUT
-from problems.own.logs import LOG
-from problems.results import ERROR_MAP, Result
-from problems.series import axes_of
-from runner.plan import Case
-from runner.storage.checksums import damaged
-from runner.storage.csv_files import read_columns, write_columns
-from runner.storage.vtu import read_vtu, write_vtu
-from solvers.arrays import Array
+from meshsweep.problems.interface.results import ERROR_MAP, Result
+from meshsweep.problems.own.command import OUTPUT
+from meshsweep.problems.own.logs import LOG
+from meshsweep.problems.series import axes_of
+from meshsweep.runner.storage.checksums import damaged
+from meshsweep.runner.storage.csv_files import read_columns, write_columns
+from meshsweep.runner.storage.vtu import read_vtu, write_vtu
+from meshsweep.runner.study.plan import Case
+from meshsweep.solvers.common.arrays import Array
 
 _MOST_ROWS_AS_TEXT = 200_000
 _NEEDED = {
@@ -74,7 +74,7 @@ class CaseFiles:
         return _relative({ERROR_MAP + field: self._write_table("errors", case, field, columns)})
 
     def _write_solution(self, case: Case, result: Result) -> Path:
-        from problems.fem.recording import field_of
+        from meshsweep.problems.fem.recording import field_of
 
         values = {name: result.arrays[name] for name in ("u", "exact") if name in result.arrays}
         field = field_of(result.arrays, result.facts)

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from problems.reading.text import read_bytes
-from runner.config.layers import TARGET
-from runner.plan import Case
-from runner.storage.checksums import damaged, verify
-from runner.storage.shapes import check, parsed
+from meshsweep.problems.io.text.decoding import read_bytes
+from meshsweep.runner.storage.checksums import damaged, verify
+from meshsweep.runner.storage.shapes import check, parsed
+from meshsweep.runner.study.config.layers import TARGET
+from meshsweep.runner.study.plan import Case
 
 _SHAPE = {
     "id": str,

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from problems.reading.text import file_error
-from solvers.errors import InputError
+from meshsweep.problems.io.text.decoding import file_error
+from meshsweep.solvers.common.errors import InputError
 
 
 def damaged(path: Path, cause: str, line: int | None = None) -> InputError:

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, TextIO
 
 import numpy as np
 
-from runner.storage.checksums import damaged
-from solvers.arrays import Array
+from meshsweep.runner.storage.checksums import damaged
+from meshsweep.solvers.common.arrays import Array
 
 # Text that starts like a formula gets an apostrophe first, which reading takes off again.
 _RISKY = re.compile(r"'*[=+\-@\t\r]")

@@ -13,20 +13,20 @@ from typing import Any
 
 import numpy as np
 
-from problems.results import as_json
-from runner.analysis.analyse import Analysis
-from runner.analysis.records import Record, Row, ordered_columns
-from runner.config import yaml_files
-from runner.execution.environment import describe_environment
-from runner.plan import Case, Plan
-from runner.plugins.inputs import write_inputs
-from runner.storage.case_files import CaseFiles
-from runner.storage.checksums import checksum
-from runner.storage.csv_files import write_rows
-from runner.storage.manifest import FORMAT_VERSION, own_checksum
-from runner.storage.run import StoredRun
-from runner.storage.tables import ORIGINALS, TABLES, keep_originals
-from solvers.errors import InputError
+from meshsweep.problems.interface.results import as_json
+from meshsweep.runner.execution.environment import describe_environment
+from meshsweep.runner.results.analysis import Analysis
+from meshsweep.runner.results.records import Record, Row, ordered_columns
+from meshsweep.runner.storage.case_files import CaseFiles
+from meshsweep.runner.storage.checksums import checksum
+from meshsweep.runner.storage.csv_files import write_rows
+from meshsweep.runner.storage.manifest import FORMAT_VERSION, own_checksum
+from meshsweep.runner.storage.run import StoredRun
+from meshsweep.runner.storage.tables import ORIGINALS, TABLES, keep_originals
+from meshsweep.runner.study.config import yaml_files
+from meshsweep.runner.study.plan import Case, Plan
+from meshsweep.runner.study.plugins.inputs import write_inputs
+from meshsweep.solvers.common.errors import InputError
 
 _ORDER_COLUMNS = (
     "norm",

@@ -6,11 +6,11 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from problems.reading.text import read_bytes
-from runner.plan import Expectation
-from runner.storage.checksums import checksum_of, damaged
-from runner.storage.shapes import NULL, NUMBER, check, parsed
-from solvers.errors import require
+from meshsweep.problems.io.text.decoding import read_bytes
+from meshsweep.runner.storage.checksums import checksum_of, damaged
+from meshsweep.runner.storage.shapes import NULL, NUMBER, check, parsed
+from meshsweep.runner.study.plan import Expectation
+from meshsweep.solvers.common.errors import require
 
 FORMAT_VERSION = 2
 

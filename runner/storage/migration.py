@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-from problems.fem.quantities import ESTIMATES, FUNCTIONALS, NORMS, Accuracy
-from problems.results import Evidence, Quantity, Resolution, as_json
-from runner.analysis.records import Row
+from meshsweep.problems.interface.quantities import ESTIMATES, FUNCTIONALS, NORMS, Accuracy
+from meshsweep.problems.interface.results import Evidence, Quantity, Resolution, as_json
+from meshsweep.runner.results.records import Row
 
 
 def case_of_format_1(entry: dict[str, Any], row: Row, in_time: bool) -> dict[str, Any]:

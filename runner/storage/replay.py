@@ -5,16 +5,16 @@ import re
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 
-from problems.reading.text import file_error, read_bytes
-from runner.arguments import key_of
-from runner.config import yaml_files
-from runner.plan import INPUTS, Expectation, Plan
-from runner.planning.planner import check_name, read_sections
-from runner.plugins.targets import forget_targets
-from runner.storage.case_lines import read_cases
-from runner.storage.checksums import damaged, verify
-from runner.storage.run import StoredRun
-from solvers.errors import InputError, require
+from meshsweep.problems.io.text.decoding import file_error, read_bytes
+from meshsweep.runner.storage.case_lines import read_cases
+from meshsweep.runner.storage.checksums import damaged, verify
+from meshsweep.runner.storage.run import StoredRun
+from meshsweep.runner.study.config import yaml_files
+from meshsweep.runner.study.config.overrides import key_of
+from meshsweep.runner.study.plan import INPUTS, Expectation, Plan
+from meshsweep.runner.study.planning.planner import check_name, read_sections
+from meshsweep.runner.study.plugins.targets import forget_targets
+from meshsweep.solvers.common.errors import InputError, require
 
 
 def stored_plan(run: StoredRun, overrides: Sequence[str]) -> Plan:

@@ -8,16 +8,16 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from problems.results import from_json
-from runner.analysis.analyse import Analysis
-from runner.analysis.records import Record, Series, group_series
-from runner.storage import migration
-from runner.storage.case_files import check_readable
-from runner.storage.case_lines import read_cases
-from runner.storage.checksums import damaged, verify
-from runner.storage.manifest import read_manifest
-from runner.storage.tables import read_tables
-from solvers.errors import InputError
+from meshsweep.problems.interface.results import from_json
+from meshsweep.runner.results.analysis import Analysis
+from meshsweep.runner.results.records import Record, Series, group_series
+from meshsweep.runner.storage import migration
+from meshsweep.runner.storage.case_files import check_readable
+from meshsweep.runner.storage.case_lines import read_cases
+from meshsweep.runner.storage.checksums import damaged, verify
+from meshsweep.runner.storage.manifest import read_manifest
+from meshsweep.runner.storage.tables import read_tables
+from meshsweep.solvers.common.errors import InputError
 
 _MISFITS = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError)
 

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from runner.storage.checksums import damaged
+from meshsweep.runner.storage.checksums import damaged
 
 # A shape is a type, a tuple of alternatives, [the shape of each item], or a dict of shapes.
 # In such a dict, "key?" may be absent and "*" stands for every key.

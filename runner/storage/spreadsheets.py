@@ -7,10 +7,10 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from problems.reading.text import decode
-from runner.storage.checksums import damaged
-from runner.storage.csv_files import Cells, cell_value, split_cells
-from solvers.errors import excerpt
+from meshsweep.problems.io.text.decoding import decode
+from meshsweep.runner.storage.checksums import damaged
+from meshsweep.runner.storage.csv_files import Cells, cell_value, split_cells
+from meshsweep.solvers.common.errors import excerpt
 
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]{1,3})?", re.IGNORECASE)
 # Spreadsheets write truth values in their user's language.

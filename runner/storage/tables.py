@@ -5,15 +5,15 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, get_args
 
-from problems.fem.quantities import COLUMNS
-from problems.reading.text import read_bytes
-from problems.results import Severity
-from runner.analysis.records import TRAILING_COLUMNS, Row
-from runner.plan import Case
-from runner.storage.checksums import checksum_of, damaged, verify
-from runner.storage.csv_files import Cells, cell_value, split_cells
-from runner.storage.spreadsheets import check_unaltered, saved_cells, saved_value
-from solvers.errors import InputError, excerpt
+from meshsweep.problems.interface.quantities import COLUMNS
+from meshsweep.problems.interface.results import Severity
+from meshsweep.problems.io.text.decoding import read_bytes
+from meshsweep.runner.results.records import TRAILING_COLUMNS, Row
+from meshsweep.runner.storage.checksums import checksum_of, damaged, verify
+from meshsweep.runner.storage.csv_files import Cells, cell_value, split_cells
+from meshsweep.runner.storage.spreadsheets import check_unaltered, saved_cells, saved_value
+from meshsweep.runner.study.plan import Case
+from meshsweep.solvers.common.errors import InputError, excerpt
 
 # The cells that every row has.
 _REQUIRED = {

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
 
-from solvers.arrays import Array
+from meshsweep.solvers.common.arrays import Array
 
 if TYPE_CHECKING:
-    from problems.fem.fields import Field
+    from meshsweep.problems.fem.fields import Field
 
 _CELL_TYPES = {(2, 3): 5, (2, 4): 9, (3, 4): 10, (3, 8): 12}  # by dimension and corners
 _SOLID_TYPES = (10, 12)

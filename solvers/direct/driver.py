@@ -5,10 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from solvers.arrays import EPSILON, Array
-from solvers.errors import Breakdown
-from solvers.outcome import Outcome, Solver
-from solvers.system import LinearSystem
+from meshsweep.solvers.common.arrays import EPSILON, Array
+from meshsweep.solvers.common.errors import Breakdown
+from meshsweep.solvers.systems.outcome import Outcome, Solver
+from meshsweep.solvers.systems.system import LinearSystem
 
 SINGULAR_CONDITION = 0.02 / EPSILON
 _ACCEPTED_BACKWARD_ERROR = 1e-9

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from solvers.arrays import Array, Matrix
-from solvers.direct.driver import DirectSolver
-from solvers.direct.superlu import Factors
-from solvers.errors import Breakdown
-from solvers.system import LinearSystem
+from meshsweep.solvers.common.arrays import Array, Matrix
+from meshsweep.solvers.common.errors import Breakdown
+from meshsweep.solvers.direct.driver import DirectSolver
+from meshsweep.solvers.direct.superlu import Factors
+from meshsweep.solvers.systems.system import LinearSystem
 
 
 def sparse_factors(matrix: Matrix, definite: bool) -> Factors:

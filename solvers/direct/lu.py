@@ -2,11 +2,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.arrays import Array
-from solvers.direct.driver import DirectSolver
-from solvers.errors import Breakdown, NotApplicable
-from solvers.kernels import banded, dense
-from solvers.system import LinearSystem
+from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.common.errors import Breakdown, NotApplicable
+from meshsweep.solvers.direct.driver import DirectSolver
+from meshsweep.solvers.kernels import banded, dense
+from meshsweep.solvers.systems.system import LinearSystem
 
 _PANEL = 16
 _MAX_BAND_ENTRIES = 250_000_000

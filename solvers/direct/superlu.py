@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from solvers.arrays import Array, Matrix
-from solvers.errors import Breakdown
+from meshsweep.solvers.common.arrays import Array, Matrix
+from meshsweep.solvers.common.errors import Breakdown
 
 # SuperLU returns the bytes that it lacked. Past 2 GiB they overflow to a negative number, which
 # SciPy reports as invalid arguments.

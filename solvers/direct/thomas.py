@@ -1,10 +1,10 @@
 from dataclasses import dataclass
 
-from solvers.arrays import Array
-from solvers.direct.driver import DirectSolver
-from solvers.errors import Breakdown, NotApplicable
-from solvers.kernels import tridiagonal
-from solvers.system import LinearSystem
+from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.common.errors import Breakdown, NotApplicable
+from meshsweep.solvers.direct.driver import DirectSolver
+from meshsweep.solvers.kernels import tridiagonal
+from meshsweep.solvers.systems.system import LinearSystem
 
 
 @dataclass(frozen=True)

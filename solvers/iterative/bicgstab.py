@@ -3,12 +3,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.arrays import EPSILON, Array
-from solvers.errors import Breakdown
-from solvers.iterative.driver import Step
-from solvers.iterative.krylov import KrylovSolver, dot
-from solvers.preconditioners import Apply
-from solvers.system import LinearSystem, norm
+from meshsweep.solvers.common.arrays import EPSILON, Array
+from meshsweep.solvers.common.errors import Breakdown
+from meshsweep.solvers.iterative.driver import Step
+from meshsweep.solvers.iterative.krylov import KrylovSolver, dot
+from meshsweep.solvers.preconditioners import Apply
+from meshsweep.solvers.systems.system import LinearSystem, norm
 
 
 @dataclass(frozen=True, kw_only=True)

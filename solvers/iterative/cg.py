@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.arrays import Array
-from solvers.iterative.driver import Step
-from solvers.iterative.krylov import KrylovSolver, LineSearch, dot
-from solvers.kernels.rows import line_step, turn_direction
-from solvers.preconditioners import Apply
-from solvers.system import LinearSystem
-from solvers.threads import over_rows
+from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.common.threads import over_rows
+from meshsweep.solvers.iterative.driver import Step
+from meshsweep.solvers.iterative.krylov import KrylovSolver, LineSearch, dot
+from meshsweep.solvers.kernels.rows import line_step, turn_direction
+from meshsweep.solvers.preconditioners import Apply
+from meshsweep.solvers.systems.system import LinearSystem
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,13 +9,13 @@ from typing import Literal
 
 import numpy as np
 
-from solvers import progress
-from solvers.arrays import EPSILON, Array
-from solvers.errors import Breakdown, require
-from solvers.iterative.history import History
-from solvers.iterative.trend import Trend
-from solvers.outcome import Outcome, Solver, Status, with_notes
-from solvers.system import LinearSystem, norm
+from meshsweep.solvers.common import progress
+from meshsweep.solvers.common.arrays import EPSILON, Array
+from meshsweep.solvers.common.errors import Breakdown, require
+from meshsweep.solvers.iterative.history import History
+from meshsweep.solvers.iterative.trend import Trend
+from meshsweep.solvers.systems.outcome import Outcome, Solver, Status, with_notes
+from meshsweep.solvers.systems.system import LinearSystem, norm
 
 # The iterate, then the squared norms of its residual, of the update and of the iterate before.
 Step = tuple[Array, float, float, float]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from solvers.arrays import Array
+from meshsweep.solvers.common.arrays import Array
 
 MAX_ROWS = 10_000
 

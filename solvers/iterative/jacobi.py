@@ -1,10 +1,10 @@
 from dataclasses import dataclass
 from functools import partial
 
-from solvers.iterative.driver import Recurrence
-from solvers.iterative.stationary import StationarySolver, one_sweep_ahead
-from solvers.system import LinearSystem
-from solvers.threads import bound_to_rows
+from meshsweep.solvers.common.threads import bound_to_rows
+from meshsweep.solvers.iterative.driver import Recurrence
+from meshsweep.solvers.iterative.stationary import StationarySolver, one_sweep_ahead
+from meshsweep.solvers.systems.system import LinearSystem
 
 
 @dataclass(frozen=True, kw_only=True)

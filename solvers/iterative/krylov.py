@@ -5,14 +5,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
-from solvers import preconditioners, spectra
-from solvers.arrays import Array
-from solvers.errors import Breakdown
-from solvers.iterative.driver import IterativeSolver, Recurrence, Step
-from solvers.kernels import rows
-from solvers.preconditioners import Apply
-from solvers.system import LinearSystem
-from solvers.threads import over_rows
+from meshsweep.solvers import preconditioners
+from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.common.errors import Breakdown
+from meshsweep.solvers.common.threads import over_rows
+from meshsweep.solvers.diagnostics import spectra
+from meshsweep.solvers.iterative.driver import IterativeSolver, Recurrence, Step
+from meshsweep.solvers.kernels import rows
+from meshsweep.solvers.preconditioners import Apply
+from meshsweep.solvers.systems.system import LinearSystem
 
 
 def dot(x: Array, y: Array) -> float:

@@ -4,12 +4,12 @@ from functools import partial
 
 import numpy as np
 
-from solvers.arrays import Array
-from solvers.errors import require
-from solvers.iterative.driver import Recurrence, Step
-from solvers.iterative.stationary import StationarySolver, one_sweep_ahead
-from solvers.kernels import rows
-from solvers.system import LinearSystem
+from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.common.errors import require
+from meshsweep.solvers.iterative.driver import Recurrence, Step
+from meshsweep.solvers.iterative.stationary import StationarySolver, one_sweep_ahead
+from meshsweep.solvers.kernels import rows
+from meshsweep.solvers.systems.system import LinearSystem
 
 
 @dataclass(frozen=True, kw_only=True)

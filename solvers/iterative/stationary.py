@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from solvers.arrays import Array
-from solvers.iterative.driver import IterativeSolver, Step
-from solvers.radius import Radius, radius_of, stationary_forecast
-from solvers.system import LinearSystem
+from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.diagnostics.radius import Radius, radius_of, stationary_forecast
+from meshsweep.solvers.iterative.driver import IterativeSolver, Step
+from meshsweep.solvers.systems.system import LinearSystem
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from solvers.arrays import Array
-from solvers.compiled import kernel, ordered_kernel
+from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.common.compiled import kernel, ordered_kernel
 
 
 @kernel

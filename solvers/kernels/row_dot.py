@@ -10,7 +10,7 @@ import numpy as np
 from numba import types
 from numba.extending import overload
 
-from solvers.arrays import Array
+from meshsweep.solvers.common.arrays import Array
 
 
 def row_start(matrix: Any, i: Any) -> Any:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from solvers.arrays import Array
-from solvers.compiled import kernel, ordered_kernel
-from solvers.kernels.row_dot import row_dot, row_start
+from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.common.compiled import kernel, ordered_kernel
+from meshsweep.solvers.kernels.row_dot import row_dot, row_start
 
 
 @kernel

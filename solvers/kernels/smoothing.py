@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from solvers.arrays import Array
-from solvers.compiled import ordered_kernel
+from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.common.compiled import ordered_kernel
 
 ROW_SHARE = 0.6  # a tied row divides by at least this share of its diagonal and its ties
 

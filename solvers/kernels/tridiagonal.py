@@ -5,8 +5,8 @@ Without indices to follow, the loops vectorise. The first and last rows are done
 
 import numpy as np
 
-from solvers.arrays import Array
-from solvers.compiled import kernel, ordered_kernel
+from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.common.compiled import kernel, ordered_kernel
 
 _CHUNK = 256
 

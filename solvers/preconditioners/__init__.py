@@ -7,10 +7,10 @@ diagonal. Saad, Iterative Methods for Sparse Linear Systems, 2nd edition, chapte
 from collections.abc import Callable
 from typing import Any, Literal, get_args
 
-from solvers.arrays import Array, Matrix
-from solvers.errors import InputError, suggestion
-from solvers.preconditioners import amg, incomplete, multigrid
-from solvers.system import LinearSystem, users_vector
+from meshsweep.solvers.common.arrays import Array, Matrix
+from meshsweep.solvers.common.errors import InputError, suggestion
+from meshsweep.solvers.preconditioners import amg, incomplete, multigrid
+from meshsweep.solvers.systems.system import LinearSystem, users_vector
 
 Name = Literal["none", "jacobi", "ic0", "ilu", "multigrid", "amg"]
 Apply = Callable[[Array], Array]

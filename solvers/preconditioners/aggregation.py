@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from solvers.arrays import Array, Matrix
-from solvers.compiled import kernel
-from solvers.preconditioners.multigrid import _coarsest_solver, _Level
-from solvers.preconditioners.smoothers import GaussSeidel
-from solvers.system import storage
+from meshsweep.solvers.common.arrays import Array, Matrix
+from meshsweep.solvers.common.compiled import kernel
+from meshsweep.solvers.preconditioners.multigrid import _coarsest_solver, _Level
+from meshsweep.solvers.preconditioners.smoothers import GaussSeidel
+from meshsweep.solvers.systems.system import storage
 
 _STRONG = 0.25  # as a share of the strongest coupling in the row
 _DAMPING = 0.8

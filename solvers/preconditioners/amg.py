@@ -9,10 +9,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from solvers.arrays import Array
-from solvers.direct.superlu import memory_errors, reserve_blas_workspace
-from solvers.errors import Breakdown
-from solvers.system import LinearSystem
+from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.common.errors import Breakdown
+from meshsweep.solvers.direct.superlu import memory_errors, reserve_blas_workspace
+from meshsweep.solvers.systems.system import LinearSystem
 
 
 def v_cycle(system: LinearSystem) -> Callable[[Array], Array]:

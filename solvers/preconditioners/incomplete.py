@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from solvers.arrays import Array
-from solvers.direct.superlu import Factors
-from solvers.errors import Breakdown, NotApplicable
-from solvers.kernels import incomplete
-from solvers.system import LinearSystem, storage
+from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.common.errors import Breakdown, NotApplicable
+from meshsweep.solvers.direct.superlu import Factors
+from meshsweep.solvers.kernels import incomplete
+from meshsweep.solvers.systems.system import LinearSystem, storage
 
 
 def cholesky(system: LinearSystem, notes: list[str]) -> Callable[[Array], Array]:

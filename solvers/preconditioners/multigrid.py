@@ -11,16 +11,21 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from solvers.arrays import Array, Matrix, release_scratch
-from solvers.direct.library import sparse_factors
-from solvers.errors import NotApplicable
-from solvers.kernels.products import triple_product
-from solvers.kernels.rows import add_product
-from solvers.preconditioners import amg
-from solvers.preconditioners.smoothers import GaussSeidel, IncompleteCholesky, OnTriangle, Smoother
-from solvers.symmetric import SymmetricSystem
-from solvers.system import LinearSystem, storage
-from solvers.threads import ordered_map, over_rows, row_ranges
+from meshsweep.solvers.common.arrays import Array, Matrix, release_scratch
+from meshsweep.solvers.common.errors import NotApplicable
+from meshsweep.solvers.common.threads import ordered_map, over_rows, row_ranges
+from meshsweep.solvers.direct.library import sparse_factors
+from meshsweep.solvers.kernels.products import triple_product
+from meshsweep.solvers.kernels.rows import add_product
+from meshsweep.solvers.preconditioners import amg
+from meshsweep.solvers.preconditioners.smoothers import (
+    GaussSeidel,
+    IncompleteCholesky,
+    OnTriangle,
+    Smoother,
+)
+from meshsweep.solvers.systems.symmetric import SymmetricSystem
+from meshsweep.solvers.systems.system import LinearSystem, storage
 
 _LARGEST_INVERTED = 200
 _LARGEST_FACTORED = 50_000

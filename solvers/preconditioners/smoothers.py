@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from solvers.arrays import Array, Matrix
-from solvers.kernels import smoothing, triangle
-from solvers.kernels.rows import add_product
-from solvers.preconditioners import incomplete
-from solvers.symmetric import SymmetricSystem
-from solvers.system import LinearSystem, storage
-from solvers.threads import over_rows
+from meshsweep.solvers.common.arrays import Array, Matrix
+from meshsweep.solvers.common.threads import over_rows
+from meshsweep.solvers.kernels import smoothing, triangle
+from meshsweep.solvers.kernels.rows import add_product
+from meshsweep.solvers.preconditioners import incomplete
+from meshsweep.solvers.systems.symmetric import SymmetricSystem
+from meshsweep.solvers.systems.system import LinearSystem, storage
 
 
 class GaussSeidel:

@@ -8,12 +8,12 @@ from typing import Literal
 
 import numpy as np
 
-from solvers.arrays import Array, Matrix
-from solvers.kernels import banded
-from solvers.newton import NoConvergence
-from solvers.stepping.program import Program
-from solvers.stepping.semidiscrete import Semidiscrete
-from solvers.system import LinearSystem
+from meshsweep.solvers.common.arrays import Array, Matrix
+from meshsweep.solvers.common.program import Program
+from meshsweep.solvers.iterative.newton import NoConvergence
+from meshsweep.solvers.kernels import banded
+from meshsweep.solvers.stepping.semidiscrete import Semidiscrete
+from meshsweep.solvers.systems.system import LinearSystem
 
 _NEWTON_TOLERANCE = 1e-10
 _NEWTON_ITERATIONS = 30

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from solvers.arrays import Array
-from solvers.compiled import kernel, ordered_kernel
-from solvers.kernels.tridiagonal import linear_recurrence
-from solvers.stepping.banded import Banded
-from solvers.stepping.interpreter import run
-from solvers.system import PENALTY
+from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.common.compiled import kernel, ordered_kernel
+from meshsweep.solvers.common.interpreter import run
+from meshsweep.solvers.kernels.tridiagonal import linear_recurrence
+from meshsweep.solvers.stepping.banded import Banded
+from meshsweep.solvers.systems.system import PENALTY
 
 _STATE, _PLACE, _CLOCK = range(3)  # the flux's input registers
 

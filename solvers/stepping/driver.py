@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers import progress
-from solvers.arrays import Array
-from solvers.errors import Breakdown
-from solvers.newton import NoConvergence
-from solvers.outcome import SolverFailure, Status
-from solvers.stepping.methods import TimeMethod
-from solvers.stepping.semidiscrete import Semidiscrete
+from meshsweep.solvers.common import progress
+from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.common.errors import Breakdown
+from meshsweep.solvers.iterative.newton import NoConvergence
+from meshsweep.solvers.stepping.methods import TimeMethod
+from meshsweep.solvers.stepping.semidiscrete import Semidiscrete
+from meshsweep.solvers.systems.outcome import SolverFailure, Status
 
 _SNAPSHOTS = 4
 _BLOW_UP = 1e3  # times the size that the data can account for

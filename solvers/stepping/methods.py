@@ -8,11 +8,11 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar
 
-from solvers.errors import require
-from solvers.stepping.banded import Banded
-from solvers.stepping.banded_rk4 import BandedRK4
-from solvers.stepping.semidiscrete import Semidiscrete
-from solvers.stepping.steppers import BackwardDifferences, RungeKutta, Stepper, Tableau
+from meshsweep.solvers.common.errors import require
+from meshsweep.solvers.stepping.banded import Banded
+from meshsweep.solvers.stepping.banded_rk4 import BandedRK4
+from meshsweep.solvers.stepping.semidiscrete import Semidiscrete
+from meshsweep.solvers.stepping.steppers import BackwardDifferences, RungeKutta, Stepper, Tableau
 
 # Where the stability region of RK4 meets the negative real axis and the imaginary one.
 _REAL_LIMIT = 2.785

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 
-from solvers.arrays import Array, Matrix
+from meshsweep.solvers.common.arrays import Array, Matrix
 
 
 class Semidiscrete(ABC):

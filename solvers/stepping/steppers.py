@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from typing import Protocol
 
-from solvers.arrays import Array
-from solvers.stepping.semidiscrete import Semidiscrete
+from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.stepping.semidiscrete import Semidiscrete
 
 # The rows of Butcher's matrix up to the diagonal. The last row holds the weights, so that the last
 # stage is the new solution.

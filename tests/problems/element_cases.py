@@ -6,17 +6,17 @@ from itertools import combinations_with_replacement, permutations, product
 
 import numpy as np
 
-from problems.fem.assembly import BilinearForm, assemble_free
-from problems.fem.loads import LoadAssembler
-from problems.fem.norms import TrueSolution, measure_errors
-from problems.fem.quadrature_values import inner
-from problems.fem.space import AXES
-from problems.formulas import Scope
-from problems.meshes.settings import Region, Uniform
-from solvers.arrays import Array
-from solvers.auto import Auto
-from solvers.iterative.cg import ConjugateGradient
-from solvers.system import Hierarchy, LinearSystem
+from meshsweep.problems.fem.assembly import BilinearForm, assemble_free
+from meshsweep.problems.fem.loads import LoadAssembler
+from meshsweep.problems.fem.norms import TrueSolution, measure_errors
+from meshsweep.problems.fem.quadrature_values import inner
+from meshsweep.problems.fem.space import AXES
+from meshsweep.problems.formulas import Scope
+from meshsweep.problems.meshes.settings import Region, Uniform
+from meshsweep.solvers.auto import Auto
+from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.iterative.cg import ConjugateGradient
+from meshsweep.solvers.systems.system import Hierarchy, LinearSystem
 
 
 def formula(text):

@@ -8,19 +8,19 @@ import pytest
 import skfem
 from skfem.helpers import dot, grad
 
-from problems.fem import fields
-from problems.fem.assembly import assemble
-from problems.fem.fields import Field, distances
-from problems.fem.loads import LoadAssembler, lumped_mass
-from problems.fem.quadrature_values import QuadratureValues
-from problems.fem.settings import FiniteElements
-from problems.fem.size import check_size
-from problems.fem.space import Space
-from problems.fem.unseen import jump_inside_cell, missed_in_cells
-from problems.meshes.reference import HEXAHEDRON, TETRAHEDRON, gauss, lagrange, on_halves
-from problems.meshes.refinement import refine
-from problems.meshes.settings import Graded, Region, Uniform, partner_ratio
-from solvers.errors import InputError
+from meshsweep.problems.fem import fields
+from meshsweep.problems.fem.assembly import assemble
+from meshsweep.problems.fem.fields import Field, distances
+from meshsweep.problems.fem.loads import LoadAssembler, lumped_mass
+from meshsweep.problems.fem.quadrature_values import QuadratureValues
+from meshsweep.problems.fem.size import check_size
+from meshsweep.problems.fem.space import Space
+from meshsweep.problems.interface.elements import FiniteElements
+from meshsweep.problems.meshes.reference import HEXAHEDRON, TETRAHEDRON, gauss, lagrange, on_halves
+from meshsweep.problems.meshes.refinement import refine
+from meshsweep.problems.meshes.settings import Graded, Region, Uniform, partner_ratio
+from meshsweep.problems.pde.diagnostics.unseen import jump_inside_cell, missed_in_cells
+from meshsweep.solvers.common.errors import InputError
 from tests.problems.element_cases import box, formula, multigrid_count, scrambled, solved, stiffness
 
 CELLS = ["tetrahedron", "hexahedron"]

@@ -9,13 +9,13 @@ import skfem
 from scipy import optimize, sparse
 from skfem.helpers import dot, grad
 
-from problems import Condition, Poisson1D, Poisson2D, Poisson3D
-from problems.base import Method
-from problems.fem.settings import FiniteElements
-from problems.meshes.settings import Uniform
-from solvers import GMRES, ConjugateGradient, InputError, LinearSystem
-from solvers.auto import Auto
-from solvers.system import Hierarchy
+from meshsweep.problems import Condition, Poisson1D, Poisson2D, Poisson3D
+from meshsweep.problems.interface.elements import FiniteElements
+from meshsweep.problems.interface.problem import Method
+from meshsweep.problems.meshes.settings import Uniform
+from meshsweep.solvers import GMRES, ConjugateGradient, InputError, LinearSystem
+from meshsweep.solvers.auto import Auto
+from meshsweep.solvers.systems.system import Hierarchy
 
 PRESETS = {1: Poisson1D, 2: Poisson2D, 3: Poisson3D}
 TENSOR = np.array([[2.0, 0.5, 0.2], [0.3, 1.0, -0.1], [0.2, -0.1, 1.5]])

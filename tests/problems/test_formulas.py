@@ -6,11 +6,11 @@ import sympy
 from hypothesis import given
 from hypothesis import strategies as st
 
-from problems.formulas import Scope, trigonometry
-from problems.formulas.mathml import typeset
-from problems.formulas.operations import SMOOTH_FUNCTIONS
-from problems.formulas.tidying import tidied
-from solvers import InputError
+from meshsweep.problems.formulas import Scope, trigonometry
+from meshsweep.problems.formulas.mathml import typeset
+from meshsweep.problems.formulas.operations import SMOOTH_FUNCTIONS
+from meshsweep.problems.formulas.tidying import tidied
+from meshsweep.solvers import InputError
 
 X = np.linspace(0.07, 0.93, 12)
 STEP = np.where(X < 0.5, X, 1 - X)

@@ -6,19 +6,26 @@ import random
 import numpy as np
 import pytest
 
-from problems import Condition, ConvectionDiffusion, Heat
-from problems.base import Method
-from problems.equation import cells
-from problems.fem.settings import FiniteElements
-from problems.formulas import Formula, Scope
-from problems.formulas.splitting import separated, total
-from problems.meshes.settings import Uniform
-from problems.transient.convection import SineWave
-from solvers import ConjugateGradient, InputError, preconditioners
-from solvers.auto import Auto
-from solvers.direct.library import LibraryLU
-from solvers.direct.superlu import Factors
-from solvers.stepping.methods import BDF2, RK4, SDIRK2, BackwardEuler, CrankNicolson, Euler
+from meshsweep.problems import Condition, ConvectionDiffusion, Heat
+from meshsweep.problems.formulas import Formula, Scope
+from meshsweep.problems.formulas.splitting import separated, total
+from meshsweep.problems.interface.elements import FiniteElements
+from meshsweep.problems.interface.problem import Method
+from meshsweep.problems.meshes.settings import Uniform
+from meshsweep.problems.pde.equation import cells
+from meshsweep.problems.pde.transient.convection import SineWave
+from meshsweep.solvers import ConjugateGradient, InputError, preconditioners
+from meshsweep.solvers.auto import Auto
+from meshsweep.solvers.direct.library import LibraryLU
+from meshsweep.solvers.direct.superlu import Factors
+from meshsweep.solvers.stepping.methods import (
+    BDF2,
+    RK4,
+    SDIRK2,
+    BackwardEuler,
+    CrankNicolson,
+    Euler,
+)
 
 METHODS = [Euler, BackwardEuler, CrankNicolson, BDF2, SDIRK2, RK4]
 SQUARE = [[0, 1], [0, 1]]

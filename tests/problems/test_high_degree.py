@@ -4,10 +4,10 @@ from itertools import product
 import numpy as np
 import pytest
 
-from problems.fem.loads import lumped_mass
-from problems.fem.norms import rounding_levels
-from problems.fem.space import Space
-from problems.meshes.reference import INTERVAL, QUAD, TRIANGLE, gauss, lagrange
+from meshsweep.problems.fem.loads import lumped_mass
+from meshsweep.problems.fem.norms import rounding_levels
+from meshsweep.problems.fem.space import Space
+from meshsweep.problems.meshes.reference import INTERVAL, QUAD, TRIANGLE, gauss, lagrange
 from tests.problems.element_cases import box, multigrid_count, scrambled, solved
 
 CELLS = [("quad", 1), ("triangle", 2), ("quad", 2)]

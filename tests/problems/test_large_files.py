@@ -7,11 +7,11 @@ import pytest
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from problems.meshes.matching import components
-from problems.reading.meshes import numbers
-from solvers.auto import Auto
-from solvers.errors import InputError
-from solvers.system import Hierarchy, LinearSystem
+from meshsweep.problems.io.meshes import numbers
+from meshsweep.problems.meshes.matching import components
+from meshsweep.solvers.auto import Auto
+from meshsweep.solvers.common.errors import InputError
+from meshsweep.solvers.systems.system import Hierarchy, LinearSystem
 
 
 def scanned(monkeypatch, text):

@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pytest
 
-from problems.formulas import Formula, Scope, evaluate, evaluation, schedule
-from problems.formulas.graph import number, symbol, written
-from problems.formulas.operations import OPERATIONS
+from meshsweep.problems.formulas import Formula, Scope, evaluate, evaluation, schedule
+from meshsweep.problems.formulas.graph import number, symbol, written
+from meshsweep.problems.formulas.operations import OPERATIONS
 
 SPECIAL = [0.0, -0.0, 1.0, -1.0, math.inf, -math.inf, math.nan, 5e-324, 1e-160, 1e160, -1e308, 710]
 BINARY = "add subtract multiply divide power atan2 angle min max less less_equal equal and or"

@@ -12,10 +12,10 @@ import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from problems.formulas.vocabulary import FUNCTIONS
-from problems.manufactured import Manufactured
-from runner.source_command import source
-from solvers.errors import InputError
+from meshsweep.problems.formulas.manufactured import Manufactured
+from meshsweep.problems.formulas.vocabulary import FUNCTIONS
+from meshsweep.runner.cli.source import source
+from meshsweep.solvers.common.errors import InputError
 
 x, y, z, t = sympy.symbols("x y z t", real=True)
 POINTS = dict(zip("xyzt", np.random.default_rng(0).uniform(-0.9, 0.9, (4, 12)), strict=True))
@@ -393,5 +393,5 @@ def test_command_refusals(words, message):
 
 
 def test_importing_waits_for_neither_numba_nor_sympy():
-    script = "import sys, runner.source_command; print({'numba', 'sympy'} & set(sys.modules))"
+    script = "import sys, meshsweep.runner.cli.source; print({'numba', 'sympy'} & set(sys.modules))"
     assert output_of(sys.executable, "-c", script) == "set()\n"

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import io, sparse
 
-from problems.reading.matrices import read_matrix, read_vector
-from solvers import InputError
+from meshsweep.problems.io.matrices import read_matrix, read_vector
+from meshsweep.solvers import InputError
 
 MATRIX = np.array([[4, -1.5, 0], [0.25, 3, 0], [0, 2, 1000.5]])
 CSV = "4,-1.5,0\n0.25,3,0\n0,2,1000.5\n"

@@ -15,8 +15,8 @@ import pytest
 import scipy.io
 from scipy import sparse
 
-from problems.reading.matrices import contents, read_matrix, read_system, read_vector
-from solvers import InputError
+from meshsweep.problems.io.matrices import contents, read_matrix, read_system, read_vector
+from meshsweep.solvers import InputError
 
 A, B = [[4, 1], [1, 3]], [6, 7]
 MARKET = b"%%MatrixMarket matrix coordinate real symmetric\n2 2 3\n1 1 4\n2 1 1\n2 2 3\n"
@@ -250,7 +250,7 @@ def damaged(data, chance):
 
 @pytest.mark.parametrize("name", FILES)
 def test_damaged_copies_give_numbers_or_our_error(name, write, monkeypatch):
-    monkeypatch.setattr("solvers.memory.machine_memory", lambda: 2**26)
+    monkeypatch.setattr("meshsweep.solvers.common.memory.machine_memory", lambda: 2**26)
     chance = random.Random(name)
     for _ in range(40):
         try:

@@ -11,7 +11,8 @@ import pytest
 import scipy.sparse.linalg
 from scipy import sparse
 
-from solvers import GMRES, Direct, LibraryLU, LinearSystem, memory
+from meshsweep.solvers import GMRES, Direct, LibraryLU, LinearSystem
+from meshsweep.solvers.common import memory
 
 V1 = "36 32 0:33 {} /sys/fs/cgroup/memory rw - cgroup cgroup rw,memory\n"
 V2 = "42 32 0:39 {} /sys/fs/cgroup rw shared:9 - cgroup2 cgroup2 rw\n"
@@ -92,7 +93,7 @@ def test_a_library_that_finds_no_room_names_memory(run, monkeypatch):
 UNDER_A_LIMIT = """
 import resource, psutil, numpy as np, scipy.sparse.linalg
 from scipy import sparse
-from solvers import GMRES, Direct, LinearSystem
+from meshsweep.solvers import GMRES, Direct, LinearSystem
 
 def laplacian(n):
     line = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(n, n))

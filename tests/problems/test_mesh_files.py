@@ -8,11 +8,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from problems import Poisson2D
-from problems.base import Method
-from problems.meshes.files import read_mesh
-from problems.meshes.settings import FromFile
-from solvers import InputError
+from meshsweep.problems import Poisson2D
+from meshsweep.problems.interface.problem import Method
+from meshsweep.problems.meshes.files import read_mesh
+from meshsweep.problems.meshes.settings import FromFile
+from meshsweep.solvers import InputError
 
 POINTS = "0 0\n1 0\n1 1\n0 1\n0.25 0.5\n"
 CELLS = "1 2 5\n2 3 5\n3 4 5\n4 1 5\n"

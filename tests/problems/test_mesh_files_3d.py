@@ -9,12 +9,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from problems.meshes.files import read_mesh
-from problems.meshes.matching import BoxTree
-from problems.meshes.outline import slits
-from problems.meshes.reference import CUBE_IN_SIX, HEXAHEDRON, TETRAHEDRON
-from problems.reading.meshes import containers
-from solvers import InputError
+from meshsweep.problems.io.meshes import containers
+from meshsweep.problems.meshes.files import read_mesh
+from meshsweep.problems.meshes.matching import BoxTree
+from meshsweep.problems.meshes.outline import slits
+from meshsweep.problems.meshes.reference import CUBE_IN_SIX, HEXAHEDRON, TETRAHEDRON
+from meshsweep.solvers import InputError
 
 KINDS = ("tetra", "hexahedron")
 AREAS = {"1": 1, "2": 1}  # at x = 0, and inside at x = 1

@@ -12,12 +12,12 @@ import meshio
 import numpy as np
 import pytest
 
-from problems import Poisson2D
-from problems.base import Method
-from problems.meshes.files import read_mesh
-from problems.meshes.settings import FromFile
-from problems.reading.meshes import companions, containers
-from solvers import InputError
+from meshsweep.problems import Poisson2D
+from meshsweep.problems.interface.problem import Method
+from meshsweep.problems.io.meshes import companions, containers
+from meshsweep.problems.meshes.files import read_mesh
+from meshsweep.problems.meshes.settings import FromFile
+from meshsweep.solvers import InputError
 
 FILES = Path(__file__).parent / "mesh_files"
 POINTS = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0.5, 0.5, 0]])
@@ -213,7 +213,7 @@ def test_unpacking_is_bounded(write, monkeypatch):
     assert lengths(write("m.msh.gz", packed)) == {"wall": 2}
     with pytest.raises(InputError, match="cut off"):
         read_mesh(write("m.msh.gz", packed[:-9]))
-    monkeypatch.setattr("problems.reading.matrices.contents.machine_memory", lambda: 2**24)
+    monkeypatch.setattr("meshsweep.problems.io.matrices.contents.machine_memory", lambda: 2**24)
     with pytest.raises(InputError, match="unpacks to over 1 MiB"):
         read_mesh(write("m.msh.gz", gzip.compress(bytes(2**21))))
 

@@ -5,13 +5,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from problems import Poisson2D
-from problems.base import Method
-from problems.fem.settings import FiniteElements
-from problems.meshes.files import read_mesh
-from problems.meshes.refinement import refine
-from problems.meshes.settings import FromFile
-from solvers import InputError
+from meshsweep.problems import Poisson2D
+from meshsweep.problems.interface.elements import FiniteElements
+from meshsweep.problems.interface.problem import Method
+from meshsweep.problems.meshes.files import read_mesh
+from meshsweep.problems.meshes.refinement import refine
+from meshsweep.problems.meshes.settings import FromFile
+from meshsweep.solvers import InputError
 
 FILES = Path(__file__).parent / "mesh_files"
 # Two unit squares side by side.

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from problems import Condition, Poisson1D
-from problems.base import Method
-from problems.elliptic.poisson import Singular
-from problems.fem.settings import FiniteElements
-from problems.meshes.settings import Graded, Uniform
-from solvers import InputError
+from meshsweep.problems import Condition, Poisson1D
+from meshsweep.problems.interface.elements import FiniteElements
+from meshsweep.problems.interface.problem import Method
+from meshsweep.problems.meshes.settings import Graded, Uniform
+from meshsweep.problems.pde.steady.poisson import Singular
+from meshsweep.solvers import InputError
 
 
 def solve(problem, n=16, mesh=Uniform, **fem):

@@ -5,14 +5,14 @@ import pytest
 import skfem
 from skfem.helpers import dot, grad
 
-from problems import Condition, Poisson2D
-from problems.base import Method
-from problems.fem.fields import distances
-from problems.fem.recording import field_of
-from problems.fem.settings import FiniteElements
-from problems.meshes.refinement import refine
-from problems.meshes.settings import Graded, Uniform
-from solvers import Auto, ConjugateGradient, Direct
+from meshsweep.problems import Condition, Poisson2D
+from meshsweep.problems.fem.fields import distances
+from meshsweep.problems.fem.recording import field_of
+from meshsweep.problems.interface.elements import FiniteElements
+from meshsweep.problems.interface.problem import Method
+from meshsweep.problems.meshes.refinement import refine
+from meshsweep.problems.meshes.settings import Graded, Uniform
+from meshsweep.solvers import Auto, ConjugateGradient, Direct
 
 ELEMENTS = [(cell, degree) for cell in ("triangle", "quad") for degree in (1, 2, 3)]
 MIXED = {"top": "neumann", "right": "neumann"}

@@ -13,8 +13,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from problems.reading.results import parse_number, printed_rounding, read_sheet, workbook
-from solvers.errors import InputError
+from meshsweep.problems.io.tables import parse_number, printed_rounding, read_sheet, workbook
+from meshsweep.solvers.common.errors import InputError
 
 N, ERROR = [16, 32, 64], [1e-2, 2.5e-3, 6.25e-4]
 STUDY = {"n": N, "error": ERROR}

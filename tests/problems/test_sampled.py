@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from numpy import cos, exp, pi, sin
 from skfem.models.poisson import laplace, mass
 
-from problems.sampled import Samples, arrange, difference, error_norms, locate
-from solvers.errors import InputError
+from meshsweep.problems.sampled import Samples, arrange, difference, error_norms, locate
+from meshsweep.solvers.common.errors import InputError
 
 
 def nodes(n):
@@ -397,6 +397,6 @@ def test_order_of_points_and_axes_and_scale_do_not_matter(seed, scale, line, swa
 
 
 def test_importing_is_light():
-    heavy = "{'scipy', 'numba', 'pandas', 'runner'}"
-    code = f"import sys, problems.sampled; assert not {heavy} & set(sys.modules)"
+    heavy = "{'scipy', 'numba', 'pandas', 'meshsweep.runner'}"
+    code = f"import sys, meshsweep.problems.sampled; assert not {heavy} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -2,15 +2,15 @@ import numpy as np
 import pytest
 from scipy import linalg, special
 
-from problems import ConvectionDiffusion
-from problems.base import Method
-from problems.equation.discrete import Discrete
-from problems.fem.settings import FiniteElements
-from problems.meshes.settings import Graded, Uniform
-from problems.transient.banded import banded_system
-from problems.transient.sine_wave import cole_hopf, entropy_solution
-from solvers import InputError
-from solvers.stepping.methods import RK4, SDIRK2
+from meshsweep.problems import ConvectionDiffusion
+from meshsweep.problems.interface.elements import FiniteElements
+from meshsweep.problems.interface.problem import Method
+from meshsweep.problems.meshes.settings import Graded, Uniform
+from meshsweep.problems.pde.equation.discrete import Discrete
+from meshsweep.problems.pde.transient.banded import banded_system
+from meshsweep.problems.pde.transient.sine_wave import cole_hopf, entropy_solution
+from meshsweep.solvers import InputError
+from meshsweep.solvers.stepping.methods import RK4, SDIRK2
 
 FRONT = {"domain": [-1, 1], "speed": 2, "exact": "speed - tanh((x + 1/2 - speed*t)/(2*eps))"}
 SINE = {"domain": [0, "2*pi"], "initial": "sin(x)"}

@@ -5,18 +5,18 @@ import math
 import numpy as np
 import pytest
 
-from problems import Condition, Poisson1D, Poisson2D
-from problems.base import Method
-from problems.elliptic.steady import Steady
-from problems.equation.diagnostics import missed_steady_data
-from problems.equation.discrete import Discrete
-from problems.fem.settings import FiniteElements
-from problems.fem.unseen import jump_inside_cell, missed_in_cells
-from problems.formulas import Formula, Scope, graph
-from problems.formulas.bounds import bounds
-from problems.formulas.operations import OPERATIONS, SMOOTH_FUNCTIONS
-from problems.meshes.settings import Uniform
-from solvers import InputError
+from meshsweep.problems import Condition, Poisson1D, Poisson2D
+from meshsweep.problems.formulas import Formula, Scope, graph
+from meshsweep.problems.formulas.bounds import bounds
+from meshsweep.problems.formulas.operations import OPERATIONS, SMOOTH_FUNCTIONS
+from meshsweep.problems.interface.elements import FiniteElements
+from meshsweep.problems.interface.problem import Method
+from meshsweep.problems.meshes.settings import Uniform
+from meshsweep.problems.pde.diagnostics.steady import missed_steady_data
+from meshsweep.problems.pde.diagnostics.unseen import jump_inside_cell, missed_in_cells
+from meshsweep.problems.pde.equation.discrete import Discrete
+from meshsweep.problems.pde.steady.solving import Steady
+from meshsweep.solvers import InputError
 
 UNARY = (*SMOOTH_FUNCTIONS, "negative", "abs", "sign", "floor")
 

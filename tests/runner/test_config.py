@@ -7,9 +7,9 @@ import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 
-from runner import InputError
-from runner.config.catalog import Catalog
-from runner.planning.planner import make_plan
+from meshsweep.runner import InputError
+from meshsweep.runner.study.config.catalog import Catalog
+from meshsweep.runner.study.planning.planner import make_plan
 
 STUDY = """\
 name: wavy

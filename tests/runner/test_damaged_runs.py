@@ -12,10 +12,10 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-import runner
-from runner.storage.replay import stored_plan
-from runner.storage.run import StoredRun
-from solvers.errors import InputError
+import meshsweep
+from meshsweep.runner.storage.replay import stored_plan
+from meshsweep.runner.storage.run import StoredRun
+from meshsweep.solvers.common.errors import InputError
 
 TABLES = ("results", "orders", "findings")
 ROUNDS = int(os.environ.get("MESHSWEEP_EXAMPLES", "150")) // 30
@@ -48,7 +48,7 @@ def used(folder):
 
 
 def test_any_file_missing_empty_cut_or_altered(folder):
-    rng, sound, is_checked = random.Random(14), runner.load(folder), any(folder.glob("*.zip"))
+    rng, sound, is_checked = random.Random(14), meshsweep.load(folder), any(folder.glob("*.zip"))
     kinds = {(p.parent, p.parent == folder and p.name): p for p in sorted(folder.rglob("*.*"))}
     for path in kinds.values():
         data = path.read_bytes()
@@ -61,7 +61,7 @@ def test_any_file_missing_empty_cut_or_altered(folder):
                 path.write_bytes(content)
             try:
                 used(folder)
-                opened = runner.load(folder)
+                opened = meshsweep.load(folder)
             except InputError as refusal:
                 message = str(refusal)
                 assert path.name in message or (not is_checked and content in changes)
@@ -82,7 +82,7 @@ def test_manifest_with_a_key_missing_or_of_another_type(folder):
         for changed in ({k: manifest[k] for k in manifest if k != key}, manifest | {key: [[]]}):
             path.write_text(json.dumps(changed))
             with pytest.raises(InputError, match=rf"manifest\.json: .*{key}"):
-                runner.load(folder)
+                meshsweep.load(folder)
 
 
 def test_commands_name_the_file(cli, folder):
@@ -108,17 +108,17 @@ def save(path, delimiter, encoding, digits):
 
 @pytest.mark.parametrize("style", [(",", "utf-8-sig"), (";", "cp1252"), ("\t", "utf-16")])
 def test_tables_saved_by_a_spreadsheet(folder, style):
-    sound, is_checked = runner.load(folder), any(folder.glob("*.zip"))
+    sound, is_checked = meshsweep.load(folder), any(folder.glob("*.zip"))
     for name in TABLES:
         save(folder / f"{name}.csv", *style, digits=6 if is_checked else 15)
-    assert_same(runner.load(folder), sound, check_exact=is_checked)
+    assert_same(meshsweep.load(folder), sound, check_exact=is_checked)
 
 
 def test_changed_number_is_named(run):
     study = run("problem=poisson1d", "mesh.n=[4,8]")
     path, error = study.path / "results.csv", float(study.results.error_l2[1])
     path.write_text(path.read_text().replace(repr(error), repr(error * 1.0001)))
-    edited = runner.load(study.path)
+    edited = meshsweep.load(study.path)
     assert edited.results.error_l2[1] == error * 1.0001
     assert "results.csv: was edited: in row 3, error_l2 is" in edited.verdict
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-import runner
+import meshsweep
 
 UNKNOWN = ["problem.exact=null", "problem.domain=[0,1]"]
 HEAT = ["problem=burgers", "problem.flux=0", "problem.domain=[0,1]", "problem.epsilon=1"]
@@ -136,7 +136,7 @@ def smooth_problems(draw):
 @given(smooth_problems())
 def test_smooth_problems_raise_no_alarm_and_get_true_estimates(problem):
     exact, words = problem
-    known, unknown = (runner.run(None, [*words, f"problem.exact={u}"]) for u in (exact, "null"))
+    known, unknown = (meshsweep.run(None, [*words, f"problem.exact={u}"]) for u in (exact, "null"))
     assert not warnings(known), known.verdict
     assert not warnings(unknown), unknown.verdict
     for norm in ("l2", "h1"):

@@ -11,8 +11,8 @@ import pandas as pd
 import psutil
 import pytest
 
-import runner
-from runner.execution import cache
+import meshsweep
+from meshsweep.runner.execution import cache
 
 TROUBLE = """
 import os, signal, time
@@ -116,7 +116,7 @@ def test_cache_command(cli, run):
     assert "2 results" in cli("cache").out
     assert cli("cache", "clear").status == 0
     assert "0 results" in cli("cache").out
-    assert runner.load(stored.path).passed
+    assert meshsweep.load(stored.path).passed
 
 
 @pytest.mark.parametrize(
@@ -144,7 +144,7 @@ def test_crash_and_timeout_are_rows_and_are_never_reused(cli, troubled, executor
 
 
 def test_workers_share_the_cores(cli, troubled, monkeypatch):
-    monkeypatch.setattr("runner.execution.pool.thread_count", lambda: 6)
+    monkeypatch.setattr("meshsweep.runner.execution.pool.thread_count", lambda: 6)
     message = cli(*troubled("threads", "a"), "executor.workers=2").run.results.message[0]
     assert "ValueError: 33" in message
 
@@ -158,7 +158,7 @@ def test_ctrl_c_keeps_what_has_finished(spawn, troubled, executor):
     finished = len(list(Path("outputs").glob("*/v001/solutions/*")))
     process.send_signal(signal.SIGINT)
     out, err = process.communicate(timeout=60)
-    run = runner.load("outputs/matrix/v001")
+    run = meshsweep.load("outputs/matrix/v001")
     assert process.returncode == 130
     assert "Interrupted" in out
     assert "Traceback" not in err
@@ -173,8 +173,8 @@ def test_kill_leaves_no_worker_and_loses_no_case(spawn, cli, troubled):
     wait_for(lambda: list(Path("outputs").glob("*/v001/solutions/*")))
     process.kill()
     wait_for(lambda: has_ended(waiting))
-    with pytest.raises(runner.InputError, match="incomplete"):
-        runner.load("outputs/matrix/v001")
+    with pytest.raises(meshsweep.InputError, match="incomplete"):
+        meshsweep.load("outputs/matrix/v001")
     Path("go").touch()
     resumed = cli(*troubled("a", "wait")).run
     assert (resumed.path.name, resumed.results.cached.tolist()) == ("v002", [True, False])
@@ -185,7 +185,7 @@ def test_full_disk_loses_no_case_and_leaves_no_false_run(cli, monkeypatch):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     with monkeypatch.context() as patch:
-        patch.setattr("runner.storage.folder.write_rows", no_space)
+        patch.setattr("meshsweep.runner.storage.folder.write_rows", no_space)
         finished = cli("mesh.n=[4,8]", "output.report=false")
     assert (finished.status, "No space left" in finished.err) == (1, True)
     assert cli("report", "outputs/poisson1d/v001").status == 2
@@ -197,7 +197,7 @@ def test_eight_runs_at_once(spawn):
     assert [process.wait(timeout=200) for process in processes] == 8 * [0]
     folders = sorted(Path("outputs/poisson1d").iterdir())
     assert [folder.name for folder in folders] == [f"v00{i}" for i in range(1, 9)]
-    assert all(len(runner.load(folder).results) == 2 for folder in folders)
+    assert all(len(meshsweep.load(folder).results) == 2 for folder in folders)
 
 
 @pytest.fixture
@@ -233,4 +233,4 @@ def test_dask_survives_a_killed_worker_and_needs_no_shared_files(spawn, troubled
     wait_for(lambda: has_ended(child))
     Path("go").touch()
     assert process.wait(timeout=120) == 0
-    assert runner.load("outputs/matrix/v001").results.status.tolist() == 4 * ["ok"]
+    assert meshsweep.load("outputs/matrix/v001").results.status.tolist() == 4 * ["ok"]

@@ -14,10 +14,10 @@ from pathlib import Path
 import psutil
 import pytest
 
-from problems.own import processes
-from runner.cli import main
-from runner.execution import pool
-from runner.planning.planner import make_plan
+from meshsweep.problems.own import processes
+from meshsweep.runner.cli.entry import main
+from meshsweep.runner.execution import pool
+from meshsweep.runner.study.planning.planner import make_plan
 
 SMALL = ["problem=poisson1d", "mesh.n=[4,8]", "output.report=false", "name=a"]
 RUN = "outputs/a/v001"

@@ -13,11 +13,11 @@ from hydra.errors import HydraException
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from runner import InputError
-from runner.config.overrides import parse_override
-from runner.config.references import Resolver
-from runner.config.study import load_study
-from runner.planning.planner import make_plan
+from meshsweep.runner import InputError
+from meshsweep.runner.study.config.overrides import parse_override
+from meshsweep.runner.study.config.references import Resolver
+from meshsweep.runner.study.config.study import load_study
+from meshsweep.runner.study.planning.planner import make_plan
 
 
 def plan(*words, study="s.yaml"):

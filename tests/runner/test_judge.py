@@ -14,7 +14,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import meshsweep
-import runner
 
 H = 0.5 ** np.arange(1, 7)
 
@@ -51,7 +50,7 @@ def kinds(run):
     ids=["Celik et al. 2008, first column", "second column", "NASA's grid convergence tutorial"],
 )
 def test_published_extrapolations(table, keys, order, limit, gci):
-    run = runner.judge(table, **keys)
+    run = meshsweep.judge(table, **keys)
     (row,) = run.orders.itertuples()
     assert (row.order_last, row.limit, row.gci) == pytest.approx((order, limit, gci), rel=5e-6)
     assert row.uncertainty >= abs(limit - table["phi"][0])
@@ -67,11 +66,11 @@ def test_published_extrapolations(table, keys, order, limit, gci):
     ],
 )
 def test_series_without_a_limit_get_none(table, kind, order):
-    run = runner.judge(table)
+    run = meshsweep.judge(table)
     assert kinds(run) == {kind}
     assert run.orders.order_last.tolist() == pytest.approx([order], nan_ok=True)
     assert run.orders[["limit", "gci", "uncertainty"]].isna().all(axis=None)
-    assert not runner.judge(table, tolerance=0.5).passed
+    assert not meshsweep.judge(table, tolerance=0.5).passed
 
 
 def public_flags(name):
@@ -84,7 +83,7 @@ def test_public_tables(public_data):
     references = pd.read_csv(folder / "ORDERS.tsv", sep="\t", keep_default_na=False)
     assert references.file.nunique() == 14
     for name, rows in references.groupby("file"):
-        run = runner.judge(folder / name, **public_flags(name))
+        run = meshsweep.judge(folder / name, **public_flags(name))
         for wanted in rows.itertuples():
             found = run.orders[run.orders.quantity == wanted.column]
             for part in wanted.series.split("/") if len(found) > 1 else ():
@@ -130,7 +129,7 @@ def test_public_tables(public_data):
     ],
 )
 def test_each_shape_of_error_is_named(errors, found):
-    run = runner.judge({"h": H, "error": errors}, order=2)
+    run = meshsweep.judge({"h": H, "error": errors}, order=2)
     passed = bool(found & {"order_confirmed", "exponential"})
     assert kinds(run) == found | {"expectation_passed" if passed else "expectation_failed"}
     assert run.passed is passed
@@ -146,7 +145,7 @@ def test_each_shape_of_error_is_named(errors, found):
     ],
 )
 def test_such_values_never_get_a_limit(values, kind):
-    run = runner.judge({"h": H, "lift": values})
+    run = meshsweep.judge({"h": H, "lift": values})
     assert kind in kinds(run)
     assert run.orders[["limit", "gci"]].isna().all(axis=None)
     assert "lift_extrapolated" not in run.results
@@ -163,7 +162,7 @@ def test_a_power_law_is_recovered_for_any_ratios_and_row_order(order, ratios, li
     h = list(1 / np.cumprod([1, *ratios]))
     random.shuffle(h)
     table = {"h": h, "f": limit + np.power(h, order), "err": 3 * np.power(h, order)}
-    found = runner.judge(table, order=order).orders.set_index("quantity")
+    found = meshsweep.judge(table, order=order).orders.set_index("quantity")
     assert found.order_last.tolist() == pytest.approx([order] * 2, abs=1e-3)
     assert found.limit["f"] == pytest.approx(limit, abs=1e-4)
 
@@ -171,31 +170,33 @@ def test_a_power_law_is_recovered_for_any_ratios_and_row_order(order, ratios, li
 def test_scattered_orders_are_judged_by_their_trend():
     h = 0.8 ** np.arange(12)
     errors = h**2 * (1 + 0.06 * (-1) ** np.arange(12))
-    assert runner.judge({"h": h, "error": errors}, order=2).passed
-    assert not runner.judge({"h": h, "error": errors}, order=3).passed
+    assert meshsweep.judge({"h": h, "error": errors}, order=2).passed
+    assert not meshsweep.judge({"h": h, "error": errors}, order=3).passed
 
 
 def test_tolerance_says_what_would_meet_it():
     def table(*cells):
         return {"cells": cells, "drag": [2 + 40 / n for n in cells]}
 
-    missed = runner.judge(table(110, 430, 1700, 6900), dimension=2, tolerance=1e-3)
+    missed = meshsweep.judge(table(110, 430, 1700, 6900), dimension=2, tolerance=1e-3)
     (message,) = missed.findings.message[missed.findings.kind == "outside_tolerance"]
     needed = int(message.partition("about cells = ")[2].split()[0].replace(",", ""))
     assert not missed.passed
     assert 20_000 <= needed < 40_000
-    met = runner.judge(table(430, 1700, 6900, needed), dimension=2, tolerance=1e-3)
+    met = meshsweep.judge(table(430, 1700, 6900, needed), dimension=2, tolerance=1e-3)
     assert met.passed
     assert "within_tolerance" in kinds(met)
 
 
 def test_a_known_limit_makes_a_value_an_error():
     n = np.array([8, 16, 32])
-    run = runner.judge({"n": n, "area": n * np.sin(np.pi / n)}, exact=math.pi, order=2)
+    run = meshsweep.judge({"n": n, "area": n * np.sin(np.pi / n)}, exact=math.pi, order=2)
     assert run.passed
     assert run.orders.quantity.tolist() == ["area"]
     assert run.results.error_area.tolist() == pytest.approx(np.pi - run.results.area)
-    assert "stalled" in kinds(runner.judge({"n": 8 * n, "area": 3 + 1 / (8 * n) ** 2}, exact=3.1))
+    assert "stalled" in kinds(
+        meshsweep.judge({"n": 8 * n, "area": 3 + 1 / (8 * n) ** 2}, exact=3.1)
+    )
 
 
 @pytest.mark.parametrize(
@@ -222,7 +223,7 @@ def test_a_known_limit_makes_a_value_an_error():
     ],
 )
 def test_what_is_guessed(write, text, quantities, series):
-    run = runner.judge(write("t.txt", text))
+    run = meshsweep.judge(write("t.txt", text))
     assert run.orders.quantity.tolist() == quantities
     assert run.orders.order_last.tolist() == pytest.approx([2] * len(quantities), abs=0.005)
     assert run.results.series.nunique() == series
@@ -276,7 +277,7 @@ def test_a_judged_table_is_a_run_like_any_other(cli, write):
     path = cli("judge", write("t.csv", text)).run.path
     made = {file.name for file in path.rglob("*")}
     assert made >= {"value_vs_h.pdf", "error_vs_h.png", "grid_convergence.tex", "report.html"}
-    assert "=Drag [N] <b>" in runner.load(path).results
+    assert "=Drag [N] <b>" in meshsweep.load(path).results
     assert "<b>" not in (path / "report.html").read_text()
     for name in ("results", "orders", "findings"):
         cells = csv.reader((path / f"{name}.csv").read_text().splitlines())
@@ -359,7 +360,7 @@ SECOND, FIRST = 1.37 / N**2, 1.37 / N
     ],
 )
 def test_a_fault_does_not_pass_by_its_name(table):
-    assert not runner.judge(table, order=2, dimension=2 if "nx" in table else None).passed
+    assert not meshsweep.judge(table, order=2, dimension=2 if "nx" in table else None).passed
 
 
 @pytest.mark.parametrize(
@@ -376,7 +377,7 @@ def test_a_fault_does_not_pass_by_its_name(table):
     ],
 )
 def test_sound_results_raise_no_alarm(table):
-    assert kinds(runner.judge(table, order=2)) == {"order_confirmed", "expectation_passed"}
+    assert kinds(meshsweep.judge(table, order=2)) == {"order_confirmed", "expectation_passed"}
 
 
 @pytest.mark.parametrize(
@@ -389,8 +390,8 @@ def test_sound_results_raise_no_alarm(table):
     ],
 )
 def test_what_could_pass_by_a_wrong_guess_is_refused(table):
-    with pytest.raises(runner.InputError, match=r"--error|--halvings|a mapping"):
-        runner.judge(table, order=2)
+    with pytest.raises(meshsweep.InputError, match=r"--error|--halvings|a mapping"):
+        meshsweep.judge(table, order=2)
 
 
 @pytest.mark.parametrize("end", ["Running n=40\nSegmentation fault", "n=40 FAILED: it diverged"])
@@ -398,7 +399,7 @@ def test_a_log_that_ends_in_a_crash_is_neither_shifted_nor_passed(write, end):
     rows = (
         f"Running n={n}\n error = {1 / n**2:.4e}\n time = {n / 99:.2f} s\n" for n in (10, 20, 30)
     )
-    run = runner.judge(
+    run = meshsweep.judge(
         write("log", "".join(rows) + end.replace("n=40 F", "Running n=40 F")), order=2
     )
     assert run.results.error.tolist()[:3] == pytest.approx([1e-2, 2.5e-3, 1.1111e-3])

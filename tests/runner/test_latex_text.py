@@ -3,9 +3,9 @@ import subprocess
 
 import pytest
 
-from runner.presentation import markup
-from runner.presentation.cells import Table
-from runner.presentation.latex_text import escaped
+from meshsweep.runner.presentation import markup
+from meshsweep.runner.presentation.cells import Table
+from meshsweep.runner.presentation.latex_text import escaped
 
 
 @pytest.mark.parametrize(

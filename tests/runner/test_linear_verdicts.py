@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from scipy import linalg, sparse
 
-import solvers
-from problems.algebraic.solving import solve_system
-from solvers import GMRES, LU, SOR, ConjugateGradient, GaussSeidel, Jacobi, LinearSystem
-from solvers.custom import CustomIteration, CustomSolve
-from solvers.inverse import cheap_inverse
-from solvers.radius import radius_of
+from meshsweep import solvers
+from meshsweep.problems.algebraic.solving import solve_system
+from meshsweep.solvers import GMRES, LU, SOR, ConjugateGradient, GaussSeidel, Jacobi, LinearSystem
+from meshsweep.solvers.custom import CustomIteration, CustomSolve
+from meshsweep.solvers.diagnostics.inverse import cheap_inverse
+from meshsweep.solvers.diagnostics.radius import radius_of
 
 KRYLOV = [ConjugateGradient, GMRES, solvers.BiCGStab]
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-import runner
+import meshsweep
 
 EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
 FILES = {"heat": "heat.py", "pendulum": "pendulum.py", "membrane": "membrane.py"}
@@ -222,7 +222,7 @@ def test_levels_of_our_own_problems(run):
     by_degree = run("mesh.n=4", "levels.degree=[1,2,3]")
     assert by_degree.results.dofs.tolist() == [5, 9, 13]
     assert by_degree.orders.order_expected.isna().all()
-    with pytest.raises(runner.InputError, match="lists levels too"):
+    with pytest.raises(meshsweep.InputError, match="lists levels too"):
         run("mesh.n=[4,8]", "levels.degree=[1,2]")
 
 

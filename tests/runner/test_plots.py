@@ -5,11 +5,11 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.tri import LinearTriInterpolator, Triangulation
 
-from runner.presentation.plots.overlap import covering
-from runner.presentation.plots.pixels import on_pixels
-from runner.presentation.plots.saving import drawings_of, in_style
-from runner.presentation.plots.styles import numbered
-from runner.storage.run import StoredRun
+from meshsweep.runner.presentation.plots.overlap import covering
+from meshsweep.runner.presentation.plots.pixels import on_pixels
+from meshsweep.runner.presentation.plots.saving import drawings_of, in_style
+from meshsweep.runner.presentation.plots.styles import numbered
+from meshsweep.runner.storage.run import StoredRun
 
 
 def figures(study, *subjects):

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from runner.config.layers import merged
-from runner.plugins.targets import find_target
+from meshsweep.runner.study.config.layers import merged
+from meshsweep.runner.study.plugins.targets import find_target
 
 HEAD = """
 import enum, functools, os

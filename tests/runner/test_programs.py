@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from problems.own import processes
+from meshsweep.problems.own import processes
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="the programs are shell scripts")
 

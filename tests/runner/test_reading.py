@@ -5,8 +5,8 @@ import sys
 
 import pytest
 
-import runner
-from problems.formulas.mathml import typeset
+import meshsweep
+from meshsweep.problems.formulas.mathml import typeset
 
 
 def text_of(html):
@@ -86,5 +86,5 @@ def test_a_notebook_shows_the_verdict_a_table_and_a_plot(tmp_path):
 
 
 def test_a_run_without_a_folder_still_has_a_summary():
-    judged = runner.judge({"h": [0.4, 0.2, 0.1, 0.05], "drag": [1.16, 1.04, 1.01, 1.0025]})
+    judged = meshsweep.judge({"h": [0.4, 0.2, 0.1, 0.05], "drag": [1.16, 1.04, 1.01, 1.0025]})
     assert "extrapolated value" in judged._repr_html_()

@@ -7,9 +7,9 @@ from html.parser import HTMLParser
 
 import pytest
 
-import runner
-from runner.presentation import markup
-from runner.presentation.cells import Table
+import meshsweep
+from meshsweep.runner.presentation import markup
+from meshsweep.runner.presentation.cells import Table
 
 NASTY = r"=<b id=own>[red]$x_{1$ \& 50% |*a*|"
 STUDY = f"""
@@ -117,7 +117,7 @@ def test_thousand_cases_stay_readable(monkeypatch):
         save(figure, *arguments, **options)
 
     monkeypatch.setattr(Figure, "savefig", counting)
-    run = runner.run(None, ["problem.reaction=range(125)", "solver=cg,lu", "mesh.n=[4,8,16,32]"])
+    run = meshsweep.run(None, ["problem.reaction=range(125)", "solver=cg,lu", "mesh.n=[4,8,16,32]"])
     page = (run.path / "report.html").read_text()
     assert len(run.results) == 1000
     assert 3 <= page.count("<img") <= 10

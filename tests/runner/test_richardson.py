@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from pytest import approx
 from scipy.special import zeta
 
-from runner.analysis.richardson import extrapolate, is_exponential, order_from_differences
+from meshsweep.runner.judging.richardson import extrapolate, is_exponential, order_from_differences
 
 EPS = sys.float_info.epsilon
 

@@ -10,10 +10,10 @@ from pathlib import Path
 import psutil
 import pytest
 
-from runner import rehearsal
-from runner.presentation.plots.sharing import SharedPlots
-from runner.second_process import SecondProcess
-from runner.storage.run import StoredRun
+from meshsweep.runner.execution import precompile as rehearsal
+from meshsweep.runner.execution.second_process import SecondProcess
+from meshsweep.runner.presentation.plots.sharing import SharedPlots
+from meshsweep.runner.storage.run import StoredRun
 
 STUDY = ("problem=poisson2d", "mesh.n=[2,4]")
 TWO_THREADS = os.environ | {"NUMBA_NUM_THREADS": "2"}

@@ -6,9 +6,9 @@ import meshio
 import numpy as np
 import pytest
 
-from problems.meshes.grids import grid
-from problems.meshes.reference import HEXAHEDRON
-from runner.presentation.plots.slices import sliced
+from meshsweep.problems.meshes.grids import grid
+from meshsweep.problems.meshes.reference import HEXAHEDRON
+from meshsweep.runner.presentation.plots.slices import sliced
 
 PLANE = "problem.exact=1 + x - 2*y + 3*z"
 

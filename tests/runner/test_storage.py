@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import runner
-from runner.comparison import compare
-from runner.storage.run import StoredRun
+import meshsweep
+from meshsweep.runner.storage.comparison import compare
+from meshsweep.runner.storage.run import StoredRun
 
 STORED = Path(__file__).parent / "stored" / "format_1"
 SMALL = ["solver=cg", "mesh.n=[4,8]", "output.report=false"]
@@ -19,7 +19,7 @@ SMALL = ["solver=cg", "mesh.n=[4,8]", "output.report=false"]
 @pytest.mark.parametrize(("name", "rows"), [("format_1", 9), ("format_1_every_option", 42)])
 def test_stored_run_of_format_1_opens_reports_and_reproduces(cli, name, rows):
     shutil.copytree(STORED.with_name(name), "old")
-    run = runner.load("old")
+    run = meshsweep.load("old")
     assert run.passed
     assert len(run.results) == rows
     assert set(run.orders.norm) >= {"l2", "h1"}
@@ -42,7 +42,7 @@ def test_stored_run_of_format_1_opens_reports_and_reproduces(cli, name, rows):
 )
 def test_stored_run_of_format_2_opens_reports_and_reproduces(cli, name, rows, column):
     shutil.copytree(STORED.with_name("format_2") / name, "old")
-    run = runner.load("old")
+    run = meshsweep.load("old")
     assert run.passed
     assert len(run.results) == rows
     assert run.results[column].notna().any()
@@ -54,7 +54,7 @@ def test_stored_run_of_format_2_opens_reports_and_reproduces(cli, name, rows, co
 
 
 def test_stored_run_has_every_option_of_format_1():
-    results = runner.load(STORED.with_name("format_1_every_option")).results
+    results = meshsweep.load(STORED.with_name("format_1_every_option")).results
     problems = "poisson1d poisson2d graded burgers burgers_sine matrix random tridiagonal"
     solvers = "auto bicgstab cg direct gauss_seidel gmres jacobi library_lu lu sor steepest_descent"
     assert set(results.problem) >= set(problems.split())
@@ -78,7 +78,7 @@ def test_folder_holds_what_its_format_promises(run):
     assert (manifest["format_version"], manifest["seeds"]) == (2, [5])
     assert manifest["packages"]["numpy"] == np.__version__
     assert not list(study.path.rglob("*.png"))
-    pd.testing.assert_frame_equal(runner.load(study.path).results, study.results)
+    pd.testing.assert_frame_equal(meshsweep.load(study.path).results, study.results)
 
 
 @pytest.mark.parametrize("cell", ["triangle", "quad"])

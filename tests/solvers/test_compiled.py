@@ -6,7 +6,7 @@ import sys
 import pytest
 from numba.core.caching import FunctionCache
 
-HEAD = "from solvers.compiled import kernel\n"
+HEAD = "from meshsweep.solvers.common.compiled import kernel\n"
 LEAF = (
     HEAD
     + """
@@ -56,7 +56,7 @@ def test_an_edit_is_noticed_however_it_is_reached(route, load, write):
 def test_public_cache_serves_where_the_private_parts_are_gone(load, write, monkeypatch):
     write("k_top.py", HEAD + TOPS["indirect"])
     with monkeypatch.context() as patch:
-        patch.delitem(sys.modules, "solvers.kernel_cache", raising=False)
+        patch.delitem(sys.modules, "meshsweep.solvers.common.kernel_cache", raising=False)
         patch.delattr(FunctionCache.__base__, "_load_overload")
         top = load(3.0)
     assert top() == 3

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-import solvers
-from solvers import LinearSystem
+from meshsweep import solvers
+from meshsweep.solvers import LinearSystem
 
 ITERATIVE = [
     solvers.Jacobi,

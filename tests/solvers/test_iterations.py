@@ -3,11 +3,12 @@ import pytest
 from scipy import sparse
 from scipy.sparse import linalg
 
-import solvers
-from solvers import LinearSystem, preconditioners, spectra
-from solvers.iterative.history import MAX_ROWS
-from solvers.kernels import incomplete
-from solvers.system import storage
+from meshsweep import solvers
+from meshsweep.solvers import LinearSystem, preconditioners
+from meshsweep.solvers.diagnostics import spectra
+from meshsweep.solvers.iterative.history import MAX_ROWS
+from meshsweep.solvers.kernels import incomplete
+from meshsweep.solvers.systems.system import storage
 
 
 def second_difference(size, shift=0.0):

@@ -5,11 +5,11 @@ import pytest
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from solvers import Auto, ConjugateGradient, LinearSystem
-from solvers.preconditioners import multigrid
-from solvers.sequence import Sequence
-from solvers.symmetric import SymmetricSystem, from_lower
-from solvers.system import Hierarchy
+from meshsweep.solvers import Auto, ConjugateGradient, LinearSystem
+from meshsweep.solvers.preconditioners import multigrid
+from meshsweep.solvers.sequence import Sequence
+from meshsweep.solvers.systems.symmetric import SymmetricSystem, from_lower
+from meshsweep.solvers.systems.system import Hierarchy
 
 RANDOM = np.random.default_rng(0)
 

@@ -11,9 +11,9 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from runner.presentation.plots.layout import Legend, lay_out, title_width
-from runner.presentation.plots.overlap import covering
-from runner.presentation.plots.panels import Line, Panel, shortened
+from meshsweep.runner.presentation.plots.layout import Legend, lay_out, title_width
+from meshsweep.runner.presentation.plots.overlap import covering
+from meshsweep.runner.presentation.plots.panels import Line, Panel, shortened
 
 MOST_PANELS = 12
 

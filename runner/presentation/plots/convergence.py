@@ -5,11 +5,10 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from problems.results import Quantity
-from runner.analysis.records import Record, Row, Series
-from runner.presentation.agreement import AGREEMENT
-from runner.presentation.plots.charts import MOST_PANELS, Drawing, draw
-from runner.presentation.plots.grouping import (
+from meshsweep.problems.interface.results import Quantity
+from meshsweep.runner.presentation.agreement import AGREEMENT
+from meshsweep.runner.presentation.plots.charts import MOST_PANELS, Drawing, draw
+from meshsweep.runner.presentation.plots.grouping import (
     Member,
     alike,
     facets,
@@ -17,17 +16,18 @@ from runner.presentation.plots.grouping import (
     palette_of,
     spread,
 )
-from runner.presentation.plots.labels import (
+from meshsweep.runner.presentation.plots.labels import (
     error_label,
     joint_label,
     order_label,
     step_label,
     step_noun,
 )
-from runner.presentation.plots.panels import Line, Panel
-from runner.presentation.plots.styles import Palette
-from runner.presentation.plots.sweeps import against_parameter
-from runner.storage.run import StoredRun
+from meshsweep.runner.presentation.plots.panels import Line, Panel
+from meshsweep.runner.presentation.plots.styles import Palette
+from meshsweep.runner.presentation.plots.sweeps import against_parameter
+from meshsweep.runner.results.records import Record, Row, Series
+from meshsweep.runner.storage.run import StoredRun
 
 Summaries = dict[tuple[str, str], Row]
 

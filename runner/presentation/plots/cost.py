@@ -4,17 +4,17 @@ from collections.abc import Iterator, Sequence
 
 from matplotlib.figure import Figure
 
-from runner.analysis.records import Record, Series, brief
-from runner.presentation.headings import phrase
-from runner.presentation.plots.charts import MOST_PANELS, Drawing, draw
-from runner.presentation.plots.convergence import errors_of
-from runner.presentation.plots.grouping import Member, facets, palette_of, spread
-from runner.presentation.plots.histories import histories
-from runner.presentation.plots.labels import error_label, telling_keys
-from runner.presentation.plots.panels import Line, Panel, shortened
-from runner.presentation.plots.styles import MOST_LINES, Palette
-from runner.presentation.plots.sweeps import against_parameter
-from runner.storage.run import StoredRun
+from meshsweep.runner.presentation.headings import phrase
+from meshsweep.runner.presentation.plots.charts import MOST_PANELS, Drawing, draw
+from meshsweep.runner.presentation.plots.convergence import errors_of
+from meshsweep.runner.presentation.plots.grouping import Member, facets, palette_of, spread
+from meshsweep.runner.presentation.plots.histories import histories
+from meshsweep.runner.presentation.plots.labels import error_label, telling_keys
+from meshsweep.runner.presentation.plots.panels import Line, Panel, shortened
+from meshsweep.runner.presentation.plots.styles import MOST_LINES, Palette
+from meshsweep.runner.presentation.plots.sweeps import against_parameter
+from meshsweep.runner.results.records import Record, Series, brief
+from meshsweep.runner.storage.run import StoredRun
 
 _QUANTITIES = {"iterations": "iterations", "time_solve": "solve time (s)"}
 _MOST_BARS = 24

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from problems.meshes.reference import lagrange, shape_of
-from runner.analysis.records import Record, Series
-from runner.presentation.headings import phrase
-from runner.presentation.plots.charts import Drawing, draw
-from runner.presentation.plots.grouping import (
+from meshsweep.problems.meshes.reference import lagrange, shape_of
+from meshsweep.runner.presentation.headings import phrase
+from meshsweep.runner.presentation.plots.charts import Drawing, draw
+from meshsweep.runner.presentation.plots.grouping import (
     distinct_solutions,
     facets,
     grouped,
@@ -17,14 +16,15 @@ from runner.presentation.plots.grouping import (
     palette_of,
     spread,
 )
-from runner.presentation.plots.labels import level_label, telling_keys
-from runner.presentation.plots.levels import Level, level_by_level
-from runner.presentation.plots.panels import Line, Panel, shortened
-from runner.presentation.plots.slices import slices
-from runner.storage.csv_files import read_columns
-from runner.storage.run import StoredRun
-from runner.storage.vtu import is_3d, read_vtu
-from solvers.arrays import Array
+from meshsweep.runner.presentation.plots.labels import level_label, telling_keys
+from meshsweep.runner.presentation.plots.levels import Level, level_by_level
+from meshsweep.runner.presentation.plots.panels import Line, Panel, shortened
+from meshsweep.runner.presentation.plots.slices import slices
+from meshsweep.runner.results.records import Record, Series
+from meshsweep.runner.storage.csv_files import read_columns
+from meshsweep.runner.storage.run import StoredRun
+from meshsweep.runner.storage.vtu import is_3d, read_vtu
+from meshsweep.solvers.common.arrays import Array
 
 _MOST_FIGURES = 3
 _MOST_LEVELS = 5

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from runner.analysis.records import Record, Row, Series, varying_keys
-from runner.presentation.plots.labels import as_written, telling_keys
-from runner.presentation.plots.styles import MOST_LINES, Palette, Style
-from runner.storage.run import StoredRun
+from meshsweep.runner.presentation.plots.labels import as_written, telling_keys
+from meshsweep.runner.presentation.plots.styles import MOST_LINES, Palette, Style
+from meshsweep.runner.results.records import Record, Row, Series, varying_keys
+from meshsweep.runner.storage.run import StoredRun
 
 Item = TypeVar("Item")
 

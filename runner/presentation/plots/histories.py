@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 
-from runner.analysis.records import Record, Row
-from runner.presentation.headings import phrase
-from runner.presentation.plots.charts import MOST_PANELS, Drawing, draw
-from runner.presentation.plots.grouping import facets, key_names, palette_of, spread
-from runner.presentation.plots.labels import level_label, telling_keys
-from runner.presentation.plots.panels import Line, Panel
-from runner.presentation.plots.styles import MOST_LINES, Style, shade
-from runner.storage.csv_files import read_columns
-from runner.storage.run import StoredRun
+from meshsweep.runner.presentation.headings import phrase
+from meshsweep.runner.presentation.plots.charts import MOST_PANELS, Drawing, draw
+from meshsweep.runner.presentation.plots.grouping import facets, key_names, palette_of, spread
+from meshsweep.runner.presentation.plots.labels import level_label, telling_keys
+from meshsweep.runner.presentation.plots.panels import Line, Panel
+from meshsweep.runner.presentation.plots.styles import MOST_LINES, Style, shade
+from meshsweep.runner.results.records import Record, Row
+from meshsweep.runner.storage.csv_files import read_columns
+from meshsweep.runner.storage.run import StoredRun
 
 Member = tuple[str, Style, Record]
 Group = tuple[str, list[Member]]

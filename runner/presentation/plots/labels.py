@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from problems.results import Quantity
-from runner.analysis.records import Record, Row, Series, brief, varying_keys
-from runner.presentation.headings import heading, option_name, phrase
-from runner.roles.layout import GROUP
+from meshsweep.problems.interface.results import Quantity
+from meshsweep.runner.judging.columns.layout import GROUP
+from meshsweep.runner.presentation.headings import heading, option_name, phrase
+from meshsweep.runner.results.records import Record, Row, Series, brief, varying_keys
 
 _STEP_NAMES = {"h": "mesh size h", "dt": "time step Δt"}
 _MOST_LISTED = 3

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from runner.presentation.plots.panels import Panel, shortened
+from meshsweep.runner.presentation.plots.panels import Panel, shortened
 
 # Beside a panel's plotting area: to its left, below it, and for each line of a title or a legend.
 _LEFT, _BELOW, _TEXT_ROW = 0.9, 0.5, 0.175

@@ -14,9 +14,9 @@ from matplotlib.figure import Figure
 from matplotlib.path import Path
 from matplotlib.tri import Triangulation
 
-from runner.presentation.plots.pixels import on_pixels
-from runner.presentation.plots.slices import TITLES, colour_scale
-from solvers.arrays import Array
+from meshsweep.runner.presentation.plots.pixels import on_pixels
+from meshsweep.runner.presentation.plots.slices import TITLES, colour_scale
+from meshsweep.solvers.common.arrays import Array
 
 _MOST_CELLS_OUTLINED = 12_000
 _MOST_EDGES_AS_LINES = 2_000

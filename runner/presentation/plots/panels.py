@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from runner.presentation.plots.styles import Style, numbered
-from runner.presentation.terminal import printable
+from meshsweep.runner.presentation.plots.styles import Style, numbered
+from meshsweep.runner.presentation.terminal import printable
 
 _FIRST = numbered(0)
 

@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from solvers.arrays import Array
+from meshsweep.solvers.common.arrays import Array
 
 _HAIR = 1e-9  # of a pixel or a triangle: a pixel on an edge belongs to both sides
 _CANDIDATES_AT_ONCE = 200_000

@@ -4,15 +4,21 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from runner.analysis.records import Record, Row
-from runner.presentation.headings import phrase
-from runner.presentation.plots.charts import Drawing, draw
-from runner.presentation.plots.grouping import alike, distinct_solutions, facets, palette_of, spread
-from runner.presentation.plots.labels import level_label, telling_keys
-from runner.presentation.plots.panels import Line, Panel
-from runner.presentation.plots.styles import Style, shade
-from runner.storage.csv_files import read_columns
-from runner.storage.run import StoredRun
+from meshsweep.runner.presentation.headings import phrase
+from meshsweep.runner.presentation.plots.charts import Drawing, draw
+from meshsweep.runner.presentation.plots.grouping import (
+    alike,
+    distinct_solutions,
+    facets,
+    palette_of,
+    spread,
+)
+from meshsweep.runner.presentation.plots.labels import level_label, telling_keys
+from meshsweep.runner.presentation.plots.panels import Line, Panel
+from meshsweep.runner.presentation.plots.styles import Style, shade
+from meshsweep.runner.results.records import Record, Row
+from meshsweep.runner.storage.csv_files import read_columns
+from meshsweep.runner.storage.run import StoredRun
 
 Solution = tuple[Row, list[Record]]
 Curve = tuple[str, Style, Row, Record]

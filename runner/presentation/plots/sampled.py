@@ -7,17 +7,17 @@ import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from problems.results import ERROR_MAP
-from runner.analysis.records import Record
-from runner.presentation.headings import phrase
-from runner.presentation.plots.charts import Drawing, draw
-from runner.presentation.plots.grouping import spread
-from runner.presentation.plots.labels import level_label, telling_keys
-from runner.presentation.plots.panels import Line, Panel, shortened
-from runner.presentation.plots.styles import shade
-from runner.storage.case_files import read_table
-from runner.storage.run import StoredRun
-from solvers.arrays import Array
+from meshsweep.problems.interface.results import ERROR_MAP
+from meshsweep.runner.presentation.headings import phrase
+from meshsweep.runner.presentation.plots.charts import Drawing, draw
+from meshsweep.runner.presentation.plots.grouping import spread
+from meshsweep.runner.presentation.plots.labels import level_label, telling_keys
+from meshsweep.runner.presentation.plots.panels import Line, Panel, shortened
+from meshsweep.runner.presentation.plots.styles import shade
+from meshsweep.runner.results.records import Record
+from meshsweep.runner.storage.case_files import read_table
+from meshsweep.runner.storage.run import StoredRun
+from meshsweep.solvers.common.arrays import Array
 
 _MOST_PANELS = 6
 _MOST_POINTS = 20_000

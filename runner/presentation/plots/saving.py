@@ -11,9 +11,9 @@ import matplotlib
 from fontTools.subset import Options  # type: ignore[import-untyped]
 from matplotlib.figure import Figure
 
-from runner.presentation.plots import Plot
-from runner.presentation.plots.charts import STYLE, Drawing, Line, Panel, draw
-from runner.storage.run import StoredRun
+from meshsweep.runner.presentation.plots import Plot
+from meshsweep.runner.presentation.plots.charts import STYLE, Drawing, Line, Panel, draw
+from meshsweep.runner.storage.run import StoredRun
 
 # A PDF places each glyph itself and never reads these, but cutting them down is half of its cost.
 _LAYOUT_TABLES = ["GSUB", "GPOS", "GDEF", "MATH", "kern"]

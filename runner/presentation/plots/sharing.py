@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from concurrent.futures import Future, wait
 from typing import Any
 
-from runner.presentation.plots import SUBJECTS, Plot
-from runner.second_process import SecondProcess
-from runner.storage.run import StoredRun
-from solvers.threads import thread_count
+from meshsweep.runner.execution.second_process import SecondProcess
+from meshsweep.runner.presentation.plots import SUBJECTS, Plot
+from meshsweep.runner.storage.run import StoredRun
+from meshsweep.solvers.common.threads import thread_count
 
-_SAVING = "runner.presentation.plots.saving"
+_SAVING = "meshsweep.runner.presentation.plots.saving"
 _SLOWEST = ("fields", "sampled")  # pictures, as opposed to line charts
 _LONGEST_WAIT = 0.2  # seconds; Ctrl-C does not interrupt a wait on Windows
 
@@ -58,7 +58,7 @@ class SharedPlots:
             yield subject
 
     def finish(self) -> list[Plot]:
-        from runner.presentation.plots.saving import write_subject
+        from meshsweep.runner.presentation.plots.saving import write_subject
 
         plots = {subject: write_subject(self._run, subject) for subject in self._taken()}
         for subject, future in self._given.items():
@@ -79,6 +79,6 @@ def _keep(run: StoredRun) -> bool:
 
 
 def _write(subject: str) -> list[Plot]:
-    from runner.presentation.plots.saving import write_subject
+    from meshsweep.runner.presentation.plots.saving import write_subject
 
     return write_subject(_kept[0], subject)

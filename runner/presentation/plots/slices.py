@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
-from solvers.arrays import Array
+from meshsweep.solvers.common.arrays import Array
 
 _GRID = 201
 _AXES = ("x", "y", "z")
@@ -31,7 +31,7 @@ def sliced(
     points: Array, cells: Array, values: Mapping[str, Array], normal: int
 ) -> tuple[Array, dict[str, Array]]:
     """A grid on the middle plane as (coordinate, row, column), and values on it: NaN in holes."""
-    from problems.fem.fields import Field
+    from meshsweep.problems.fem.fields import Field
 
     ticks = [np.linspace(along.min(), along.max(), _GRID) for along in points.T]
     level = ticks[normal][_GRID // 2]

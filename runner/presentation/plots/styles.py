@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from runner.analysis.records import Row
-from runner.presentation.headings import phrase
+from meshsweep.runner.presentation.headings import phrase
+from meshsweep.runner.results.records import Row
 
 Wording = Callable[[Row, Sequence[str]], str]
 

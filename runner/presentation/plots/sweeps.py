@@ -5,12 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from runner.analysis.records import Row
-from runner.presentation.plots.charts import MOST_PANELS
-from runner.presentation.plots.grouping import Member, facets, grouped, key_names, numeric_key
-from runner.presentation.plots.labels import key_label, telling_keys
-from runner.presentation.plots.panels import Line, Panel
-from runner.presentation.plots.styles import Palette
+from meshsweep.runner.presentation.plots.charts import MOST_PANELS
+from meshsweep.runner.presentation.plots.grouping import (
+    Member,
+    facets,
+    grouped,
+    key_names,
+    numeric_key,
+)
+from meshsweep.runner.presentation.plots.labels import key_label, telling_keys
+from meshsweep.runner.presentation.plots.panels import Line, Panel
+from meshsweep.runner.presentation.plots.styles import Palette
+from meshsweep.runner.results.records import Row
 
 Point = tuple[Row, float | None]
 

@@ -3,14 +3,14 @@
 import math
 from collections.abc import Iterator
 
-from problems.results import Quantity
-from runner.analysis.records import Row, Series
-from runner.presentation.plots.charts import MOST_PANELS, Drawing, draw
-from runner.presentation.plots.grouping import facets, palette_of, spread
-from runner.presentation.plots.labels import step_label, step_noun, telling_keys
-from runner.presentation.plots.panels import Line, Panel
-from runner.presentation.plots.styles import Style
-from runner.storage.run import StoredRun
+from meshsweep.problems.interface.results import Quantity
+from meshsweep.runner.presentation.plots.charts import MOST_PANELS, Drawing, draw
+from meshsweep.runner.presentation.plots.grouping import facets, palette_of, spread
+from meshsweep.runner.presentation.plots.labels import step_label, step_noun, telling_keys
+from meshsweep.runner.presentation.plots.panels import Line, Panel
+from meshsweep.runner.presentation.plots.styles import Style
+from meshsweep.runner.results.records import Row, Series
+from meshsweep.runner.storage.run import StoredRun
 
 _MOST_POINTS = 400
 

@@ -1,0 +1,1 @@
+"""The names under which earlier releases had our modules."""

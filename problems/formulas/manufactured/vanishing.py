@@ -1,0 +1,168 @@
+"""Terms that a chosen solution makes vanish, so that a mistake in them would go unseen.
+
+A term is reported if it is zero for the chosen solution but not for an arbitrary one. That leaves
+out what is zero anyway, such as a term whose coefficient is 0.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from meshsweep.problems.formulas import Formula, Scope
+from meshsweep.problems.formulas.graph import Node, in_order, written
+from meshsweep.problems.formulas.manufactured.calculus import Tensor, parts_by_axis, tensor
+from meshsweep.problems.formulas.manufactured.parser import DERIVATIVES, Expression
+from meshsweep.problems.formulas.manufactured.system import Substitution, System
+from meshsweep.problems.formulas.operations import OPERATIONS
+from meshsweep.solvers.common.errors import InputError, excerpt
+
+CANCELLED = 1e-10  # a sum this small beside its parts is rounding error, with room for long ones
+UNDERFLOW = 1e-280  # below this, numbers lose the digits that cancel
+_POINTS = 200
+_SUMS = ("add", "subtract", "negative")
+
+
+def vanishing_terms(system: System, chosen: Substitution, variables: Sequence[str]) -> list[str]:
+    try:
+        search = _Search(system, chosen, variables)
+        found = [text for equation in system.equations for text in search.sentences(equation)]
+    except InputError:  # the arbitrary solution is past the limit of size
+        return []
+    return list(dict.fromkeys(found))
+
+
+def _sample_points(variables: Sequence[str]) -> dict[str, Any]:
+    """The domain is not known: points in the unit cube, around it, and at many scales."""
+    random = np.random.default_rng(0)
+    scales = 10 ** random.uniform(-6, 3, _POINTS)
+    ranges: list[tuple[int, int, Any]] = [(0, 1, 1), (-4, 4, 1), (-1, 1, scales), (0, 1, scales)]
+    return {
+        name: np.concatenate([random.uniform(a, b, _POINTS) * scale for a, b, scale in ranges])
+        for name in variables
+    }
+
+
+def _arbitrary(system: System, chosen: Substitution, variables: Sequence[str]) -> Substitution:
+    """The system with positive solutions that have no special property."""
+    random = np.random.default_rng(1)
+
+    def wave() -> Formula:
+        phase = " + ".join(f"{random.uniform(0.5, 2)}*{name}" for name in variables)
+        return Scope(variables).read(f"0.6 + 0.3*sin({phase} + {random.uniform()})", "exact")
+
+    instead = {}
+    for name in system.unknowns:
+        like = chosen.named[name]
+        instead[name] = tensor([wave() for _ in like.flat]).reshape(like.shape)
+    return Substitution(system, chosen.axes, instead)
+
+
+def _terms(root: Node) -> list[Node]:
+    terms, stack = [], [root]
+    while stack:
+        node = stack.pop()
+        if node.operation in _SUMS:
+            stack.extend(reversed(node.arguments))
+        else:
+            terms.append(node)
+    return terms
+
+
+def _is_zero(formula: Formula, points: dict[str, Any]) -> bool:
+    """Whether it is rounding error beside the size that it would have if nothing cancelled."""
+    values: dict[Node, Any] = {}
+    sizes: dict[Node, Any] = {}
+    with np.errstate(all="ignore"):
+        for node in in_order([formula.root]):
+            parts = [values[part] for part in node.arguments]
+            if parts:
+                values[node] = OPERATIONS[node.operation](*parts)
+            else:
+                is_number = node.operation == "number"
+                values[node] = node.value if is_number else points.get(node.value, np.nan)
+            sizes[node] = _size(node, values[node], parts, [sizes[a] for a in node.arguments])
+        value, size = np.broadcast_arrays(np.abs(values[formula.root]), sizes[formula.root])
+        is_small = value <= CANCELLED * size + UNDERFLOW
+    finite = np.isfinite(value) & np.isfinite(size)
+    return bool(finite.any() and is_small[finite].all())
+
+
+def _size(node: Node, value: Any, parts: list[Any], sizes: list[Any]) -> Any:
+    match node.operation:
+        case "add" | "subtract":
+            return sizes[0] + sizes[1]
+        case "multiply":
+            return np.maximum(sizes[0] * np.abs(parts[1]), np.abs(parts[0]) * sizes[1])
+        case "divide":
+            return np.divide(sizes[0], np.abs(parts[1]))
+        case "where":
+            return np.where(parts[0], sizes[1], sizes[2])
+    return np.abs(value)
+
+
+class _Search:
+    def __init__(self, system: System, chosen: Substitution, variables: Sequence[str]) -> None:
+        self._chosen, self._arbitrary = chosen, _arbitrary(system, chosen, variables)
+        self._points = _sample_points(variables)
+
+    def sentences(self, equation: Expression) -> Iterator[str]:
+        """From the outside in. What lies within a reported term is not reported again."""
+        terms = _terms(equation.root)
+        constraint = terms[0] if len(terms) == 1 and _is_constraint(terms[0]) else None
+        stack = [(term, True) for term in reversed(terms)]
+        while stack:
+            node, is_term = stack.pop()
+            found = []
+            if node in equation.quotes and (is_term or node.operation in DERIVATIVES):
+                quote = excerpt(equation.quotes[node])
+                found = [] if node is constraint else self._lost(node, f"the term {quote}")
+                found = found or self._lost_parts(node, quote, equation)
+            for what in found:
+                yield f"The exact solution makes {what} vanish, so a mistake there goes unseen."
+            if not found:
+                for argument in reversed(node.arguments):
+                    inner = _terms(argument)
+                    stack += [(term, len(inner) > 1) for term in reversed(inner)]
+
+    def _lost(self, node: Node, what: str) -> list[str]:
+        return self._compared(self._chosen.value(node), self._arbitrary.value(node), what)
+
+    def _lost_parts(self, node: Node, quote: str, equation: Expression) -> list[str]:
+        """Within a derivative: the terms of a flux, and the directions of `laplace` and `div`."""
+        if node.operation not in DERIVATIVES:
+            return []
+        operand, *directions = node.arguments
+        found = []
+        for term in _terms(operand):
+            if term is not operand and term in equation.quotes:
+                what = f"the part of {quote} that comes from {excerpt(equation.quotes[term])}"
+                found += self._lost(written(node.operation, term, *directions), what)
+        if not found and node.operation in ("div", "laplace"):
+            axes = self._chosen.axes
+            chosen = parts_by_axis(node.operation, self._chosen.value(operand), axes)
+            arbitrary = parts_by_axis(node.operation, self._arbitrary.value(operand), axes)
+            order = "second derivative" if node.operation == "laplace" else "derivative"
+            for axis, ours, other in zip(axes, chosen, arbitrary, strict=True):
+                found += self._compared(ours, other, f"the {order} along {axis} in {quote}")
+        return found
+
+    def _compared(self, chosen: Tensor, arbitrary: Tensor, what: str) -> list[str]:
+        zeros = [_is_zero(formula, self._points) for formula in chosen.flat]
+        lost = [
+            str(index + 1)
+            for index, formula in enumerate(arbitrary.flat)
+            if zeros[index] and not _is_zero(formula, self._points)
+        ]
+        if not lost:
+            return []
+        if all(zeros):
+            return [what]
+        which = "an entry" if chosen.ndim == 2 else f"component {' and '.join(lost)}"
+        return [f"{which} of {what}"]
+
+
+def _is_constraint(term: Node) -> bool:
+    """An equation like div(u) = 0, which a solution may well satisfy: its parts are tested."""
+    derivatives = [node for node in in_order([term]) if node.operation in DERIVATIVES]
+    return derivatives == [term] and term.operation in ("div", "curl")

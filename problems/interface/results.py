@@ -1,0 +1,190 @@
+"""What a case hands to the judge, whatever produced it: our elements, a user's code, a table."""
+
+from dataclasses import dataclass, field
+from itertools import compress
+from operator import ne
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+import numpy as np
+
+from meshsweep.solvers.common.arrays import Array
+
+if TYPE_CHECKING:
+    from meshsweep.solvers.systems.outcome import Status
+
+Severity = Literal["ok", "note", "warning", "failure"]
+
+# An `error` should tend to zero, and a `value` to some limit. A `difference` is the distance from
+# the previous level's solution, which the judge turns into an estimate of the error. A `number` is
+# judged only if the study asks. What an `unknown` is, the study or its name has yet to say.
+Kind = Literal["error", "value", "difference", "number", "unknown"]
+
+
+class Quantity(NamedTuple):
+    name: str  # its column
+    value: float
+    kind: Kind = "unknown"
+    rounding: tuple[float, float] = (0.0, 0.0)  # the least and the most that rounding puts into it
+    norm: str = ""  # its short name, as in the column order_l2
+    label: str = ""  # as in "the L2 error". A user's quantity has none, and goes by its name
+    order: float | None = None  # the one expected
+    solver_error: float = 0.0  # the part of it that is owed to an iteration stopping early
+    orthogonal: bool = False  # whether its parts add as squares, by Pythagoras
+    accompanies: str = ""  # the quantity whose verdict covers this one
+    error_of: str = ""  # the value whose distance from a known limit this is
+    partner: float | None = None  # for a difference from a nested mesh: its h over this level's
+    unseen_error: float = 0.0  # for a difference: an error that all levels share
+    likely_rounding: float = 0.0  # a guess at the rounding floor, where that is not known
+    field: str = ""  # the field that it is a norm of
+
+    @property
+    def written(self) -> str:
+        """The name as the user knows it."""
+        is_users_field = self.kind == "difference" and not self.label
+        return self.error_of or (self.field if is_users_field else self.name)
+
+    @property
+    def noun(self) -> str:
+        if not self.label:
+            return self.name if self.written == self.name else f"the error of {self.written}"
+        return f"the {self.label}" + (" error" if self.kind in ("error", "difference") else "")
+
+    @property
+    def order_noun(self) -> str:
+        is_norm = self.label and self.kind != "value"
+        return (
+            f"{self.label} order"
+            if is_norm
+            else f"order of {self.noun if self.label else self.written}"
+        )
+
+    @property
+    def order_column(self) -> str:
+        return f"order_{self.name}_estimate" if self.kind == "value" else f"order_{self.norm}"
+
+
+class Resolution(NamedTuple):
+    """A level's step h, which orders are taken against, and the column that it comes from."""
+
+    h: float
+    column: str = "h"
+    kind: Literal["size", "count", "halvings"] = "size"
+    dimension: int = 1
+
+    @classmethod
+    def of(cls, value: float, column: str, kind: Any, dimension: int = 1) -> "Resolution":
+        if kind == "count":
+            return cls(value ** (-1 / dimension), column, kind, dimension)
+        return cls(2.0**-value if kind == "halvings" else value, column, kind)
+
+
+class Remark(NamedTuple):
+    """Something that a level shows by itself. It reads "CLAIM at these levels: DETAIL"."""
+
+    kind: str
+    severity: Severity
+    claim: str
+    detail: str
+    # Such a remark matters only at the finest level, where it leaves no limit to be quoted.
+    spoils_limits: bool = False
+
+
+class Evidence(NamedTuple):
+    """What only the producer of a result can know, in words that a finding can quote."""
+
+    remarks: tuple[Remark, ...] = ()
+    remedy: str = ""  # what to try about a status that is not ok
+    culprit: str = ""  # what ended so, if not the row's solver
+    no_theory: str = ""  # why no order is expected
+    suspect: str = ""  # what was found that can hold the order below the expected one
+    candidates: str = ""  # what else can, and how to tell those causes apart
+    stopping: str = ""  # the setting that stopped an iteration, as "solver.tol = 0.01"
+    unresolved: bool = False  # whether the error is nearly as large as the solution
+    log_end: str = ""
+
+
+# Among the facts: that a roomier machine might have found more, so the result is not reused.
+CUT_SHORT = "cut_short"
+ERROR_MAP = "error:"  # starts the name of such an array, which the field's name ends
+
+
+class ErrorMap(NamedTuple):
+    """An error from place to place."""
+
+    points: Array  # (point, coordinate)
+    weights: Array  # each point's share of the domain
+    values: Array
+
+
+@dataclass
+class Result:
+    """`columns` go to the table. `arrays` become files, and `facts` say how to read those."""
+
+    status: "Status"
+    message: str = ""
+    columns: dict[str, Any] = field(default_factory=dict)
+    facts: dict[str, Any] = field(default_factory=dict)
+    arrays: dict[str, Array] = field(default_factory=dict)
+    quantities: dict[str, Quantity] = field(default_factory=dict)
+    resolution: Resolution | None = None
+    evidence: Evidence = field(default_factory=Evidence)
+
+    def note(self, *notes: str) -> None:
+        self.message = "; ".join(filter(None, (self.message, *notes)))
+
+    def measure(self, *quantities: Quantity) -> None:
+        for quantity in quantities:
+            self.quantities[quantity.name] = quantity
+            self.columns[quantity.name] = quantity.value
+
+    def map_error(self, field: str, errors: ErrorMap) -> None:
+        self.arrays[ERROR_MAP + field] = np.column_stack(errors)
+
+    def error_map(self, field: str) -> ErrorMap | None:
+        table = self.arrays.get(ERROR_MAP + field)
+        return None if table is None else ErrorMap(table[:, :-2], table[:, -2], table[:, -1])
+
+    def add_evidence(self, **evidence: Any) -> None:
+        self.evidence = self.evidence._replace(**evidence)
+
+    def remark(
+        self, kind: str, severity: Severity, claim: str, detail: str, spoils_limits: bool = False
+    ) -> None:
+        remark = Remark(kind, severity, claim, detail, spoils_limits)
+        self.add_evidence(remarks=(*self.evidence.remarks, remark))
+
+    def suspect(self, cause: str) -> None:
+        self.add_evidence(suspect="; also, ".join(filter(None, (self.evidence.suspect, cause))))
+
+
+def as_json(
+    quantities: dict[str, Quantity], resolution: Resolution | None, evidence: Evidence
+) -> dict[str, Any]:
+    """The typed parts of a result as plain data, without the fields that have their defaults."""
+    return {
+        "quantities": [_given_fields(quantity) for quantity in quantities.values()],
+        "resolution": resolution and _given_fields(resolution),
+        "evidence": _given_fields(evidence),
+    }
+
+
+_DEFAULTS = {
+    kind: [kind._field_defaults.get(name) for name in kind._fields]
+    for kind in (Quantity, Resolution, Evidence)
+}
+
+
+def _given_fields(record: Any) -> dict[str, Any]:
+    differs = map(ne, record, _DEFAULTS[type(record)])
+    return dict(compress(zip(record._fields, record, strict=True), differs))
+
+
+def from_json(entry: dict[str, Any]) -> dict[str, Any]:
+    """The inverse of `as_json`, as keyword arguments."""
+    evidence = entry["evidence"]
+    remarks = tuple(Remark(*remark) for remark in evidence.get("remarks", ()))
+    return {
+        "quantities": {fields["name"]: Quantity(**fields) for fields in entry["quantities"]},
+        "resolution": entry["resolution"] and Resolution(**entry["resolution"]),
+        "evidence": Evidence(**evidence | {"remarks": remarks}),
+    }

@@ -1,0 +1,95 @@
+"""Harwell-Boeing and Rutherford-Boeing files: compressed columns in Fortran's fixed fields.
+
+The header has a title, the counts of lines, the type and size, and the formats. Where right-hand
+sides follow the matrix, a fifth line gives their type and number.
+"""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from meshsweep.problems.io.matrices.contents import (
+    Contents,
+    from_columns,
+    in_both_triangles,
+    mirrored,
+)
+from meshsweep.problems.io.matrices.fortran import Cards
+from meshsweep.problems.io.text.decoding import file_error
+from meshsweep.solvers.common.arrays import Matrix
+
+SUFFIX = re.compile(r"\.(rb|hb|[rcpi][suhzr][ae])")
+_HEADER = re.compile(
+    r"^[ \t]*(?P<counts>\d{1,14}(?:[ \t]+\d{1,14}){2,4})[ \t]*\n\s*"
+    r"(?P<type>[rcpiq][suhzr][ae])(?P<sizes>(?:[ \t]+\d{1,14}){3,4})[ \t]*\n\s*"
+    r"(?P<formats>\(.*)\n",
+    re.IGNORECASE | re.MULTILINE,
+)
+_FORMAT = re.compile(r"\((?:[^()]|\([^()]*\))*\)")
+_RHS_HEADER = re.compile(r"\s*([fm])[a-z ]{0,2}\s*(\d{1,14})(?:\s+(\d{1,14}))?\s*", re.IGNORECASE)
+_HEADER_CHARACTERS = 2000
+_MIRROR_SIGNS = {"s": 1, "h": 1, "z": -1}
+
+
+def has_header(text: str) -> bool:
+    return bool(_HEADER.search(text[:_HEADER_CHARACTERS]))
+
+
+def read_boeing(path: Path, text: str) -> Contents:
+    header = _HEADER.search(text[:_HEADER_CHARACTERS])
+    if header is None:
+        lines = "a title, the counts of lines, a type such as RUA with the size, and the formats"
+        raise file_error(path, f"a Harwell-Boeing file must start with four lines: {lines}")
+    field, symmetry, storage = list(header["type"].lower())
+    line = text.count("\n", 0, header.start("type")) + 1
+    if field == "c":
+        raise file_error(path, "the matrix is complex; only real ones are supported", line)
+    if storage == "e":
+        way_out = "assemble them, as RBreade of SuiteSparse does, and save the result as .mat"
+        raise file_error(path, f"holds elemental matrices, which are not read; {way_out}", line)
+    height, width, count = map(int, header["sizes"].split()[:3])
+    mirror = _MIRROR_SIGNS.get(symmetry, 0)
+    if min(height, width) < 1 or (mirror and height != width):
+        raise file_error(path, f"a matrix of this kind cannot be {height} x {width}", line)
+    formats = [*_FORMAT.findall(header["formats"]), "", "", "", ""]
+    cards = Cards(path, text, header.end())
+    has_rhs = any(map(int, header["counts"].split()[4:]))
+    rhs_header = cards.next_line("the header") if has_rhs else ""
+    is_pattern = field in "pq"
+    matrix = _columns(
+        cards, (height, width), count, *formats[:2], None if is_pattern else formats[2]
+    )
+    if mirror:
+        i, j = matrix.nonzero()
+        if len(in_both_triangles(i, j, height)):
+            raise file_error(path, "a symmetric file lists one triangle, but this has both", line)
+        matrix = mirrored(matrix, mirror)
+    if not has_rhs:
+        return Contents(matrix)
+    rhs_format = formats[3] or formats[2]  # a pattern has no format for its values
+    rhs = _RHS_HEADER.fullmatch(rhs_header)
+    if rhs is None:
+        raise file_error(path, "expected the type and number of the right-hand sides", line + 2)
+    number = int(rhs[2])
+    if not number:
+        return Contents(matrix)
+    if rhs[1] in "mM":
+        entries = int(rhs[3] or 0)
+        return Contents(
+            matrix, _columns(cards, (height, number), entries, *formats[:2], rhs_format)
+        )
+    values = cards.read(height * number, rhs_format, "right-hand sides")
+    return Contents(matrix, values.reshape(number, height).T)
+
+
+def _columns(cards: Cards, shape: tuple[int, int], count: int, *formats: str | None) -> Matrix:
+    """The formats are those of the pointers, the indices and the values, which a pattern lacks."""
+    pointers, indices, values = formats
+    starts = cards.read(shape[1] + 1, pointers or "", "column pointers", whole=True)
+    if starts[-1] != count + 1:
+        cause = f"{count} entries are announced, but the column pointers give {starts[-1] - 1:.0f}"
+        raise cards.error(cause)
+    rows = cards.read(count, indices or "", "row indices", whole=True)
+    entries = np.ones(count) if values is None else cards.read(count, values, "values")
+    return from_columns(cards.path, shape[0], starts - 1, rows - 1, entries)

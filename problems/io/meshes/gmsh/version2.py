@@ -1,0 +1,138 @@
+"""Gmsh's formats 1 and 2, which list an element once for each physical group that it is in."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from meshsweep.problems.io.meshes.gmsh.sections import (
+    CORNERS,
+    ONE_PARTITION,
+    SOLIDS,
+    Sections,
+    unsupported,
+)
+from meshsweep.problems.io.meshes.numbers import CUT_SHORT
+from meshsweep.problems.io.meshes.raw import Numbering, RawMesh, RowError, labelled, padded
+from meshsweep.problems.io.text.decoding import file_error
+from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.common.errors import InputError
+
+
+class _Elements(NamedTuple):
+    """In `values`, each element's tags are followed by its nodes."""
+
+    values: Array
+    first_tag: Array
+    tag_counts: Array
+    corners: Array
+    is_solid: Array
+    fail: RowError | None = None
+
+    def tag(self, index: int) -> Array:
+        """0 where an element has too few tags."""
+        has_it = self.tag_counts > index
+        return np.where(has_it, self.values[np.where(has_it, self.first_tag + index, 0)], 0)
+
+
+def read(file: Sections) -> RawMesh:
+    section = next(filter(file.has, ("NOD", "ParametricNodes")), "Nodes")
+    numbers, points = (_binary_nodes if file.is_binary else _text_nodes)(file, section)
+    elements = _binary_elements(file) if file.is_binary else _text_elements(file)
+    corners, is_solid = elements.corners, elements.is_solid
+    first_node = elements.first_tag + elements.tag_counts
+    listed = padded(elements.values, first_node, corners, corners.max(initial=4))
+    nodes = Numbering(file.path, numbers).places(listed, elements.fail)
+    physical = np.abs(elements.tag(0))  # a minus sign marks a reversed curve
+    raw, is_edge, is_cell = RawMesh(points), corners == 2, (corners > 2) & ~is_solid
+    raw.add_edges(nodes[is_edge, :2], labelled(physical[is_edge], file.names[1]))
+    raw.add_cells(nodes[is_cell, :4], labelled(physical[is_cell], file.names[2]))
+    for count in (4, 8):
+        is_kind = is_solid & (corners == count)
+        raw.add_solids(nodes[is_kind, :count], labelled(physical[is_kind], file.names[3]))
+    if is_edge.any() and not physical.any() and not file.names[2 if raw.solids else 1]:
+        raw.notes.append("it has no physical groups; this format loses them under Mesh.SaveAll")
+    if file.version >= 2:
+        _require_all_partitions(file, elements, is_solid if raw.solids else is_cell)
+    return raw
+
+
+def _require_all_partitions(file: Sections, elements: _Elements, is_cell: Array) -> None:
+    """The count of partitions is not saved, but Gmsh ends a file's name with the one it holds."""
+    ending = file.path.name.partition(".msh")[0].rpartition("_")[2]
+    if not (ending.isdecimal() and is_cell.any() and (elements.tag_counts[is_cell] > 3).all()):
+        return
+    # After the count of its partitions come a cell's owner and, negated, those it is a ghost in.
+    most = int(elements.tag_counts[is_cell].max())
+    partitions = np.abs([elements.tag(index)[is_cell] for index in range(3, min(most, 20))])
+    if (partitions == float(ending)).any(axis=0).all():
+        raise file_error(file.path, f"{ONE_PARTITION}. If this is the whole, rename it")
+
+
+def _text_nodes(file: Sections, section: str) -> tuple[Array, Array]:
+    numbers = file.text_numbers(section)
+    starts, widths = numbers.rows(4, numbers.integer())
+    if section == "Nodes" and (widths > 4).any():
+        raise numbers.error("expected a node's number, x, y and z", starts[widths.argmax()])
+    return numbers.whole(starts), numbers.values[starts[:, None] + [1, 2, 3]]
+
+
+def _binary_nodes(file: Sections, section: str) -> tuple[Array, Array]:
+    count, numbers = file.counted_binary(section)
+    if section == "Nodes":
+        table = numbers.take(count, "i4,3f8")
+    else:
+        records = []
+        for _ in range(count):
+            records.append(numbers.take(28, "u1").tobytes())
+            dimension, _entity = numbers.integers(2)
+            numbers.floats(dimension if dimension < 3 else 0)  # its parameters
+        table = np.frombuffer(b"".join(records), numbers.take(0, "i4,3f8").dtype)
+    numbers.finish()
+    return table["f0"].astype(np.int64), table["f1"]
+
+
+def _text_elements(file: Sections) -> _Elements:
+    numbers = file.text_numbers("ELM" if file.has("NOD") else "Elements")
+    starts, widths = numbers.rows(4, numbers.integer())
+    values = numbers.whole(slice(None))
+
+    def fail(row: int, cause: str) -> InputError:
+        return numbers.error(cause, starts[row])
+
+    types, corners = values[starts + 1], np.zeros(len(starts), int)
+    for element_type, count in CORNERS.items():
+        corners[types == element_type] = count
+    if not corners.all():  # the last, since Gmsh lists solids after the faces that bound them
+        row = np.flatnonzero(corners == 0)[-1]
+        raise fail(row, unsupported(int(types[row])))
+    if file.has("NOD"):  # number, type, physical group, entity, count of nodes
+        first_tag, tag_counts = starts + 2, np.full(len(starts), 3)
+    else:  # number, type, count of tags
+        first_tag, tag_counts = starts + 3, values[starts + 2]
+    is_wrong = (first_tag + tag_counts + corners != starts + widths) | (tag_counts < 0)
+    if is_wrong.any():
+        raise fail(int(is_wrong.argmax()), "the element has the wrong number of nodes")
+    return _Elements(values, first_tag, tag_counts, corners, np.isin(types, SOLIDS), fail)
+
+
+def _binary_elements(file: Sections) -> _Elements:
+    """Each block opens with its element type, its length and its count of tags."""
+    announced, numbers = file.counted_binary("Elements")
+    values = numbers.integers((len(numbers.data) - numbers.position) // 4)
+    flat, position, blocks = values.data, 0, []  # a memoryview is quick to index
+    while position + 3 <= len(flat):
+        element_type, count, tags = flat[position], flat[position + 1], flat[position + 2]
+        if element_type not in CORNERS:
+            raise file_error(file.path, unsupported(element_type))
+        if count < 0 or tags < 0:
+            break
+        blocks.append((position + 4, count, tags, CORNERS[element_type], element_type))
+        position += 3 + count * (1 + tags + CORNERS[element_type])
+    first, counts, tag_counts, corners, types = np.array(blocks, np.int64).reshape(-1, 5).T
+    if position != len(flat) or counts.sum() != announced:
+        raise file_error(file.path, f"in $Elements, {CUT_SHORT}")
+    block = np.repeat(np.arange(len(counts)), counts)
+    within = np.arange(announced) - (np.cumsum(counts) - counts)[block]
+    first_tag = first[block] + within * (1 + tag_counts + corners)[block]
+    is_solid = np.isin(types, SOLIDS)[block]
+    return _Elements(values, first_tag, tag_counts[block], corners[block], is_solid)

@@ -1,0 +1,102 @@
+"""Which words of a header belong to which column, when blanks part both names and words."""
+
+import itertools
+import re
+
+from meshsweep.problems.io.tables.cells import WITH_RATE, is_gap
+from meshsweep.problems.io.tables.names import is_rate, is_resolution
+from meshsweep.problems.io.tables.short_rows import spread
+from meshsweep.problems.io.tables.words import Word, column_spans, join, overlaps, phrases, words
+
+_MOST_WORDS = 500
+_QUALIFIER = re.compile(
+    r"[lh][_^]?(?:[12∞]|inf\w*)|max\.?|rel(?:\.|ative)?|abs(?:\.|olute)?|rms|energy", re.I
+)
+_NOUN = re.compile(r"err(?:or)?|norm", re.I)
+_FIRST_OF_TWO = re.compile(
+    r"mesh|grid|step|cell|cpu|wall|number|no\.|num\.?|of|observed|conv\.?", re.I
+)
+_SECOND_OF_TWO = re.compile(r"size|spacing|of|coeff(?:\.|icient)?", re.I)
+
+
+def names_for(text: str, rows: list[list[Word]]) -> list[str] | None:
+    """One name for each column of the rows, or None if the line does not fit them."""
+    width = max(map(len, rows))
+    full = [row for row in rows if len(row) == width]
+    text = re.sub(r"(?i)^\s*(?:columns?|fields|variables) ?[:=]", lambda m: " " * len(m[0]), text)
+    parts = words(text)
+    if len(parts) > _MOST_WORDS + width or any(part.text == "=" for part in parts):
+        return None
+    listed = [name.strip(' "') for name in re.split(r"[,;|](?![^()]{0,40}\))", text.rstrip(",; "))]
+    if len(listed) == width > 1 and (len(parts) != width or parts[0].text.endswith(",")):
+        return listed
+    if not parts or (parts[0].text.endswith(":") and len(parts) != width):
+        return None
+    norms = _joined(parts, eager=False)
+    placed = _by_position(phrases(text), full) if len(phrases(text)) == len(norms) else None
+    if len(parts) == width and not (placed and len(norms) < width):
+        return [part.text for part in parts]
+    choices = [phrases(text), norms, _joined(parts, eager=True)]
+    if any(WITH_RATE.fullmatch(word.text) for word in full[-1]):
+        choices.append([part for part in norms if not is_rate(part.text)])
+    for choice in choices:
+        if len(choice) == width:
+            return [part.text for part in choice]
+    if comment := re.search(r"\s(?:#|!|//)\s", text.strip()):
+        return names_for(text[: text.index(comment[0], len(text) - len(text.lstrip()))], rows)
+    return _over_some_columns(text, norms, rows, full)
+
+
+def _over_some_columns(
+    text: str, parts: list[Word], rows: list[list[Word]], full: list[list[Word]]
+) -> list[str] | None:
+    width, names = len(full[0]), [part.text for part in parts]
+    # One name may stand over an error and its rates. The first level shows which is the error.
+    valued = [i for i, word in enumerate(rows[0]) if not is_gap(word.text)]
+    if len(rows[0]) == width and len(valued) == len(names) > 1:
+        return spread(names, valued, width)
+    placed = _by_position(words(text), full)
+    if placed and ("  " in text.strip() or (all(placed[1:]) and text[0] == " ")):
+        return placed
+    if len(names) == 1 and is_resolution(names[0]):  # the name of a data frame's index
+        return spread(names, [0], width)
+    index = [row[0].text for row in rows]
+    counts_rows = index in ([str(i + first) for i in range(len(rows))] for first in (0, 1))
+    if len(names) == width - 1 > 1 and counts_rows:
+        return ["", *names]
+    return None
+
+
+def _joined(parts: list[Word], eager: bool) -> list[Word]:
+    """'L2 error' as one name; if eager, also 'mesh size' and 'H1 rate'."""
+    joined = parts[:1]
+    for before, part in itertools.pairwise(parts):
+        if _belong_together(before.text, part.text, eager):
+            joined[-1] = join(joined[-1], part)
+        else:
+            joined.append(part)
+    return joined
+
+
+def _belong_together(first: str, second: str, eager: bool) -> bool:
+    if _QUALIFIER.fullmatch(first) and _NOUN.fullmatch(second):
+        return True
+    if _QUALIFIER.fullmatch(first) and (is_rate(second) or _QUALIFIER.fullmatch(second)):
+        return eager
+    return eager and bool(_FIRST_OF_TWO.fullmatch(first) or _SECOND_OF_TWO.fullmatch(second))
+
+
+def _by_position(parts: list[Word], full: list[list[Word]]) -> list[str] | None:
+    spans = column_spans(full)
+    if not spans:
+        return None
+    names, column = [""] * len(spans), 0
+    for index, part in enumerate(parts):
+        shared = overlaps(part, spans)
+        follows = index > 0 and part.start == parts[index - 1].end + 1
+        if max(shared) > 0 or not follows:
+            column = shared.index(max(shared))
+        if names[column] and not follows:
+            return None  # two names for one column: the header is not lined up with the rows
+        names[column] = f"{names[column]} {part.text}".strip()
+    return names

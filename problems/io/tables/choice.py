@@ -1,0 +1,97 @@
+"""Joining the like tables of a file, and choosing among the unlike."""
+
+from meshsweep.problems.io.tables.cells import is_figure
+from meshsweep.problems.io.tables.names import is_error
+from meshsweep.problems.io.tables.table import Refusal, Table, name_lines
+from meshsweep.solvers.common.errors import excerpt
+
+
+def choose(found: list[Table], number: int | None) -> Table:
+    tables = _joined([table for table in found if table.rows and table.header])
+    ranks = [_rank(table) for table in tables]
+    if not any(ranks):
+        raise Refusal(
+            "holds no table of numbers; give one row for each level, "
+            "or lines like 'n = 16, error = 0.01'"
+        )
+    candidates = [table for table, rank in zip(tables, ranks, strict=True) if rank == max(ranks)]
+    listing = "; ".join(f"{i}: {_described(table)}" for i, table in enumerate(candidates[:9], 1))
+    if number is not None and not 1 <= number <= len(candidates):
+        raise Refusal(f"has no table {number} for --table to choose, only {listing}")
+    if number is None and len(candidates) > 1:
+        with_errors = [
+            i for i, table in enumerate(candidates, 1) if any(map(is_error, table.header))
+        ]
+        if len(with_errors) != 1 or not all(any(table.header) for table in candidates):
+            raise Refusal(
+                f"holds {len(candidates)} unlike tables; choose one with --table N ({listing})"
+            )
+        number = with_errors[0]
+        candidates[number - 1].notes.append(
+            f"Table {number} is read, as only it has errors; --table N chooses another ({listing})."
+        )
+    chosen = candidates[(number or 1) - 1]
+    strays = [
+        line
+        for table, rank in zip(tables, ranks, strict=True)
+        if 0 < rank < max(ranks) and table.worksheet == chosen.worksheet and not table.declared
+        for line in table.lines
+    ]
+    if strays:
+        chosen.notes.append(
+            f"The numbers on {name_lines(sorted(strays))} are not part of the table."
+        )
+    return chosen
+
+
+def _rank(table: Table) -> int:
+    """A study needs two rows and two columns of numbers. Less is read only if there is no more."""
+    sample = table.rows[:20] + table.rows[-20:]
+    numeric = sum(any(map(is_figure, column)) for column in zip(*sample, strict=True))
+    return 0 if not numeric else 2 if min(numeric, len(table.rows)) > 1 else 1
+
+
+def _described(table: Table) -> str:
+    names = ", ".join(filter(None, table.header))
+    place = table.worksheet or (table.declared and table.titles.get(0))
+    where = f"in {excerpt(place)}" if place else f"at line {table.lines[0]}"
+    return f"{excerpt(names, 50) if names else f'{len(table.header)} columns'} {where}"
+
+
+def _joined(tables: list[Table]) -> list[Table]:
+    alike: dict[tuple[str, ...], list[Table]] = {}
+    for table in tables:
+        names = _names(table)
+        key = sorted(names) if len(set(names)) == len(names) else names
+        alike.setdefault(tuple(key), []).append(table)
+    return [_join(parts) for parts in alike.values()]
+
+
+def _names(table: Table) -> list[str]:
+    return [" ".join(name.lower().split()) for name in table.header]
+
+
+def _join(parts: list[Table]) -> Table:
+    first = parts[0]
+    if len(parts) == 1:
+        return first
+    joined = Table(first.header, [], [], declared=first.declared, worksheet=first.worksheet)
+    sheets = len({part.worksheet for part in parts})
+    for part in parts:
+        rows = part.rows
+        if _names(part) != _names(first):
+            order = [_names(part).index(name) for name in _names(first)]
+            rows = [[row[index] for index in order] for row in rows]
+        for start, title in (part.titles or {0: ""}).items():
+            if sheets > 1:
+                is_whole_sheet = len(parts) == sheets and not any(list(part.titles.values())[1:])
+                title = part.worksheet if is_whole_sheet else f"{part.worksheet} {title}".strip()
+                joined.declared = True
+                if start and not part.titles[start]:
+                    joined.undeclared.add(len(joined.rows) + start)
+            joined.titles[len(joined.rows) + start] = title
+        joined.rows += rows
+        joined.lines += part.lines
+        joined.notes += part.notes
+        joined.skipped += part.skipped
+    return joined

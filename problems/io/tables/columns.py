@@ -1,0 +1,141 @@
+"""From cells of text to columns of numbers or labels."""
+
+import re
+import unicodedata
+from fractions import Fraction
+
+import numpy as np
+
+from meshsweep.problems.io.tables import cells, names
+from meshsweep.problems.io.tables.rounding import NO_NUMBER, as_arrays, half_units, plain_numbers
+from meshsweep.problems.io.tables.separators import with_decimal_points
+from meshsweep.problems.io.tables.sheet import Column
+from meshsweep.problems.io.tables.table import Refusal, Table
+from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.common.errors import excerpt
+
+_WITH_UNIT = re.compile(r"([-+.,\deE]{0,40}\d) ?([mcnµμu]?m|[mnµμu]?s|sec|k?N|k?Pa|[kKMG]i?B)")
+_WHOLE_BRACKET = re.compile(r"([-+]?[\d.]{1,40}) ?\(([-+]?\d{1,3})\)")
+
+
+def make_columns(table: Table, groups: list[str], decimal: str | None) -> list[Column]:
+    written = [table.column(index) for index in range(len(table.header))]
+    header = [" ".join(name.split()) for name in table.header]
+    titles = names.unique([name or f"column {i}" for i, name in enumerate(header, 1)])
+    pointed = [
+        _without_unit(texts, name, table) for texts, name in zip(written, titles, strict=True)
+    ]
+    pointed = with_decimal_points(table, pointed, decimal)
+    rows_of: dict[str, list[int]] = {}
+    for row, group in enumerate(groups):
+        rows_of.setdefault(group, []).append(row)
+
+    columns = []
+    for index, (name, texts) in enumerate(zip(titles, written, strict=True)):
+        read = plain_numbers(pointed[index])
+        if read is None:
+            read = _numbers(table, index, name, pointed[index])
+            # Among labels, "none" is the name of a choice.
+            kept = ("none", "missing") if read is None else ()
+            texts = [
+                "" if cells.is_gap(text) and text.lower() not in kept else text for text in texts
+            ]
+        if read is None:
+            _note_near_twins(texts, name, table.notes)
+        rounding = np.zeros(len(texts))
+        if read is not None:
+            for rows in rows_of.values():
+                rounding[rows] = half_units(read[0][rows], read[1][rows])
+        numbers = None if read is None else read[0].tolist()
+        named = bool(header[index])
+        columns.append(Column(name, names.bare(name), named, texts, numbers, rounding.tolist()))
+    return columns
+
+
+def _numbers(table: Table, index: int, name: str, texts: list[str]) -> tuple[Array, Array] | None:
+    """The values and the places of their last digits, or None for a column of labels."""
+    absent = {text for text in set(texts) if cells.is_gap(text) or cells.is_failure(text)}
+    filled = [text for text in texts if text not in absent]
+    if plain := plain_numbers(filled):
+        both = np.full((2, len(texts)), np.nan)
+        both[:, [text not in absent for text in texts]] = plain
+        return both[0], both[1]
+    if filled and all(map(cells.GRID.fullmatch, filled)):
+        read = _grid_sides(filled, name, table.notes)
+        if not read:
+            return None
+    else:
+        read = _read_each(filled, name, table.notes)
+    words = [text for text in filled if text not in read]
+    if not words:
+        return as_arrays([read.get(text, NO_NUMBER) for text in texts])
+    is_date = bool(cells.DATE.fullmatch(words[0]))
+    mistyped = read and (2 * len(words) <= len(filled) or any(map(cells.is_slip, words)))
+    if mistyped or (is_date and (read or names.is_resolution(name))):
+        cause = "is not a number; mend it, or leave the cell empty"
+        if is_date:
+            cause = (
+                "is a date, which a spreadsheet makes of a size like 1/16; "
+                "format the column as numbers and type =1/16"
+            )
+        line = table.line_of(texts.index(words[0]), index)
+        where = f"column {excerpt(name)}" if table.header[index] else name
+        raise Refusal(f"{excerpt(words[0])} in {where} {cause}", line)
+    return None
+
+
+def _note_near_twins(labels: list[str], name: str, notes: list[str]) -> None:
+    """'Upwind' among 'upwind' is likely a slip, and would part a series in two."""
+    seen: dict[str, str] = {}
+    for label in dict.fromkeys(labels):
+        first = seen.setdefault(unicodedata.normalize("NFKC", label).lower().rstrip("."), label)
+        if first != label:
+            notes.append(f"In '{name}', '{first}' and '{label}' are read as different labels.")
+            return
+
+
+def _read_each(texts: list[str], name: str, notes: list[str]) -> dict[str, cells.Number]:
+    """The cells that are numbers. Their neighbours tell what the bracket in 1.6(2) is."""
+    texts = list(dict.fromkeys(texts))
+    whole = {text: parts for text in texts if (parts := _WHOLE_BRACKET.fullmatch(text))}
+    read = {text: number for text in texts if (number := cells.read_number(text))}
+    rated = [t for t in read if t not in whole and re.search(r"[(\[] ?-?\d+\.\d+ ?[)\]]$", t)]
+    if rated:
+        notes.append(f"In '{name}', the number in brackets in {rated[0]} is left out as a rate.")
+    if spread := next((text for text in read if "±" in text or "+/-" in text), None):
+        notes.append(f"In '{name}', the part after the ± in {spread} is left out.")
+    if rated or any(parts[2][0] in "+-" for parts in whole.values()):
+        for text, parts in whole.items():
+            if number := cells.read_number(parts[1] if rated else f"{parts[1]}e{parts[2]}"):
+                read[text] = number
+    return read
+
+
+def _grid_sides(texts: list[str], name: str, notes: list[str]) -> dict[str, cells.Number]:
+    """Grids like 64x32 as their first side, if that stands for all sides."""
+    sides = {text: [int(side) for side in re.findall(r"\d+", text)] for text in texts}
+    # 35x25 and 69x49 keep their ratio only as points, with one cell fewer a side.
+    for fewer in (0, 1):
+        counts = {text: [side - fewer for side in grid] for text, grid in sides.items()}
+        if min(map(min, counts.values())) < 1:
+            break
+        if len({tuple(Fraction(side, grid[0]) for side in grid) for grid in counts.values()}) == 1:
+            first = counts[texts[0]][0]
+            notes.append(f"In '{name}', the grid {texts[0]} is read as {first} cells per side.")
+            return {text: cells.Number(grid[0], np.nan) for text, grid in counts.items()}
+    notes.append(f"The grids in '{name}' change their shape, so they are read as labels.")
+    return {}
+
+
+def _without_unit(texts: list[str], name: str, table: Table) -> list[str]:
+    """'0.5 mm' as '0.5', if the whole column is in that unit."""
+    first = _WITH_UNIT.fullmatch(next((text for text in texts if not cells.is_gap(text)), ""))
+    if not first or not cells.is_number(first[1]):
+        return texts
+    parts = [_WITH_UNIT.fullmatch(text) for text in texts]
+    for text, part, line in zip(texts, parts, table.lines, strict=True):
+        if part and part[2] != first[2]:
+            cause = f"{excerpt(text)} is not in {first[2]} like the first cell of {excerpt(name)}"
+            raise Refusal(f"{cause}; write the column in one unit", line)
+    table.notes.append(f"The cells of '{name}' are read without their unit, {first[2]}.")
+    return [part[1] if part else text for text, part in zip(texts, parts, strict=True)]

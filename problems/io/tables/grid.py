@@ -1,0 +1,112 @@
+"""Tables whose cells are already apart: CSV, Markdown, LaTeX, worksheets."""
+
+import itertools
+import re
+from collections import Counter
+
+from meshsweep.problems.io.tables import short_rows
+from meshsweep.problems.io.tables.cells import is_failure, is_figure, is_gap, is_word
+from meshsweep.problems.io.tables.headers import find_header
+from meshsweep.problems.io.tables.sections import find_tables
+from meshsweep.problems.io.tables.table import Line, Refusal, Table, name_lines
+
+
+def grid_line(number: int, cells: list[str]) -> Line:
+    return Line(number, " ".join(filter(None, cells)), cells, any(map(is_figure, cells)))
+
+
+def grid_tables(lines: list[Line]) -> list[Table]:
+    for before, line in itertools.pairwise(lines):
+        if before.is_data and not (line.is_data or line.is_comment) and line.text:
+            line.is_data = _is_row_without_numbers(line.cells, before.cells)
+    return find_tables(lines, _match, _arrange)
+
+
+def _is_row_without_numbers(cells: list[str], before: list[str]) -> bool:
+    """Such as `fine, failed, -`."""
+    pairs = zip(cells, before, strict=False)
+    below_numbers = [cell for cell, above in pairs if not is_word(above)]
+    if any(map(is_word, below_numbers)):
+        return False
+    return any(map(is_failure, cells)) or (any(below_numbers) and not all(map(is_gap, cells)))
+
+
+def _filled_width(cells: list[str]) -> int:
+    width = len(cells)
+    while width and not cells[width - 1]:
+        width -= 1
+    return width
+
+
+def _match(line: Line, rows: list[Line]) -> list[str] | None:
+    sample = rows[:50]
+    width = max(_filled_width(row.cells) for row in sample)
+    names = line.cells
+    if len(names) == 1 and len(line.text.split()) == width:
+        names = line.text.split()  # numpy.savetxt writes its header as given
+    filled = [index for index, name in enumerate(names) if name]
+    first = min(next((i for i, cell in enumerate(row.cells) if cell), 0) for row in sample)
+    if not filled or (filled[-1] <= first < width - 1 and len(filled) == 1):
+        # A lone name over the first column is a title, unless it heads a data frame's index.
+        return None
+    if line.is_comment and not width <= len(names) <= max(len(row.cells) for row in sample):
+        return None
+    return [re.sub(r"^Unnamed: \d+$", "", name) for name in names]
+
+
+def _arrange(lead: list[Line], lines: list[Line]) -> tuple[Table, list[Line]]:
+    header, used = find_header(lead, lines, _match)
+    rows = [line.cells for line in lines]
+    table = Table(header, rows, [line.number for line in lines])
+    widths = Counter(map(len, rows))
+    if header and set(widths) == {len(header) + 1} and _has_row_names(rows):
+        table.header = header = ["", *header]
+    width = len(header) or max(widths, key=lambda width: (widths[width], width))
+    if max(widths) > width:
+        width = _width_with_remarks(table, width)
+    table.header = header + [""] * (width - len(header))
+    if set(widths) != {width}:
+        _fill_short_rows(table, min(width, len(header) or width))
+        table.rows = [(row + [""] * width)[:width] for row in table.rows]
+    return table, used
+
+
+def _has_row_names(rows: list[list[str]]) -> bool:
+    """R writes no name above its row names, not even an empty one."""
+    return [row[0] for row in rows] == [str(i + 1) for i in range(len(rows))] and bool(rows[-1][-1])
+
+
+def _width_with_remarks(table: Table, width: int) -> int:
+    """Words may follow the last column. A number there means that cells have moved."""
+    for row, line in zip(table.rows, table.lines, strict=True):
+        if any(map(is_figure, row[width:])):
+            raise Refusal(
+                f"has {_filled_width(row)} cells where the table has {width} columns; "
+                "name every column, and put quotes round a number that has a comma in it",
+                line,
+            )
+    return max(width, *map(_filled_width, table.rows))
+
+
+def _fill_short_rows(table: Table, width: int) -> None:
+    """Writers leave out empty cells at the end. Programs also leave out the first level's rates."""
+    rows, ended, unrated = list(table.rows), [], []
+    for index, near in enumerate(short_rows.nearest_full(rows, width)):
+        cells, full = rows[index], rows[near][:width]
+        if len(cells) >= width or len(full) < width:
+            continue
+        in_order = list(range(len(cells)))
+        likely = short_rows.by_likeness(cells, full) if all(cells) else None
+        places = short_rows.without_rates(cells, table.header[:width], full) if all(cells) else None
+        if places and places != in_order and likely != in_order:
+            table.rows[index] = short_rows.spread(cells, places, width)
+            unrated.append(table.lines[index])
+        elif not places and likely and likely != in_order:
+            cause = f"has {len(cells)} cells for {width} columns, and not just the last are missing"
+            raise Refusal(f"{cause}; leave an empty cell for each gap", table.lines[index])
+        elif not places:
+            ended.append(table.lines[index])
+    if unrated:
+        table.notes.append(f"The cells missing on {name_lines(unrated)} are taken to be the rates.")
+    if ended:
+        table.notes.append(f"The cells missing on {name_lines(ended)} are taken to be the last.")

@@ -1,0 +1,124 @@
+"""LaTeX's tabular and its relatives, alone or within a document."""
+
+import re
+from collections.abc import Iterator
+
+from meshsweep.problems.io.tables.cells import is_figure
+from meshsweep.problems.io.tables.grid import grid_line, grid_tables
+from meshsweep.problems.io.tables.markup import plain
+from meshsweep.problems.io.tables.table import Line, Refusal, Table
+
+_NAMES = r"\{(tabular[*xy]?|longtable|tblr|array)\}"
+_BRACES = r"\{(?:[^{}]|\{(?:[^{}]|\{[^{}]{0,200}\}){0,200}\}){0,400}\}"
+_OPTION = r"(?:\[[^\]]{0,80}\])?"
+_BEGIN = re.compile(
+    rf"\\begin{_NAMES}(?:\{{[^{{}}]{{0,30}}(?:width|cm|mm|pt|in)\}})?{_OPTION}\s*{_BRACES}"
+)
+_EDGE = re.compile(rf"\\(begin|end){_NAMES}")
+_RULES = re.compile(
+    rf"\\(?:hline|hdashline|(?:top|mid|bottom)rule|addlinespace|end(?:first)?head|end(?:last)?foot){_OPTION}"
+    rf"|\\(?:cline|cmidrule|hhline|noalign|rowcolor|caption|label){_OPTION}(?:\([lr]*\))?{_BRACES}"
+)
+_MARKS = re.compile(
+    r"\\\\\*?(?:\[[-\d.]+ ?[a-z]+\])?|\\tabularnewline|\\(?:begin|end)(?=\{)|\\.|[&{}]"
+)
+_MULTICOLUMN = re.compile(rf"\\multicolumn\s*\{{(\d{{1,2}})\}}\s*{_BRACES}")
+_MULTIROW = re.compile(
+    rf"\\multirow{_OPTION}\s*\{{(-?\d{{1,3}})\}}{_OPTION}\s*(?:{_BRACES}|\*){_OPTION}"
+)
+
+
+def is_latex(text: str) -> bool:
+    return "\\" in text and bool(_EDGE.search(text) or len(re.findall(r"&[^&\n]*\\\\", text)) > 1)
+
+
+def latex_tables(text: str) -> list[Table]:
+    text = re.sub(r"(?<!\\)%.*", "", text)
+    tables = []
+    for start, end, caption in _bodies(text):
+        found = grid_tables(_lines(text[start:end], text.count("\n", 0, start) + 1))
+        for table in found:
+            table.titles[0] = table.titles[0] or caption
+        tables += found
+    return tables
+
+
+def _bodies(text: str) -> Iterator[tuple[int, int, str]]:
+    """Where the rows of each outermost tabular start and end, and its caption."""
+    if "\\begin{tab" not in text and not _EDGE.search(text):
+        yield 0, len(text), ""  # rows kept for \input
+    depth = start = 0
+    for edge in _EDGE.finditer(text):
+        if edge[1] == "begin":
+            if depth == 0:
+                start = (_BEGIN.match(text, edge.start()) or edge).end()
+            depth += 1
+        elif depth:
+            depth -= 1
+            if depth == 0:
+                yield start, edge.start(), _caption(text, start)
+    if depth:
+        raise Refusal(
+            "this tabular has no \\end; is the file complete?", text.count("\n", 0, start) + 1
+        )
+
+
+def _caption(text: str, place: int) -> str:
+    start, end = text.rfind("\\begin{table", 0, place), text.find("\\end{table", place)
+    caption = re.search(rf"\\caption{_OPTION}({_BRACES})", text[start:end]) if start >= 0 else None
+    return plain(caption[1]) if caption else ""
+
+
+def _rows(body: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row's offset and cells. Within braces and inner environments nothing is parted."""
+    cells: list[str] = []
+    depth = row_start = cell_start = 0
+    for mark in _MARKS.finditer(body):
+        depth += (mark[0] in ("{", "\\begin")) - (mark[0] in ("}", "\\end"))
+        ends_row = mark[0].startswith(("\\\\", "\\tabularnewline"))
+        if depth == 0 and (ends_row or mark[0] == "&"):
+            cells.append(body[cell_start : mark.start()])
+            cell_start = mark.end()
+            if ends_row:
+                yield row_start, cells
+                cells, row_start = [], mark.end()
+    yield row_start, [*cells, body[cell_start:]] if depth == 0 else []
+
+
+def _lines(body: str, number: int) -> list[Line]:
+    body = _RULES.sub(lambda rule: re.sub(r"[^\n]", " ", rule[0]), body)
+    lines: list[Line] = []
+    spanning: dict[int, tuple[str, int]] = {}  # for a column, a \multirow's text and its rows left
+    counted = 0
+    for offset, written in _rows(body):
+        offset += len(written[0]) - len(written[0].lstrip()) if written else 0
+        number, counted = number + body.count("\n", counted, offset), offset
+        if not written:
+            raise Refusal("the braces from this row on do not match", number)
+        cells: list[str] = []
+        for cell in written:
+            across, down = _MULTICOLUMN.search(cell), _MULTIROW.search(cell)
+            text = _MULTIROW.sub("", _MULTICOLUMN.sub("", cell))
+            text = " ".join(plain(_EDGE.sub("", _BEGIN.sub("", text))).split())
+            if down:
+                spanning[len(cells)] = (text, int(down[1]))
+            cells += [text] + [""] * (int(across[1]) - 1 if across else 0)
+        line = grid_line(number, cells)
+        for column, (text, left) in list(spanning.items()):
+            # A label holds for all its rows. A number may be a rate that stands between two.
+            if line.is_data and left > 0 and column < len(cells) and not is_figure(text):
+                cells[column] = cells[column] or text
+            spanning[column] = (text, left - 1)
+        if (
+            lines
+            and line.is_data
+            and not cells[0]
+            and not any(other.is_data for other in lines[:9])
+        ):
+            # Under a \multicolumn, with nothing for the level, numbers are names.
+            line.is_data = not (
+                lines[-1].cells[0] and "" in lines[-1].cells[2:] and any(lines[-1].cells[1:])
+            )
+            line.is_header = not line.is_data
+        lines.append(line)
+    return lines

@@ -1,0 +1,113 @@
+"""Which rows belong to one table, and which lines above them are its header and title."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from meshsweep.problems.io.tables.cells import is_figure, is_word
+from meshsweep.problems.io.tables.headers import Matcher, find_header
+from meshsweep.problems.io.tables.names import is_familiar, is_resolution
+from meshsweep.problems.io.tables.table import Line, Table
+
+# Gives a table with its header, and rows of one width, from the lines above and the data lines.
+Arranger = Callable[[list[Line], list[Line]], tuple[Table, list[Line]]]
+
+
+@dataclass
+class Section:
+    """Data lines that follow each other, and what stands between them and those before."""
+
+    lead: list[Line] = field(default_factory=list)
+    rows: list[Line] = field(default_factory=list)
+
+
+def find_tables(lines: list[Line], match: Matcher, arrange: Arranger) -> list[Table]:
+    sections = _sections(lines)
+    after = sections.pop().lead if not sections[-1].rows else []
+    runs: list[list[Section]] = []
+    for section in sections:
+        for run in runs[:-4:-1]:  # a few stray lines of numbers may lie between
+            if _continues(run, section, match):
+                run.append(section)
+                break
+        else:
+            runs.append([section])
+    tables = [_table(run, arrange) for run in runs]
+    if tables and after and _may_be_row(after[0]):
+        tables[-1].skipped.append(after[0])
+    return tables
+
+
+def _sections(lines: list[Line]) -> list[Section]:
+    sections = [Section()]
+    for line in lines:
+        if line.is_data:
+            sections[-1].rows.append(line)
+        elif sections[-1].rows:
+            sections.append(Section([line]))
+        else:
+            sections[-1].lead.append(line)
+    return sections
+
+
+def _continues(run: list[Section], section: Section, match: Matcher) -> bool:
+    first, last = run[0], run[-1]
+    same_width = len(section.rows[-1].cells) == len(last.rows[-1].cells)
+    header, used = find_header(section.lead, section.rows, match)
+    if header:
+        repeated = any(line.cells == used[-1].cells for line in first.lead[-10:])
+        mostly_familiar = 2 * sum(map(is_familiar, header)) > len(list(filter(None, header)))
+        familiar = mostly_familiar or any(map(is_resolution, header))
+        after_stray_line = len(run) == len(first.rows) == 1 and not first.lead
+        if repeated or familiar or after_stray_line or not same_width:
+            return False
+    if _starts_with_header(section.rows):
+        return False
+    if same_width:
+        return True
+    same_start = is_word(section.rows[0].cells[0]) == is_word(last.rows[-1].cells[0])
+    return same_start and min(len(section.rows), len(last.rows)) == 1
+
+
+def _starts_with_header(rows: list[Line]) -> bool:
+    """Whether the first row names columns, some by a number, as in `h, 1, 2, 3`."""
+    if len(rows) < 2 or len(rows[0].cells) != len(rows[1].cells):
+        return False
+    first, second = rows[0].cells, rows[1].cells
+    if first == ["", *map(str, range(len(first) - 1))] and second[0] == "0":
+        return True  # a data frame whose columns were never named
+    names = [a for a, b in zip(first, second, strict=True) if is_word(a) and is_figure(b)]
+    return any(map(is_familiar, names)) or 2 * len(names) > len(first)
+
+
+def _table(run: list[Section], arrange: Arranger) -> Table:
+    lead, notes = run[0].lead, []
+    if _starts_with_header(run[0].rows):
+        header = run[0].rows.pop(0)
+        header.is_data, header.is_header = False, True
+        lead = [*lead, header]
+        notes.append(f"Line {header.number} is read as the header, though it has numbers.")
+    table, used = arrange(lead, [row for section in run for row in section.rows])
+    table.notes += notes
+    start, top = 0, used[-1].number if used else table.lines[0]
+    for section in run:
+        others = [line for line in section.lead if line.text and not any(line is u for u in used)]
+        table.titles[start] = _title(others)
+        table.skipped += [line for line in others if line.number > top and _may_be_row(line)]
+        start += len(section.rows)
+    return table
+
+
+def _may_be_row(line: Line) -> bool:
+    return not line.is_comment and any(map(str.isalnum, line.text))
+
+
+def title_of(line: Line) -> str:
+    return " ".join(line.text.split()).strip('-=*#:,;|" ')[:200]
+
+
+def _title(lines: list[Line]) -> str:
+    """The nearest line that has words, and is not a row put out of use by a comment mark."""
+    for line in reversed(lines):
+        if any(map(str.isalpha, line.text)) and any(map(is_word, line.cells)):
+            return title_of(line)
+    return ""

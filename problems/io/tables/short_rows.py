@@ -1,0 +1,64 @@
+"""The columns to which the cells of a short row belong, where their places do not show it."""
+
+import math
+from itertools import combinations
+
+from meshsweep.problems.io.tables.cells import is_figure, is_word, magnitude
+from meshsweep.problems.io.tables.names import is_rate
+
+# One placing is taken only if every other is further from the next full row by this many decades.
+CLEAR_MARGIN = 1.5
+_MOST_PLACINGS = 2000
+
+
+def spread(cells: list[str], places: list[int], width: int) -> list[str]:
+    row = [""] * width
+    for cell, place in zip(cells, places, strict=True):
+        row[place] = cell
+    return row
+
+
+def without_rates(cells: list[str], header: list[str], full: list[str]) -> list[int] | None:
+    """The places of the cells if just the rates are missing, as they are on the first level."""
+    if is_rate(cells[0]) and len(cells) == len(full) - 1:  # a table that lies sideways
+        return [0, *range(2, len(full))]
+    places = [i for i, name in enumerate(header) if not is_rate(name) or is_word(full[i])]
+    return places if len(places) == len(cells) else None
+
+
+def by_likeness(cells: list[str], full: list[str]) -> list[int] | None:
+    """The places at which the cells are clearly most like those of a full row nearby."""
+    if len(full) > 60 or math.comb(len(full), len(cells)) > _MOST_PLACINGS:
+        return None
+    distances = [[distance(cell, other) for other in full] for cell in cells]
+    ranked = sorted(
+        (sum(row[place] for row, place in zip(distances, places, strict=True)), places)
+        for places in combinations(range(len(full)), len(cells))
+    )
+    return list(ranked[0][1]) if ranked[1][0] - ranked[0][0] >= CLEAR_MARGIN else None
+
+
+def distance(cell: str, other: str) -> float:
+    """Decades between two numbers, and one more if they are written differently."""
+    if is_word(cell) != is_word(other):
+        return 20.0
+    a, b = abs(magnitude(cell)), abs(magnitude(other))
+    if not (0 < a < math.inf and 0 < b < math.inf):
+        return 0.0 if is_word(cell) else 1.0
+    return abs(math.log10(a) - math.log10(b)) + (not same_form(cell, other))
+
+
+def same_form(cell: str, other: str) -> bool:
+    if not (is_figure(cell) and is_figure(other)):
+        return is_word(cell) == is_word(other)
+    return ("e" in cell.lower(), cell.isdigit()) == ("e" in other.lower(), other.isdigit())
+
+
+def nearest_full(rows: list[list[str]], width: int) -> list[int]:
+    """For each row, the next one of full width, or else the last such."""
+    nearest = max((i for i, row in enumerate(rows) if len(row) >= width), default=0)
+    result = []
+    for index in reversed(range(len(rows))):
+        nearest = index if len(rows[index]) >= width else nearest
+        result.append(nearest)
+    return result[::-1]

@@ -1,0 +1,69 @@
+"""The cells of a line in which blanks part them, with their places on the line."""
+
+import itertools
+import re
+from typing import NamedTuple
+
+from meshsweep.problems.io.tables.cells import is_word
+
+_CELL = re.compile(
+    r"""
+    "[^"]{0,200}"
+    | (?:did\ not|not|no)\ converge\w* | out\ of\ memory | blew\ up | timed\ out
+    | \S+ (?: \ [x×*·]\ \d\S* ){0,2}              # 1.6 x 10^-3 and 32 x 32
+          (?: \ %(?!\S) )?
+          (?: \ {1,2} [(\[] [^()\[\]]{0,30} [)\]] (?!\S) )?   # a unit, or a rate in brackets
+    """,
+    re.VERBOSE,
+)
+
+
+class Word(NamedTuple):
+    text: str
+    start: int
+    end: int
+
+
+def words(text: str) -> list[Word]:
+    if re.fullmatch(r"(?:\s*[(\[][^()\[\]]{0,30}[)\]])+\s*", text):  # nothing but units
+        return _found(re.compile(r"[(\[][^()\[\]]*[)\]]"), text)
+    return _found(_CELL, text)
+
+
+def phrases(text: str) -> list[Word]:
+    """The parts of a line between runs of two blanks or more."""
+    return _found(re.compile(r"\S+(?: \S+)*"), text)
+
+
+def _found(pattern: re.Pattern[str], text: str) -> list[Word]:
+    return [Word(m[0].strip('"'), m.start(), m.end()) for m in pattern.finditer(text)]
+
+
+def join(first: Word, second: Word) -> Word:
+    return Word(f"{first.text} {second.text}", first.start, second.end)
+
+
+def with_labels_joined(row: list[Word]) -> list[Word]:
+    """Words one blank apart as one cell: 'very fine'."""
+    joined = row[:1]
+    for word in row[1:]:
+        if word.start == joined[-1].end + 1 and is_word(word.text) and is_word(joined[-1].text):
+            joined[-1] = join(joined[-1], word)
+        else:
+            joined.append(word)
+    return joined
+
+
+def column_spans(rows: list[list[Word]]) -> list[tuple[int, int]] | None:
+    """Where each column starts and ends, if the rows, all of one width, are lined up."""
+    spans = [
+        (min(word.start for word in column), max(word.end for word in column))
+        for column in zip(*rows, strict=True)
+    ]
+    apart = all(left[1] <= right[0] for left, right in itertools.pairwise(spans))
+    return spans if apart else None
+
+
+def overlaps(word: Word, spans: list[tuple[int, int]]) -> list[int]:
+    """For each column, how many characters of the word lie in it; negative, how far off it is."""
+    return [min(word.end, end) - max(word.start, start) for start, end in spans]

@@ -1,0 +1,1 @@
+"""Text as people save it: its encoding, its separators and its numbers."""

@@ -1,0 +1,1 @@
+"""Our own partial differential equation, steady and in time."""

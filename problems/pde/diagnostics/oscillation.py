@@ -1,0 +1,131 @@
+"""Wiggles that the true solution cannot have, and the cell Peclet number that explains them."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from meshsweep.problems.fem.fields import Field
+from meshsweep.problems.fem.quadrature_values import QuadratureValues
+from meshsweep.problems.fem.screening import scattered
+from meshsweep.problems.formulas.splitting import ZERO
+from meshsweep.problems.interface.results import Result
+from meshsweep.problems.meshes.reference import gauss
+from meshsweep.problems.pde.equation.cells import Cells
+from meshsweep.problems.pde.equation.discrete import Discrete
+from meshsweep.solvers.common.arrays import Array
+
+_VISIBLE = 0.01  # a wiggle of this share of the solution's range
+_MOST_CELLS = 40_000
+
+
+class Flow:
+    """The speed of transport in some cells. Arrays are (axis, cell)."""
+
+    def __init__(self, part: Cells, u: Array, time: float, cells: Array) -> None:
+        space, equation = part.space, part.equation
+        quadrature = QuadratureValues(space, gauss(space.element.shape, 1), cells)
+        speeds = [equation.jacobian.get((0, 1 + j), ZERO) for j in range(equation.dimension)]
+        formulas = [*speeds, *(entry for row in equation.diffusion for entry in row)]
+        values = np.array(
+            quadrature.evaluate(formulas, **part.state(u, time, formulas, quadrature))
+        )[:, 0]
+        self.centres, self.velocity = quadrature.x[:, 0], values[: len(speeds)]
+        self.capacity = quadrature.evaluate([equation.capacity])[0][0]
+        # How many times in a unit of time the flow crosses the cell, along each reference axis.
+        self.crossings = np.einsum("adc,dc->ac", quadrature.inverse[:, :, 0], self.velocity)
+        across = np.abs(self.crossings.sum(axis=0)) * space.element.shape.is_simplex
+        self.node_time = 1 / (np.maximum(np.abs(self.crossings).max(axis=0), across) + 1e-300)
+        self.node_time /= space.element.degree
+        tensor = values[len(speeds) :].reshape(len(speeds), len(speeds), -1)
+        squared = np.square(self.velocity).sum(axis=0)
+        along = np.einsum("ic,ijc,jc->c", self.velocity, tensor, self.velocity)
+        with np.errstate(all="ignore"):  # |v| h / (2 k), with h and k along the flow
+            self.peclet = np.where(squared > 0, squared**2 * self.node_time / (2 * along), 0.0)
+
+
+def flows(discrete: Discrete, u: Array, time: float) -> Iterator[Flow]:
+    for part in discrete.cells:
+        if any(i == 0 < j for i, j in part.equation.jacobian):
+            yield Flow(part, u, time, scattered(len(part.space.dofs), _MOST_CELLS))
+
+
+def cell_peclet(discrete: Discrete, u: Array, time: float) -> float:
+    return max((float(flow.peclet.max()) for flow in flows(discrete, u, time)), default=0.0)
+
+
+def examine_flow(result: Result, discrete: Discrete, u: Array, time: float = 0.0) -> None:
+    peclet = cell_peclet(discrete, u, time)
+    if any(True for _ in flows(discrete, u, time)) and math.isfinite(peclet):
+        result.columns["peclet"] = peclet
+    if peclet > 1:
+        result.suspect(
+            f"the cell Peclet number is {peclet:.3g}, and Galerkin's method has its full order "
+            "only once that is below 1"
+        )
+    if peclet <= 1 and not time:
+        return
+    symptom = _overshoot(discrete, u, result.arrays.get("exact"))
+    symptom = symptom or (_zigzag(discrete, u, time) if peclet > 1 else "")
+    if symptom:
+        remark_oscillation(result, symptom, peclet, "more diffusion")
+
+
+def remark_oscillation(result: Result, symptom: str, peclet: float, diffusion: str) -> None:
+    cure = "try a finer mesh, smoother data, or a smaller time.dt, above all with crank_nicolson"
+    if peclet > 1:
+        cure = f"bring it below 1 with {diffusion}" + ", or a finer mesh" * math.isfinite(peclet)
+    number = f"{peclet:.3g}".replace("inf", "infinite")
+    detail = f"{symptom}{f', and the cell Peclet number is {number}' if peclet else ''}; {cure}"
+    # That names why the error is large, which then needs no warning of its own.
+    result.add_evidence(
+        remarks=tuple(r for r in result.evidence.remarks if r.kind != "large_error")
+    )
+    result.remark("oscillation", "warning", "The solution oscillates", detail)
+
+
+def _overshoot(discrete: Discrete, u: Array, exact: Array | None) -> str:
+    """Without sources, the true solution stays within the range of its data."""
+    equation, space = discrete.equation, discrete.space
+    inflows = [
+        one for part in discrete.cells for one in (part.equation.forcing, part.equation.production)
+    ]
+    inflows += [
+        one for facets in discrete.facets for one in (facets.side.forcing, facets.side.outflow)
+    ]
+    if set(inflows) != {ZERO}:
+        # Derived data that vanish do so only to rounding. A steady solution then shows the range.
+        data = [exact] if exact is not None and equation.final is None else []
+    else:
+        times = np.linspace(0, equation.final, 201) if equation.final else [0.0]
+        data = [discrete.dirichlet.values(time)[discrete.fixed] for time in times]
+        data += [space.interpolate(equation.initial)] if equation.final else []
+    values = np.concatenate([[], *data])
+    if not len(values):
+        return ""
+    low, high = values.min(), values.max()
+    reached = u.min() if low - u.min() > u.max() - high else u.max()
+    if max(low - reached, reached - high) <= _VISIBLE * (high - low) + 1e-6 * np.abs(values).max():
+        return ""
+    # A coarse mesh misses any peak by a little, which is no wiggle.
+    if set(inflows) != {ZERO} and np.abs(np.diff(u[space.dofs[:, :2]])).max() < (high - low) / 2:
+        return ""
+    return f"it reaches {reached:.4g}, where the true one stays within {low:.4g} and {high:.4g}"
+
+
+def _zigzag(discrete: Discrete, u: Array, time: float) -> str:
+    """Whether u goes up, down and up again from node to node along the flow."""
+    space = discrete.space
+    field = Field.on(space, u)
+    height = 0.0
+    for flow in flows(discrete, u, time):
+        fast = flow.peclet > 1
+        step = (flow.velocity * flow.node_time)[:, fast]
+        # From a cell's centre, these are its upstream side and the nodes before and after that.
+        start = flow.centres[:, fast] + step * space.element.degree / 2
+        values = np.array([field.at(start - k * step)[0] for k in range(4)])
+        changes = np.diff(values, axis=0)
+        turns = (changes[:-1] * changes[1:] < 0).all(axis=0)
+        height = max(height, np.abs(changes[:, turns]).min(axis=0).max(initial=0))
+    share = height / (np.ptp(u) + 1e-6 * np.abs(u).max() + 1e-300)
+    return f"it zigzags along the flow by {share:.0%} of its range" if share > _VISIBLE else ""

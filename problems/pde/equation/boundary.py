@@ -1,0 +1,185 @@
+"""Boundary conditions: from the names of sides to their facets and data."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal, get_args
+
+import numpy as np
+
+from meshsweep.problems.fem.space import describe_point
+from meshsweep.problems.formulas import Formula, FormulaText, Scope
+from meshsweep.problems.formulas.splitting import ZERO, split_off, total
+from meshsweep.problems.meshes.mesh import Mesh, kept_if_small
+from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.common.errors import InputError, excerpt, require, suggestion
+
+Kind = Literal["dirichlet", "neumann", "robin", "periodic"]
+NORMALS = ("nx", "ny", "nz")
+OPPOSITES = (("left", "right"), ("bottom", "top"), ("front", "back"))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Condition:
+    """`value` is u (`dirichlet`), K du/dn (`neumann`), or K du/dn + coefficient u (`robin`)."""
+
+    type: Kind
+    value: FormulaText | None = None
+    coefficient: FormulaText | None = None
+
+
+Boundary = Mapping[str, Kind | Condition]
+
+
+@dataclass(frozen=True)
+class Side:
+    """A condition with its data. `implied` is what the exact solution says that they are."""
+
+    name: str
+    kind: Kind
+    given: Formula | None
+    implied: Formula | None
+    coefficient: Formula = ZERO
+
+    @property
+    def key(self) -> str:
+        return f"problem.boundary.{self.name}" if self.given else "problem.exact"
+
+    @property
+    def data(self) -> Formula:
+        return self.given or self.implied or ZERO
+
+    @property
+    def forcing(self) -> Formula:
+        """K du/dn = forcing - outflow, where only the outflow depends on u."""
+        return split_off(self.data, "u")[0]
+
+    @cached_property
+    def outflow(self) -> Formula:
+        return self.coefficient * Formula.of("u") - split_off(self.data, "u")[1]
+
+
+class Sides:
+    def __init__(
+        self, boundary: Boundary, scope: Scope, exact: Formula | None, flux: Sequence[Formula]
+    ) -> None:
+        """`flux` is k grad(exact), if there is an exact solution."""
+        self._outward = total(q * Formula.of(n) for q, n in zip(flux, NORMALS, strict=False))
+        self._scope, self._boundary, self._exact = scope, boundary, exact
+        self._sides = {name: self._side(name, entry) for name, entry in boundary.items()}
+        self.kinds = {side.kind for side in self._sides.values()}
+        self.outflows = [side.outflow for side in self._sides.values()]
+
+    def _side(self, name: str, entry: Kind | Condition) -> Side:
+        condition = entry if isinstance(entry, Condition) else Condition(type=entry)
+        key, kind, exact = f"problem.boundary.{name}", condition.type, self._exact
+        if kind not in get_args(Kind):
+            raise InputError(f"{key}: {suggestion(kind, get_args(Kind))}")
+        cause = "a robin side needs one, and no other has one: {type: robin, coefficient: 2}"
+        require(
+            (condition.coefficient is not None) == (kind == "robin"), f"{key}.coefficient", cause
+        )
+        require(kind != "periodic" or condition.value is None, key, "a periodic side has no value")
+        given, coefficient = (
+            None if text is None else self._scope.plus("u").read(text, f"{key}.{part}")
+            for part, text in (("value", condition.value), ("coefficient", condition.coefficient))
+        )
+        cause = "a Dirichlet value sets u, so it cannot depend on u; a Neumann or Robin value can"
+        require(kind != "dirichlet" or "u" not in (given or ZERO).variables, key, cause)
+        implied, coefficient = exact, coefficient or ZERO
+        if exact is not None and kind != "dirichlet":
+            implied = self._outward + coefficient.given(u=exact) * exact
+        return Side(name, kind, given, implied, coefficient)
+
+    def _named(self, mesh: Mesh) -> list[Side]:
+        """With the side opposite each periodic one, and all that a periodic `default` leaves."""
+        sides = [side for name, side in self._sides.items() if name.lower() != "default"]
+        if "periodic" not in self.kinds:
+            return sides
+        kinds = {name.lower(): side.kind for name, side in self._sides.items()}
+        for pair in OPPOSITES[: mesh.dimension]:
+            unsaid = "periodic" if "periodic" in map(kinds.get, pair) else kinds.get("default")
+            found = [kinds.get(name, unsaid) for name in pair]
+            cause = f"{pair[0]} and {pair[1]} are periodic together, or not at all"
+            require(found.count("periodic") != 1, "problem.boundary", cause)
+            sides += [
+                self._side(n, "periodic") for n in pair if n not in kinds and "periodic" in found
+            ]
+        return sides
+
+    def on(self, mesh: Mesh, cells: Array | None = None) -> list[tuple[Side, Array]]:
+        """Each condition that has facets, in these cells if any are given, with those facets."""
+        placed = _placed(mesh, self)
+        if cells is not None:
+            placed = [(side, on[np.isin(mesh.facets[on, 0], cells)]) for side, on in placed]
+        return [(side, facets) for side, facets in placed if len(facets)]
+
+    def _place(self, mesh: Mesh) -> list[tuple[Side, Array]]:
+        """`default` takes the boundary that no other names."""
+        owner = np.full(len(mesh.facets), -1)
+        sides = self._named(mesh)
+        for index, side in enumerate(sides):
+            facets = _group(mesh, side.name)
+            if side.kind != "dirichlet":
+                _require_on_boundary(mesh, facets, side.name)
+            for other in (sides[i] for i in set(owner[facets].tolist()) - {-1}):
+                cause = f"shares edges with '{other.name}', which has another condition"
+                same = replace(other, name=side.name) == side
+                require(same, f"problem.boundary.{side.name}", cause)
+            owner[facets] = index
+        default = next((s for name, s in self._sides.items() if name.lower() == "default"), None)
+        if default is None and mesh.natural_by_default:
+            listed = mesh.groups.get("dirichlet", owner[:0])
+            owner[listed[owner[listed] < 0]] = len(sides)
+            sides.append(self._side("dirichlet", "dirichlet"))
+        owner[mesh.boundary[owner[mesh.boundary] < 0]] = len(sides)
+        sides.append(
+            default or self._side("default", "neumann" if mesh.natural_by_default else "dirichlet")
+        )
+        return [(side, np.flatnonzero(owner == index)) for index, side in enumerate(sides)]
+
+    def in_words(self) -> str:
+        parts = [f"{side.name}: {side.kind.capitalize()}" for side in self._sides.values()]
+        if "default" not in self._sides:
+            others = "any other side" + " but their opposites" * ("periodic" in self.kinds)
+            parts.append(f"{others}: Dirichlet" if parts else "Dirichlet")
+        return "Boundary conditions: " + "; ".join(parts) + "."
+
+    def given_data(self) -> dict[str, FormulaText]:
+        """The values as they were written."""
+        return {
+            f"{symbol} ({name})": text
+            for name, entry in self._boundary.items()
+            for symbol, part in (("a", "coefficient"), ("g", "value"))
+            if (text := getattr(entry, part, None)) is not None
+        }
+
+
+@kept_if_small
+def _placed(mesh: Mesh, sides: Sides) -> list[tuple[Side, Array]]:
+    return sides._place(mesh)
+
+
+def _require_on_boundary(mesh: Mesh, facets: Array, name: str) -> None:
+    inside = np.intersect1d(facets, mesh.inner) if len(mesh.inner) else mesh.inner
+    if len(inside):
+        place = describe_point(mesh.points[mesh.facet_vertices(inside[:1])[0]].mean(axis=0))
+        raise InputError(
+            f"problem.boundary.{name}: runs inside the domain, as at {place}, where there "
+            "is no outward flux. An inner line takes a Dirichlet condition or none; give the "
+            "boundary's edges a group of their own"
+        )
+
+
+def _group(mesh: Mesh, name: str) -> Array:
+    matches = (
+        [name] if name in mesh.groups else [g for g in mesh.groups if g.lower() == name.lower()]
+    )
+    if len(matches) != 1:
+        causes = dict.fromkeys(mesh.regions, "it is a region of cells, and a condition needs edges")
+        for other, cause in {**causes, **mesh.reading.unusable}.items():
+            if other.lower() == name.lower() and not matches:
+                raise InputError(f"problem.boundary: the mesh has no side {excerpt(name)}: {cause}")
+        options = suggestion(name, [*mesh.groups, "default"])
+        raise InputError(f"problem.boundary: the mesh has no side {excerpt(name)}; {options}")
+    return mesh.groups[matches[0]]

@@ -1,0 +1,108 @@
+"""The equation on one finite element space: capacity M u' + A(u, t) = load(t)."""
+
+from collections.abc import Sequence
+from functools import cached_property, reduce
+from operator import add
+
+import numpy as np
+
+from meshsweep.problems.fem.assembly import assemble
+from meshsweep.problems.fem.loads import LoadAssembler, lumped_mass
+from meshsweep.problems.fem.space import Space
+from meshsweep.problems.formulas.splitting import ZERO
+from meshsweep.problems.interface.elements import FiniteElements
+from meshsweep.problems.meshes.mesh import Mesh, kept_if_small
+from meshsweep.problems.pde.equation.boundary import Sides
+from meshsweep.problems.pde.equation.cells import Cells, Piece
+from meshsweep.problems.pde.equation.constraints import Constrained, Forms
+from meshsweep.problems.pde.equation.facets import Dirichlet, Facets
+from meshsweep.problems.pde.equation.periodic import originals
+from meshsweep.solvers.common.arrays import Array, Matrix
+
+
+@kept_if_small
+def _constraints(space: Space, sides: Sides, treatment: str) -> tuple[Dirichlet, Constrained]:
+    placed = sides.on(space.mesh)
+    dirichlet = Dirichlet(space, placed)
+    return dirichlet, Constrained(space, dirichlet.fixed, treatment, originals(space, placed))
+
+
+class Discrete:
+    """`equation` is that of the first piece, for what all pieces share."""
+
+    def __init__(self, pieces: Sequence[Piece], mesh: Mesh, fem: FiniteElements) -> None:
+        self.equation, self.fem = pieces[0].equation, fem
+        space = self.space = Space.on(mesh, fem.degree)
+        self.sides = self.equation.sides.on(mesh)
+        self.dirichlet, self.constrained = _constraints(space, self.equation.sides, fem.dirichlet)
+        self.fixed, self.notes = self.dirichlet.fixed, list(self.dirichlet.notes)
+        # A pole in the source may leave the rows of fixed nodes without a load.
+        rows = (
+            ~self.fixed,
+            self.fixed & ((self.dirichlet.values() == 0) | bool(self.equation.final)),
+        )
+        self.loads = LoadAssembler(space, *rows)
+        self.cells: list[Cells] = []
+        self.facets: list[Facets] = []
+        for cells, equation in pieces:
+            within = space if cells is None else space.within(cells)
+            loads = self.loads if cells is None else LoadAssembler(within, *rows)
+            self.cells.append(Cells(within, equation, fem, loads))
+            for side, facets in equation.sides.on(mesh, cells):
+                if side.kind in ("neumann", "robin"):
+                    self.facets.append(Facets(space, equation, side, facets))
+        self.is_linear = all(piece.equation.is_linear for piece in pieces)
+        self.is_symmetric = all(piece.equation.is_symmetric for piece in pieces)
+        self.is_autonomous = all(piece.equation.is_autonomous for piece in pieces)
+        self.exchanging = [one for one in self.facets if one.side.outflow != ZERO]
+
+    @property
+    def assemblers(self) -> list[LoadAssembler]:
+        return list(dict.fromkeys([self.loads, *(part.loads for part in self.cells)]))
+
+    @property
+    def all_notes(self) -> list[str]:
+        return [*self.notes, *(note for loads in self.assemblers for note in loads.notes)]
+
+    @property
+    def volumes(self) -> Array:
+        """The integral of each basis function."""
+        return lumped_mass(self.space)
+
+    @cached_property
+    def may_have_kinks(self) -> bool:
+        differs = len({part.equation.diffusion for part in self.cells}) > 1
+        in_formulas = any(part.equation.may_have_kinks for part in self.cells)
+        return in_formulas or (differs and self.equation.exact is not None)
+
+    @cached_property
+    def floating(self) -> bool:
+        """Whether a steady u is determined only up to a constant."""
+        if self.fixed.any():
+            return False
+        level = np.full(self.space.size, 0.7071)  # no formula has a root there by design
+        losses = [one.values(one.side.outflow, level, 0.0) for one in self.exchanging]
+        losses += [
+            part.space.interpolate(part.equation.production.given(u=level[0]))[part.space.dofs]
+            for part in self.cells
+        ]
+        return not any(loss.any() for loss in losses)
+
+    def operator(self, u: Array, time: float = 0.0) -> Array:
+        """A(u, t)."""
+        vector = np.zeros(self.space.size)
+        with np.errstate(all="ignore"):
+            for part in self.cells:
+                part.add_vector(part.equation.terms, u, time, vector)
+            for one in self.exchanging:
+                one.add_vector([one.side.outflow], u, time, vector)
+        return vector
+
+    def jacobian(self, u: Array, time: float = 0.0) -> tuple[Forms, list[Matrix]]:
+        """dA/du, as forms on the cells and matrices of the sides."""
+        forms = [(part.space, part.form(u, time)) for part in self.cells]
+        return forms, [one.matrix(u, time) for one in self.exchanging]
+
+    def whole_jacobian(self, u: Array, time: float) -> Matrix:
+        forms, others = self.jacobian(u, time)
+        return reduce(add, [*(assemble(space, form) for space, form in forms), *others])

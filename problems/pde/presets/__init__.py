@@ -1,0 +1,1 @@
+"""What the steady presets and those in time share: their keys, probes and statement."""

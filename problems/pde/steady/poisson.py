@@ -1,0 +1,173 @@
+"""The steady presets: `poisson1d`, `poisson2d`, `poisson3d` and `graded`."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from meshsweep.problems.algebraic.solving import solve_system
+from meshsweep.problems.fem.norms import TrueSolution
+from meshsweep.problems.fem.partners import compare_with_partner
+from meshsweep.problems.fem.recording import examine_method, record_solution, remark_missed_data
+from meshsweep.problems.fem.size import check_size
+from meshsweep.problems.formulas import Scope
+from meshsweep.problems.interface.problem import Method, Statement
+from meshsweep.problems.interface.quantities import Accuracy
+from meshsweep.problems.interface.results import Resolution, Result
+from meshsweep.problems.meshes.settings import FromFile, Region
+from meshsweep.problems.pde.diagnostics import steady as diagnostics
+from meshsweep.problems.pde.diagnostics.mesh_remarks import remark_on_file
+from meshsweep.problems.pde.diagnostics.oscillation import examine_flow
+from meshsweep.problems.pde.equation.cells import lost_definiteness
+from meshsweep.problems.pde.equation.discrete import Discrete
+from meshsweep.problems.pde.equation.validation import parameter_scope
+from meshsweep.problems.pde.presets.probes import record_probes, values_at_probes
+from meshsweep.problems.pde.presets.problem import WithCoefficients
+from meshsweep.problems.pde.presets.statement import statement_of
+from meshsweep.problems.pde.steady.solving import Steady
+from meshsweep.solvers.auto import Auto
+from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.common.compiled import clock
+from meshsweep.solvers.common.errors import require
+from meshsweep.solvers.iterative.driver import IterativeSolver
+
+_SUBDIVIDED_LOAD_ACCURACY = 1e-8
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Poisson(WithCoefficients):
+    """-div(diffusion grad u) + velocity . grad u + div flux(u) + reaction u = source.
+
+    If that is nonlinear, Newton's method starts from `initial`.
+    """
+
+    uses = ("mesh", "fem", "solver")
+    dimension: ClassVar[int]
+
+    def dimension_on(self, method: Method) -> int:
+        return self.dimension
+
+    def check(self, method: Method) -> None:
+        cause = "inject is for time-dependent problems; use eliminate, penalty or replace"
+        require(method.fem.dirichlet != "inject", "fem.dirichlet", cause)
+        equations = [piece.equation for piece in self.check_level(method)]
+        if method.fem.form == "ritz":
+            cause = "ritz minimises a quadratic energy, which needs a linear, symmetric equation"
+            require(all(one.is_linear and one.is_symmetric for one in equations), "fem.form", cause)
+
+    def solve(self, method: Method) -> Result:
+        result = self._solve(method)
+        if method.partner:
+            equation = self.sample_equation(self.dimension, None)
+            is_smooth = not any(f.has_branches for f in (*equation.coefficients, equation.source))
+            compare_with_partner(result, method, self._solve, may_coarsen=is_smooth)
+        return result
+
+    def _solve(self, method: Method) -> Result:
+        if method.is_partner:
+            check_size(method, self.region(method))
+        start, mesh = clock(), method.mesh.build(self.region(method))
+        discrete = Discrete(self.pieces(mesh), mesh, method.fem)
+        steady = Steady(discrete)
+        result, u, solver_errors = _solved(steady, method, start)
+        result.columns.update(h=mesh.h, dofs=discrete.space.size)
+        result.resolution = Resolution(mesh.h)
+        if u is None:
+            return result
+        exact = discrete.equation.exact
+        true = None if exact is None else TrueSolution.of(exact, self.dimension)
+        accuracy = record_solution(result, discrete.space, u, discrete.fixed, true, solver_errors)
+        if method.is_partner:
+            return result
+        if isinstance(method.mesh, FromFile):
+            unrefined = method.mesh.survey(self.region(method))
+            remark_on_file(result, method.mesh.path.name, unrefined, discrete.equation.sides)
+        examine_method(result, method.fem)
+        _examine(result, discrete, u)
+        _record_functionals(result, steady, u, accuracy)
+        probes = values_at_probes(self.probe_points(self.dimension), discrete.space, u)
+        record_probes(result, probes, {})
+        return result
+
+    def statement(self) -> Statement:
+        return statement_of(self, self.sample_equation(self.dimension, None))
+
+
+def _solved(
+    steady: Steady, method: Method, start: float
+) -> tuple[Result, Array | None, dict[str, float]]:
+    """The row so far, the solution if there is one, and the solver's share of its error."""
+    if not steady.discrete.is_linear:
+        result, u = steady.by_newton(method.solver)
+        result.columns["time_assemble"] = clock() - start - result.columns["time_solve"]
+        if u is not None and (cause := lost_definiteness(steady.discrete.cells, u, 0.0)):
+            result.status, u = "breakdown", None
+            result.note(cause)
+        return result, u, {}
+    system, assembled = steady.system(isinstance(method.solver, Auto)), clock()
+    result, x = solve_system(method.solver, system, explain=False)
+    result.columns["time_assemble"] = assembled - start
+    if x is None:
+        return result, None, {}
+    iterated = isinstance(method.solver, IterativeSolver)
+    return result, steady.solution(x), steady.algebraic_error(system, x) if iterated else {}
+
+
+def _examine(result: Result, discrete: Discrete, u: Array) -> None:
+    result.note(*discrete.all_notes)
+    if layer := diagnostics.missed_layer(discrete):
+        result.note(f"the load is incomplete: {layer}")
+    remark_missed_data(result, diagnostics.missed_steady_data(discrete, u))
+    if result.evidence.unresolved and not discrete.is_linear:
+        result.note("Newton's method may have found another solution; problem.initial steers it")
+    diagnostics.examine_mesh(result, discrete, u)
+    diagnostics.examine_resonance(result, discrete, u)
+    examine_flow(result, discrete, u)
+
+
+def _record_functionals(result: Result, steady: Steady, u: Array, accuracy: Accuracy) -> None:
+    discrete, size = steady.discrete, float(np.abs(u).max())
+    if discrete.is_linear and discrete.is_symmetric:
+        energy = steady.energy(u)
+        result.measure(accuracy.functional("energy", energy, abs(energy) / size if size else 0.0))
+    integral, volume = float((discrete.volumes * u).sum()), float(discrete.volumes.sum())
+    result.measure(accuracy.functional("integral", integral, volume))
+    if any(loads.subdivided for loads in discrete.assemblers):
+        # In 1D, all that is left at the nodes may be the quadrature of a singular load.
+        for quantity in [one for one in result.quantities.values() if one.accompanies]:
+            least, most = quantity.rounding
+            floor = max(most, _SUBDIVIDED_LOAD_ACCURACY * size)
+            result.measure(quantity._replace(rounding=(least, floor)))
+
+
+class Poisson1D(Poisson):
+    dimension = 1
+
+
+class Poisson2D(Poisson):
+    dimension = 2
+
+
+class Poisson3D(Poisson):
+    dimension = 3
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Singular(Poisson1D):
+    """A solution that behaves as x^alpha at the left end. Formulas may use `alpha`."""
+
+    alpha: float = 0.85
+
+    def __post_init__(self) -> None:
+        cause = f"must exceed 1/2 for x^alpha to have finite energy, but is {self.alpha:g}"
+        require(self.alpha > 0.5, "problem.alpha", cause)
+
+    @cached_property
+    def constants(self) -> Scope:
+        return parameter_scope(self.parameters, alpha=self.alpha)
+
+    def region(self, method: Method) -> Region:
+        """The grading that restores the element's full order: 3 / (2 alpha - 1) for degree 1."""
+        grading = max(1.0, (method.fem.degree + 0.5) / (self.alpha - 0.5))
+        return replace(super().region(method), grading=grading)

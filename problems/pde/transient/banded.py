@@ -1,0 +1,105 @@
+"""The fast path for a conservation law in 1D, with the flux interpolated at the nodes."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from meshsweep.problems.fem.assembly import MASS, assemble
+from meshsweep.problems.fem.loads import lumped_mass
+from meshsweep.problems.fem.quadrature_values import QuadratureValues, shared_table
+from meshsweep.problems.fem.space import Space
+from meshsweep.problems.formulas import Formula
+from meshsweep.problems.formulas.splitting import ONE
+from meshsweep.problems.meshes.reference import INTERVAL, gauss
+from meshsweep.problems.pde.equation.cells import Piece
+from meshsweep.problems.pde.equation.discrete import Discrete
+from meshsweep.problems.pde.equation.forms import weak_form
+from meshsweep.problems.pde.equation.terms import Equation
+from meshsweep.problems.pde.equation.validation import finite_values
+from meshsweep.problems.pde.transient.bounds import fastest_decay
+from meshsweep.problems.pde.transient.spectrum import CONVECTION_EIGENVALUE
+from meshsweep.solvers.common.arrays import Array, Matrix
+from meshsweep.solvers.stepping.banded import Banded
+
+InTime = Callable[[Array], Array]
+
+
+def banded_system(discrete: Discrete) -> Banded:
+    """For sides that are Dirichlet or Neumann, and data that do not depend on u."""
+    equation, space, fem = discrete.equation, discrete.space, discrete.fem
+    ticks, nodes = space.mesh.points[:, 0], np.ascontiguousarray(space.nodes[:, 0])
+    convection_rates = np.zeros(space.size)
+    np.maximum.at(
+        convection_rates, space.dofs, CONVECTION_EIGENVALUE[fem.degree] / np.diff(ticks)[:, None]
+    )
+    ends: dict[str, list[tuple[int, Formula, str]]] = {"dirichlet": [], "neumann": []}
+    by_end = {end: side for side, facets in discrete.sides for end in facets}
+    for end, node in enumerate((0, space.size - 1)):
+        side = by_end[end]
+        ends[side.kind].append((node, side.data.given(x=nodes[node], nx=2 * end - 1), side.key))
+    values = [(data, key) for _, data, key in ends["dirichlet"]]
+    rates = [(data.diff("t"), f"the time derivative of {key}") for data, key in values]
+    mass, state = assemble(space, MASS), ("u", "x", "t")
+    return Banded(
+        mass=mass,
+        convection=assemble(space, weak_form({(0, 1): ONE}, 1)),
+        stiffness=assemble(space, weak_form({(1, 1): equation.diffusivities[0]}, 1)),
+        bandwidth=fem.degree,
+        nodes=nodes,
+        flux=equation.flux[0].program(state),
+        speed=equation.flux[0].diff("u").program(state),
+        forcing=_forcing(equation, _load_rule(space, fem.load, mass), ends["neumann"]),
+        fixed=np.array([node for node, _, _ in ends["dirichlet"]], int),
+        boundary_values=partial(_columns, values),
+        boundary_rates=partial(_columns, rates),
+        treatment=fem.dirichlet,
+        largest_decay=fastest_decay([Piece(None, equation)], space.mesh, fem.degree),
+        convection_rates=convection_rates,
+    )
+
+
+def _columns(formulas: list[tuple[Formula, str]], times: Array) -> Array:
+    table = np.empty((len(times), len(formulas)))
+    for column, (formula, key) in enumerate(formulas):
+        table[:, column] = finite_values(formula, {"t": times}, key)
+    return table
+
+
+def _load_rule(space: Space, load: str, mass: Matrix) -> tuple[Array, Matrix]:
+    """Points, and the matrix that turns a source's values there into its load vector."""
+    if load != "quadrature":
+        return space.nodes[:, 0], sparse.diags_array(
+            lumped_mass(space)
+        ) if load == "lumped" else mass
+    rule = gauss(INTERVAL, space.element.degree + 2)
+    quadrature = QuadratureValues(space, rule, slice(None))
+    weights = shared_table(space.element, rule)[0][:, :, None] * quadrature.weights
+    points = np.arange(quadrature.weights.size).reshape(quadrature.weights.shape)
+    rows, columns = np.broadcast_arrays(space.dofs.T[:, None], points)
+    return quadrature.x.ravel(), sparse.csr_array(
+        (weights.ravel(), (rows.ravel(), columns.ravel()))
+    )
+
+
+def _forcing(
+    equation: Equation, rule: tuple[Array, Matrix], fluxes: list[tuple[int, Formula, str]]
+) -> InTime | None:
+    source, (points, weights) = equation.source, rule
+    fluxes = [entry for entry in fluxes if entry[1].constant != 0]
+    if source.constant == 0 and not fluxes:
+        return None
+
+    def forcing(times: Array) -> Array:
+        loads = np.zeros((len(times), weights.shape[0]))
+        block = max(1, 30_000 // len(points)) if "t" in source.variables else len(times)
+        for start in range(0, len(times), block) if source.constant != 0 else ():
+            at = times[start : start + block] if "t" in source.variables else times[:1]
+            values = finite_values(source, {"x": points[:, None], "t": at}, equation.source_key)
+            loads[start : start + block] = (weights @ values).T
+        for node, flux, key in fluxes:
+            loads[:, node] += finite_values(flux, {"t": times}, key)
+        return loads
+
+    return forcing

@@ -1,0 +1,177 @@
+"""What the presets in time share: the step, the march, and what is recorded of it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from meshsweep.problems.algebraic.solving import InnerSolves
+from meshsweep.problems.fem.norms import TrueSolution
+from meshsweep.problems.fem.partners import compare_with_partner
+from meshsweep.problems.fem.recording import examine_method, record_solution
+from meshsweep.problems.fem.size import check_size
+from meshsweep.problems.formulas import Scope
+from meshsweep.problems.interface.problem import Method
+from meshsweep.problems.interface.results import Resolution, Result
+from meshsweep.problems.meshes.mesh import Mesh
+from meshsweep.problems.meshes.settings import FromFile
+from meshsweep.problems.pde.diagnostics.mesh_remarks import remark_on_file
+from meshsweep.problems.pde.diagnostics.oscillation import examine_flow
+from meshsweep.problems.pde.diagnostics.steady import examine_mesh
+from meshsweep.problems.pde.equation.cells import Piece, lost_definiteness
+from meshsweep.problems.pde.equation.discrete import Discrete
+from meshsweep.problems.pde.equation.terms import Equation
+from meshsweep.problems.pde.presets.probes import record_probes, values_at_probes
+from meshsweep.problems.pde.presets.problem import ScalarProblem
+from meshsweep.problems.pde.transient import diagnostics
+from meshsweep.problems.pde.transient.assembled import Assembled
+from meshsweep.problems.pde.transient.bounds import fastest_decay, size_bound
+from meshsweep.problems.pde.transient.initial import initial_jump, initial_values, projected
+from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.common.compiled import clock
+from meshsweep.solvers.common.errors import require
+from meshsweep.solvers.stepping.driver import Trajectory, march
+from meshsweep.solvers.stepping.semidiscrete import Semidiscrete
+
+MAX_STEPS = 1e9
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Evolution(ScalarProblem):
+    def final_time(self, method: Method) -> float:
+        final = self.constants.number(method.time.final, "time.final")
+        require(final > 0, "time.final", f"must be positive, not {final:g}")
+        return final
+
+    def pieces_at(self, method: Method, mesh: Mesh) -> tuple[Piece, ...]:
+        return self.pieces(mesh, self.final_time(method))
+
+    def step_scope(self, mesh: Mesh, equation: Equation) -> Scope:
+        return self.constants.plus(h=mesh.h)
+
+    def semidiscrete(self, discrete: Discrete, solves: InnerSolves) -> Semidiscrete:
+        return Assembled(discrete, solves)
+
+    def projects_jumps(self, discrete: Discrete) -> bool:
+        """A projection overshoots beside a jump, which only linear diffusion is sure to mend."""
+        equations = [part.equation for part in discrete.cells]
+        return (
+            discrete.is_linear and "solver" in self.uses and not any(e.velocity for e in equations)
+        )
+
+    def true_solution(self, discrete: Discrete) -> TrueSolution | None:
+        equation = discrete.equation
+        if equation.exact is None:
+            return None
+        return TrueSolution.of(equation.exact.given(t=equation.final or 0), equation.dimension)
+
+    def examine_solution(self, result: Result, discrete: Discrete, u: Array) -> None:
+        examine_flow(result, discrete, u, discrete.equation.final or 0)
+
+    def examine_method(self, result: Result, method: Method, discrete: Discrete) -> None:
+        examine_method(result, method.fem)
+
+    def time_step(self, method: Method, mesh: Mesh, equation: Equation) -> float | None:
+        """The user's, or None for `auto`."""
+        if str(method.time.dt).lower() == "auto":
+            return None
+        dt = self.step_scope(mesh, equation).number(method.time.dt, "time.dt")
+        require(dt > 0, "time.dt", f"must be positive, not {dt:g}")
+        return dt
+
+    def check_steps(self, method: Method, mesh: Mesh) -> None:
+        require(method.fem.form == "weak", "fem.form", "this equation has no energy to minimise")
+        pieces = self.pieces_at(method, mesh)
+        step = self.time_step(method, mesh, pieces[0].equation)
+        if step is None and method.time.is_explicit:
+            step = method.time.stability_limit(fastest_decay(pieces, mesh, method.fem.degree), 0)
+        if step is not None:
+            cause = f"steps of {step:.3g} pass the limit of {MAX_STEPS:.0e} steps"
+            is_few = step * MAX_STEPS >= self.final_time(method)
+            require(is_few, "time.dt", f"{cause}; try time.method=sdirk2")
+
+    def solve(self, method: Method) -> Result:
+        result = self._solve(method)
+        compare_with_partner(result, method, self._solve, may_coarsen=False)
+        return result
+
+    def _solve(self, method: Method) -> Result:
+        if method.is_partner:
+            check_size(method, self.region(method))
+        start, mesh = clock(), method.mesh.build(self.region(method))
+        discrete = Discrete(self.pieces_at(method, mesh), mesh, method.fem)
+        space, final = discrete.space, self.final_time(method)
+        dt, solves = self.time_step(method, mesh, discrete.equation), InnerSolves(method.solver)
+        system, initial = self.semidiscrete(discrete, solves), initial_values(discrete)
+        if self.projects_jumps(discrete) and initial_jump(discrete):
+            initial = projected(discrete, initial)
+        assembled = clock()
+        size = max(size_bound(discrete), np.abs(initial).max())
+        march_with = partial(march, system, method.time, initial, final, size=size)
+        path = march_with(dt)
+        result = Result(path.status, path.message, resolution=Resolution(mesh.h))
+        solves.record(result)
+        if isinstance(system, Assembled) and system.newton.steps:
+            result.columns["newton_steps"] = system.newton.steps
+        result.columns.update(h=mesh.h, dofs=space.size, steps=path.steps)
+        result.columns.update(time_assemble=assembled - start, time_solve=clock() - assembled)
+        if path.status == "ok" and (cause := lost_definiteness(discrete.cells, path.u, final)):
+            result.status = "breakdown"
+            result.note(cause)
+        if result.status != "ok":
+            result.add_evidence(remedy=diagnostics.remedy(path, dt, discrete.equation))
+            if path.status == "diverged" and "solver" in self.uses:
+                result.add_evidence(culprit="The run in time")
+            return result
+        self.examine_method(result, method, discrete)
+        self._record(result, discrete, path)
+        result.facts["time_order"] = method.time.order
+        if not method.is_partner:
+            self._examine(result, method, discrete, path, dt, march_with)
+        return result
+
+    def _record(self, result: Result, discrete: Discrete, path: Trajectory) -> None:
+        space = discrete.space
+        result.columns["dt"] = path.time / path.steps
+        if space.mesh.dimension == 1:
+            result.columns["total_variation"] = float(np.abs(np.diff(path.u)).sum())
+            result.facts["snapshot_times"] = [time for time, _ in path.snapshots]
+            result.arrays["snapshots"] = np.column_stack([u for _, u in path.snapshots])
+        true = self.true_solution(discrete)
+        accuracy = record_solution(result, space, path.u, discrete.fixed, true)
+        integral, volume = float((discrete.volumes * path.u).sum()), float(discrete.volumes.sum())
+        result.measure(accuracy.functional("integral", integral, volume))
+
+    def _examine(
+        self,
+        result: Result,
+        method: Method,
+        discrete: Discrete,
+        path: Trajectory,
+        dt: float | None,
+        march_with: Callable[[float], Trajectory],
+    ) -> None:
+        space, time = discrete.space, method.time
+        result.note(*discrete.all_notes)
+        if isinstance(method.mesh, FromFile):
+            unrefined = method.mesh.survey(self.region(method))
+            remark_on_file(result, method.mesh.path.name, unrefined, discrete.equation.sides)
+        diagnostics.examine_steps(result, path, dt, method.solver)
+        probes, unseen = self.probe_points(space.mesh.dimension), {}
+        # RK4's own steps are set by stability, far below what accuracy needs.
+        if dt or time.order < 4:
+            error = diagnostics.measure_step_error(result, space, path, time.order, march_with)
+            if error is not None and dt and "h" not in self._step_variables(method):
+                unseen = {k: abs(v) for k, v in values_at_probes(probes, space, error).items()}
+        record_probes(result, values_at_probes(probes, space, path.u), unseen)
+        self.examine_solution(result, discrete, path.u)
+        examine_mesh(result, discrete, path.u, path.time)
+        if (place := initial_jump(discrete)) and not self.projects_jumps(discrete):
+            result.suspect(
+                f"problem.initial jumps at {place}, which its nodal values misplace by O(h)"
+            )
+        diagnostics.examine_data(result, discrete, path.u)
+
+    def _step_variables(self, method: Method) -> frozenset[str]:
+        return self.constants.plus("h", "epsilon", "eps").read(method.time.dt, "time.dt").variables

@@ -1,0 +1,5 @@
+"""The `meshsweep` command."""
+
+from meshsweep.runner.cli.entry import main
+
+__all__ = ["main"]

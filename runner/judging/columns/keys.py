@@ -1,0 +1,98 @@
+"""The `judge` keys, and finding the columns that they name."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+from meshsweep.solvers.common.errors import InputError, excerpt, require, suggestion
+
+RESOLUTION_KEYS = ("size", "count", "halvings")
+
+ColumnName: TypeAlias = str | int  # a name, or a number from 1
+Columns: TypeAlias = Sequence[ColumnName] | ColumnName | None
+ForEach: TypeAlias = Mapping[str, float] | Sequence[float] | float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Judge:
+    size: ColumnName | None = None
+    count: ColumnName | None = None
+    halvings: ColumnName | None = None
+    dimension: int | None = None
+    by: Columns = None
+    error: Columns = None
+    value: Columns = None
+    order: ForEach = None
+    exact: ForEach = None
+    tolerance: ForEach = None
+    decimal: Literal["point", "comma"] | None = None
+    table: int | None = None
+
+    def __post_init__(self) -> None:
+        given = [key for key in RESOLUTION_KEYS if getattr(self, key) is not None]
+        cause = "each names the resolution, so give only one"
+        require(len(given) < 2, " and ".join(f"judge.{key}" for key in given), cause)
+        for key in ("dimension", "order", "tolerance", "table"):
+            setting = getattr(self, key)
+            numbers = setting.values() if isinstance(setting, Mapping) else listed(setting)
+            require(all(number > 0 for number in numbers), f"judge.{key}", "must be positive")
+            cause = "is a fraction of the value, so write 0.05 for 5%"
+            require(key != "tolerance" or max(numbers, default=0) < 1, "judge.tolerance", cause)
+
+    @property
+    def resolution(self) -> tuple[str, ColumnName] | None:
+        """The key that names the resolution's column, and that column."""
+        given = ((key, getattr(self, key)) for key in RESOLUTION_KEYS)
+        return next((pair for pair in given if pair[1] is not None), None)
+
+    def names_in_mappings(self) -> list[tuple[str, str]]:
+        """Each quantity that is given an order, a limit or a tolerance by name, with that key."""
+        settings = {"order": self.order, "exact": self.exact, "tolerance": self.tolerance}
+        return [(k, name) for k, v in settings.items() if isinstance(v, Mapping) for name in v]
+
+
+def listed(setting: object) -> list:
+    if setting is None:
+        return []
+    return list(setting) if isinstance(setting, list | tuple) else [setting]
+
+
+def without_unit(name: str) -> str:
+    return re.sub(r"\s*\[[^][]*\]$|\s+\([^()]*\)$", "", name)
+
+
+def find_column(wanted: ColumnName, names: Sequence[str], key: str) -> str:
+    """By its name, in any letter case and with or without its unit, or by its number."""
+    text = str(wanted).strip()
+    if isinstance(wanted, str):
+        for spelling in (str, without_unit, lambda name: without_unit(name).lower()):
+            matches = [name for name in names if spelling(name) == spelling(text)]
+            if len(matches) == 1:
+                return matches[0]
+    if text.isdecimal() and len(text) < 9:
+        cause = f"there is no column {text}; they count from 1 to {len(names)}"
+        require(1 <= int(text) <= len(names), f"judge.{key}", cause)
+        return names[int(text) - 1]
+    raise InputError(f"judge.{key}: nothing is named {excerpt(text)}; {suggestion(text, names)}")
+
+
+def for_each(
+    setting: ForEach, quantities: Sequence[str], names: Sequence[str], key: str
+) -> dict[str, float]:
+    """One number for all `quantities`, a list in their order, or a mapping from any of `names`."""
+    if setting is None:
+        return {}
+    if isinstance(setting, Mapping):
+        return {find_column(name, names, key): number for name, number in setting.items()}
+    cause = "applies to values, and none is judged; name one with judge.value (--value)"
+    require(quantities, f"judge.{key}", cause if key != "order" else "there is nothing to judge")
+    numbers = listed(setting)
+    if len(numbers) == 1 and key != "exact":
+        numbers *= len(quantities)
+    cause = (
+        f"gives {len(numbers)} for the {len(quantities)} quantities {', '.join(quantities)}; "
+        f"say which is whose, as in --{key} {quantities[0]}={numbers[0] if numbers else 1:g}"
+    )
+    require(len(numbers) == len(quantities), f"judge.{key}", cause)
+    return dict(zip(quantities, numbers, strict=True))

@@ -1,0 +1,129 @@
+"""What a column's name says of it."""
+
+import re
+from functools import lru_cache
+from typing import Literal
+
+from meshsweep.runner.judging.columns.keys import without_unit
+
+Role = Literal[
+    "size",  # h itself
+    "count",  # along one axis
+    "total",  # a count in all dimensions together
+    "size_or_count",
+    "halvings",
+    "degree",
+    "error",
+    "error_or_value",
+    "derived",  # a rate, a ratio or an estimate that someone has worked out already
+    "work",  # a timing, or a solver's statistic
+    "other",
+]
+
+_SPELLED = str.maketrans({"Δ": "d", "∆": "d", "δ": "d", "τ": "tau", "∞": "inf", "²": "2", "₂": "2"})
+_TOTALS = (
+    r"cell|elem|element|el|dof|unknown|node|vertices|verts|triangle|tri|tet|volume|particle"
+    r"|grid|gridpoint"
+)
+# Matched against the whole name, in lower case and without blanks or signs.
+_WHOLE_NAMES: dict[Role, str] = {
+    "size": r"h(min|max|mean|avg|val|[xyzkit])?|(min|max)h|(d|delta)[xyztrs]|tau"
+    r"|(time|space|grid|mesh|cell)?(stepsize|spacing|width)(h|dt|dx)?|timestep(dt|size)?"
+    r"|(cell|elem|element)(size|length)h?|(mesh|grid)?sizeh|steph|lc",
+    "count": r"[nm][xyzt]?|(n|num|numberof|no)?(time)?(step|interval|panel|division|segment|mode"
+    r"|term|sample|point|pt|subinterval)s|nstep|1h|(cells|elements)per\w+",
+    "total": rf"(n|num|nr|numberof|no|noof|total|active|mesh|nactive)?({_TOTALS})s?(count|n)?|ne",
+    "size_or_count": r"(mesh|grid)?(size|resolution|res)|step|mesh|grid",
+    "halvings": r"(mesh|grid|refinement|ref|n|num)?(level|lvl|lev|refine|refinement|halving)s?|ref",
+    "degree": r"(poly|polynomial|fe|element)?(deg|degree)[pk]?|[pk]",
+}
+_OF_ERRORS = "(rel|abs|max|rms|l1|l2|l?inf|h1|[uvp0-9])?"
+_ERROR_WORD = re.compile(
+    rf"\w*(?<!t)errors?\w*|{_OF_ERRORS}errs?{_OF_ERRORS}|rmse|mae|mse|defect|erreur|fehler"
+)
+_NORM_WORD = re.compile(r"e?(l1|l2|linf|linfty|linfinity|lmax|h1|h2|hdiv|hcurl)\w*|e|eh|rms")
+_NORM_OF_DIFFERENCE = re.compile(r"[|‖].*\w\W{0,3}[-−].*[|‖]|[|‖]\s*e\b")
+_ABOUT_RESIDUALS = {
+    "residual",
+    "resid",
+    "res",
+    "final",
+    "rel",
+    "relative",
+    "solver",
+    "norm",
+    "last",
+}
+_DOUBTFUL_WORDS = {"norm", "diff", "difference", "change", "deviation", "drift"}
+_DERIVED_WORD = re.compile(r"eoc\w*|ooa|gci\w*|extrap\w*|richardson|asymptotic")
+_RATE_WORDS = {"rate", "rates", "order", "orders", "ord", "ratio", "slope", "factor", "reduction"}
+_ABOUT_RATES = {"conv", "convergence", "observed", "obs", "estimated", "apparent", "of", "in", "p"}
+_ABOUT_RATES |= {"refinement", "accuracy", "local", "experimental", "empirical", "max", "expected"}
+_MACHINE_WORD = re.compile(
+    r"cpu\w*|wall(time|clock)|runtimes?|elapsed|timing|secs?|seconds|mem|memory|rss"
+)
+_WORK_WORD = re.compile(
+    rf"{_MACHINE_WORD.pattern}|n?iters?|its|iterations?|nfev|evals|evaluations"
+    r"|flops|speedup|cond|threads|procs"
+)
+_ABOUT_TIME = {"solve", "solver", "assemble", "assembly", "total", "setup", "run", "comp", "exec"}
+_ABOUT_TIME |= {"s", "ms", "compute", "computation", "execution", "taken", "time", "wall", "clock"}
+
+
+def _words(name: str) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", without_unit(name)).translate(_SPELLED)
+    joined = re.sub(r"\b([lh])[_^{\\ ]+(?=[12]|inf)", r"\1", spaced.lower())
+    return re.findall(r"[^\W_]+", joined)
+
+
+def is_timing(name: str) -> bool:
+    """Whether it measures the machine, and so differs from run to run."""
+    words = set(_words(name))
+    return role_of(name) == "work" and bool(
+        "time" in words or any(map(_MACHINE_WORD.fullmatch, words))
+    )
+
+
+@lru_cache(maxsize=1024)
+def role_of(name: str) -> Role:
+    words = _words(name)
+    if re.match(r"\s*h\s*=", name):
+        return "size"
+    if re.match(r"\s*(h|dx|dt|N)\s*(\^|\*\*|²)|\s*(log|ln)\w*[ (_]|.*\w\s*/\s*(h|dx|dt)\b", name):
+        return "count" if re.fullmatch(r"1\s*/\s*\w+", name) else "derived"
+    for role, pattern in _WHOLE_NAMES.items():
+        if re.fullmatch(pattern, "".join(words)):
+            return role
+    is_error = any(map(_ERROR_WORD.fullmatch, words)) or bool(_NORM_OF_DIFFERENCE.search(name))
+    is_error |= len(words) > 1 and name.startswith("e_")
+    is_norm = any(map(_NORM_WORD.fullmatch, words)) or "||" in name or "‖" in name
+    # A flow rate is a value, and a second order error an error. The rate of an error is neither.
+    rest = set(words) - _RATE_WORDS - _ABOUT_RATES
+    at_an_end = bool(_RATE_WORDS & {*words[:1], *words[-1:]})
+    is_rate = (at_an_end and (is_error or is_norm)) or (has_rate_word(name) and not rest)
+    is_rate |= words[:1] in (["order"], ["rate"]) and len(words) == 2
+    if is_rate or name == "r" or any(map(_DERIVED_WORD.fullmatch, words)):
+        return "derived"
+    if is_error:
+        return "error"
+    is_residual = bool({"residual", "resid", "res"} & set(words)) and set(words) <= _ABOUT_RESIDUALS
+    is_time = "time" in words and set(words) <= _ABOUT_TIME
+    if is_residual or is_time or any(map(_WORK_WORD.fullmatch, words)):
+        return "work"
+    # "L2" alone is an error. "L2 norm" may be that of the solution, and "E" an energy.
+    if is_norm and len(words) == 1 and words != ["e"]:
+        return "error"
+    return "error_or_value" if is_norm or _DOUBTFUL_WORDS & set(words) else "other"
+
+
+def has_rate_word(name: str) -> bool:
+    return bool(_RATE_WORDS & set(_words(name)))
+
+
+def is_per_axis(name: str) -> bool:
+    """Whether a count is along one axis, or in time, whatever the dimension."""
+    return bool(re.fullmatch(r"[nm][xyzt]|\w*(steps?|per\w+)|1\w+", "".join(_words(name))))
+
+
+def is_time_step(name: str) -> bool:
+    return bool(re.fullmatch(r"(d|delta)t|tau|ht|time\w*", "".join(_words(name))))

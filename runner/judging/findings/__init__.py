@@ -1,0 +1,35 @@
+"""What a series shows, each point in one sentence with its evidence and what to try."""
+
+from collections.abc import Iterator, Mapping
+
+from meshsweep.runner.judging.findings import accuracy, failures, limits, values
+from meshsweep.runner.judging.findings.finding import Finding
+from meshsweep.runner.judging.interpretation import is_judged
+from meshsweep.runner.judging.orders import Convergence
+from meshsweep.runner.judging.verdicts import Verdict
+from meshsweep.runner.results.records import Series
+
+__all__ = ["Finding", "about_series"]
+
+
+def about_series(
+    series: Series,
+    found: Mapping[str, Convergence],
+    verdicts: Mapping[str, Verdict],
+    places: Mapping[str, str],
+) -> Iterator[Finding]:
+    """`places` says, by quantity, where an error that has lost its order lives."""
+    yield from failures.unsolved_cases(series)
+    yield from failures.remarks(series)
+    judged = [one for one in found.values() if is_judged(one.quantity)]
+    yield from limits.solver_limit(series, judged)
+    yield from limits.rounding_floor(series, list(found.values()), verdicts)
+    for one in judged:
+        yield from accuracy.order_verdict(series, one, verdicts[one.quantity.name], bool(places))
+    for name, sentence in places.items():
+        quantity = found[name].quantity
+        yield Finding("error_location", "note", f"In {quantity.field}, {sentence}.", quantity)
+    yield from limits.too_few_levels(series, judged)
+    yield from accuracy.superconvergence(found)
+    for one in found.values():
+        yield from values.estimate(one)

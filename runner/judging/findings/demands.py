@@ -1,0 +1,94 @@
+"""Whether a stated order or tolerance is met. A miss fails the run, as any expectation does."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+from meshsweep.problems.interface.results import Resolution
+from meshsweep.runner.judging.findings.finding import Finding, last_orders, opening
+from meshsweep.runner.judging.interpretation import Demands
+from meshsweep.runner.judging.orders import Convergence
+from meshsweep.runner.judging.verdicts import Verdict
+from meshsweep.runner.results.records import Series
+
+_INSTEAD = {
+    "diverging": "it diverges",
+    "stalled": "it has stalled",
+    "erratic": "it is erratic",
+    "pre_asymptotic": "it has not settled there",
+}
+
+
+def about_demands(
+    series: Series,
+    demands: Demands,
+    found: Mapping[str, Convergence],
+    verdicts: Mapping[str, Verdict],
+) -> Iterator[Finding]:
+    for name in {**demands.orders, **demands.tolerances}:
+        if name not in found:
+            message = f"{name} has no value at any level, so what is expected of it is not shown."
+            yield Finding("expectation_failed", "failure", message)
+            continue
+        if name in demands.orders:
+            yield _order(found[name], verdicts[name], demands.orders[name])
+        if name in demands.tolerances:
+            yield _tolerance(series, found[name], verdicts[name], demands.tolerances[name])
+
+
+def _order(one: Convergence, verdict: Verdict, expected: float) -> Finding:
+    subject, kind = f"The {one.quantity.order_noun}", verdict.kind
+    if kind.startswith("order_"):
+        message = f"{subject} is {verdict.order:.2f}; expected {expected:g}."
+    elif kind == "exponential":
+        message = f"{subject} grows without bound; expected {expected:g}."
+    else:
+        is_rounding = one.at_rounding or one.likely_rounding
+        why = _INSTEAD.get(kind, "rounding hides it" if is_rounding else "too few levels show it")
+        seen = f" (last orders: {last_orders(verdict.orders)})" if verdict.orders else ""
+        message = f"{subject} is not the expected {expected:g}: {why}{seen}."
+    if kind in ("order_confirmed", "exponential"):
+        return Finding("expectation_passed", "ok", message, one.quantity)
+    return Finding("expectation_failed", "failure", message, one.quantity)
+
+
+def _tolerance(series: Series, one: Convergence, verdict: Verdict, tolerance: float) -> Finding:
+    quantity, wanted = one.quantity, f"the tolerance of {100 * tolerance:.3g}%"
+    levels = sorted([*one.levels, *one.at_rounding], key=lambda record: record.h)
+    if quantity.error_of:
+        subject, measure, order = quantity.error_of, "is off by", verdict.order
+        width = quantity.value if levels else math.nan
+    else:
+        subject, measure = opening(quantity), "is uncertain by"
+        found = one.extrapolation
+        width, order = (found.uncertainty, found.cautious_order) if found else (math.nan,) * 2
+    if not math.isfinite(width) or (verdict.kind == "diverging" and not verdict.orders):
+        why = _INSTEAD.get(verdict.kind, "there are too few levels")
+        message = f"{subject} has no uncertainty to hold to {wanted}: {why}."
+        return Finding("outside_tolerance", "failure", message, quantity)
+    size = abs(levels[0].row[quantity.written])
+    if size and size == width and quantity.error_of:
+        message = f"{subject} has the limit zero, against which a relative tolerance means nothing."
+        return Finding("outside_tolerance", "failure", message, quantity)
+    share = width / size if size else math.inf if width else 0.0
+    message = f"{subject} {measure} {100 * share:.3g}% at {series.level_name(levels[0])}"
+    if share <= tolerance:
+        return Finding("within_tolerance", "ok", f"{message}, within {wanted}.", quantity)
+    message += f", outside {wanted}."
+    resolution = levels[0].resolution
+    if resolution and order > 0.1 and math.isfinite(share) and not one.at_rounding:
+        needed = _level_with(resolution, resolution.h * (tolerance / share) ** (1 / order))
+        message += f" At order {order:.2f}, about {needed} would meet it."
+    return Finding("outside_tolerance", "failure", message, quantity)
+
+
+def _level_with(resolution: Resolution, h: float) -> str:
+    """A step in the terms of the user's own column, rounded towards the finer side."""
+    h = max(h, 1e-90)
+    if resolution.kind == "halvings":
+        return f"{resolution.column} = {math.ceil(-math.log2(h))}"
+    is_size = resolution.kind == "size"
+    value = h if is_size else h**-resolution.dimension
+    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
+    if is_size:
+        return f"{resolution.column} = {math.floor(value / unit) * unit:.2g}"
+    return f"{resolution.column} = {math.ceil(math.ceil(value / unit) * unit):,.9g}"

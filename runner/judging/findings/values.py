@@ -1,0 +1,48 @@
+"""Findings about the limit of a value."""
+
+import math
+from collections.abc import Iterator
+
+from meshsweep.runner.judging.findings.finding import Finding, opening
+from meshsweep.runner.judging.orders import Convergence
+
+_WITHOUT_ESTIMATE = {
+    "diverging": "does not settle: its changes from level to level do not shrink",
+    "erratic": "does not converge monotonically and has no estimate; refine further",
+}
+
+
+def with_uncertainty(value: float, uncertainty: float) -> str:
+    """The value to the digits that its uncertainty leaves it, and one more."""
+    digits = math.log10(abs(value)) - math.log10(uncertainty) if value and uncertainty else 12
+    return f"{value:.{min(max(int(digits) + 3, 3), 16)}g} ± {uncertainty:.2g}"
+
+
+def estimate(one: Convergence) -> Iterator[Finding]:
+    found, quantity = one.extrapolation, one.quantity
+    if found is None or not one.levels or (one.not_finite and one.not_finite[-1].h < one.steps[-1]):
+        return
+    finest = [*one.levels, *one.at_rounding][-1].quantities[quantity.name].value
+    band = ""
+    if math.isfinite(found.uncertainty):
+        band = f"The finest level gives {with_uncertainty(finest, found.uncertainty)}"
+    if math.isfinite(found.limit):
+        order = f"observed order {one.orders[-1]:.2f}" if one.orders else ""
+        spread = abs(found.limit - finest)
+        digits = max(
+            6, int(math.log10(abs(found.limit) / spread)) + 3 if spread and found.limit else 0
+        )
+        message = (
+            f"Richardson extrapolation with the {order or f'assumed order {quantity.order:.2f}'} "
+            f"estimates {quantity.noun} as {found.limit:.{min(digits, 16)}g}"
+        )
+        if math.isfinite(found.gci):
+            message += f"; the finest level's grid convergence index is {100 * found.gci:.3g}%"
+        message += f". {band}." if band else "."
+    elif quantity.accompanies and found.shape in _WITHOUT_ESTIMATE:
+        message = f"{opening(quantity)} {_WITHOUT_ESTIMATE[found.shape]}."
+    elif band and not quantity.accompanies:
+        message = f"{band} for {quantity.noun}, a cautious bound that rests on no order."
+    else:
+        return
+    yield Finding("estimate", "note", message, quantity)

@@ -1,0 +1,1 @@
+"""A plan carried out: its cases are computed, judged, stored and drawn."""

@@ -1,0 +1,130 @@
+"""A plan, run: cases to results, results to tables, tables to a folder."""
+
+import shlex
+import signal
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from types import FrameType
+
+from meshsweep.runner.execution.cache import Cache
+from meshsweep.runner.execution.executors import executor_for
+from meshsweep.runner.execution.precompile import compiling_ahead
+from meshsweep.runner.execution.second_process import SecondProcess
+from meshsweep.runner.pipeline.collecting import Collector
+from meshsweep.runner.presentation import terminal
+from meshsweep.runner.presentation.plots.sharing import start_early
+from meshsweep.runner.presentation.progress import Progress
+from meshsweep.runner.storage.folder import RunFolder
+from meshsweep.runner.storage.run import StoredRun
+from meshsweep.runner.study.plan import Plan
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C, raised once the finished cases have been written to `run`."""
+
+    def __init__(self, run: StoredRun) -> None:
+        super().__init__(f"the finished cases are in {run.path}")
+        self.run = run
+
+
+def command_line(words: Sequence[str]) -> str:
+    return shlex.join(["meshsweep", *words])
+
+
+def execute(
+    plan: Plan,
+    progress: Progress,
+    second: SecondProcess | None = None,
+    before_drawing: Callable[[StoredRun], None] = lambda _: None,
+) -> StoredRun:
+    """`second` may have been started while the plan was made. It is stopped here."""
+    second = second or SecondProcess()
+    with (
+        second,
+        _Interrupts() as interrupts,
+        executor_for(plan) as compute,
+        compiling_ahead(second),
+    ):
+        if plan.output.report:
+            start_early(second)
+        else:
+            second.stop()
+        folder = RunFolder.claim(plan)
+        collector = Collector(plan, folder, progress)
+        cache = Cache(plan.output.folder) if plan.output.cache else None
+        with interrupts.ending_early():
+            missing = []
+            for case in plan.cases:
+                if cache and (stored := cache.get(case.settings)):
+                    with interrupts.waiting():
+                        collector.add(case, stored, cached=True)
+                else:
+                    missing.append(case)
+            with closing(compute(missing, folder.path)) as results:
+                for case, result in results:
+                    if interrupts.happened and result.status == "error":
+                        break  # a library has turned the interrupt into an error of its own
+                    with interrupts.waiting():
+                        if cache and (warning := cache.put(case.settings, result)):
+                            terminal.warn([warning], "warning")
+                        collector.add(case, result, cached=False)
+                    del result  # or its arrays would live on through the next case
+        run = folder.write_tables(collector.analysis(), command_line(plan.command))
+        try:
+            with interrupts.ending_early():
+                if plan.output.report and not interrupts.happened:
+                    from meshsweep.runner.presentation.report import write_report
+
+                    before_drawing(run)
+                    progress.say("drawing the plots and the report")
+                    write_report(run, second)
+        finally:
+            second.stop()
+            folder.seal(run)
+    if interrupts.happened:
+        raise Interrupted(run)
+    return run
+
+
+class _Interrupts:
+    """Ctrl-C ends the long stretches of a run. While tables are being written, it waits."""
+
+    def __init__(self) -> None:
+        self.happened = False
+        self._prompt = True
+        in_main_thread = threading.current_thread() is threading.main_thread()
+        self._previous = signal.getsignal(signal.SIGINT) if in_main_thread else None
+
+    def __enter__(self) -> "_Interrupts":
+        if self._previous is not None:
+            signal.signal(signal.SIGINT, self._handle)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._previous is not None:
+            signal.signal(signal.SIGINT, self._previous)
+
+    def _handle(self, number: int, frame: FrameType | None) -> None:
+        self.happened = True
+        if self._prompt:
+            raise KeyboardInterrupt
+
+    @contextmanager
+    def waiting(self) -> Iterator[None]:
+        """Within `ending_early`, for a step that must not be left half done."""
+        self._prompt = False
+        yield
+        self._prompt = True
+        if self.happened:
+            raise KeyboardInterrupt
+
+    @contextmanager
+    def ending_early(self) -> Iterator[None]:
+        self._prompt = True
+        try:
+            yield
+        except KeyboardInterrupt:
+            self.happened = True
+        finally:
+            self._prompt = False

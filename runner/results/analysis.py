@@ -1,0 +1,87 @@
+"""A run's judgements and expectations, as the rows of orders.csv and findings.csv."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from meshsweep.runner.judging.findings import Finding
+from meshsweep.runner.judging.interpretation import is_judged
+from meshsweep.runner.judging.judgement import Judgement
+from meshsweep.runner.judging.orders import Convergence, finite
+from meshsweep.runner.judging.slopes import fitted_order
+from meshsweep.runner.judging.verdicts import Verdict
+from meshsweep.runner.results import expectations
+from meshsweep.runner.results.records import Record, Row, Series, brief, group_series
+from meshsweep.runner.study.plan import Plan
+
+_MOST_LEVELS_NAMED = 40
+
+
+@dataclass(frozen=True)
+class Analysis:
+    records: list[Record]
+    orders: list[Row]
+    findings: list[Row]
+
+
+def analyse(plan: Plan, records: list[Record], judgements: Mapping[int, Judgement]) -> Analysis:
+    all_series = group_series(records, plan.swept, plan.in_time)
+    # In a run cut short, the finest level so far is not the one that an expectation means.
+    complete = len(records) == len(plan.cases)
+    orders: dict[tuple[str, str], Row] = {}
+    found: list[tuple[Series | None, Finding]] = [
+        (None, Finding("assumption", "note", text)) for text in plan.assumptions
+    ]
+    for series in all_series:
+        for record in series.records:
+            record.row["series"] = series.label
+        judgement = judgements[series.records[0].case.series]
+        for name, one in judgement.found.items() if len(series.records) > 1 else ():
+            if one.levels or one.at_rounding or one.solver_limited:
+                row = _summary(series, one, judgement.verdicts[name])
+                orders[series.label, row["quantity"]] = row
+        found += [(series, finding) for finding in judgement.findings]
+    by_norm = {(row["series"], row["norm"]): row for row in orders.values()}
+
+    def summary(series: Series, name: str | None) -> Row:
+        leading = (q.written for q in series.quantities.values() if is_judged(q))
+        key = series.label, name or next(leading, "")
+        return orders.get(key) or by_norm.get(key, {})
+
+    for index, expectation in enumerate(plan.expectations if complete else ()):
+        excuse = "an override removed its rows" if index in plan.excused else None
+        found += expectations.judge(expectation, all_series, summary, excuse)
+    return Analysis(records, list(orders.values()), [_row(*pair) for pair in found])
+
+
+def _row(series: Series | None, finding: Finding) -> Row:
+    row = {"series": series.label, **series.keys} if series else {}
+    row |= {"kind": finding.kind, "severity": finding.severity, "message": finding.message}
+    about = finding.about
+    return row | ({"norm": about.norm, "quantity": about.written} if about else {})
+
+
+def _summary(series: Series, one: Convergence, verdict: Verdict) -> Row:
+    quantity, orders = one.quantity, finite(one.orders)
+    numbers = {"order_quoted": verdict.order, "order_expected": quantity.order or math.nan}
+    if orders:
+        numbers |= {"order_mean": sum(orders) / len(orders), "order_last": one.orders[-1]}
+    known = [pair for pair in zip(one.steps, one.errors, strict=False) if math.isfinite(pair[1])]
+    if orders and len(known) > 1:
+        numbers["order_fit"] = fitted_order(*zip(*known, strict=True))[0]
+    if (limit := one.extrapolation) and verdict.kind != "diverging":
+        numbers |= {"limit": limit.limit, "gci": limit.gci, "uncertainty": limit.uncertainty}
+    names = [_level(series, record) for record in one.levels[-_MOST_LEVELS_NAMED:]]
+    return {
+        "series": series.label,
+        **series.keys,
+        "norm": quantity.norm,
+        "quantity": quantity.written,
+        "against": series.resolution.column if series.resolution else "",
+        "levels": " ".join(["…"] * (len(names) < len(one.levels)) + names),
+        **{column: number for column, number in numbers.items() if not math.isnan(number)},
+    }
+
+
+def _level(series: Series, record: Record) -> str:
+    return brief(record.row["dt"] if series.in_time else next(iter(record.case.level.values()), ""))

@@ -1,0 +1,181 @@
+"""Settings from one source: a study's body, an entry of its `cases`, an override."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from meshsweep.solvers.common.errors import InputError, excerpt
+
+GROUPS = ("problem", "mesh", "fem", "solver", "time", "executor")
+SECTIONS = (*GROUPS, "levels", "manufactured", "judge", "output")
+KNOWN_KEYS = (*SECTIONS, "name", "description", "study", "sweep", "cases", "expect", "defaults")
+TARGET = "_target_"
+MISSING = "???"
+# Keys that are another way to choose a group's option.
+CHOOSERS = {"time.method": "time"}
+DELETE = object()
+
+
+class Written(str):
+    """Text that remembers the folders which a path in it is relative to."""
+
+    folders: tuple[Path, ...] = ()
+
+
+class Literally(Written):
+    """Text in which `${` is no reference, as in the name of a file to judge."""
+
+
+class YesOrNo(Written):
+    """An unquoted yes, no, on or off: a flag to OmegaConf, and so to an untyped plug-in."""
+
+
+class NumberKey(str):
+    """A mapping's key that was written as a number or a flag. Only a plug-in gets it as that."""
+
+    value: float
+
+    @classmethod
+    def of(cls, key: Any) -> str:
+        if not isinstance(key, int | float):
+            return str(key)
+        text = cls(key)
+        text.value = key
+        return text
+
+
+def anchored(value: Any, *folders: Path) -> Any:
+    if isinstance(value, dict):
+        return {key: anchored(item, *folders) for key, item in value.items()}
+    if isinstance(value, list):
+        return [anchored(item, *folders) for item in value]
+    if not isinstance(value, str) or isinstance(value, Written):
+        return value
+    text = Written(value)
+    text.folders = folders
+    return text
+
+
+@dataclass(frozen=True, eq=False)
+class Assignment:
+    path: tuple[str, ...]
+    value: Any
+    origin: str  # the file, or "" for the command line
+    prefix: str = ""  # Hydra's + or ++
+
+    @property
+    def key(self) -> str:
+        return ".".join(self.path)
+
+    @property
+    def is_free(self) -> bool:
+        """Whether it is a key of the user's own, for references to name."""
+        return self.path[0] not in SECTIONS
+
+    def onto(self, tree: Any, depth: int = 0) -> Any:
+        """`tree` with this value in its place. The tree stands for the first `depth` keys."""
+        try:
+            if not self.origin and self.value == MISSING:  # in a file, it yields to any value
+                tree = merged(tree, self.path[depth:], DELETE)
+            return merged(tree, self.path[depth:], self.value)
+        except IndexError as failure:
+            raise self.refusal(str(failure)) from None
+
+    def refusal(self, cause: str) -> InputError:
+        return InputError(f"{self.origin + ': ' if self.origin else ''}{self.key}: {cause}")
+
+
+@dataclass
+class Layer:
+    """Choices of options, each a name or a mapping with a `_target_`, and values for their keys."""
+
+    choices: dict[str, Assignment] = field(default_factory=dict)
+    values: list[Assignment] = field(default_factory=list)
+    # Values that a defaults list puts before their group's option, whose own keys then win.
+    before_option: set[Assignment] = field(default_factory=set)
+
+    @classmethod
+    def of(cls, settings: Mapping[str, Any], origin: str, prefix: str = "") -> "Layer":
+        layer = cls()
+        for key, value in settings.items():
+            layer.add(key, value, origin, prefix)
+        return layer
+
+    def add(self, key: str, value: Any, origin: str, prefix: str = "") -> None:
+        group, *rest = CHOOSERS.get(key, key).split(".")
+        assignment = Assignment((group, *rest), value, origin, prefix)
+        if group not in SECTIONS:
+            self.values.append(assignment)
+        elif rest == [TARGET]:
+            self.choices[group] = Assignment((group,), {TARGET: value}, origin)
+        elif rest in (["_partial_"], ["_convert_"]):
+            pass  # Hydra users write these by habit, and here they change nothing
+        elif rest:
+            self.values.append(assignment)
+        elif isinstance(value, Mapping):
+            for inner, item in value.items():
+                self.add(f"{group}.{inner}", item, origin, prefix)
+            if TARGET in value:  # chosen again by its name, it keeps these values
+                self.choices[group] = Assignment((group,), dict(value), origin)
+        elif isinstance(value, str) and group in GROUPS:
+            self.choices[group] = assignment
+        elif value is DELETE:
+            raise assignment.refusal("a group of ours cannot be removed; choose another option")
+        elif value is not None or not origin:
+            raise assignment.refusal(f"expected an option's name or its keys, not {excerpt(value)}")
+
+    def names(self) -> list[str]:
+        return [*self.choices, *(assignment.key for assignment in self.values)]
+
+
+def merged(old: Any, path: tuple[str, ...], value: Any) -> Any:
+    """`old` with a value put at a path, as OmegaConf merges; `old` is left unchanged."""
+    base = old if isinstance(old, dict) else {}
+    if not path:
+        if not isinstance(value, dict) or value.get(TARGET, base.get(TARGET)) != base.get(TARGET):
+            return value
+        for key, item in value.items():
+            base = merged(base, (key,), item)
+        return base
+    key, is_last = path[0], len(path) == 1
+    if isinstance(old, list | tuple) and key.lstrip("-").isdecimal() and type(key) is str:
+        if not -len(old) <= int(key) < len(old):
+            raise IndexError(f"the list has {len(old)} items, numbered from 0")
+        items = list(old)
+        items[int(key)] = merged(old[int(key)], path[1:], value)
+        return [item for item in items if item is not DELETE]
+    if value is DELETE and (is_last or key not in base):
+        return {name: item for name, item in base.items() if name != key}
+    if is_last and key in base and isinstance(value, str) and value == MISSING:
+        return base
+    return base | {key: merged(base.get(key), path[1:], value)}
+
+
+def child(value: Any, key: str, default: Any = None) -> Any:
+    if isinstance(value, list | tuple) and key.isdecimal() and int(key) < len(value):
+        return value[int(key)]
+    return value.get(key, default) if isinstance(value, Mapping) else default
+
+
+def looked_up(settings: Any, path: tuple[str, ...] | list[str]) -> Any:
+    """The value at a path, or None."""
+    for part in path:
+        settings = child(settings, part)
+    return settings
+
+
+def dotted(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested mappings as one, with dotted keys."""
+    flat: dict[str, Any] = {}
+    for key, value in tree.items():
+        if isinstance(value, Mapping):
+            flat |= dotted(value, f"{prefix}{key}.")
+        else:
+            flat[prefix + key] = value
+    return flat
+
+
+def function_name(target: str) -> str:
+    """The last part of `file.function` or `folder/file.py:function`."""
+    return target.replace(":", ".").rpartition(".")[2]

@@ -1,0 +1,105 @@
+"""What a study comes to: plain, immutable data that says all about each case."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from meshsweep.runner.study.config.layers import CHOOSERS, TARGET, function_name, looked_up
+from meshsweep.runner.study.config.sections import LocalExecutor, Output
+
+INPUTS = "inputs"  # the folder of a run that paths in settings lead into
+_INPUT = re.compile(rf"{INPUTS}/[0-9a-f]{{16}}/")
+
+Settings = Mapping[str, Mapping[str, Any]]
+
+
+@dataclass(frozen=True, slots=True)
+class Case:
+    id: str
+    series: int
+    options: Mapping[str, str]  # the option chosen in each group that the problem uses
+    settings: Settings  # all that decides the result
+    labels: Mapping[str, Any]  # the swept keys
+    level: Mapping[str, Any]  # the columns that name the level
+    judge: Mapping[str, Any] = field(default_factory=dict)  # its keys; they change no result
+
+    @property
+    def is_row(self) -> bool:
+        """Whether it is a row of a user's table, which is read and not computed."""
+        return "row" in self.settings
+
+    @property
+    def is_own_code(self) -> bool:
+        """Whether it is a user's program, or their function of the levels."""
+        is_users = not self.settings["problem"][TARGET].startswith("meshsweep.")
+        takes_n = is_users and bool(self.level) and "fem" not in self.settings
+        return takes_n or "levels" in self.settings
+
+    @property
+    def refines_only_steps(self) -> bool:
+        """Whether its levels change nothing of a problem of ours but the mesh and the time step."""
+        steps = ("n", "refine", "file", "dt", "mesh.n", "mesh.refine", "mesh.path", "time.dt")
+        return "fem" not in self.settings or all(name in steps for name in self.level)
+
+    @property
+    def judged_columns(self) -> list[str]:
+        return [*self.judge.get("error", ()), *self.judge.get("value", ())] if self.is_row else []
+
+    def setting(self, key: str) -> Any:
+        """The value of a dotted key, or a group's option, as a table shows it."""
+        key = CHOOSERS.get(key, key)
+        if "." not in key:
+            return self.options.get(key)
+        return shown(
+            looked_up({"levels": self.level, **self.settings, "judge": self.judge}, key.split("."))
+        )
+
+
+def is_input(text: str) -> bool:
+    """Whether a setting is the path of a file in the run's folder."""
+    return _INPUT.match(text) is not None
+
+
+def shown(value: Any) -> Any:
+    """A setting in one cell: files and users' functions by their names."""
+    if isinstance(value, str) and is_input(value):
+        return value.rpartition("/")[2]
+    if isinstance(value, Mapping):
+        items = ", ".join(f"{key}: {shown(item)}" for key, item in value.items() if key[:1] != "_")
+        if TARGET not in value:
+            return f"{{{items}}}"
+        name = function_name(value[TARGET])
+        return f"{name}({items})" if items else name
+    return (
+        f"[{', '.join(str(shown(item)) for item in value)}]" if isinstance(value, list) else value
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Expectation:
+    column: str
+    where: Mapping[str, Any] = field(default_factory=dict)
+    value: float | str | None = None
+    atol: float | None = None
+    rtol: float | None = None
+    min: float | None = None
+    max: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    name: str
+    description: str
+    command: list[str]
+    config: dict[str, Any]
+    cases: list[Case]
+    swept: list[str]
+    in_time: frozenset[int]  # the series whose levels are time steps
+    expectations: list[Expectation]
+    excused: frozenset[int]  # the expectations whose rows an override may have removed
+    inputs: dict[str, bytes]
+    executor: LocalExecutor
+    output: Output
+    notes: list[str] = field(default_factory=list)
+    assumptions: list[str] = field(default_factory=list)  # what was guessed about a table

@@ -1,0 +1,172 @@
+"""From a study's sweep to its cases: every combination, at every mesh level, each once."""
+
+import math
+from collections import Counter, deque
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+from meshsweep.problems.interface.problem import Method
+from meshsweep.problems.own.table import Table
+from meshsweep.runner.judging.columns.keys import Judge
+from meshsweep.runner.study.config.layers import CHOOSERS, GROUPS, Layer
+from meshsweep.runner.study.config.overrides import MAX_CASES
+from meshsweep.runner.study.config.study import Axis, Study, is_level_key
+from meshsweep.runner.study.plan import Case, shown
+from meshsweep.runner.study.planning.merging import Merger
+from meshsweep.runner.study.planning.rows import row_cases, table_layout
+from meshsweep.runner.study.planning.series import Parts, SeriesBuilder
+from meshsweep.runner.study.plugins.user_code import describe
+from meshsweep.solvers.common.errors import InputError, require
+
+_CHECKED_AT_ONCE = 32  # the code for it then stays in the processor's cache
+
+
+def _layers(axis: Axis) -> list[Layer]:
+    """A sweep over the level is one series, however it was written."""
+    values = axis.values
+    if is_level_key(axis.key):
+        values = [[level for v in values for level in (v if isinstance(v, list) else [v])]]
+    return [Layer.of({axis.key: value}, axis.origin, axis.prefix) for value in values]
+
+
+def _require_few(count: int) -> None:
+    require(
+        count <= MAX_CASES, "sweep", f"{count:,} cases pass the limit of {MAX_CASES:,} in a sweep"
+    )
+
+
+class Expansion:
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        typed = study.swept_overrides
+        beaten = {*study.overrides.names(), *(CHOOSERS.get(key, key) for key in typed)}
+        every = study.sweep | typed
+        self.axes = {
+            k: a for k, a in every.items() if k in typed or CHOOSERS.get(k, k) not in beaten
+        }
+        sizes = [len(axis.values) for key, axis in self.axes.items() if not is_level_key(key)]
+        _require_few(max(len(study.cases), 1) * math.prod(sizes))
+        self._axis_layers = {key: _layers(axis) for key, axis in self.axes.items()}
+        self.swept = list(dict.fromkeys([*(k for la in study.cases for k in la.names()), *every]))
+        for key in self.swept:
+            require(not key.startswith(("executor", "output")), key, "is the same for a whole run")
+        self.layers = [study.body, *study.cases, study.overrides]
+        self.layers += [layer for layers in self._axis_layers.values() for layer in layers]
+        # An override may name an option that the sweep it beats defines.
+        defining = [
+            la for key in study.sweep.keys() & {*GROUPS} for la in _layers(study.sweep[key])
+        ]
+        choices = (choice for layer in self.layers + defining for choice in layer.choices.values())
+        self.merger = Merger(study, choices)
+        self.builder = SeriesBuilder(self.merger)
+
+    def stacks(self) -> Iterator[list[Layer]]:
+        """The layers of each combination, weakest first."""
+        study = self.study
+        is_typed = [key in study.swept_overrides for key in self.axes]
+        for entry in study.cases or [Layer()]:
+            for chosen in product(*self._axis_layers.values()):
+                own = [layer for layer, typed in zip(chosen, is_typed, strict=True) if not typed]
+                swept = [layer for layer, typed in zip(chosen, is_typed, strict=True) if typed]
+                yield [study.body, *own, entry, study.overrides, *swept]
+
+    def survey(self) -> None:
+        """Merge each combination once, to count the cases and see which keys apply."""
+        count = 0
+        for stack in self.stacks():
+            count += self.builder.size(stack)
+            _require_few(count)
+
+    def cases(self, check: bool) -> tuple[list[Case], frozenset[int]]:
+        """The cases, and the series among them whose levels are time steps."""
+        cases: list[Case] = []
+        numbers: dict[tuple[str, ...], int] = {}
+        seen: set[tuple[Any, ...]] = set()
+        count, in_time, unchecked = 0, set[int](), deque[tuple[Parts, Case]]()
+        for stack in self.stacks():
+            series = self.builder.series(stack)
+            family = (*series.options.values(), series.family, repr(series.judge))
+            number = numbers.setdefault(family, count)
+            count = max(count, number + 1)
+            in_time |= {number} if series.in_time else set()
+            for parts, level in series.levels:
+                if (key := (number, *(part.identity for part in parts.values()))) in seen:
+                    continue
+                seen.add(key)
+                settings = {group: parts[group].settings for group in (*series.options, *parts)}
+                case = Case("", number, series.options, settings, {}, level, series.judge)
+                case = replace(case, labels=self._labels(case, stack))
+                if isinstance(problem := parts["problem"].thing, Table):
+                    cases += self._rows(case, problem)
+                    count = cases[-1].series + 1
+                    continue
+                cases.append(case)
+                if check:
+                    unchecked.append((parts, case))
+            if len(unchecked) >= _CHECKED_AT_ONCE:
+                _check_all(unchecked)
+        _check_all(unchecked)
+        cases, joined = _joined_in_time(_numbered(cases))
+        return cases, joined | in_time
+
+    def _rows(self, whole: Case, table: Table) -> Iterator[Case]:
+        layout, reading = table_layout(table, Judge(**whole.judge))
+        self.swept += [key for key in layout.keys if key not in self.swept]
+        self.builder.assumptions += layout.assumptions
+        return row_cases(whole, layout, reading, whole.series)
+
+    def _labels(self, case: Case, stack: list[Layer]) -> dict[str, Any]:
+        labels = {key: case.setting(key) for key in self.swept}
+        for assignment in (a for layer in stack for a in layer.values if a.key in labels):
+            is_file = isinstance(assignment.value, str) and assignment.value.endswith(
+                f"/{labels[assignment.key]}"
+            )
+            is_added = assignment.prefix and labels[assignment.key] is None
+            if is_file or is_added or assignment.is_free:
+                labels[assignment.key] = shown(assignment.value)  # as written: names may repeat
+        return {
+            key: str(value) if isinstance(value, str) else value for key, value in labels.items()
+        }
+
+
+def _numbered(cases: list[Case]) -> list[Case]:
+    width = max(3, len(str(len(cases))))
+    return [
+        Case(f"c{number:0{width}}", c.series, c.options, c.settings, c.labels, c.level, c.judge)
+        for number, c in enumerate(cases, 1)
+    ]
+
+
+def _check_all(waiting: deque[tuple[Parts, Case]]) -> None:
+    while waiting:
+        _check(*waiting.popleft())
+
+
+def _check(built: Parts, case: Case) -> None:
+    method = Method(**{group: part.thing for group, part in built.items() if group != "problem"})
+    try:
+        built["problem"].thing.check(method)
+    except Exception as failure:
+        where = ", ".join(
+            f"{key}={value}" for key, value in case.labels.items() if value is not None
+        )
+        raise InputError(
+            describe(failure) + (f" (in the case {where[:200]})" if where else "")
+        ) from None
+
+
+def _joined_in_time(cases: list[Case]) -> tuple[list[Case], frozenset[int]]:
+    """Cases on one fixed mesh that differ only in a given time step form a series in time."""
+    sizes = Counter(case.series for case in cases)
+    families: dict[str, list[Case]] = {}
+    for case in cases:
+        time = dict(case.settings.get("time", {}))
+        if sizes[case.series] == 1 and str(time.pop("dt", "auto")).lower() != "auto":
+            families.setdefault(repr([case.options, {**case.settings, "time": time}]), []).append(
+                case
+            )
+    joined = {c.id: group[0].series for group in families.values() if len(group) > 1 for c in group}
+    cases = [replace(case, series=joined[case.id]) if case.id in joined else case for case in cases]
+    return cases, frozenset(joined.values())

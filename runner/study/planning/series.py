@@ -1,0 +1,220 @@
+"""One combination of a sweep as the levels of a series, each built and ready to check."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from meshsweep.problems.interface.problem import Method
+from meshsweep.problems.own.command import Command
+from meshsweep.runner.study.config.layers import GROUPS, Layer
+from meshsweep.runner.study.plan import shown
+from meshsweep.runner.study.planning.levels import (
+    Level,
+    function_sections,
+    our_key,
+    our_layers,
+    read_levels,
+    with_resolution,
+)
+from meshsweep.runner.study.planning.merging import Merger, Section
+from meshsweep.runner.study.plugins.inputs import Inputs
+from meshsweep.runner.study.plugins.program_files import program_files
+from meshsweep.solvers.common.errors import require
+
+_REMEMBERED = 64
+_DEFAULTS_RANK = 1  # of the layer that holds a problem's own defaults
+
+
+@dataclass(frozen=True)
+class Built:
+    thing: Any
+    settings: dict[str, Any]
+    identity: str
+
+    @classmethod
+    def plain(cls, settings: dict[str, Any]) -> "Built":
+        text = json.dumps(settings)
+        return cls(settings, json.loads(text), text)
+
+
+Parts = dict[str, Built]  # by group
+
+
+@dataclass
+class PlannedSeries:
+    options: dict[str, str]
+    judge: dict[str, Any]
+    levels: list[tuple[Parts, Level]] = field(default_factory=list)
+    family: str = ""  # what its levels have in common
+    in_time: bool = False
+
+
+class SeriesBuilder:
+    def __init__(self, merger: Merger) -> None:
+        self._merger = merger
+        self.inputs = Inputs()
+        self.notes: list[str] = []
+        self.assumptions: list[str] = []
+        self._built: dict[tuple[Any, ...], Built] = {}
+
+    def size(self, stack: list[Layer]) -> int:
+        """How many levels it has. This also shows the merger which keys apply."""
+        sections = self._merger.sections(stack)
+        if "levels" in sections:
+            return len(read_levels(sections["levels"].values))
+        return len(_mesh_levels(sections["mesh"])) if "mesh" in sections else 1
+
+    def series(self, stack: list[Layer]) -> PlannedSeries:
+        series = self._unpartnered(stack)
+        first = series.levels[0][0]
+        if (
+            len(series.levels) > 1
+            and "fem" in first
+            and getattr(first["problem"].thing, "exact", "") is None
+        ):
+            from meshsweep.problems.meshes.settings import partner_ratio
+
+            if ratio := partner_ratio([parts["mesh"].thing for parts, _ in series.levels]):
+                for parts, _ in series.levels:
+                    parts["partner"] = Built.plain({"ratio": ratio})
+        return series
+
+    def _unpartnered(self, stack: list[Layer]) -> PlannedSeries:
+        sections = self._merger.sections(stack)
+        options = {group: s.option for group, s in sections.items() if group in GROUPS}
+        series = PlannedSeries(options, _judge_keys(sections.pop("judge", None)))
+        if "levels" not in sections:
+            parts, meshes = self._parts(sections), self._meshes(sections.get("mesh"))
+            series.levels = [(parts | {"mesh": m}, _level(meshes, m)) for m in meshes] or [
+                (parts, {})
+            ]
+            series.family = repr([_family(meshes), *(part.identity for part in parts.values())])
+            return series
+        levels = read_levels(sections.pop("levels").values)
+        problem = sections["problem"].target
+        is_own = problem.thing is Command or problem.given
+        built = self._of_own_code(sections, levels) if is_own else self._of_ours(stack, levels)
+        series.levels = list(zip(built, json.loads(json.dumps(levels)), strict=True))
+        series.family = repr([[p.identity for p in parts.values()] for parts, _ in series.levels])
+        keys = set() if is_own else set(map(our_key, levels[0]))
+        series.in_time = keys == {"time.dt"}
+        if not series.in_time and not any(key.startswith("mesh.") for key in keys):
+            series.judge, assumption = with_resolution(series.judge, levels)
+            self.assumptions += [assumption] if assumption else []
+        return series
+
+    def _of_own_code(self, sections: dict[str, Section], levels: list[Level]) -> Iterator[Parts]:
+        problem = sections.pop("problem")
+        shared = self._parts(sections)
+        manufactured = shared["manufactured"].thing if "manufactured" in shared else None
+        self.notes += manufactured.warnings if manufactured else []
+        if problem.target.thing is not Command:
+            numbers = manufactured.numbers if manufactured else {}
+            for level, one in zip(levels, function_sections(problem, levels, numbers), strict=True):
+                yield {**self._parts({"problem": one}), **shared, "levels": Built.plain(level)}
+            return
+        command = self._build("problem", problem, problem.values)
+        for level in levels:
+            method = Method(levels=level, manufactured=manufactured)
+            folder = _folder_of(problem.values["run"])
+            files, notes = program_files(command.thing, method, folder, self.inputs)
+            self.notes += notes
+            plain = {"levels": Built.plain(level), "files": Built.plain(files)}
+            yield {"problem": command, **shared, **plain}
+
+    def _of_ours(self, stack: list[Layer], levels: list[Level]) -> Iterator[Parts]:
+        for layer in our_layers(levels):
+            sections = self._merger.sections([*stack, layer])
+            for assignment in (a for a in layer.values if a not in self._merger.applied):
+                raise self._merger.refusal(assignment)
+            parts = self._parts({g: s for g, s in sections.items() if g in GROUPS})
+            if mesh := sections.get("mesh"):
+                meshes = self._meshes(mesh)
+                ranks = (mesh.ranks.get(key, 0) for key in mesh.target.thing.level_keys)
+                cause = "the mesh lists levels too; move that list here, or give it one value"
+                require(len(meshes) == 1 or max(ranks) <= _DEFAULTS_RANK, "levels", cause)
+                parts["mesh"] = meshes[0]
+            yield parts
+
+    def _parts(self, sections: dict[str, Section]) -> Parts:
+        return {g: self._build(g, s, s.values) for g, s in sections.items() if g != "mesh"}
+
+    def _build(self, group: str, section: Section, values: dict[str, Any]) -> Built:
+        folders = [getattr(value, "folders", None) for value in values.values()]
+        key = (section.target, repr(values), *folders)
+        if not section.target.is_ours and not {dict, list}.isdisjoint(map(type, values.values())):
+            key += tuple(_unprinted(values))
+        built = self._built.pop(key, None)
+        if built is None:
+            bound = section.target.bind(values, group)
+            thing, settings = bound.checked(group), self.inputs.portable(bound)
+            built = Built(thing, settings, json.dumps(settings, sort_keys=True))
+            if len(self._built) >= _REMEMBERED:
+                del self._built[next(iter(self._built))]
+        self._built[key] = built
+        return built
+
+    def _meshes(self, section: Section | None) -> list[Built]:
+        if section is None:
+            return []
+        meshes = [
+            self._build("mesh", section, section.values | level) for level in _mesh_levels(section)
+        ]
+        return sorted(meshes, key=lambda mesh: mesh.thing.fineness())
+
+
+def _unprinted(value: Any) -> Iterator[Any]:
+    """What `repr` hides: which keys are numbers, and the folders that paths start from."""
+    if isinstance(value, dict):
+        yield from map(type, value)
+        value = list(value.values())
+    if isinstance(value, list):
+        for item in value:
+            yield from _unprinted(item)
+    else:
+        yield getattr(value, "folders", None)
+
+
+def _judge_keys(section: Section | None) -> dict[str, Any]:
+    """Those that are set, checked and as plain data."""
+    keys = vars(section.target.bind(section.values, "judge")()) if section else {}
+    return {key: value for key, value in keys.items() if value is not None}
+
+
+def _folder_of(value: Any) -> Path:
+    """That of the file which a setting was written in."""
+    while isinstance(value, list) and value:
+        value = value[0]
+    return (getattr(value, "folders", None) or [Path.cwd()])[0]
+
+
+def _mesh_levels(section: Section) -> list[dict[str, Any]]:
+    """Only one key may list levels. Of two lists, the one set later wins over the other."""
+    given = {k: section.values[k] for k in section.target.thing.level_keys if k in section.values}
+    for key, value in given.items():
+        require(value != [], f"mesh.{key}", "the list of levels is empty")
+    lists = {key: value if isinstance(value, list) else [value] for key, value in given.items()}
+    long = [key for key, levels in lists.items() if len(levels) > 1]
+    if len(long) > 1:
+        cause = f"cannot list levels when mesh.{long[0]} does"
+        require(section.ranks[long[0]] > section.ranks[long[1]], f"mesh.{long[1]}", cause)
+        lists[long[1]] = [section.target.keys[long[1]].default]
+    return [dict(zip(lists, values, strict=True)) for values in product(*lists.values())]
+
+
+def _family(meshes: list[Built]) -> str:
+    """What the levels of a series have in common."""
+    if not meshes:
+        return ""
+    level_keys = meshes[0].thing.level_keys
+    paths = sorted({mesh.settings.get("path", "") for mesh in meshes})
+    return repr([paths, *(v for k, v in meshes[0].settings.items() if k not in level_keys)])
+
+
+def _level(meshes: list[Built], mesh: Built) -> Level:
+    if len({other.settings.get("path") for other in meshes}) > 1:
+        return {"file": shown(mesh.settings["path"])}
+    return mesh.thing.level()

@@ -1,0 +1,110 @@
+"""The files that a user's program needs. They travel with its cases, and are in the cache's key."""
+
+import hashlib
+import os
+import re
+import shutil
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from meshsweep.problems.interface.problem import Method
+from meshsweep.problems.io.text.decoding import read_bytes
+from meshsweep.problems.own.command import Command
+from meshsweep.problems.own.placeholders import filled, names_in
+from meshsweep.runner.judging.columns.keys import listed
+from meshsweep.runner.study.plugins import user_code
+from meshsweep.runner.study.plugins.file_lists import listed_files
+from meshsweep.runner.study.plugins.inputs import Inputs
+from meshsweep.solvers.common.errors import InputError, require
+
+_INCLUDE = re.compile(rb"""^\s*#?\s*include\s*["']([^"'\n]+)["']""", re.MULTILINE)
+_WITH_INCLUDES = (".c", ".h", ".cc", ".cpp", ".cxx", ".hpp", ".f", ".f90", ".f95", ".edp")
+_FOR_SOURCES = re.compile(r"(source|exact)(_\w+)?")
+
+
+def program_files(
+    command: Command, method: Method, folder: Path, inputs: Inputs
+) -> tuple[dict[str, Any], list[str]]:
+    """The settings that say where the files are, and notes on names that nothing uses."""
+    values = command.values(method)
+    templates = listed_files(command.templates, values, folder, "templates")
+    words = [[filled(word, values) for word in words] for words in command.commands]
+    named = [word.rpartition("=")[2].lstrip("@") for line in words for word in line]
+    named += [word for line in words for word in line]
+    beside = [folder / word for word in named if not os.path.isabs(word) and _is_file(folder, word)]
+    needed = [file for path in (*templates, *beside) for file in _with_imports(path)]
+    files = {_normal(f) for f in (*needed, *listed_files(command.files, values, folder, "files"))}
+    if command.output:  # an old result must not pass for the program's
+        files.discard(_normal(folder / filled(command.output, values)))
+    top = Path(os.path.commonpath([folder, *(file.parent for file in files)]))
+    # These stay where they are, and only their contents are watched.
+    outside = [shutil.which(line[0]) for line in words if not _is_file(folder, line[0])]
+    absolute = (Path(word) for word in named if os.path.isabs(word) and _is_file(folder, word))
+    outside += [str(file) for path in absolute for file in _with_imports(path)]
+    settings = {
+        "bundle": inputs.add_folder(top, sorted(files)) if files else "",
+        "folder": folder.relative_to(top).as_posix(),
+        "templates": [_normal(file).relative_to(top).as_posix() for file in templates],
+        "programs": [
+            f"{Path(path).name} {_digest(path)}" for path in dict.fromkeys(outside) if path
+        ],
+    }
+    return settings, _unused(command, method, templates)
+
+
+def _normal(path: Path) -> Path:
+    return Path(os.path.normpath(path))
+
+
+def _is_file(folder: Path, word: str) -> bool:
+    with suppress(OSError, ValueError):
+        return (folder / word).is_file()
+    return False
+
+
+def _with_imports(path: Path) -> list[Path]:
+    """The file, and those beside it that it imports or includes."""
+    if path.suffix == ".py":
+        with suppress(InputError):  # a template need not be valid Python before it is filled
+            return user_code.local_files(path)
+    files = [path]
+    for file in files:
+        if file.suffix.lower() in _WITH_INCLUDES:
+            names = (name.decode(errors="replace") for name in _INCLUDE.findall(read_bytes(file)))
+            near = (n for n in names if not os.path.isabs(n) and _is_file(file.parent, n))
+            files += {_normal(file.parent / name) for name in near} - set(files)
+    return files
+
+
+def _digest(path: str) -> str:
+    status = os.stat(path)
+    return _digest_of(path, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+
+
+@lru_cache(maxsize=64)
+def _digest_of(path: str, *status: int) -> str:
+    try:
+        with open(path, "rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()[:16]
+    except OSError:  # a program may be runnable and not readable
+        return repr(status)
+
+
+def _unused(command: Command, method: Method, templates: Sequence[Path]) -> list[str]:
+    texts = [word for words in command.commands for word in words]
+    texts += [read_bytes(file).decode(errors="replace") for file in templates]
+    used = set().union(*map(names_in, [*texts, *listed(command.files), command.output or ""]))
+    if method.manufactured and not method.manufactured.language:
+        cause = "is needed to write {source} and {exact}: c, fortran, matlab, python, julia, ..."
+        require(not any(map(_FOR_SOURCES.fullmatch, used)), "manufactured.language", cause)
+    keys = {f"problem.parameters.{name}": name for name in command.parameters}
+    if not used & method.levels.keys():
+        keys |= {f"levels.{name}": name for name in method.levels}
+    return [
+        f"{key} changes nothing: {{{name}}} is in no command and no template"
+        for key, name in keys.items()
+        if name not in used
+    ]

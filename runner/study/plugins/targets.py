@@ -1,0 +1,210 @@
+"""What a `_target_` names: its keys, and how to build it from their values."""
+
+import dataclasses
+import importlib
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache, partial
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from meshsweep.problems.own.function import MANUFACTURED_PARAMETERS, Function, FunctionOfMesh
+from meshsweep.released.names import current_name
+from meshsweep.runner.study.config.layers import TARGET, function_name
+from meshsweep.runner.study.config.type_hints import FunctionSettings, Key, complete, keys_of
+from meshsweep.runner.study.plugins import importable, user_code
+from meshsweep.runner.study.plugins.arguments import Argument, arguments, is_default, unset
+from meshsweep.runner.study.plugins.defaults import OVER_DEFAULT, entries
+from meshsweep.runner.study.plugins.signatures import fields_of, parameters_of
+from meshsweep.solvers.common.errors import InputError, excerpt, require, suggestion
+
+OURS = "meshsweep."
+GIVEN = "_given_"
+SOURCE = "_source_"
+FILES = Key(Sequence[str] | str, ())  # those that a function opens, from beside its own file
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    text: str
+    keys: Mapping[str, Key]
+    build: Callable[..., Any]
+    thing: Any
+    file: Path | None = None  # the user's source
+    given: tuple[str, ...] = ()  # which of `levels` and `manufactured` a user's function gets
+    takes_any_key: bool = False
+    source: str = ""  # a digest of the user's code that is not copied into the run
+
+    @property
+    def name(self) -> str:
+        return function_name(self.text)
+
+    @property
+    def is_ours(self) -> bool:
+        return self.text.startswith(OURS)
+
+    @cached_property
+    def _unset(self) -> dict[str, Argument]:
+        return unset(self.keys)
+
+    def opened(self, values: dict[str, Any], name: str) -> dict[str, Any]:
+        """`values`, ready for a dotted key to set one entry of `name` and keep the others."""
+        key = self.keys.get(name)
+        if name in values or not key or not key.is_users or entries(key.default) is None:
+            return values
+        return values | {name: {OVER_DEFAULT: True}}
+
+    def bind(self, values: Mapping[str, Any], where: str) -> "Bound":
+        if self.is_ours:
+            converted = data = complete(self.keys, values, where)
+        else:
+            keys, found = self.keys, self._unset
+            if self.takes_any_key:
+                keys = {**dict.fromkeys(values, Key(Any, is_users=True)), **keys}
+            is_dataclass = self.build is self.thing and isinstance(self.thing, type)
+            found = found | arguments(keys, values, where, is_dataclass)
+            converted = {name: one.value for name, one in found.items()}
+            data = {name: one.data for name, one in found.items()}
+        for name, value in converted.items():
+            if isinstance(value, FunctionSettings):
+                converted[name] = data[name] = bind(value, f"{where}.{name}")
+        return Bound(self, converted, data)
+
+
+@dataclass(frozen=True, eq=False)
+class Bound:
+    """A target with a value for each of its keys."""
+
+    target: Target
+    values: dict[str, Any]
+    data: dict[str, Any]  # the same, as the settings will hold them
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.target.build(*arguments, **self.values)
+
+    def checked(self, where: str) -> Any:
+        """What it builds. A failure in a user's own code is refused like any other bad input."""
+        try:
+            return self()
+        except InputError:
+            raise
+        except (Exception, SystemExit) as failure:
+            cause = user_code.describe(failure)
+            raise InputError(f"{where}: {self.target.name} failed: {cause}") from None
+
+
+def bind(settings: Mapping[str, Any], key: str) -> Bound:
+    """Settings with a `_target_`. Other keys that start with an underscore are remarks."""
+    target = find_target(settings[TARGET], key, tuple(settings.get(GIVEN, ())))
+    values = {name: value for name, value in settings.items() if name[:1] != "_"}
+    if not target.is_ours:  # a default that is stored only to be seen must not be converted
+        keys = target.keys
+        values = {n: v for n, v in values.items() if n not in keys or not is_default(v, keys[n])}
+    return target.bind(values, key)
+
+
+def find_target(text: Any, group: str, given: tuple[str, ...] = ()) -> Target:
+    require(isinstance(text, str) and text, f"{group}.{TARGET}", "must be text: file.function")
+    return _find(str(text), getattr(text, "folders", None) or (Path.cwd(),), group, given)
+
+
+def forget_targets() -> None:
+    """Users' files may have been edited since the last run in this process."""
+    _find.cache_clear()
+    importable.forget_sources()
+
+
+@lru_cache(maxsize=256)
+def _find(text: str, folders: tuple[Path, ...], group: str, given: tuple[str, ...]) -> Target:
+    key = f"{group}.{TARGET}"
+    module_name, _, attribute = text.rpartition(":" if ":" in text else ".")
+    require(module_name and attribute, key, f"write file.function, not {excerpt(text)}")
+    relative = module_name if module_name.endswith(".py") else module_name.replace(".", "/") + ".py"
+    ours = text.startswith(OURS)
+    file = None if ours else next((f / relative for f in folders if (f / relative).is_file()), None)
+    source = ""
+    if file is not None:
+        module, source = user_code.load_module(file)
+    elif ours:
+        module = _imported(current_name(module_name), key, relative, folders[0])
+    else:
+        names, top = [f"{module_name}.{attribute}"], module_name.partition(".")[0]
+        before = importable.refreshed(names, installed=top)
+        module = _imported(module_name, key, relative, folders[0])
+        source = importable.refreshed(names, installed=top)
+        if source != before:  # it has added to sys.path
+            module = _imported(module_name, key, relative, folders[0])
+    thing: Any = getattr(module, attribute, None)
+    if not callable(thing):
+        names = [n for n, value in vars(module).items() if callable(value) and n[0] != "_"]
+        raise InputError(f"{key}: {relative} has no '{attribute}'; {suggestion(attribute, names)}")
+    if getattr(thing, "__module__", "") == "__main__":
+        source = importable.unknown_source()
+    if (
+        isinstance(thing, type)
+        and dataclasses.is_dataclass(thing)
+        and (ours or hasattr(thing, "solve"))
+    ):
+        keys = keys_of(thing) if ours else fields_of(thing)
+        return Target(text, keys, thing, thing, file, source=source)
+    require(
+        group not in ("mesh", "fem", "time", "executor"), key, "this group takes no code of yours"
+    )
+    try:
+        if group == "problem":
+            kinds = {p.kind for p in inspect.signature(thing).parameters.values()}
+            takes_any_key = bool(given) and inspect.Parameter.VAR_KEYWORD in kinds
+            return Target(
+                text, *_as_problem(thing, given), thing, file, given, takes_any_key, source
+            )
+        return Target(text, *_adapted(thing, group), thing, file, source=source)
+    except (TypeError, ValueError) as failure:
+        raise InputError(f"{key}: {attribute} cannot be used: {failure}") from None
+
+
+def _imported(name: str, key: str, relative: str, folder: Path) -> ModuleType:
+    try:
+        return importlib.import_module(name)
+    except (Exception, SystemExit) as failure:
+        missing = failure.name if isinstance(failure, ModuleNotFoundError) else None
+        if name[:1] == "." or f"{name}.".startswith(f"{missing}."):
+            raise InputError(f"{key}: there is no {relative} in {folder}") from None
+        raise InputError(f"{key}: {name} failed to load: {user_code.describe(failure)}") from None
+
+
+def _as_problem(function: Any, given: tuple[str, ...]) -> tuple[dict[str, Key], Callable[..., Any]]:
+    """A function of the levels is called by each case. Any other says what the problem is."""
+    fed = MANUFACTURED_PARAMETERS if "manufactured" in given else ()
+    keys = {name: key for name, key in parameters_of(function, ()).items() if name not in fed}
+    if "levels" in given or keys.pop("n", None) is not None:
+        kind = Function if "levels" in given else FunctionOfMesh
+        if "files" in keys:
+            return keys, lambda **values: kind(function, values)
+        return keys | {"files": FILES}, lambda files, **values: kind(function, values)
+    if fed:
+        raise TypeError("a manufactured solution needs levels, as in levels: {dt: [0.2, 0.1]}")
+    from meshsweep.problems.own.systems import problem_from
+
+    return keys, lambda **values: problem_from(function(**values))
+
+
+def _adapted(function: Any, group: str) -> tuple[dict[str, Key], Callable[..., Any]]:
+    """The keys of a user's function, and how it becomes what its group needs."""
+    from meshsweep.solvers.custom import CustomIteration, CustomSolve
+    from meshsweep.solvers.iterative.driver import IterativeSolver
+
+    if group != "solver":
+        return parameters_of(function, ("A",)), function
+    if not inspect.isgeneratorfunction(function):
+        return parameters_of(function, ("A", "b")), lambda **v: CustomSolve(
+            function=partial(function, **v)
+        )
+    own, shared = parameters_of(function, ("A", "b", "x")), keys_of(IterativeSolver)
+
+    def iteration(**values: Any) -> CustomIteration:
+        method = partial(function, **{name: values[name] for name in own})
+        return CustomIteration(function=method, **{name: values[name] for name in shared})
+
+    return own | shared, iteration

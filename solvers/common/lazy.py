@@ -1,0 +1,16 @@
+"""Public names that are imported on first use, since most of them wait for numba or pandas."""
+
+from collections.abc import Callable, Mapping
+from importlib import import_module
+from typing import Any
+
+
+def importer(package: str, modules: Mapping[str, str]) -> Callable[[str], Any]:
+    """Make a package's `__getattr__`. `modules` gives the module of each name, relative to it."""
+
+    def public_object(name: str) -> Any:
+        if name not in modules:
+            raise AttributeError(f"module '{package}' has no attribute '{name}'")
+        return getattr(import_module(f"{package}.{modules[name]}"), name)
+
+    return public_object

@@ -1,0 +1,89 @@
+"""Refusing work that cannot fit, before any of it is done."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path, PurePosixPath
+
+from meshsweep.solvers.common.errors import InputError
+
+_LIMIT_FILES = {"cgroup2": "memory.max", "cgroup": "memory.limit_in_bytes"}
+_NO_ROOM = ("failed to map segment", "Cannot allocate memory", "paging file is too small")
+
+
+@cache
+def machine_memory() -> int:
+    """Bytes that this process may use: the least of physical memory and any limit set on it."""
+    limits = [_physical_memory(), *cgroup_limits(Path("/"))]
+    with suppress(ImportError):  # Windows has no such limits
+        import resource
+
+        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+    return min(limit for limit in limits if limit > 0)
+
+
+def _physical_memory() -> int:
+    with suppress(AttributeError, ValueError, OSError):  # sysconf spares the import of psutil
+        if (pages := os.sysconf("SC_PHYS_PAGES")) > 0:
+            return pages * os.sysconf("SC_PAGE_SIZE")
+    import psutil
+
+    return psutil.virtual_memory().total
+
+
+def cgroup_limits(root: Path) -> Iterator[int]:
+    """The limits of this process's control group and of those above it, in versions 1 and 2.
+
+    Slurm sets its limit on the job, and runs the process some levels below that.
+    """
+    groups = {}
+    for line in _lines(root / "proc/self/cgroup"):
+        controllers, _, group = line.partition(":")[2].partition(":")
+        if not controllers or "memory" in controllers.split(","):
+            groups["cgroup" if controllers else "cgroup2"] = PurePosixPath(group)
+    for version, top, folder in _mounts(root):
+        # A container sees only its own part of the tree, which starts at `top`.
+        own = groups.get(version, top)
+        below = own.relative_to(top) if own.is_relative_to(top) else PurePosixPath()
+        for level in (below, *below.parents):
+            yield from map(
+                int, filter(str.isdecimal, _lines(folder / level / _LIMIT_FILES[version]))
+            )
+
+
+def _mounts(root: Path) -> Iterator[tuple[str, PurePosixPath, Path]]:
+    """For each mounted tree of control groups: its version, its top group and its folder."""
+    for line in _lines(root / "proc/self/mountinfo"):
+        mount, _, filesystem = line.partition(" - ")
+        fields, version = mount.split(), filesystem.partition(" ")[0]
+        if version in _LIMIT_FILES:
+            yield version, PurePosixPath(fields[3]), root / fields[4].lstrip("/")
+
+
+def _lines(path: Path) -> list[str]:
+    try:
+        return os.fsdecode(path.read_bytes()).splitlines()
+    except OSError:
+        return []
+
+
+def require_memory(needed: float, key: str) -> None:
+    if needed > machine_memory():
+        raise InputError(
+            f"{key}: this needs about {needed / 2**30:,.4g} GiB of memory, "
+            f"and the machine's limit is {machine_memory() / 2**30:.3g} GiB"
+        )
+
+
+@contextmanager
+def naming_memory() -> Iterator[None]:
+    """A library or a thread that finds no room fails with an exception of another name."""
+    try:
+        yield
+    except (ImportError, OSError, RuntimeError) as failure:
+        if "can't start new thread" in str(failure):
+            raise InputError("the machine ran out of memory or of threads") from None
+        if any(words in str(failure) for words in _NO_ROOM):
+            raise MemoryError from None
+        raise

@@ -1,0 +1,64 @@
+"""Changes to a matrix that keep the eigenvalues of Jacobi and SOR, and make them easier to find."""
+
+import numpy as np
+from scipy import sparse
+
+from meshsweep.solvers.common.arrays import Array, Matrix
+from meshsweep.solvers.systems.system import LinearSystem, norm
+
+
+def irreducible_blocks(system: LinearSystem) -> tuple[list[LinearSystem], int]:
+    """The sets of unknowns that all depend on each other, and how many unknowns are in none.
+
+    Couplings that go one way only, as in a triangular matrix, change no eigenvalue.
+    """
+    from scipy.sparse.csgraph import connected_components
+
+    matrix = sparse.csr_array(system.matrix)
+    labels = connected_components(matrix != 0, connection="strong")[1]
+    sizes = np.bincount(labels)
+    members = (np.flatnonzero(labels == label) for label in np.flatnonzero(sizes > 1))
+    blocks = [LinearSystem(matrix[rows][:, rows], system.rhs[rows]) for rows in members]
+    return blocks, int((sizes == 1).sum())
+
+
+def balanced(block: LinearSystem) -> LinearSystem:
+    """S^-1 D^-1 A S, with a diagonal S that brings opposite entries to the same size.
+
+    This takes the convection out of a convection-diffusion matrix. S itself could overflow, so
+    we work with its logarithm.
+    """
+    matrix = sparse.coo_array(sparse.diags_array(1 / block.diagonal) @ block.matrix)
+    sizes = abs(matrix).tocsr()
+    rows, columns = (sizes != 0).multiply(sizes.T != 0).nonzero()
+    steps = (np.log(sizes[columns, rows]) - np.log(sizes[rows, columns])) / 2
+    logs = _potential(block.size, rows, columns, steps)
+    entries = matrix.data * np.exp(logs[matrix.col] - logs[matrix.row])
+    if not norm(entries) <= norm(matrix.data):  # the smaller norm is the nearer to normal
+        return block
+    return LinearSystem(sparse.csr_array((entries, (matrix.row, matrix.col))), block.rhs)
+
+
+def is_consistently_ordered(block: LinearSystem) -> bool:
+    """Whether the unknowns have levels, such that every later neighbour is one level higher."""
+    rows, columns = (abs(block.matrix) + abs(block.matrix.T)).nonzero()
+    steps = np.sign(columns - rows).astype(float)
+    levels = _potential(block.size, rows, columns, steps)
+    return bool((levels[columns] - levels[rows] == steps).all())
+
+
+def _potential(size: int, rows: Array, columns: Array, steps: Array) -> Array:
+    """Values p with p[column] - p[row] = step along the edges of a spanning forest."""
+    edges: Matrix = sparse.csr_array((np.arange(1, len(rows) + 1), (rows, columns)), (size, size))
+    values = np.full(size, np.nan)
+    for root in range(size):
+        if not np.isnan(values[root]):
+            continue
+        values[root], reached = 0.0, [root]
+        for node in reached:
+            own = slice(edges.indptr[node], edges.indptr[node + 1])
+            is_new = np.isnan(values[edges.indices[own]])
+            neighbours = edges.indices[own][is_new]
+            values[neighbours] = values[node] + steps[edges.data[own][is_new] - 1]
+            reached.extend(neighbours)
+    return values
