@@ -29,7 +29,7 @@ def compare_levels(results: Sequence[Result], in_time: bool) -> None:
         (comparing.compare_steps if in_time else comparing.compare_meshes)(with_cells)
 
 
-def whereabouts(results: Sequence[Result], steps: Sequence[float], quantity: Quantity) -> str:
+def error_location(results: Sequence[Result], steps: Sequence[float], quantity: Quantity) -> str:
     """Where an error that has lost its order lives, in words, or "" if that is not known."""
     from meshsweep.problems.sampled import Samples, locate
 

@@ -8,7 +8,7 @@ from meshsweep.problems.fem.error_maps import map_errors
 from meshsweep.problems.fem.fields import Field, norms_of, squared_distances
 from meshsweep.problems.fem.norms import h1_seminorm, l2_norm
 from meshsweep.problems.fem.recording import UNRESOLVED, remark_large_error
-from meshsweep.problems.interface.quantities import FUNCTIONALS, PROBES, STEP_ERROR, Accuracy
+from meshsweep.problems.interface.quantities import FUNCTIONALS, PROBES, STEP_ERROR, LevelAccuracy
 from meshsweep.problems.interface.results import Quantity, Result
 
 # An error that the differences do not show spoils an estimate once it has this share of it.
@@ -37,15 +37,21 @@ def _distances(results: Sequence[Result]) -> Iterator[dict[str, float]]:
 
 
 def compare_meshes(results: Sequence[Result]) -> None:
-    has_partners = all("partner" in result.facts for result in results)
-    distances = [dict(r.facts["partner"]) for r in results] if has_partners else _distances(results)
+    has_references = all("reference_mesh" in result.facts for result in results)
+    distances = (
+        [dict(r.facts["reference_mesh"]) for r in results]
+        if has_references
+        else _distances(results)
+    )
     for result, distance in zip(results, distances, strict=True):
         for scale in ("l2", "h1"):
-            difference = Accuracy(*result.facts["accuracy"]).difference(
+            difference = LevelAccuracy(*result.facts["accuracy"]).difference(
                 f"{scale}_estimate", distance[scale]
             )
-            result.quantities[difference.name] = difference._replace(partner=distance.get("ratio"))
-    _allow_for_polygons(results, has_partners)
+            result.quantities[difference.name] = difference._replace(
+                reference_ratio=distance.get("ratio")
+            )
+    _allow_for_polygons(results, has_references)
     if len(results) > 1 and not results[-1].evidence.no_theory:
         _weigh_estimate(results)
     # A limit of the wrong problem must not be quoted with a small uncertainty.
@@ -63,7 +69,7 @@ def _weigh_estimate(results: Sequence[Result]) -> None:
     """Hold the finest level's estimate against the solution, and against the time steps' error."""
     finest, coarser = results[-1], results[-2]
     difference, ratio = finest.quantities["error_l2_estimate"], _step(coarser) / _step(finest)
-    gain = abs((difference.partner or ratio) ** (difference.order or 2) - 1)
+    gain = abs((difference.reference_ratio or ratio) ** (difference.order or 2) - 1)
     estimate, field = difference.value / gain if gain else math.nan, _field(finest)
     size = l2_norm(field.space, field.u)
     if estimate > max(UNRESOLVED * size, difference.rounding[1]):
@@ -91,7 +97,7 @@ def _step(result: Result) -> float:
     return result.resolution.h if result.resolution else math.nan
 
 
-def _allow_for_polygons(results: Sequence[Result], has_partners: bool) -> None:
+def _allow_for_polygons(results: Sequence[Result], has_references: bool) -> None:
     """Mesh files whose areas differ follow a curved boundary, to within a gap of order h^2."""
     areas = [result.facts.get("area", 1.0) for result in results]
     if max(areas) - min(areas) <= _SAME_AREA * max(areas) or _step(results[-2]) <= _step(
@@ -103,7 +109,7 @@ def _allow_for_polygons(results: Sequence[Result], has_partners: bool) -> None:
         f"the domain's area changes with the level, from {areas[0]:.6g} to {areas[-1]:.6g}, as a "
         "polygon's does inside a curved boundary. That holds the L2 order to 2 at any degree"
     )
-    if not has_partners:
+    if not has_references:
         return
     # A level and its refinement share one polygon, so its gap is added: u moves by gap |grad u|.
     missing = abs(areas[-1] - areas[-2]) / (_step(results[-2]) ** 2 - _step(finest) ** 2)
@@ -111,7 +117,7 @@ def _allow_for_polygons(results: Sequence[Result], has_partners: bool) -> None:
     shift = missing / finest.facts["perimeter"] * h1_seminorm(field.space, field.u)
     for result in results:
         own: Quantity = result.quantities["error_l2_estimate"]
-        gap = shift * _step(result) ** 2 * abs((own.partner or 2) ** 2 - 1)
+        gap = shift * _step(result) ** 2 * abs((own.reference_ratio or 2) ** 2 - 1)
         result.quantities[own.name] = own._replace(value=own.value + gap)
 
 
@@ -119,7 +125,7 @@ def compare_steps(results: Sequence[Result]) -> None:
     """On one mesh, the mesh's error cancels in the differences, and that of the steps is left."""
     for result, distance in zip(results, _distances(results), strict=True):
         order = result.facts["time_order"]
-        difference = Accuracy(*result.facts["accuracy"]).difference("time", distance["l2"])
+        difference = LevelAccuracy(*result.facts["accuracy"]).difference("time", distance["l2"])
         others = list(result.quantities.values())
         result.quantities.clear()
         result.quantities[difference.name] = difference._replace(order=order)

@@ -13,13 +13,13 @@ from meshsweep.problems.fem.integration import (
     integrate,
 )
 from meshsweep.problems.fem.quadrature_values import QuadratureValues, over_blocks
-from meshsweep.problems.fem.screening import remembered
 from meshsweep.problems.fem.space import Space, describe_point
 from meshsweep.problems.formulas import Formula
 from meshsweep.problems.meshes.reference import TETRAHEDRON, gauss
 from meshsweep.problems.pde.diagnostics.search import SeenValues, watch
 from meshsweep.solvers.common.arrays import Array, first_where
 from meshsweep.solvers.common.errors import InputError
+from meshsweep.solvers.common.memo import kept_with_owner
 
 _RELATIVE_ACCURACY = 1e-11
 # A load that is less certain than this share is refused at a pole, and remarked on elsewhere.
@@ -139,7 +139,7 @@ class LoadAssembler:
         return load
 
 
-@remembered
+@kept_with_owner
 def lumped_mass(space: Space) -> Array:
     """The integral of each basis function."""
     return _polynomial_load(space, None)

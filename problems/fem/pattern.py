@@ -7,8 +7,8 @@ from scipy import sparse
 
 from meshsweep.problems.fem import sparsity
 from meshsweep.problems.fem.space import Space
-from meshsweep.problems.meshes.mesh import kept_if_small
 from meshsweep.solvers.common.arrays import Array, Matrix, numbered
+from meshsweep.solvers.common.memo import kept_if_small
 from meshsweep.solvers.common.threads import ordered_map, row_ranges
 
 

@@ -12,7 +12,7 @@ from meshsweep.problems.fem.norms import TrueSolution, measure_errors, rounding_
 from meshsweep.problems.fem.quadrature_values import QuadratureValues
 from meshsweep.problems.fem.space import Space
 from meshsweep.problems.interface.elements import FiniteElements
-from meshsweep.problems.interface.quantities import Accuracy
+from meshsweep.problems.interface.quantities import LevelAccuracy
 from meshsweep.problems.interface.results import Result
 from meshsweep.problems.meshes.grids import grid
 from meshsweep.problems.meshes.reference import INTERVAL, gauss
@@ -37,10 +37,10 @@ def record_solution(
     fixed: Array,
     true: TrueSolution | None,
     solver_errors: Mapping[str, float] | None = None,
-) -> Accuracy:
+) -> LevelAccuracy:
     degree = space.element.degree
     orders = {} if result.evidence.no_theory else {"l2": degree + 1, "h1": degree}
-    accuracy = Accuracy(orders, rounding_levels(space, u, fixed), solver_errors or {})
+    accuracy = LevelAccuracy(orders, rounding_levels(space, u, fixed), solver_errors or {})
     result.arrays.update(nodes=space.nodes, cells=space.dofs, u=u)
     result.facts.update(corners=space.mesh.cells.shape[1], degree=degree, accuracy=accuracy)
     if true is None:

@@ -5,10 +5,8 @@ fixed grid of boxes, which serves every mesh of the domain. Only the cells in bo
 cleared are then bounded one by one.
 """
 
-from collections.abc import Callable
-from functools import lru_cache, wraps
-from typing import Any, NamedTuple, TypeVar
-from weakref import WeakKeyDictionary
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -20,12 +18,11 @@ from meshsweep.problems.formulas.bounds import Boxes, bounds_of_nodes
 from meshsweep.problems.formulas.operations import STEPS
 from meshsweep.problems.meshes.mesh import Mesh
 from meshsweep.solvers.common.arrays import EPSILON, Array
-
-Value = TypeVar("Value")
+from meshsweep.solvers.common.memo import kept_with_owner
 
 _BOXES_PER_SIDE = {1: 64, 2: 16, 3: 8}
 _CELLS_AT_ONCE = 16_384
-_MOST_REMEMBERED = 256
+
 # A wave with four cells or more to its period shows at the nodes. A faster one may not.
 _RESOLVED_PHASE = np.pi / 2
 # Variation below this share of a formula's usual size changes no digit that a study reports.
@@ -33,24 +30,6 @@ _NEGLIGIBLE = 1e-9
 # A jump this close to a cell's side, as a share of the cell, lies on it but for rounding.
 _HAIR = 1e-9
 _GOLDEN = 0.6180339887498949
-
-
-def remembered(function: Callable[..., Value]) -> Callable[..., Value]:
-    """Keep a function's results for as long as its first argument, a mesh or a space, lives."""
-    results: WeakKeyDictionary[Any, dict[Any, Value]] = WeakKeyDictionary()
-
-    @wraps(function)
-    def lookup(owner: Any, *arguments: Any) -> Value:
-        try:
-            return results[owner][arguments]
-        except KeyError:
-            known = results.setdefault(owner, {})
-        if len(known) >= _MOST_REMEMBERED:
-            known.clear()
-        known[arguments] = value = function(owner, *arguments)
-        return value
-
-    return lookup
 
 
 def scattered(count: int, most: int) -> Array:
@@ -128,14 +107,14 @@ def _survey(formula: Formula, first: tuple[float, ...], last: tuple[float, ...])
     return _Survey(_steepness(formula, boxes, spread, size), spread, size)
 
 
-@remembered
+@kept_with_owner
 def _reach(mesh: Mesh) -> tuple[tuple[float, ...], tuple[float, ...], float]:
     """The mesh's bounding box, and the largest share of a side of it that one cell spans."""
     first, last, widest = kernels.reach(mesh.points, mesh.cells)
     return tuple(first), tuple(last), float((widest / np.maximum(last - first, 1e-300)).max())
 
 
-@remembered
+@kept_with_owner
 def suspect_cells(mesh: Mesh, formula: Formula) -> Array:
     """The cells in which the formula may jump, oscillate, or be steep."""
     if formula.constant is not None:

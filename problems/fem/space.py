@@ -7,10 +7,11 @@ import numpy as np
 
 from meshsweep.problems.fem.heap import keep_scratch
 from meshsweep.problems.formulas import Formula
-from meshsweep.problems.meshes.mesh import Mesh, kept_if_small
+from meshsweep.problems.meshes.mesh import Mesh
 from meshsweep.problems.meshes.numbering import number_nodes, vertices_to_nodes
 from meshsweep.problems.meshes.reference import Element, lagrange
 from meshsweep.solvers.common.arrays import Array, Matrix
+from meshsweep.solvers.common.memo import kept_if_small
 from meshsweep.solvers.common.threads import ordered_map
 
 AXES = ("x", "y", "z")

@@ -9,13 +9,13 @@ import numpy as np
 
 from meshsweep.problems.fem.quadrature_values import QuadratureValues, in_all_cells
 from meshsweep.problems.fem.rules import probing_rule
-from meshsweep.problems.fem.screening import remembered
 from meshsweep.problems.fem.series import remainders, tail_of
 from meshsweep.problems.fem.space import Space
 from meshsweep.problems.formulas import Formula
 from meshsweep.problems.meshes.reference import INTERVAL, TETRAHEDRON, Rule, on_halves
 from meshsweep.problems.meshes.shapes import placed
 from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.common.memo import kept_with_owner
 
 Integrand = Callable[[QuadratureValues], Array]  # integrals as (component, cell)
 
@@ -42,7 +42,7 @@ class Accuracy:
         return np.abs(values).sum(axis=0, keepdims=True) if self.alike else np.abs(values)
 
 
-@remembered
+@kept_with_owner
 def _spread_over_domain(space: Space) -> Array | slice:
     """Cells that tell what is typical. By count, a graded mesh is nearly all singularity."""
     if space.mesh.dimension > 1:

@@ -33,8 +33,10 @@ class Method:
 
     fem = FiniteElements()
     row: Mapping[str, int]  # of a table
-    partner: Mapping[str, float] = MappingProxyType({})  # the nested mesh to compare a level with
-    is_partner = False  # whether it is that mesh, of which only the solution is wanted
+    reference_mesh: Mapping[str, float] = MappingProxyType(
+        {}
+    )  # the nested mesh to compare a level with
+    is_reference = False  # whether it is that mesh, of which only the solution is wanted
     # For a user's own code.
     levels: Mapping[str, Any] = MappingProxyType({})
     manufactured: "Manufactured | None" = None

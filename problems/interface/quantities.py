@@ -54,7 +54,7 @@ COLUMNS = (
 )
 
 
-class Accuracy(NamedTuple):
+class LevelAccuracy(NamedTuple):
     """What is known of one level's solution, each by kind of norm: l2, h1 and max."""
 
     orders: Mapping[str, float]  # those of theory

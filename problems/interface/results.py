@@ -32,7 +32,9 @@ class Quantity(NamedTuple):
     orthogonal: bool = False  # whether its parts add as squares, by Pythagoras
     accompanies: str = ""  # the quantity whose verdict covers this one
     error_of: str = ""  # the value whose distance from a known limit this is
-    partner: float | None = None  # for a difference from a nested mesh: its h over this level's
+    reference_ratio: float | None = (
+        None  # for a difference from a nested mesh: its h over this level's
+    )
     unseen_error: float = 0.0  # for a difference: an error that all levels share
     likely_rounding: float = 0.0  # a guess at the rounding floor, where that is not known
     field: str = ""  # the field that it is a norm of

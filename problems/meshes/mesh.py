@@ -1,28 +1,14 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache, wraps
-from typing import Any, TypeVar
+from functools import cached_property
 
 import numpy as np
 
 from meshsweep.problems.meshes.reference import Shape, shape_of
 from meshsweep.solvers.common.arrays import Array, Matrix
 
-Value = TypeVar("Value")
-
 # Meshes of up to this many cells, and what is found on them, are kept for the next case of a sweep.
 SMALL_MESH = 2000
-
-
-def kept_if_small(function: Callable[..., Value]) -> Callable[..., Value]:
-    """For a function of a mesh or a space, and of hashable values. Treat results as read-only."""
-    kept = lru_cache(maxsize=64)(function)
-
-    @wraps(function)
-    def lookup(owner: Any, *arguments: Any) -> Value:
-        return (kept if owner.is_small else function)(owner, *arguments)
-
-    return lookup
 
 
 @dataclass(frozen=True)

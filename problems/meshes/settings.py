@@ -218,7 +218,7 @@ class FromFile(MeshSettings):
         return isinstance(finer, FromFile) and finer.path == self.path
 
 
-def partner_ratio(levels: Sequence[MeshSettings]) -> float | None:
+def reference_ratio(levels: Sequence[MeshSettings]) -> float | None:
     """For levels that are not nested, the mesh that each is compared with: see `scaled`."""
     ordered = sorted(levels, key=lambda level: level.fineness())
     if all(coarse.lies_in(fine) for coarse, fine in pairwise(ordered)):

@@ -43,14 +43,14 @@ COUNTS = ("cell", "two cells", "three cells", "four cells", "five cells", "six c
 
 
 @dataclass(frozen=True)
-class Whereabouts:
+class ErrorLocation:
     sentence: str  # without capital or full stop
     is_local: bool  # whether it names a place
 
 
 def locate(
     steps: Sequence[float], errors: Sequence[Samples], expected: float
-) -> Whereabouts | None:
+) -> ErrorLocation | None:
     """Where the pointwise `errors`, listed from coarse to fine, lose the `expected` order."""
     if len(errors) < 2 or errors[-1].points is None or errors[-2].points is None:
         return None
@@ -63,18 +63,18 @@ def locate(
     if not math.isfinite(order):
         return None
     if sentence := _at_peaks(pair, expected):
-        return Whereabouts(sentence, True)
+        return ErrorLocation(sentence, True)
     if axes := _alternating_axes(errors):
         mode = "a checkerboard" if len(axes) > 1 else f"an odd-even mode along {axes[0]}"
         sentence = f"the error alternates from point to point, as {mode}, and {_falls(order)}"
-        return Whereabouts(sentence, False)
+        return ErrorLocation(sentence, False)
     if order < expected - ORDER_GAP and (sides := _fading_sides(pair)):
         which = "that boundary" if len(sides) == 1 else "those boundaries"
         sentence = (
             f"the error is largest at {_listed(sides)} and fades from there, "
             f"as an error made at {which} does; it {_falls(order)}"
         )
-        return Whereabouts(sentence, True)
+        return ErrorLocation(sentence, True)
     return _without_peaks(pair, order)
 
 
@@ -177,7 +177,7 @@ def _fading_sides(pair: Pair) -> list[str]:
     return sides
 
 
-def _without_peaks(pair: Pair, order: float) -> Whereabouts:
+def _without_peaks(pair: Pair, order: float) -> ErrorLocation:
     """Compare the halves of the domain before saying that the order is the same everywhere."""
     for axis in range(len(pair.axes)):
         coarse, fine = (
@@ -192,11 +192,11 @@ def _without_peaks(pair: Pair, order: float) -> Whereabouts:
                 f"the error lives where {half}, and {_falls(orders[slow])} there; "
                 f"the other half {_falls(orders[1 - slow])}"
             )
-            return Whereabouts(sentence, True)
+            return ErrorLocation(sentence, True)
     if pair.fine.bulk() < SPREAD * pair.fine.peak():
         top = dict(enumerate(pair.fine.x[:, pair.fine.size.argmax()]))
         name = pair.name(top, CELLS_AWAY * pair.cell)
-        return Whereabouts(f"the error is largest near {name}, and {_falls(order)}", True)
+        return ErrorLocation(f"the error is largest near {name}, and {_falls(order)}", True)
     everywhere = " everywhere" if order >= STALLED else ""
     sentence = f"the error is spread over the whole domain, and {_falls(order)}{everywhere}"
-    return Whereabouts(sentence, False)
+    return ErrorLocation(sentence, False)

@@ -15,6 +15,7 @@ import numpy as np
 from meshsweep.problems.interface.results import CUT_SHORT, Result, as_json, from_json
 from meshsweep.runner.execution.environment import fingerprint
 from meshsweep.runner.study.plan import Settings
+from meshsweep.solvers.common.atomic import atomic_file
 
 _NEVER_REUSED = ("error", "timeout")
 _ENCODER = json.JSONEncoder(default=np.generic.item, check_circular=False)
@@ -83,21 +84,14 @@ class Cache:
         typed = as_json(result.quantities, result.resolution, result.evidence)
         head = _ENCODER.encode(vars(result) | typed | {"arrays": layout}).encode()
         path, checksum = self._path(key), zlib.crc32(key.encode())
-        partial = f"{path}.{os.urandom(6).hex()}.partial"
         if not os.path.isdir(shelf := os.path.dirname(path)):
             os.makedirs(shelf, exist_ok=True)
-        try:
-            with open(partial, "wb") as file:
-                arrays = (np.ascontiguousarray(array).data for array in result.arrays.values())
-                for part in (memoryview(head + b"\n"), *arrays):
-                    file.write(part)
-                    checksum = zlib.crc32(part, checksum)
-                file.write(checksum.to_bytes(4))
-            os.replace(partial, path)
-        except BaseException:
-            with suppress(OSError):
-                os.unlink(partial)
-            raise
+        with atomic_file(path, binary=True) as file:
+            arrays = (np.ascontiguousarray(array).data for array in result.arrays.values())
+            for part in (memoryview(head + b"\n"), *arrays):
+                file.write(part)
+                checksum = zlib.crc32(part, checksum)
+            file.write(checksum.to_bytes(4))
 
     def size(self) -> Tally:
         return self._visit(remove=False)

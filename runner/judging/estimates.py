@@ -29,8 +29,8 @@ def difference_convergence(series: Series, quantity: Quantity) -> Convergence:
     """Orders and estimated errors from the distances between solutions. Writes both to the rows."""
     name, result = quantity.name, Convergence(quantity)
     records = [record for record in series.solved if name in record.quantities]
-    if quantity.partner:
-        return _from_partners(records, result)
+    if quantity.reference_ratio:
+        return _from_references(records, result)
     own = [record.quantities[name] for record in records[1:]]
     steps, distances = [record.h for record in records], [one.value for one in own]
     expected = quantity.order or (2 if quantity.label else math.inf)
@@ -49,7 +49,7 @@ def difference_convergence(series: Series, quantity: Quantity) -> Convergence:
     return result
 
 
-def _from_partners(records: list[Record], result: Convergence) -> Convergence:
+def _from_references(records: list[Record], result: Convergence) -> Convergence:
     """Each distance is from the level's own nested mesh, so it falls just as the error does."""
     quantity = result.quantity
     own = [record.quantities[quantity.name] for record in records]
@@ -69,7 +69,7 @@ def _from_partners(records: list[Record], result: Convergence) -> Convergence:
         record.derive(quantity.order_column, order)
     # One factor for all levels keeps the estimates' own orders those that are listed.
     rate = min(max(result.orders[-1], _LEAST_RATE), expected) if result.orders else expected
-    gain = abs((quantity.partner or 2) ** (rate * power) - 1) ** (1 / power)
+    gain = abs((quantity.reference_ratio or 2) ** (rate * power) - 1) ** (1 / power)
     result.errors = [distance / gain for distance in distances]
     for record, error in zip(result.levels, result.errors, strict=True):
         _write_estimate(record, quantity.name, error)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from meshsweep.problems.interface.results import Result
-from meshsweep.problems.series import compare_levels, whereabouts
+from meshsweep.problems.series import compare_levels, error_location
 from meshsweep.runner.judging import estimates, findings
 from meshsweep.runner.judging.columns.keys import Judge
 from meshsweep.runner.judging.findings import Finding
@@ -120,6 +120,6 @@ def _locate(judgement: Judgement, results: Mapping[Record, Result]) -> dict[str,
         mapped = mapped[-_LEVELS_LOCATED:]
         judgement.located += [(record, name) for record in mapped]
         steps = [record.h for record in mapped]
-        if sentence := whereabouts([results[record] for record in mapped], steps, one.quantity):
+        if sentence := error_location([results[record] for record in mapped], steps, one.quantity):
             places[one.quantity.name] = sentence
     return places

@@ -73,7 +73,7 @@ def verdict_of(one: Convergence) -> Verdict:
     orders = one.orders[: max(len(one.orders) - one.likely_rounding, 0)]
     if not orders:
         return Verdict("")
-    is_measured = one.quantity.kind == "error" or bool(one.quantity.partner)
+    is_measured = one.quantity.kind == "error" or bool(one.quantity.reference_ratio)
     if is_measured and len(kept := spread_out(steps)) < len(steps):
         steps, errors = ([values[index] for index in kept] for values in (steps, errors))
         orders = list(map(observed_order, pairwise(steps), pairwise(errors)))

@@ -7,6 +7,7 @@ from meshsweep.runner.presentation import markup, paper
 from meshsweep.runner.presentation.plots.sharing import SharedPlots
 from meshsweep.runner.presentation.tables import run_tables
 from meshsweep.runner.storage.run import StoredRun
+from meshsweep.solvers.common.atomic import atomic_file
 
 
 def write_report(run: StoredRun, second: SecondProcess) -> Path:
@@ -22,6 +23,5 @@ def write_report(run: StoredRun, second: SecondProcess) -> Path:
 
 
 def _write(path: Path, text: str) -> None:
-    partial = path.with_suffix(".partial")
-    partial.write_text(text, encoding="utf-8", errors="backslashreplace")
-    partial.replace(path)
+    with atomic_file(path) as file:
+        file.write(text)

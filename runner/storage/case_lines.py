@@ -7,6 +7,7 @@ from typing import Any
 
 from meshsweep.problems.io.text.decoding import read_bytes
 from meshsweep.runner.storage.checksums import damaged, verify
+from meshsweep.runner.storage.migration import rename_keys_of_format_2
 from meshsweep.runner.storage.shapes import check, parsed
 from meshsweep.runner.study.config.layers import TARGET
 from meshsweep.runner.study.plan import Case
@@ -34,6 +35,8 @@ def read_cases(folder: Path, manifest: Mapping[str, Any]) -> list[tuple[Case, di
         entry = parsed(line, path, number)
         if "checksums" not in manifest:
             check(entry, _SHAPE, path, number)
+        if manifest["format_version"] == 2:
+            rename_keys_of_format_2(entry)
         # The id and the files' names become paths.
         if not re.fullmatch(r"\w+", entry["id"]):
             raise damaged(path, "the id is not that of a case", number)

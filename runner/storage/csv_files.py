@@ -6,12 +6,13 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, NamedTuple, TextIO
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
 from meshsweep.runner.storage.checksums import damaged
 from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.common.atomic import atomic_file
 
 # Text that starts like a formula gets an apostrophe first, which reading takes off again.
 _RISKY = re.compile(r"'*[=+\-@\t\r]")
@@ -42,7 +43,7 @@ def _escaped(text: str) -> str:
 class _Lines(NamedTuple):
     """The writer quotes a carriage return only if its lines end in one. Here they lose it."""
 
-    file: TextIO
+    file: IO[str]
 
     def write(self, line: str) -> None:
         self.file.write(line[:-2] + "\n")
@@ -50,12 +51,10 @@ class _Lines(NamedTuple):
 
 def write_rows(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
     """The file appears whole or not at all."""
-    partial = path.with_suffix(".partial")
-    with partial.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+    with atomic_file(path) as file:
         writer = csv.writer(_Lines(file), lineterminator="\r\n")
         writer.writerow(_cells(columns))
         writer.writerows(_cells(map(row.get, columns)) for row in rows)
-    partial.replace(path)
 
 
 def cell_value(column: str, text: str) -> Any:

@@ -26,6 +26,7 @@ from meshsweep.runner.storage.tables import ORIGINALS, TABLES, keep_originals
 from meshsweep.runner.study.config import yaml_files
 from meshsweep.runner.study.plan import Case, Plan
 from meshsweep.runner.study.plugins.inputs import write_inputs
+from meshsweep.solvers.common.atomic import atomic_file
 from meshsweep.solvers.common.errors import InputError
 
 _ORDER_COLUMNS = (
@@ -123,9 +124,8 @@ class RunFolder:
         }
 
     def seal(self, run: StoredRun) -> None:
-        partial = self.path / "manifest.partial"
-        partial.write_text(json.dumps(run.manifest, indent=2) + "\n", encoding="utf-8")
-        partial.replace(self.path / "manifest.json")
+        with atomic_file(self.path / "manifest.json") as file:
+            file.write(json.dumps(run.manifest, indent=2) + "\n")
 
 
 def _case_lines(cases: Sequence[Case], done: Mapping[str, Record]) -> Iterator[str]:

@@ -12,7 +12,7 @@ from meshsweep.runner.storage.shapes import NULL, NUMBER, check, parsed
 from meshsweep.runner.study.plan import Expectation
 from meshsweep.solvers.common.errors import require
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _BOUND = (*NUMBER, NULL)
 _EXPECTATION = {"column": str, "where": dict, "value": (*_BOUND, str, bool)}

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from meshsweep.problems.interface.quantities import ESTIMATES, FUNCTIONALS, NORMS, Accuracy
+from meshsweep.problems.interface.quantities import ESTIMATES, FUNCTIONALS, NORMS, LevelAccuracy
 from meshsweep.problems.interface.results import Evidence, Quantity, Resolution, as_json
 from meshsweep.runner.results.records import Row
 
@@ -11,7 +11,7 @@ from meshsweep.runner.results.records import Row
 def case_of_format_1(entry: dict[str, Any], row: Row, in_time: bool) -> dict[str, Any]:
     """Format 1 had no typed quantities: they followed from the columns' names and the facts."""
     facts = entry["facts"]
-    accuracy = Accuracy(
+    accuracy = LevelAccuracy(
         facts.get("orders", {}), facts.get("rounding", {}), facts.get("algebraic", {})
     )
     quantities: list[Quantity] = []
@@ -38,3 +38,13 @@ def case_of_format_1(entry: dict[str, Any], row: Row, in_time: bool) -> dict[str
 def order_of_format_1(row: Row) -> Row:
     norm = row["norm"]
     return row | {"quantity": ESTIMATES[norm][0] if norm in ESTIMATES else f"error_{norm}"}
+
+
+def rename_keys_of_format_2(entry: dict[str, Any]) -> None:
+    """Update a line of cases.jsonl in place. Format 2 called the reference mesh a partner."""
+    groups = (entry["settings"], entry.get("facts", {}))
+    for group in (group for group in groups if "partner" in group):
+        group["reference_mesh"] = group.pop("partner")
+    for quantity in entry.get("quantities", ()):
+        if "partner" in quantity:
+            quantity["reference_ratio"] = quantity.pop("partner")

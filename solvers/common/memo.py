@@ -1,42 +1,45 @@
-"""Small tables that depend on installed files alone, kept beside the bytecode between runs."""
+"""Results that are kept in memory, for as long as what they were computed from is worth it."""
 
-import hashlib
-import json
-import os
-from collections.abc import Callable, Iterable
-from contextlib import suppress
-from importlib.util import find_spec
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable
+from functools import lru_cache, wraps
+from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
 
+Value = TypeVar("Value")
 
-def _folders(owner: Path) -> list[Path]:
-    """The second is for an install that is read-only."""
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    return [owner.parent / "__pycache__", Path(home, "meshsweep")]
+_MOST_KEPT = 256  # results for one owner, such as a formula's at each step in time
 
 
-def remembered(
-    owner: str, library: str, sources: Iterable[Path], compute: Callable[[], Any]
-) -> Any:
-    """What `compute` gives as JSON, found anew when its module, library or sources change."""
-    spec, digest = find_spec(library), hashlib.sha256()
-    for path in (Path(owner), *sources):
-        digest.update(path.name.encode() + path.read_bytes())
-    if spec and spec.origin:
-        digest.update(f"{spec.origin} {os.stat(spec.origin).st_mtime_ns}".encode())
-    files = [
-        folder / f"{library}-{digest.hexdigest()[:16]}.json" for folder in _folders(Path(owner))
-    ]
-    for file in files:
-        with suppress(OSError, ValueError):
-            return json.loads(file.read_bytes())
-    text = json.dumps(compute())
-    for file in files:
-        with suppress(OSError):
-            file.parent.mkdir(parents=True, exist_ok=True)
-            partial = file.with_suffix(f".{os.getpid()}")
-            partial.write_text(text, encoding="utf-8")
-            partial.replace(file)
-            break
-    return json.loads(text)
+def kept_with_owner(function: Callable[..., Value]) -> Callable[..., Value]:
+    """Keep a function's results for as long as its first argument, such as a mesh, lives.
+
+    The other arguments must be hashable, and a result must not refer to the first.
+    """
+    results: WeakKeyDictionary[Any, dict[Any, Value]] = WeakKeyDictionary()
+
+    @wraps(function)
+    def lookup(owner: Any, *arguments: Any) -> Value:
+        try:
+            return results[owner][arguments]
+        except KeyError:
+            known = results.setdefault(owner, {})
+        if len(known) >= _MOST_KEPT:
+            known.clear()
+        known[arguments] = value = function(owner, *arguments)
+        return value
+
+    return lookup
+
+
+def kept_if_small(function: Callable[..., Value]) -> Callable[..., Value]:
+    """Keep a function's results for a sweep's next cases, if its first argument `is_small`.
+
+    Nothing is kept of a large mesh, whose memory the next case needs. Results are read-only.
+    """
+    kept = lru_cache(maxsize=64)(function)
+
+    @wraps(function)
+    def lookup(owner: Any, *arguments: Any) -> Value:
+        return (kept if owner.is_small else function)(owner, *arguments)
+
+    return lookup

@@ -8,11 +8,11 @@ import math
 from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from meshsweep.solvers.common.arrays import EPSILON, Array
+from meshsweep.solvers.common.memo import kept_with_owner
 from meshsweep.solvers.diagnostics import similarity
 from meshsweep.solvers.systems.system import LinearSystem
 
@@ -32,15 +32,10 @@ class Radius(NamedTuple):
     )
 
 
-_known: WeakKeyDictionary[LinearSystem, dict[float | None, Radius]] = WeakKeyDictionary()
-
-
+@kept_with_owner
 def radius_of(system: LinearSystem, omega: float | None) -> Radius:
-    known = _known.setdefault(system, {})
-    if omega not in known:
-        with np.errstate(all="ignore"):
-            known[omega] = _radius(system, omega)
-    return known[omega]
+    with np.errstate(all="ignore"):
+        return _radius(system, omega)
 
 
 def _radius(system: LinearSystem, omega: float | None) -> Radius:

@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
 
 from meshsweep.solvers.common.arrays import EPSILON, Array
+from meshsweep.solvers.common.memo import kept_with_owner
 from meshsweep.solvers.diagnostics.inverse import inverse_of
 from meshsweep.solvers.diagnostics.radius import TRIDIAGONAL_SIZE, extremes, radius_of
 from meshsweep.solvers.systems.system import LinearSystem
@@ -21,16 +21,8 @@ class Conditioning:
     definite: bool
 
 
-_known: WeakKeyDictionary[LinearSystem, Conditioning | None] = WeakKeyDictionary()
-
-
+@kept_with_owner
 def conditioning(system: LinearSystem) -> Conditioning | None:
-    if system not in _known:
-        _known[system] = _conditioning(system)
-    return _known[system]
-
-
-def _conditioning(system: LinearSystem) -> Conditioning | None:
     if _is_symmetric_tridiagonal(system):
         lowest, highest = extremes(system.diagonal, system.matrix.diagonal(1))
         if lowest > 1e3 * EPSILON * highest:

@@ -18,7 +18,7 @@ from meshsweep.problems.fem.space import Space
 from meshsweep.problems.interface.elements import FiniteElements
 from meshsweep.problems.meshes.reference import HEXAHEDRON, TETRAHEDRON, gauss, lagrange, on_halves
 from meshsweep.problems.meshes.refinement import refine
-from meshsweep.problems.meshes.settings import Graded, Region, Uniform, partner_ratio
+from meshsweep.problems.meshes.settings import Graded, Region, Uniform, reference_ratio
 from meshsweep.problems.pde.diagnostics.unseen import jump_inside_cell, missed_in_cells
 from meshsweep.solvers.common.errors import InputError
 from tests.problems.element_cases import box, formula, multigrid_count, scrambled, solved, stiffness
@@ -185,8 +185,8 @@ def test_degree_four_is_refused():
 def test_counts_along_each_axis():
     coarse, fine = Uniform(n=(6, 10)), Uniform(n=(12, 20))
     assert coarse.scaled(0.5) == fine
-    assert (coarse.level(), partner_ratio([fine, coarse])) == ({"n": 6}, None)
-    assert partner_ratio([coarse, Uniform(n=(12, 30))]) == 0.5
+    assert (coarse.level(), reference_ratio([fine, coarse])) == ({"n": 6}, None)
+    assert reference_ratio([coarse, Uniform(n=(12, 30))]) == 0.5
     with pytest.raises(InputError, match=r"mesh.n: the level \[6, 10\] .* 3D"):
         coarse.build(CUBE)
     for n in ((40, 130), (6, 40, 24)):

@@ -156,7 +156,7 @@ def test_data_that_the_time_steps_miss(run, words, kind):
     assert kind in warnings(run(*HEAT, *start, *words))
 
 
-def test_a_jump_on_a_mesh_line_stays_on_one_in_the_partner(run):
+def test_a_jump_on_a_mesh_line_stays_on_one_in_the_reference_mesh(run):
     words = ["problem.source=1", "problem.diffusion=where(x<0.5,1,10)", "mesh.n=[130,170,210]"]
     assert run(*UNKNOWN, *words).verdict.startswith("Converges as theory predicts")
 

@@ -37,6 +37,7 @@ def test_stored_run_of_format_1_opens_reports_and_reproduces(cli, name, rows):
         ("manufactured", 3, "error_l2"),
         ("heat", 18, "middle_extrapolated"),
         ("cube", 3, "centre"),
+        ("unnested", 3, "error_l2_estimate"),
         ("presets", 4, "error_l2"),
     ],
 )
@@ -75,7 +76,7 @@ def test_folder_holds_what_its_format_promises(run):
     manifest = json.loads((study.path / "manifest.json").read_text())
     always = {"case_id", "problem", "solver", "status", "message", "cached", "dofs"}
     assert always <= set(pd.read_csv(study.path / "results.csv").columns)
-    assert (manifest["format_version"], manifest["seeds"]) == (2, [5])
+    assert (manifest["format_version"], manifest["seeds"]) == (3, [5])
     assert manifest["packages"]["numpy"] == np.__version__
     assert not list(study.path.rglob("*.png"))
     pd.testing.assert_frame_equal(meshsweep.load(study.path).results, study.results)

@@ -9,7 +9,7 @@ from meshsweep.problems.fem.jumps import find_jump
 from meshsweep.problems.fem.quadrature_values import QuadratureValues
 from meshsweep.problems.fem.space import AXES, Space, describe_point
 from meshsweep.problems.formulas import Formula, evaluate
-from meshsweep.problems.meshes.mesh import Mesh, kept_if_small
+from meshsweep.problems.meshes.mesh import Mesh
 from meshsweep.problems.meshes.reference import gauss
 from meshsweep.problems.pde.diagnostics.solvability import (
     require_no_kink,
@@ -28,6 +28,7 @@ from meshsweep.problems.pde.equation.validation import (
 )
 from meshsweep.solvers.common.arrays import Array, first_where
 from meshsweep.solvers.common.errors import InputError, require
+from meshsweep.solvers.common.memo import kept_if_small
 
 _MOST_POINTS = 80_000
 # Pieces whose constants are given to four digits meet within this share of the solution's size.

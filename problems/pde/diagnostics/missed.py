@@ -6,7 +6,6 @@ from functools import cache
 import numpy as np
 
 from meshsweep.problems.fem.integration import accurate_rule
-from meshsweep.problems.fem.screening import remembered
 from meshsweep.problems.fem.space import AXES, Space
 from meshsweep.problems.formulas import Formula
 from meshsweep.problems.meshes.reference import Element, Rule
@@ -20,6 +19,7 @@ from meshsweep.problems.pde.diagnostics.unseen import (
     typical_size,
 )
 from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.common.memo import kept_with_owner
 
 
 @cache
@@ -27,7 +27,7 @@ def _at_nodes(element: Element) -> Rule:
     return Rule(element.nodes, np.full(element.size, 1 / element.size))
 
 
-@remembered
+@kept_with_owner
 def missed_reaction(space: Space, c: Formula, k: Formula, rule: Rule) -> str | None:
     """c acts beside k (pi / L)^2, what diffusion does to the smoothest function on the domain."""
     seen, key = SeenValues(space, c), "problem.reaction"
@@ -41,7 +41,7 @@ def missed_reaction(space: Space, c: Formula, k: Formula, rule: Rule) -> str | N
     return describe_missed(key, seen, found) or aliased(space, c, key, background)
 
 
-@remembered
+@kept_with_owner
 def missed_exact(space: Space, exact: Formula) -> str | None:
     """However thin a spike in the solution is, it counts in the largest error and the gradient."""
     seen = SeenValues(space, exact)
@@ -55,7 +55,7 @@ def missed_exact(space: Space, exact: Formula) -> str | None:
     )
 
 
-@remembered
+@kept_with_owner
 def has_thin_layer(space: Space, exact: Formula) -> bool:
     """Whether a part of the gradient lies between the points of a rule that is not adaptive."""
     slopes = (exact.diff(axis) for axis in AXES[: space.mesh.dimension])
@@ -64,7 +64,7 @@ def has_thin_layer(space: Space, exact: Formula) -> bool:
     )
 
 
-@remembered
+@kept_with_owner
 def missed_by_nodes(space: Space, formula: Formula, key: str, by_values: bool) -> str | None:
     """For data that are only evaluated at the nodes."""
     seen = SeenValues(space, formula)
@@ -82,7 +82,7 @@ def missed_dirichlet(space: Space, facets: Array, data: Formula, key: str) -> st
     return _missed_on_facets(space, facets.tobytes(), facets.dtype, data, key)
 
 
-@remembered
+@kept_with_owner
 def _missed_on_facets(
     space: Space, facets: bytes, kind: np.dtype, data: Formula, key: str
 ) -> str | None:

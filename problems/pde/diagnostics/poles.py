@@ -4,12 +4,13 @@ from itertools import product
 
 import numpy as np
 
-from meshsweep.problems.fem.screening import bounding_boxes, named, remembered
+from meshsweep.problems.fem.screening import bounding_boxes, named
 from meshsweep.problems.fem.space import values_at
 from meshsweep.problems.formulas import Formula
 from meshsweep.problems.formulas.bounds import bounds
 from meshsweep.problems.meshes.mesh import Mesh
 from meshsweep.solvers.common.arrays import EPSILON, Array
+from meshsweep.solvers.common.memo import kept_with_owner
 
 # Bounds that are still infinite on a millionth of a cell, or on so many parts, are taken as a pole.
 _MAX_DEPTH = 20
@@ -33,7 +34,7 @@ def near_a_pole(mesh: Mesh, formula: Formula, cells: Array) -> Array:
     return touched[mesh.cells[cells]].max(axis=1)
 
 
-@remembered
+@kept_with_owner
 def _unbounded(mesh: Mesh, formula: Formula, cells: bytes) -> Array:
     corners = mesh.points[mesh.cells[np.frombuffer(cells, int)]]
     low, high = bounding_boxes(corners)

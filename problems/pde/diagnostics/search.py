@@ -11,13 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from meshsweep.problems.fem.quadrature_values import QuadratureValues
-from meshsweep.problems.fem.screening import boxes_within, remembered, scattered, suspect_cells
+from meshsweep.problems.fem.screening import boxes_within, scattered, suspect_cells
 from meshsweep.problems.fem.space import Space
 from meshsweep.problems.formulas import Formula
 from meshsweep.problems.formulas.bounds import bounds
 from meshsweep.problems.meshes.reference import Rule, Shape, gauss, lagrange
 from meshsweep.problems.pde.diagnostics.poles import near_a_pole
 from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.common.memo import kept_with_owner
 
 MOST_CELLS = 20_000
 _MOST_SOLIDS = 3_000  # each has several times the points
@@ -105,7 +106,7 @@ class SeenValues:
             )
 
 
-@remembered
+@kept_with_owner
 def may_hide(space: Space, formula: Formula) -> bool:
     """Whether anything at all lies between the points of a modest rule, or of a second one."""
     for count in (2, 4):  # one rule might hit a layer by chance

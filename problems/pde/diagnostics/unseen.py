@@ -9,7 +9,7 @@ import numpy as np
 from meshsweep.problems.fem.jumps import find_jump
 from meshsweep.problems.fem.quadrature_values import QuadratureValues, shared_table
 from meshsweep.problems.fem.rules import expected_error, probing_rule
-from meshsweep.problems.fem.screening import remembered, scattered, suspect_cells
+from meshsweep.problems.fem.screening import scattered, suspect_cells
 from meshsweep.problems.fem.space import Space, describe_point, values_at
 from meshsweep.problems.formulas import Formula, graph
 from meshsweep.problems.meshes.reference import Rule, gauss, lagrange
@@ -22,6 +22,7 @@ from meshsweep.problems.pde.diagnostics.search import (
     off_centre,
 )
 from meshsweep.solvers.common.arrays import EPSILON, Array
+from meshsweep.solvers.common.memo import kept_with_owner
 
 _SAMPLED_CELLS = 2048
 # What is missed matters once it rivals the discretisation error, but within these shares of the
@@ -50,7 +51,7 @@ def missed_in_cells(space: Space, formula: Formula, key: str, positive: bool = F
     return missed_by_rule(space, formula, key, rule) or aliased(space, formula, key)
 
 
-@remembered
+@kept_with_owner
 def _jump_inside_cell(space: Space, formula: Formula) -> str | None:
     point = find_jump(space, formula, _LEAST_JUMP, inside=True)
     return None if point is None else describe_point(point)
@@ -113,14 +114,14 @@ def find_missed(
     return seen.missed(margin * measure, margin, around)
 
 
-@remembered
+@kept_with_owner
 def missed_by_rule(space: Space, formula: Formula, key: str, rule: Rule) -> str | None:
     seen = SeenValues(space, formula)
     seen.add_rule(rule)
     return describe_missed(key, seen, find_missed(seen, off_centre(space.element.shape)))
 
 
-@remembered
+@kept_with_owner
 def missed_diffusion(space: Space, k: Formula, key: str, rule: Rule) -> str | None:
     """A thin layer conducts by the integral of k along it, and insulates by that of 1 / k."""
     cells = suspect_cells(space.mesh, logarithm(k))
@@ -136,7 +137,7 @@ def missed_diffusion(space: Space, k: Formula, key: str, rule: Rule) -> str | No
     return describe_missed(key, seen, found or find_missed(seen, None))
 
 
-@remembered
+@kept_with_owner
 def aliased(
     space: Space, formula: Formula, key: str, background: float = 0.0, by_values: bool = False
 ) -> str | None:
@@ -177,7 +178,7 @@ def _rounding(formula: Formula, quadrature: QuadratureValues) -> float:
     return 100 * EPSILON * float(np.abs(terms).max(initial=0))
 
 
-@remembered
+@kept_with_owner
 def averaged(space: Space, k: Formula, key: str) -> str | None:
     """A diffusion coefficient that varies within cells in a way that refinement has not shown.
 

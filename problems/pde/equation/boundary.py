@@ -10,9 +10,10 @@ import numpy as np
 from meshsweep.problems.fem.space import describe_point
 from meshsweep.problems.formulas import Formula, FormulaText, Scope
 from meshsweep.problems.formulas.splitting import ZERO, split_off, total
-from meshsweep.problems.meshes.mesh import Mesh, kept_if_small
+from meshsweep.problems.meshes.mesh import Mesh
 from meshsweep.solvers.common.arrays import Array
 from meshsweep.solvers.common.errors import InputError, excerpt, require, suggestion
+from meshsweep.solvers.common.memo import kept_if_small
 
 Kind = Literal["dirichlet", "neumann", "robin", "periodic"]
 NORMALS = ("nx", "ny", "nz")

@@ -11,13 +11,14 @@ from meshsweep.problems.fem.loads import LoadAssembler, lumped_mass
 from meshsweep.problems.fem.space import Space
 from meshsweep.problems.formulas.splitting import ZERO
 from meshsweep.problems.interface.elements import FiniteElements
-from meshsweep.problems.meshes.mesh import Mesh, kept_if_small
+from meshsweep.problems.meshes.mesh import Mesh
 from meshsweep.problems.pde.equation.boundary import Sides
 from meshsweep.problems.pde.equation.cells import Cells, Piece
 from meshsweep.problems.pde.equation.constraints import Constrained, Forms
 from meshsweep.problems.pde.equation.facets import Dirichlet, Facets
 from meshsweep.problems.pde.equation.periodic import originals
 from meshsweep.solvers.common.arrays import Array, Matrix
+from meshsweep.solvers.common.memo import kept_if_small
 
 
 @kept_if_small

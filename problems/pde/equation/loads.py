@@ -8,7 +8,6 @@ import numpy as np
 
 from meshsweep.problems.fem.assembly import MASS, assemble
 from meshsweep.problems.fem.loads import lumped_mass
-from meshsweep.problems.fem.screening import remembered
 from meshsweep.problems.fem.space import AXES, describe_point
 from meshsweep.problems.formulas import Formula, evaluate
 from meshsweep.problems.formulas.splitting import ZERO, separated
@@ -19,6 +18,7 @@ from meshsweep.problems.pde.equation.discrete import Discrete
 from meshsweep.problems.pde.equation.facets import Facets
 from meshsweep.solvers.common.arrays import Array, first_where
 from meshsweep.solvers.common.errors import InputError
+from meshsweep.solvers.common.memo import kept_with_owner
 
 AddAt = Callable[[float, Array], None]  # adds the integrals at one time to a vector
 
@@ -99,7 +99,7 @@ def _noise(part: Cells) -> float:
     return 1e-12 * _largest(mesh, products, equation.final) * mesh.extent ** (mesh.dimension - 2)
 
 
-@remembered
+@kept_with_owner
 def _largest(mesh: Mesh, formulas: tuple[Formula, ...], final: float | None) -> float:
     some = dict(zip(AXES, mesh.points[:: 1 + len(mesh.points) // 500].T, strict=False))
     times = np.linspace(0, final or 0, 5 if final else 1)[:, None]

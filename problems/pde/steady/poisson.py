@@ -8,12 +8,12 @@ import numpy as np
 
 from meshsweep.problems.algebraic.solving import solve_system
 from meshsweep.problems.fem.norms import TrueSolution
-from meshsweep.problems.fem.partners import compare_with_partner
 from meshsweep.problems.fem.recording import examine_method, record_solution, remark_missed_data
+from meshsweep.problems.fem.reference_meshes import compare_with_reference
 from meshsweep.problems.fem.size import check_size
 from meshsweep.problems.formulas import Scope
 from meshsweep.problems.interface.problem import Method, Statement
-from meshsweep.problems.interface.quantities import Accuracy
+from meshsweep.problems.interface.quantities import LevelAccuracy
 from meshsweep.problems.interface.results import Resolution, Result
 from meshsweep.problems.meshes.settings import FromFile, Region
 from meshsweep.problems.pde.diagnostics import steady as diagnostics
@@ -58,14 +58,14 @@ class Poisson(WithCoefficients):
 
     def solve(self, method: Method) -> Result:
         result = self._solve(method)
-        if method.partner:
+        if method.reference_mesh:
             equation = self.sample_equation(self.dimension, None)
             is_smooth = not any(f.has_branches for f in (*equation.coefficients, equation.source))
-            compare_with_partner(result, method, self._solve, may_coarsen=is_smooth)
+            compare_with_reference(result, method, self._solve, may_coarsen=is_smooth)
         return result
 
     def _solve(self, method: Method) -> Result:
-        if method.is_partner:
+        if method.is_reference:
             check_size(method, self.region(method))
         start, mesh = clock(), method.mesh.build(self.region(method))
         discrete = Discrete(self.pieces(mesh), mesh, method.fem)
@@ -78,7 +78,7 @@ class Poisson(WithCoefficients):
         exact = discrete.equation.exact
         true = None if exact is None else TrueSolution.of(exact, self.dimension)
         accuracy = record_solution(result, discrete.space, u, discrete.fixed, true, solver_errors)
-        if method.is_partner:
+        if method.is_reference:
             return result
         if isinstance(method.mesh, FromFile):
             unrefined = method.mesh.survey(self.region(method))
@@ -126,7 +126,7 @@ def _examine(result: Result, discrete: Discrete, u: Array) -> None:
     examine_flow(result, discrete, u)
 
 
-def _record_functionals(result: Result, steady: Steady, u: Array, accuracy: Accuracy) -> None:
+def _record_functionals(result: Result, steady: Steady, u: Array, accuracy: LevelAccuracy) -> None:
     discrete, size = steady.discrete, float(np.abs(u).max())
     if discrete.is_linear and discrete.is_symmetric:
         energy = steady.energy(u)

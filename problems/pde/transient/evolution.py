@@ -8,8 +8,8 @@ import numpy as np
 
 from meshsweep.problems.algebraic.solving import InnerSolves
 from meshsweep.problems.fem.norms import TrueSolution
-from meshsweep.problems.fem.partners import compare_with_partner
 from meshsweep.problems.fem.recording import examine_method, record_solution
+from meshsweep.problems.fem.reference_meshes import compare_with_reference
 from meshsweep.problems.fem.size import check_size
 from meshsweep.problems.formulas import Scope
 from meshsweep.problems.interface.problem import Method
@@ -93,11 +93,11 @@ class Evolution(ScalarProblem):
 
     def solve(self, method: Method) -> Result:
         result = self._solve(method)
-        compare_with_partner(result, method, self._solve, may_coarsen=False)
+        compare_with_reference(result, method, self._solve, may_coarsen=False)
         return result
 
     def _solve(self, method: Method) -> Result:
-        if method.is_partner:
+        if method.is_reference:
             check_size(method, self.region(method))
         start, mesh = clock(), method.mesh.build(self.region(method))
         discrete = Discrete(self.pieces_at(method, mesh), mesh, method.fem)
@@ -127,7 +127,7 @@ class Evolution(ScalarProblem):
         self.examine_method(result, method, discrete)
         self._record(result, discrete, path)
         result.facts["time_order"] = method.time.order
-        if not method.is_partner:
+        if not method.is_reference:
             self._examine(result, method, discrete, path, dt, march_with)
         return result
 

@@ -111,7 +111,7 @@ def too_few_levels(series: Series, judged: Sequence[Convergence]) -> Iterator[Fi
     if quantity is None:
         message = "Nothing in this series can show convergence: it needs an error, or more levels."
     else:
-        needed = "two" if quantity.kind == "error" or quantity.partner else "three"
+        needed = "two" if quantity.kind == "error" or quantity.reference_ratio else "three"
         names = ", ".join(one.quantity.noun for one in short)
         message = (
             f"An order of {names} needs {needed} levels, and there "

@@ -10,9 +10,9 @@ from typing import Any
 
 from meshsweep.problems.io.text.decoding import read_text
 from meshsweep.runner.study.config import yaml_files
+from meshsweep.runner.study.config.disk_memo import kept_on_disk
 from meshsweep.runner.study.config.layers import GROUPS, anchored
 from meshsweep.solvers.common.errors import InputError, excerpt, require, suggestion
-from meshsweep.solvers.common.memo import remembered
 
 CONF = Path(__file__).resolve().parents[3] / "conf"
 
@@ -125,7 +125,7 @@ def _ours() -> dict[str, dict[str, Any]]:
     """Remembered on disk, since starting Hydra takes longer than most studies."""
     files = [path for group in GROUPS for path in sorted((CONF / group).glob("*.yaml"))]
     options = [(path.parent.name, path.stem) for path in files]
-    composed = remembered(__file__, "hydra", files, lambda: _compose(CONF, options, str(CONF)))
+    composed = kept_on_disk(__file__, "hydra", files, lambda: _compose(CONF, options, str(CONF)))
     return dict(zip(map("/".join, options), composed, strict=True))
 
 

@@ -68,21 +68,21 @@ class SeriesBuilder:
         return len(_mesh_levels(sections["mesh"])) if "mesh" in sections else 1
 
     def series(self, stack: list[Layer]) -> PlannedSeries:
-        series = self._unpartnered(stack)
+        series = self._without_references(stack)
         first = series.levels[0][0]
         if (
             len(series.levels) > 1
             and "fem" in first
             and getattr(first["problem"].thing, "exact", "") is None
         ):
-            from meshsweep.problems.meshes.settings import partner_ratio
+            from meshsweep.problems.meshes.settings import reference_ratio
 
-            if ratio := partner_ratio([parts["mesh"].thing for parts, _ in series.levels]):
+            if ratio := reference_ratio([parts["mesh"].thing for parts, _ in series.levels]):
                 for parts, _ in series.levels:
-                    parts["partner"] = Built.plain({"ratio": ratio})
+                    parts["reference_mesh"] = Built.plain({"ratio": ratio})
         return series
 
-    def _unpartnered(self, stack: list[Layer]) -> PlannedSeries:
+    def _without_references(self, stack: list[Layer]) -> PlannedSeries:
         sections = self._merger.sections(stack)
         options = {group: s.option for group, s in sections.items() if group in GROUPS}
         series = PlannedSeries(options, _judge_keys(sections.pop("judge", None)))

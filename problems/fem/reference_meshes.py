@@ -15,7 +15,7 @@ from meshsweep.solvers.auto import Auto
 from meshsweep.solvers.common.errors import InputError
 
 
-def compare_with_partner(
+def compare_with_reference(
     result: Result, method: Method, solve: Callable[[Method], Result], may_coarsen: bool
 ) -> None:
     """`solve` gives the problem's result for a method, and raises if that cannot be afforded.
@@ -23,17 +23,22 @@ def compare_with_partner(
     Data that jump forbid a coarser partner, which may lack the mesh line at the jump.
     """
     own = field_of(result.arrays, result.facts)
-    if not method.partner or own is None or "exact" in result.arrays or result.evidence.no_theory:
+    if (
+        not method.reference_mesh
+        or own is None
+        or "exact" in result.arrays
+        or result.evidence.no_theory
+    ):
         return
-    ratio = method.partner["ratio"] if may_coarsen else 0.5
-    changed = {"mesh": method.mesh.scaled(ratio), "solver": Auto(), "is_partner": True}
+    ratio = method.reference_mesh["ratio"] if may_coarsen else 0.5
+    changed = {"mesh": method.mesh.scaled(ratio), "solver": Auto(), "is_reference": True}
     try:
-        partner = solve(Method(**vars(method) | changed))
+        reference = solve(Method(**vars(method) | changed))
     except (InputError, MemoryError):
         result.facts[CUT_SHORT] = True
         return
-    if (other := field_of(partner.arrays, partner.facts)) is not None:
+    if (other := field_of(reference.arrays, reference.facts)) is not None:
         fine, coarse = (other, own) if ratio < 1 else (own, other)
         squares = squared_distances(fine, coarse)
         map_errors(result, fine.space, squares)
-        result.facts["partner"] = {"ratio": ratio, **norms_of(squares)}
+        result.facts["reference_mesh"] = {"ratio": ratio, **norms_of(squares)}
