@@ -16,7 +16,7 @@ from meshsweep.solvers.systems.system import LinearSystem
 
 
 def remedy(solver: Solver, system: LinearSystem, result: Result) -> str:
-    """Never the solver that has just failed."""
+    """Suggest what to try after a failed linear solve, other than the solver that failed."""
     if result.status == "not_applicable":
         return ""  # the message says what the method needs
     if not isinstance(solver, IterativeSolver):
@@ -35,9 +35,8 @@ def remedy(solver: Solver, system: LinearSystem, result: Result) -> str:
         return _after_stationary(solver, system, result)
     if isinstance(solver, KrylovSolver):
         return _after_krylov(solver, system, result)
-    return (
-        _more_iterations(result) + "compare with lu, to tell the method's fault from the matrix's"
-    )
+    advice = "compare with lu, to tell the method's fault from the matrix's"
+    return _more_iterations(result) + advice
 
 
 def _is_regular(system: LinearSystem) -> bool | None:

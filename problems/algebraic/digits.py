@@ -19,6 +19,7 @@ ENOUGH_IF_UNSTABLE = 1e-8  # half of all digits is too much to lose through the 
 ORDINARY_LOSS = 1e4  # error / tol, which the condition number of an everyday matrix allows
 NEGLIGIBLE_SHARE = 0.1  # of a scheme's own error: the solver then changes no conclusion
 UNEVEN_ROWS = 100.0  # a row this much worse off than the residual shows is hidden by the others
+ROUNDING_ONLY = 10 * EPSILON  # more iterations cannot lower a backward error this small
 
 
 def judge_digits(solver: Solver, system: LinearSystem, outcome: Outcome, result: Result) -> None:
@@ -43,7 +44,7 @@ def judge_digits(solver: Solver, system: LinearSystem, outcome: Outcome, result:
 
 
 def _preconditioner(solver: Solver, outcome: Outcome) -> Name:
-    """One that is known to suit the matrix. A user's own may not suit it once it is scaled."""
+    """Choose a preconditioner known to suit the matrix. A user's own may not, after scaling."""
     if isinstance(solver, KrylovSolver):
         return "none" if callable(solver.preconditioner) else solver.preconditioner
     is_auto_by_amg = not isinstance(solver, IterativeSolver) and outcome.iterations
@@ -51,21 +52,19 @@ def _preconditioner(solver: Solver, outcome: Outcome) -> Name:
 
 
 def _allowed_error(solver: Solver, outcome: Outcome, backward: float) -> float:
-    """An iteration may lose four of the digits asked for, but not more than half of them."""
-    if isinstance(solver, IterativeSolver):
+    """Return the relative error up to which a solution gets no warning."""
+    if isinstance(solver, IterativeSolver):  # it may lose four digits of `tol`, but at most half
         return max(ENOUGH, min(ORDINARY_LOSS * solver.tol, math.sqrt(solver.tol)))
     is_unstable = outcome.iterations is None and backward > STABLE_BACKWARD_ERROR
     return ENOUGH_IF_UNSTABLE if is_unstable else ENOUGH
 
 
 def _is_negligible(error: float, system: LinearSystem, x: Array) -> bool:
-    """Whether `exact` solves a differential equation, which the system itself misses by more."""
+    """Tell whether the solver's error is small beside the discretisation error, x - exact."""
     if system.exact is None:
         return False
-    size = np.abs(system.exact).max()
-    return bool(
-        error * max(size, np.abs(x).max()) < NEGLIGIBLE_SHARE * np.abs(x - system.exact).max()
-    )
+    size = max(np.abs(system.exact).max(), np.abs(x).max())
+    return bool(error * size < NEGLIGIBLE_SHARE * np.abs(x - system.exact).max())
 
 
 def _in_words(accuracy: Accuracy) -> str:
@@ -77,7 +76,7 @@ def _in_words(accuracy: Accuracy) -> str:
 def _cause(
     solver: Solver, system: LinearSystem, outcome: Outcome, error: float, backward: float
 ) -> str:
-    iterative = isinstance(solver, IterativeSolver)
+    """Explain why a solution has few correct digits, and what to do about it."""
     if backward > STABLE_BACKWARD_ERROR:
         spread = system.row_sizes.max() / system.row_sizes.min()
         is_hidden = spread > UNEVEN_ROWS and backward > UNEVEN_ROWS * outcome.residual
@@ -94,9 +93,8 @@ def _cause(
     on_step = isinstance(solver, IterativeSolver) and solver.criterion == "step"
     if on_step and outcome.residual > NEGLIGIBLE_SHARE * error:
         return "the steps became small long before the error did; use solver.criterion=residual"
-    magnified = (
-        f"the matrix magnifies errors in the equations {error / max(backward, EPSILON):.0e} times"
-    )
-    if iterative and backward > 10 * EPSILON:
+    factor = error / max(backward, EPSILON)
+    magnified = f"the matrix magnifies errors in the equations {factor:.0e} times"
+    if isinstance(solver, IterativeSolver) and backward > ROUNDING_ONLY:
         return f"{magnified}; lower solver.tol, or try lu"
     return f"{magnified}, so rounding alone does this; rescale the unknowns or restate the problem"

@@ -15,12 +15,14 @@ from meshsweep.solvers.sequence import Sequence
 from meshsweep.solvers.systems.outcome import Solver, SolverFailure, timed_solve
 from meshsweep.solvers.systems.system import LinearSystem
 
+_NEAR_ONE = 0.01  # a spectral radius this close to 1 needs more digits to show its distance
+
 
 @naming_memory()
 def solve_system(
     solver: Solver, system: LinearSystem, explain: bool
 ) -> tuple[Result, Array | None]:
-    """The row so far, and the solution if there is one.
+    """Solve and time a linear system. Return its row of results, and the solution or None.
 
     `explain` adds the matrix's traits and the solution's own error.
     """
@@ -57,8 +59,7 @@ class InnerSolves:
     """The linear solves within Newton's method or a run in time. One that fails ends them."""
 
     def __init__(self, solver: Solver, accuracy: float = 1e-10) -> None:
-        """`accuracy` is what `auto` aims for in each correction."""
-        self._solver, self._accuracy = solver, accuracy
+        self._solver, self._accuracy = solver, accuracy  # what `auto` aims for in each correction
         self.is_auto = isinstance(solver, Auto)
         self._seconds, self._iterations = 0.0, 0
         self._note = ""
@@ -81,12 +82,13 @@ class InnerSolves:
 
     def record(self, result: Result) -> None:
         result.columns["time_solve"] = self._seconds
-        result.columns |= {"iterations": self._iterations} if self._iterations else {}
+        if self._iterations:
+            result.columns["iterations"] = self._iterations
         result.note(self._note)
 
 
 def _missed_singularity(solver: Solver, system: LinearSystem, result: Result) -> bool:
-    """An iteration can find one of a singular system's many solutions without noticing."""
+    """Tell whether the matrix is singular although an iterative or user's solver did not say so."""
     unchecked = not isinstance(solver, DirectSolver | Auto)
     ran = result.status not in ("not_applicable", "breakdown")
     return unchecked and ran and spectra.is_singular(system)
@@ -97,5 +99,5 @@ def _note_radius(solver: StationarySolver, system: LinearSystem, result: Result)
     if radius.sensitive:
         result.note("the spectral radius is left out, as its computed value did not settle")
     elif radius.value is not None and result.status in ("diverged", "stagnated", "max_iterations"):
-        digits = 4 if abs(radius.value - 1) > 0.01 else 9
+        digits = 4 if abs(radius.value - 1) > _NEAR_ONE else 9
         result.note(f"the iteration matrix has spectral radius {radius.value:.{digits}g}")

@@ -20,6 +20,7 @@ from meshsweep.solvers.common.memory import require_memory
 from meshsweep.solvers.systems.system import LinearSystem
 
 EQUATION = "<mi>A</mi><mi>x</mi><mo>=</mo><mi>b</mi>"
+_ROUNDING = 100 * EPSILON  # the relative error that a stable solve may leave even in an easy system
 
 
 class AlgebraicProblem(Problem):
@@ -29,7 +30,7 @@ class AlgebraicProblem(Problem):
     def system(self) -> LinearSystem: ...
 
     def system_with_notes(self, notes: list[str]) -> LinearSystem:
-        """`notes` is told how a file was read, for the row's message."""
+        """Build the system, and add to `notes` what was assumed in reading its files."""
         return self.system()
 
     def solve(self, method: Method) -> Result:
@@ -41,18 +42,16 @@ class AlgebraicProblem(Problem):
             result.arrays["u"] = x
             if system.exact is not None:
                 result.arrays["exact"] = system.exact
-                error, floor = (
-                    float(np.abs(x - system.exact).max()),
-                    100 * EPSILON * np.abs(x).max(),
-                )
-                rounding = float(floor), float(floor)
+                error = float(np.abs(x - system.exact).max())
+                floor = float(_ROUNDING * np.abs(x).max())
+                rounding = floor, floor
                 result.measure(Quantity("error_max", error, "error", rounding, "max", "maximum"))
         return result
 
 
 @lru_cache(maxsize=2)
 def _built(problem: AlgebraicProblem) -> tuple[LinearSystem, float, list[str]]:
-    """The solvers of a sweep share one system, and what has been found out about it."""
+    """Build and time a problem's system once, so that the solvers of a sweep share it."""
     notes: list[str] = []
     start = clock()
     return problem.system_with_notes(notes), clock() - start, notes
@@ -70,7 +69,7 @@ class _Generated(AlgebraicProblem):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Random(_Generated):
-    """A is uniform in [0, 1), plus `weight` on the diagonal. b is uniform, and drawn after A."""
+    """A dense system: A is uniform in [0, 1) plus `weight` on the diagonal; b is drawn after it."""
 
     weight: float = 100.0
 
@@ -92,7 +91,7 @@ class Random(_Generated):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Tridiagonal(_Generated):
-    """The diagonals are -1, 2 + alpha, -1, and b is uniform in [0, 1)."""
+    """A system with the diagonals -1, 2 + alpha, -1, and with b uniform in [0, 1)."""
 
     alpha: float = 0.1
 
@@ -114,7 +113,7 @@ class Tridiagonal(_Generated):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class GivenMatrix(AlgebraicProblem):
-    """A and b, each inline or in a file. Without `rhs`, b is the file's or A times ones."""
+    """A user's A and b, inline or in files. Without `rhs`, b is the file's or A times ones."""
 
     matrix: Sequence[Sequence[float]] | Path
     rhs: Sequence[float] | Path | None = None

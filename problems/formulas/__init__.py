@@ -1,4 +1,4 @@
-"""Formulas: read as mathematics, differentiated by SymPy's rules, evaluated on arrays."""
+"""Formulas: read from text, differentiated by the chain rule, and evaluated on arrays."""
 
 from meshsweep.problems.formulas.formula import Formula, FormulaText, Scope, evaluate
 

@@ -7,14 +7,14 @@ too wide, as x - x on [0, 1] gives [-1, 1], but the excess shrinks with the box.
 
 import math
 from collections.abc import Callable, Mapping
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from meshsweep.problems.formulas.formula import Formula
-from meshsweep.problems.formulas.graph import Node, in_order
-from meshsweep.problems.formulas.operations import OPERATIONS
+from meshsweep.problems.formulas.graph import Node, cached_order
+from meshsweep.problems.formulas.operations import LEAST_ANGLE, OPERATIONS
 from meshsweep.solvers.common.arrays import Array
 
 Interval: TypeAlias = tuple[Any, Any]  # low and high: numbers, or arrays with an entry for each box
@@ -31,18 +31,18 @@ _FALLING = ("negative", "acos", "erfc")
 
 
 def bounds(formula: Formula, boxes: Boxes) -> tuple[Array, Array]:
-    """The least and the most that the formula can be in each box."""
+    """Return a lower and an upper bound of the formula in each box."""
     low, high = bounds_of_nodes((formula.root,), boxes)[formula.root]
     zeros = np.zeros(np.broadcast_shapes(*(np.shape(ends[0]) for ends in boxes.values())))
     return low + zeros, high + zeros
 
 
 def bounds_of_nodes(roots: tuple[Node, ...], boxes: Boxes) -> dict[Node, Interval]:
-    """An interval for every part of some formulas. A variable without a box may be anything."""
+    """Bound every part of some formulas over boxes. A variable without a box may be anything."""
     found: dict[Node, Interval] = {}
     boxes = {"nx": (-1.0, 1.0), "ny": (-1.0, 1.0), **boxes}  # the components of a unit normal
     with np.errstate(all="ignore"):
-        for node in _in_order(roots):
+        for node in cached_order(roots):
             if node.operation == "number":
                 found[node] = (np.float64(node.value),) * 2
             elif node.operation == "symbol":
@@ -57,9 +57,6 @@ def bounds_of_nodes(roots: tuple[Node, ...], boxes: Boxes) -> dict[Node, Interva
     return found
 
 
-_in_order = lru_cache(maxsize=256)(in_order)
-
-
 def _monotone(name: str, a: Interval) -> Interval:
     if name in _DOMAINS:
         a = np.maximum(a[0], _DOMAINS[name][0]), np.minimum(a[1], _DOMAINS[name][1])
@@ -68,12 +65,12 @@ def _monotone(name: str, a: Interval) -> Interval:
 
 
 def _even(function: Callable[..., Any], a: Interval) -> Interval:
-    """For a function that rises with |a|."""
+    """Bound a function that rises with |a|."""
     return function(np.maximum(np.maximum(a[0], -a[1]), 0.0)), function(np.maximum(-a[0], a[1]))
 
 
 def _multiply(a: Interval, b: Interval) -> Interval:
-    """fmin and fmax pass over 0 times infinity, whose limits the other corners hold."""
+    """Bound a product by its four corners. fmin and fmax skip the NaN of 0 times infinity."""
     if a[0] is a[1]:
         first, second = a[0] * b[0], a[0] * b[1]
         return np.minimum(first, second), np.maximum(first, second)
@@ -103,11 +100,11 @@ def _power(a: Interval, b: Interval) -> Interval:
 
 
 def _holds(a: Interval, point: float, period: float) -> Any:
-    """Whether the interval holds the point, or one a whole number of periods from it."""
+    """Tell whether the interval holds the point, or one a whole number of periods from it."""
     return np.ceil((a[0] - point) / period) <= (a[1] - point) / period
 
 
-def _wave(function: Callable[..., Any], crest: float, a: Interval) -> Interval:
+def _sine_or_cosine(function: Callable[..., Any], crest: float, a: Interval) -> Interval:
     first, second = function(a[0]), function(a[1])
     return (
         np.where(_holds(a, crest + math.pi, math.tau), -1.0, np.minimum(first, second)),
@@ -121,9 +118,9 @@ def _tangent(a: Interval) -> Interval:
 
 
 def _angle(name: str, y: Interval, x: Interval) -> Interval:
-    """Away from the origin and the cut, an angle is extreme at the corners of a box."""
+    """Bound an angle by the corners of a box, or by a full turn if the angle jumps in the box."""
     corners = np.broadcast_arrays(*(OPERATIONS[name](b, a) for b in y for a in x))
-    least = -math.pi if name == "atan2" else -1e-12
+    least = -math.pi if name == "atan2" else LEAST_ANGLE
     reaches_cut = x[0] <= 0 if name == "atan2" else x[1] >= 0
     cut = reaches_cut & (y[0] <= 0) & (y[1] >= 0)
     return (
@@ -133,7 +130,7 @@ def _angle(name: str, y: Interval, x: Interval) -> Interval:
 
 
 def _truth(a: Interval) -> Interval:
-    """Whether it is certainly not zero, and whether it is possibly not zero."""
+    """Tell whether a value in the interval is certainly not zero, and possibly not zero."""
     return (a[0] > 0) | (a[1] < 0), (a[0] != 0) | (a[1] != 0)
 
 
@@ -163,8 +160,8 @@ _RULES: dict[str, Callable[..., Interval]] = {
     "power": _power,
     "abs": partial(_even, np.abs),
     "cosh": partial(_even, np.cosh),
-    "sin": partial(_wave, np.sin, math.pi / 2),
-    "cos": partial(_wave, np.cos, 0.0),
+    "sin": partial(_sine_or_cosine, np.sin, math.pi / 2),
+    "cos": partial(_sine_or_cosine, np.cos, 0.0),
     "tan": _tangent,
     "atan2": partial(_angle, "atan2"),
     "angle": partial(_angle, "angle"),

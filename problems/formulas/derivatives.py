@@ -1,12 +1,13 @@
 """Derivatives of formulas: a rule for each operation, and the chain rule on the shared graph.
 
 A derivative then stays within a constant factor of its formula's size, however that is nested.
+This is forward mode, d f(a, b) = f_a da + f_b db (Griewank and Walther, Evaluating Derivatives).
 """
 
 import math
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 
-from meshsweep.problems.formulas.graph import ONE, ZERO, Node, in_order, simplified, substitute
+from meshsweep.problems.formulas.graph import ONE, ZERO, Node, fold, simplified, substitute
 from meshsweep.problems.formulas.operations import STEPS
 from meshsweep.problems.formulas.parser import parse
 
@@ -40,40 +41,32 @@ _RULES = {
 
 
 @cache
-def _partial(operation: str, position: int) -> Node:
+def _partial_derivative(operation: str, position: int) -> Node:
     return parse(_RULES[operation][position], frozenset(_PLACEHOLDERS))
 
 
 @lru_cache(maxsize=512)
 def derivative(root: Node, variable: str) -> Node:
-    """Piecewise formulas are differentiated piece by piece; jumps contribute nothing."""
-    if variable not in root.variables:
+    """Differentiate a formula by a variable, piece by piece. Jumps contribute nothing."""
+    return fold(root, partial(_chain_rule, variable)) if variable in root.variables else ZERO
+
+
+def _chain_rule(variable: str, node: Node, inner: list[Node]) -> Node:
+    """Differentiate a node, given the derivatives `inner` of its arguments."""
+    if not inner:
+        return ONE if node.value == variable else ZERO
+    if node.operation in STEPS or all(slope is ZERO for slope in inner):
         return ZERO
-    slopes: dict[Node, Node] = {}
-    for node in in_order([root]):
-        inner = [slopes[argument] for argument in node.arguments]
-        if not inner:
-            slopes[node] = ONE if node.value == variable else ZERO
-        elif node.operation in STEPS or all(slope is ZERO for slope in inner):
-            slopes[node] = ZERO
-        else:
-            slopes[node] = _chain_rule(node, inner)
-    return slopes[root]
-
-
-def _chain_rule(node: Node, inner: list[Node]) -> Node:
     if node.operation == "where":
         return simplified("where", node.arguments[0], *inner[1:])
     if node.operation in ("min", "max"):
-        first_is_less = simplified("less", *node.arguments)
-        return simplified(
-            "where", first_is_less, *(inner if node.operation == "min" else inner[::-1])
-        )
+        branches = inner if node.operation == "min" else inner[::-1]
+        return simplified("where", simplified("less", *node.arguments), *branches)
     if node.operation in ("add", "subtract"):
         return simplified(node.operation, *inner)
     arguments, total = dict(zip(_PLACEHOLDERS, node.arguments, strict=False)), ZERO
     for position, slope in enumerate(inner):
         if slope is not ZERO:
-            outer = substitute(_partial(node.operation, position), arguments)
+            outer = substitute(_partial_derivative(node.operation, position), arguments)
             total = simplified("add", total, simplified("multiply", outer, slope))
     return total

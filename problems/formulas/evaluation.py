@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from meshsweep.problems.formulas import schedule
-from meshsweep.problems.formulas.graph import UNDEFINED, Node, in_order
+from meshsweep.problems.formulas.graph import UNDEFINED, Node, cached_order, in_order
 from meshsweep.problems.formulas.operations import OPERATIONS
 from meshsweep.problems.formulas.powers import with_products
+from meshsweep.problems.formulas.schedule import ArrayStep, in_programs, one_by_one
 from meshsweep.solvers.common.arrays import Array
 
 _LONG = 8192  # points; on fewer, calling the interpreter costs what it saves
@@ -22,11 +22,13 @@ _WORK_BEFORE_LOADING = 3e7
 _work = 0
 
 
-class _Plan(NamedTuple):
+class _Prepared(NamedTuple):
+    """Formulas made ready for long arrays: their powers as products, their leaves, their steps."""
+
     roots: tuple[Node, ...]
     constants: dict[Node, float]
     symbols: list[Node]
-    steps: list[schedule.Step]
+    steps: list[ArrayStep]
 
 
 def values_of(roots: tuple[Node, ...], variables: Mapping[str, Any]) -> list[Array]:
@@ -38,13 +40,10 @@ def values_of(roots: tuple[Node, ...], variables: Mapping[str, Any]) -> list[Arr
     return [v if getattr(v, "shape", None) == shape else np.full(shape, v) for v in values]
 
 
-_in_order = lru_cache(maxsize=256)(in_order)
-
-
 def _on_short_arrays(roots: tuple[Node, ...], variables: Mapping[str, Any]) -> list[Any]:
-    """All values are kept to the end, so nothing needs planning."""
+    """Evaluate formulas node by node, keeping every value to the end."""
     values: dict[Node, Any] = {}
-    for node in _in_order(roots):
+    for node in cached_order(roots):
         if node.arguments:
             values[node] = OPERATIONS[node.operation](*[values[part] for part in node.arguments])
         else:
@@ -53,13 +52,14 @@ def _on_short_arrays(roots: tuple[Node, ...], variables: Mapping[str, Any]) -> l
 
 
 def _on_long_arrays(roots: tuple[Node, ...], variables: Mapping[str, Any]) -> list[Any]:
-    plan = _plan(roots)
+    """Evaluate formulas by a schedule that frees each array after its last use."""
+    prepared = _prepare(roots)
     # One type and one layout on either path: the order of a later sum follows the layout.
     values: dict[Node, Any] = {
-        node: np.asarray(variables[node.value], float, order="C") for node in plan.symbols
+        node: np.asarray(variables[node.value], float, order="C") for node in prepared.symbols
     }
-    steps = _long_steps(plan, values)
-    values.update(plan.constants)
+    steps = _long_steps(prepared, values)
+    values.update(prepared.constants)
     for function, arguments, target, finished in steps:
         result = function(*[values[argument] for argument in arguments])
         if isinstance(target, list):
@@ -68,7 +68,7 @@ def _on_long_arrays(roots: tuple[Node, ...], variables: Mapping[str, Any]) -> li
             values[target] = result
         for argument in finished:
             del values[argument]
-    return [values[root] for root in plan.roots]
+    return [values[root] for root in prepared.roots]
 
 
 def _constant(leaf: Node) -> float:
@@ -76,32 +76,30 @@ def _constant(leaf: Node) -> float:
 
 
 @lru_cache(maxsize=256)
-def _plan(roots: tuple[Node, ...]) -> _Plan:
+def _prepare(roots: tuple[Node, ...]) -> _Prepared:
     roots = with_products(roots)
     nodes = in_order(roots)
     constants = {node: _constant(node) for node in nodes if not (node.arguments or node.variables)}
     symbols = [node for node in nodes if node.variables and not node.arguments]
-    return _Plan(roots, constants, symbols, schedule.one_by_one(roots))
+    return _Prepared(roots, constants, symbols, one_by_one(roots))
 
 
-def _long_steps(plan: _Plan, values: Mapping[Node, Array]) -> list[schedule.Step]:
+def _long_steps(prepared: _Prepared, values: Mapping[Node, Array]) -> list[ArrayStep]:
+    """Choose the steps to run: NumPy's, until enough work has been done to load the interpreter."""
     global _work
     points = math.prod(np.broadcast_shapes(*{value.shape for value in values.values()}))
     if points < _LONG:  # the long variables are not used
-        return plan.steps
-    _work += points * len(plan.steps)
+        return prepared.steps
+    _work += points * len(prepared.steps)
     if _work < _WORK_BEFORE_LOADING:
-        return plan.steps
+        return prepared.steps
     axes = tuple(
         (node.value, sum(1 << axis for axis, size in enumerate(value.shape[::-1]) if size > 1))
         for node, value in values.items()
     )
-    return _programs(plan.roots, axes)
+    return _programs(prepared.roots, axes)
 
 
 @lru_cache(maxsize=256)
-def _programs(roots: tuple[Node, ...], axes: tuple[tuple[str, int], ...]) -> list[schedule.Step]:
-    all_axes = 0
-    for _, bits in axes:
-        all_axes |= bits
-    return schedule.in_programs(roots, dict(axes), all_axes)
+def _programs(roots: tuple[Node, ...], axes: tuple[tuple[str, int], ...]) -> list[ArrayStep]:
+    return in_programs(roots, dict(axes))

@@ -24,16 +24,20 @@ FormulaText: TypeAlias = float | str
 MAX_EXPONENT = 1000
 
 
-def _operator(operation: str) -> Callable[["Formula", "Formula | float"], "Formula"]:
-    def apply(left: "Formula", right: "Formula | float") -> "Formula":
-        other = right.root if isinstance(right, Formula) else graph.number(right)
-        return Formula(graph.simplified(operation, left.root, other))
+def _root_of(value: "Formula | float") -> Node:
+    return value.root if isinstance(value, Formula) else graph.number(value)
 
-    return apply
+
+def _operator(operation: str) -> Callable[["Formula", "Formula | float"], "Formula"]:
+    return lambda left, right: Formula(graph.simplified(operation, left.root, _root_of(right)))
 
 
 class Formula:
-    """Equal formulas have the same root."""
+    """A function of named variables that can be evaluated and differentiated.
+
+    >>> float(Scope("x").read("x^3", "exact").diff("x")(x=2.0))
+    12.0
+    """
 
     __slots__ = ("root",)
 
@@ -56,7 +60,7 @@ class Formula:
 
     @classmethod
     def of(cls, value: float | str) -> "Formula":
-        """A constant, or a variable by its name."""
+        """Make the formula for a constant, or for the variable with this name."""
         return cls(graph.symbol(value) if isinstance(value, str) else graph.number(value))
 
     def __call__(self, **variables: Any) -> Array:
@@ -66,12 +70,10 @@ class Formula:
         return Formula(derivative(self.root, variable))
 
     def given(self, **values: "Formula | float") -> "Formula":
+        """Put numbers or other formulas in for some of the variables."""
         if self.variables.isdisjoint(values):
             return self
-        nodes = {
-            name: value.root if isinstance(value, Formula) else graph.number(value)
-            for name, value in values.items()
-        }
+        nodes = {name: _root_of(value) for name, value in values.items()}
         return Formula(graph.substitute(self.root, nodes))
 
     @property
@@ -84,7 +86,7 @@ class Formula:
 
     @property
     def has_branches(self) -> bool:
-        """Whether it may have a jump or a kink."""
+        """Whether the formula may have a jump or a kink."""
         return self.root.has_branches
 
     @property
@@ -92,13 +94,13 @@ class Formula:
         return self.root.may_have_poles
 
     def program(self, inputs: Sequence[str]) -> "Program":
-        """The formula in the form that compiled loops can run."""
+        """Translate the formula into a program that compiled loops can run."""
         steps = [node for node in graph.in_order([self.root]) if node.arguments]
         return assembled([graph.symbol(name) for name in inputs], steps, [self.root])
 
 
 def evaluate(formulas: Sequence[Formula], variables: Mapping[str, Any]) -> list[Array]:
-    """The values of several formulas, sharing their common parts. Treat them as read-only."""
+    """Evaluate several formulas, computing shared parts once. Do not change the arrays."""
     return values_of(tuple(formula.root for formula in formulas), variables)
 
 
@@ -110,13 +112,10 @@ class Scope:
     ) -> None:
         self._variables = tuple(variables)
         self._named = dict(named or {})
-        self._names = frozenset([*self._variables, *self._named])
-        constants = {name: value for name, value in CONSTANTS.items() if name not in self._names}
-        self._values = {
-            name: value.root if isinstance(value, Formula) else graph.number(value)
-            for name, value in (constants | self._named).items()
-        }
-        self._meaning = self._names, tuple(self._values.items())
+        names = frozenset([*self._variables, *self._named])
+        constants = {name: value for name, value in CONSTANTS.items() if name not in names}
+        values = tuple((name, _root_of(value)) for name, value in (constants | self._named).items())
+        self._meaning = names, values
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Scope) and self._meaning == other._meaning
@@ -128,9 +127,7 @@ class Scope:
         return Scope([*self._variables, *variables], self._named | named)
 
     def numbers(self) -> dict[str, float]:
-        return {
-            name: value for name, value in self._named.items() if not isinstance(value, Formula)
-        }
+        return {name: one for name, one in self._named.items() if not isinstance(one, Formula)}
 
     def with_polar_coordinates(self) -> "Scope":
         radius = Scope("xy").read("sqrt(x^2 + y^2)", "r")
@@ -138,13 +135,13 @@ class Scope:
         return Scope(self._variables, {"r": radius, "theta": angle} | self._named)
 
     def read(self, text: FormulaText, key: str) -> Formula:
-        if _is_number(text):
+        """Read a user's text as a formula. An error names the setting `key`."""
+        if type(text) in (int, float) and abs(text) <= sys.float_info.max:  # type: ignore[arg-type]
             return Formula.of(text)
         try:
-            root = _read(str(text), *self._meaning)
+            return Formula(_read(str(text), *self._meaning))
         except InputError as cause:
             raise InputError(f"{key}: in the formula {excerpt(text)}, {cause}") from None
-        return Formula(root)
 
     def number(self, text: FormulaText, key: str) -> float:
         if not isinstance(text, str) and math.isfinite(text):
@@ -152,10 +149,6 @@ class Scope:
         value = self.read(text, key).constant
         require(value is not None, key, f"must be a number, not {excerpt(text)}")
         return float(value or 0)
-
-
-def _is_number(text: FormulaText) -> bool:
-    return type(text) in (int, float) and abs(text) <= sys.float_info.max  # type: ignore[arg-type]
 
 
 @lru_cache(maxsize=256)

@@ -1,9 +1,9 @@
 """Expressions as graphs in which equal parts are one node, and so are computed once."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeVar
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -12,6 +12,7 @@ from meshsweep.problems.formulas.operations import BRANCHES, OPERATIONS
 
 UNDEFINED = "undefined"  # the value of a piecewise formula where none of its conditions holds
 _NONE: frozenset[str] = frozenset()
+_Value = TypeVar("_Value")
 
 
 class Node:
@@ -69,7 +70,7 @@ def symbol(name: str) -> Node:
 
 
 def written(operation: str, *arguments: Node) -> Node:
-    """The node just as it is written."""
+    """Make the node for an operation exactly as it is written, without simplifying."""
     return _shared(operation, arguments, None)
 
 
@@ -78,7 +79,7 @@ ZERO, ONE, TWO = number(0), number(1), number(2)
 
 @lru_cache(maxsize=32_768)  # a sweep builds each case's formulas to check it, and again to solve it
 def simplified(operation: str, *arguments: Node) -> Node:
-    """The node, with constants folded and neutral terms dropped."""
+    """Make the node for an operation, with constants computed and x + 0 or 1*x shortened."""
     if all(argument.operation == "number" for argument in arguments):
         with np.errstate(all="ignore"):
             return number(OPERATIONS[operation](*(argument.value for argument in arguments)))
@@ -96,7 +97,7 @@ def simplified(operation: str, *arguments: Node) -> Node:
             return ZERO
         case "multiply" if first is ONE:
             return last
-        case "multiply" if first.operation == "number" and _is_multiple(last):
+        case "multiply" if first.operation == "number" and is_multiple(last):
             factor, rest = last.arguments
             return simplified("multiply", number(first.value * factor.value), rest)
         case "negative":
@@ -114,14 +115,15 @@ def simplified(operation: str, *arguments: Node) -> Node:
     return written(operation, *arguments)
 
 
-def _is_multiple(node: Node) -> bool:
+def is_multiple(node: Node) -> bool:
+    """Tell whether a node is a number times something."""
     return node.operation == "multiply" and node.arguments[0].operation == "number"
 
 
 def in_order(roots: Iterable[Node], left_first: bool = False) -> list[Node]:
-    """Each node below the roots once, after its arguments. No recursion: long sums are deep."""
+    """List each node below the roots once, after its arguments."""
     done: dict[Node, None] = {}
-    stack = list(roots)
+    stack = list(roots)  # not recursion, since a long sum is a deep graph
     while stack:
         waiting = [argument for argument in stack[-1].arguments if argument not in done]
         if waiting:
@@ -131,12 +133,19 @@ def in_order(roots: Iterable[Node], left_first: bool = False) -> list[Node]:
     return list(done)
 
 
-def substitute(root: Node, values: Mapping[str, Node]) -> Node:
-    """Put values in for symbols, and simplify."""
-    new: dict[Node, Node] = {}
+cached_order = lru_cache(maxsize=256)(in_order)  # for formulas that are evaluated many times
+
+
+def fold(root: Node, rule: Callable[[Node, list[_Value]], _Value]) -> _Value:
+    """Apply `rule(node, its arguments' results)` from the leaves up. Return the root's result."""
+    results: dict[Node, _Value] = {}
     for node in in_order([root]):
-        if node.arguments:
-            new[node] = simplified(node.operation, *(new[part] for part in node.arguments))
-        else:
-            new[node] = values.get(node.value, node)
-    return new[root]
+        results[node] = rule(node, [results[part] for part in node.arguments])
+    return results[root]
+
+
+def substitute(root: Node, values: Mapping[str, Node]) -> Node:
+    """Put values in for the symbols of a formula, and simplify it."""
+    return fold(
+        root, lambda n, parts: simplified(n.operation, *parts) if parts else values.get(n.value, n)
+    )

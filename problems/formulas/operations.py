@@ -1,20 +1,18 @@
 """Every operation that a formula can hold, with its meaning on arrays."""
 
 from collections.abc import Callable
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 
 from meshsweep.problems.formulas import trigonometry
 
+LEAST_ANGLE = -1e-12  # a point this far below the positive x axis is on it, up to rounding
+
 
 def _special(name: str) -> Callable[..., Any]:
-    def apply(x: Any) -> Any:
-        from scipy import special
-
-        return getattr(special, name)(x)
-
-    return apply
+    return lambda x: getattr(import_module("scipy.special"), name)(x)  # slow to import, so wait
 
 
 def _as_number(test: Callable[..., Any]) -> Callable[..., Any]:
@@ -22,9 +20,9 @@ def _as_number(test: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _polar_angle(y: Any, x: Any) -> Any:
-    """In [0, 2 pi). Points a rounding error below the positive x axis count as on it."""
+    """Return the angle of the point (x, y), from 0 to 2 pi."""
     angle = np.arctan2(y, x)
-    return np.where(angle < -1e-12, angle + 2 * np.pi, angle)
+    return np.where(angle < LEAST_ANGLE, angle + 2 * np.pi, angle)
 
 
 SMOOTH_FUNCTIONS: dict[str, Callable[..., Any]] = {

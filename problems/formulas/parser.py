@@ -1,4 +1,4 @@
-"""Text to an expression graph, by precedence climbing. Nothing is ever handed to Python's eval."""
+"""Text to an expression graph, by recursive descent. Nothing is ever handed to Python's eval."""
 
 import re
 from collections.abc import Callable, Collection
@@ -35,7 +35,7 @@ _END = ""
 
 
 def parse(text: str, names: frozenset[str] | None) -> Node:
-    """The graph of a formula in the given names, or in any names if `names` is None."""
+    """Read a formula as a graph. It may use the given names, or any if `names` is None."""
     return Parser(text, names).whole()
 
 
@@ -61,6 +61,8 @@ def _is_name(token: str) -> bool:
 
 
 class Parser:
+    """Reads one formula. Each rule of the grammar is a method that calls the next tighter one."""
+
     token_pattern = _TOKEN
 
     def __init__(self, text: str, names: Collection[str] | None) -> None:
@@ -156,7 +158,7 @@ class Parser:
             node = written("multiply" if sign == "*" else "divide", node, self._signed())
 
     def _factor_follows(self) -> bool:
-        """Whether a product goes on without a sign, as in 2x or (x + 1)(x - 1)."""
+        """Tell whether a product goes on without a sign, as in 2x or (x + 1)(x - 1)."""
         return self._next == "(" or _is_name(self._next)
 
     def _signed(self) -> Node:
@@ -167,11 +169,8 @@ class Parser:
         if not self._take("^"):
             return base
         exponent = self._nested(self._signed)
-        if (
-            base is symbol("e")
-            and self._factor_follows()
-            and self._tokens[self._position - 1] != ")"
-        ):
+        is_closed = self._tokens[self._position - 1] == ")"
+        if base is symbol("e") and self._factor_follows() and not is_closed:
             raise InputError("e^ab is ambiguous: write e^(a*b) or e^a*b")
         return written("power", base, exponent)
 
@@ -209,11 +208,11 @@ class Parser:
         known = FUNCTIONS if self._next == "(" else [*self._names, *CONSTANTS]
         raise InputError(f"unknown name '{token}'; {suggestion(token, known)}")
 
-    def _arguments(self) -> list[Node]:
-        arguments = [self._nested(self._conditional, in_bars=False)]
-        while self._take(","):
+    def _arguments(self, closing: str = ")") -> list[Node]:
+        arguments: list[Node] = []
+        while not arguments or self._take(","):
             arguments.append(self._nested(self._conditional, in_bars=False))
-        self._expect(")")
+        self._expect(closing)
         return arguments
 
     def _call(self, name: str) -> Node:
@@ -225,7 +224,7 @@ class Parser:
         return build(*arguments)
 
     def _piecewise(self) -> Node:
-        """SymPy's ((value, condition), ...) or MATLAB's (condition, value, ..., otherwise)."""
+        """Read pieces: SymPy's ((value, condition), ...) or MATLAB's (condition, value, ...)."""
         if self._pair_follows():
             pieces: list[list[Node]] = []
             while not pieces or self._take(","):
@@ -234,7 +233,8 @@ class Parser:
             self._expect(")")
         else:
             flat = self._arguments()
-            flat[-1:] = [ONE, flat[-1]] if len(flat) % 2 else flat[-1:]
+            if len(flat) % 2:  # the last value holds everywhere else
+                flat.insert(-1, ONE)
             pieces = [flat[index : index + 2] for index in range(0, len(flat), 2)]
         if any(len(p) != 2 or (p[0].operation not in TESTS and p[0] is not ONE) for p in pieces):
             raise InputError("write piecewise((value, condition), ..., (value, true))")

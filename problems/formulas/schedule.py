@@ -1,7 +1,9 @@
 """The order in which a graph is evaluated, and which parts of it the interpreter takes."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import reduce
 from itertools import groupby
+from operator import or_
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from meshsweep.problems.formulas.graph import TWO, Node, in_order
@@ -17,23 +19,27 @@ _MOST_WAITING = 16  # arrays that wait for one program: a long series must not h
 _FEWEST_STEPS = 8  # NumPy runs a shorter program sooner than the interpreter is set up
 
 
-class Step(NamedTuple):
+class ArrayStep(NamedTuple):
+    """One call in the evaluation of a graph: of a NumPy function, or of a whole program."""
+
     function: Callable[..., Any]
     arguments: Sequence[Node]
     target: Node | list[Node]  # a program has a list of results
     finished: list[Node]  # the values that are not needed after it
 
 
-def one_by_one(roots: tuple[Node, ...]) -> list[Step]:
+def one_by_one(roots: tuple[Node, ...]) -> list[ArrayStep]:
+    """Schedule a graph as one NumPy call for each operation."""
     nodes = in_order(roots, left_first=True)  # a sum then takes up each term as it comes
     return _steps([[node] for node in nodes if node.arguments], roots)
 
 
-def in_programs(roots: tuple[Node, ...], axes: Mapping[str, int], all_axes: int) -> list[Step]:
-    """Arithmetic on whole arrays is gathered in programs; the rest stays with NumPy.
+def in_programs(roots: tuple[Node, ...], axes: Mapping[str, int]) -> list[ArrayStep]:
+    """Schedule a graph with its arithmetic on whole arrays in programs, and the rest in NumPy.
 
     `axes` has a bit for each axis along which a variable varies.
     """
+    all_axes = reduce(or_, axes.values(), 0)
     spans: dict[Node, int] = {}
     for node in in_order(roots, left_first=True):
         spans[node] = axes.get(node.value, 0)
@@ -53,7 +59,7 @@ def in_programs(roots: tuple[Node, ...], axes: Mapping[str, int], all_axes: int)
 
 
 def _groups(nodes: list[Node], gathered: set[Node]) -> Iterator[list[Node]]:
-    """Each node comes as late as it can, so that few values pass between programs."""
+    """Group nodes into calls, each as late as it can be, so few values pass between programs."""
     lead = dict.fromkeys(nodes, 0)  # how many programs must follow
     for node in reversed(nodes):
         for argument in lead.keys() & node.arguments:
@@ -69,7 +75,7 @@ def _groups(nodes: list[Node], gathered: set[Node]) -> Iterator[list[Node]]:
         yield from [members] if pays else ([node] for node in members)
 
 
-def _steps(groups: list[list[Node]], roots: tuple[Node, ...]) -> list[Step]:
+def _steps(groups: list[list[Node]], roots: tuple[Node, ...]) -> list[ArrayStep]:
     needed, steps = set(roots), []
     for group in reversed(groups):
         target: Node | list[Node]
@@ -83,18 +89,18 @@ def _steps(groups: list[list[Node]], roots: tuple[Node, ...]) -> list[Step]:
             arguments = [node for node in used if node not in known and node.operation != "number"]
             target = [node for node in group if node in needed]
             function = assembled(arguments, group, target).evaluate
-        steps.append(Step(function, arguments, target, list(set(arguments) - needed)))
+        steps.append(ArrayStep(function, arguments, target, list(set(arguments) - needed)))
         needed.update(arguments)
     return steps[::-1]
 
 
 def assembled(inputs: Sequence[Node], steps: Sequence[Node], results: Sequence[Node]) -> "Program":
-    """Any other leaf is a constant: a number, or the symbol for an undefined value."""
+    """Build the interpreter's program that computes `results` from `inputs` by `steps`."""
     from meshsweep.solvers.common.program import Program
 
     known = {*inputs, *steps}
     used = dict.fromkeys([*results, *(argument for node in steps for argument in node.arguments)])
-    leaves = [node for node in used if node not in known]
+    leaves = [node for node in used if node not in known]  # numbers, or the undefined value
     place = {node: index for index, node in enumerate([*inputs, *leaves, *steps])}
     return Program.assemble(
         len(inputs),

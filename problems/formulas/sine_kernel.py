@@ -1,4 +1,4 @@
-"""The compiled loop behind `trigonometry`."""
+"""A compiled sine: reduce x by multiples of pi (Cody and Waite), then sum Taylor's series."""
 
 import math
 
@@ -16,7 +16,7 @@ _SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10, 0, -1))
 
 @ordered_kernel
 def shifted_sine(x: Array, quarter_turns: float, out: Array) -> int:
-    """sin(x + quarter_turns pi / 2). Returns how many arguments were too large for it."""
+    """Write sin(x + quarter_turns pi / 2) to `out`. Return how many x were too large for it."""
     unfit = 0
     for i in range(len(x)):
         half_turns = np.floor(x[i] * (1 / math.pi) + 0.5 * (quarter_turns + 1))

@@ -3,12 +3,20 @@
 from collections.abc import Collection, Iterable
 
 from meshsweep.problems.formulas.formula import Formula
-from meshsweep.problems.formulas.graph import Node, in_order, simplified, symbol, written
+from meshsweep.problems.formulas.graph import (
+    Node,
+    in_order,
+    is_multiple,
+    simplified,
+    symbol,
+    written,
+)
 from meshsweep.problems.formulas.operations import STEPS
 
 ZERO, ONE = Formula.of(0), Formula.of(1)
 
-_MOST_PRODUCTS = 24
+_MOST_PRODUCTS = 24  # multiplying sums out could otherwise give exponentially many
+_SIGNS = {"add": (1, 1), "subtract": (1, -1), "negative": (-1,)}
 
 Products = dict[Formula, Formula]  # a sum of products, as {factor in t: factor in space}
 
@@ -17,29 +25,34 @@ def total(formulas: Iterable[Formula]) -> Formula:
     return sum(formulas, ZERO)
 
 
-def summands(formula: Formula) -> list[Formula]:
-    found, waiting = [], [(formula.root, 1)]
+def signed_terms(root: Node) -> list[tuple[Node, int]]:
+    """List the terms of a sum from left to right, each with its sign, 1 or -1."""
+    found, waiting = [], [(root, 1)]
     while waiting:
         node, sign = waiting.pop()
-        if node.operation in ("add", "subtract"):
-            last_sign = sign if node.operation == "add" else -sign
-            waiting += [(node.arguments[1], last_sign), (node.arguments[0], sign)]
+        if node.operation in _SIGNS:
+            signs = [sign * own for own in _SIGNS[node.operation]]
+            waiting += zip(node.arguments[::-1], signs[::-1], strict=True)
         else:
-            found.append(Formula(node) * sign)
+            found.append((node, sign))
     return found
 
 
+def summands(formula: Formula) -> list[Formula]:
+    return [Formula(node) * sign for node, sign in signed_terms(formula.root)]
+
+
 def is_affine(formula: Formula, variables: Collection[str]) -> bool:
-    """A step in one of them has the derivative zero, and is not affine for all that."""
+    """Tell whether a formula is a + b v in the variables v, with a and b free of them."""
     used = formula.variables.intersection(variables)
     nodes = in_order([formula.root]) if formula.has_branches else []
-    steps = (Formula(node) for node in nodes if node.operation in STEPS)
+    steps = (Formula(node) for node in nodes if node.operation in STEPS)  # their slope is zero
     parts = [*(formula.diff(name) for name in used), *steps] if used else []
     return not any(part.variables & used for part in parts)
 
 
 def split_off(formula: Formula, variable: str) -> tuple[Formula, Formula]:
-    """Two parts that add up to it. The first is free of the variable."""
+    """Split a formula into two summands, of which the first is free of the variable."""
     if variable not in formula.variables:
         return formula, ZERO
     if is_affine(formula, [variable]):
@@ -50,7 +63,7 @@ def split_off(formula: Formula, variable: str) -> tuple[Formula, Formula]:
 
 
 def separated(formula: Formula) -> tuple[Products, Formula]:
-    """As much of it as is a sum of products f(t) g(x), and the rest."""
+    """Split a formula into a sum of products f(t) g(x), and a rest that has no such form."""
     forms: dict[Node, Products | None] = {}
     in_time: set[Node] = set()
     in_space: set[Node] = set()
@@ -78,7 +91,7 @@ def separated(formula: Formula) -> tuple[Products, Formula]:
 
 
 def hoisted(formulas: Iterable[Formula]) -> tuple[list[Formula], dict[str, Formula]]:
-    """The formulas with a variable for each largest part that is free of t, and those parts."""
+    """Replace each largest part without t by a variable. Return the formulas and those parts."""
     roots, new = [formula.root for formula in formulas], dict[Node, Node]()
     parts: dict[Node, Node] = {}
 
@@ -95,6 +108,7 @@ def hoisted(formulas: Iterable[Formula]) -> tuple[list[Formula], dict[str, Formu
 
 
 def _combined(node: Node, parts: list[Products | None]) -> Products | None:
+    """Write a node as a sum of products f(t) g(x), if it and its arguments have that form."""
     first, last = parts[0], parts[-1]
     if first is None or last is None or len(first) * len(last) > _MOST_PRODUCTS:
         return None
@@ -116,10 +130,10 @@ def _combined(node: Node, parts: list[Products | None]) -> Products | None:
 
 
 def _sum(pairs: Iterable[tuple[Formula, Formula]]) -> Products:
-    """Numbers move to the factor in space, so that like terms meet."""
+    """Add up products f(t) g(x). Numbers move from f to g, so that like terms meet."""
     products: Products = {}
     for f, g in pairs:
-        if f.root.operation == "multiply" and f.root.arguments[0].operation == "number":
+        if is_multiple(f.root):
             f, g = Formula(f.root.arguments[1]), g * f.root.arguments[0].value
         products[f] = products.get(f, ZERO) + g
     return products

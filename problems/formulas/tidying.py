@@ -1,50 +1,57 @@
-"""A derived formula with its like terms collected, for display.
-
-SymPy does this too, but importing it takes a tenth of the time of a small study.
-"""
+"""A derived formula with its like terms collected, for display."""
 
 import math
 from fractions import Fraction
-from functools import partial, reduce
+from functools import lru_cache, partial, reduce
 
-from meshsweep.problems.formulas.graph import ONE, Node, in_order, number, symbol, written
+from meshsweep.problems.formulas.graph import ONE, Node, fold, in_order, number, symbol, written
 from meshsweep.problems.formulas.operations import SMOOTH_FUNCTIONS
 
-_MOST_NODES = 120
-_MOST_SHOWN = 60  # operations, with a shared part counted wherever it is written
+MAX_SYMBOLS = 5000  # many pages already, and collecting them takes seconds
+_MOST_NODES, _MOST_SHOWN = 120, 120  # for a report: nodes before tidying, and symbols after it
 _ARITHMETIC = ("add", "subtract", "multiply", "divide", "negative", "power")
+_ROUNDING = 1e-14  # the relative error of a constant that a few operations have made
+_LONGEST = 10**6  # a fraction with a larger numerator is easier to read as a decimal
 _PI = symbol("pi")
 
 Number = Fraction | float
 Powers = frozenset[tuple[Node, Number]]  # a product of bases to their exponents
 Sum = dict[Powers, Number]  # each product with its coefficient, which is not zero
+_MINUS_ONE: Sum = {frozenset(): Fraction(-1)}
 
 
 def tidied(root: Node) -> Node | None:
-    """None if the formula is too long or too odd to be worth showing."""
+    """Collect the like terms of a formula for a report. Give None unless it is short and smooth."""
     nodes, known = in_order([root]), (*_ARITHMETIC, *SMOOTH_FUNCTIONS, "number", "symbol")
     if len(nodes) > _MOST_NODES or any(node.operation not in known for node in nodes):
         return None
-    sums: dict[Node, Sum] = {}
+    result = collected(root) if count_symbols(root) <= MAX_SYMBOLS else None
+    return result if result and count_symbols(result) <= _MOST_SHOWN else None
+
+
+def collected(root: Node) -> Node | None:
+    """Collect the like terms of a formula. Give None if one of its constants is not finite."""
     try:
-        for node in nodes:
-            sums[node] = _collected(node, [sums[part] for part in node.arguments])
-        result = _as_node(sums[root])
+        return _as_node(fold(root, _as_sum))
     except (ZeroDivisionError, OverflowError, ValueError):  # the last for a constant that is NaN
         return None
-    return result if _length(result) <= _MOST_SHOWN else None
 
 
-def _collected(node: Node, parts: list[Sum]) -> Sum:
+def count_symbols(root: Node) -> int:
+    """Count the operations and leaves of a formula, a shared part wherever it is written."""
+    return fold(root, lambda _, counts: 1 + sum(counts))
+
+
+def _as_sum(node: Node, parts: list[Sum]) -> Sum:
     match node.operation, parts:
         case "number", _:
             return _recognised(node.value)
         case "add", [a, b]:
             return _added(a, b)
         case "subtract", [a, b]:
-            return _added(a, _times(_constant(Fraction(-1)), b))
+            return _added(a, _times(_MINUS_ONE, b))
         case "negative", [a]:
-            return _times(_constant(Fraction(-1)), a)
+            return _times(_MINUS_ONE, a)
         case "multiply", [a, b]:
             return _times(a, b)
         case "divide", [a, b]:
@@ -56,22 +63,18 @@ def _collected(node: Node, parts: list[Sum]) -> Sum:
     return _factor(written(node.operation, *map(_as_node, parts)) if parts else node)
 
 
-def _constant(value: Number) -> Sum:
-    return {frozenset(): value} if value else {}
-
-
 def _factor(base: Node, exponent: Number = Fraction(1)) -> Sum:
     return {frozenset([(base, exponent)]): Fraction(1)}
 
 
 def _recognised(value: float) -> Sum:
-    """A folded constant as a simple fraction times a power of pi, if it is one."""
-    for power in range(3):
+    """Write a constant as a simple fraction times a power of pi, if it is one up to rounding."""
+    for power in (0, 1, 2, 3, 4, -1, -2):
         ratio = value / math.pi**power
-        fraction = Fraction(ratio).limit_denominator(100)
-        if abs(ratio) < 1000 and abs(fraction - ratio) <= 1e-14 * abs(ratio):
-            return {frozenset([(_PI, power)]): fraction} if power else _constant(fraction)
-    return _constant(value)
+        fraction = Fraction(ratio).limit_denominator(1000 if power else 100)  # 0.123 stays as it is
+        if abs(fraction.numerator) < _LONGEST and math.isclose(fraction, ratio, rel_tol=_ROUNDING):
+            return {frozenset([(_PI, power)] if power else []): fraction} if fraction else {}
+    return {frozenset(): value}
 
 
 def _added(a: Sum, b: Sum) -> Sum:
@@ -80,7 +83,7 @@ def _added(a: Sum, b: Sum) -> Sum:
 
 
 def _times(a: Sum, b: Sum) -> Sum:
-    """A number is multiplied into a sum. With any other factor, the sum keeps its brackets."""
+    """Multiply two sums. Only a number is multiplied out; other factors leave the brackets."""
     if not (a and b):
         return {}
     for scale, other in ((a, b), (b, a)):
@@ -98,57 +101,51 @@ def _as_product(terms: Sum) -> tuple[Powers, Number]:
 
 
 def _raised(base: Sum, exponent: Number) -> Sum:
-    """Only a whole power may be taken factor by factor: (x^2)^(1/2) is not x."""
+    """Raise a sum to a power. Only a whole power goes factor by factor: (x^2)^(1/2) is not x."""
     if exponent % 1 or len(base) != 1:
         return _factor(_as_node(base), exponent)
     ((powers, coefficient),) = base.items()
     scale = coefficient ** int(exponent)
-    is_long = max(map(abs, scale.as_integer_ratio())) > 10**6
+    is_long = max(map(abs, scale.as_integer_ratio())) > _LONGEST
     return {frozenset((b, e * exponent) for b, e in powers): float(scale) if is_long else scale}
 
 
 def _as_node(terms: Sum) -> Node:
-    """In an order of its own, so that equal sums are one node. A positive term leads."""
+    """Turn a sum into a graph, positive terms first, and sorted so that equal sums are one node."""
     parts = [(value < 0, _product(powers, max(value, -value))) for powers, value in terms.items()]
-    parts.sort(key=lambda part: (part[0], _spelling(part[1])))
-    total = written("negative", parts[0][1]) if parts and parts[0][0] else None
-    for is_negative, term in parts[total is not None :]:
-        total = written("subtract" if is_negative else "add", total, term) if total else term
-    return total or number(0)
+    parts.sort(key=lambda part: (part[0], _sort_key(part[1])))
+    signed = [written("negative", term) if is_negative else term for is_negative, term in parts]
+    return reduce(partial(written, "add"), signed or [number(0)])
 
 
 def _product(powers: Powers, coefficient: Number) -> Node:
-    ordered = sorted(powers, key=lambda pair: (pair[0] is not _PI, _spelling(pair[0])))
-    ratio = (
-        coefficient.as_integer_ratio() if isinstance(coefficient, Fraction) else (coefficient, 1)
-    )
-    top, bottom = (
-        [number(whole)] * (whole != 1) + [_power(b, sign * e) for b, e in ordered if sign * e > 0]
-        for whole, sign in zip(ratio, (1, -1), strict=True)
-    )
+    ordered = sorted(powers, key=lambda pair: (pair[0] is not _PI, _sort_key(pair[0])))
+    top = [_power(base, exponent) for base, exponent in ordered if exponent > 0]
+    bottom = [_power(base, -exponent) for base, exponent in ordered if exponent < 0]
+    ratio = coefficient.as_integer_ratio() if isinstance(coefficient, Fraction) else [coefficient]
+    for side, factor in zip((top, bottom), ratio, strict=False):
+        if factor != 1:
+            side.insert(0, number(factor))
     above, below = (reduce(partial(written, "multiply"), side or [ONE]) for side in (top, bottom))
     return written("divide", above, below) if bottom else above
 
 
 def _power(base: Node, exponent: Number) -> Node:
+    if base.operation == "exp" and exponent != 1:
+        inner = fold(base.arguments[0], _as_sum)
+        return written("exp", _as_node(_times({frozenset(): exponent}, inner)))
     if exponent in (1, 0.5):
         return base if exponent == 1 else written("sqrt", base)
     return written("power", base, _product(frozenset(), exponent))
 
 
-def _spelling(node: Node) -> tuple[int, str]:
-    """Numbers sort first, then variables, brackets and functions."""
-    if not node.arguments:
-        return int(node.operation == "symbol"), str(node.value)
-    if _length(node) > _MOST_SHOWN:
-        raise OverflowError
-    inside = ",".join(_spelling(part)[1] for part in node.arguments)
-    kind = 2 + (node.operation in SMOOTH_FUNCTIONS)
-    return kind, f"{sorted(node.variables - {'pi'})} {node.operation}({inside})"
+@lru_cache(maxsize=1024)
+def _sort_key(root: Node) -> tuple[int, str]:
+    """Give a key that sorts numbers first, then variables, brackets and functions."""
 
+    def spelling(node: Node, parts: list[str]) -> str:
+        head = f"{sorted(node.variables - {'pi'})} {node.operation}"
+        return f"{head}({','.join(parts)})" if parts else str(node.value)
 
-def _length(root: Node) -> int:
-    lengths: dict[Node, int] = {}
-    for node in in_order([root]):
-        lengths[node] = bool(node.arguments) + sum(lengths[part] for part in node.arguments)
-    return lengths[root]
+    rank = {"number": 0, "symbol": 1}.get(root.operation, 2 if root.operation in _ARITHMETIC else 3)
+    return rank, fold(root, spelling)

@@ -4,14 +4,15 @@ NumPy has no vector code for these in double precision, and most of a smooth pro
 quadrature is spent in them.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-_SHORT = 8192
+_SHORT = 8192  # points; on fewer, the compiled loop is not worth loading
 
 
-def _evaluate(x: Any, quarter_turns: float, fallback: Any) -> Any:
+def _shifted_sine(quarter_turns: float, fallback: Any, x: Any) -> Any:
     if getattr(x, "size", 1) >= _SHORT:
         from meshsweep.problems.formulas.sine_kernel import shifted_sine
 
@@ -21,9 +22,5 @@ def _evaluate(x: Any, quarter_turns: float, fallback: Any) -> Any:
     return fallback(x)
 
 
-def sin(x: Any) -> Any:
-    return _evaluate(x, 0.0, np.sin)
-
-
-def cos(x: Any) -> Any:
-    return _evaluate(x, 1.0, np.cos)
+sin = partial(_shifted_sine, 0.0, np.sin)
+cos = partial(_shifted_sine, 1.0, np.cos)

@@ -29,7 +29,7 @@ _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
 
 
 def plain_spelling(text: str) -> str:
-    """Typeset signs as ASCII, without the module prefixes of NumPy, SymPy and math."""
+    """Replace signs such as ≤ and π by ASCII, and drop prefixes such as `np.` and `math.`."""
     text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻]+", lambda m: f"^({m[0].translate(_SUPERSCRIPTS)})", text)
     text = text.translate(str.maketrans(_SIGNS))
     return re.sub(r"(?<![\w.])(?:np|numpy|math|sp|sym|sympy)\.(?=[A-Za-z])", "", text)
@@ -42,10 +42,6 @@ def _reciprocal(function: str) -> Callable[[Node], Node]:
 def _logarithm(x: Node, base: Node | None = None) -> Node:
     natural = written("log", x)
     return natural if base is None else written("divide", natural, written("log", base))
-
-
-def _heaviside(x: Node, _at_zero: Node | None = None) -> Node:
-    return written("less", ZERO, x)
 
 
 def _modulo(x: Node, period: Node) -> Node:
@@ -63,9 +59,7 @@ def _extreme(operation: str) -> Callable[..., Node]:
 
 # name: (builder, fewest arguments, most arguments)
 FUNCTIONS: dict[str, tuple[Callable[..., Node], int, int]] = {
-    **{
-        name: (partial(written, name), 1, 1) for name in (*SMOOTH_FUNCTIONS, "abs", "sign", "floor")
-    },
+    **{f: (partial(written, f), 1, 1) for f in (*SMOOTH_FUNCTIONS, "abs", "sign", "floor")},
     "atan2": (partial(written, "atan2"), 2, 2),
     "pow": (partial(written, "power"), 2, 2),
     "where": (partial(written, "where"), 3, 3),
@@ -78,7 +72,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., Node], int, int]] = {
     "sech": (_reciprocal("cosh"), 1, 1),
     "coth": (_reciprocal("tanh"), 1, 1),
     "ceil": (lambda x: written("negative", written("floor", written("negative", x))), 1, 1),
-    "heaviside": (_heaviside, 1, 2),
+    "heaviside": (lambda x, _at_zero=None: written("less", ZERO, x), 1, 2),
     "mod": (_modulo, 2, 2),
     "hypot": (_hypotenuse, 2, 2),
     "min": (_extreme("min"), 2, 100),

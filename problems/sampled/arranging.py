@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from itertools import permutations, product
 
 import numpy as np
@@ -27,7 +28,7 @@ def arrange(
     coordinates: Mapping[str, Array],
     exact: Callable[..., Array] | None = None,
 ) -> Samples:
-    """The field `name` as values at points.
+    """Pair the values of the field `name` with their points.
 
     Coordinates are the axes of a grid, the edges of its cells, or one for each value. By default
     values[i, j] lies at (x[i], y[j]); where the shapes allow another reading, `exact` decides.
@@ -65,7 +66,7 @@ def _real(name: str, given: Array) -> Array:
 
 
 def _layouts(values: Array, axes: tuple[str, ...]) -> list[list[Array]]:
-    """The values with their components last: first as a scalar field, then as a vector field."""
+    """List the ways to read an array with components last: as a scalar, then as a vector field."""
     values = np.atleast_1d(values.squeeze())
     most = math.inf if axes == ("t",) else MOST_COMPONENTS
     vectors = [values, np.moveaxis(values, 0, -1)] if values.ndim > 1 else []
@@ -78,7 +79,7 @@ def _samples(points: Array, given: Coordinates, values: Array, edges: dict[int, 
 
 
 def _grid_lines(given: Coordinates) -> tuple[list[Array], list[int]] | None:
-    """Each coordinate as an axis, and those that vary in the order in which values index them."""
+    """Reduce each coordinate to a grid axis, and list the varying ones in the order of indices."""
     lines, position = [], {}
     is_flat = all(x.ndim <= 1 for x in given.values())
     for k, x in enumerate(given.values()):
@@ -94,7 +95,7 @@ def _grid_lines(given: Coordinates) -> tuple[list[Array], list[int]] | None:
 
 
 def _on_grid(values: Array, given: Coordinates, on_cells: bool) -> Iterator[Samples]:
-    """Every way to lay the values on a grid, the default first."""
+    """Yield every way to lay the values on a grid, the default first."""
     found = _grid_lines(given)
     if found is None:
         return
@@ -118,7 +119,7 @@ def _are_edges(x: Array) -> bool:
 
 
 def _at_points(values: Array, given: Coordinates) -> Iterator[Samples]:
-    """Every way to give each value its own coordinates, the default first."""
+    """Yield every way to give each value its own coordinates, the default first."""
     try:
         spread = [x.squeeze() for x in np.broadcast_arrays(*given.values())]
     except ValueError:
@@ -136,6 +137,7 @@ def _at_points(values: Array, given: Coordinates) -> Iterator[Samples]:
 
 
 def _best(name: str, readings: list[Samples], exact: Callable[..., Array] | None) -> Samples:
+    """Choose the first reading of a field, unless another fits `exact` clearly better."""
     default = readings[0]
     if exact is None or len(readings) == 1:
         return default
@@ -148,8 +150,7 @@ def _best(name: str, readings: list[Samples], exact: Callable[..., Array] | None
         f"{name} fits the exact solution only with its indices swapped, and was read so; "
         "if it is not meant to be stored that way, look for a swapped index"
     )
-    chosen = readings[best]
-    return Samples(chosen.points, chosen.axes, chosen.values, note, chosen.edges)
+    return replace(readings[best], note=note)
 
 
 def _misfit(reading: Samples, exact: Callable[..., Array]) -> float:

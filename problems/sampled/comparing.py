@@ -30,6 +30,8 @@ APART = "the two levels cannot be compared: their domains do not overlap enough"
 
 @dataclass(frozen=True)
 class Difference:
+    """The difference between two levels of a field: its norms, and its values."""
+
     l2: float
     max: float
     own_error: float  # an estimate, in l2, of what interpolation put into it
@@ -37,13 +39,13 @@ class Difference:
 
 
 def difference(coarse: Samples, fine: Samples) -> Difference:
-    """fine - coarse, at those coarse points that lie among the fine ones, with their weights.
+    """Compute fine - coarse at the coarse points that lie among the fine ones.
 
     Cell-centred values may be point values or cell averages, which differ by O(h^2). The wrong
     reading adds that much to the difference, so both are tried and the smaller is kept. Asking
     it to be smaller by a margin would let the norm jump from one pair of levels to the next.
     """
-    _check(coarse, fine)
+    _check_comparable(coarse, fine)
     if coarse.points is None or np.array_equal(coarse.points, np.asarray(fine.points)):
         return _measure(coarse.with_values(fine.values - coarse.values), 0.0)
     scale = float(max(np.abs(coarse.values).max(), np.abs(fine.values).max())) or 1.0
@@ -52,7 +54,7 @@ def difference(coarse: Samples, fine: Samples) -> Difference:
     return min(readings, key=lambda reading: reading.l2 + reading.own_error)
 
 
-def _check(coarse: Samples, fine: Samples) -> None:
+def _check_comparable(coarse: Samples, fine: Samples) -> None:
     key = "the two levels cannot be compared"
     shapes = f"their values have shapes {coarse.values.shape} and {fine.values.shape}"
     require(coarse.axes == fine.axes, key, f"their coordinates are {coarse.axes} and {fine.axes}")
@@ -75,7 +77,7 @@ def _measure(gaps: Samples, own_error: float) -> Difference:
 def _best_degree(
     at: Samples, pairs: Iterable[tuple[Array, Array]], coarse_values: Array, scale: float
 ) -> Difference:
-    """Use the degree with the least error: a high one on smooth fields, a low one on rough."""
+    """Measure the difference with the interpolation degree whose estimated error is least."""
     estimates = ((norms(high - low, at.weights)["l2"], high) for high, low in pairs)
     own_error, values = min(estimates, key=lambda estimate: estimate[0])
     gaps = scale * (values - coarse_values).reshape(at.values.shape)
@@ -83,7 +85,7 @@ def _best_degree(
 
 
 def _part(coarse: Samples, points: Array, weights: Array) -> Samples:
-    """The points at which the levels are compared, as yet without values."""
+    """Make zero samples at the points where levels are compared. Refuse a small overlap."""
     if weights.sum() < LEAST_OVERLAP:
         raise InputError(APART)
     blank = np.zeros((len(points), *coarse.values.shape[1:]))
@@ -91,7 +93,7 @@ def _part(coarse: Samples, points: Array, weights: Array) -> Samples:
 
 
 def _on_grids(coarse: Samples, fine: Samples, scale: float) -> Iterator[Difference]:
-    """The difference as one of point values and, if there are cells, as one of their averages."""
+    """Yield the difference on grids, read as point values and, if it can be, as cell averages."""
     grid, fine_grid = coarse.grid, fine.grid
     assert grid is not None and fine_grid is not None and coarse.points is not None
     lines = [x[:1] for x in coarse.points.T]
@@ -104,8 +106,8 @@ def _on_grids(coarse: Samples, fine: Samples, scale: float) -> Iterator[Differen
         lines[column] = target[inside]
         as_points.append(_point_transfer(source, target[inside], slack))
         cells = _cell_transfer(_edges(fine, fine_grid, axis), _edges(coarse, grid, axis))
-        has_cells = cells is not None and inside.all() and len(source) != len(target)
-        as_averages.append(cells if cells is not None and has_cells else as_points[-1])
+        is_refined = inside.all() and len(source) != len(target)
+        as_averages.append(cells if cells and is_refined else as_points[-1])
     kept = np.ix_(*masks)
     weights = np.bincount(grid.node, coarse.weights).reshape(grid.shape)[kept].ravel()
     at = _part(coarse, mesh_points(lines), weights)
@@ -129,7 +131,7 @@ def _edges(level: Samples, grid: Grid, axis: int) -> Array | None:
 
 
 def _cell_transfer(source: Array | None, target: Array | None) -> Transfer | None:
-    """Cells around the points of both levels fill one interval only if those are cell centres."""
+    """Plan the transfer of cell averages along an axis, if both levels fill one interval."""
     if source is None or target is None:
         return None
     end_widths = np.diff(source)[[0, -1]]
@@ -139,6 +141,7 @@ def _cell_transfer(source: Array | None, target: Array | None) -> Transfer | Non
 
 
 def _scattered(coarse: Samples, fine: Samples, scale: float) -> Iterator[Difference]:
+    """Yield the difference between levels of scattered points, by moving least squares."""
     from scipy.spatial import KDTree
 
     assert coarse.points is not None and fine.points is not None

@@ -19,6 +19,8 @@ PRINTED = 1e-6
 EDGE_ACCURACY = 0.05
 # Some number with more digits than this lies near any edge by chance.
 ROUND_DIGITS = 2
+# An axis whose first and last steps differ by more than this share is graded.
+EVEN_ENDS = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +39,7 @@ class Grid:
         return bool(self.counts.all())
 
     def table(self, values: Array) -> Array:
-        """(point, component) values as (x, y, ..., component), with duplicates averaged."""
+        """Arrange (point, component) values as (x, y, ..., component), averaging duplicates."""
         return group_means(self.node, self.counts, values).reshape(*self.shape, -1)
 
 
@@ -53,14 +55,14 @@ def varying_columns(points: Array) -> tuple[int, ...]:
 
 
 def distinct(x: Array) -> Array:
-    """The values of x, ascending, without those that only rounding tells apart."""
+    """Sort the values of x, dropping those that only rounding tells apart."""
     ordered = np.unique(x)
     is_new = np.diff(ordered) > SAME_COORDINATE * np.abs(ordered).max()
     return ordered[np.r_[True, is_new]]
 
 
 def find_grid(points: Array) -> Grid | None:
-    """The tensor grid that the points fill in any order, perhaps but for holes."""
+    """Find the tensor grid that the points fill, in any order and perhaps with holes."""
     columns = varying_columns(points)
     lines = tuple(distinct(points[:, k]) for k in columns)
     shape = tuple(map(len, lines))
@@ -83,7 +85,7 @@ def mesh_points(lines: list[Array]) -> Array:
 
 
 def roundest(x: float, tolerance: float, length: float) -> tuple[int, float]:
-    """The number near x with the fewest digits, on the scale of `length`, and how many it has."""
+    """Find the number near x with the fewest digits, on the scale of `length`: (digits, number)."""
     first = -math.floor(math.log10(length) + 0.5)
     for digits in range(16):
         rounded = round(float(x), first + digits) + 0.0  # adding zero turns -0 into 0
@@ -93,7 +95,7 @@ def roundest(x: float, tolerance: float, length: float) -> tuple[int, float]:
 
 
 def _round_end(x: float, tolerance: float, length: float) -> tuple[int, float]:
-    """As `roundest`, for the end of a domain, which may be a multiple of pi."""
+    """Round the end of a domain to few digits or to a multiple of pi: (digits, number)."""
     multiple = round(x / math.pi) * math.pi
     if abs(x - multiple) <= min(tolerance, PRINTED * length):
         return 0, multiple
@@ -101,7 +103,7 @@ def _round_end(x: float, tolerance: float, length: float) -> tuple[int, float]:
 
 
 def edges_around(centres: Array) -> Array | None:
-    """The edges of the cells that have these midpoints, if there are such cells.
+    """Find the edges of the cells that have these midpoints, if there are such cells.
 
     Each edge is the mirror image of the one before, so the first decides all. A wrong one makes
     the widths zigzag: take the one with the least zigzag, or a round number that is as good.
@@ -122,14 +124,14 @@ def edges_around(centres: Array) -> Array | None:
 
 
 def _zigzag(widths: Array, sign: Array, degree: int) -> float:
-    """The amplitude of `sign` in the widths. Differences remove their smooth part."""
+    """Measure the alternating part of the widths. Differences remove their smooth part."""
     degree = min(degree, len(widths) - 1)
     pattern = np.diff(sign, degree)
     return float(np.diff(widths, degree) @ pattern / (pattern @ pattern))
 
 
 def dual_edges(line: Array) -> Array:
-    """The edges of the interval that each point of an axis stands for.
+    """Find the edges of the interval that each point of an axis stands for.
 
     One level does not say whether its outermost points lie on the boundary. Domains end at round
     numbers, so take the reading with the roundest ends: nodes, cell centres, a periodic axis
@@ -149,7 +151,9 @@ def dual_edges(line: Array) -> Array:
     if cells is not None:
         slack = min(EDGE_ACCURACY * min(first, last), np.ptp(np.diff(cells)))
         readings.append((digits(*cells[[0, -1]], tolerance=max(slack, PRINTED * length)), cells))
-    if math.isclose(first, last, rel_tol=0.25):  # on a graded axis the missing cells are unknown
+    if math.isclose(
+        first, last, rel_tol=EVEN_ENDS
+    ):  # on a graded axis the missing cells are unknown
         readings.append((digits(low, high + last), whole_cells))
         readings.append((digits(low - first, high + last), whole_cells))
     return min(readings, key=lambda reading: reading[0])[1]

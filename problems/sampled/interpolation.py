@@ -29,7 +29,7 @@ BATCH = 128
 
 
 class Transfer(NamedTuple):
-    """What to do along one axis of a grid."""
+    """How to carry values from one grid to another along one axis."""
 
     source: Array
     target: Array
@@ -37,7 +37,7 @@ class Transfer(NamedTuple):
 
 
 def on_grid(table: Array, transfers: Sequence[Transfer]) -> Iterator[tuple[Array, Array]]:
-    """Tensor-product splines through an (x, y, ..., component) table."""
+    """Interpolate an (x, y, ..., component) table by splines of degree k and k - 2, for each k."""
 
     @cache
     def evaluate(degrees: tuple[int, ...]) -> Array:
@@ -71,7 +71,11 @@ def _along(table: Array, transfer: Transfer, degree: int) -> Array:
 
 
 def scattered(points: Array, values: Array, targets: Array) -> Iterator[tuple[Array, Array]]:
-    """Moving least squares: at each target, a polynomial fitted to the nearest points."""
+    """Interpolate at targets by moving least squares, with degrees k and k - 2 for each k.
+
+    At each target, p minimises sum (w_i (p(x_i) - u_i))^2 over the nearest points x_i, with weights
+    that fall with distance (Wendland, Scattered Data Approximation, chapter 4).
+    """
     from scipy.spatial import KDTree
 
     dimension = points.shape[1]
@@ -95,13 +99,13 @@ def scattered(points: Array, values: Array, targets: Array) -> Iterator[tuple[Ar
 
 
 def _powers(degree: int, dimension: int) -> Array:
-    """(term, coordinate): the exponents of the monomials, by rising degree."""
+    """List the exponents of all monomials up to a degree, as (term, coordinate), lowest first."""
     every = product(range(degree + 1), repeat=dimension)
     return np.array(sorted((powers for powers in every if sum(powers) <= degree), key=sum))
 
 
 def _fit(offsets: Array, values: Array, powers: Array) -> Array:
-    """(target, m, component): the value at offset zero of the fit by the terms 0 to m.
+    """Fit by the terms 0 to m, for each m. Return the values at zero as (target, m, component).
 
     With A = QR that value is e0' inv(R) Q' b = z' (Q' b), where R' z = e0. The factors for fewer
     terms are the leading parts of these, so one factorisation serves every degree.

@@ -51,7 +51,7 @@ class ErrorLocation:
 def locate(
     steps: Sequence[float], errors: Sequence[Samples], expected: float
 ) -> ErrorLocation | None:
-    """Where the pointwise `errors`, listed from coarse to fine, lose the `expected` order."""
+    """Say where the pointwise `errors`, listed from coarse to fine, lose the `expected` order."""
     if len(errors) < 2 or errors[-1].points is None or errors[-2].points is None:
         return None
     if not steps[-2] > steps[-1] > 0 or errors[-1].axes != errors[-2].axes:
@@ -91,6 +91,7 @@ def _listed(names: Sequence[str]) -> str:
 
 
 def _at_peaks(pair: Pair, expected: float) -> str:
+    """Describe the peaks at which the error loses its order, or return an empty text."""
     peaks, coarse, fine = find_peaks(pair)
     near = pair.order(pair.coarse.peak(), pair.fine.peak())
     far = pair.order(coarse.rms(), fine.rms())
@@ -117,7 +118,7 @@ def _place(pair: Pair, peak: Peak) -> str:
 
 
 def _layer(pair: Pair, sides: list[Peak], interior_peak: float) -> str:
-    """How many rows of points beside a side stand out from the interior."""
+    """Say how many cells thick the layer of large errors beside the sides is."""
     level = pair.fine
     high = level.part(level.size > max(LAYER_EDGE * level.peak(), PROMINENCE * interior_peak))
     distances = np.array([side.distance(high.x) for side in sides])
@@ -134,7 +135,7 @@ def _layer(pair: Pair, sides: list[Peak], interior_peak: float) -> str:
 
 
 def _alternating_axes(errors: Sequence[Samples]) -> list[str]:
-    """A second difference over four returns the odd-even mode whole, and no smooth one."""
+    """Name the axes along which the error alternates in sign from point to point."""
     small = [level for level in errors if len(level.values) <= MOST_SORTED]
     if not small or (grid := small[-1].grid) is None or min(grid.shape) < 3:
         return []
@@ -143,6 +144,7 @@ def _alternating_axes(errors: Sequence[Samples]) -> list[str]:
     if not 0 < largest < math.inf:
         return []
     table = grid.table(level.components / largest)
+    # A second difference, divided by 4, keeps the odd-even mode whole and removes smooth ones.
     return [
         level.axes[column]
         for axis, column in enumerate(grid.columns)
@@ -156,7 +158,7 @@ def _slabs(level: Profile, axis: int, count: int) -> list[Profile]:
 
 
 def _fading_sides(pair: Pair) -> list[str]:
-    """The sides from which the error decays as a solution of the homogeneous equation would."""
+    """Name the sides from which the error decays, as one made at a boundary does."""
     sides = []
     for axis, name in enumerate(pair.axes):
         slabs = [slab for slab in _slabs(pair.fine, axis, SLABS) if slab.weights.sum() > 0]
@@ -178,7 +180,7 @@ def _fading_sides(pair: Pair) -> list[str]:
 
 
 def _without_peaks(pair: Pair, order: float) -> ErrorLocation:
-    """Compare the halves of the domain before saying that the order is the same everywhere."""
+    """Locate an error that has no slow peak: in one half, near one point, or everywhere."""
     for axis in range(len(pair.axes)):
         coarse, fine = (
             [half.rms() for half in _slabs(level, axis, 2)] for level in (pair.coarse, pair.fine)

@@ -41,7 +41,7 @@ class Peak:
 
 
 def find_peaks(pair: Pair) -> tuple[list[Peak], Profile, Profile]:
-    """The slow peaks, highest first, and what is left of each level far from them."""
+    """Find the peaks that fall slowly, highest first, and each level's error far from them."""
     peaks: list[Peak] = []
     coarse, fine = pair.coarse, pair.fine
     bulk = fine.bulk()
@@ -67,7 +67,7 @@ def find_peaks(pair: Pair) -> tuple[list[Peak], Profile, Profile]:
 
 
 def _highest(level: Profile, cell: float) -> Peak:
-    """The highest peak, with its shape read from the points that reach half its height."""
+    """Describe the highest peak, reading its shape from the points that reach half its height."""
     high = level.part(level.size >= HALF_HEIGHT * level.peak())
     top = high.x[:, high.size.argmax()]
     near = high.part(np.linalg.norm(high.x - top[:, None], axis=0) <= AROUND)
@@ -87,7 +87,7 @@ def _highest(level: Profile, cell: float) -> Peak:
         axis, end = sides[(gaps <= reach).sum(axis=1).argmax()]
         return Peak("side", {axis: end})
     ridge = level.part(level.size >= HALF_HEIGHT**2 * level.peak()).x
-    return Peak("curve", dict(enumerate(top)), _evenly(ridge, top))
+    return Peak("curve", dict(enumerate(top)), _spread_points(ridge, top))
 
 
 def _onto_side(x: Array, centre: float, reach: float) -> float:
@@ -96,8 +96,8 @@ def _onto_side(x: Array, centre: float, reach: float) -> float:
     return 1.0 if x.max() >= 1 - reach else float(centre)
 
 
-def _evenly(x: Array, start: Array) -> Array:
-    """A few of the points, each the furthest from those before it."""
+def _spread_points(x: Array, start: Array) -> Array:
+    """Choose a few evenly spread points, each the furthest from those chosen before it."""
     chosen, distance = [start], np.full(x.shape[1], np.inf)
     while len(chosen) < CURVE_POINTS:
         distance = np.minimum(distance, ((x - chosen[-1][:, None]) ** 2).sum(axis=0))

@@ -21,7 +21,7 @@ SIDE_ACCURACY = 0.25
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """One level's error."""
+    """The size of one level's error at points in the unit box."""
 
     x: Array  # (coordinate, point), in the unit box
     size: Array  # relative to the largest at either level
@@ -58,7 +58,7 @@ class Pair:
     cell: float  # the fine level's typical spacing in the unit box
 
     def order(self, coarse_size: float, fine_size: float) -> float:
-        """Infinite if next to nothing is left, and NaN if either level has no point there."""
+        """Compute the order from the error's size at each level: infinite if it has vanished."""
         if fine_size <= NEGLIGIBLE * self.fine.peak():
             return math.inf
         if coarse_size == 0:
@@ -66,7 +66,7 @@ class Pair:
         return math.log(coarse_size / fine_size) / math.log(self.ratio)
 
     def name(self, place: dict[int, float], tolerance: float = 0.0) -> str:
-        """Coordinates in the unit box as "x = 1" or "(x, y) = (0, 0)", no finer than known."""
+        """Write a place in the unit box as "x = 1" or "(x, y) = (0, 0)", rounded to `tolerance`."""
         numbers = []
         for axis, unit in place.items():
             length = self.high[axis] - self.low[axis]
@@ -77,15 +77,14 @@ class Pair:
 
 
 def pair_of(coarse: Samples, fine: Samples, ratio: float) -> Pair | None:
-    """None if there is no error, or no extent for it to lie in."""
+    """Scale two levels' errors into one unit box. Give None if there is no error or no box."""
     assert coarse.points is not None and fine.points is not None
     sizes = [magnitudes(level.values) for level in (coarse, fine)]
     peaks = [size.max() for size in sizes]
     if not all(0 < peak < math.inf for peak in peaks):
         return None
-    ends = [
-        np.array([(x.min(), x.max()) for x in points.T]) for points in (coarse.points, fine.points)
-    ]
+    points = coarse.points, fine.points
+    ends = [np.array([(x.min(), x.max()) for x in level.T]) for level in points]
     lengths = ends[1][:, 1] - ends[1][:, 0]
     columns = np.flatnonzero(lengths > SAME_COORDINATE * np.abs(ends[1]).max(axis=1))
     if not len(columns):
@@ -93,18 +92,16 @@ def pair_of(coarse: Samples, fine: Samples, ratio: float) -> Pair | None:
     cell = len(fine.points) ** (-1 / len(columns))
     low, high = np.array([_sides(ends[0][k], ends[1][k], ratio, cell) for k in columns]).T
     profiles = []
-    for level, size, points in zip(
-        (coarse, fine), sizes, (coarse.points, fine.points), strict=True
-    ):
+    for level, size, places in zip((coarse, fine), sizes, points, strict=True):
         kept, weights = _thinned(size, level.weights)
-        x = ((points[kept][:, columns] - low) / (high - low)).T.copy()
+        x = ((places[kept][:, columns] - low) / (high - low)).T.copy()
         profiles.append(Profile(x, size[kept] / max(peaks), weights))
     axes = tuple(fine.axes[k] for k in columns)
     return Pair(profiles[0], profiles[1], ratio, axes, low, high, cell)
 
 
 def _sides(coarse_ends: Array, fine_ends: Array, ratio: float, cell: float) -> list[float]:
-    """Where the outermost points tend to as h goes to zero: cell centres stop short of a side."""
+    """Extrapolate the outermost points to h = 0, to find the domain's two ends along an axis."""
     length = fine_ends[1] - fine_ends[0]
     beyond = np.clip((fine_ends - coarse_ends) / (ratio - 1) * [-1, 1], 0, 2 * cell * length)
     # An end that stays where it is lies on the side, and needs no rounding.
@@ -114,7 +111,7 @@ def _sides(coarse_ends: Array, fine_ends: Array, ratio: float, cell: float) -> l
 
 
 def _thinned(size: Array, weights: Array) -> tuple[Array, Array]:
-    """The points with the largest errors, and a random few that stand for all the others."""
+    """Choose and weight the points with the largest errors, and a random few of the others."""
     if len(size) <= 2 * ENOUGH_POINTS:
         return np.arange(len(size)), weights
     drawn = np.random.default_rng(0).choice(len(size), ENOUGH_POINTS, replace=False)

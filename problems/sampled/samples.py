@@ -26,7 +26,7 @@ class Samples:
 
     @cached_property
     def weights(self) -> Array:
-        """Each point's share of the domain. They sum to 1."""
+        """Each point's share of the domain. The shares sum to 1."""
         if self.points is None:
             shares = np.ones(len(self.values))
         elif self.grid is None:
@@ -41,19 +41,19 @@ class Samples:
         return self.values.reshape(len(self.values), -1)
 
     def with_values(self, values: Array) -> "Samples":
-        """Another field at these points, which keeps the weights if they have been computed."""
+        """Make another field at these points, keeping the weights if they have been computed."""
         other = replace(self, values=values)
         vars(other).update({k: v for k, v in vars(self).items() if k in ("grid", "weights")})
         return other
 
     def with_weights(self, weights: Array) -> "Samples":
-        """This field with weights that are known, as from a mesh. They may have any sum."""
+        """Copy the field with known weights, as from a mesh. They may have any sum."""
         other = self.with_values(self.values)
         vars(other)["weights"] = weights / np.sum(weights)  # where cached_property looks first
         return other
 
     def error(self, exact: Array) -> "Samples":
-        """The values less the exact ones: a constant, or one for each point or component."""
+        """Subtract the exact values: a constant, or one for each point or component."""
         return self.with_values(self.values - shaped_like(self.values, exact))
 
 
@@ -71,7 +71,7 @@ def shaped_like(values: Array, exact: Array) -> Array:
 
 
 def magnitudes(values: Array) -> Array:
-    """The Euclidean length at each point. `hypot` neither overflows nor underflows."""
+    """Return the Euclidean length of the value at each point, without overflow."""
     return np.abs(values if values.ndim == 1 else np.hypot.reduce(values, axis=1))
 
 
@@ -86,5 +86,5 @@ def norms(values: Array, weights: Array) -> dict[str, float]:
 
 
 def error_norms(samples: Samples, exact: Array) -> dict[str, float]:
-    """l1 = sum w |e|, l2 = sqrt(sum w |e|^2) and max |e|, with weights w that sum to 1."""
+    """Compute the error's norms sum w |e|, sqrt(sum w |e|^2) and max |e|, where sum w = 1."""
     return norms(samples.error(exact).values, samples.weights)

@@ -23,7 +23,7 @@ DECIMALS = 12
 
 
 def grid_weights(grid: Grid, edges: Mapping[int, Array]) -> Array:
-    """Products of widths along the axes. On nodes this is the trapezoidal rule."""
+    """Weight each grid point by the product of its widths: on nodes, the trapezoidal rule."""
     widths = []
     for column, line in zip(grid.columns, grid.lines, strict=True):
         width = np.diff(edges[column] if column in edges else dual_edges(line))
@@ -33,7 +33,7 @@ def grid_weights(grid: Grid, edges: Mapping[int, Array]) -> Array:
 
 
 def merge_duplicates(unit_points: Array) -> tuple[Array, Array, Array]:
-    """The distinct points, the index of each given point among them, and their counts."""
+    """Return the distinct points, the index of each given point among them, and their counts."""
     rounded = unit_points.round(DECIMALS)
     order = np.lexsort(rounded.T)
     is_new = np.r_[True, np.diff(rounded[order], axis=0).any(axis=1)]
@@ -43,14 +43,14 @@ def merge_duplicates(unit_points: Array) -> tuple[Array, Array, Array]:
 
 
 def spanned_directions(points: Array) -> Array:
-    """(coordinate, direction): a basis of the line, plane or space that the points lie in."""
+    """Find a basis, as (coordinate, direction), of the line, plane or space of the points."""
     _, sizes, directions = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
     spanned = directions[sizes > FLAT * sizes[0]]
     return np.eye(points.shape[1]) if len(spanned) == points.shape[1] else spanned.T
 
 
 def scattered_weights(points: Array) -> Array:
-    """Each Delaunay simplex gives its volume to its corners in equal parts: a lumped mass."""
+    """Weight each point by an equal share of every Delaunay simplex at it (a lumped mass)."""
     columns = varying_columns(points)
     if not columns:
         return np.ones(len(points))
@@ -64,7 +64,7 @@ def scattered_weights(points: Array) -> Array:
 
 
 def _simplices(nodes: Array) -> Array:
-    """The Delaunay simplices, without those that bridge a hole or a re-entrant corner."""
+    """Find the Delaunay simplices, without those that bridge a hole or a re-entrant corner."""
     from scipy.spatial import Delaunay, KDTree, QhullError
 
     dimension = nodes.shape[1]

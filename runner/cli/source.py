@@ -14,6 +14,7 @@ _DEFINITION = re.compile(r"\s*(?:(exact|parameters)\.)?([^\W\d]\w*)\s*=(?!=)(.*)
 
 
 def source(words: list[str], language: str | None) -> int:
+    """Print the code for the equations and formulas in `words`. Return the exit status."""
     try:
         manufactured = _manufactured(words)
         print(manufactured.code(language or "python"), end="")
@@ -51,7 +52,7 @@ def _manufactured(words: list[str]) -> Manufactured:
 
 
 def _sorted_words(words: list[str]) -> tuple[list[str], dict[str, str], dict[str, str | None]]:
-    """The equations, the formulas by name, and the group that each name was given in, if any."""
+    """Sort words into equations, formulas by name, and each name's group if it was given."""
     equations = []
     formulas: dict[str, str] = {}
     groups: dict[str, str | None] = {}
@@ -70,7 +71,7 @@ def _sorted_words(words: list[str]) -> tuple[list[str], dict[str, str], dict[str
 
 
 def _is_derivative(name: str, words: list[str]) -> bool:
-    """Whether `u_t=...` is an equation for u, as opposed to a `nu_t` that another word uses."""
+    """Tell whether a name such as `u_t` is a derivative of u, not a parameter like `nu_t`."""
     stem, _, letters = name.rpartition("_")
     defined = {match[2] for match in map(_DEFINITION.fullmatch, words) if match}
     is_used = sum(name in re.findall(r"\w+", word) for word in words) > 1
@@ -78,7 +79,7 @@ def _is_derivative(name: str, words: list[str]) -> bool:
 
 
 def _roles(equations: list[str], formulas: dict[str, str]) -> tuple[set[str], set[str]]:
-    """The names that are not constants, and those of which an equation takes a derivative."""
+    """Find the names that are not constants, and those that an equation differentiates."""
     uses = {name: read(text, name, formulas, formulas).names for name, text in formulas.items()}
     varying = set(VARIABLES)
     for _ in formulas:  # a name may vary through a chain of others

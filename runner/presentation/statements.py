@@ -1,5 +1,6 @@
 """A run's problems and methods, set out for the report from their stored settings."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
@@ -15,12 +16,13 @@ from meshsweep.runner.study.plan import shown
 from meshsweep.runner.study.plugins.targets import OURS
 from meshsweep.solvers.common.errors import InputError
 
-MOST_PROBLEMS, _MOST_VARIANTS = 5, 12
+_MOST_PROBLEMS, _MOST_VARIANTS, _MOST_VALUES = 5, 12, 8  # more would crowd the page
+_COMMA = '<mo>,</mo><mspace width="0.3em"/>'
 
 
 @dataclass
 class Stated:
-    """`equation` and the second halves of `data` are MathML; all else is plain text."""
+    """A problem as a report shows it. `equation` and the values in `data` are MathML."""
 
     name: str
     equation: str = ""
@@ -29,9 +31,9 @@ class Stated:
 
 
 def stated_problems(run: StoredRun) -> tuple[list[Stated], int]:
-    """Each equation once, with the data that vary as lists.
+    """State each equation of a run once, listing the data that vary.
 
-    The number is that of the sweep's problems if they are too many to state, and else zero.
+    Also return the number of problems if they are too many to state, and else zero.
     """
     distinct = {
         repr([record.case.settings.get(group) for group in ("problem", "manufactured")]): record
@@ -40,34 +42,25 @@ def stated_problems(run: StoredRun) -> tuple[list[Stated], int]:
     alike: dict[tuple[str, ...], list[Stated]] = {}
     for record in list(distinct.values())[:_MOST_VARIANTS]:
         one = _stated(run, record)
-        alike.setdefault((one.equation or one.name, *(name for name, _ in one.data)), []).append(
-            one
-        )
+        form = (one.equation or one.name, *(name for name, _ in one.data))
+        alike.setdefault(form, []).append(one)
     stated = [one for variants in alike.values() for one in _joined(variants)]
-    is_whole = len(stated) <= MOST_PROBLEMS and len(distinct) <= _MOST_VARIANTS
-    return stated[:MOST_PROBLEMS], 0 if is_whole else len(distinct)
+    is_whole = len(stated) <= _MOST_PROBLEMS and len(distinct) <= _MOST_VARIANTS
+    return stated[:_MOST_PROBLEMS], 0 if is_whole else len(distinct)
 
 
 def _joined(variants: list[Stated]) -> list[Stated]:
-    """Lists of values would hide which go together, so with more than one the rest stand apart."""
+    """Merge the variants of one equation. If several data vary, keep a line for each variant."""
     first = variants[0]
-    values = [
-        list(dict.fromkeys(one.data[i][1] for one in variants)) for i in range(len(first.data))
-    ]
+    # The distinct (name, value) pairs of each datum.
+    pairs = [[*dict.fromkeys(same)] for same in zip(*(one.data for one in variants), strict=True)]
     remarks = list(dict.fromkeys(remark for one in variants for remark in one.remarks))
-    if sum(len(taken) > 1 for taken in values) <= 1:
-        separator = '<mo>,</mo><mspace width="0.3em"/>'
-        data = [
-            (name, separator.join(taken))
-            for (name, _), taken in zip(first.data, values, strict=True)
-        ]
+    if sum(len(taken) > 1 for taken in pairs) <= 1:
+        data = [(taken[0][0], _COMMA.join(text for _, text in taken)) for taken in pairs]
         return [replace(first, data=data, remarks=remarks)]
-    shared = [pair for pair, taken in zip(first.data, values, strict=True) if len(taken) == 1]
+    shared = [taken[0] for taken in pairs if len(taken) == 1]
     own = dict.fromkeys(tuple(pair for pair in one.data if pair not in shared) for one in variants)
-    return [
-        replace(first, data=shared, remarks=remarks),
-        *(Stated("", data=[*data]) for data in own),
-    ]
+    return [replace(first, data=shared, remarks=remarks), *(Stated("", data=[*d]) for d in own)]
 
 
 def _stated(run: StoredRun, record: Record) -> Stated:
@@ -78,18 +71,18 @@ def _stated(run: StoredRun, record: Record) -> Stated:
         with suppress(InputError):
             statement = instantiate("problem", settings, run.path).statement()
             stated.equation, stated.remarks = statement.equation, list(statement.remarks)
-            stated.data = [
-                (GREEK.get(name, name), _typeset(value)) for name, value in statement.data.items()
-            ]
+            stated.data = _typeset_data(statement.data)
     if "manufactured" in settings:
         equations = "; ".join(map(str, listed(settings["manufactured"]["equation"])))
         stated.remarks.append(f"The manufactured source is what this leaves in: {equations}")
         with suppress(InputError):
             data = instantiate("manufactured", settings, run.path).statement_data()
-            stated.data += [
-                (GREEK.get(name, name), _typeset(value)) for name, value in data.items()
-            ]
+            stated.data += _typeset_data(data)
     return stated
+
+
+def _typeset_data(data: Mapping[str, FormulaText | Formula]) -> list[tuple[str, str]]:
+    return [(GREEK.get(name, name), _typeset(value)) for name, value in data.items()]
 
 
 def _typeset(value: FormulaText | Formula) -> str:
@@ -100,7 +93,7 @@ def _typeset(value: FormulaText | Formula) -> str:
 
 
 def settings_summary(run: StoredRun) -> dict[str, dict[str, str]]:
-    """For each group, each key with the values that it takes."""
+    """List the values that each key of each group takes in a run."""
     values: dict[str, dict[str, dict[str, None]]] = {}
     seen = set()
     for record in run.records:
@@ -108,7 +101,9 @@ def settings_summary(run: StoredRun) -> dict[str, dict[str, str]]:
         idle = {"domain"} if "path" in case.settings.get("mesh", ()) else set()
         idle |= {"cell"} if record.facts.get("corners") == 2 else set()
         groups = [(group, case.settings[group]) for group in case.options]
-        for group, settings in groups + [("judge", case.judge)] * bool(case.judge):
+        if case.judge:
+            groups.append(("judge", case.judge))
+        for group, settings in groups:
             if id(settings) in seen:  # the rows of a table share theirs
                 continue
             seen.add(id(settings))
@@ -124,6 +119,6 @@ def settings_summary(run: StoredRun) -> dict[str, dict[str, str]]:
 
 
 def _listed(values: list[str]) -> str:
-    return ", ".join(
-        values if len(values) <= 8 else [*values[:3], "…", f"{values[-1]} ({len(values):,} values)"]
-    )
+    if len(values) > _MOST_VALUES:
+        values = [*values[:3], "…", f"{values[-1]} ({len(values):,} values)"]
+    return ", ".join(values)

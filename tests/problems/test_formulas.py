@@ -149,6 +149,10 @@ def test_tidying_collects_like_terms(exact, source):
     assert typeset(tidied((-u.diff("x").diff("x") - u.diff("y").diff("y")).root)) == typeset(source)
 
 
+def test_typeset_conditions_keep_their_brackets():
+    assert typeset("(x < 0 or y < 0) and x < y") != typeset("x < 0 or (y < 0 and x < y)")
+
+
 def test_a_formula_with_no_value_is_not_tidied():
     assert tidied(read("((-1)^x)^(-1)").diff("x").root) is None
 

@@ -76,5 +76,5 @@ def test_the_interpreter_changes_no_bit_of_random_formulas(seed, both_ways):
 
 def test_a_long_series_keeps_few_terms_in_memory():
     series = Scope("x").read("+".join(f"sin({k}*x)/{k}" for k in range(1, 100)), "series")
-    steps = schedule.in_programs((series.root,), {"x": 1}, 1)
+    steps = schedule.in_programs((series.root,), {"x": 1})
     assert max(len(step.arguments) for step in steps) < 20

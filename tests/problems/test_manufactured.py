@@ -350,6 +350,24 @@ def test_latex_and_muparser(gallery):
 
 
 @pytest.mark.parametrize(
+    ("exact", "expected"),
+    [
+        ("x*y + 2*y*x - 0.001*pi^2", r"3 x y - \frac{\pi^{2}}{1000}"),
+        ("exp(-t)^2 * 1.5e-7", r"1.5 \cdot 10^{- 7} e^{- 2 t}"),
+        ("2*3^x - (x - 1)^2", r"2 \cdot 3^{x} - \left(x - 1\right)^{2}"),
+        (
+            "x*(x < 0)",
+            r"x \left(\begin{cases} 1 & \text{if } x < 0 \\ "
+            r"0 & \text{otherwise} \end{cases}\right)",
+        ),
+    ],
+)
+def test_latex_is_tidy_and_bracketed_only_where_needed(exact, expected):
+    code = Manufactured(equation="u", exact=exact).code("latex")
+    assert code.splitlines()[1] == rf"\mathrm{{exact}} = {expected}"
+
+
+@pytest.mark.parametrize(
     ("words", "functions"),
     [
         (["-nu*laplace(u)", "u=sin(x)", "nu=0.1"], "source exact"),
@@ -393,5 +411,6 @@ def test_command_refusals(words, message):
 
 
 def test_importing_waits_for_neither_numba_nor_sympy():
-    script = "import sys, meshsweep.runner.cli.source; print({'numba', 'sympy'} & set(sys.modules))"
-    assert output_of(sys.executable, "-c", script) == "set()\n"
+    script = "import sys, meshsweep.runner.cli.source as s; s.source(['u_x', 'u=x^2'], 'latex')"
+    script += "; print({'numba', 'sympy'} & set(sys.modules))"
+    assert output_of(sys.executable, "-c", script).splitlines()[-1] == "set()"

@@ -33,12 +33,8 @@ def described(value: Tensor) -> str:
     return f"a vector of {len(value)}" if value.ndim else "a scalar"
 
 
-def _each(function: Callable[..., Formula], *values: Tensor) -> Tensor:
-    return tensor(np.frompyfunc(function, len(values), 1)(*values))
-
-
 def stacked(entries: Sequence[Tensor]) -> Tensor:
-    """A vector of scalars or a matrix of rows. A vector of one entry is that entry."""
+    """Stack scalars into a vector, or rows into a matrix. A single entry stays as it is."""
     if len(entries) == 1:
         return entries[0]
     if len({entry.shape for entry in entries}) > 1:
@@ -46,6 +42,10 @@ def stacked(entries: Sequence[Tensor]) -> Tensor:
     if entries[0].ndim == 2:
         raise ShapeError("a vector of matrices is more than an equation can hold")
     return np.stack(entries)
+
+
+def _each(function: Callable[..., Formula], *values: Tensor) -> Tensor:
+    return tensor(np.frompyfunc(function, len(values), 1)(*values))
 
 
 def diff(value: Tensor, variable: str) -> Tensor:
@@ -58,15 +58,14 @@ def diff(value: Tensor, variable: str) -> Tensor:
 
 
 def parts_by_axis(operator: str, value: Tensor, axes: Sequence[str]) -> list[Tensor]:
-    """The terms whose sum is `laplace` or `div` of the value."""
+    """List the term for each axis in `laplace` or `div` of the value."""
     if operator == "laplace":
         return [diff(diff(value, axis), axis) for axis in axes]
     if len(axes) == 1 and value.ndim == 0:
         return [diff(value, axes[0])]
     if value.shape[:1] != (len(axes),):
-        raise ShapeError(
-            f"div needs one entry for each of {', '.join(axes)}, not {described(value)}"
-        )
+        names = ", ".join(axes)
+        raise ShapeError(f"div needs one entry for each of {names}, not {described(value)}")
     return [diff(tensor(entry), axis) for entry, axis in zip(value, axes, strict=True)]
 
 
@@ -108,7 +107,7 @@ def _entry_by_entry(operation: str, values: Sequence[Tensor]) -> Tensor:
 
 
 def applied(node: Node, values: Sequence[Tensor], axes: Sequence[str]) -> Tensor:
-    """The value of a node from those of its arguments."""
+    """Apply a node's operation to the scalars, vectors or matrices that are its arguments."""
     first, last = values[0], values[-1]
     match node.operation:
         case "vector":

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 
 from meshsweep.problems.formulas import Formula
 from meshsweep.problems.formulas.graph import ZERO, Node, symbol, written
-from meshsweep.problems.formulas.manufactured import printing
-from meshsweep.problems.formulas.manufactured.languages import LANGUAGES
+from meshsweep.problems.formulas.manufactured.languages import LANGUAGES, expression, statements
 from meshsweep.problems.formulas.manufactured.latex import latex
 from meshsweep.problems.formulas.manufactured.system import KEY
 from meshsweep.solvers.common.errors import InputError, excerpt, require, suggestion
@@ -20,7 +19,9 @@ _FORTRAN_NAME = 63
 
 
 @dataclass(frozen=True)
-class _Function:
+class _Routine:
+    """One function of the generated code: its named terms in order, and then its result."""
+
     name: str
     variables: Sequence[str]
     unused: Sequence[str]
@@ -48,7 +49,7 @@ def expressions(
     formulas: Mapping[str, Formula], variables: Sequence[str], language: str
 ) -> dict[str, str]:
     check_language(language)
-    texts = {name: _bare(name, one, variables, language) for name, one in formulas.items()}
+    texts = {name: _expression(name, one, variables, language) for name, one in formulas.items()}
     if language == "latex":
         return {name: rf"\left({text}\right)" for name, text in texts.items()}
     finish = _continued if language == "fortran" else str
@@ -58,21 +59,20 @@ def expressions(
 def listing(formulas: Mapping[str, Formula], variables: Sequence[str], language: str) -> str:
     check_language(language)
     if language in _FILES:
-        functions = [_function(name, one, variables, language) for name, one in formulas.items()]
+        functions = [_code_of(name, one, variables, language) for name, one in formulas.items()]
         return "\n".join(_FILES[language](functions)) + "\n"
     lines = []
     for name, formula in formulas.items():
-        label = name
-        if language == "latex":
-            kind, _, index = name.partition("_")
-            index = index.replace("_", ",")
-            label = rf"\mathrm{{{kind}}}" + (f"_{{{index}}}" if index else "")
-        lines.append(f"{label} = {_bare(name, formula, variables, language)}\n")
+        kind, *indices = name.split("_")
+        typeset = rf"\mathrm{{{kind}}}" + (f"_{{{','.join(indices)}}}" if indices else "")
+        label = typeset if language == "latex" else name
+        lines.append(f"{label} = {_expression(name, formula, variables, language)}\n")
     return "".join(lines)
 
 
 @contextmanager
-def _naming(name: str) -> Iterator[None]:
+def _explaining_length(name: str) -> Iterator[None]:
+    """Add the formula's name and some advice to an error about its length."""
     try:
         yield
     except InputError as cause:
@@ -82,32 +82,32 @@ def _naming(name: str) -> Iterator[None]:
         ) from None
 
 
-def _bare(name: str, formula: Formula, variables: Sequence[str], language: str) -> str:
-    with _naming(name):
+def _expression(name: str, formula: Formula, variables: Sequence[str], language: str) -> str:
+    with _explaining_length(name):
         if language == "latex":
             return latex(formula.root)
-        return printing.expression(_shaped(formula, variables, language), LANGUAGES[language])
+        return expression(_shaped(formula, variables, language), language)
 
 
-def _function(name: str, formula: Formula, variables: Sequence[str], language: str) -> _Function:
-    with _naming(name):
+def _code_of(name: str, formula: Formula, variables: Sequence[str], language: str) -> _Routine:
+    with _explaining_length(name):
         root = _shaped(formula, variables, language)
-        terms, result = printing.statements(root, LANGUAGES[language])
+        terms, result = statements(root, language)
     unused = [variable for variable in variables if variable not in Formula(root).variables]
-    return _Function(name, variables, unused, terms, result)
+    return _Routine(name, variables, unused, terms, result)
 
 
 def _shaped(formula: Formula, variables: Sequence[str], language: str) -> Node:
-    """Adding 0*x gives a result the shape of an array x that it does not depend on."""
+    """Add 0*x for each unused variable x, in languages where the result must have its shape."""
     root = formula.root
     for name in variables:
-        if LANGUAGES[language].has_arrays and name not in formula.variables:
+        if language in ("python", "matlab") and name not in formula.variables:
             root = written("add", root, written("multiply", ZERO, symbol(name)))
     return root
 
 
 def _continued(text: str) -> str:
-    """Free-form Fortran, broken only between tokens."""
+    """Break a long Fortran statement into continuation lines, between its tokens."""
     lines = [""]
     for piece in re.split(r"(?<=[ (])|(?<=[^*]\*)(?!\*)|(?<=/)(?!=)|(?<=\))(?=\))", text):
         if len(lines[-1]) + len(piece) > _FORTRAN_WIDTH:
@@ -116,7 +116,7 @@ def _continued(text: str) -> str:
     return " &\n        ".join(line.rstrip() for line in lines)
 
 
-def _python(functions: list[_Function]) -> list[str]:
+def _python_file(functions: list[_Routine]) -> list[str]:
     lines = [f"# {_TITLE}", "import numpy as np"]
     if any(function.mentions("scipy") for function in functions):
         lines.append("import scipy.special")
@@ -131,7 +131,7 @@ def _python(functions: list[_Function]) -> list[str]:
     return lines
 
 
-def _c(functions: list[_Function]) -> list[str]:
+def _c_file(functions: list[_Routine]) -> list[str]:
     lines = [f"/* {_TITLE} */", "#include <math.h>"]
     for function in functions:
         arguments = ", ".join(f"double {name}" for name in function.variables)
@@ -142,7 +142,7 @@ def _c(functions: list[_Function]) -> list[str]:
     return lines
 
 
-def _fortran(functions: list[_Function]) -> list[str]:
+def _fortran_file(functions: list[_Routine]) -> list[str]:
     names = [function.name.lower() for function in functions]
     for function in functions:
         key = f"{KEY}.exact.{function.name.removeprefix('exact_')}"
@@ -163,8 +163,8 @@ def _fortran(functions: list[_Function]) -> list[str]:
     return [*lines, "", "end module manufactured"]
 
 
-def _matlab(functions: list[_Function]) -> list[str]:
-    """A file shows only its first function, so that one hands out the others."""
+def _matlab_file(functions: list[_Routine]) -> list[str]:
+    """Write a MATLAB file, whose first function returns the others, as only it is visible."""
     lines = [
         "function m = manufactured()",
         f"% {_TITLE}",
@@ -178,7 +178,7 @@ def _matlab(functions: list[_Function]) -> list[str]:
     return lines
 
 
-def _julia(functions: list[_Function]) -> list[str]:
+def _julia_file(functions: list[_Routine]) -> list[str]:
     lines = [f"# {_TITLE}"]
     if any(function.mentions("erf") for function in functions):
         lines.append("using SpecialFunctions: erf, erfc")
@@ -189,10 +189,10 @@ def _julia(functions: list[_Function]) -> list[str]:
     return lines
 
 
-_FILES: dict[str, Callable[[list[_Function]], list[str]]] = {
-    "python": _python,
-    "c": _c,
-    "fortran": _fortran,
-    "matlab": _matlab,
-    "julia": _julia,
+_FILES: dict[str, Callable[[list[_Routine]], list[str]]] = {
+    "python": _python_file,
+    "c": _c_file,
+    "fortran": _fortran_file,
+    "matlab": _matlab_file,
+    "julia": _julia_file,
 }

@@ -36,7 +36,7 @@ class Expression:
 
     @property
     def is_plain(self) -> bool:
-        """Whether it is an ordinary formula, without operators and vectors."""
+        """Whether the expression is an ordinary formula, without operators and vectors."""
         plain = {*OPERATIONS, "number", "symbol"}
         return "[" not in self.text and all(n.operation in plain for n in in_order([self.root]))
 
@@ -45,6 +45,7 @@ class Expression:
 
 
 def read(text: object, key: str, names: Iterable[str], unknowns: Collection[str]) -> Expression:
+    """Read an equation or a definition, which may have differential operators and vectors."""
     text = _as_text(text)
     try:
         parser = _EquationParser(text, names, unknowns)
@@ -54,7 +55,7 @@ def read(text: object, key: str, names: Iterable[str], unknowns: Collection[str]
 
 
 def left_side(equation: object, key: str, names: Collection[str]) -> str:
-    """The equation without an `= f` or `= 0`, which only marks the place of the source."""
+    """Return an equation without its `= f` or `= 0`. Refuse any other right side."""
     text = _as_text(equation)
     left, *right = (side.strip() for side in re.split(r"(?<![<>=!])=(?!=)", text))
     marks = {"0", "0.0", "f", "s", "S", "source"} - set(names)
@@ -91,17 +92,10 @@ class _EquationParser(Parser):
 
     def _atom(self) -> Node:
         start = self._position
-        node = self._vector() if self._take("[") else super()._atom()
+        node = written("vector", *self._arguments("]")) if self._take("[") else super()._atom()
         if self._next == "[":
             raise InputError("write * before a vector, and u_1 for the first component of u")
         return self._quoted(start, node)
-
-    def _vector(self) -> Node:
-        entries = [self._nested(self._conditional, in_bars=False)]
-        while self._take(","):
-            entries.append(self._nested(self._conditional, in_bars=False))
-        self._expect("]")
-        return written("vector", *entries)
 
     def _named(self, token: str) -> Node:
         if token in self._unknowns and self._next == "(" and self._only_variables_follow():
@@ -124,12 +118,12 @@ class _EquationParser(Parser):
             raise
 
     def _only_variables_follow(self) -> bool:
-        """As in u(x, t), which would otherwise be read as a product."""
+        """Tell whether a list such as (x, t) follows, which would otherwise be read as a factor."""
         following = self._tokens[self._position + 1 :]
         return ")" in following and {*following[: following.index(")")]} <= {*VARIABLES, ","}
 
     def _shorthand(self, token: str) -> Node | None:
-        """u_xx is a derivative of the unknown u, and u_1 is its first component."""
+        """Read u_xx as a derivative of the unknown u, and u_1 as its first component."""
         match = re.fullmatch(rf"(.+?)(?:_([1-9]))?(?:_([xyzt]{{1,{MAX_ORDER}}}))?", token)
         stem, _, letters = token.rpartition("_")
         if match is None:
@@ -157,7 +151,7 @@ class _EquationParser(Parser):
 
 
 def _directions(arguments: list[Node]) -> list[Node]:
-    """The variables of diff(f, x, 2, y), one for each derivative: x, x, y."""
+    """List the variable of each derivative: x, x, y for diff(f, x, 2, y)."""
     usage = f"write diff(f, x), diff(f, x, 2) or diff(f, x, y), up to order {MAX_ORDER}"
     directions: list[Node] = []
     after_variable = False

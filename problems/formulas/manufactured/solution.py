@@ -21,10 +21,12 @@ from meshsweep.problems.formulas.manufactured.system import (
 from meshsweep.problems.formulas.manufactured.vanishing import vanishing_terms
 from meshsweep.solvers.common.errors import require
 
+Language = Literal["python", "c", "fortran", "matlab", "julia", "muparser", "latex"]
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Manufactured:
-    """For an equation L(u) = f and any chosen u, the source f = L(u) makes u its solution.
+    """Any chosen u, with the source f = L(u) that makes it solve L(u) = f.
 
     >>> heat = Manufactured(equation="diff(u, t) - laplace(u)", exact="t * x^3")
     >>> heat.source_callables()(x=2, t=1)
@@ -34,9 +36,7 @@ class Manufactured:
     equation: FormulaText | Sequence[FormulaText]
     exact: FormulaText | Mapping[str, FormulaText | Sequence[FormulaText]]
     parameters: Mapping[str, FormulaText] = field(default_factory=dict)
-    language: Literal["python", "c", "fortran", "matlab", "julia", "muparser", "latex"] | None = (
-        None
-    )
+    language: Language | None = None
 
     def __post_init__(self) -> None:
         if self.language is not None:
@@ -44,7 +44,7 @@ class Manufactured:
         _ = self.solutions, self.sources  # reading them refuses bad input
 
     def __getstate__(self) -> dict[str, Any]:
-        """Only the text travels: a formula's nodes are shared within one process."""
+        """Pickle only the text, since a formula's nodes are shared within one process."""
         return {one.name: getattr(self, one.name) for one in fields(self)}
 
     @cached_property
@@ -57,7 +57,7 @@ class Manufactured:
 
     @cached_property
     def variables(self) -> tuple[str, ...]:
-        """Those of x, y, z, t that the equation or the solution uses, in that order."""
+        """The variables among x, y, z, t that the equation or the solution uses, in that order."""
         return self._substituted[1]
 
     @cached_property
@@ -66,7 +66,7 @@ class Manufactured:
 
     @cached_property
     def solutions(self) -> dict[str, Formula]:
-        """By unknown. The components of a vector u are the unknowns u_1, u_2, ..."""
+        """The exact solution of each unknown. A vector u gives the unknowns u_1, u_2, ..."""
         found: dict[str, Formula] = {}
         for name in self._system.unknowns:
             value, key = self._substituted[0].named[name], self._system.definitions[name].key
@@ -80,7 +80,7 @@ class Manufactured:
 
     @cached_property
     def sources(self) -> list[Formula]:
-        """One for each scalar equation. A matrix equation is taken row by row."""
+        """The source of each scalar equation. A matrix equation is taken row by row."""
         return [formula for value in self._substituted[0].sources for formula in value.flat]
 
     @cached_property
@@ -96,26 +96,26 @@ class Manufactured:
         return {name: one.constant for name, one in scalars.items() if one.constant is not None}
 
     def source_callables(self) -> Any:
-        """A NumPy function of `variables`; for a system, a list of them."""
+        """Return the source as a NumPy function of `variables`; for a system, a list of them."""
         functions = [_callable(formula, self.variables) for formula in self.sources]
         return functions if self.is_system else functions[0]
 
     def exact_callables(self) -> Any:
-        """A NumPy function of `variables`; for a system, a mapping of them by unknown."""
+        """Return the solution as a NumPy function of `variables`; for a system, one by unknown."""
         functions = {name: _callable(one, self.variables) for name, one in self.solutions.items()}
         return functions if self.is_system else next(iter(functions.values()))
 
     def expressions(self, language: str) -> dict[str, str]:
-        """For templates: each source and solution as one expression in brackets."""
+        """Write each source and solution as one expression in brackets, for use in templates."""
         formulas = self._numbered() | self._named()
         return listings.expressions(formulas, self.variables, language)
 
     def code(self, language: str) -> str:
-        """A file with a function of `variables` for each source and solution."""
+        """Write a file of code with a function of `variables` for each source and solution."""
         return listings.listing(self._named(), self.variables, language)
 
     def statement_data(self) -> dict[str, Formula | str]:
-        """Each solution as it was written, or as a formula if it needs more than a formula can."""
+        """Give each solution for the report: as written, or worked out if it has operators."""
         data: dict[str, Formula | str] = dict(self.solutions)
         for name in self.solutions.keys() & self._system.unknowns:
             if self._system.definitions[name].is_plain:

@@ -55,16 +55,14 @@ class Substitution:
         self.sources = [self._checked(equation) for equation in system.equations]
 
     def value(self, root: Node) -> Tensor:
-        if root not in self._values:
-            for node in in_order([root]):
-                if node not in self._values:
-                    self._values[node] = self._from_arguments(node)
-        return self._values[root]
-
-    def _from_arguments(self, node: Node) -> Tensor:
-        if node.arguments:
-            return applied(node, [self._values[part] for part in node.arguments], self.axes)
-        return self.named.get(node.value, tensor(Formula(node)))
+        """Return the scalar, vector or matrix of formulas that a part of the system stands for."""
+        values = self._values
+        for node in in_order([root]):
+            if node not in values and node.arguments:
+                values[node] = applied(node, [values[part] for part in node.arguments], self.axes)
+            elif node not in values:
+                values[node] = self.named.get(node.value, tensor(Formula(node)))
+        return values[root]
 
     def _checked(self, expression: Expression) -> Tensor:
         try:
@@ -83,6 +81,7 @@ def _divides_by_zero(node: Node) -> bool:
 
 
 def read_system(equation: object, exact: object, parameters: Mapping[str, object]) -> System:
+    """Read and check the `equation`, `exact` and `parameters` of a manufactured solution."""
     solutions = exact if isinstance(exact, Mapping) else {"u": exact}
     require(solutions, f"{KEY}.exact", "needs a formula")
     texts: dict[str, tuple[object, str]] = {}
@@ -128,17 +127,17 @@ def _in_order_of_use(definitions: dict[str, Expression]) -> dict[str, Expression
 
 
 def _check_use_of_unknowns(system: System) -> None:
-    carriers = set(system.unknowns)
+    dependent = set(system.unknowns)
     for name, definition in system.definitions.items():
-        if definition.names & carriers:
-            carriers.add(name)
+        if definition.names & dependent:
+            dependent.add(name)
     for equation in system.equations:
-        if not equation.names & carriers:
+        if not equation.names & dependent:
             raise equation.refusal(f"there is none of the unknowns: {', '.join(system.unknowns)}")
 
 
 def substituted(system: System) -> tuple[Substitution, tuple[str, ...]]:
-    """The system in the fewest dimensions that fit its variables and vectors; its variables."""
+    """Put the solution into a system, in the fewest dimensions that fit; list its variables."""
     expressions = system.expressions_in_use()
     used = set().union(*(expression.names for expression in expressions)) - set(system.unknowns)
     fewest = max((AXES.index(axis) + 1 for axis in AXES if axis in used), default=1)
@@ -155,7 +154,8 @@ def substituted(system: System) -> tuple[Substitution, tuple[str, ...]]:
         except ShapeError as error:
             errors.append(error)
             continue
-        used.update(AXES[:dimension] if errors else ())
+        if errors:  # the vectors need more axes than the formulas name
+            used.update(AXES[:dimension])
         require(used & set(VARIABLES), f"{KEY}.exact", "must depend on x, y, z or t")
         return substitution, tuple(name for name in VARIABLES if name in used)
     raise InputError(str(errors[0]))

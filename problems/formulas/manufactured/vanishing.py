@@ -10,22 +10,23 @@ from typing import Any
 import numpy as np
 
 from meshsweep.problems.formulas import Formula, Scope
-from meshsweep.problems.formulas.graph import Node, in_order, written
+from meshsweep.problems.formulas.graph import Node, fold, in_order, written
 from meshsweep.problems.formulas.manufactured.calculus import Tensor, parts_by_axis, tensor
 from meshsweep.problems.formulas.manufactured.parser import DERIVATIVES, Expression
 from meshsweep.problems.formulas.manufactured.system import Substitution, System
 from meshsweep.problems.formulas.operations import OPERATIONS
+from meshsweep.problems.formulas.splitting import signed_terms
 from meshsweep.solvers.common.errors import InputError, excerpt
 
 CANCELLED = 1e-10  # a sum this small beside its parts is rounding error, with room for long ones
 UNDERFLOW = 1e-280  # below this, numbers lose the digits that cancel
 _POINTS = 200
-_SUMS = ("add", "subtract", "negative")
 
 
 def vanishing_terms(system: System, chosen: Substitution, variables: Sequence[str]) -> list[str]:
+    """Write a warning for each term of the equations that the chosen solution makes vanish."""
     try:
-        search = _Search(system, chosen, variables)
+        search = _VanishingSearch(system, chosen, variables)
         found = [text for equation in system.equations for text in search.sentences(equation)]
     except InputError:  # the arbitrary solution is past the limit of size
         return []
@@ -33,7 +34,7 @@ def vanishing_terms(system: System, chosen: Substitution, variables: Sequence[st
 
 
 def _sample_points(variables: Sequence[str]) -> dict[str, Any]:
-    """The domain is not known: points in the unit cube, around it, and at many scales."""
+    """Draw points in the unit cube, around it, and at many scales, as the domain is unknown."""
     random = np.random.default_rng(0)
     scales = 10 ** random.uniform(-6, 3, _POINTS)
     ranges: list[tuple[int, int, Any]] = [(0, 1, 1), (-4, 4, 1), (-1, 1, scales), (0, 1, scales)]
@@ -44,7 +45,7 @@ def _sample_points(variables: Sequence[str]) -> dict[str, Any]:
 
 
 def _arbitrary(system: System, chosen: Substitution, variables: Sequence[str]) -> Substitution:
-    """The system with positive solutions that have no special property."""
+    """Put positive solutions that have no special property into the system."""
     random = np.random.default_rng(1)
 
     def wave() -> Formula:
@@ -59,36 +60,26 @@ def _arbitrary(system: System, chosen: Substitution, variables: Sequence[str]) -
 
 
 def _terms(root: Node) -> list[Node]:
-    terms, stack = [], [root]
-    while stack:
-        node = stack.pop()
-        if node.operation in _SUMS:
-            stack.extend(reversed(node.arguments))
-        else:
-            terms.append(node)
-    return terms
+    return [node for node, _ in signed_terms(root)]
 
 
 def _is_zero(formula: Formula, points: dict[str, Any]) -> bool:
-    """Whether it is rounding error beside the size that it would have if nothing cancelled."""
-    values: dict[Node, Any] = {}
-    sizes: dict[Node, Any] = {}
+    """Tell whether a formula is only rounding error beside its size without cancellation."""
+
+    def evaluated(node: Node, parts: list[tuple[Any, Any]]) -> tuple[Any, Any]:
+        values, sizes = [part[0] for part in parts], [part[1] for part in parts]
+        leaf = points.get(node.value, np.nan) if node.operation == "symbol" else node.value
+        value = OPERATIONS[node.operation](*values) if parts else leaf
+        return value, _uncancelled_size(node, value, values, sizes)
+
     with np.errstate(all="ignore"):
-        for node in in_order([formula.root]):
-            parts = [values[part] for part in node.arguments]
-            if parts:
-                values[node] = OPERATIONS[node.operation](*parts)
-            else:
-                is_number = node.operation == "number"
-                values[node] = node.value if is_number else points.get(node.value, np.nan)
-            sizes[node] = _size(node, values[node], parts, [sizes[a] for a in node.arguments])
-        value, size = np.broadcast_arrays(np.abs(values[formula.root]), sizes[formula.root])
+        value, size = np.broadcast_arrays(*map(np.abs, fold(formula.root, evaluated)))
         is_small = value <= CANCELLED * size + UNDERFLOW
     finite = np.isfinite(value) & np.isfinite(size)
     return bool(finite.any() and is_small[finite].all())
 
 
-def _size(node: Node, value: Any, parts: list[Any], sizes: list[Any]) -> Any:
+def _uncancelled_size(node: Node, value: Any, parts: list[Any], sizes: list[Any]) -> Any:
     match node.operation:
         case "add" | "subtract":
             return sizes[0] + sizes[1]
@@ -101,13 +92,13 @@ def _size(node: Node, value: Any, parts: list[Any], sizes: list[Any]) -> Any:
     return np.abs(value)
 
 
-class _Search:
+class _VanishingSearch:
     def __init__(self, system: System, chosen: Substitution, variables: Sequence[str]) -> None:
         self._chosen, self._arbitrary = chosen, _arbitrary(system, chosen, variables)
         self._points = _sample_points(variables)
 
     def sentences(self, equation: Expression) -> Iterator[str]:
-        """From the outside in. What lies within a reported term is not reported again."""
+        """Yield a warning for each vanishing term of an equation, but not for its inner terms."""
         terms = _terms(equation.root)
         constraint = terms[0] if len(terms) == 1 and _is_constraint(terms[0]) else None
         stack = [(term, True) for term in reversed(terms)]
@@ -129,7 +120,7 @@ class _Search:
         return self._compared(self._chosen.value(node), self._arbitrary.value(node), what)
 
     def _lost_parts(self, node: Node, quote: str, equation: Expression) -> list[str]:
-        """Within a derivative: the terms of a flux, and the directions of `laplace` and `div`."""
+        """Name what vanishes within a derivative: terms of a flux, or axes of laplace and div."""
         if node.operation not in DERIVATIVES:
             return []
         operand, *directions = node.arguments
@@ -148,6 +139,7 @@ class _Search:
         return found
 
     def _compared(self, chosen: Tensor, arbitrary: Tensor, what: str) -> list[str]:
+        """Name the entries that are zero for the chosen solution but not for an arbitrary one."""
         zeros = [_is_zero(formula, self._points) for formula in chosen.flat]
         lost = [
             str(index + 1)
@@ -163,6 +155,6 @@ class _Search:
 
 
 def _is_constraint(term: Node) -> bool:
-    """An equation like div(u) = 0, which a solution may well satisfy: its parts are tested."""
+    """Tell whether a term is a lone div or curl, which a solution may rightly make zero."""
     derivatives = [node for node in in_order([term]) if node.operation in DERIVATIVES]
     return derivatives == [term] and term.operation in ("div", "curl")
