@@ -1,1 +1,1 @@
-"""Users' files. All text is decoded by `text`, and all numbers are read by `tables`."""
+"""Readers of users' files: text, tables of results, meshes and matrices."""

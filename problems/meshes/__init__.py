@@ -1,1 +1,1 @@
-"""Meshes of intervals, triangles and quadrilaterals: generated, refined and read."""
+"""Reference cells and elements, and meshes in 1D to 3D: generated, refined and read from files."""

@@ -11,16 +11,15 @@ from meshsweep.problems.io.text.decoding import read_bytes
 from meshsweep.problems.meshes.checks import checked_mesh
 from meshsweep.problems.meshes.groups import with_groups
 from meshsweep.problems.meshes.mesh import Mesh
-from meshsweep.problems.meshes.solids import checked_solids
 
-_KEPT = 16
+_KEPT = 16  # meshes
 _CLOCK_TICK = 2.0  # seconds: the coarsest of any file system
-_LARGE_FILE = 2**20
+_LARGE_FILE = 2**20  # bytes
 _read: dict[tuple[tuple[str, bytes], ...], Mesh] = {}
 
 
 def _digest(file: Path) -> bytes:
-    """A large file is read again only if its times have changed, or are too recent to tell."""
+    """Hash a file. A large one is read again only if its times have changed, or are very recent."""
     with suppress(OSError):
         status = file.stat()
         times = status.st_mtime, status.st_ctime
@@ -35,13 +34,12 @@ def _digest_at(file: Path, *_state: float) -> bytes:
 
 
 def read_mesh(path: Path) -> Mesh:
-    """Meshes are remembered by content, since every case of a sweep asks for the same few."""
+    """Read and check a mesh file. The result is kept, by content, for a sweep's other cases."""
     files = companions(path)
     key = tuple((file.name, _digest(file)) for file in files)
     if key not in _read:
         if len(_read) >= _KEPT:
             _read.clear()
         raw = read_raw(files)
-        check = checked_solids if raw.solids else checked_mesh
-        _read[key] = with_groups(path, raw, *check(path, raw))
+        _read[key] = with_groups(path, raw, *checked_mesh(path, raw))
     return _read[key]

@@ -7,20 +7,18 @@ from itertools import accumulate, pairwise, permutations
 import numpy as np
 from scipy import sparse
 
-from meshsweep.problems.meshes.mesh import Mesh
-from meshsweep.problems.meshes.reference import CUBE_IN_SIX
-from meshsweep.problems.meshes.shapes import SHAPES, TETRAHEDRON, TRIANGLE, Shape, shape_of
+from meshsweep.problems.meshes.mesh import STRETCHED_ASPECT, Mesh
+from meshsweep.problems.meshes.shapes import CUBE_IN_SIX, SHAPES, Shape, shape_of
 from meshsweep.solvers.common.arrays import Array, Matrix
 from meshsweep.solvers.kernels.products import kronecker_product
 from meshsweep.solvers.systems.system import storage
 
-STRETCHED_ASPECT = 3
 SIDES = ("left", "right", "bottom", "top", "front", "back")
-_NEARLY_SQUARE = 1.5
+_NEARLY_SQUARE = 1.5  # an axis with cells this much wider than the narrowest is not halved
 
 
 def grid(axes: Sequence[Array], cell: str) -> Mesh:
-    """`h` is the longest side of a cell, were the ticks equally spaced."""
+    """Mesh the box with these ticks on each axis. Its `h` is their largest mean spacing."""
     counts = tuple(len(ticks) - 1 for ticks in axes)
     shape = shape_for(cell, len(axes))
     points = np.empty((*(n + 1 for n in reversed(counts)), len(axes)))
@@ -47,20 +45,20 @@ def grid(axes: Sequence[Array], cell: str) -> Mesh:
 
 
 def shape_for(cell: str, dimension: int) -> Shape:
-    """`triangle` and `tetrahedron` both ask for simplices, and the other names for boxes."""
+    """The simplex of this dimension if `cell` names any simplex, and otherwise its box."""
     return shape_of(dimension, dimension + 1 if SHAPES[cell].is_simplex else 2**dimension)
 
 
 @cache
 def _corners_in_box(shape: Shape) -> Array:
-    """The cells that fill the unit box, all along one diagonal: (cell, corner, coordinate)."""
+    """The corners of the cells that fill the unit box: (cell, corner, coordinate)."""
     box = np.array(shape_of(shape.dimension, 2**shape.dimension).vertices)
-    cuts = {TRIANGLE: ((0, 1, 2), (0, 2, 3)), TETRAHEDRON: CUBE_IN_SIX}
-    return box[np.array(cuts[shape])] if shape in cuts else box[None]
+    cuts = {"triangle": ((0, 1, 2), (0, 2, 3)), "tetrahedron": CUBE_IN_SIX}
+    return box[np.array(cuts[shape.name])] if shape.name in cuts else box[None]
 
 
 def _side(shape: Shape, counts: tuple[int, ...], axis: int, end: int) -> Array:
-    """The (cell, local facet) at one end of an axis."""
+    """List the (cell, local facet) pairs of a grid at the lower (0) or upper (1) end of an axis."""
     corners = _corners_in_box(shape)
     in_box = np.argwhere((corners[:, np.array(shape.facets), axis] == end).all(axis=2))
     boxes = np.zeros(1, int)
@@ -74,7 +72,10 @@ def _mean_width(ticks: Array) -> float:
 
 
 def _prolongations(axes: Sequence[Array]) -> list[Matrix]:
-    """Drop every second tick, down to two cells. An odd count ends in a cell of three."""
+    """Build multigrid's linear interpolations from ever coarser grids, finest first.
+
+    Each grid drops every second tick (Briggs, Henson and McCormick, chapter 3), down to two cells.
+    """
     # In the plane, incomplete Cholesky smooths stretched cells. In space, or once an axis has run
     # out of ticks, it does not, so an axis with wide cells waits for the others to catch up.
     may_wait = len(axes) == 3 or len(set(map(len, axes))) > 1
@@ -83,13 +84,13 @@ def _prolongations(axes: Sequence[Array]) -> list[Matrix]:
         widest = _NEARLY_SQUARE * min(widths) if may_wait else np.inf
         coarse = [_halved(t) if len(t) > 4 and _mean_width(t) <= widest else t for t in axes]
         factors = list(map(_line_interpolation, axes, coarse))
-        maps.append(reduce(_along_both, factors))
+        maps.append(reduce(_kronecker, factors))
         axes = coarse
     return maps
 
 
-def _along_both(inner: Matrix, outer: Matrix) -> Matrix:
-    """SciPy's Kronecker product goes through triplets, and took 7% of a whole run."""
+def _kronecker(inner: Matrix, outer: Matrix) -> Matrix:
+    """The Kronecker product of `outer` and `inner`. SciPy's took 7% of a whole run."""
     size, shape = inner.nnz * outer.nnz, tuple(np.multiply(inner.shape, outer.shape))
     csr = np.zeros(shape[0] + 1, np.int32), np.empty(size, np.int32), np.empty(size)
     kronecker_product(storage(outer), storage(inner), inner.shape[1], csr)
@@ -97,18 +98,16 @@ def _along_both(inner: Matrix, outer: Matrix) -> Matrix:
 
 
 def _halved(ticks: Array) -> Array:
+    """Drop every second tick. An odd count of cells ends in one that joins three."""
     return np.append(ticks[::2][:-1], ticks[-1])
 
 
 def _line_interpolation(fine: Array, coarse: Array) -> Matrix:
     left = np.minimum(np.searchsorted(coarse, fine, side="right") - 1, len(coarse) - 2)
     share = (fine - coarse[left]) / (coarse[left + 1] - coarse[left])
-    data, indices = np.column_stack([1 - share, share]), np.column_stack([left, left + 1])
-    rows = (
-        data.ravel(),
-        indices.ravel().astype(np.int32),
-        np.arange(0, data.size + 1, 2, dtype=np.int32),
-    )
-    matrix = sparse.csr_array(rows, shape=(len(fine), len(coarse)))
+    data = np.column_stack([1 - share, share]).ravel()
+    indices = np.column_stack([left, left + 1]).ravel().astype(np.int32)
+    indptr = np.arange(0, len(data) + 1, 2, dtype=np.int32)
+    matrix = sparse.csr_array((data, indices, indptr), shape=(len(fine), len(coarse)))
     matrix.eliminate_zeros()
     return matrix

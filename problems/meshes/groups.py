@@ -1,40 +1,45 @@
-"""From the edges, faces and nodes that a file names to groups of a mesh's facets."""
+"""Groups of a mesh's facets, made from the edges, faces and nodes that its file names."""
 
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from meshsweep.problems.io.meshes.raw import RawMesh
+from meshsweep.problems.io.meshes.raw import Groups, RawMesh
 from meshsweep.problems.io.text.decoding import file_error
-from meshsweep.problems.meshes.faces import named_faces
+from meshsweep.problems.meshes.matching import first_copies
 from meshsweep.problems.meshes.mesh import Mesh, Reading
-from meshsweep.problems.meshes.outline import beside_middle, cover, place
-from meshsweep.solvers.common.arrays import Array
+from meshsweep.problems.meshes.outline import edges_in_domain, place
+from meshsweep.problems.meshes.surface import faces_in_domain
+from meshsweep.solvers.common.arrays import Array, first_where
 
 # Ends of an edge whose boundary turns by angles this alike, in radians, are equally straight.
 _EQUALLY_STRAIGHT = 1e-3
+_NO_FACET = -1
+_NOT_EMBEDDED = {
+    "edges": "its edge at %s is no side of a cell. In Gmsh, embed the curve with "
+    "Curve{...} In Surface{...}",
+    "faces": "its face near %s is no face of a cell. In Gmsh, embed the surface with "
+    "Surface{...} In Volume{...}",
+}
 
 
+@np.errstate(all="ignore")  # nodes of no cell are not checked, and may not be finite
 def with_groups(path: Path, raw: RawMesh, mesh: Mesh, used: Array) -> Mesh:
-    """`used` gives each vertex its place in the file, by which `raw` knows it."""
-    edges = used[mesh.facet_vertices(mesh.boundary)]
-    if raw.solids:
-        sides, named = _named_faces(path, raw, mesh, used), raw.regions
-    else:
-        sides, named = _named_edges(path, raw, mesh, used), raw.edge_groups
-    groups, inner_facets = _as_rows(mesh, sides)
+    """Give a mesh the groups that its file names. `used` is each vertex's row in `raw`."""
+    boundary = used[mesh.facet_vertices(mesh.boundary)]
+    groups, inner_facets = _as_rows(mesh, _named_facets(raw, _listed_facets(path, raw), mesh, used))
     if raw.node_markers is not None:
-        markers = _edge_markers(raw, edges, raw.node_markers)
+        markers = _edge_markers(raw, boundary, raw.node_markers)
         groups |= {str(m): np.flatnonzero(markers == m) for m in np.unique(markers) if m}
-    for name in sorted(raw.node_sets.keys() - named.keys()):
-        facets, stray = _between(raw, raw.node_sets[name], edges, used)
+    for name in sorted(raw.node_sets.keys() - raw.facet_groups.keys()):
+        facets, stray = _between(raw, raw.node_sets[name], boundary, used)
         if stray:
             raw.unusable[name] = f"it is a set of nodes, and the {stray}"
         else:
             groups[name] = facets
     if raw.dirichlet_nodes is not None:
-        groups["dirichlet"], stray = _between(raw, raw.dirichlet_nodes, edges, used)
+        groups["dirichlet"], stray = _between(raw, raw.dirichlet_nodes, boundary, used)
         if stray:
             raise file_error(path, f"the Dirichlet {stray}")
     values = raw.dirichlet_values
@@ -50,7 +55,7 @@ def with_groups(path: Path, raw: RawMesh, mesh: Mesh, used: Array) -> Mesh:
 
 
 def _as_rows(mesh: Mesh, sides: dict[str, Array]) -> tuple[dict[str, Array], Array]:
-    """Each group's rows among the boundary's facets and the inner ones after them, and those."""
+    """Turn groups of facet numbers into rows of `facets`. Also return the inner ones to append."""
     count = len(mesh.shape.facets)
     on_boundary = mesh.facets @ [count, 1]
     inner = np.setdiff1d(np.concatenate([on_boundary, *sides.values()]), on_boundary)
@@ -60,80 +65,90 @@ def _as_rows(mesh: Mesh, sides: dict[str, Array]) -> tuple[dict[str, Array], Arr
     return groups, np.column_stack(np.divmod(inner, count))
 
 
-def _named_faces(path: Path, raw: RawMesh, mesh: Mesh, used: Array) -> dict[str, Array]:
-    if any(((block < 0) | (block >= len(raw.points))).any() for block in raw.blocks):
+def _listed_facets(path: Path, raw: RawMesh) -> dict[str, Array]:
+    """The nodes of the edges (in 3D, faces) in each of the file's groups, checked for range."""
+
+    def is_out_of_range(nodes: Array) -> bool:
+        return bool(((nodes < 0) | (nodes >= len(raw.points))).any())
+
+    if not raw.solids:
+        edges = {name: np.vstack(pieces) for name, pieces in sorted(raw.edge_groups.items())}
+        for name in edges:
+            if is_out_of_range(edges[name]):
+                raise file_error(path, f"a node number in the group '{name}' is out of range")
+        return {name: ends[ends[:, 0] != ends[:, 1]] for name, ends in edges.items()}
+    if any(map(is_out_of_range, raw.blocks)):
         raise file_error(path, "a node number of a face is out of range")
     for names, what in ((raw.volumes, "region of cells"), (raw.edge_groups, "group of curves")):
         for name in names.keys() - raw.regions.keys():
             raw.unusable.setdefault(name, f"it is a {what}, and a condition needs faces")
-    return named_faces(raw, mesh, used)
+    faces = raw.cells() if raw.regions else np.empty((0, 3), int)
+    return {name: faces[np.concatenate(rows)] for name, rows in sorted(raw.regions.items())}
 
 
-def _named_edges(path: Path, raw: RawMesh, mesh: Mesh, used: Array) -> dict[str, Array]:
-    """For each group that can take a condition, the numbers of its sides."""
-    if not raw.edge_groups:
+def _named_facets(raw: RawMesh, listed: Groups, mesh: Mesh, used: Array) -> dict[str, Array]:
+    """Number the facets of each group that can take a condition, and note why others cannot.
+
+    A listed facet of no cell does no harm outside the domain. Inside, its condition would be lost.
+    """
+    if not any(map(len, listed.values())):
         return {}
-    count = len(raw.points)
-    is_named = np.zeros(count, bool)
-    for name in sorted(raw.edge_groups):
-        nodes = np.vstack(raw.edge_groups[name])
-        if ((nodes < 0) | (nodes >= count)).any():
-            raise file_error(path, f"a node number in the group '{name}' is out of range")
-        is_named[nodes] = True
-    is_near = is_named[used][mesh.cells].ravel()
-    is_near[0] = True  # so that there is something to search
-    # Side s of cell c has the number sides * c + s, and a key that ignores its direction.
-    near, corners = np.flatnonzero(is_near), mesh.cells.shape[1]
-    cell, side = np.divmod(near, corners)
-    start, end = used[mesh.cells[cell, side]], used[mesh.cells[cell, (side + 1) % corners]]
-    keys = np.minimum(start, end) * count + np.maximum(start, end)
-    order = np.argsort(keys, kind="stable")
-    keys, sides = keys[order], {}
-    for name in sorted(raw.edge_groups):
-        pairs = np.sort(np.vstack(raw.edge_groups[name]), axis=1)
-        pairs = pairs[pairs[:, 0] != pairs[:, 1]]
-        wanted = pairs[:, 0] * count + pairs[:, 1]
-        places = np.searchsorted(keys, wanted).clip(0, len(keys) - 1)
-        is_side = keys[places] == wanted
-        if is_side.all() or _may_leave_out(raw, mesh, name, pairs[~is_side], is_side.any()):
-            sides[name] = np.unique(near[order[places[is_side]]])
-    return sides
+    nodes = np.vstack(list(listed.values()))
+    numbers = _facet_numbers(nodes, mesh, used, len(raw.points))
+    is_stray, is_lost = numbers == _NO_FACET, np.zeros(len(nodes), bool)
+    kind, in_domain = ("faces", faces_in_domain) if raw.solids else ("edges", edges_in_domain)
+    if is_stray.any():
+        is_lost[is_stray] = in_domain(mesh, raw.points[nodes[is_stray]])
+    found, stop = {}, 0
+    for name, own in listed.items():
+        rows, stop = slice(stop, stop + len(own)), stop + len(own)
+        strays = is_stray[rows].sum()
+        if (lost := first_where(is_lost[rows])) is not None:
+            middle = raw.points[own[lost], : mesh.dimension].mean(axis=0)
+            raw.unusable[name] = _NOT_EMBEDDED[kind] % place(middle)
+        elif 0 < strays == len(own):
+            raw.unusable[name] = "it lies outside the cells"
+        else:
+            found[name] = np.unique(numbers[rows][~is_stray[rows]])
+        if name not in found:
+            raw.notes.append(f"the group '{name}' can take no condition: {raw.unusable[name]}")
+        elif strays:
+            raw.notes.append(f"{strays} {kind} of '{name}' lie outside the cells, and are left out")
+    return found
 
 
-def _may_leave_out(raw: RawMesh, mesh: Mesh, name: str, strays: Array, has_others: bool) -> bool:
-    """Edges that are no cell's side do no harm outside the domain. Inside, they would be missed."""
-    with np.errstate(all="ignore"):
-        start, end = np.nan_to_num(raw.points[strays.T, :2].astype(float)).clip(-1e100, 1e100)
-    is_inside = cover(mesh, beside_middle(start, end)) + cover(mesh, beside_middle(end, start)) > 0
-    if is_inside.any():
-        x, y = (start + end)[is_inside.argmax()] / 2
-        raw.unusable[name] = (
-            f"its edge at ({x:g}, {y:g}) is no side of a cell. In Gmsh, embed the curve with "
-            "Curve{...} In Surface{...}"
-        )
-    elif not has_others:
-        raw.unusable[name] = "it lies outside the cells"
-    else:
-        raw.notes.append(f"{len(strays)} edges of '{name}' lie outside the cells, and are left out")
-        return True
-    raw.notes.append(f"the group '{name}' can take no condition: {raw.unusable[name]}")
-    return False
+def _facet_numbers(listed: Array, mesh: Mesh, used: Array, node_count: int) -> Array:
+    """Find rows of a file's nodes among the mesh's facets. Facet f of cell c is count * c + f."""
+    local, is_listed = np.array(mesh.shape.facets), np.zeros(node_count, bool)
+    is_listed[listed] = True
+    at_corners = is_listed[used][mesh.cells]
+    candidates = np.flatnonzero(np.logical_and.reduce([at_corners[:, k] for k in local.T]))
+    cell, side = np.divmod(candidates, len(local))
+    width = max(local.shape[1], listed.shape[1])
+
+    def keys(rows: Array) -> Array:
+        """Widen rows of nodes alike. Where a triangle repeats its last node, write 0 instead."""
+        rows = rows[:, np.minimum(np.arange(width), rows.shape[1] - 1)] + 1
+        rows[:, 3:] = np.where(rows[:, 3:] == rows[:, 2:3], 0, rows[:, 3:])
+        return rows
+
+    facets = used[mesh.cells[cell[:, None], local[side]]]
+    first = first_copies(np.vstack([keys(facets), keys(listed)]))[len(candidates) :]
+    return np.append(candidates, _NO_FACET)[np.minimum(first, len(candidates))]
 
 
-def _between(raw: RawMesh, nodes: Array, edges: Array, used: Array) -> tuple[Array, str]:
-    """The boundary facets with all corners among some nodes, and a clause on a node left over."""
-    facets = np.flatnonzero(np.isin(edges, nodes).all(axis=1))
-    strays = np.setdiff1d(np.intersect1d(nodes, used), edges[facets])
+def _between(raw: RawMesh, nodes: Array, boundary: Array, used: Array) -> tuple[Array, str]:
+    """Find the boundary facets with all corners among `nodes`, and describe a node left over."""
+    facets = np.flatnonzero(np.isin(boundary, nodes).all(axis=1))
+    strays = np.setdiff1d(np.intersect1d(nodes, used), boundary[facets])
     if not len(strays):
         return facets, ""
-    if raw.solids:
-        return facets, f"node at {place(raw.points[strays[0]])} is on no boundary face among them"
-    where = place(raw.points[strays[0], :2])
-    return facets, f"node at {where} is on no boundary edge between two such"
+    dimension, what = (3, "face among them") if raw.solids else (2, "edge between two such")
+    return facets, f"node at {place(raw.points[strays[0], :dimension])} is on no boundary {what}"
 
 
 def _edge_markers(raw: RawMesh, edges: Array, markers: Array) -> Array:
-    """A corner belongs to two sides but has one marker, so an edge follows its straighter end."""
+    """Give each edge the marker of the end where the boundary is straighter: not a corner's."""
     points = raw.points[:, :2]
     along = points[edges[:, 1]] - points[edges[:, 0]]
     along /= np.hypot(*along.T)[:, None]
@@ -143,9 +158,9 @@ def _edge_markers(raw: RawMesh, edges: Array, markers: Array) -> Array:
     turns = np.hypot(*turning.T)[edges]
     is_guess = (np.ptp(markers[edges], axis=1) > 0) & (np.ptp(turns, axis=1) < _EQUALLY_STRAIGHT)
     if is_guess.any():
-        x, y = points[edges[is_guess.argmax()]].mean(axis=0)
+        where = place(points[edges[is_guess.argmax()]].mean(axis=0))
         raw.notes.append(
-            f"the marker of the edge at ({x:g}, {y:g}) is a guess, as its ends differ: "
+            f"the marker of the edge at {where} is a guess, as its ends differ: "
             "put Triangle's .poly or .edge file beside the mesh"
         )
     return markers[edges[np.arange(len(edges)), turns.argmin(axis=1)]]

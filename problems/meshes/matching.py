@@ -1,4 +1,4 @@
-"""Among very many: the rows with the same nodes, the nodes that are linked, the boxes that meet."""
+"""Fast searches in large meshes: for equal rows, connected nodes and boxes that meet."""
 
 from collections.abc import Iterator
 
@@ -11,7 +11,7 @@ _ODD = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio, which scatte
 
 
 def first_copies(rows: Array) -> Array:
-    """For every row, the first one that has the same nodes in any order."""
+    """For every row of nodes, find the first row that has the same nodes in any order."""
     nodes = np.sort(rows, axis=1).astype(np.int64, copy=False)
     # Two nodes fit in one key, which halves the sorting.
     keys = [*(nodes[:, :-1:2] << 32 | nodes[:, 1::2]).T, *nodes.T[nodes.shape[1] // 2 * 2 :]]
@@ -23,7 +23,7 @@ def first_copies(rows: Array) -> Array:
 
 
 def distinct(rows: Array) -> tuple[Array, Array]:
-    """The rows that no earlier one repeats, and for every row the first with the same nodes."""
+    """Find the rows of nodes that repeat no earlier one, and for every row its first copy."""
     # Sorting one key for each row, with no order to carry along, shows that most files have none.
     mixed = rows.T.astype(np.uint64, order="C") * _ODD
     keys = np.sort(((mixed ^ mixed >> np.uint64(29)) * _ODD).sum(axis=0))
@@ -32,7 +32,7 @@ def distinct(rows: Array) -> tuple[Array, Array]:
 
 
 def components(first: Array, second: Array, count: int) -> Array:
-    """For each node, its part of the graph with these links. Parts are in order of lowest node."""
+    """Number the connected parts of the graph with links (first, second), by their lowest nodes."""
     roots = np.arange(count, dtype=first.dtype)
     while len(first):
         # Each root joins the lowest that it is linked to, and the links move to the new roots.
@@ -46,7 +46,7 @@ def components(first: Array, second: Array, count: int) -> Array:
 
 
 def within_reach(points: Array, reach: Array) -> tuple[Array, Array]:
-    """In order, the pairs of a point and one within its reach, which may be itself."""
+    """Find the sorted pairs (i, j), j = i too, where point j is within reach[i] of point i."""
     pairs = BoxTree(points, points).meeting(points - reach[:, None], points + reach[:, None])
     own, other = map(np.concatenate, zip(*pairs, strict=True))
     is_near = np.hypot.reduce(points[own] - points[other], axis=1) <= reach[own]
@@ -57,7 +57,7 @@ class BoxTree:
     """A binary tree of bounding boxes. Unlike balls, these stay small around stretched faces."""
 
     def __init__(self, low: Array, high: Array) -> None:
-        """The lowest and the highest corners: (box, coordinate)."""
+        """Build the tree from the boxes' lowest and highest corners: (box, coordinate)."""
         self._order = _median_order((low + high) / 2)
         # With the upper ends negated, one minimum joins boxes and one comparison tests them.
         leaves = np.vstack([np.hstack([low, -high]), np.full(2 * low.shape[1], np.inf)])
@@ -66,7 +66,7 @@ class BoxTree:
             self._levels.insert(0, np.minimum(level[:, ::2], level[:, 1::2]))
 
     def meeting(self, low: Array, high: Array) -> Iterator[tuple[Array, Array]]:
-        """In batches, the pairs of a given box and one of the tree's that meet."""
+        """Yield, in batches, the pairs of a given box and a box of the tree that meet."""
         limits = np.ascontiguousarray(np.hstack([high, -low]).T)
         waiting = [(0, np.arange(len(low)), np.zeros(len(low), int))]
         while waiting:
@@ -86,10 +86,16 @@ class BoxTree:
                 is_box = self._order[node] >= 0
                 yield given[is_box], self._order[node[is_box]]
 
+    def along_x(self, points: Array) -> Iterator[tuple[Array, Array]]:
+        """Yield, in batches, the pairs of a point and a box that its ray along x meets."""
+        far = points.copy()
+        far[:, 0] = np.inf
+        return self.meeting(points, far)
+
 
 def _median_order(centres: Array) -> Array:
-    """Each aligned run is halved across its longest side. -1 pads the count to a power of two."""
-    size = 1 << (len(centres) - 1).bit_length()
+    """Order points for a tree, by halving them across their longest side again and again."""
+    size = 1 << (len(centres) - 1).bit_length()  # -1 pads the order to this power of two
     order = np.append(np.arange(len(centres)), np.full(size - len(centres), -1))
     coordinates = np.ascontiguousarray(centres.T)
     while size > 2:

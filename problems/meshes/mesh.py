@@ -1,14 +1,17 @@
+"""The mesh: its vertices, cells, facets and named groups."""
+
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from meshsweep.problems.meshes.reference import Shape, shape_of
+from meshsweep.problems.meshes.shapes import Shape, shape_of
 from meshsweep.solvers.common.arrays import Array, Matrix
 
 # Meshes of up to this many cells, and what is found on them, are kept for the next case of a sweep.
 SMALL_MESH = 2000
+STRETCHED_ASPECT = 3  # a cell with a higher ratio of length to width is stretched
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,7 @@ class Mesh:
 
     @cached_property
     def is_small(self) -> bool:
-        """A few cells of a large mesh are not: they would keep all its points alive."""
+        """Whether the mesh has few cells and few points. A part of a large one has many points."""
         return len(self.cells) <= SMALL_MESH and len(self.points) <= 8 * SMALL_MESH
 
     @cached_property
@@ -57,26 +60,26 @@ class Mesh:
 
     @cached_property
     def extent(self) -> float:
-        """The longest side of the bounding box."""
+        """The longest side of the mesh's bounding box."""
         outer = self.cells[self.facets[:, 0]].ravel() if len(self.facets) else slice(None)
         return max(float(np.ptp(along)) for along in self.points[outer].T)
 
     @cached_property
     def boundary(self) -> Array:
-        """The rows of `facets` that are not inner."""
+        """The rows of `facets` that lie on the boundary."""
         return np.delete(np.arange(len(self.facets)), self.inner)
 
     def facet_lengths(self, facets: Array) -> Array:
-        """In 3D their areas, a warped face's as seen along its mean normal. In 1D, ones."""
+        """The size of each facet: 1 in 1D, its length in 2D, and its (projected) area in 3D."""
         return np.hypot.reduce(np.abs(self._scaled_normals(facets)))
 
     def facet_vertices(self, facets: Array) -> Array:
-        """An edge's ends with its cell to the left, or a face's corners as seen from outside."""
+        """The vertices of each facet: with the cell to the left, or in 3D as seen from outside."""
         cell, side = self.facets[facets].T
         return self.cells[cell[:, None], np.array(self.shape.facets)[side]]
 
     def normals(self, facets: Array) -> Array:
-        """Outward unit normals, at the centres of warped faces: (coordinate, facet)."""
+        """The outward unit normal at the centre of each facet: (coordinate, facet)."""
         return self._scaled_normals(facets) / self.facet_lengths(facets)
 
     def _scaled_normals(self, facets: Array) -> Array:

@@ -6,14 +6,14 @@ import numpy as np
 from scipy import sparse
 
 from meshsweep.problems.meshes.mesh import Mesh
-from meshsweep.problems.meshes.reference import INTERVAL, Element, lagrange
+from meshsweep.problems.meshes.reference import ROUNDED_ZERO, Element, lagrange
 from meshsweep.solvers.common.arrays import Array, Matrix
 from meshsweep.solvers.common.compiled import kernel
 
 
 @kernel
 def _number_nodes(cells: Array, vertices: int, per_side: int, nodes: Array) -> int:
-    """Number nodes as the cells first meet them, so that neighbours get near numbers."""
+    """Number a 2D mesh's nodes as its cells meet them, into `nodes`. Return their count."""
     corners = cells.shape[1]
     of_vertex = np.full(vertices, -1, np.int32)
     # Edges seen once, in a linked list at their lower vertex: (upper vertex, first node, next).
@@ -47,7 +47,7 @@ def _number_nodes(cells: Array, vertices: int, per_side: int, nodes: Array) -> i
 
 
 def _supports(element: Element) -> tuple[Array, Array]:
-    """For each node, the corners from the nearest on, and their shares in it as whole numbers."""
+    """For each node, list the cell's corners from the nearest on, and their weights as integers."""
     weights = lagrange(element.shape, 1).tabulate(element.nodes)[0].T
     shares = np.rint(weights * element.degree**3).astype(np.int64)
     corners = np.ascontiguousarray(np.argsort(-shares, axis=1))
@@ -58,8 +58,8 @@ def _supports(element: Element) -> tuple[Array, Array]:
 def _number_solid_nodes(
     cells: Array, vertices: int, corners: Array, shares: Array, nodes: Array
 ) -> int:
-    """As `_number_nodes`. Up to degree 3, a node on an edge or a face is known by the three
-    nearest vertices of that, with ties in the order of their numbers: every cell sees the same."""
+    """Number a 3D mesh's nodes as its cells meet them, into `nodes`. Return their count."""
+    # Up to degree 3, every cell knows a shared node by its three nearest vertices, ties in order.
     newest = np.full(vertices, -1, np.int32)
     known = np.empty((nodes.size, 3), np.int32)  # at the nearest vertex: (second, third, next)
     key, count = np.empty(8, np.int32), 0
@@ -89,11 +89,11 @@ def _number_solid_nodes(
 
 
 def number_nodes(mesh: Mesh, element: Element) -> tuple[Array, int]:
-    """Each cell's node numbers, and their count. Degree 1 keeps the numbers of the vertices."""
+    """Number the element's nodes over a mesh. Return each cell's numbers, and their count."""
     p = element.degree
     if p == 1:
         return mesh.cells, len(mesh.points)
-    if element.shape is INTERVAL:
+    if element.shape.dimension == 1:
         local = np.array([0, p, *range(1, p)], np.int32)
         return p * mesh.cells[:, :1] + local, p * len(mesh.cells) + 1
     if mesh.grid_size:
@@ -105,7 +105,7 @@ def number_nodes(mesh: Mesh, element: Element) -> tuple[Array, int]:
 
 
 def _number_grid_nodes(mesh: Mesh, element: Element) -> tuple[Array, int]:
-    """Row by row. In this order incomplete Cholesky is nearly exact on stretched cells."""
+    """Number a grid's nodes row by row, which suits incomplete Cholesky on stretched cells."""
     p, counts = element.degree, mesh.grid_size
     widths = [p * n + 1 for n in counts]
     strides = np.cumprod([1, *widths[:-1]], dtype=np.int32)
@@ -121,6 +121,7 @@ def _number_grid_nodes(mesh: Mesh, element: Element) -> tuple[Array, int]:
 
 @kernel
 def _fill_rows(cells: Array, nodes: Array, weights: Array, csr: tuple[Array, Array, Array]) -> None:
+    """Write into each node's row of a CSR matrix the weights of its cell's vertices."""
     data, indices, indptr = csr
     for cell in range(len(cells)):
         for local in range(nodes.shape[1]):
@@ -136,7 +137,7 @@ def _fill_rows(cells: Array, nodes: Array, weights: Array, csr: tuple[Array, Arr
 def vertices_to_nodes(mesh: Mesh, element: Element, nodes: Array, count: int) -> Matrix:
     """The matrix that interpolates values at vertices to the element's nodes."""
     weights = lagrange(mesh.shape, 1).tabulate(element.nodes)[0].T.copy()
-    weights[np.abs(weights) < 1e-12] = 0
+    weights[np.abs(weights) < ROUNDED_ZERO] = 0
     indptr = np.zeros(count + 1, np.int32)
     indptr[1:][nodes] = np.count_nonzero(weights, axis=1)
     np.cumsum(indptr, out=indptr)

@@ -37,13 +37,15 @@ _ORBITS: dict[int, tuple[tuple[float, dict[float, int]], ...]] = {
 
 @dataclass(frozen=True, eq=False)
 class Rule:
+    """A quadrature rule: the integral of f is about the sum of weights[q] f(points[:, q])."""
+
     points: Array  # (dimension, point)
     weights: Array
 
 
 @cache
 def gauss(shape: Shape, count: int) -> Rule:
-    """Exact to degree 2 count - 1, as `count` points in each direction are."""
+    """A rule on a reference cell that is exact to degree 2 count - 1, like `count` Gauss points."""
     if shape is not TETRAHEDRON or count not in _ORBITS:
         return product_rule(shape, count)
     rows = [
@@ -57,19 +59,27 @@ def gauss(shape: Shape, count: int) -> Rule:
 
 @cache
 def product_rule(shape: Shape, count: int) -> Rule:
-    """`count` points in each direction. A simplex is a cube collapsed to it (Stroud)."""
+    """The product of Gauss rules with `count` points in each direction.
+
+    A simplex is a cube collapsed by x -> x (1 - y), whose Jacobian becomes the weight of the rule
+    in y (Stroud, Approximate Calculation of Multiple Integrals, 1971).
+    """
     line, weights = _gauss_jacobi(count, 0)
     points = line[None]
     for axis in range(1, shape.dimension):
-        across, across_weights = _gauss_jacobi(count, axis * shape.is_simplex)
+        across, across_weights = _gauss_jacobi(count, axis if shape.is_simplex else 0)
         last = np.repeat(across, len(weights))
-        points = np.vstack([np.tile(points, count) * (1 - last * shape.is_simplex), last])
+        points = np.vstack([np.tile(points, count) * (1 - last if shape.is_simplex else 1), last])
         weights = np.outer(across_weights, weights).ravel()
     return Rule(points, weights)
 
 
 def _gauss_jacobi(count: int, power: int) -> tuple[Array, Array]:
-    """The rule on (0, 1) for the weight (1 - x)^power, power 0, 1 or 2 (Golub and Welsch)."""
+    """The Gauss points and weights on (0, 1) for the weight function (1 - x)^power, power <= 2.
+
+    The points are the eigenvalues of the matrix of the orthogonal polynomials' recurrence, and the
+    weights the squared first entries of its eigenvectors (Golub and Welsch, Math. Comp. 23, 1969).
+    """
     k = np.arange(count, dtype=float)
     diagonal = -(power**2) / ((2 * k + max(power, 1)) * (2 * k + power + 2))
     k = k[1:]
@@ -84,7 +94,7 @@ def _gauss_jacobi(count: int, power: int) -> tuple[Array, Array]:
 
 @cache
 def on_halves(shape: Shape, rule: Rule) -> Rule:
-    """The rule repeated on each child of the cell."""
+    """Repeat a quadrature rule on each child of the reference cell."""
     points, children = placed(rule.points, *shape.halves), len(shape.children)
     weights = np.tile(rule.weights, children) / children
     return Rule(np.ascontiguousarray(points.transpose(0, 2, 1)).reshape(len(points), -1), weights)
@@ -92,7 +102,7 @@ def on_halves(shape: Shape, rule: Rule) -> Rule:
 
 @cache
 def lobatto_points(degree: int) -> Array:
-    """The degree + 1 Gauss-Lobatto points on [0, 1]."""
+    """The degree + 1 Gauss-Lobatto points on [0, 1]: its ends, and the extrema of Legendre's P."""
     if degree == 0:
         return np.array([0.5])
     inside = np.sort(np.polynomial.Legendre.basis(degree).deriv().roots().real)

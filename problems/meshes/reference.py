@@ -1,4 +1,4 @@
-"""Lagrange elements on the reference cells. The cells and their rules are also named here."""
+"""Lagrange elements on the reference cells."""
 
 from functools import cache, cached_property
 from itertools import product
@@ -7,6 +7,7 @@ import numpy as np
 
 from meshsweep.problems.meshes.quadrature import Rule, gauss, lobatto_points, on_halves
 from meshsweep.problems.meshes.shapes import (
+    CUBE_IN_SIX,
     HEXAHEDRON,
     INTERVAL,
     QUAD,
@@ -17,32 +18,18 @@ from meshsweep.problems.meshes.shapes import (
 )
 from meshsweep.solvers.common.arrays import Array
 
-__all__ = [
-    "CUBE_IN_SIX",
-    "HEXAHEDRON",
-    "INTERVAL",
-    "QUAD",
-    "TETRAHEDRON",
-    "TRIANGLE",
-    "Element",
-    "Rule",
-    "Shape",
-    "gauss",
-    "lagrange",
-    "on_halves",
-    "shape_of",
-]
+# Others still import these from here.
+__all__ = ["QUAD", "Rule", "gauss", "on_halves", "shape_of"]
 
+ROUNDED_ZERO = 1e-12  # a weight below this is a zero with rounding error
 _LAST_EQUALLY_SPACED = 3
-# The six tetrahedra around a cube's diagonal (Kuhn), as corners of the hexahedron. All have
-# positive volume, and their children are those of the cube's eight halves.
-CUBE_IN_SIX = ((0, 1, 2, 6), (2, 3, 0, 6), (0, 3, 7, 6), (7, 4, 0, 6), (0, 4, 5, 6), (5, 1, 0, 6))
 
 
 class Element:
-    """Lagrange functions. Their nodes are the vertices, then on each edge, each face, and inside.
+    """The Lagrange basis of a reference cell: function i is 1 at node i, and 0 at the others.
 
-    Nodes are equally spaced up to degree 3, and of Gauss-Lobatto's kind above. `lattice` holds
+    Nodes are the vertices, then those on edges, on faces and inside (Brenner and Scott, chapter 3).
+    They are equally spaced up to degree 3, and of Gauss-Lobatto's kind above. `lattice` holds
     their places if equally spaced, times the degree: (node, coordinate).
     """
 
@@ -52,8 +39,8 @@ class Element:
         nodes = [tuple(degree * corner) for corner in corners]
         for start, end in corners[np.array(shape.edges)]:
             nodes += [tuple(degree * start + k * (end - start)) for k in range(1, degree)]
-        for facet in range(len(shape.facets)) if shape.dimension == 3 else ():
-            nodes += map(tuple, self._on_facet(facet))
+        if shape.dimension == 3:
+            nodes += [tuple(node) for f in range(len(shape.facets)) for node in self._on_facet(f)]
         inside = product(range(1, degree), repeat=shape.dimension)
         nodes += [node for node in inside if not shape.is_simplex or sum(node) < degree]
         self._index = {node: index for index, node in enumerate(dict.fromkeys(nodes))}
@@ -63,7 +50,7 @@ class Element:
         if degree > _LAST_EQUALLY_SPACED:
             self.nodes = _lobatto_nodes(shape, self.lattice, degree)
             self._combination = np.linalg.inv(self._equally_spaced(self.nodes)[0])
-            self._combination[np.abs(self._combination) < 1e-12] = 0  # keeps the exact zeros
+            self._combination[np.abs(self._combination) < ROUNDED_ZERO] = 0  # keeps the exact zeros
 
     def _on_facet(self, facet: int) -> Array:
         """The lattice points of a facet, in the order of its own element's nodes."""
@@ -74,15 +61,18 @@ class Element:
         return self.degree * corners[0] + own @ (corners[[1, -1][: own.shape[1]]] - corners[0])
 
     def tabulate(self, points: Array, slopes: bool = True) -> Array:
-        """Values, then each derivative: (1 + dimension, function, *shape of a coordinate)."""
+        """Evaluate the basis, then its derivatives: (1 + dimension, function, *points' shape)."""
         table = self._equally_spaced(points, slopes)
         if self._combination is None:
             return table
         return np.ascontiguousarray(np.einsum("ij,dj...->di...", self._combination, table))
 
     def _equally_spaced(self, points: Array, slopes: bool = True) -> Array:
-        """Functions are products of linear factors (Silvester), so they vanish exactly where they
-        should: singular integrands depend on that."""
+        """Evaluate the basis of equally spaced nodes, and with `slopes` its derivatives.
+
+        Node k's function is the product of binomial(p x_i, k_i) over the barycentric coordinates
+        (Silvester, 1969). So it vanishes exactly where it should, as singular integrands need.
+        """
         p, lattice = self.degree, self.lattice.T
         axes = np.eye(self.shape.dimension)
         if self.shape.is_simplex:
@@ -92,7 +82,7 @@ class Element:
             far = [(rest, p - lattice.sum(axis=0), -axes.sum(axis=0))]
         else:
             far = list(zip(1 - points, p - lattice, -axes, strict=True))
-        table = np.zeros((1 + len(axes) * slopes, self.size, *points.shape[1:]))
+        table = np.zeros((1 + len(axes) if slopes else 1, self.size, *points.shape[1:]))
         table[0] = 1
         for coordinate, counts, direction in [*zip(points, lattice, axes, strict=True), *far]:
             values, derivatives = _falling_products(coordinate, p)
@@ -106,7 +96,7 @@ class Element:
         return table
 
     def indices(self, lattice: Array) -> Array:
-        """The local numbers of the nodes at (..., coordinate) of the lattice, or -1."""
+        """The local numbers of the nodes at lattice points (..., coordinate), or -1 for none."""
         points = lattice.reshape(-1, lattice.shape[-1])
         return np.reshape([self._index.get(tuple(p), -1) for p in points], lattice.shape[:-1])
 
@@ -117,7 +107,7 @@ class Element:
 
     @cached_property
     def pieces(self) -> Array:
-        """Straight cells between the nodes that tile the cell. For degree 2: its children."""
+        """The nodes of small straight cells that tile the cell. For degree 2, of its children."""
         corners = np.array(self.shape.vertices)
         if self.degree == 2:
             return self.indices(2 * self.shape.children)
@@ -137,7 +127,7 @@ def _lobatto_nodes(shape: Shape, lattice: Array, degree: int) -> Array:
 
 
 def _barycentric(index: tuple[int, ...]) -> Array:
-    """A node of a simplex: a weighted mean of the like nodes on its facets (Isaac, 2020)."""
+    """Place a simplex's node as a weighted mean of the like nodes on its facets (Isaac, 2020)."""
     if len(index) == 1:
         return np.ones(1)
     degree = sum(index)
@@ -149,7 +139,7 @@ def _barycentric(index: tuple[int, ...]) -> Array:
 
 
 def _falling_products(coordinate: Array, degree: int) -> Array:
-    """binomial(degree x, k) for k up to degree, and its derivative."""
+    """Tabulate binomial(degree x, k) and its derivative in x, for k from 0 to the degree."""
     table = np.zeros((2, degree + 1, *coordinate.shape))
     table[0, 0] = 1
     for k in range(degree):

@@ -7,7 +7,8 @@ import numpy as np
 
 from meshsweep.problems.meshes.mesh import Mesh
 from meshsweep.problems.meshes.numbering import number_nodes, vertices_to_nodes
-from meshsweep.problems.meshes.reference import TETRAHEDRON, Shape, lagrange
+from meshsweep.problems.meshes.reference import lagrange
+from meshsweep.problems.meshes.shapes import TETRAHEDRON, Shape
 from meshsweep.solvers.common.arrays import Array
 
 # Turns of a tetrahedron that make each of its three diagonals the one that `children` cuts along.
@@ -16,17 +17,15 @@ _TIE = 1e-9  # diagonals this nearly equal are equal, so that rounding does not 
 
 
 def refine(mesh: Mesh) -> Mesh:
-    """Split each cell in four, or in 3D in eight. Names carry over."""
+    """Split each cell in four, or in 3D in eight, at its midpoints. Named groups carry over."""
     element = lagrange(mesh.shape, 2)
     nodes, count = number_nodes(mesh, element)
     interpolation = vertices_to_nodes(mesh, element, nodes, count)
-    if mesh.shape is TETRAHEDRON:
-        ways, pieces = _shortest_diagonals(mesh), _pieces(mesh.shape)
-        cells = np.empty((len(nodes), *pieces.shape[1:]), np.int32)
-        for way, table in enumerate(pieces):
-            cells[ways == way] = nodes[ways == way][:, table]
-    else:
-        ways, cells = np.zeros(len(nodes), np.int8), nodes.take(element.pieces.ravel(), axis=1)
+    pieces = _pieces(mesh.shape)
+    ways = _shortest_diagonals(mesh) if mesh.shape is TETRAHEDRON else np.zeros(len(nodes), np.int8)
+    cells = nodes.take(pieces[0].ravel(), axis=1)
+    for way in range(1, len(pieces)):
+        cells[ways == way] = nodes[ways == way][:, pieces[way].ravel()]
     children, coarser = len(element.pieces), mesh.prolongations
     cell, side = mesh.facets.T
     child, child_side = _facet_children(mesh.shape)[ways[cell], side].T
@@ -54,11 +53,13 @@ def refine(mesh: Mesh) -> Mesh:
 
 
 def _shortest_diagonals(mesh: Mesh) -> Array:
-    """For each tetrahedron, one of `_TURNS`. This choice keeps them from degenerating (Zhang)."""
+    """Choose for each tetrahedron the one of `_TURNS` that cuts along its shortest diagonal.
+
+    This keeps the cells from degenerating (Zhang, Houston Journal of Mathematics 21, 1995).
+    """
     corners = mesh.points[mesh.cells.T]
-    squares = np.array(
-        [((corners[a] - corners[b] + corners[c] - corners[d]) ** 2).sum(1) for a, b, c, d in _TURNS]
-    )
+    diagonals = (corners[a] - corners[b] + corners[c] - corners[d] for a, b, c, d in _TURNS)
+    squares = np.array([(diagonal**2).sum(axis=1) for diagonal in diagonals])
     return np.asarray(np.argmax(squares <= (1 + _TIE) * squares.min(axis=0), axis=0))
 
 
@@ -74,7 +75,7 @@ def _pieces(shape: Shape) -> Array:
 
 @cache
 def _facet_children(shape: Shape) -> Array:
-    """The (child, its facet) that tile each facet: (way to cut, facet, part, 2)."""
+    """List the (child, its facet) pairs that tile each facet: (way to cut, facet, part, 2)."""
 
     def within(pieces: Array, nodes: Array) -> Array:
         found = np.argwhere(np.isin(pieces[:, np.array(shape.facets)], nodes).all(axis=2))

@@ -19,7 +19,8 @@ from meshsweep.solvers.common.errors import require
 
 Box = tuple[tuple[float, float], ...]
 
-_SMALLEST_CELL = 1e-290
+_SMALLEST_CELL = 1e-290  # in 1D; narrower cells would overflow the matrix
+_RESOLVED = 1e-13  # a cell must be this share of its coordinate, or rounding spoils its width
 # Halving a mesh costs far less than refining it, but only one this fine is still of use then.
 _LEAST_TO_HALVE = 128
 _SURVEY_CELLS = {1: 240, 2: 40, 3: 10}  # along each side, by dimension
@@ -27,7 +28,7 @@ _SURVEY_CELLS = {1: 240, 2: 40, 3: 10}  # along each side, by dimension
 
 @dataclass(frozen=True)
 class Region:
-    """What a problem asks of its mesh."""
+    """What a problem asks of its mesh: the box to fill, and the exponent for a graded mesh."""
 
     box: Box
     grading: float = 2.0
@@ -41,11 +42,11 @@ class MeshSettings(ABC):
 
     @abstractmethod
     def survey(self, region: Region) -> Mesh:
-        """A modest mesh of the same domain and sides, to check a problem's data on."""
+        """Build a small mesh of the same domain and sides, to check a problem's data on."""
 
     @abstractmethod
     def cell_count(self, region: Region) -> tuple[float, str]:
-        """The number of cells and their shape, without building them."""
+        """Count the cells and name their shape, without building them."""
 
     @abstractmethod
     def level(self) -> dict[str, int]:
@@ -61,10 +62,10 @@ class MeshSettings(ABC):
 
     @abstractmethod
     def lies_in(self, finer: "MeshSettings") -> bool:
-        """Whether each of its cells is known to be made of the finer mesh's."""
+        """Whether each cell of this mesh is known to be made of cells of the finer mesh."""
 
     def dimension(self) -> int | None:
-        """A file's. A generated mesh has that of the problem."""
+        """The dimension of a mesh file, or None for a generated mesh, which has the problem's."""
         return None
 
     def check(self, region: Region) -> None:  # noqa: B027
@@ -73,7 +74,7 @@ class MeshSettings(ABC):
 
 @dataclass(frozen=True, kw_only=True)
 class Uniform(MeshSettings):
-    """`n` cells along every axis, or a count for each."""
+    """An equally spaced grid with `n` cells along every axis, or with a count for each axis."""
 
     n: int | tuple[int, ...]
     cell: Literal["triangle", "quad", "tetrahedron", "hexahedron"] = "triangle"
@@ -87,7 +88,7 @@ class Uniform(MeshSettings):
         require(least >= 1, "mesh.n", f"needs at least one cell, not {least}")
 
     def counts(self, dimension: int) -> tuple[int, ...]:
-        """Those that are listed, or `n` as often as the dimension."""
+        """The number of cells along each axis: those listed, or `n` repeated `dimension` times."""
         return self.n if isinstance(self.n, tuple) else (self.n,) * dimension
 
     def _counts_in(self, region: Region) -> tuple[int, ...]:
@@ -110,7 +111,7 @@ class Uniform(MeshSettings):
         for n, (low, high) in zip(self._counts_in(region), region.box, strict=True):
             first = (high - low) * (1 / n) ** self._exponent(region)
             cause = f"at n = {n} the first cell is too narrow for double precision"
-            narrowest = max(_SMALLEST_CELL ** (1 / len(region.box) ** 2), 1e-13 * abs(low))
+            narrowest = max(_SMALLEST_CELL ** (1 / len(region.box) ** 2), _RESOLVED * abs(low))
             require(first > narrowest, "mesh.n", f"{cause}; lower mesh.n or mesh.grading")
 
     def build(self, region: Region) -> Mesh:
@@ -130,7 +131,7 @@ class Uniform(MeshSettings):
         return {"n": self.counts(1)[0]}
 
     def fineness(self) -> float:
-        """The geometric mean of the counts."""
+        """The geometric mean of the numbers of cells along the axes."""
         counts = self.counts(1)
         return math.prod(map(float, counts)) ** (1 / len(counts))
 
@@ -154,7 +155,7 @@ def _remembered_grid(settings: Uniform, region: Region) -> Mesh:
 
 @dataclass(frozen=True, kw_only=True)
 class Graded(Uniform):
-    """Ticks at (j / n)^grading, which crowd towards the lower end of each axis."""
+    """A grid with ticks at (j / n)^grading, which crowd towards the lower end of each axis."""
 
     grading: float | Literal["auto"] = "auto"
 
@@ -168,6 +169,8 @@ class Graded(Uniform):
 
 @dataclass(frozen=True, kw_only=True)
 class FromFile(MeshSettings):
+    """A mesh that is read from a file, and then refined uniformly `refine` times."""
+
     path: Path
     refine: int = 0
 
@@ -219,7 +222,7 @@ class FromFile(MeshSettings):
 
 
 def reference_ratio(levels: Sequence[MeshSettings]) -> float | None:
-    """For levels that are not nested, the mesh that each is compared with: see `scaled`."""
+    """The h of each level's reference mesh over its own (2 or 1/2), or None for nested levels."""
     ordered = sorted(levels, key=lambda level: level.fineness())
     if all(coarse.lies_in(fine) for coarse, fine in pairwise(ordered)):
         return None

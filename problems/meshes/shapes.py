@@ -7,26 +7,30 @@ import numpy as np
 
 from meshsweep.solvers.common.arrays import Array
 
-Table = tuple[tuple[int, ...], ...]
+IntegerRows = tuple[tuple[int, ...], ...]
 
 # The tetrahedra around the diagonal from edge 02 to edge 13, by the edges whose midpoints they
-# join. Each has its own edges 02 and 13 placed so that halving it again makes no new shape (Bey).
+# join. Each has its own edges 02 and 13 placed so that halving it again makes no new shape
+# (Bey, "Tetrahedral grid refinement", Computing 55, 1995).
 _OCTAHEDRON = (
     ((0, 1), (0, 2), (0, 3), (1, 3)),
     ((1, 2), (0, 2), (0, 1), (1, 3)),
     ((0, 2), (0, 3), (1, 3), (2, 3)),
     ((1, 3), (1, 2), (0, 2), (2, 3)),
 )
+# The six tetrahedra around a cube's diagonal (Kuhn), as corners of the hexahedron. All have
+# positive volume, and their children are those of the cube's eight halves.
+CUBE_IN_SIX = ((0, 1, 2, 6), (2, 3, 0, 6), (0, 3, 7, 6), (7, 4, 0, 6), (0, 4, 5, 6), (5, 1, 0, 6))
 
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    """A facet's vertices run counter-clockwise seen from outside. In 2D, side s is (s, s + 1)."""
+    """A reference cell. Facets run counter-clockwise from outside; in 2D, side s is (s, s + 1)."""
 
     name: str
-    vertices: Table
-    edges: Table
-    facets: Table
+    vertices: IntegerRows
+    edges: IntegerRows
+    facets: IntegerRows
 
     @property
     def dimension(self) -> int:
@@ -42,7 +46,7 @@ class Shape:
 
     @cached_property
     def children(self) -> Array:
-        """(child, corner, coordinate). Child s lies at vertex s, turned like its parent."""
+        """The refined cell's corners: (child, corner, coordinate). Child s lies at vertex s."""
         corners = np.array(self.vertices)
         children = [(corner + corners) / 2 for corner in corners]
         if self is TRIANGLE:
@@ -53,7 +57,7 @@ class Shape:
 
     @cached_property
     def halves(self) -> tuple[Array, Array]:
-        """The children as `origin + scale * point`: (coordinate, child), and (child).
+        """The maps `origin + scale * point` to the children: (coordinate, child), and (child).
 
         On a tetrahedron the scales are matrices, (row, column, child).
         """
@@ -62,13 +66,13 @@ class Shape:
 
 
 def placed(points: Array, origins: Array, scales: Array) -> Array:
-    """Points of the reference cell, moved into parts of it: (coordinate, point, part)."""
+    """Map points of the reference cell into parts of it: (coordinate, point, part)."""
     if scales.ndim == 1:
         return origins[:, None] + scales * points[:, :, None]
     return origins[:, None] + np.einsum("abc,bq->aqc", scales, points)
 
 
-def _ring(corners: int) -> Table:
+def _ring(corners: int) -> IntegerRows:
     return tuple((s, (s + 1) % corners) for s in range(corners))
 
 
@@ -93,5 +97,5 @@ _BY_SIZE = {(shape.dimension, len(shape.vertices)): shape for shape in SHAPES.va
 
 
 def shape_of(dimension: int, corners: int) -> Shape:
-    """`dimension` is that of the cell itself: 2 for a face in space."""
+    """The reference cell with this many corners. A face in space has the dimension 2."""
     return _BY_SIZE[dimension, corners]

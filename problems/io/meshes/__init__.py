@@ -1,8 +1,10 @@
-"""Mesh files. Each format gives a `RawMesh`, which `problems.meshes.files` makes a mesh of."""
+"""Readers of mesh files. Each gives a `RawMesh`, which `problems.meshes.files` then checks."""
 
 import re
 from collections.abc import Callable
 from pathlib import Path
+
+import numpy as np
 
 from meshsweep.problems.io.matrices.packed import inner_name
 from meshsweep.problems.io.meshes import (
@@ -11,18 +13,21 @@ from meshsweep.problems.io.meshes import (
     exodus,
     fluent,
     gmsh,
+    gmsh2,
+    gmsh4,
     library,
     medit,
     netgen,
     su2,
     tabular,
     triangle,
-    unread,
+    unsupported,
+    vtk_legacy,
+    vtk_xml,
     xdmf,
 )
 from meshsweep.problems.io.meshes.containers import as_text, contents
 from meshsweep.problems.io.meshes.raw import RawMesh
-from meshsweep.problems.io.meshes.vtk import legacy, xml
 from meshsweep.problems.io.text.decoding import decode, file_error
 
 # Formats of several files: their suffixes, and how many of those must be there.
@@ -35,10 +40,11 @@ _COMPANIONS |= dict.fromkeys((".xdmf", ".xmf"), xdmf.companions)
 
 
 def _read_msh(path: Path, data: bytes) -> RawMesh:
-    """Gmsh, Fluent and FreeFem all use this suffix."""
+    """Read a .msh file as Gmsh's, Fluent's or FreeFem's, which all use this suffix."""
     start = decode(data[:20_000]) or data[:20_000].decode("latin-1")
     if re.search(r"\$(?:MeshFormat|NOD|Nodes|Comments)", start):
-        return gmsh.read(path, data)
+        file = gmsh.Sections(path, data)
+        return (gmsh4 if file.version >= 4 else gmsh2).read(file)
     if re.match(r"\s*\(\s*\d", start):
         return fluent.read(path, data)
     return tabular.read_freefem(path, as_text(path, data))
@@ -46,14 +52,14 @@ def _read_msh(path: Path, data: bytes) -> RawMesh:
 
 _READERS: dict[str, Callable[[Path, bytes], RawMesh]] = {
     **dict.fromkeys((".msh", ".msh1", ".msh2", ".msh22", ".msh4", ".gmsh"), _read_msh),
-    **dict.fromkeys((".vtu", ".vtp"), xml.read),
+    **dict.fromkeys((".vtu", ".vtp"), vtk_xml.read),
     **dict.fromkeys((".xdmf", ".xmf"), xdmf.read),
     **dict.fromkeys((".e", ".exo", ".ex2", ".g"), exodus.read),
     ".inp": abaqus.read,
     ".mesh": medit.read,
     ".su2": su2.read,
     ".vol": netgen.read,
-    ".vtk": legacy.read,
+    ".vtk": vtk_legacy.read,
     ".xml": dolfin.read,
 }
 
@@ -63,7 +69,7 @@ def _suffix(path: Path) -> str:
 
 
 def companions(path: Path) -> list[Path]:
-    """All files of the mesh that `path` names, in the order of its format."""
+    """List all files of the mesh that `path` names, in the order of its format."""
     for suffixes, needed in _FAMILIES:
         if path.suffix.lower() in suffixes:
             spell = str.upper if path.suffix.isupper() else str.lower
@@ -80,8 +86,9 @@ def companions(path: Path) -> list[Path]:
     return _COMPANIONS[_suffix(path)](path) if _suffix(path) in _COMPANIONS else [path]
 
 
+@np.errstate(all="ignore")  # a damaged file may hold any number, which the checks then refuse
 def read_raw(files: list[Path]) -> RawMesh:
-    """`files` are as `companions` gives them."""
+    """Read a mesh from the files that `companions` lists. The suffix chooses the reader."""
     path, suffix = files[0], _suffix(files[0])
     if path.suffix.lower() == ".coord":
         return tabular.read_coord(*files)
@@ -93,4 +100,4 @@ def read_raw(files: list[Path]) -> RawMesh:
         return library.read(path, contents(path), suffix)
     if any(suffix in suffixes for suffixes, _ in _FAMILIES):
         raise file_error(path, "a mesh of several tables must be unpacked first")
-    raise unread.refusal(path, suffix, {*_READERS, *library.FORMATS, ".coord", ".node"})
+    raise unsupported.format_error(path, suffix, {*_READERS, *library.FORMATS, ".coord", ".node"})

@@ -1,4 +1,4 @@
-"""What meshes come wrapped in: compression, XML, and the files of optional libraries."""
+"""What meshes come wrapped in: compression, keywords, XML, and the files of optional libraries."""
 
 import io
 import re
@@ -18,6 +18,7 @@ from meshsweep.solvers.common.errors import InputError
 
 # A mesh of five million nodes takes about this much as text.
 MOST_UNPACKED = 500 * 2**20
+_KEYWORD = re.compile(r"\n[ \t]*([A-Za-z]\w*)")
 
 
 def require_bounded(path: Path, size: int) -> None:
@@ -27,7 +28,7 @@ def require_bounded(path: Path, size: int) -> None:
 
 
 def inflated(path: Path, data: bytes, is_lzma: bool = False) -> bytes:
-    """One block of a VTK array: a zlib or xz stream."""
+    """Decompress one block of a VTK array, which is a zlib or xz stream."""
     import lzma  # some builds of Python lack it, and must still run without mesh files
 
     unpacker = lzma.LZMADecompressor() if is_lzma else zlib.decompressobj()
@@ -42,6 +43,7 @@ def inflated(path: Path, data: bytes, is_lzma: bool = False) -> bytes:
 
 
 def contents(path: Path) -> bytes:
+    """Read a file's bytes, and decompress them if they are compressed."""
     data = read_bytes(path)
     if not data:
         raise file_error(path, "is empty")
@@ -53,6 +55,14 @@ def as_text(path: Path, data: bytes) -> str:
     if text is None:
         raise file_error(path, "is not a text file")
     return text
+
+
+def keyword_spans(text: str, keyword: re.Pattern[str] = _KEYWORD) -> Iterator[tuple[str, int, int]]:
+    """Yield each keyword that starts a line, with where the text after it starts and stops."""
+    found = list(keyword.finditer("\n" + text))
+    stops = [match.start() for match in found[1:]] + [len(text)]
+    for match, stop in zip(found, stops, strict=False):
+        yield match[1], match.end() - 1, stop
 
 
 def xml_root(path: Path, data: bytes) -> ElementTree.Element:
@@ -75,7 +85,7 @@ def child(path: Path, parent: ElementTree.Element, name: str) -> ElementTree.Ele
 
 
 def beside(path: Path, name: str) -> Path:
-    """A file that `path` refers to. It is copied into the run, so it must be in or below there."""
+    """Find a file that `path` refers to. It must be in or below that folder, to be copied too."""
     relative = PurePosixPath(name.strip().replace("\\", "/"))
     leads_out = relative.is_absolute() or ".." in relative.parts or ":" in name
     file = path.parent / (relative.name if leads_out else relative)
@@ -99,7 +109,7 @@ def optional_library(path: Path, name: str) -> Any:
 
 @contextmanager
 def through_library(path: Path, kind: str) -> Iterator[None]:
-    """Keep a library quiet. A damaged file can end it in any exception, of no use to the user."""
+    """Silence a library while it reads a file, and turn any failure into a plain InputError."""
     try:
         quiet = io.StringIO()
         with redirect_stderr(quiet), redirect_stdout(quiet), warnings.catch_warnings():

@@ -47,11 +47,12 @@ def read(path: Path, data: bytes) -> RawMesh:
     for file, tree in [(path, mesh), *trees]:
         for markers in [*tree.iter("mesh_value_collection"), *tree.iter("mesh_function")]:
             if len(markers) and markers.get("dim") in marked and "dim" not in markers[0].attrib:
-                _mark(file, raw, np.sort(cells, axis=1), markers)
+                _add_markers(file, raw, np.sort(cells, axis=1), markers)
     return raw
 
 
 def _table(path: Path, parent: Element, keys: list[str], whole: bool = True) -> Array:
+    """Read the attributes `keys` of each child of an XML element, as a row of numbers."""
     text = " ".join(entry.get(key, "") for entry in parent for key in keys)
     values = numbers_in(path, text if whole else f"{text} 0.0", f"<{parent.tag}>", whole)
     values = values if whole else values[:-1]  # the point keeps a huge marker from overflowing
@@ -67,7 +68,7 @@ def _by_index(path: Path, parent: Element, keys: list[str], whole: bool) -> Arra
     return _table(path, parent, keys, whole)[numbering.places(np.arange(len(parent)))]
 
 
-def _mark(path: Path, raw: RawMesh, cells: Array, markers: Element) -> None:
+def _add_markers(path: Path, raw: RawMesh, cells: Array, markers: Element) -> None:
     values = _table(path, markers, ["value"], whole=False).ravel()
     groups = labelled(np.where(np.abs(values) < _UNMARKED, values, 0).astype(np.int64))
     dimension, sides_are = (3, "faces") if raw.solids else (2, "edges")
@@ -84,10 +85,9 @@ def _mark(path: Path, raw: RawMesh, cells: Array, markers: Element) -> None:
     if places.min() < 0 or places[:, 0].max() >= count or places[:, 1:].max(initial=0) > dimension:
         raise file_error(path, "an index is out of range: these markers are of another mesh")
     if is_of_cells:
+        regions = raw.volumes if raw.solids else raw.regions
         for name, rows in groups.items():
-            (raw.volumes if raw.solids else raw.regions).setdefault(name, []).append(
-                places[rows, 0]
-            )
+            regions.setdefault(name, []).append(places[rows, 0])
     elif is_by_cell:
         raw.add(sides[places[:, 0], places[:, 1]], groups)
     elif len(places) != count:
@@ -102,22 +102,22 @@ def _mark(path: Path, raw: RawMesh, cells: Array, markers: Element) -> None:
 
 
 def _opposite(simplices: Array) -> Array:
-    """DOLFIN sorts the nodes of a simplex, and its side i lies opposite node i."""
+    """List the sides of each simplex as DOLFIN does: side i lies opposite its sorted node i."""
     corners = range(simplices.shape[1])
     return simplices[:, [[k for k in corners if k != i] for i in corners]]
 
 
 def _side_numberings(sides: Array) -> list[Array]:
-    """Late versions of DOLFIN sort sides by their nodes, and early ones as the cells meet them.
+    """List the distinct sides in both of DOLFIN's orders: sorted (late), and as met (early).
 
-    The file does not say which. Under the wrong one the marked sides are scattered.
+    The file does not say which it uses. Under the wrong one the marked sides are scattered.
     """
     edges, first = np.unique(sides, axis=0, return_index=True)
     return [edges, edges[np.argsort(first)]]
 
 
 def _scatter(numbered: Array, groups: Groups, sides: Array) -> tuple[int, int]:
-    """The loose ends (in 3D, edges) of the groups, and then how many cells their sides touch."""
+    """Measure how scattered groups of sides are: their loose ends, then the cells they touch."""
     width, loose, touched = numbered.shape[1], 0, 0
     weights = (sides.max() + 1) ** np.arange(width)  # an overflow only mixes the keys
     for rows in groups.values():

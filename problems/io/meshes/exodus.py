@@ -5,19 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from meshsweep.problems.io.meshes.containers import (
-    optional_library,
-    require_bounded,
-    through_library,
-)
-from meshsweep.problems.io.meshes.raw import (
-    CURVED,
-    Numbering,
-    RawMesh,
-    all_in,
-    cell_sides,
-    unsupported_solid,
-)
+from meshsweep.problems.io.meshes import containers
+from meshsweep.problems.io.meshes.raw import Numbering, RawMesh, all_in, cell_sides
+from meshsweep.problems.io.meshes.unsupported import CURVED, solid_by_name
 from meshsweep.problems.io.text.decoding import file_error
 from meshsweep.solvers.common.arrays import Array
 
@@ -25,24 +15,23 @@ _SURFACES, _LINES = ("TRI", "QUAD", "SHELL"), ("BAR", "BEAM", "TRUSS", "EDGE")
 _SOLIDS = {"TET": 4, "HEX": 8}
 # The corners of each side, by the solid's count of nodes.
 _FACES = {
-    4: np.array([[0, 1, 3], [1, 2, 3], [0, 3, 2], [0, 2, 1]]),
-    8: np.array(
-        [[0, 1, 5, 4], [1, 2, 6, 5], [2, 3, 7, 6], [0, 4, 7, 3], [0, 3, 2, 1], [4, 5, 6, 7]]
-    ),
+    4: [[0, 1, 3], [1, 2, 3], [0, 3, 2], [0, 2, 1]],
+    8: [[0, 1, 5, 4], [1, 2, 6, 5], [2, 3, 7, 6], [0, 4, 7, 3], [0, 3, 2, 1], [4, 5, 6, 7]],
 }
 
 
 def read(path: Path, data: bytes) -> RawMesh:
-    netcdf = optional_library(path, "netCDF4")
+    netcdf = containers.optional_library(path, "netCDF4")
     # From memory, a classic file is read past its end unless some padding follows it.
-    with through_library(path, "Exodus II"), netcdf.Dataset("m", memory=data + bytes(4096)) as file:
+    memory = data + bytes(4096)
+    with containers.through_library(path, "Exodus II"), netcdf.Dataset("m", memory=memory) as file:
         file.set_auto_mask(False)
         file.set_auto_chartostring(False)
         arrays = file.variables
         wanted = ("coord", "connect", "elem_ss", "side_ss", "node_ns", "eb_", "ss_", "ns_")
         size = sum(8 * int(array.size) for name, array in arrays.items() if name.startswith(wanted))
         if size > 8 * len(data):
-            require_bounded(path, size)
+            containers.require_bounded(path, size)
         return _mesh(path, arrays)
 
 
@@ -58,7 +47,7 @@ def _mesh(path: Path, arrays: dict[str, Any]) -> RawMesh:
             raw.add(nodes, all_in([name], len(nodes)), is_solid)
         elif size > 1:
             cause = CURVED if kind.startswith(_SURFACES + _LINES) else "they are not supported"
-            cause = unsupported_solid(kind) or cause
+            cause = solid_by_name(kind) or cause
             raise file_error(path, f"it has cells of type {kind}: {cause}")
         elements.append(nodes[:, np.minimum(np.arange(8), size - 1)])
         solid_sizes.append(np.full(len(nodes), size * is_solid))
@@ -85,7 +74,7 @@ def _mesh(path: Path, arrays: dict[str, Any]) -> RawMesh:
 def _add_faces(
     path: Path, raw: RawMesh, name: str, nodes: Array, solid_size: Array, sides: Array
 ) -> None:
-    """`sides` count from 0, but for the two faces of a shell, which come before."""
+    """Add the faces of a side set. `sides` count from 0, and a shell's faces are -2 and -1."""
     is_shell = solid_size == 0
     if (sides[is_shell] >= 0).any():
         raw.unusable[name] = "it holds the edges of shells, and a condition needs faces"
@@ -95,12 +84,12 @@ def _add_faces(
         is_kind = solid_size == size
         if not np.isin(sides[is_kind], range(len(corners))).all():
             raise file_error(path, f"a side's number in the set '{name}' is out of range")
-        faces = np.take_along_axis(nodes[is_kind], corners[sides[is_kind]], axis=1)
+        faces = np.take_along_axis(nodes[is_kind], np.array(corners)[sides[is_kind]], axis=1)
         raw.add_cells(faces, all_in([name], len(faces)))
 
 
 def _entities(arrays: dict[str, Any], prefix: str, stem: str) -> list[tuple[str, Any]]:
-    """Each block or set that is not empty, under its name or else its number."""
+    """List the name (or number) and the array of each block or set that is not empty."""
     names: Array | list[Array] = arrays[f"{prefix}_names"][:] if f"{prefix}_names" in arrays else []
     numbers = arrays[f"{prefix}_prop1"][:] if f"{prefix}_prop1" in arrays else []
     places = [key.removeprefix(stem) for key in arrays if key.startswith(stem)]

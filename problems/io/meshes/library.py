@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from meshsweep.problems.io.meshes import containers
-from meshsweep.problems.io.meshes.raw import CURVED, POLYGONS, RawMesh, labelled, unsupported_solid
-from meshsweep.problems.io.meshes.vtk.cells import label_name
+from meshsweep.problems.io.meshes.raw import RawMesh, label_array, labelled
+from meshsweep.problems.io.meshes.unsupported import CURVED, POLYGONS, solid_by_name
 from meshsweep.problems.io.text.decoding import file_error
 from meshsweep.solvers.common.arrays import Array
 
 
-class Format(NamedTuple):
+class _Format(NamedTuple):
     title: str
     module: str
     given: str  # what its reader takes: a "text" or "binary" stream, or a "path"
@@ -24,21 +24,21 @@ class Format(NamedTuple):
 
 
 FORMATS = {
-    **dict.fromkeys((".bdf", ".nas", ".fem"), Format("Nastran", "nastran", "text")),
-    **dict.fromkeys((".dat", ".tec"), Format("Tecplot", "tecplot", "text")),
-    **dict.fromkeys((".post", ".dato"), Format("PERMAS", "permas", "text")),
-    ".avs": Format("AVS-UCD", "avsucd", "text"),
-    ".h5m": Format("MOAB", "h5m", "path", "h5py"),
-    ".hmf": Format("HMF", "hmf", "path", "h5py"),
-    ".mdpa": Format("Kratos", "mdpa", "binary"),
-    ".med": Format("MED", "med", "path", "h5py"),
-    ".meshb": Format("binary Medit", "medit", "path"),
-    ".obj": Format("OBJ", "obj", "text"),
-    ".off": Format("OFF", "off", "text"),
-    ".ply": Format("PLY", "ply", "binary"),
-    ".stl": Format("STL", "stl", "path"),
-    ".ugrid": Format("UGRID", "ugrid", "path"),
-    ".vtk": Format("a structured VTK grid", "vtk", "path"),
+    **dict.fromkeys((".bdf", ".nas", ".fem"), _Format("Nastran", "nastran", "text")),
+    **dict.fromkeys((".dat", ".tec"), _Format("Tecplot", "tecplot", "text")),
+    **dict.fromkeys((".post", ".dato"), _Format("PERMAS", "permas", "text")),
+    ".avs": _Format("AVS-UCD", "avsucd", "text"),
+    ".h5m": _Format("MOAB", "h5m", "path", "h5py"),
+    ".hmf": _Format("HMF", "hmf", "path", "h5py"),
+    ".mdpa": _Format("Kratos", "mdpa", "binary"),
+    ".med": _Format("MED", "med", "path", "h5py"),
+    ".meshb": _Format("binary Medit", "medit", "path"),
+    ".obj": _Format("OBJ", "obj", "text"),
+    ".off": _Format("OFF", "off", "text"),
+    ".ply": _Format("PLY", "ply", "binary"),
+    ".stl": _Format("STL", "stl", "path"),
+    ".ugrid": _Format("UGRID", "ugrid", "path"),
+    ".vtk": _Format("a structured VTK grid", "vtk", "path"),
 }
 
 _SOLIDS = {"tetra": 4, "hexahedron": 8}
@@ -46,8 +46,8 @@ _CORNERS = {"line": 2, "triangle": 3, "quad": 4, **_SOLIDS}
 _MOST_READS_AT_END = 1000
 
 
-class _EndsFirmly(io.FileIO):
-    """Several of meshio's readers wait for ever for a line that a cut file does not have."""
+class _FileThatEnds(io.FileIO):
+    """A file that raises EOFError when read on at its end, where meshio would loop for ever."""
 
     reads_at_end = 0
 
@@ -74,12 +74,13 @@ def read(path: Path, data: bytes, suffix: str) -> RawMesh:
         reader = import_module(f"meshio.{form.module}").read  # meshio.read exits on failure
         if form.given == "path":
             return _raw_mesh(path, reader(str(copy)))
-        with io.BufferedReader(_EndsFirmly(copy)) as stream:
+        with io.BufferedReader(_FileThatEnds(copy)) as stream:
             is_text = form.given == "text"
             return _raw_mesh(path, reader(io.TextIOWrapper(stream, "utf-8") if is_text else stream))
 
 
 def _prepared(path: Path, module: str, text: str) -> str:
+    """Adjust the text of a file so that meshio's `module` reads all of it, or refuse it."""
     if module == "tecplot" and len(re.findall(r"(?im)^\s*ZONE\b", text)) != 1:
         cause = "a Tecplot mesh must have exactly one ZONE"  # meshio would drop the others
         raise file_error(path, f"{cause}; if this is another format, export it as .msh or .vtu")
@@ -89,6 +90,7 @@ def _prepared(path: Path, module: str, text: str) -> str:
 
 
 def _prepare_hdf5(path: Path, copy: Path) -> None:
+    """Check the unpacked size of an HDF5 file, and delete from its copy what meshio fails on."""
     sizes: list[int] = []
     with import_module("h5py").File(copy, "r+") as store:
         store.visititems(lambda _name, item: sizes.append(getattr(item, "nbytes", 0)))
@@ -105,7 +107,7 @@ def _raw_mesh(path: Path, mesh: Any) -> RawMesh:
     kinds = {block.type for block in mesh.cells if len(block.data)}
     others = ", ".join(sorted(kinds - {"vertex", *_CORNERS}))
     if others:
-        cause = unsupported_solid(others) or (POLYGONS if "polygon" in others else CURVED)
+        cause = solid_by_name(others) or (POLYGONS if "polygon" in others else CURVED)
         raise file_error(path, f"it has cells of type {others}: {cause}")
     raw = RawMesh(np.array(mesh.points, float).reshape(len(mesh.points), -1))
     whole = [
@@ -113,7 +115,7 @@ def _raw_mesh(path: Path, mesh: Any) -> RawMesh:
         for name, blocks in mesh.cell_data.items()
         if len(blocks) == len(mesh.cells) and all(np.asarray(b).dtype.kind in "iu" for b in blocks)
     ]
-    name = label_name(whole)
+    name = label_array(whole)
     for index, block in enumerate(mesh.cells):
         if block.type == "vertex" or not len(block.data):
             continue
@@ -123,15 +125,15 @@ def _raw_mesh(path: Path, mesh: Any) -> RawMesh:
         labels = np.ravel(mesh.cell_data[name][index]) if name else np.empty(0, int)
         groups = _groups(mesh, labels) if len(labels) == len(elements) else {}
         raw.add(elements, groups, block.type in _SOLIDS)
-    sides, what = (raw.regions, "surfaces") if raw.solids else (raw.edge_groups, "curves")
-    if any(re.fullmatch(r"G_[12]D_-\d+", name) for name in sides):
+    if any(re.fullmatch(r"G_[12]D_-\d+", name) for name in raw.facet_groups):
+        what = "surfaces" if raw.solids else "curves"
         cause = f"Gmsh wrote the reversed {what} of a group without its name; save the mesh as .msh"
         raise file_error(path, cause)
     return raw
 
 
 def _groups(mesh: Any, labels: Array) -> dict[str, Array]:
-    """MED labels a cell with its family, which stands for several groups."""
+    """Group cells by their labels. In MED a label is a family, which stands for several groups."""
     families = getattr(mesh, "cell_tags", None)
     if families is None:
         return labelled(labels)

@@ -5,15 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-from meshsweep.problems.io.meshes.containers import as_text
-from meshsweep.problems.io.meshes.keywords import keyword_spans
+from meshsweep.problems.io.meshes.containers import as_text, keyword_spans
 from meshsweep.problems.io.meshes.numbers import TextNumbers
-from meshsweep.problems.io.meshes.raw import CURVED, RawMesh, labelled, unsupported_solid
+from meshsweep.problems.io.meshes.raw import RawMesh, labelled
+from meshsweep.problems.io.meshes.unsupported import CURVED, solid_by_name
 from meshsweep.problems.io.text.decoding import file_error
 
 _SOLIDS = {"tetrahedra": 4, "hexahedra": 8, "hexaedra": 8}
 _CORNERS = {"edges": 2, "triangles": 3, "quadrilaterals": 4, **_SOLIDS}
-_UNSUPPORTED = re.compile(rf"(?:{'|'.join(_CORNERS)})[pq]\d|(?:prisms|pyramids|pentahedra)\w*")
+# The keywords that are read, and those of the cells that are refused. Others are skipped.
+_KEYWORD = rf"dimension|vertices|({'|'.join(_CORNERS)})([pq]\d)?|(prisms|pyramids|pentahedra)\w*"
 
 
 def read(path: Path, data: bytes) -> RawMesh:
@@ -24,9 +25,7 @@ def read(path: Path, data: bytes) -> RawMesh:
     raw, dimension = RawMesh(np.empty((0, 2))), 0
     for word, start, stop in keyword_spans(text):
         keyword = word.lower()
-        if keyword not in ("dimension", "vertices", *_CORNERS) and not _UNSUPPORTED.fullmatch(
-            keyword
-        ):
+        if not re.fullmatch(_KEYWORD, keyword):
             continue
         numbers = TextNumbers(path, text, start, stop)
         count = numbers.integer()
@@ -41,7 +40,7 @@ def read(path: Path, data: bytes) -> RawMesh:
             table = numbers.integers(count * width).reshape(-1, width)
             raw.add(table[:, :-1] - 1, labelled(table[:, -1]), keyword in _SOLIDS)
         elif count:
-            raise file_error(path, unsupported_solid(keyword) or CURVED)
+            raise file_error(path, solid_by_name(keyword) or CURVED)
         numbers.finish()
     if not len(raw.points):
         raise file_error(path, "is not a Medit mesh: it has no Vertices")

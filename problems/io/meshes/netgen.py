@@ -1,14 +1,14 @@
-"""Netgen's .vol."""
+"""Netgen's .vol files: a keyword for each section, then its count and its rows."""
 
 import re
 from pathlib import Path
 
 import numpy as np
 
-from meshsweep.problems.io.meshes.containers import as_text
-from meshsweep.problems.io.meshes.keywords import keyword_spans
+from meshsweep.problems.io.meshes.containers import as_text, keyword_spans
 from meshsweep.problems.io.meshes.numbers import TextNumbers
-from meshsweep.problems.io.meshes.raw import CURVED, RawMesh, labelled, padded, solid_by_nodes
+from meshsweep.problems.io.meshes.raw import RawMesh, labelled, padded
+from meshsweep.problems.io.meshes.unsupported import CURVED, solid_by_nodes
 from meshsweep.problems.io.text.decoding import file_error
 from meshsweep.solvers.common.arrays import Array
 
@@ -43,37 +43,38 @@ def read(path: Path, data: bytes) -> RawMesh:
     if segments := section("edgesegments"):
         edges, labels = _edges(segments, "edgesegmentsgi3" in spans, is_plane)
         raw.add_edges(edges, labelled(labels, names(edge_names)))
-    # Netgen's word for no name, as it is ours.
-    (raw.regions if raw.solids else raw.edge_groups).pop("default", None)
+    raw.facet_groups.pop("default", None)  # Netgen's word for no name, as it is ours
     return raw
 
 
 def _add_solids(raw: RawMesh, numbers: TextNumbers, names: dict[int, str]) -> None:
-    """A row has a material, the count of nodes and the nodes."""
+    """Add the volume elements, whose rows hold a material, the count of nodes and the nodes."""
     starts, widths = numbers.rows(6, numbers.integer())
-    values = numbers.whole(np.arange(len(numbers.values)))
+    values = numbers.whole(slice(None))
     counts = values[starts + 1]
     if (is_wrong := widths != 2 + counts).any():
         raise numbers.error("the element has the wrong number of nodes", starts[is_wrong][0])
     if (is_other := ~np.isin(counts, (4, 8))).any():
         raise numbers.error(solid_by_nodes(counts[is_other][0]), starts[is_other][0])
-    raw.add_listed_solids(values - 1, starts + 2, counts, values[starts], names)
+    nodes = padded(values, starts + 2, counts) - 1
+    raw.add_mixed(nodes, counts, np.full(len(nodes), True), values[starts], {3: names})
 
 
 def _cells(numbers: TextNumbers) -> tuple[Array, Array]:
-    """A row has a surface, a label, two domains, the count of nodes and the nodes."""
+    """Read the nodes and the labels of the surface elements."""
+    # A row has a surface, a label, two domains, the count of nodes and the nodes.
     starts, widths = numbers.rows(8, numbers.integer())
     counts = numbers.whole(starts + 4)
     if (counts > 4).any():
         raise numbers.error(CURVED, starts[counts.argmax()])
-    is_short = (counts < 3) | (widths < 5 + counts)
-    if is_short.any():
+    if (is_short := (counts < 3) | (widths < 5 + counts)).any():
         raise numbers.error("the element has too few nodes", starts[is_short][0])
     places = padded(np.arange(len(numbers.values)), starts + 5, counts)
     return numbers.whole(places) - 1, numbers.whole(starts + 1)
 
 
 def _edges(numbers: TextNumbers, is_third_layout: bool, is_plane: bool) -> tuple[Array, Array]:
+    """Read the nodes and the labels of the edge segments."""
     starts, widths = numbers.rows(7 if is_third_layout else 4, numbers.integer())
     if is_third_layout:  # the two nodes first, and the label last, counted from 0
         return numbers.whole(starts[:, None] + [0, 1]) - 1, numbers.whole(starts + 6) + 1

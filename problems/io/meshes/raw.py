@@ -1,6 +1,5 @@
 """What a mesh file lists, whatever its format. Nothing here is checked for its geometry yet."""
 
-import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,24 +13,20 @@ from meshsweep.solvers.common.errors import InputError
 # An error about one of several rows, which names that row's place in the file.
 RowError = Callable[[int, str], InputError]
 Groups = Mapping[str, Array]  # name: rows
-
-TETRAHEDRA_ALONE = "mesh it with tetrahedra alone: in Gmsh, without Recombine"
-PRISMS = f"prisms are not supported; {TETRAHEDRA_ALONE}"
-PYRAMIDS = f"pyramids are not supported; {TETRAHEDRA_ALONE}"
-POLYHEDRA = "polyhedra are not supported; apply ParaView's Tetrahedralize filter"
-CURVED = "curved (higher-order) cells are not supported; export the mesh at order 1"
-POLYGONS = "cells of more than four sides are not supported; triangulate them"
+Names = Mapping[int, Mapping[int, str]] | None  # dimension: label: name
 
 # More labels than this on cells are serial numbers, not materials.
 _MOST_REGIONS = 1000
+_NOT_LABELS = ("gmsh:geometrical", "obj:group_ids")
+_PREFERRED_LABELS = ("gmsh:physical", "medit:ref", "CellEntityIds")
 
 
 @dataclass
 class RawMesh:
-    """Node numbers count from 0. Cells and groups are lists of the pieces that were added.
+    """The nodes, elements and named groups of a mesh file. Node numbers count from 0.
 
-    A file with `solids` is 3D. Its triangles and quadrilaterals are then faces, and their
-    `regions` are the groups that take conditions.
+    Cells and groups are lists of the pieces that were added. A file with `solids` is 3D. Its
+    triangles and quadrilaterals are then faces, and their `regions` take the conditions.
     """
 
     points: Array
@@ -50,35 +45,17 @@ class RawMesh:
     cell_count: int = 0
     solid_count: int = 0
 
+    @property
+    def facet_groups(self) -> dict[str, list[Array]]:
+        """The groups that can take a condition: those of faces in 3D, and of edges in 2D."""
+        return self.regions if self.solids else self.edge_groups
+
     def add_cells(self, cells: Array, regions: Groups | None = None) -> None:
-        """Rows of three or four nodes. In rows of four, a triangle repeats its last node."""
-        if not len(cells):
-            return
-        _name_rows(self.regions, regions or {}, self.cell_count)
-        self.blocks.append(cells.astype(np.int64, copy=False))
-        self.cell_count += len(cells)
-
-    def add_solids(self, solids: Array, volumes: Groups | None = None) -> None:
-        """Tetrahedra in rows of four nodes, or hexahedra in rows of eight in VTK's order."""
-        if not len(solids):
-            return
-        _name_rows(self.volumes, volumes or {}, self.solid_count)
-        self.solids.append(solids.astype(np.int64, copy=False))
-        self.solid_count += len(solids)
-
-    def add_listed_solids(
-        self,
-        values: Array,
-        first: Array,
-        counts: Array,
-        labels: Array,
-        names: Mapping[int, str] | None = None,
-    ) -> None:
-        """Solids of either kind, whose nodes start at `first` in a flat list."""
-        for corners in (4, 8):
-            is_kind = counts == corners
-            nodes = values[first[is_kind, None] + np.arange(corners)]
-            self.add_solids(nodes, labelled(labels[is_kind], names))
+        """Add rows of three or four nodes. In rows of four, a triangle repeats its last node."""
+        if len(cells):
+            _name_rows(self.regions, regions or {}, self.cell_count)
+            self.blocks.append(cells.astype(np.int64, copy=False))
+            self.cell_count += len(cells)
 
     def add_edges(self, edges: Array, groups: Groups) -> None:
         for name, rows in groups.items():
@@ -86,22 +63,29 @@ class RawMesh:
                 self.edge_groups.setdefault(name, []).append(edges[rows].astype(np.int64))
 
     def add(self, elements: Array, groups: Groups, is_solid: bool = False) -> None:
-        """Solids, or else edges or cells by the number of their nodes."""
-        if is_solid:
-            self.add_solids(elements, groups)
-        else:
+        """Add edges, cells or solids, a row of nodes for each. Hexahedra are in VTK's order."""
+        if not is_solid:
             (self.add_edges if elements.shape[1] == 2 else self.add_cells)(elements, groups)
+        elif len(elements):
+            _name_rows(self.volumes, groups, self.solid_count)
+            self.solids.append(elements.astype(np.int64, copy=False))
+            self.solid_count += len(elements)
 
     def add_mixed(
-        self, nodes: Array, counts: Array, labels: Array, names: Mapping[int, str] | None = None
+        self, nodes: Array, counts: Array, is_solid: Array, labels: Array, names: Names = None
     ) -> None:
-        """Edges and cells in any order, as `padded` gives them. Single nodes are left out."""
-        is_edge, is_cell = counts == 2, counts > 2
-        self.add_edges(nodes[is_edge, :2], labelled(labels[is_edge], names))
-        self.add_cells(nodes[is_cell], labelled(labels[is_cell]))
+        """Add elements of all kinds, with `counts` nodes each, in rows as `padded` gives them."""
+        for dimension, width, is_kind in (
+            (1, 2, counts == 2),
+            (2, 4, ~is_solid & (counts > 2)),
+            (3, 4, is_solid & (counts == 4)),
+            (3, 8, is_solid & (counts == 8)),
+        ):
+            groups = labelled(labels[is_kind], (names or {}).get(dimension))
+            self.add(nodes[is_kind, :width], groups, dimension == 3)
 
     def cells(self) -> Array:
-        """Four nodes a row if there is any quadrilateral, else three."""
+        """All triangles and quadrilaterals, in rows of three nodes if all are triangles."""
         if all(block.shape[1] == 3 or (block[:, 3] == block[:, 2]).all() for block in self.blocks):
             return np.vstack([block[:, :3] for block in self.blocks])
         return np.vstack([block[:, [0, 1, 2, -1]] for block in self.blocks])
@@ -113,19 +97,8 @@ def _name_rows(named: dict[str, list[Array]], groups: Groups, start: int) -> Non
             named.setdefault(name, []).append(rows + start)
 
 
-def unsupported_solid(kind: str) -> str:
-    """Why a solid is refused, by the name that its format gives it. Empty if it is no solid."""
-    causes = {"wedge|pris|penta": PRISMS, "pyra": PYRAMIDS, "polyh": POLYHEDRA, "tet|hex": CURVED}
-    return next((cause for words, cause in causes.items() if re.search(words, kind.lower())), "")
-
-
-def solid_by_nodes(count: int) -> str:
-    """Why a solid with neither four nor eight nodes is refused."""
-    return PRISMS if count in (6, 15, 18) else PYRAMIDS if count in (5, 13, 14) else CURVED
-
-
 def labelled(labels: Array, names: Mapping[int, str] | None = None) -> dict[str, Array]:
-    """The rows of each label but 0, under its name or else its number."""
+    """Group rows by their labels, under each label's name or else its number. 0 is no group."""
     order = np.argsort(labels, kind="stable")
     values, starts = np.unique(labels[order], return_index=True)
     groups: dict[str, Array] = {}
@@ -136,24 +109,32 @@ def labelled(labels: Array, names: Mapping[int, str] | None = None) -> dict[str,
     return groups
 
 
+def label_array(names: list[str]) -> str | None:
+    """Among the names of a file's cell arrays of whole numbers, choose the one with the groups."""
+    own = [name for name in names if not name.startswith("vtk") and name not in _NOT_LABELS]
+    return next((name for name in [*_PREFERRED_LABELS, *own] if name in own), None)
+
+
 def all_in(names: Iterable[str], count: int) -> dict[str, Array]:
+    """Make groups with these names, each of which holds all `count` rows."""
     return dict.fromkeys(names, np.arange(count))
 
 
-def padded(values: Array, first: Array, counts: Array, width: int = 4) -> Array:
-    """`width` nodes for each element of a flat list. One that has fewer repeats its last."""
-    return values[first[:, None] + np.minimum(np.arange(width), counts[:, None] - 1)]
+def padded(values: Array, first: Array, counts: Array) -> Array:
+    """Cut a flat list of nodes into equal rows of at least four. Short rows repeat their last."""
+    columns = np.arange(counts.max(initial=4))
+    return values[first[:, None] + np.minimum(columns, counts[:, None] - 1)]
 
 
 def cell_sides(cells: Array, sides: Array) -> Array:
-    """The ends of one side of each cell, where side s starts at corner s."""
+    """The two nodes of one side of each cell, where side s starts at corner s."""
     corners = np.where(cells[:, -1] == cells[:, 2], 3, 4)
     ends = np.column_stack([sides % corners, (sides + 1) % corners])
     return np.take_along_axis(cells, ends, axis=1)
 
 
 class Numbering:
-    """From the numbers that a file gives its nodes or elements, to their places in its list."""
+    """A map from the numbers that a file gives its nodes or elements to their rows in it."""
 
     def __init__(self, path: Path, numbers: Array, what: str = "node") -> None:
         self._path, self._what = path, what
@@ -166,6 +147,7 @@ class Numbering:
             raise file_error(path, f"{what} number {repeated[0]} is given twice")
 
     def places(self, numbers: Array, fail: RowError | None = None) -> Array:
+        """Look up the row of each number, and refuse a number that the file does not have."""
         known = self._sorted
         has_gaps = int(known[-1]) - int(known[0]) >= len(known)
         ranks = np.searchsorted(known, numbers) if has_gaps else numbers - known[0]

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from meshsweep.problems.io.meshes.containers import as_text
-from meshsweep.problems.io.meshes.keywords import keyword_spans
+from meshsweep.problems.io.meshes.containers import as_text, keyword_spans
 from meshsweep.problems.io.meshes.numbers import TextNumbers, without_comments
-from meshsweep.problems.io.meshes.raw import CURVED, PRISMS, PYRAMIDS, RawMesh, all_in, padded
+from meshsweep.problems.io.meshes.raw import RawMesh, all_in, padded
+from meshsweep.problems.io.meshes.unsupported import CURVED, PRISMS, PYRAMIDS
 from meshsweep.problems.io.text.decoding import file_error
 from meshsweep.solvers.common.arrays import Array
 
@@ -40,10 +40,7 @@ def read(path: Path, data: bytes) -> RawMesh:
             starts, _ = numbers.rows(dimension, count)
             raw.points = numbers.values[starts[:, None] + np.arange(dimension)]
         elif keyword == "NELEM":
-            nodes, corners, is_solid = _elements(numbers, count)
-            raw.add_cells(nodes[(corners > 2) & ~is_solid, :4])
-            for size in (4, 8):
-                raw.add_solids(nodes[is_solid & (corners == size), :size])
+            raw.add_mixed(*_elements(numbers, count), labels=np.zeros(count, int))
         elif keyword == "MARKER_ELEMS":
             nodes, corners, is_solid = _elements(numbers, count)
             edges, faces = nodes[corners == 2, :2], nodes[(corners > 2) & ~is_solid, :4]
@@ -59,11 +56,10 @@ def read(path: Path, data: bytes) -> RawMesh:
 
 
 def _elements(numbers: TextNumbers, count: int) -> tuple[Array, Array, Array]:
-    """Their nodes, how many each has, and which are solids."""
+    """Read `count` elements. Return their nodes, how many each has, and which are solids."""
     starts, widths = numbers.rows(3, count)
-    types, corners = numbers.whole(starts), np.zeros(len(starts), int)
-    for element_type, size in _CORNERS.items():
-        corners[types == element_type] = size
+    types = numbers.whole(starts)
+    corners = np.select([types == kind for kind in _CORNERS], list(_CORNERS.values()))
     if not corners.all():
         row = corners.argmin()
         unknown = f"element type {types[row]} is not known; {CURVED}"
@@ -71,6 +67,4 @@ def _elements(numbers: TextNumbers, count: int) -> tuple[Array, Array, Array]:
     is_wrong = ~np.isin(widths - corners, (1, 2))  # the element's own number may come last
     if is_wrong.any():
         raise numbers.error("the element has the wrong number of nodes", starts[is_wrong][0])
-    values = numbers.whole(np.arange(len(numbers.values)))
-    nodes = padded(values, starts + 1, corners, corners.max(initial=4))
-    return nodes, corners, np.isin(types, _SOLIDS)
+    return padded(numbers.whole(slice(None)), starts + 1, corners), corners, np.isin(types, _SOLIDS)

@@ -8,8 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from meshsweep.problems.io.meshes.raw import CURVED, RawMesh, all_in, labelled
+from meshsweep.problems.io.meshes.raw import RawMesh, all_in, labelled
 from meshsweep.problems.io.meshes.tabular import node_places
+from meshsweep.problems.io.meshes.unsupported import CURVED
 from meshsweep.problems.io.text.decoding import file_error
 from meshsweep.problems.io.text.rows import Rows, read_rows
 from meshsweep.solvers.common.arrays import Array
@@ -19,7 +20,7 @@ _ON_SEGMENT = 1e-6
 
 
 def _counted(rows: Rows, is_all: bool = True) -> tuple[list[int], Rows]:
-    """A header, and as many rows as it announces."""
+    """Split rows into a header and as many rows as it announces. With `is_all`, none may remain."""
     if not len(rows):
         raise file_error(rows.path, "it ends before its list of segments")
     header = [*rows[:1].integers()[0].tolist(), 0, 0, 0, 0]
@@ -29,7 +30,7 @@ def _counted(rows: Rows, is_all: bool = True) -> tuple[list[int], Rows]:
 
 
 def _vertices(rows: Rows, dimension: int = 2) -> tuple[Array, int]:
-    """The points, and the number of the first."""
+    """Read the coordinates of numbered vertices. Return them, and the first vertex's number."""
     labels = rows.columns(0, 1).integers().ravel()
     is_wrong = labels != labels[0] + np.arange(len(rows))
     if is_wrong.any():
@@ -51,30 +52,30 @@ def read(files: Mapping[str, Path]) -> RawMesh:
     raw.add(cells, _regions(elements, 1 + corners), dimension == 3)
     if dimension == 3:
         if ".face" in files:
-            _add_faces(raw, read_rows(files[".face"]), first)
+            _add_facets(raw, files[".face"], 3, first)
         elif marked:
             raw.notes.append("markers on nodes name no faces: put TetGen's .face beside the mesh")
         return raw
-    if ".edge" in files and (listed := _counted(read_rows(files[".edge"])))[0][1]:
-        table = listed[1].columns(1, 4).integers()
-        raw.add_edges(node_places(listed[1], table[:, :2], first, count), labelled(table[:, 2]))
-    elif ".poly" in files:
+    has_edges = ".edge" in files and _add_facets(raw, files[".edge"], 2, first)
+    if not has_edges and ".poly" in files:
         _add_segments(raw, cells, read_rows(files[".poly"]), first)
     if marked and not raw.edge_groups:
         raw.node_markers = vertices.columns(3 + attributes, 4 + attributes).integers().ravel()
     return raw
 
 
-def _add_faces(raw: RawMesh, rows: Rows, first: int) -> None:
-    (_, marked, *_), faces = _counted(rows)
+def _add_facets(raw: RawMesh, path: Path, corners: int, first: int) -> bool:
+    """Add the marked facets of an .edge or .face file. Return whether it has markers."""
+    (_, marked, *_), facets = _counted(read_rows(path))
     if marked:
-        table = faces.columns(1, 5).integers()
-        nodes = node_places(faces, table[:, :3], first, len(raw.points))
-        raw.add_cells(nodes, labelled(table[:, 3]))
+        table = facets.columns(1, 2 + corners).integers()
+        nodes = node_places(facets, table[:, :corners], first, len(raw.points))
+        raw.add(nodes, labelled(table[:, corners]))
+    return bool(marked)
 
 
 def _regions(elements: Rows, column: int) -> dict[str, Array]:
-    """The regional attribute is a real number, and names a region if it is whole."""
+    """Group elements by the attribute in `column`, if all its values are whole numbers."""
     if min(map(len, elements.fields)) <= column:
         return {}
     values = elements.columns(column, column + 1).numbers().ravel()
@@ -83,7 +84,7 @@ def _regions(elements: Rows, column: int) -> dict[str, Array]:
 
 
 def _add_segments(raw: RawMesh, cells: Array, rows: Rows, first: int) -> None:
-    """Triangle's output has a segment for each edge. Its input has long ones, and own vertices."""
+    """Add the marked segments of a .poly file as edges. A long one becomes a chain of edges."""
     _, vertices = _counted(rows, is_all=False)
     points, first = _vertices(vertices) if len(vertices) else (raw.points, first)
     (_, marked, *_), segments = _counted(rows[1 + len(vertices) :], is_all=False)
@@ -105,10 +106,9 @@ def _add_segments(raw: RawMesh, cells: Array, rows: Rows, first: int) -> None:
 
 
 def _nodes_along(points: Array, start: Array, end: Array) -> Array:
-    """In order from start to end, or none unless there is a node at each."""
-    with np.errstate(all="ignore"):
-        along = (end - start) / np.square(end - start).sum()
-        share, aside = (points - start) @ along, (points - start) @ [along[1], -along[0]]
+    """List the nodes on a segment from start to end, or none unless both ends are nodes."""
+    along = (end - start) / np.square(end - start).sum()
+    share, aside = (points - start) @ along, (points - start) @ [along[1], -along[0]]
     is_on = (np.abs(aside) < _ON_SEGMENT) & (np.abs(share - 0.5) < 0.5 + _ON_SEGMENT)
     if not is_on.any() or np.ptp(share[is_on]) < 1 - 2 * _ON_SEGMENT:
         return np.empty(0, int)

@@ -7,20 +7,10 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from meshsweep.problems.io.meshes import containers
+from meshsweep.problems.io.meshes import containers, unsupported
 from meshsweep.problems.io.meshes.containers import beside, child, xml_root
 from meshsweep.problems.io.meshes.numbers import CUT_SHORT, BinaryNumbers, numbers_in, whole_number
-from meshsweep.problems.io.meshes.raw import (
-    CURVED,
-    POLYGONS,
-    POLYHEDRA,
-    PRISMS,
-    PYRAMIDS,
-    RawMesh,
-    padded,
-    unsupported_solid,
-)
-from meshsweep.problems.io.meshes.vtk.cells import label_name
+from meshsweep.problems.io.meshes.raw import RawMesh, label_array, padded
 from meshsweep.problems.io.text.decoding import file_error, read_bytes
 from meshsweep.solvers.common.arrays import Array
 from meshsweep.solvers.common.errors import excerpt
@@ -29,7 +19,7 @@ _SOLIDS = {"tetrahedron": 4, "hexahedron": 8}
 _CORNERS = {"polyvertex": 1, "polyline": 2, "triangle": 3, "quadrilateral": 4, **_SOLIDS}
 _MIXED_CORNERS = {4: 3, 5: 4, 6: 4, 9: 8}  # types 1 to 3 are followed by their count of nodes
 _MIXED_SOLIDS = (6, 9)
-_MIXED_UNSUPPORTED = {7: PYRAMIDS, 8: PRISMS, 16: POLYHEDRA}
+_MIXED_UNSUPPORTED = {7: unsupported.PYRAMIDS, 8: unsupported.PRISMS, 16: unsupported.POLYHEDRA}
 
 
 def companions(path: Path) -> list[Path]:
@@ -44,35 +34,28 @@ def _file_of(path: Path, item: Element) -> Path:
 
 
 def read(path: Path, data: bytes) -> RawMesh:
-    """The first grid's nodes are the mesh's. Later grids may label some of its sides or cells."""
-    root = xml_root(path, data)
-    grids = [
-        grid for grid in _grids(child(path, root, "Domain")) if grid.find("Topology") is not None
-    ]
+    """Read an XDMF mesh. The first grid gives the nodes, and later ones may add labels."""
+    grids = list(_grids(child(path, xml_root(path, data), "Domain")))
     if not grids:
         raise file_error(path, "holds no <Grid> with a <Topology>")
     raw = RawMesh(_points(path, child(path, grids[0], "Geometry")))
     for grid in grids:
-        geometry = grid.find("Geometry")
-        is_other = grid is not grids[0] and geometry is not None
-        if is_other and not np.array_equal(
-            _points(path, child(path, grid, "Geometry")), raw.points
-        ):
+        geometry = None if grid is grids[0] else grid.find("Geometry")
+        if geometry is not None and not np.array_equal(_points(path, geometry), raw.points):
             raise file_error(path, "holds several meshes; save the one that you want by itself")
-        values, first, counts, is_solid = _elements(path, child(path, grid, "Topology"))
-        labels, flat = _labels(path, grid, len(counts)), ~is_solid
-        raw.add_mixed(padded(values, first[flat], counts[flat]), counts[flat], labels[flat])
-        raw.add_listed_solids(values, first[is_solid], counts[is_solid], labels[is_solid])
+        nodes, counts, is_solid = _elements(path, child(path, grid, "Topology"))
+        raw.add_mixed(nodes, counts, is_solid, _labels(path, grid, len(counts)))
     if raw.edge_groups and not raw.cell_count and not raw.solids:
         raise file_error(path, "holds only edges; write them into one file with the cells")
     return raw
 
 
 def _grids(domain: Element) -> Iterator[Element]:
-    """Of a series in time, only the first step."""
+    """Yield the grids that have a topology, in order. Of a time series, only the first step."""
     waiting = domain.findall("Grid")[::-1]
     while waiting:
-        yield (grid := waiting.pop())
+        if (grid := waiting.pop()).find("Topology") is not None:
+            yield grid
         inner = grid.findall("Grid")
         waiting += inner[:1] if grid.get("CollectionType") == "Temporal" else inner[::-1]
 
@@ -90,38 +73,39 @@ def _points(path: Path, geometry: Element) -> Array:
     raise file_error(path, f"its geometry of type {excerpt(kind)} does not list the nodes")
 
 
-def _elements(path: Path, topology: Element) -> tuple[Array, Array, Array, Array]:
-    """A flat list, where each element's nodes start in it, their counts, and which are solids."""
+def _elements(path: Path, topology: Element) -> tuple[Array, Array, Array]:
+    """Read a <Topology>. Return its elements' nodes, how many each has, and which are solids."""
     kind = (topology.get("TopologyType") or topology.get("Type") or "").lower()
     if kind != "mixed" and kind not in _CORNERS:
-        cause = unsupported_solid(kind) or (CURVED if "_" in kind else "they are not supported")
+        cause = unsupported.CURVED if "_" in kind else "they are not supported"
+        cause = unsupported.solid_by_name(kind) or cause
         raise file_error(path, f"its cells are of type {excerpt(kind)}: {cause}")
     values = _values(path, child(path, topology, "DataItem"), whole=True)
     values = values - whole_number(path, topology.get("BaseOffset", "0"), "BaseOffset")
     if kind == "mixed":
         first, counts, is_solid = _mixed(path, values.tolist())
-    elif len(values) % _CORNERS[kind] or topology.get(
-        "NodesPerElement", str(_CORNERS[kind])
-    ) != str(_CORNERS[kind]):
-        raise file_error(path, f"each {kind} must have {_CORNERS[kind]} nodes")
-    else:
-        first = np.arange(0, len(values), _CORNERS[kind])
-        counts = np.full(len(first), _CORNERS[kind])
-        is_solid = np.full(len(first), kind in _SOLIDS)
-    return values, first, counts, is_solid
+        return padded(values, first, counts), counts, is_solid
+    size = _CORNERS[kind]
+    if len(values) % size or topology.get("NodesPerElement", str(size)) != str(size):
+        raise file_error(path, f"each {kind} must have {size} nodes")
+    counts = np.full(len(values) // size, size)
+    nodes = padded(values, np.arange(0, len(values), size), counts)
+    return nodes, counts, np.full(len(counts), kind in _SOLIDS)
 
 
 def _mixed(path: Path, values: list[int]) -> tuple[Array, Array, Array]:
+    """Find each element's first node and count of nodes in a mixed list, and which are solids."""
     position, elements = 0, []
     while position + 1 < len(values):
         kind = values[position]
         if kind not in (1, 2, 3, *_MIXED_CORNERS):
-            cause = _MIXED_UNSUPPORTED.get(kind, CURVED)
+            cause = _MIXED_UNSUPPORTED.get(kind, unsupported.CURVED)
             raise file_error(path, f"it has cells of type {kind}: {cause}")
         first = position + (1 if kind in _MIXED_CORNERS else 2)
         count = _MIXED_CORNERS.get(kind, values[position + 1])
         if count not in {1: (1,), 2: (2,), 3: (3, 4)}.get(kind, (count,)):
-            raise file_error(path, POLYGONS if kind == 3 else "a line must have two nodes")
+            cause = unsupported.POLYGONS if kind == 3 else "a line must have two nodes"
+            raise file_error(path, cause)
         elements.append((first, count, kind))
         position = first + count
     if position != len(values):
@@ -141,13 +125,13 @@ def _labels(path: Path, grid: Element, count: int) -> Array:
         for name, values in arrays.items()
         if len(values) == count and (np.abs(values) < 2**31).all() and (values % 1 == 0).all()
     ]
-    name = label_name(whole)
+    name = label_array(whole)
     labels = np.zeros(count, int) if name is None else arrays[name].astype(np.int64)
     return np.abs(labels) if name == "gmsh:physical" else labels
 
 
 def _values(path: Path, item: Element, whole: bool = False) -> Array:
-    """A flat array."""
+    """Read a <DataItem> as a flat array, from its own text or from the file that it names."""
     form = item.get("Format", "XML")
     if "Reference" in item.attrib or item.get("ItemType", "Uniform") != "Uniform":
         cause = "a <DataItem> that is a reference, a function or a slab is not supported"
@@ -161,8 +145,7 @@ def _values(path: Path, item: Element, whole: bool = False) -> Array:
         values = numbers_in(path, item.text or "", "a <DataItem>", whole)
     if sizes and len(values) != math.prod(sizes):
         raise file_error(path, f"a <DataItem> has {len(values)} numbers, not what Dimensions says")
-    with np.errstate(invalid="ignore"):
-        return values.astype(np.int64 if whole else float)
+    return values.astype(np.int64 if whole else float)
 
 
 def _binary(file: Path, item: Element, count: int) -> Array:

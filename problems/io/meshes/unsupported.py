@@ -1,10 +1,18 @@
-"""The formats that are not read, each with the way to one that is."""
+"""The kinds of cells and the formats that are not read, each with advice for the user."""
 
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
 from meshsweep.problems.io.text.decoding import file_error
 from meshsweep.solvers.common.errors import InputError
+
+TETRAHEDRA_ALONE = "mesh it with tetrahedra alone: in Gmsh, without Recombine"
+PRISMS = f"prisms are not supported; {TETRAHEDRA_ALONE}"
+PYRAMIDS = f"pyramids are not supported; {TETRAHEDRA_ALONE}"
+POLYHEDRA = "polyhedra are not supported; apply ParaView's Tetrahedralize filter"
+CURVED = "curved (higher-order) cells are not supported; export the mesh at order 1"
+POLYGONS = "cells of more than four sides are not supported; triangulate them"
 
 _BY_GMSH = "convert it with: gmsh {name} -save -o mesh.msh"
 _BY_PARAVIEW = "open it in ParaView, apply Merge Blocks or Clean to Grid, and save it as .vtu"
@@ -43,11 +51,22 @@ _KNOWN = {
 }
 
 
-def refusal(path: Path, suffix: str, readable: Iterable[str]) -> InputError:
+def solid_by_name(kind: str) -> str:
+    """Say why a solid of this type is refused. Return "" if the name is not that of a solid."""
+    causes = {"wedge|pris|penta": PRISMS, "pyra": PYRAMIDS, "polyh": POLYHEDRA, "tet|hex": CURVED}
+    return next((cause for words, cause in causes.items() if re.search(words, kind.lower())), "")
+
+
+def solid_by_nodes(count: int) -> str:
+    """Say why a solid with this many nodes, neither four nor eight, is refused."""
+    return PRISMS if count in (6, 15, 18) else PYRAMIDS if count in (5, 13, 14) else CURVED
+
+
+def format_error(path: Path, suffix: str, readable: Iterable[str]) -> InputError:
+    """The error for a file whose format is not read, with advice on how to convert it."""
     for suffixes, (title, way_out) in _KNOWN.items():
         if suffix in suffixes.split():
-            return file_error(
-                path, f"is {title}, which is not read; {way_out.format(name=path.name)}"
-            )
+            cause = f"is {title}, which is not read; {way_out.format(name=path.name)}"
+            return file_error(path, cause)
     known = ", ".join(sorted(readable))
     return file_error(path, f"'{suffix}' is not a known mesh format; use one of {known}")

@@ -6,16 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from meshsweep.problems.io.meshes import library
+from meshsweep.problems.io.meshes import vtk_cells as vtk
 from meshsweep.problems.io.meshes.containers import as_text
 from meshsweep.problems.io.meshes.numbers import CUT_SHORT, BinaryNumbers, TextNumbers, whole_number
 from meshsweep.problems.io.meshes.raw import RawMesh
-from meshsweep.problems.io.meshes.vtk.cells import (
-    POLYDATA_TYPES,
-    Cells,
-    from_offsets,
-    joined,
-    raw_mesh,
-)
 from meshsweep.problems.io.text.decoding import file_error
 from meshsweep.solvers.common.arrays import Array
 from meshsweep.solvers.common.errors import excerpt
@@ -28,9 +22,7 @@ _KINDS = {
     **{f"vtktypeuint{8 * size}": f"u{size}" for size in (1, 2, 4, 8)},
     **{"vtktypefloat32": "f4", "vtktypefloat64": "f8", "int1": "i4"},  # int1 is FreeFem's
 }
-_LISTS = dict(
-    zip(("VERTICES", "LINES", "POLYGONS", "TRIANGLE_STRIPS"), POLYDATA_TYPES, strict=True)
-)
+_LISTS = {"VERTICES": 2, "LINES": 4, "POLYGONS": 7, "TRIANGLE_STRIPS": 6}  # their cell types
 _COMPONENTS = {"VECTORS": 3, "NORMALS": 3, "TENSORS": 9, "TENSORS6": 6}
 _COMPONENTS |= {"GLOBAL_IDS": 1, "PEDIGREE_IDS": 1, "EDGE_FLAGS": 1}
 _HEADER = r"(?im)^\s*(ASCII|BINARY)\s+DATASET\s+(\w+)[^\n]*"
@@ -47,20 +39,18 @@ def read(path: Path, data: bytes) -> RawMesh:
     if header is None:
         raise file_error(path, "is not a VTK file: it lacks the lines ASCII or BINARY, and DATASET")
     if header[2].upper() not in ("UNSTRUCTURED_GRID", "POLYDATA"):
-        lines = filter(
-            None, (" ".join(line.split()) for line in text[header.start() :].split("\n"))
-        )
-        tidy = "\n".join(["# vtk DataFile Version 4.2", "grid", *lines, ""])
+        lines = [" ".join(line.split()) for line in text[header.start() :].split("\n")]
+        tidy = "\n".join(["# vtk DataFile Version 4.2", "grid", *filter(None, lines), ""])
         return library.read(path, data if is_binary else tidy.encode(), ".vtk")
-    return _Reader(path, text, data if is_binary else None, header.end()).read()
+    return _LegacyReader(path, text, data if is_binary else None, header.end()).read()
 
 
-class _Reader:
+class _LegacyReader:
     def __init__(self, path: Path, text: str, binary: bytes | None, position: int) -> None:
         self.path, self.text, self.binary, self.position = path, text, binary, position
         self.points = np.empty((0, 3))
         self.types = np.empty(0, int)
-        self.lists: dict[str, Cells] = {}
+        self.lists: dict[str, vtk.VtkCells] = {}
         self.labels: dict[str, Array] = {}
         self.data_of, self.rows = "", 0  # POINT_DATA or CELL_DATA, and its length
 
@@ -76,13 +66,13 @@ class _Reader:
         if "CELLS" in self.lists:
             cells = self.lists["CELLS"]._replace(types=self.types)
         elif self.lists:
-            cells = joined([self.lists[name] for name in _LISTS if name in self.lists])
+            cells = vtk.joined([self.lists[name] for name in _LISTS if name in self.lists])
         else:
             raise file_error(self.path, "holds no CELLS or POLYGONS")
-        return raw_mesh(self.path, self.points, cells, self.labels)
+        return vtk.raw_mesh(self.path, self.points, cells, self.labels)
 
     def _line(self, starting: str = "") -> list[str]:
-        """The words of the next line, which is taken only if it starts as given."""
+        """Take the next line and return its words, or return none unless it starts as given."""
         line = _LINE.match(self.text, self.position)
         if line is None or not line[1].upper().startswith(starting):
             return []
@@ -109,10 +99,10 @@ class _Reader:
             values = written.take(count, kind)
             written.finish()
             self.position = end
-        with np.errstate(all="ignore"):
-            return values.astype(kind if kind[0] == "f" else np.int64)
+        return values.astype(kind if kind[0] == "f" else np.int64)
 
     def _geometry(self, words: list[str]) -> bool:
+        """Read the points or cells that a line announces. Return whether it was such a line."""
         keyword = words[0].upper()
         if keyword == "POINTS" and len(words) == 3:
             self.points = self._array(3 * self._count(words, 1), words[2]).reshape(-1, 3)
@@ -127,7 +117,7 @@ class _Reader:
             return False
         return True
 
-    def _cells(self, cell_type: int, count: int, size: int) -> Cells:
+    def _cells(self, cell_type: int, count: int, size: int) -> vtk.VtkCells:
         if words := self._line("OFFSETS"):  # since version 5.1
             offsets = self._array(count, words[-1])
             words = self._line("CONNECTIVITY")
@@ -136,7 +126,7 @@ class _Reader:
             nodes = self._array(size, words[-1])
             if offsets.dtype.kind == "f" or nodes.dtype.kind == "f":
                 raise file_error(self.path, "OFFSETS and CONNECTIVITY must be whole numbers")
-            return from_offsets(self.path, cell_type, offsets[1:], nodes)
+            return vtk.from_offsets(self.path, cell_type, offsets[1:], nodes)
         values = self._array(size, "int")  # each cell's count of nodes, then the nodes
         flat, starts, position = values.data, [], 0  # a memoryview is quick to index
         while position < size and flat[position] >= 0:
@@ -145,10 +135,10 @@ class _Reader:
         if position != size or len(starts) != count:
             raise file_error(self.path, f"among its cells, {CUT_SHORT}")
         first = np.array(starts, np.int64) + 1
-        return Cells(np.full(count, cell_type), first, values[first - 1], values)
+        return vtk.VtkCells(np.full(count, cell_type), first, values[first - 1], values)
 
     def _attribute(self, words: list[str]) -> bool:
-        """Keep the cell data that may be labels, and pass over the rest."""
+        """Read the data array that a line announces. Return whether it was such a line."""
         keyword, colour = words[0].upper(), "unsigned_char" if self.binary else "float"
         if len(words) < 3 or words[-1].lower().endswith("string"):
             return False
@@ -156,11 +146,11 @@ class _Reader:
             if words[3].lower() not in _KINDS:
                 return False
             size = self._count(words, 1) * self._count(words, 2)
-            self._keep(words[0], self._array(size, words[3]))
+            self._keep_if_labels(words[0], self._array(size, words[3]))
         elif keyword == "SCALARS":
             components = self._count(words, 3) if len(words) > 3 else 1
             self._line("LOOKUP_TABLE")
-            self._keep(words[1], self._array(self.rows * components, words[2]))
+            self._keep_if_labels(words[1], self._array(self.rows * components, words[2]))
         elif keyword in _COMPONENTS:
             self._array(self.rows * _COMPONENTS[keyword], words[2])
         elif keyword == "TEXTURE_COORDINATES":
@@ -173,6 +163,6 @@ class _Reader:
             return keyword == "FIELD"
         return True
 
-    def _keep(self, name: str, values: Array) -> None:
+    def _keep_if_labels(self, name: str, values: Array) -> None:
         if self.data_of == "CELL_DATA" and values.dtype.kind == "i" and len(values) == self.rows:
             self.labels[name] = values

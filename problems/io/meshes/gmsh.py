@@ -1,4 +1,4 @@
-"""What Gmsh's formats share: sections between $Name and $EndName, names and element types."""
+"""What Gmsh's formats 1, 2 and 4 share: sections from $Name to $EndName, names and types."""
 
 import re
 from collections import defaultdict
@@ -11,7 +11,8 @@ from meshsweep.problems.io.meshes.numbers import (
     TextNumbers,
     without_comments,
 )
-from meshsweep.problems.io.meshes.raw import PRISMS, PYRAMIDS
+from meshsweep.problems.io.meshes.raw import RawMesh
+from meshsweep.problems.io.meshes.unsupported import PRISMS, PYRAMIDS
 from meshsweep.problems.io.text.decoding import decode, file_error
 
 CORNERS = {15: 1, 1: 2, 2: 3, 3: 4, 4: 4, 5: 8}  # by element type
@@ -28,9 +29,18 @@ _BINARY_HEADER = re.compile(
     rb"\$MeshFormat\s+(\d(?:\.\d+)?) +1 +([48])\r?\n(\x01\0\0\0|\0\0\0\x01)"
 )
 _NAME = re.compile(r'^\s*(?:([0-3])\s+)?-?(\d{1,15})\s+"(.*)"', re.MULTILINE)
+_NO_CELLS = (
+    "holds no triangles or quadrilaterals, and no solids. Once there is a physical group, Gmsh "
+    "saves only what is in one: add a Physical Surface, and mesh with gmsh -2, or in 3D a "
+    "Physical Volume, and mesh with gmsh -3"
+)
+_EMPTY_GROUP = {
+    2: "format 2 loses the groups under Mesh.SaveAll; save without it, or in format 4.1",
+    4: "it has no elements in the file",
+}
 
 
-def unsupported(element_type: int) -> str:
+def why_unsupported(element_type: int) -> str:
     if element_type in _PRISMS | _PYRAMIDS:
         return PRISMS if element_type in _PRISMS else PYRAMIDS
     if not 0 < element_type <= _LAST_TYPE:
@@ -42,6 +52,8 @@ def unsupported(element_type: int) -> str:
 
 
 class Sections:
+    """The sections of a Gmsh file, in text or binary, with its version and its groups' names."""
+
     def __init__(self, path: Path, data: bytes) -> None:
         self.path, self._data = path, data
         header = _BINARY_HEADER.search(data)
@@ -55,6 +67,9 @@ class Sections:
         else:
             self.version, self.size_kind = self._text_version(), "u8"
         self.names = self._names()
+        if int(self.version) not in (1, 2, 4) or self.version > 4.1:
+            cause = f"Gmsh's format {self.version:g} is not supported"
+            raise file_error(path, f"{cause}; save with Mesh.MshFileVersion = 4.1 or 2.2")
 
     def _find_sections(self) -> dict[str, tuple[int, int]]:
         text, spans = self._text, dict[str, tuple[int, int]]()
@@ -80,7 +95,7 @@ class Sections:
         return float(version)
 
     def _names(self) -> dict[int, dict[int, str]]:
-        """By dimension, then number: a curve and a surface may share either name or number."""
+        """Read the groups' names by dimension, then number: each dimension has its own."""
         names: dict[int, dict[int, str]] = defaultdict(dict)
         start, end = self._spans.get("PhysicalNames", (0, 0))
         text = (decode(self._data[start:end]) or "") if self.is_binary else self._text[start:end]
@@ -110,8 +125,26 @@ class Sections:
         return BinaryNumbers(self.path, self._data[:end], start, self._byte_order)
 
     def counted_binary(self, name: str) -> tuple[int, BinaryNumbers]:
-        """In format 2, a binary section opens with its count as a line of text."""
+        """Open a binary section of format 2. Return its count, a line of text, and its numbers."""
         start, end = self._span(name)
         line_end = self._text.find("\n", start, end) + 1 or start
         count = TextNumbers(self.path, self._text, start, line_end).integer()
         return count, BinaryNumbers(self.path, self._data[:end], line_end, self._byte_order)
+
+
+def with_remarks(file: Sections, raw: RawMesh) -> RawMesh:
+    """Note in `raw` which groups of a Gmsh file take no condition. Refuse a file without cells."""
+    if not raw.cell_count and not raw.solids:
+        raise file_error(file.path, _NO_CELLS)
+    names, needed = (file.names[2], "faces") if raw.solids else (file.names[1], "curves")
+    for name in file.names[0].values():
+        raw.unusable[name] = f"it is a group of points, and a condition needs {needed}"
+    for number, name in names.items():
+        raw.unusable[str(number)] = f"that group goes by its name, '{name}'"
+    for name in set(names.values()) - set(raw.facet_groups):
+        raw.unusable[name] = _EMPTY_GROUP[max(int(file.version), 2)]
+        raw.notes.append(f"the group '{name}' is empty: {raw.unusable[name]}")
+    raw.notes.sort()
+    if file.has("Periodic"):
+        raw.notes.append("the file's periodic sides are not joined: each takes its own condition")
+    return raw

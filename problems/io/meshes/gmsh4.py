@@ -4,22 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from meshsweep.problems.io.meshes.gmsh.sections import (
-    CORNERS,
-    ONE_PARTITION,
-    SOLIDS,
-    Sections,
-    unsupported,
-)
+from meshsweep.problems.io.meshes import gmsh
 from meshsweep.problems.io.meshes.numbers import Numbers
 from meshsweep.problems.io.meshes.raw import Numbering, RawMesh, all_in
 from meshsweep.problems.io.text.decoding import file_error
 from meshsweep.solvers.common.arrays import Array
 
 Entity = tuple[int, int]  # dimension, tag
+ByEntity = dict[Entity, tuple[int, ...]]
 
 
-def read(file: Sections) -> RawMesh:
+def read(file: gmsh.Sections) -> RawMesh:
     groups, _ = _entities(file, "Entities")
     partitioned_groups, partitions = _entities(file, "PartitionedEntities")
     groups |= partitioned_groups
@@ -35,16 +30,14 @@ def read(file: Sections) -> RawMesh:
     pieces = [entity for entity in partitions if entity[0] == (3 if raw.solids else 2)]
     expected = [entity for entity in pieces if groups[entity]] or pieces
     if {partitions[e] for e in expected} - {partitions[e] for e in pieces if e in filled}:
-        raise file_error(file.path, ONE_PARTITION)
-    return raw
+        raise file_error(file.path, gmsh.ONE_PARTITION)
+    return gmsh.with_remarks(file, raw)
 
 
-def _entities(
-    file: Sections, section: str
-) -> tuple[dict[Entity, list[int]], dict[Entity, tuple[int, ...]]]:
-    """Each entity's physical groups, and its partitions."""
-    groups: dict[Entity, list[int]] = {}
-    partitions: dict[Entity, tuple[int, ...]] = {}
+def _entities(file: gmsh.Sections, section: str) -> tuple[ByEntity, ByEntity]:
+    """Read a section of entities. Return the physical groups of each, and its partitions."""
+    groups: ByEntity = {}
+    partitions: ByEntity = {}
     if not file.has(section):
         return groups, partitions
     numbers, size = file.numbers(section), file.size_kind
@@ -64,21 +57,19 @@ def _entities(
                 partitions[entity] = tuple(counted())
             numbers.floats(3 if dimension == 0 and file.version > 4 else 6)  # where it lies
             # A minus sign marks a reversed curve. A cut between partitions is in no curve's group.
-            physical = [abs(number) for number in counted() if number]
-            groups[entity] = physical if parent_dimension == dimension else []
+            physical = tuple(abs(number) for number in counted() if number)
+            groups[entity] = physical if parent_dimension == dimension else ()
             if dimension:
                 counted()  # the entities that bound it
     numbers.finish()
     return groups, partitions
 
 
-def _header(file: Sections, numbers: Numbers) -> tuple[int, int]:
-    """The counts of blocks and of their rows."""
-    blocks, rows, *_ = numbers.integers(4 if file.version > 4 else 2, file.size_kind).tolist()
-    return blocks, rows
+def _block_count(file: gmsh.Sections, numbers: Numbers) -> int:
+    return int(numbers.integers(4 if file.version > 4 else 2, file.size_kind)[0])
 
 
-def _block_header(file: Sections, numbers: Numbers) -> tuple[Entity, int, int]:
+def _block_header(file: gmsh.Sections, numbers: Numbers) -> tuple[Entity, int, int]:
     first, second, kind = numbers.integers(3).tolist()
     entity = (first, second) if file.version > 4 else (second, first)
     if not 0 <= entity[0] <= 3:
@@ -86,10 +77,10 @@ def _block_header(file: Sections, numbers: Numbers) -> tuple[Entity, int, int]:
     return entity, kind, numbers.integer(file.size_kind)
 
 
-def _nodes(file: Sections) -> tuple[Array, Array]:
+def _nodes(file: gmsh.Sections) -> tuple[Array, Array]:
     numbers = file.numbers("Nodes")
     tags, points = [np.empty(0, np.int64)], [np.empty((0, 3))]
-    for _ in range(_header(file, numbers)[0]):
+    for _ in range(_block_count(file, numbers)):
         (dimension, _tag), is_parametric, count = _block_header(file, numbers)
         width = 3 + (dimension if is_parametric else 0)
         if file.version > 4:
@@ -104,19 +95,17 @@ def _nodes(file: Sections) -> tuple[Array, Array]:
             tags.append(np.nan_to_num(table[:, 0]).clip(0, 2**53).astype(np.int64))
             points.append(table[:, 1:4])
     numbers.finish()
-    with np.errstate(invalid="ignore"):
-        return np.concatenate(tags), np.vstack(points)
+    return np.concatenate(tags), np.vstack(points)
 
 
-def _element_blocks(file: Sections) -> Iterator[tuple[Entity, Array, bool]]:
-    """Each block's entity, its elements, and whether they are solids."""
+def _element_blocks(file: gmsh.Sections) -> Iterator[tuple[Entity, Array, bool]]:
+    """Yield each block of $Elements: its entity, its nodes, and whether they form solids."""
     numbers = file.numbers("Elements")
-    blocks, _rows = _header(file, numbers)
-    for _ in range(blocks):
+    for _ in range(_block_count(file, numbers)):
         entity, element_type, count = _block_header(file, numbers)
-        if element_type not in CORNERS:
-            raise numbers.error(unsupported(element_type))
-        width = 1 + CORNERS[element_type]
+        if element_type not in gmsh.CORNERS:
+            raise numbers.error(gmsh.why_unsupported(element_type))
+        width = 1 + gmsh.CORNERS[element_type]
         table = numbers.integers(count * width, file.size_kind if file.version > 4 else "i4")
-        yield entity, table.reshape(count, width)[:, 1:], element_type in SOLIDS
+        yield entity, table.reshape(count, width)[:, 1:], element_type in gmsh.SOLIDS
     numbers.finish()

@@ -8,10 +8,10 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from meshsweep.problems.io.meshes import vtk_cells as vtk
 from meshsweep.problems.io.meshes.containers import child, inflated, require_bounded, xml_root
 from meshsweep.problems.io.meshes.numbers import BinaryNumbers, numbers_in, whole_number
-from meshsweep.problems.io.meshes.raw import RawMesh
-from meshsweep.problems.io.meshes.vtk import cells as vtk
+from meshsweep.problems.io.meshes.raw import RawMesh, label_array
 from meshsweep.problems.io.text.decoding import file_error
 from meshsweep.solvers.common.arrays import Array
 from meshsweep.solvers.common.errors import excerpt
@@ -21,16 +21,16 @@ _KINDS = {
     for name, sizes in (("Int", (1, 2, 4, 8)), ("UInt", (1, 2, 4, 8)), ("Float", (4, 8)))
     for size in sizes
 }
-_LISTS = dict(zip(("Verts", "Lines", "Polys", "Strips"), vtk.POLYDATA_TYPES, strict=True))
+_LISTS = {"Verts": 2, "Lines": 4, "Polys": 7, "Strips": 6}  # their cell types
 
 
 def read(path: Path, data: bytes) -> RawMesh:
-    file = _File(path, data)
+    file = _XmlFile(path, data)
     pieces = file.root.findall("UnstructuredGrid/Piece") + file.root.findall("PolyData/Piece")
     if not pieces:
         raise file_error(path, "holds no unstructured grid; in ParaView, save the data as .vtu")
     points, parts, labels, shift = [], [], [], 0
-    name = vtk.label_name(list(_whole_arrays(pieces[0])))
+    name = label_array(list(_whole_arrays(pieces[0])))
     for piece in pieces:
         points.append(_points(file, piece))
         part = _cells(file, piece)
@@ -58,7 +58,7 @@ def _whole_arrays(piece: Element) -> dict[str, Element]:
     }
 
 
-def _points(file: "_File", piece: Element) -> Array:
+def _points(file: "_XmlFile", piece: Element) -> Array:
     count = whole_number(file.path, piece.get("NumberOfPoints"), "NumberOfPoints")
     array = child(file.path, piece, "Points/DataArray")
     width, values = 2 if array.get("NumberOfComponents") == "2" else 3, file.values(array)
@@ -67,7 +67,7 @@ def _points(file: "_File", piece: Element) -> Array:
     return np.pad(values.reshape(count, width), ((0, 0), (0, 3 - width)))
 
 
-def _cells(file: "_File", piece: Element) -> vtk.Cells:
+def _cells(file: "_XmlFile", piece: Element) -> vtk.VtkCells:
     def named(parent: Element, name: str) -> Array:
         array = child(file.path, parent, f"DataArray[@Name='{name}']")
         return file.values(array, whole=True)
@@ -87,7 +87,7 @@ def _cells(file: "_File", piece: Element) -> vtk.Cells:
     return vtk.joined(parts)
 
 
-class _File:
+class _XmlFile:
     def __init__(self, path: Path, data: bytes) -> None:
         self.path, self._appended, self._is_raw, self._unpacked = path, b"", False, 0
         if start := re.search(rb"<AppendedData([^>]*)>\s*_", data):  # raw bytes are not XML
@@ -108,14 +108,11 @@ class _File:
             values = numbers_in(self.path, text, f"the array {excerpt(name)}", whole)
         else:
             data = self._payload(self._stored(array, text))
-            values = self._numbers(data).take(len(data) // int(kind[1]), kind)
-        with np.errstate(all="ignore"):
-            return values.astype(np.int64 if whole else kind)
-
-    def _numbers(self, data: bytes) -> BinaryNumbers:
-        return BinaryNumbers(self.path, data, 0, self._order)
+            values = np.frombuffer(data, self._order + kind, len(data) // int(kind[1]))
+        return values.astype(np.int64 if whole else kind)
 
     def _stored(self, array: Element, text: str) -> bytes:
+        """The bytes of a binary <DataArray> as they are stored, with their header."""
         if array.get("format") == "appended":
             offsets = [
                 whole_number(self.path, each.get("offset"), "offset")
@@ -133,7 +130,8 @@ class _File:
             raise file_error(self.path, "its base64 data are damaged") from None
 
     def _payload(self, stored: bytes) -> bytes:
-        numbers = self._numbers(stored)
+        """Take the header off a stored array, and decompress the data that follow it."""
+        numbers = BinaryNumbers(self.path, stored, 0, self._order)
         if not self._compressor:
             return numbers.take(numbers.integer(self._size_kind), "u1").tobytes()
         if "ZLib" not in self._compressor and "LZMA" not in self._compressor:

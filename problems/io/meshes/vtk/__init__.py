@@ -1,1 +1,0 @@
-"""VTK's legacy and XML files. Both list cells in the way that `cells` reads."""
