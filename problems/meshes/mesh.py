@@ -83,6 +83,7 @@ class Mesh:
         return self._scaled_normals(facets) / self.facet_lengths(facets)
 
     def _scaled_normals(self, facets: Array) -> Array:
+        """The outward normal of each facet, as long as the facet is large."""
         if self.dimension == 1:
             return 2.0 * self.facets[facets, 1][None] - 1
         corners = self.points[self.facet_vertices(facets).T]

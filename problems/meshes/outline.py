@@ -26,6 +26,7 @@ class Slit(NamedTuple):
 
 
 def cross(a: Array, b: Array) -> Array:
+    """The cross product of plane vectors, which is positive if b points to the left of a."""
     return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
 
 

@@ -30,7 +30,7 @@ def refine(mesh: Mesh) -> Mesh:
     cell, side = mesh.facets.T
     child, child_side = _facet_children(mesh.shape)[ways[cell], side].T
 
-    def of_facets(rows: Array) -> Array:
+    def child_rows(rows: Array) -> Array:
         return (rows + len(cell) * np.arange(len(child))[:, None]).ravel()
 
     return replace(
@@ -39,8 +39,8 @@ def refine(mesh: Mesh) -> Mesh:
         points=interpolation @ mesh.points,
         cells=cells.reshape(-1, mesh.cells.shape[1]),
         facets=np.column_stack([(children * cell + child).ravel(), child_side.ravel()]),
-        groups={name: of_facets(rows) for name, rows in mesh.groups.items()},
-        inner=of_facets(mesh.inner),
+        groups={name: child_rows(rows) for name, rows in mesh.groups.items()},
+        inner=child_rows(mesh.inner),
         regions={
             name: (children * rows[:, None] + np.arange(children, dtype=rows.dtype)).ravel()
             for name, rows in mesh.regions.items()
@@ -77,9 +77,11 @@ def _pieces(shape: Shape) -> Array:
 def _facet_children(shape: Shape) -> Array:
     """List the (child, its facet) pairs that tile each facet: (way to cut, facet, part, 2)."""
 
-    def within(pieces: Array, nodes: Array) -> Array:
+    def facets_within(pieces: Array, nodes: Array) -> Array:
         found = np.argwhere(np.isin(pieces[:, np.array(shape.facets)], nodes).all(axis=2))
         return found[np.argsort(found[:, 0] != nodes[0], kind="stable")]  # from its first vertex
 
     sides = lagrange(shape, 2).side_nodes
-    return np.array([[within(pieces, nodes) for nodes in sides] for pieces in _pieces(shape)])
+    return np.array(
+        [[facets_within(pieces, nodes) for nodes in sides] for pieces in _pieces(shape)]
+    )

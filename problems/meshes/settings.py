@@ -35,6 +35,8 @@ class Region:
 
 
 class MeshSettings(ABC):
+    """The description of one mesh of a study, which can build that mesh."""
+
     level_keys: ClassVar[tuple[str, ...]]
 
     @abstractmethod

@@ -39,8 +39,10 @@ def read(path: Path, data: bytes) -> RawMesh:
     dimension, corners = _CELLS[kind]
     vertices = child(path, mesh, "vertices")
     axes = ["x", "y", "z"] if mesh.get("dim") == "3" else ["x", "y"]
-    raw = RawMesh(_by_index(path, vertices, axes, whole=False))
-    cells = _by_index(path, child(path, mesh, "cells"), [f"v{k}" for k in corners], whole=True)
+    raw = RawMesh(_table_by_index(path, vertices, axes, whole=False))
+    cells = _table_by_index(
+        path, child(path, mesh, "cells"), [f"v{k}" for k in corners], whole=True
+    )
     raw.add(cells, {}, dimension == 3)
     marked = (str(dimension - 1), str(dimension))
     trees = [(file, xml_root(file, contents(file))) for file in companions(path)[1:]]
@@ -63,7 +65,7 @@ def _table(path: Path, parent: Element, keys: list[str], whole: bool = True) -> 
     return values.reshape(len(parent), len(keys))
 
 
-def _by_index(path: Path, parent: Element, keys: list[str], whole: bool) -> Array:
+def _table_by_index(path: Path, parent: Element, keys: list[str], whole: bool) -> Array:
     numbering = Numbering(path, _table(path, parent, ["index"]).ravel(), "entry")
     return _table(path, parent, keys, whole)[numbering.places(np.arange(len(parent)))]
 

@@ -24,6 +24,8 @@ _OTHER_SOLIDS = {
 
 
 class VtkCells(NamedTuple):
+    """Cells as VTK stores them: a type for each, and all their nodes in one flat list."""
+
     types: Array
     first: Array  # where each cell starts in `nodes`
     counts: Array
