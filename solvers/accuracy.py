@@ -5,7 +5,6 @@ Higham, Accuracy and Stability of Numerical Algorithms, chapter 12.
 """
 
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +27,8 @@ _LEAST_ITERATIONS = 200  # for a correction, however few the solve took
 
 
 class Accuracy(NamedTuple):
+    """The estimated error of a computed solution of a linear system."""
+
     error: float  # max |e| / max |x|
     settled: bool = True  # if not, the error may be larger
 
@@ -38,7 +39,7 @@ class Accuracy(NamedTuple):
 
 
 def accuracy_of(system: LinearSystem, outcome: Outcome, preconditioner: Name = "none") -> Accuracy:
-    """How far the outcome's x is from the solution. Large systems use the preconditioner."""
+    """Estimate how far the outcome's x is from the solution, with the preconditioner if large."""
     x = outcome.x
     assert x is not None
     if system.exact is not None and np.array_equal(system.matrix @ system.exact, system.rhs):
@@ -58,12 +59,13 @@ def accuracy_of(system: LinearSystem, outcome: Outcome, preconditioner: Name = "
 
 
 def rowwise_backward_error(system: LinearSystem, x: Array) -> float:
-    """The largest change to a row of A, relative to that row, which x needs to be exact."""
+    """Return the backward error of x by rows: max(|b - A x|_i / sum_j |a_ij|) / max |x|."""
     with np.errstate(all="ignore"):
         return _relative(np.nan_to_num(system.residual(x) / system.row_sizes), x)
 
 
 def _relative(error: Array, solution: Array) -> float:
+    """Return max |error| / max |solution|."""
     distance, size = (float(np.abs(vector).max(initial=0.0)) for vector in (error, solution))
     if not distance:
         return 0.0
@@ -71,7 +73,7 @@ def _relative(error: Array, solution: Array) -> float:
 
 
 def _precise_residual(system: LinearSystem, x: Array) -> Array:
-    """In extended precision: in doubles, a good solution's residual is all rounding."""
+    """Compute b - A x in extended precision: in doubles, a small residual is all rounding."""
     if system.is_dense:
         product = np.einsum("ij,j", system.matrix, x, dtype=np.longdouble)
     else:
@@ -80,17 +82,19 @@ def _precise_residual(system: LinearSystem, x: Array) -> Array:
 
 
 def _by_factors(system: LinearSystem, x: Array, inverse: Inverse) -> Accuracy:
-    """The solver's error, or what rounding A and b to doubles is likely to do, if that is more."""
+    """Solve A e = r by factors. The likely effect of rounding A and b counts if it is larger."""
     if inverse.is_singular:
         return Accuracy(math.inf)
-    rows = np.vstack([_precise_residual(system, x), _noise(system.size) * _rounding(system, x)])
+    # Four samples, since one may miss the direction that A^-1 magnifies.
+    noise = np.random.default_rng(0).normal(size=(4, system.size))
+    rows = np.vstack([_precise_residual(system, x), noise * _rounding(system, x)])
     solutions = inverse.solve(rows)
     error, shift = solutions[0], np.abs(solutions[1:]).mean(axis=0)
     return Accuracy(_relative(np.maximum(np.abs(error), shift), x + error))
 
 
 def _rounding(system: LinearSystem, x: Array) -> Array:
-    """How much each equation is likely to have changed when its numbers were stored."""
+    """Estimate how much each equation changed when its numbers were rounded to doubles."""
     terms = np.zeros(system.size)
     if _is_rounded(system.matrix if system.is_dense else system.matrix.data):
         terms += system.absolute_product(x)
@@ -100,18 +104,12 @@ def _rounding(system: LinearSystem, x: Array) -> Array:
 
 
 def _is_rounded(values: Array) -> bool:
-    """Numbers such as 3 and 0.25, whose last eight bits are all zero, are taken to be exact."""
+    """Whether any value looks rounded. One such as 3 or 0.25, ending in eight zero bits, is not."""
     return bool(np.bitwise_or.reduce(values.view(np.uint64), axis=None) & np.uint64(0xFF))
 
 
-@lru_cache(maxsize=1)
-def _noise(size: int) -> Array:
-    """Several samples, since one may happen to miss the direction that A^-1 magnifies."""
-    return np.random.default_rng(0).normal(size=(4, size))
-
-
 def _by_iteration(system: LinearSystem, x: Array, preconditioner: Name, spent: int) -> Accuracy:
-    """Iterate on A e = r for about as long as the solve did, scaled so that every row counts."""
+    """Solve A e = r by iterating about as long as the solve did, scaled so that all rows count."""
     if not system.row_sizes.all():
         return Accuracy(math.inf)
     limit = max(_LEAST_ITERATIONS, 2 * spent)

@@ -1,35 +1,30 @@
+"""The default solver, which chooses a method by the size and the form of the matrix."""
+
 from contextlib import suppress
 from dataclasses import dataclass
 
-from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.common.arrays import LinearMap
 from meshsweep.solvers.common.errors import Breakdown, NotApplicable
-from meshsweep.solvers.direct.driver import DirectSolver
 from meshsweep.solvers.direct.library import LibraryLU
-from meshsweep.solvers.direct.lu import solve_banded
+from meshsweep.solvers.direct.lu import BandLU
 from meshsweep.solvers.iterative.bicgstab import BiCGStab
 from meshsweep.solvers.iterative.cg import ConjugateGradient
 from meshsweep.solvers.iterative.krylov import KrylovSolver
-from meshsweep.solvers.preconditioners import Apply, Factory, Name, aggregation
+from meshsweep.solvers.preconditioners import Factory, Name, aggregation
 from meshsweep.solvers.systems.outcome import Outcome, Solver
 from meshsweep.solvers.systems.system import LinearSystem
 
-_NARROW_BAND = 12
 # Sizes up to which a sparse factorisation beats each preconditioner's set-up and iterations.
 _DIRECT_BEFORE_MULTIGRID = 3_000
 _DIRECT_BEFORE_AMG = 50_000
 
 
-class _Banded(DirectSolver):
-    def solve_for(self, system: LinearSystem, columns: Array) -> Array:
-        return solve_banded(system, columns, system)
-
-
 @dataclass(frozen=True)
 class Auto(Solver):
-    """The fastest way to the solution, to within rounding.
+    """The solver that picks the fastest method for a matrix, and solves to within rounding.
 
     Narrow bands and small matrices are factored. Large definite ones get CG with multigrid, and
-    large unsymmetric ones on a mesh BiCGStab. They are factored after all if that does not deliver.
+    large unsymmetric ones on a mesh BiCGStab. They are factored after all if that fails.
     """
 
     def _solve(self, system: LinearSystem) -> Outcome:
@@ -37,16 +32,17 @@ class Auto(Solver):
         return self.solve_within(system, 1e-11)
 
     def solve_within(self, system: LinearSystem, relative_error: float) -> Outcome:
+        """Solve the system. If by iteration, stop once a step changes x by `relative_error`."""
         failures = system.set_up("auto", list[Outcome])
         if not failures and (method := _iterative(system, relative_error)):
             outcome = method.solve(system)
             if outcome.status == "ok":
                 return Outcome("ok", "", outcome.x, outcome.residual, outcome.iterations)
             failures.append(outcome)
-        return (_Banded() if _is_narrow(system) else LibraryLU()).solve(system)
+        return (BandLU() if system.is_narrow else LibraryLU()).solve(system)
 
-    def preconditioner_for(self, system: LinearSystem) -> Apply | None:
-        """That which `solve_within` would use, if it would iterate."""
+    def preconditioner_for(self, system: LinearSystem) -> LinearMap | None:
+        """Return the preconditioner that `solve_within` would use, or None if it would factor."""
         method = None if system.set_up("auto", list[Outcome]) else _iterative(system, 1.0)
         with suppress(NotApplicable, Breakdown):
             return method.preconditioning(system, []) if method else None
@@ -56,7 +52,7 @@ class Auto(Solver):
         preconditioner = _preconditioner(system)
         if preconditioner == "amg":
             import pyamg  # noqa: F401
-        elif preconditioner is None and not _is_narrow(system):
+        elif preconditioner is None and not system.is_narrow:
             super().load_libraries(system)
 
 
@@ -71,17 +67,15 @@ def _iterative(system: LinearSystem, relative_error: float) -> KrylovSolver | No
     )
 
 
-def _is_narrow(system: LinearSystem) -> bool:
-    return not system.is_dense and sum(system.bandwidths) <= _NARROW_BAND
-
-
 def _preconditioner(system: LinearSystem) -> Name | Factory | None:
+    """Choose the preconditioner for a system, or None if it is better factored."""
     limit = _DIRECT_BEFORE_MULTIGRID if system.hierarchy else _DIRECT_BEFORE_AMG
-    if system.is_dense or system.size <= limit or _is_narrow(system):
+    if system.is_dense or system.size <= limit or system.is_narrow:
         return None
     if system.hierarchy:
         if not (system.diagonal > 0).all():
             return None
-        is_alone = system.hierarchy.prolongations is list and system.size > _DIRECT_BEFORE_AMG
-        return aggregation.v_cycle if is_alone and system.is_symmetric else "multigrid"
+        # A mesh with no coarser one has `list` for the function that makes its prolongations.
+        is_only_mesh = system.hierarchy.prolongations is list and system.size > _DIRECT_BEFORE_AMG
+        return aggregation.v_cycle if is_only_mesh and system.is_symmetric else "multigrid"
     return "amg" if system.looks_definite else None

@@ -8,14 +8,14 @@ import numpy as np
 
 from meshsweep.solvers.common.arrays import Array
 from meshsweep.solvers.direct.driver import verified
-from meshsweep.solvers.iterative.driver import IterativeSolver, Recurrence, Step, measured
+from meshsweep.solvers.iterative.driver import IterativeSolver, Recurrence, Step
 from meshsweep.solvers.systems.outcome import Outcome, Solver
-from meshsweep.solvers.systems.system import LinearSystem, users_vector
+from meshsweep.solvers.systems.system import LinearSystem, norm, users_vector
 
 
 @dataclass(frozen=True, kw_only=True)
 class CustomIteration(IterativeSolver):
-    """`function(A, b, x)` yields one iterate after another."""
+    """A user's iterative method: `function(A, b, x)` yields one iterate after another."""
 
     function: Callable[..., Iterator[Any]]
 
@@ -23,15 +23,17 @@ class CustomIteration(IterativeSolver):
         def steps(x: Array) -> Iterator[Step]:
             # Copies, so that the function cannot change the system that it is judged on.
             iterates = self.function(system.matrix.copy(), system.rhs.copy(), x.copy())
-            checked = (users_vector(value, system.size, "the solver") for value in iterates)
-            return measured(system, x, checked)
+            for value in iterates:
+                previous, x = x, users_vector(value, system.size, "the solver")
+                residual, change, size = map(norm, (system.residual(x), x - previous, previous))
+                yield x, residual * residual, change * change, size * size
 
         return steps
 
 
 @dataclass(frozen=True, kw_only=True)
 class CustomSolve(Solver):
-    """`function(A, b)` returns the solution."""
+    """A user's direct method: `function(A, b)` returns the solution."""
 
     function: Callable[..., Any]
 

@@ -16,16 +16,18 @@ from meshsweep.solvers.systems.system import LinearSystem, norm
 
 _MOST_KEPT = 20
 _MOST_VALUES = 8_000_000  # in each of the two bases
-_LOOSEST = 0.1
+_LOOSEST = 0.1  # every correction gains at least a digit
+_SLACK = 3  # an estimated error this many times the goal is not worth another solve
 # While each multigrid step is below this share of the one before, the error left is below the step.
 _CONTRACTION = 0.4
 _NEAR = 1000  # what three cycles gain; from further away a Krylov method is faster
 
 
 class Sequence:
-    """Keeps solutions X and vectors Y with Y^T A X = I, so that X Y^T b is the best blend.
+    """A solver for one matrix and many b, which starts from the blend X Y^T b of old solutions.
 
-    For a symmetric matrix Y is X, which minimises the energy. Else it is A X, and the residual.
+    It keeps solutions X and vectors Y with Y^T A X = I. For a symmetric matrix Y = X, and the blend
+    has the least error in energy. Otherwise Y = A X, and the blend has the least residual.
     """
 
     def __init__(self, system: LinearSystem) -> None:
@@ -45,13 +47,14 @@ class Sequence:
             added = outcome.x - blend
             self._missing = norm(added) / (norm(outcome.x) or 1.0)
             if self._missing > accuracy:
-                is_full = self._count == len(self._solutions)
-                self._count *= not is_full
-                self._keep(system, outcome.x if is_full else added)
+                if self._count == len(self._solutions):  # full: start again from this solution
+                    self._count, added = 0, outcome.x
+                self._keep(system, added)
         return outcome
 
     def _by_cycles(self, system: LinearSystem, x: Array, accuracy: float) -> Outcome | None:
-        """Most blends need one cycle, and around that a Krylov method would double the cost."""
+        """Improve x by multigrid cycles alone, or return None if they converge too slowly."""
+        # Most blends need one cycle, and a Krylov method around it would double the cost.
         cycle, previous, count = Auto().preconditioner_for(system), math.inf, 0
         while cycle and (size := norm(step := cycle(system.residual(x)))) < _CONTRACTION * previous:
             x, previous, count = x + step, size, count + 1
@@ -61,6 +64,7 @@ class Sequence:
         return None
 
     def _by_auto(self, system: LinearSystem, x: Array, accuracy: float) -> Outcome:
+        """Improve x by solving A e = b - A x with `Auto`, no more accurately than is needed."""
         iterations, missing = 0, self._missing
         while True:
             needed = min(accuracy / max(missing, accuracy), _LOOSEST)
@@ -69,10 +73,11 @@ class Sequence:
                 return outcome
             x, iterations = x + outcome.x, iterations + (outcome.iterations or 0)
             missing = needed * norm(outcome.x) / (norm(x) or 1.0)
-            if missing <= 3 * accuracy or outcome.iterations is None:
+            if missing <= _SLACK * accuracy or outcome.iterations is None:
                 return replace(outcome, x=x, iterations=iterations)
 
     def _keep(self, system: LinearSystem, x: Array) -> None:
+        """Add x to the kept solutions by a Gram-Schmidt step, so that Y^T A X stays I."""
         solutions, tests = self._solutions[: self._count], self._tests[: self._count]
         image = np.empty(system.size)
         system.multiply(x, image)

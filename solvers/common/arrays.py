@@ -1,7 +1,8 @@
-"""Arrays: their names in signatures, and their memory."""
+"""Type names for arrays, and small helpers for masks and for memory."""
 
 import ctypes
 import sys
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,18 +10,20 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 Matrix: TypeAlias = Any  # a 2D NumPy array or a SciPy sparse matrix
+LinearMap: TypeAlias = Callable[[Array], Array]  # such as a preconditioner, or a solve by factors
 
 EPSILON = float(np.finfo(float).eps)
+_MANY_ROWS = 200_000  # work on fewer leaves too little memory to be worth returning
 
 
 def release_scratch(rows: int) -> None:
-    """After work on this many rows, hand back what glibc keeps of the threads' temporaries."""
-    if rows > 200_000 and sys.platform == "linux":
+    """Return freed memory to the system after work on many rows. glibc would hold on to it."""
+    if rows > _MANY_ROWS and sys.platform == "linux":
         getattr(ctypes.CDLL(None), "malloc_trim", int)(0)
 
 
 def numbered(mask: Array) -> Array:
-    """0, 1, 2, ... at the true entries, and -1 at the others."""
+    """Number the true entries of a mask 0, 1, 2, ..., and give the others -1."""
     return np.where(mask, np.cumsum(mask, dtype=np.int32) - 1, np.int32(-1))
 
 

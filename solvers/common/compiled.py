@@ -29,57 +29,48 @@ def _compile(function: Kernel, fastmath: set[str]) -> Kernel:
 
 
 def kernel(function: Kernel) -> Kernel:
-    """Compile with sums free to be reordered, so they vectorise. NaN and inf keep their meaning."""
+    """Compile a function whose sums may be reordered, to vectorise. NaN and inf still work."""
     return _compile(function, {"contract", "reassoc"})
 
 
 def ordered_kernel(function: Kernel) -> Kernel:
-    """Compile as written: for recurrences, whose speed or accuracy rests on their order."""
+    """Compile a function without reordering its sums, as recurrences need for speed or accuracy."""
     return _compile(function, {"contract"})
 
 
-class _CompilerTime(event.Listener):
-    """Adds up the time in which any thread compiles a kernel or loads it from disk."""
+class _Stopwatch(event.Listener):
+    """Adds up the time spent in a numba event, on any thread, and may report its start and end."""
 
-    def __init__(self) -> None:
+    def __init__(self, started: str = "", ended: str = "") -> None:
+        self._started, self._ended = started, ended
         self._guard = threading.Lock()
-        self._depth = 0
-        self._since = 0.0
-        self.seconds = 0.0
+        self._depth = 0  # events nest, since kernels call kernels
+        self._since = self.seconds = 0.0
 
     def on_start(self, _: object) -> None:
         with self._guard:
-            if not self._depth:
-                self._since = time.perf_counter()
             self._depth += 1
+            if self._depth > 1:
+                return
+            self._since = time.perf_counter()
+        if self._started:
+            progress.report(self._started)
 
     def on_end(self, _: object) -> None:
         with self._guard:
             self._depth -= 1
-            if not self._depth:
-                self.seconds += time.perf_counter() - self._since
+            if self._depth:
+                return
+            self.seconds += time.perf_counter() - self._since
+        if self._ended:
+            progress.report(self._ended)
 
 
-class _Announcer(event.Listener):
-    def __init__(self) -> None:
-        self._depth = 0
-
-    def on_start(self, _: object) -> None:
-        self._depth += 1
-        if self._depth == 1:
-            progress.report(progress.COMPILING)
-
-    def on_end(self, _: object) -> None:
-        self._depth -= 1
-        if not self._depth:
-            progress.report(progress.COMPILED)
-
-
-_compiler_time = _CompilerTime()
-event.register("numba:compiler_lock", _compiler_time)
-event.register("numba:compile", _Announcer())
+_compiler_time = _Stopwatch()
+event.register("numba:compiler_lock", _compiler_time)  # compiling, or loading from disk
+event.register("numba:compile", _Stopwatch(progress.COMPILING, progress.COMPILED))
 
 
 def clock() -> float:
-    """Seconds on a clock that stands still during compilation."""
+    """Read the seconds on a clock that stands still during compilation."""
     return time.perf_counter() - _compiler_time.seconds

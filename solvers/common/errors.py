@@ -17,18 +17,20 @@ class Breakdown(Exception):
 
 
 def require(condition: object, key: str, cause: str) -> None:
+    """Raise an InputError that names the key and the cause, unless the condition holds."""
     if not condition:
         raise InputError(f"{key}: {cause}")
 
 
 def closest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    """Return the known name that is most like `word`, ignoring case, or None if none is close."""
     by_lower_case = {name.lower(): name for name in known}
     matches = get_close_matches(word.lower()[:100], by_lower_case, n=1, cutoff=cutoff)
     return by_lower_case[matches[0]] if matches else None
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """The tail of a message about an unknown name: the likely one, then all of them."""
+    """Write the end of a message about an unknown name: the likely name, then the known ones."""
     names = sorted(known)
     match = closest(word, names)
     listing = f"choose from: {', '.join(names[:40])}"
@@ -36,6 +38,6 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 
 
 def excerpt(value: object, limit: int = 80) -> str:
-    """A user's value, short enough to quote in a message."""
+    """Quote a user's value for a message, cut to `limit` characters."""
     text = str(value)
     return repr(text if len(text) <= limit else text[: limit - 3] + "...")

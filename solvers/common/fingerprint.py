@@ -14,12 +14,12 @@ _LIBRARIES = {"numba", "numpy", "scipy", *sys.stdlib_module_names}
 
 
 def fingerprint(function: Any) -> str:
-    """It is taken from the code in memory, which is what runs, and not from the files."""
+    """Hash a kernel's code in memory, with every function and constant that it uses."""
     return hashlib.sha256(repr(list(_parts(function, (), set()))).encode()).hexdigest()
 
 
 def _parts(value: Any, names: tuple[str, ...], seen: set[Any]) -> Iterator[Any]:
-    """`names` are those that the code at hand uses, and so may look up in a module."""
+    """Yield what identifies a value. In a module, only the attributes `names` are followed."""
     if isinstance(value, np.ndarray):
         yield value.dtype.str, value.shape, hashlib.sha256(value.tobytes()).hexdigest()
     elif isinstance(value, int | float | complex | str | bytes | np.generic | np.dtype | None):
@@ -45,24 +45,20 @@ def _parts(value: Any, names: tuple[str, ...], seen: set[Any]) -> Iterator[Any]:
         if is_ours and value not in seen:
             seen.add(value)
             yield from _function_parts(function, seen)
-            if function is value:
-                yield from _parts(_overloads(function), (), seen)
+            if function is value:  # numba compiles overloads for a plain `f`, which we name `_f`
+                yield from _parts([function.__globals__.get(f"_{function.__name__}")], (), seen)
             else:
                 yield from _parts(getattr(value, "targetoptions", {}), (), seen)
 
 
 def _function_parts(function: FunctionType, seen: set[Any]) -> Iterator[Any]:
+    """Yield what identifies a function: its code, defaults, globals and closure."""
     names = tuple(_names(function.__code__))
     used = [function.__code__, function.__defaults__, *map(function.__globals__.get, names)]
     for cell in function.__closure__ or ():
         with suppress(ValueError):  # not yet assigned
             used.append(cell.cell_contents)
     return _parts(used, names, seen)
-
-
-def _overloads(stub: FunctionType) -> list[Any]:
-    """What numba compiles in place of a plain function `f`. We name that `_f`, beside it."""
-    return [stub.__globals__.get(f"_{stub.__name__}")]
 
 
 def _names(code: CodeType) -> Iterator[str]:

@@ -38,7 +38,7 @@ def _pointer(_: Any, address: Any) -> Any:
 
 @ordered_kernel
 def run_in_chunks(code: Array, addresses: Array, advances: Array, length: int, chunk: int) -> None:
-    """After each chunk, the registers that are whole arrays move on by `advances` bytes."""
+    """Run a program on `chunk` points at a time, moving each register on by `advances` bytes."""
     for start in range(0, length, chunk):
         run(code, addresses, min(chunk, length - start))
         for register in range(len(addresses)):
@@ -47,7 +47,7 @@ def run_in_chunks(code: Array, addresses: Array, advances: Array, length: int, c
 
 @ordered_kernel
 def run(code: Array, addresses: Array, length: int) -> None:
-    """One loop for each operation: none is fused with another, so each rounds as in NumPy."""
+    """Run a program on `length` points. Each operation has its own loop, to round as NumPy does."""
     for step in range(len(code)):
         operation = code[step, 0]
         a = carray(_pointer(addresses[code[step, 1]]), length)

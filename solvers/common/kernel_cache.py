@@ -23,7 +23,7 @@ class _KernelCache(FunctionCache):
         self._kernel = kernel
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        """numba would first import its whole compiler, which loading never needs."""
+        """Load a compiled kernel from disk, without importing numba's whole compiler."""
         try:
             rtsys.initialize(context)
             return self._load_overload(signature, context)
@@ -35,7 +35,7 @@ class _KernelCache(FunctionCache):
             return None
 
     def _index_key(self, *arguments: Any) -> tuple[Any, ...]:
-        """numba notices a change only in the kernel's own file, not in what it calls or reads."""
+        """Add the kernel's fingerprint to numba's key, which covers only the kernel's own file."""
         return (*super()._index_key(*arguments), fingerprint(self._kernel))
 
     def save_overload(self, signature: Any, data: Any) -> None:
@@ -44,7 +44,7 @@ class _KernelCache(FunctionCache):
 
 
 class _CacheOnFirstUse:
-    """Finding a cache folder costs a millisecond, and most runs call few of the kernels."""
+    """A kernel's cache that is opened on first use, since that costs a millisecond for each."""
 
     def __init__(self, kernel: Any) -> None:
         self._kernel = kernel
@@ -61,7 +61,7 @@ class _CacheOnFirstUse:
 
 
 def attach(kernel: Any) -> bool:
-    """Give a kernel this cache, and say whether it had a place for one."""
+    """Give a kernel our disk cache. Return False if this version of numba has no place for it."""
     if not isinstance(getattr(kernel, "_cache", None), NullCache):
         return False
     kernel._cache = _CacheOnFirstUse(kernel)

@@ -33,7 +33,7 @@ def _physical_memory() -> int:
 
 
 def cgroup_limits(root: Path) -> Iterator[int]:
-    """The limits of this process's control group and of those above it, in versions 1 and 2.
+    """Yield the memory limits of this process's Linux control group and of those above it.
 
     Slurm sets its limit on the job, and runs the process some levels below that.
     """
@@ -47,9 +47,8 @@ def cgroup_limits(root: Path) -> Iterator[int]:
         own = groups.get(version, top)
         below = own.relative_to(top) if own.is_relative_to(top) else PurePosixPath()
         for level in (below, *below.parents):
-            yield from map(
-                int, filter(str.isdecimal, _lines(folder / level / _LIMIT_FILES[version]))
-            )
+            lines = _lines(folder / level / _LIMIT_FILES[version])
+            yield from (int(line) for line in lines if line.isdecimal())
 
 
 def _mounts(root: Path) -> Iterator[tuple[str, PurePosixPath, Path]]:
@@ -69,6 +68,7 @@ def _lines(path: Path) -> list[str]:
 
 
 def require_memory(needed: float, key: str) -> None:
+    """Raise an InputError about `key` if `needed` bytes are more than this process may use."""
     if needed > machine_memory():
         raise InputError(
             f"{key}: this needs about {needed / 2**30:,.4g} GiB of memory, "
@@ -78,7 +78,7 @@ def require_memory(needed: float, key: str) -> None:
 
 @contextmanager
 def naming_memory() -> Iterator[None]:
-    """A library or a thread that finds no room fails with an exception of another name."""
+    """Report a lack of memory as such, when a library or a thread raises another exception."""
     try:
         yield
     except (ImportError, OSError, RuntimeError) as failure:

@@ -17,7 +17,7 @@ _LINE = 8  # numbers in a cache line
 
 @dataclass(frozen=True)
 class Program:
-    """Registers hold the inputs, then the constants, then results and intermediate values."""
+    """A list of operations on registers: the inputs, then the constants, then computed values."""
 
     inputs: int
     constants: Array
@@ -33,7 +33,10 @@ class Program:
         steps: Sequence[tuple[str, Sequence[int]]],
         results: Sequence[int],
     ) -> "Program":
-        """Arguments and results count through the inputs, the constants and the steps."""
+        """Give each step a register, reusing those that are free, and return the program.
+
+        Arguments and results are numbered through the inputs, the constants and then the steps.
+        """
         size = first = inputs + len(constants)
         last_use = {value: step for step, (_, values) in enumerate(steps) for value in values}
         place, code = list(range(first)), []
@@ -54,18 +57,17 @@ class Program:
             finished = {value for value in values if value >= first and last_use[value] == step}
             free += [place[value] for value in finished.difference(results)]
         table = np.array(code, np.int64).reshape(-1, 5)
-        return cls(
-            inputs, np.array(constants, float), table, tuple(place[r] for r in results), size
-        )
+        outputs = tuple(place[result] for result in results)
+        return cls(inputs, np.array(constants, float), table, outputs, size)
 
     def registers(self, length: int) -> tuple[Array, Array]:
-        """The registers as rows, and the address of each."""
+        """Allocate the registers, with constants filled in. Return them and their addresses."""
         registers = _aligned(self.size * length).reshape(self.size, length)
         registers[self.inputs : self.inputs + len(self.constants)] = self.constants[:, None]
         return registers, registers.ctypes.data + 8 * length * np.arange(self.size, dtype=np.int64)
 
     def evaluate(self, *inputs: Array | float) -> list[Array]:
-        """Every result, in the shape to which the inputs broadcast."""
+        """Compute every result, in the shape to which the inputs broadcast."""
         shape = np.broadcast_shapes(*{np.shape(values) for values in inputs})
         registers, addresses = self.registers(_CHUNK)
         length, whole = int(np.prod(shape)), {}
@@ -87,7 +89,7 @@ class Program:
         return [whole[register] for register in self.results]
 
     def __call__(self, *inputs: Array | float) -> Array:
-        """The first result, on short vectors, where setting up chunks would be most of the work."""
+        """Compute the first result in one piece, which on short vectors is faster than chunks."""
         length = np.broadcast(*inputs).size
         registers, addresses = self.registers(length)
         for register, values in zip(registers, inputs, strict=False):
@@ -97,7 +99,7 @@ class Program:
 
 
 def _aligned(length: int) -> Array:
-    """Starts on a cache line, so that no vector of numbers straddles two."""
+    """Allocate an array that starts on a cache line, which vector instructions read fastest."""
     memory = np.empty(length + _LINE)
     start = -(memory.ctypes.data // 8) % _LINE
     return memory[start : start + length]

@@ -45,7 +45,7 @@ if hasattr(os, "register_at_fork"):
 
 
 def ordered_map(function: Callable[[Item], Value], items: Sequence[Item]) -> Iterator[Value]:
-    """`map` on threads, with only a few results in memory at a time."""
+    """Map a function over items on threads, in order, with few results in memory at a time."""
     if len(items) < 2 or thread_count() == 1:
         yield from map(function, items)
         return
@@ -59,6 +59,7 @@ def ordered_map(function: Callable[[Item], Value], items: Sequence[Item]) -> Ite
 
 
 def row_ranges(rows: int) -> list[tuple[int, int]]:
+    """Cut the rows into ranges (start, stop) for the threads. Few rows stay in one range."""
     if rows < _SPLIT_ROWS:
         return [(0, rows)]
     return list(pairwise(rows * piece // _PIECES for piece in range(_PIECES + 1)))
@@ -88,7 +89,7 @@ def over_rows(kernel: Callable[..., Any], rows: int, *arguments: Any) -> Any:
 
 
 def bound_to_rows(kernel: Callable[..., Any], rows: int, *leading: Any) -> Callable[..., Any]:
-    """The kernel with its first arguments given, to be called for the range (0, rows).
+    """Bind a kernel's first arguments. The result takes the others, ending in `0, rows`.
 
     For small systems this leaves out the call of `over_rows`, a tenth of a cheap sweep.
     """

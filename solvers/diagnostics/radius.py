@@ -1,12 +1,11 @@
-"""The spectral radius of the iteration matrix of SOR, or of Jacobi where `omega` is None.
+"""The spectral radius of the iteration matrix G of SOR, or of Jacobi where `omega` is None.
 
-Rounding can move the eigenvalues of a non-normal matrix far. So each radius is found twice, with
-errors of different sizes, and is believed only if the two agree.
+G = I - (D / omega + L)^-1 A for SOR, and G = I - D^-1 A for Jacobi. Rounding can move the
+eigenvalues of a non-normal G far, so each radius is found twice and believed only if both agree.
+Saad, Iterative Methods for Sparse Linear Systems, 2nd edition, section 4.2.
 """
 
-import math
 from contextlib import suppress
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,10 +15,11 @@ from meshsweep.solvers.common.memo import kept_with_owner
 from meshsweep.solvers.diagnostics import similarity
 from meshsweep.solvers.systems.system import LinearSystem
 
-TRIDIAGONAL_SIZE = 100_000
+# The largest matrices for which bisection, all eigenvalues and Arnoldi's method are cheap.
+_TRIDIAGONAL_SIZE = 100_000
 _EIGENVALUE_SIZE = 600
-_ARNOLDI_ENTRIES = 1_500_000
-_ARNOLDI_SIZE = 5_000
+_ARNOLDI_SIZE, _ARNOLDI_ENTRIES = 5_000, 1_500_000
+_NEAR_OVERFLOW = 1e100  # beyond this, LAPACK prints complaints
 _PERTURBATION = 100 * EPSILON  # well above the rounding whose effect it is to show
 _AGREEMENT = 1e-3  # of the distance from 1, on which the count of iterations depends
 _ARNOLDI_TOL = 1e-6  # and no closer agreement is asked of a radius near 1
@@ -27,21 +27,16 @@ _ARNOLDI_TOL = 1e-6  # and no closer agreement is asked of a radius near 1
 
 class Radius(NamedTuple):
     value: float | None = None
-    sensitive: bool = (
-        False  # it is left out because it changes with the accuracy of the computation
-    )
+    sensitive: bool = False  # the value is left out, as it changes with the computation's accuracy
 
 
 @kept_with_owner
+@np.errstate(all="ignore")
 def radius_of(system: LinearSystem, omega: float | None) -> Radius:
-    with np.errstate(all="ignore"):
-        return _radius(system, omega)
-
-
-def _radius(system: LinearSystem, omega: float | None) -> Radius:
+    """Find the spectral radius of SOR, or of Jacobi if `omega` is None, where that is cheap."""
     if not system.size or not system.diagonal.all():
         return Radius()
-    if 2 < system.size <= TRIDIAGONAL_SIZE and max(system.bandwidths) <= 1:
+    if suits_bisection(system):
         jacobi = _tridiagonal_eigenvalue(system)
         if jacobi is not None:
             return Radius(_young_radius(np.array([jacobi]), omega))
@@ -70,7 +65,7 @@ def _block_radius(block: LinearSystem, omega: float | None) -> float | None:
 
 
 def _confirmed(spectra: list[Array] | None, omega: float | None) -> Radius:
-    """The radius, if all spectra give the same. With `omega` they are Jacobi's, and it is SOR's."""
+    """Return the radius if all spectra agree on it. With `omega`, turn Jacobi's into SOR's."""
     if spectra is None:
         return Radius()
     radii = [_young_radius(eigenvalues, omega) for eigenvalues in spectra]
@@ -80,7 +75,10 @@ def _confirmed(spectra: list[Array] | None, omega: float | None) -> Radius:
 
 
 def _young_radius(jacobi: Array, omega: float | None) -> float:
-    """Each eigenvalue mu of Jacobi gives SOR two: (lambda + omega - 1)^2 = lambda (omega mu)^2."""
+    """Find SOR's radius from Jacobi's eigenvalues mu, or Jacobi's own if `omega` is None.
+
+    Young's relation gives SOR's eigenvalues: (lambda + omega - 1)^2 = lambda (omega mu)^2.
+    """
     if omega is None:
         return float(np.abs(jacobi).max())
     half = omega * jacobi.astype(complex) / 2
@@ -89,7 +87,7 @@ def _young_radius(jacobi: Array, omega: float | None) -> float:
 
 
 def _tridiagonal_eigenvalue(system: LinearSystem) -> complex | None:
-    """Jacobi's largest. Only the products of opposite entries matter, so we may make them equal."""
+    """Find Jacobi's largest eigenvalue for a tridiagonal A, from products of opposite entries."""
     above = system.matrix.diagonal(1) / system.diagonal[:-1]
     below = system.matrix.diagonal(-1) / system.diagonal[1:]
     signs = np.sign(above) * np.sign(below)
@@ -98,6 +96,10 @@ def _tridiagonal_eigenvalue(system: LinearSystem) -> complex | None:
         return None
     largest = extremes(np.zeros(system.size), coupling)[1]
     return largest * 1j if signs.min() < 0 else largest
+
+
+def suits_bisection(system: LinearSystem) -> bool:
+    return system.size <= _TRIDIAGONAL_SIZE and system.is_tridiagonal
 
 
 def extremes(diagonal: Array, off_diagonal: Array) -> tuple[float, float]:
@@ -114,12 +116,12 @@ def extremes(diagonal: Array, off_diagonal: Array) -> tuple[float, float]:
 
 
 def _spectra(system: LinearSystem, omega: float | None) -> list[Array] | None:
-    """The eigenvalues, found in two ways. Empty if they would not settle, None if not found."""
+    """Find the eigenvalues of G in two ways. Return [] if they do not settle, None on failure."""
     if system.size > _EIGENVALUE_SIZE:
         return _arnoldi_spectra(system, omega)
     from scipy.linalg.lapack import dgebal, dtrtrs
 
-    matrix = system.matrix if system.is_dense else system.matrix.toarray()
+    matrix = system.dense_matrix()
     if omega is None:
         iteration = np.eye(system.size) - matrix / system.diagonal[:, None]
     else:
@@ -132,7 +134,8 @@ def _spectra(system: LinearSystem, omega: float | None) -> list[Array] | None:
     if not _is_similar_to_symmetric(system, omega):
         iteration = dgebal(iteration, scale=True)[0]
         size = _PERTURBATION * np.abs(iteration).max()
-        spectra.append(np.linalg.eigvals(iteration + size * _noise(system.size)))
+        noise = np.random.default_rng(0).uniform(-1, 1, iteration.shape)
+        spectra.append(np.linalg.eigvals(iteration + size * noise))
     return spectra
 
 
@@ -140,13 +143,8 @@ def _is_similar_to_symmetric(system: LinearSystem, omega: float | None) -> bool:
     return omega is None and system.looks_definite
 
 
-@lru_cache(maxsize=1)
-def _noise(size: int) -> Array:
-    return np.random.default_rng(0).uniform(-1, 1, (size, size))
-
-
 def _arnoldi_spectra(system: LinearSystem, omega: float | None) -> list[Array] | None:
-    """The largest eigenvalue alone, then the same to a much finer tolerance."""
+    """Find the largest eigenvalue of G by Arnoldi's method, and again to a finer tolerance."""
     from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
     kernels, matrix = system.operator
@@ -160,7 +158,7 @@ def _arnoldi_spectra(system: LinearSystem, omega: float | None) -> list[Array] |
         return error
 
     start = np.random.default_rng(0).uniform(0, 1, system.size)
-    if not np.abs(sweep(start)).max() < 1e100:  # LAPACK prints complaints about overflow
+    if not np.abs(sweep(start)).max() < _NEAR_OVERFLOW:
         return None
     operator = LinearOperator(system.matrix.shape, sweep, dtype=float)
     spectra = []
@@ -172,12 +170,3 @@ def _arnoldi_spectra(system: LinearSystem, omega: float | None) -> list[Array] |
             spectra.append(eigs(operator, 1, v0=start, ncv=30, maxiter=24, tol=1e-11)[0])
         return spectra
     return [] if spectra or not system.is_symmetric else None
-
-
-def stationary_forecast(radius: float | None, tol: float) -> dict[str, float]:
-    if radius is None:
-        return {}
-    if not 0 < radius < 1:
-        return {"spectral_radius": radius}
-    iterations = max(1, math.ceil(math.log(tol) / math.log(radius)))
-    return {"spectral_radius": radius, "iterations_predicted": iterations}

@@ -8,7 +8,7 @@ from meshsweep.solvers.systems.system import LinearSystem, norm
 
 
 def irreducible_blocks(system: LinearSystem) -> tuple[list[LinearSystem], int]:
-    """The sets of unknowns that all depend on each other, and how many unknowns are in none.
+    """Split a system into blocks whose unknowns all depend on each other, and count those in none.
 
     Couplings that go one way only, as in a triangular matrix, change no eigenvalue.
     """
@@ -23,10 +23,9 @@ def irreducible_blocks(system: LinearSystem) -> tuple[list[LinearSystem], int]:
 
 
 def balanced(block: LinearSystem) -> LinearSystem:
-    """S^-1 D^-1 A S, with a diagonal S that brings opposite entries to the same size.
+    """Return S^-1 D^-1 A S, with a diagonal S that brings opposite entries to the same size.
 
-    This takes the convection out of a convection-diffusion matrix. S itself could overflow, so
-    we work with its logarithm.
+    This takes the convection out of a convection-diffusion matrix. We keep log S, not to overflow.
     """
     matrix = sparse.coo_array(sparse.diags_array(1 / block.diagonal) @ block.matrix)
     sizes = abs(matrix).tocsr()
@@ -48,7 +47,7 @@ def is_consistently_ordered(block: LinearSystem) -> bool:
 
 
 def _potential(size: int, rows: Array, columns: Array, steps: Array) -> Array:
-    """Values p with p[column] - p[row] = step along the edges of a spanning forest."""
+    """Find values p with p[column] - p[row] = step along the edges of a spanning forest."""
     edges: Matrix = sparse.csr_array((np.arange(1, len(rows) + 1), (rows, columns)), (size, size))
     values = np.full(size, np.nan)
     for root in range(size):

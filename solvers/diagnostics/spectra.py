@@ -1,18 +1,21 @@
-"""Spectral radii and condition numbers, where they are cheap."""
+"""Condition numbers and other properties of a matrix, where they are cheap to find.
+
+Golub and Van Loan, Matrix Computations, 4th edition, sections 2.6 and 4.1.
+"""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
-from meshsweep.solvers.common.arrays import EPSILON, Array
+from meshsweep.solvers.common.arrays import EPSILON
 from meshsweep.solvers.common.memo import kept_with_owner
 from meshsweep.solvers.diagnostics.inverse import inverse_of
-from meshsweep.solvers.diagnostics.radius import TRIDIAGONAL_SIZE, extremes, radius_of
+from meshsweep.solvers.diagnostics.radius import extremes, radius_of, suits_bisection
 from meshsweep.solvers.systems.system import LinearSystem
 
-_SINGULAR_VALUE_SIZE = 1100
+_SINGULAR_VALUE_SIZE = 1100  # the largest matrix whose singular values are cheap
+_RESOLVED = 1e3 * EPSILON  # of the highest eigenvalue: a lower one is mostly rounding
 
 
 @dataclass(frozen=True)
@@ -23,16 +26,17 @@ class Conditioning:
 
 @kept_with_owner
 def conditioning(system: LinearSystem) -> Conditioning | None:
-    if _is_symmetric_tridiagonal(system):
+    """Find the condition number, largest / smallest singular value, or None if that is costly."""
+    if suits_bisection(system) and system.is_symmetric:
         lowest, highest = extremes(system.diagonal, system.matrix.diagonal(1))
-        if lowest > 1e3 * EPSILON * highest:
+        if lowest > _RESOLVED * highest:
             return Conditioning(highest / lowest, True)
     if not 0 < system.size <= _SINGULAR_VALUE_SIZE:
         return None
     if system.is_symmetric:
-        values = np.linalg.eigvalsh(_dense(system))
+        values = np.linalg.eigvalsh(system.dense_matrix())
     else:
-        values = np.linalg.svd(_dense(system), compute_uv=False)
+        values = np.linalg.svd(system.dense_matrix(), compute_uv=False)
     smallest, largest = float(np.abs(values).min()), float(np.abs(values).max())
     if not smallest > EPSILON * largest:
         return Conditioning(math.inf, False)
@@ -45,7 +49,7 @@ def iteration_radius(system: LinearSystem, omega: float | None) -> float | None:
 
 
 def diagonal_dominance(system: LinearSystem) -> str:
-    """By rows: `strict`, `weak` or `no`."""
+    """Say if |a_ii| exceeds the sum of the other |a_ij| in every row: `strict`, `weak` or `no`."""
     margin = 2 * np.abs(system.diagonal) - system.row_sizes
     rounding = 100 * EPSILON * system.row_sizes
     if (margin > rounding).all():
@@ -53,18 +57,9 @@ def diagonal_dominance(system: LinearSystem) -> str:
     return "weak" if (margin >= -rounding).all() else "no"
 
 
-def _is_symmetric_tridiagonal(system: LinearSystem) -> bool:
-    narrow = 2 < system.size <= TRIDIAGONAL_SIZE and max(system.bandwidths) <= 1
-    return narrow and system.is_symmetric
-
-
-def _dense(system: LinearSystem) -> Array:
-    return system.matrix.toarray() if sparse.issparse(system.matrix) else system.matrix
-
-
 def is_singular(system: LinearSystem) -> bool:
-    """True only if a factorisation, tried where it is cheap, finds the matrix singular."""
-    cheap = system.size <= _SINGULAR_VALUE_SIZE or _is_symmetric_tridiagonal(system)
+    """Whether a factorisation finds the matrix singular. False if that would be costly to try."""
+    cheap = system.size <= _SINGULAR_VALUE_SIZE or (suits_bisection(system) and system.is_symmetric)
     if not cheap or diagonal_dominance(system) == "strict":
         return False
     inverse = inverse_of(system)

@@ -1,4 +1,7 @@
-"""The checks that every direct method's answer must pass."""
+"""The checks that every direct method's answer must pass.
+
+Higham, Accuracy and Stability of Numerical Algorithms, 2nd edition, chapters 7 and 15.
+"""
 
 from abc import abstractmethod
 from functools import lru_cache
@@ -10,14 +13,14 @@ from meshsweep.solvers.common.errors import Breakdown
 from meshsweep.solvers.systems.outcome import Outcome, Solver
 from meshsweep.solvers.systems.system import LinearSystem
 
-SINGULAR_CONDITION = 0.02 / EPSILON
-_ACCEPTED_BACKWARD_ERROR = 1e-9
+SINGULAR_CONDITION = 0.02 / EPSILON  # about 1e14: hardly a digit of x survives rounding
+_ACCEPTED_BACKWARD_ERROR = 1e-9  # far above what a stable elimination leaves
 
 
 class DirectSolver(Solver):
     @abstractmethod
     def solve_for(self, system: LinearSystem, columns: Array) -> Array:
-        """The solution for each row of `columns`, which may be overwritten."""
+        """Solve with each row of `columns` as the right-hand side. It may be overwritten."""
 
     def _solve(self, system: LinearSystem) -> Outcome:
         if not system.size:
@@ -37,7 +40,7 @@ class DirectSolver(Solver):
 
 
 def _why_so_large(system: LinearSystem, solutions: Array, condition: float) -> str:
-    """Huge answers show a singular matrix only if they do solve the probes' equations."""
+    """Say why the probes' solutions are huge: a singular matrix, or an unstable elimination."""
     if not np.isfinite(condition):
         return "the matrix is singular to working precision, or the elimination overflowed"
     misfit = np.abs(probes(system.size) - (system.matrix @ solutions.T).T / system.row_sizes).max()
@@ -48,11 +51,13 @@ def _why_so_large(system: LinearSystem, solutions: Array, condition: float) -> s
 
 @lru_cache(maxsize=1)
 def probes(size: int) -> Array:
+    """Two random right-hand sides, the same in every run, whose solutions show the size of A^-1."""
     random = np.random.default_rng(0)
     return np.array([random.uniform(0, 1, size), random.uniform(-1, 1, size)])
 
 
 def verified(system: LinearSystem, x: Array, condition: float | None = None) -> Outcome:
+    """Make the outcome for x: `ok` if its residual or backward error is small, else `breakdown`."""
     residual = system.relative_residual(x)
     if residual <= _ACCEPTED_BACKWARD_ERROR or system.backward_error(x) <= _ACCEPTED_BACKWARD_ERROR:
         return Outcome("ok", x=x, residual=residual, condition=condition)

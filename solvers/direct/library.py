@@ -3,25 +3,14 @@
 import warnings
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from meshsweep.solvers.common.arrays import Array, Matrix
+from meshsweep.solvers.common.arrays import Array
 from meshsweep.solvers.common.errors import Breakdown
 from meshsweep.solvers.direct.driver import DirectSolver
-from meshsweep.solvers.direct.superlu import Factors
+from meshsweep.solvers.direct.superlu import Factors, sparse_factors
 from meshsweep.solvers.systems.system import LinearSystem
-
-
-def sparse_factors(matrix: Matrix, definite: bool) -> Factors:
-    """SuperLU's factors. A matrix that looks definite keeps its symmetry, which halves the fill."""
-    symmetric: dict[str, Any] = {
-        "permc_spec": "MMD_AT_PLUS_A",
-        "diag_pivot_thresh": 0.01,
-        "options": {"SymmetricMode": True},
-    }
-    return Factors(matrix, **(symmetric if definite else {}))
 
 
 @dataclass(frozen=True)
@@ -45,7 +34,7 @@ class LibraryLU(DirectSolver):
 
 @dataclass(frozen=True)
 class Direct(DirectSolver):
-    """The library's solve with its default settings: the same method as `LibraryLU`."""
+    """P A Q = L U as in `LibraryLU`, but with the library's default settings."""
 
     def solve_for(self, system: LinearSystem, columns: Array) -> Array:
         try:

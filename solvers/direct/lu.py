@@ -1,20 +1,23 @@
+"""Gaussian elimination with partial pivoting, for dense matrices and for bands."""
+
 from dataclasses import dataclass
 
 import numpy as np
 
-from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.common.arrays import Array, LinearMap
 from meshsweep.solvers.common.errors import Breakdown, NotApplicable
 from meshsweep.solvers.direct.driver import DirectSolver
 from meshsweep.solvers.kernels import banded, dense
 from meshsweep.solvers.systems.system import LinearSystem
 
-_PANEL = 16
-_MAX_BAND_ENTRIES = 250_000_000
+_PANEL = 16  # columns that are eliminated by plain loops
+_MAX_BAND_ENTRIES = 250_000_000  # 2 GB
+_WORTH_REORDERING = 8  # diagonals beside the main one
 
 
 @dataclass(frozen=True)
 class LU(DirectSolver):
-    """P A = L U with partial pivoting, then L y = P b and U x = y.
+    """Gaussian elimination: P A = L U with partial pivoting, then L y = P b and U x = y.
 
     A sparse matrix is factored within its band, after a reordering if that narrows the band.
     Golub and Van Loan, Matrix Computations, 4th edition, sections 3.4 and 4.3.
@@ -24,12 +27,21 @@ class LU(DirectSolver):
         if system.is_dense:
             return _solve_dense(system.matrix, columns)
         order, narrow = system.set_up("reordered", lambda: _narrowed(system))
-        columns[:, order] = solve_banded(narrow, np.ascontiguousarray(columns[:, order]), system)
+        solve = system.set_up("lu", lambda: _affordable_band_solver(narrow))
+        columns[:, order] = solve(np.ascontiguousarray(columns[:, order]))
         return columns
 
 
+class BandLU(DirectSolver):
+    """P A = L U within the band of a sparse matrix, as in `LU` but with no reordering."""
+
+    def solve_for(self, system: LinearSystem, columns: Array) -> Array:
+        return system.set_up("band_lu", lambda: _affordable_band_solver(system))(columns)
+
+
 def _narrowed(system: LinearSystem) -> tuple[Array | slice, LinearSystem]:
-    if sum(system.bandwidths) > 8:
+    """Reorder by reverse Cuthill-McKee if that narrows the band. Return the order and system."""
+    if sum(system.bandwidths) > _WORTH_REORDERING:
         from scipy.sparse.csgraph import reverse_cuthill_mckee
 
         order = reverse_cuthill_mckee(abs(system.matrix))
@@ -44,25 +56,28 @@ def _refuse_zero_pivot(column: int) -> None:
         raise Breakdown(f"the matrix is singular: no pivot at elimination step {column + 1}")
 
 
-def solve_banded(system: LinearSystem, columns: Array, keeper: LinearSystem) -> Array:
-    """`keeper` holds the factors for later solves: the system, or the one that it reorders."""
-    bands, pivots = keeper.set_up(("bands", id(system.matrix)), lambda: _band_factors(system))
-    for x in columns:
-        banded.substitute(bands, system.bandwidths[0], pivots, x)
-    return columns
-
-
-def _band_factors(system: LinearSystem) -> tuple[Array, Array]:
+def band_solver(system: LinearSystem, row_scales: Array | None = None) -> LinearMap:
+    """Factor a band matrix, with scaled rows. The result solves in place for each row given."""
     lower, upper = system.bandwidths
-    entries = system.size * (2 * lower + upper + 1)
-    if entries > _MAX_BAND_ENTRIES:
-        raise NotApplicable(
-            f"the band of this sparse matrix would take {entries * 8 / 2**30:.1f} GiB; "
-            "use library_lu"
-        )
     bands, pivots = system.bands(lower, lower + upper), np.empty(system.size, np.int64)
+    if row_scales is not None:
+        bands *= row_scales[:, None]
     _refuse_zero_pivot(banded.factor(bands, lower, pivots))
-    return bands, pivots
+
+    def solve(columns: Array) -> Array:
+        for x in columns:
+            banded.substitute(bands, lower, pivots, x)
+        return columns
+
+    return solve
+
+
+def _affordable_band_solver(system: LinearSystem) -> LinearMap:
+    lower, upper = system.bandwidths
+    if (entries := system.size * (2 * lower + upper + 1)) > _MAX_BAND_ENTRIES:
+        size = f"{entries * 8 / 2**30:.1f} GiB"
+        raise NotApplicable(f"the band of this sparse matrix would take {size}; use library_lu")
+    return band_solver(system)
 
 
 def _solve_dense(matrix: Array, columns: Array) -> Array:
@@ -75,7 +90,7 @@ def _solve_dense(matrix: Array, columns: Array) -> Array:
 
 
 def _factor_columns(a: Array, start: int, stop: int, order: Array) -> None:
-    """Recursion on halves turns nearly all of the work into matrix products (Toledo, 1997)."""
+    """Factor the columns in place by halves, so that most work is matrix products (Toledo 1997)."""
     if stop - start <= _PANEL:
         _refuse_zero_pivot(dense.factor_panel(a, start, stop, order))
         return
@@ -87,6 +102,7 @@ def _factor_columns(a: Array, start: int, stop: int, order: Array) -> None:
 
 
 def _eliminate_rows(a: Array, top: int, bottom: int, left: int, right: int) -> None:
+    """Multiply the block a[top:bottom, left:right] by the inverse of L in its rows, by halves."""
     if bottom - top <= 2 * _PANEL:
         dense.eliminate_rows(a, top, bottom, left, right)
         return

@@ -19,7 +19,7 @@ _BLAS_WORKSPACE = 33 * 2**20  # OpenBLAS takes 32 MiB and a page
 
 @contextmanager
 def memory_errors() -> Iterator[None]:
-    """SciPy raises MemoryError for only some of the allocations that fail."""
+    """Raise MemoryError for the failed allocations that SciPy reports under other names."""
     try:
         yield
     except (RuntimeError, SystemError) as failure:
@@ -30,14 +30,14 @@ def memory_errors() -> Iterator[None]:
 
 @cache
 def reserve_blas_workspace() -> None:
-    """OpenBLAS allocates on its first call, and hangs or ends the process if it cannot.
+    """Make OpenBLAS allocate its workspace now, before a factorisation takes what is left.
 
-    So that call is made before a factorisation takes what is left, and only if there is room.
+    It allocates on its first call, and hangs or ends the process if it cannot.
     """
     from scipy.linalg.blas import dtrsv
 
     triangle = np.eye(200, order="F")
-    np.empty(_BLAS_WORKSPACE, np.uint8)
+    np.empty(_BLAS_WORKSPACE, np.uint8)  # raises MemoryError if there is no room
     dtrsv(triangle, triangle[0])
 
 
@@ -62,3 +62,11 @@ class Factors:
     def solve(self, rhs: Array) -> Array:
         with memory_errors():
             return self.lu.solve(rhs)
+
+
+def sparse_factors(matrix: Matrix, definite: bool) -> Factors:
+    """Factor a sparse matrix. One that looks definite keeps its symmetry, which halves the fill."""
+    if not definite:
+        return Factors(matrix)
+    options = {"SymmetricMode": True}
+    return Factors(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options=options)

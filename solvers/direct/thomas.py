@@ -1,3 +1,5 @@
+"""The Thomas algorithm for tridiagonal systems."""
+
 from dataclasses import dataclass
 
 from meshsweep.solvers.common.arrays import Array

@@ -14,7 +14,7 @@ from meshsweep.solvers.common.arrays import EPSILON, Array
 from meshsweep.solvers.common.errors import Breakdown, require
 from meshsweep.solvers.iterative.history import History
 from meshsweep.solvers.iterative.trend import Trend
-from meshsweep.solvers.systems.outcome import Outcome, Solver, Status, with_notes
+from meshsweep.solvers.systems.outcome import Outcome, Solver, Status
 from meshsweep.solvers.systems.system import LinearSystem, norm
 
 # The iterate, then the squared norms of its residual, of the update and of the iterate before.
@@ -22,6 +22,10 @@ Step = tuple[Array, float, float, float]
 Recurrence = Callable[[Array], Iterator[Step]]
 
 DIVERGENCE_FACTOR = 1e10
+_PROGRESS = 0.9  # a residual above this share of an earlier one has not really fallen
+_BEST_POSSIBLE = 4 * EPSILON  # the backward error of the best x that doubles can hold
+_STEP_TO_BACKWARD_ERROR = 1e3  # a backward error this far above a small step shows a stall
+_SAFE_NORM = 1e60  # within this factor of 1, no squared norm in a kernel overflows or underflows
 _ROUNDING_LEVEL = 100 * EPSILON  # a backward error that further iterations need not improve
 
 
@@ -45,10 +49,10 @@ class IterativeSolver(Solver):
 
     @abstractmethod
     def recurrence(self, system: LinearSystem, notes: list[str]) -> Recurrence:
-        """Do the set-up. The result takes a first guess, which it may overwrite, and iterates."""
+        """Set the method up. Return a generator function of the guess, which it may overwrite."""
 
     def must_converge(self, system: LinearSystem) -> bool:
-        """Whether theory says so. The residual may then grow by any factor before it falls."""
+        """Whether theory promises convergence, however far the residual grows at first."""
         return False
 
     def _solve(self, system: LinearSystem) -> Outcome:
@@ -58,42 +62,40 @@ class IterativeSolver(Solver):
             system = system.with_rhs(system.rhs * scale)
         recurrence = self.recurrence(system, notes)
         from_ones = self.x0 == "ones" and system.rhs.any()  # b = 0 has the solution 0
-        run = _Run(self, system, np.full(system.size, scale if from_ones else 0.0), must_converge)
-        outcome = run.outcome(recurrence)
-        if scale != 1:
-            outcome = replace(outcome, x=run.x / scale)
-        return with_notes(outcome, *notes)
+        guess = np.full(system.size, scale if from_ones else 0.0)
+        outcome = _Iteration(self, system, guess, must_converge).outcome(recurrence)
+        if scale != 1 and outcome.x is not None:
+            outcome = replace(outcome, x=outcome.x / scale)
+        return replace(outcome, message="; ".join(filter(None, (outcome.message, *notes))))
 
 
 def _safe_scale(rhs: Array) -> float:
-    """A power of two that keeps the squared norms in the kernels within range."""
+    """A power of two that brings a huge or tiny right-hand side near to 1, and else 1."""
     size = norm(rhs)
-    return 1.0 if size == 0 or 1e-60 < size < 1e60 else 2.0 ** -max(math.frexp(size)[1], -1000)
+    if size == 0 or 1 / _SAFE_NORM < size < _SAFE_NORM:
+        return 1.0
+    return 2.0 ** -max(math.frexp(size)[1], -1000)
 
 
-class _Run:
-    """One solve, from the first guess to a verdict."""
+@dataclass
+class _Iteration:
+    """One iterative solve, from the first guess x to its outcome."""
 
-    def __init__(
-        self,
-        settings: IterativeSolver,
-        system: LinearSystem,
-        guess: Array,
-        must_converge: Callable[[], bool],
-    ) -> None:
-        self.settings = settings
-        self.must_converge = must_converge
-        self.system = system
-        self.x = guess
-        self.iterations = 0
-        self.initial = system.relative_residual(guess)
+    settings: IterativeSolver
+    system: LinearSystem
+    x: Array
+    must_converge: Callable[[], bool]
+    iterations: int = 0
+    step: float = math.nan
+
+    def __post_init__(self) -> None:
+        self.initial = self.system.relative_residual(self.x)
         self._known = 0, self.initial
-        self.step = math.nan
         self.history = History(self.initial)
-        self.trend = Trend(system.size)
+        self.trend = Trend(self.system.size)
 
     def _true_residual(self) -> float:
-        """That of x, which changes only with the count."""
+        """Return |b - A x| / |b|, computed at most once for each iteration."""
         if self._known[0] != self.iterations:
             self._known = self.iterations, self.system.relative_residual(self.x)
         return self._known[1]
@@ -103,10 +105,10 @@ class _Run:
             status, message = self._verdict(recurrence)
         except Breakdown as reason:
             status, message = "breakdown", str(reason)
-        # A method that failed may have changed x in place since it was last counted.
-        residual = (
-            self._true_residual() if status == "ok" else self.system.relative_residual(self.x)
-        )
+        if status == "ok":
+            residual = self._true_residual()
+        else:  # a method that failed may have changed x in place since it was last counted
+            residual = self.system.relative_residual(self.x)
         history = self.history.finish(self.iterations, residual, self.step)
         return Outcome(status, message, self.x, residual, self.iterations, history)
 
@@ -121,7 +123,7 @@ class _Run:
                 return self._judge_small_step(true)
             if true <= tol:
                 return "ok", ""
-            if not true < 0.9 * best:
+            if not true < _PROGRESS * best:
                 return "stagnated", self._out_of_reach(true)
             if self.iterations >= self.settings.max_iterations:
                 return self._out_of_iterations()
@@ -129,7 +131,7 @@ class _Run:
         return failure
 
     def _iterate(self, steps: Iterator[Step]) -> tuple[Status, str] | None:
-        """Run until the method's own figures meet the criterion (None), or it fails."""
+        """Take steps. Return None once their norms meet the criterion, or else how they ended."""
         tol, on_residual = self.settings.tol, self.settings.criterion == "residual"
         rhs_norm = norm(self.system.rhs)
         # The loop runs millions of times, so it compares squares and keeps to local names.
@@ -179,7 +181,7 @@ class _Run:
         return None
 
     def _at_rounding(self) -> bool:
-        return self.system.backward_error(self.x) < 4 * EPSILON
+        return self.system.backward_error(self.x) < _BEST_POSSIBLE
 
     def _is_pause(self) -> bool:
         """Whether a small step comes with a residual that the method can still bring down."""
@@ -188,21 +190,19 @@ class _Run:
         return self._judge_small_step(self.system.relative_residual(self.x)) != ("ok", "")
 
     def _judge_small_step(self, true: float) -> tuple[Status, str]:
-        """A small step shows convergence only if the method is still heading for the solution."""
+        """Decide from the true residual whether a small step means convergence or stagnation."""
         tol = self.settings.tol
         backward = true * (norm(self.system.rhs) or 1.0) / self.system.size_of_terms(self.x)
-        no_progress = true > max(tol, 0.9 * self.initial) and backward > _ROUNDING_LEVEL
-        if no_progress or backward > 1e3 * max(tol, EPSILON):
+        no_progress = true > max(tol, _PROGRESS * self.initial) and backward > _ROUNDING_LEVEL
+        if no_progress or backward > _STEP_TO_BACKWARD_ERROR * max(tol, EPSILON):
             return "stagnated", f"the step fell below {tol:g}, but the residual is {true:.2e}"
         if true > math.sqrt(tol):
             return "ok", f"the step is below {tol:g}, but the residual is still {true:.2e}"
         return "ok", ""
 
     def _out_of_reach(self, residual: float) -> str:
-        return (
-            f"rounding holds the true residual at {residual:.2e}, "
-            f"so solver.tol = {self.settings.tol:g} is out of reach"
-        )
+        tol = f"solver.tol = {self.settings.tol:g}"
+        return f"rounding holds the true residual at {residual:.2e}, so {tol} is out of reach"
 
     def _out_of_iterations(self) -> tuple[Status, str]:
         residual = self.system.relative_residual(self.x)
@@ -210,16 +210,6 @@ class _Run:
         return "max_iterations", f"the residual is still {residual:.2e} after {limit} iterations"
 
     def _growth(self, residual: float, count: int) -> str:
-        end = f"grew from {self.initial:.2g} to {residual:.2g}"
-        return (
-            f"the residual {end if math.isfinite(residual) else 'overflowed'} by iteration {count}"
-        )
-
-
-def measured(system: LinearSystem, guess: Array, iterates: Iterator[Array]) -> Iterator[Step]:
-    """Steps for a method that gives only its iterates."""
-    previous = guess.copy()
-    for x in iterates:
-        residual, change, size = norm(system.residual(x)), norm(x - previous), norm(previous)
-        previous = x.copy()
-        yield x, residual * residual, change * change, size * size
+        grew = f"grew from {self.initial:.2g} to {residual:.2g}"
+        fate = grew if math.isfinite(residual) else "overflowed"
+        return f"the residual {fate} by iteration {count}"

@@ -1,22 +1,24 @@
+"""The generalised minimal residual method, for any nonsingular matrix."""
+
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from meshsweep.solvers.common.arrays import EPSILON, Array
+from meshsweep.solvers.common.arrays import EPSILON, Array, LinearMap
 from meshsweep.solvers.common.errors import Breakdown, require
 from meshsweep.solvers.iterative.driver import Step
 from meshsweep.solvers.iterative.krylov import KrylovSolver, dot
-from meshsweep.solvers.preconditioners import Apply
 from meshsweep.solvers.systems.system import LinearSystem, norm
 
 
 @dataclass(frozen=True, kw_only=True)
 class GMRES(KrylovSolver):
-    """Minimises |b - A x| over x0 + span(r, A r, A^2 r, ...), with up to `restart` vectors.
+    """GMRES, which minimises |b - A x| over x0 + span(r, A r, A^2 r, ...), of `restart` vectors.
 
-    The preconditioner acts from the right, so that the residual minimised is the true one.
+    Arnoldi's process gives A Z = V H with Z = M^-1 V, and Givens rotations turn H into a triangle
+    R. The preconditioner M acts from the right, so that the residual minimised is the true one.
     Saad, Iterative Methods for Sparse Linear Systems, 2nd edition, sections 6.5 and 9.3.
     """
 
@@ -28,11 +30,7 @@ class GMRES(KrylovSolver):
         super().__post_init__()
         require(self.restart >= 1, "solver.restart", "must be at least 1")
 
-    def steps(self, system: LinearSystem, precondition: Apply, x: Array) -> Iterator[Step]:
-        while True:
-            yield from self._cycle(system, precondition, x)
-
-    def _cycle(self, system: LinearSystem, precondition: Apply, x: Array) -> Iterator[Step]:
+    def steps(self, system: LinearSystem, precondition: LinearMap, x: Array) -> Iterator[Step]:
         r = system.residual(x)
         remaining = norm(r)
         if remaining == 0:
@@ -67,7 +65,7 @@ class GMRES(KrylovSolver):
 
 
 def _orthogonalise(vector: Array, basis: Array) -> tuple[list[float], float]:
-    """Gram-Schmidt, done twice for accuracy. Returns the coefficients and the norm left."""
+    """Remove the basis from `vector` by Gram-Schmidt, twice. Return coefficients and norm left."""
     coefficients = np.zeros(len(basis))
     for _ in range(2):
         projection = basis @ vector

@@ -10,7 +10,7 @@ MAX_ROWS = 10_000
 
 
 class History:
-    """Every iteration at first. When full, every second row goes and the stride doubles."""
+    """The residual and step of each iteration. When it is full, every second row is dropped."""
 
     def __init__(self, initial_residual: float) -> None:
         self._rows = [(0, initial_residual, math.nan)]
@@ -25,6 +25,6 @@ class History:
         self.next = self._rows[-1][0] + self._stride
 
     def finish(self, iteration: int, residual: float, step: float) -> Array:
-        """The rows, ending in the last iteration with its true residual."""
+        """Return the rows as an array, ending in the last iteration with its true residual."""
         earlier = self._rows[:-1] if self._rows[-1][0] == iteration else self._rows
         return np.array([*earlier, (iteration, residual, step)])

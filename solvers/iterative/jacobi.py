@@ -1,3 +1,5 @@
+"""Jacobi's iteration."""
+
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,7 +11,7 @@ from meshsweep.solvers.systems.system import LinearSystem
 
 @dataclass(frozen=True, kw_only=True)
 class Jacobi(StationarySolver):
-    """x <- x + D^-1 (b - A x), with D the diagonal of A.
+    """Jacobi's method: x <- x + D^-1 (b - A x), with D the diagonal of A.
 
     Saad, Iterative Methods for Sparse Linear Systems, 2nd edition, section 4.1.
     """

@@ -1,19 +1,22 @@
-"""What the preconditioned methods share."""
+"""What the preconditioned Krylov methods share."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain, count
 
 from meshsweep.solvers import preconditioners
-from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.common.arrays import Array, LinearMap
 from meshsweep.solvers.common.errors import Breakdown
 from meshsweep.solvers.common.threads import over_rows
 from meshsweep.solvers.diagnostics import spectra
 from meshsweep.solvers.iterative.driver import IterativeSolver, Recurrence, Step
 from meshsweep.solvers.kernels import rows
-from meshsweep.solvers.preconditioners import Apply
 from meshsweep.solvers.systems.system import LinearSystem
+
+_NEAR_UNDERFLOW = 1e-290
 
 
 def dot(x: Array, y: Array) -> float:
@@ -28,16 +31,19 @@ class KrylovSolver(IterativeSolver):
     needs_symmetry = False
 
     @abstractmethod
-    def steps(self, system: LinearSystem, precondition: Apply, x: Array) -> Iterator[Step]: ...
+    def steps(self, system: LinearSystem, precondition: LinearMap, x: Array) -> Iterator[Step]:
+        """Improve x in place, and yield each step. A method that returns is restarted from x."""
 
     def recurrence(self, system: LinearSystem, notes: list[str]) -> Recurrence:
         if self.needs_symmetry and not system.is_symmetric:
             notes.append("the matrix is not symmetric, so this method need not converge")
-        return partial(self.steps, system, self.preconditioning(system, notes))
+        precondition = self.preconditioning(system, notes)
+        return lambda x: chain.from_iterable(self.steps(system, precondition, x) for _ in count())
 
-    def preconditioning(self, system: LinearSystem, notes: list[str]) -> Apply:
-        choice = self.preconditioner, system, notes, self.needs_symmetry
-        return system.set_up((type(self), choice[0]), partial(preconditioners.build, *choice))
+    def preconditioning(self, system: LinearSystem, notes: list[str]) -> LinearMap:
+        choice = self.preconditioner
+        build = partial(preconditioners.build, choice, system, notes, self.needs_symmetry)
+        return system.set_up((type(self), choice), build)
 
     def load_libraries(self, system: LinearSystem) -> None:
         super().load_libraries(system)
@@ -49,22 +55,24 @@ class KrylovSolver(IterativeSolver):
         if spectrum is None:
             return {}
         forecast = {"condition": spectrum.condition}
-        if spectrum.definite and self.preconditioner == "none":
-            forecast |= self._iteration_bound(spectrum.condition)
+        bound = self._iteration_bound(spectrum.condition)
+        if bound is not None and spectrum.definite and self.preconditioner == "none":
+            forecast["iterations_predicted"] = max(1, math.ceil(bound))
         return forecast
 
-    def _iteration_bound(self, condition: float) -> dict[str, float]:
-        return {}
+    def _iteration_bound(self, condition: float) -> float | None:
+        """Bound the iterations that lower the error in energy by `tol`, if theory can."""
+        return None
 
 
 class LineSearch:
-    """Exact line search on the energy, which needs its curvature to keep one sign."""
+    """The step r.p / p.Ap to the least energy along p. The curvature p.Ap must keep its sign."""
 
     def __init__(self) -> None:
         self._sign = 0.0
 
     def __call__(self, slope: float, curvature: float) -> float:
-        if abs(slope) < 1e-290:  # the residual is zero: the next update is too
+        if abs(slope) < _NEAR_UNDERFLOW:  # the residual is zero: the next update is too
             return 0.0
         self._sign = self._sign or (1.0 if curvature > 0 else -1.0)
         if not self._sign * curvature > 0:

@@ -17,16 +17,17 @@ from meshsweep.solvers.systems.system import norm
 _TOLERANCE = 1e-11  # of the error that is left, relative to the solution
 _ROUNDING_STEP = 1e-7  # a step this small that lowers no residual has met rounding
 _MAX_STEPS = 80
-_SHORTEST = 2.0**-20
-_SUFFICIENT_DECREASE = 1e-4
+_SHORTEST = 2.0**-20  # share of a step at which the line search gives up
+_SUFFICIENT_DECREASE = 1e-4  # Armijo's rule: |F| must fall by this times s, relatively
+_FASTEST_CONTRACTION = 1e-4  # no faster shrinking of the steps is relied on
 
 
 class NoConvergence(Breakdown):
-    pass
+    """Newton's method found no solution."""
 
 
 class Newton:
-    """`direction(u, residual)` gives d. `steps` counts them over all calls of `solve`."""
+    """Newton's method, with a count of its `steps` over all calls of `solve`."""
 
     def __init__(self) -> None:
         self.steps = 0
@@ -37,6 +38,7 @@ class Newton:
         direction: Callable[[Array, Array], Array],
         u: Array,
     ) -> Array:
+        """Solve residual(u) = 0 from the guess u. `direction(u, residual)` gives the step d."""
         remaining, previous = residual(u), math.nan
         if not math.isfinite(size := norm(remaining)):
             raise NoConvergence("the equation is not finite at Newton's first guess")
@@ -47,16 +49,15 @@ class Newton:
             self.steps += 1
             change = np.abs(step).max() / (np.abs(u + step).max() or 1.0)
             # If steps keep shrinking by this factor or more, that is the error after this one.
-            if change * min(1.0, max(change / previous, 1e-4)) <= _TOLERANCE:
+            if change * min(1.0, max(change / previous, _FASTEST_CONTRACTION)) <= _TOLERANCE:
                 return u + step
             # From a poor guess a step can be a billion times too long, as under radiation.
-            share, shortest = (
-                1.0,
-                _SHORTEST * min(1.0, (np.abs(u).max() or 1.0) / np.abs(step).max()),
-            )
-            while not norm(remaining := residual(u + share * step)) <= size * (
-                1 - _SUFFICIENT_DECREASE * share
-            ):
+            shortest = _SHORTEST * min(1.0, (np.abs(u).max() or 1.0) / np.abs(step).max())
+            share = 1.0
+            while True:
+                remaining = residual(u + share * step)
+                if norm(remaining) <= size * (1 - _SUFFICIENT_DECREASE * share):
+                    break
                 if change <= _ROUNDING_STEP:
                     return u + step
                 if (share := share / 2) < shortest or not math.isfinite(change):

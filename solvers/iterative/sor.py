@@ -1,3 +1,5 @@
+"""The Gauss-Seidel iteration, and successive over-relaxation (SOR)."""
+
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -14,7 +16,7 @@ from meshsweep.solvers.systems.system import LinearSystem
 
 @dataclass(frozen=True, kw_only=True)
 class GaussSeidel(StationarySolver):
-    """x <- x + (D + L)^-1 (b - A x), with D the diagonal of A and L the part below it.
+    """Gauss-Seidel: x <- x + (D + L)^-1 (b - A x), with D the diagonal of A and L the part below.
 
     Saad, Iterative Methods for Sparse Linear Systems, 2nd edition, section 4.1.
     """
@@ -40,7 +42,7 @@ class GaussSeidel(StationarySolver):
 
 @dataclass(frozen=True, kw_only=True)
 class SOR(GaussSeidel):
-    """x <- x + (D / omega + L)^-1 (b - A x): Gauss-Seidel with each change scaled by omega.
+    """SOR: x <- x + (D / omega + L)^-1 (b - A x), Gauss-Seidel with each change scaled by omega.
 
     Saad, Iterative Methods for Sparse Linear Systems, 2nd edition, section 4.1.
     """

@@ -1,5 +1,6 @@
 """What Jacobi, Gauss-Seidel and SOR share: one matrix multiplies the error at every sweep."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from meshsweep.solvers.common.arrays import Array
-from meshsweep.solvers.diagnostics.radius import Radius, radius_of, stationary_forecast
+from meshsweep.solvers.diagnostics.radius import Radius, radius_of
 from meshsweep.solvers.iterative.driver import IterativeSolver, Step
 from meshsweep.solvers.systems.system import LinearSystem
 
@@ -26,13 +27,20 @@ class StationarySolver(IterativeSolver):
         return radius is not None and radius < 1
 
     def predict(self, system: LinearSystem) -> dict[str, float]:
-        return stationary_forecast(self.radius(system).value, self.tol)
+        """Return the spectral radius rho, and the count k of iterations with rho^k = tol."""
+        if (radius := self.radius(system).value) is None:
+            return {}
+        forecast = {"spectral_radius": radius}
+        if 0 < radius < 1:
+            iterations = math.log(self.tol) / math.log(radius)
+            forecast["iterations_predicted"] = max(1, math.ceil(iterations))
+        return forecast
 
 
 def one_sweep_ahead(
     sweep: Callable[..., tuple[float, float, float]], x: Array, rows: tuple[int, ...] = ()
 ) -> Iterator[Step]:
-    """Steps from `sweep(x, new, *rows)`, which finds the residual of x, not that of `new`."""
+    """Yield steps of `sweep(x, new, *rows)`. It finds the residual of x, so it runs one ahead."""
     ahead = np.empty(len(x))
     arguments: tuple[Any, ...] = (x, ahead, *rows)
     swapped: tuple[Any, ...] = (ahead, x, *rows)

@@ -8,7 +8,7 @@ from meshsweep.solvers.common.compiled import kernel, ordered_kernel
 
 @kernel
 def csr_bandwidths(indptr: Array, indices: Array, data: Array) -> tuple[int, int]:
-    """Rows must be sorted."""
+    """Count the diagonals below and above the main one of a CSR matrix with sorted rows."""
     lower = upper = 0
     for i in range(len(indptr) - 1):
         first, last = np.int64(indptr[i]), np.int64(indptr[i + 1]) - 1
@@ -22,17 +22,6 @@ def csr_bandwidths(indptr: Array, indices: Array, data: Array) -> tuple[int, int
 
 
 @kernel
-def dense_bandwidths(matrix: Array) -> tuple[int, int]:
-    lower = upper = 0
-    for i in range(len(matrix)):
-        for j in range(len(matrix)):
-            if (i - j > lower or j - i > upper) and matrix[i, j] != 0.0:
-                lower = max(lower, i - j)
-                upper = max(upper, j - i)
-    return lower, upper
-
-
-@kernel
 def fill_bands(indptr: Array, indices: Array, data: Array, lower: int, bands: Array) -> None:
     for i in range(len(bands)):
         for k in range(indptr[i], indptr[i + 1]):
@@ -42,7 +31,7 @@ def fill_bands(indptr: Array, indices: Array, data: Array, lower: int, bands: Ar
 
 @ordered_kernel
 def factor(bands: Array, lower: int, pivots: Array) -> int:
-    """LU with partial pivoting, in place. Returns the column of a zero pivot, or -1.
+    """Factor P A = L U in place, with partial pivoting. Return a zero pivot's column, or -1.
 
     Row exchanges widen U, so `bands` needs `lower` empty diagonals at its upper side.
     """
@@ -70,6 +59,7 @@ def factor(bands: Array, lower: int, pivots: Array) -> int:
 
 @ordered_kernel
 def substitute(bands: Array, lower: int, pivots: Array, x: Array) -> None:
+    """Overwrite x with A^-1 x, by forward and back substitution with the band factors."""
     size, width = bands.shape
     for k in range(size):
         x[k], x[pivots[k]] = x[pivots[k]], x[k]

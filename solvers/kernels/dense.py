@@ -4,6 +4,7 @@ import numpy as np
 
 from meshsweep.solvers.common.arrays import Array
 from meshsweep.solvers.common.compiled import kernel
+from meshsweep.solvers.kernels.rows import dot
 
 
 @kernel
@@ -61,16 +62,9 @@ def eliminate_rows(matrix: Array, top: int, bottom: int, left: int, right: int) 
 
 
 @kernel
-def _dot(x: Array, y: Array) -> float:
-    total = 0.0
-    for j in range(len(x)):
-        total += x[j] * y[j]
-    return total
-
-
-@kernel
 def substitute(factors: Array, x: Array) -> None:
+    """Overwrite x with U^-1 L^-1 x, by forward and back substitution."""
     for i in range(len(x)):
-        x[i] -= _dot(factors[i, :i], x[:i])
+        x[i] -= dot(factors[i], x, 0, i)
     for i in range(len(x) - 1, -1, -1):
-        x[i] = (x[i] - _dot(factors[i, i + 1 :], x[i + 1 :])) / factors[i, i]
+        x[i] = (x[i] - dot(factors[i], x, i + 1, len(x))) / factors[i, i]

@@ -7,6 +7,8 @@ import numpy as np
 from meshsweep.solvers.common.arrays import Array
 from meshsweep.solvers.common.compiled import ordered_kernel
 
+_LEAST_PIVOT = 1e-12  # of its diagonal entry: a smaller one is mostly rounding
+
 
 @ordered_kernel
 def cholesky(indptr: Array, indices: Array, data: Array) -> int:
@@ -23,7 +25,7 @@ def cholesky(indptr: Array, indices: Array, data: Array) -> int:
                 value -= data[m] * row[indices[m]]
             data[k] = row[j] = value / data[diagonal]
             pivot -= data[k] * data[k]
-        if not pivot > 1e-12 * data[last]:
+        if not pivot > _LEAST_PIVOT * data[last]:
             return i
         data[last] = math.sqrt(pivot)
         for k in range(indptr[i], last):
@@ -33,6 +35,7 @@ def cholesky(indptr: Array, indices: Array, data: Array) -> int:
 
 @ordered_kernel
 def cholesky_solve(indptr: Array, indices: Array, data: Array, x: Array) -> None:
+    """Overwrite x with (L L^T)^-1 x, for the lower triangle L in CSR form."""
     for i in range(len(x)):
         last = np.uint64(indptr[i + 1] - 1)
         value = x[i]

@@ -12,9 +12,9 @@ from meshsweep.solvers.common.compiled import kernel
 def triple_product(
     left: Any, middle: Any, right: Any, share: float, out: Any, scratch: Any, start: int, stop: int
 ) -> int:
-    """Some rows of the product, sorted, with `share` of the middle's diagonal.
+    """Compute sorted rows of left @ middle @ right, with the middle's diagonal times `share`.
 
-    `out` takes their lengths, columns and values, and `scratch` is two rows of zeros. Returns the
+    `out` takes their lengths, columns and values, and `scratch` is two rows of zeros. Return the
     number of entries, or -1 if there is no room for them.
     """
     (lengths, columns, values), (sums, seen_by) = out, scratch
@@ -47,7 +47,7 @@ def triple_product(
 
 @kernel
 def kronecker_product(outer: Any, inner: Any, width: int, out: Any) -> None:
-    """`width` is that of the inner matrix."""
+    """Write the Kronecker product of two matrices to `out`. `inner` has `width` columns."""
     row = count = 0
     for i in range(len(outer[0]) - 1):
         for j in range(len(inner[0]) - 1):
@@ -62,7 +62,7 @@ def kronecker_product(outer: Any, inner: Any, width: int, out: Any) -> None:
 
 @kernel
 def submatrix(matrix: Any, rows: Array, numbers: Array, out: Any) -> None:
-    """Some rows, with the columns whose new `numbers` are not -1."""
+    """Copy some rows to `out`, with columns renumbered by `numbers` and dropped where it is -1."""
     indptr, indices, data = matrix
     count = 0
     for place in range(len(rows)):

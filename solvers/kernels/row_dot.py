@@ -19,7 +19,7 @@ def row_start(matrix: Any, i: Any) -> Any:
 
 
 def row_dot(matrix: Any, i: Any, k: Any, x: Array, absolute: bool) -> tuple[float, Any]:
-    """Row i times x, or the sum of the terms' sizes, and where the next row begins."""
+    """Return row i times x (or |row i| times |x|), and where the next row's entries begin."""
     raise NotImplementedError
 
 
@@ -50,7 +50,7 @@ def _dense_row_dot(matrix: Any, i: Any, k: Any, x: Array, absolute: bool) -> Any
 
 @overload(row_dot, **_inlined("contract"))
 def _csr_row_dot(matrix: Any, i: Any, k: Any, x: Array, absolute: bool) -> Any:
-    """In order, two terms a turn. Vector code is slower on short rows, and cancels less well."""
+    """Give numba `row_dot` for CSR: two terms a turn, which beats vector code on short rows."""
 
     def csr(matrix: Any, i: Any, k: Any, x: Array, absolute: bool) -> tuple[float, Any]:
         indptr, indices, data = matrix

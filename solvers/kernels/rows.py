@@ -14,7 +14,7 @@ from meshsweep.solvers.kernels.row_dot import row_dot, row_start
 
 @kernel
 def multiply(matrix: Any, x: Array, out: Array, start: int, stop: int) -> float:
-    """out = A x. Returns x . A x."""
+    """Set out = A x, and return x . A x."""
     total = 0.0
     k = row_start(matrix, start)
     for i in range(np.uint64(start), np.uint64(stop)):
@@ -33,7 +33,7 @@ def absolute_product(matrix: Any, x: Array, out: Array, start: int, stop: int) -
 
 @kernel
 def add_product(matrix: Any, x: Array, base: Array, out: Array, start: int, stop: int) -> None:
-    """out = base + A x, for a matrix of any shape."""
+    """Set out = base + A x, for a matrix of any shape."""
     k = row_start(matrix, start)
     for i in range(np.uint64(start), np.uint64(stop)):
         value, k = row_dot(matrix, i, k, x, False)
@@ -44,7 +44,7 @@ def add_product(matrix: Any, x: Array, base: Array, out: Array, start: int, stop
 def jacobi_sweep(
     matrix: Any, diagonal: Array, b: Array, x: Array, new: Array, start: int, stop: int
 ) -> tuple[float, float, float]:
-    """new = x + (b - A x) / diagonal. Returns the squared norms of b - A x, new - x and x."""
+    """Set new = x + D^-1 (b - A x). Return the squared norms of b - A x, new - x and x."""
     residual = change = size = 0.0
     k = row_start(matrix, start)
     for i in range(np.uint64(start), np.uint64(stop)):
@@ -62,7 +62,7 @@ def jacobi_sweep(
 def sor_sweep(
     matrix: Any, diagonal: Array, b: Array, x: Array, omega: float
 ) -> tuple[float, float, float]:
-    """One forward sweep in place. Returns the squared norms of b - A x, the change and old x."""
+    """Do one SOR sweep on x in place. Return the squared norms of b - A x, the change and old x."""
     residual = change = size = 0.0
     k = row_start(matrix, 0)
     for i in range(np.uint64(len(x))):
@@ -82,7 +82,7 @@ def sor_sweep(
 def csr_sor_sweep(
     matrix: Any, omega: float, b: Array, lower: Array, x: Array, new: Array
 ) -> tuple[float, float, float]:
-    """A forward sweep from x to `new`. Returns the squared norms of b - A x, new - x and x.
+    """Do one SOR sweep from x to `new`. Return the squared norms of b - A x, new - x and x.
 
     `lower` comes with L x and leaves with L new, so the residual needs no second pass over A.
     Rows must be sorted and hold their diagonal entry.
@@ -128,7 +128,7 @@ def dot(x: Array, y: Array, start: int, stop: int) -> float:
 def line_step(
     length: float, p: Array, image: Array, x: Array, r: Array, start: int, stop: int
 ) -> tuple[float, float, float]:
-    """x += length p and r -= length A p. Returns the squared norms of r, the change and old x."""
+    """Set x += length p, r -= length A p. Return the squared norms of r, the change and old x."""
     p, image, x, r = p[start:stop], image[start:stop], x[start:stop], r[start:stop]
     residual = change = size = 0.0
     for i in range(len(x)):
@@ -143,7 +143,7 @@ def line_step(
 
 @kernel
 def turn_direction(z: Array, factor: float, p: Array, start: int, stop: int) -> None:
-    """p = z + factor p."""
+    """Set p = z + factor p, the next search direction of CG."""
     z, p = z[start:stop], p[start:stop]
     for i in range(len(p)):
         p[i] = z[i] + factor * p[i]

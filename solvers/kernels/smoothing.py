@@ -1,6 +1,8 @@
 """Gauss-Seidel within a range of rows and Jacobi between ranges, so that ranges run at once.
 
 Matrices are (indptr, indices, data), with sorted rows. The residuals hold only for symmetric ones.
+A tie is an entry that couples two ranges. This is the l1 smoother of Baker, Falgout, Kolev and
+Yang, SIAM Journal on Scientific Computing 33 (2011).
 """
 
 from typing import Any
@@ -15,10 +17,7 @@ ROW_SHARE = 0.6  # a tied row divides by at least this share of its diagonal and
 
 @ordered_kernel
 def damped_inverse_diagonal(matrix: Any, out: Array, tied: Array, start: int, stop: int) -> None:
-    """1 / diagonal, lowered in rows tied strongly to other ranges, so that sweeps converge.
-
-    This is the l1 smoother of Baker, Falgout, Kolev and Yang. `tied` marks rows with any such tie.
-    """
+    """Set out = 1 / max(a_ii, ROW_SHARE (a_ii + sum |ties|)), and mark the rows that have ties."""
     indptr, indices, data = matrix
     for i in range(start, stop):
         diagonal = outside = 0.0
@@ -35,7 +34,7 @@ def damped_inverse_diagonal(matrix: Any, out: Array, tied: Array, start: int, st
 def forward_from_zero(
     matrix: Any, weights: Array, b: Array, x: Array, residual: Array, start: int, stop: int
 ) -> None:
-    """The sweep, and its residual within the range: by symmetry, from the lower triangle alone."""
+    """Sweep forward by Gauss-Seidel from x = 0, and find the residual within the range of rows."""
     indptr, indices, data = matrix
     first, one = np.uint64(start), np.uint64(1)
     for i in range(first, np.uint64(stop)):
@@ -57,6 +56,7 @@ def forward_from_zero(
 def residual_between_ranges(
     matrix: Any, tied: Array, x: Array, residual: Array, start: int, stop: int
 ) -> None:
+    """Subtract from the residual the terms of A x that couple these rows to other ranges."""
     indptr, indices, data = matrix
     for i in range(start, stop):
         if tied[i]:
@@ -69,7 +69,7 @@ def residual_between_ranges(
 def backward(
     matrix: Any, weights: Array, b: Array, x: Array, out: Array, start: int, stop: int
 ) -> None:
-    """The sweep from x, written to `out`. The newest value enters last, as it is waited for."""
+    """Sweep backward by Gauss-Seidel from x, and write the result to `out`."""
     indptr, indices, data = matrix
     end, one = np.uint64(stop), np.uint64(1)
     for row in range(stop - 1, start - 1, -1):
@@ -80,7 +80,7 @@ def backward(
             k += one
         value -= data[k] * x[i]
         m = np.uint64(indptr[i + one]) - one
-        while m > k:
+        while m > k:  # the newest value enters last, as it is waited for
             j = indices[m]
             value -= data[m] * (out[j] if j < end else x[j])
             m -= one

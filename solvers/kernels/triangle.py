@@ -14,19 +14,8 @@ from meshsweep.solvers.kernels.row_dot import row_dot, row_start
 
 
 @ordered_kernel
-def count_earlier(lower: Any, counts: Array, start: int, stop: int) -> None:
-    """How many entries of each row lie in the columns before `start`."""
-    indptr, indices, _ = lower
-    for i in range(np.uint64(start), np.uint64(stop)):
-        k = first = np.uint64(indptr[i])
-        while indices[k] < start:
-            k += np.uint64(1)
-        counts[i] = k - first
-
-
-@ordered_kernel
 def multiply(matrix: Any, x: Array, out: Array, start: int, stop: int) -> float:
-    """out = A x. Returns x . A x."""
+    """Set out = A x, and return x . A x."""
     (indptr, indices, data), ties = matrix
     first, one, total = np.uint64(start), np.uint64(1), 0.0
     tie = row_start(ties, start)
@@ -65,7 +54,7 @@ def absolute_product(matrix: Any, x: Array, out: Array, start: int, stop: int) -
 def backward(
     matrix: Any, weights: Array, b: Array, x: Array, out: Array, start: int, stop: int
 ) -> None:
-    """A Gauss-Seidel sweep from x. Until a row is reached, `out` holds what is left of its b."""
+    """Sweep backward by Gauss-Seidel from x to `out`, whose unreached rows hold the rest of b."""
     (indptr, indices, data), ties = matrix
     first, one = np.uint64(start), np.uint64(1)
     tie = row_start(ties, start)

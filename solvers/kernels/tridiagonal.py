@@ -55,7 +55,7 @@ def jacobi_sweep(
 
 @ordered_kernel
 def linear_recurrence(values: Array, factors: Array, carried: float) -> None:
-    """values[i] -= factors[i] * values[i - 1], in order, with `carried` before the first.
+    """Set values[i] -= factors[i] * values[i - 1] in order, with `carried` before the first.
 
     Rows go four at a time, and only the last of them waits for the four before.
     """
@@ -77,9 +77,9 @@ def linear_recurrence(values: Array, factors: Array, carried: float) -> None:
 def sor_sweep(
     bands: Array, diagonal: Array, b: Array, x: Array, omega: float
 ) -> tuple[float, float, float]:
-    """A chunk at a time, so as to stay in the cache. All but the recurrence vectorises.
+    """Do one SOR sweep on x in place. Return the squared norms of b - A x, the change and old x.
 
-    The residual follows one row behind.
+    Rows go in chunks that stay in the cache. The residual follows one row behind.
     """
     residual = change = size = 0.0
     news, factors = np.empty(_CHUNK), np.empty(_CHUNK)
@@ -110,7 +110,7 @@ def sor_sweep(
 
 @ordered_kernel
 def thomas(bands: Array, columns: Array) -> int:
-    """Solve in place for each row of `columns`. Returns the row of a zero pivot, or -1."""
+    """Solve a tridiagonal system for each of `columns`, in place. Return a zero pivot row or -1."""
     size = len(bands)
     ratios = np.empty(size)
     for x in columns:

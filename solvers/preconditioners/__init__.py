@@ -7,17 +7,18 @@ diagonal. Saad, Iterative Methods for Sparse Linear Systems, 2nd edition, chapte
 from collections.abc import Callable
 from typing import Any, Literal, get_args
 
-from meshsweep.solvers.common.arrays import Array, Matrix
+from meshsweep.solvers.common.arrays import Array, LinearMap, Matrix
 from meshsweep.solvers.common.errors import InputError, suggestion
 from meshsweep.solvers.preconditioners import amg, incomplete, multigrid
 from meshsweep.solvers.systems.system import LinearSystem, users_vector
 
 Name = Literal["none", "jacobi", "ic0", "ilu", "multigrid", "amg"]
-Apply = Callable[[Array], Array]
 Factory = Callable[[Matrix], Any]
 
 
-def build(choice: Name | Factory, system: LinearSystem, notes: list[str], symmetric: bool) -> Apply:
+def build(
+    choice: Name | Factory, system: LinearSystem, notes: list[str], symmetric: bool
+) -> LinearMap:
     """Set up a preconditioner. `symmetric` says that the method needs it to be symmetric."""
     if callable(choice):
         return _custom(choice, system)
@@ -39,7 +40,8 @@ def build(choice: Name | Factory, system: LinearSystem, notes: list[str], symmet
             return amg.v_cycle(system)
 
 
-def _custom(factory: Factory, system: LinearSystem) -> Apply:
+def _custom(factory: Factory, system: LinearSystem) -> LinearMap:
+    """Set up a user's preconditioner: `factory(A)` gives a function of the residual, or M^-1."""
     built = factory(system.matrix.copy())
     if not callable(built) and not hasattr(built, "shape"):
         raise TypeError("a preconditioner must return a function of the residual, or a matrix")

@@ -1,26 +1,31 @@
-"""Multigrid for a large mesh with no coarser one: smoothed aggregation (Vanek, Mandel, Brezina)."""
+"""Smoothed aggregation: multigrid for a large mesh that has no coarser one.
 
-from collections.abc import Callable
+Strongly coupled unknowns form aggregates. With T their indicator vectors, the prolongation is
+P = (I - omega D^-1 A) T. Vanek, Mandel and Brezina, Computing 56 (1996), 179-196.
+"""
+
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from meshsweep.solvers.common.arrays import Array, Matrix
+from meshsweep.solvers.common.arrays import Array, LinearMap, Matrix
 from meshsweep.solvers.common.compiled import kernel
-from meshsweep.solvers.preconditioners.multigrid import _coarsest_solver, _Level
-from meshsweep.solvers.preconditioners.smoothers import GaussSeidel
+from meshsweep.solvers.preconditioners.multigrid import MultigridLevel, coarsest_solver
+from meshsweep.solvers.preconditioners.smoothers import GaussSeidelSweeps
 from meshsweep.solvers.systems.system import storage
 
 _STRONG = 0.25  # as a share of the strongest coupling in the row
-_DAMPING = 0.8
-_COARSEST = 200
+_DAMPING = 0.8  # omega
+_COARSEST = 200  # unknowns that are solved for directly
+_WELL_ORDERED = 1 / 8  # a typical row of a matrix in good order spans less of the columns than this
 
 
-def v_cycle(matrix: Matrix) -> Callable[[Array], Array]:
-    """For the symmetric, definite matrix of a scalar equation."""
+def v_cycle(matrix: Matrix) -> LinearMap:
+    """Set up a V-cycle by aggregation, for the symmetric definite matrix of a scalar equation."""
     spans = matrix.indices[matrix.indptr[1:] - 1] - matrix.indices[matrix.indptr[:-1]]
-    if np.median(spans) < len(spans) / 8:
+    if np.median(spans) < _WELL_ORDERED * len(spans):
         return _v_cycle(matrix)
     # With nodes in no order, every sweep would wait for memory.
     stored = storage(matrix)
@@ -33,22 +38,22 @@ def v_cycle(matrix: Matrix) -> Callable[[Array], Array]:
     return lambda residual: cycle(residual.take(order)).take(places)
 
 
-def _v_cycle(matrix: Matrix) -> Callable[[Array], Array]:
+def _v_cycle(matrix: Matrix) -> LinearMap:
     if matrix.shape[0] <= _COARSEST:
-        return _coarsest_solver(matrix)[0]
+        return coarsest_solver(matrix)[0]
     stored = storage(matrix)
     strong = _strong_couplings(stored, _STRONG)
     owner, count = _aggregates(stored, strong)
     if not count:  # the mass outweighs the stiffness, so smoothing is enough
         owner[0], count = 0, 1
     prolongation = sparse.csr_array(_smoothed(stored, strong, owner, _DAMPING), (len(owner), count))
-    level = _Level(matrix, prolongation, GaussSeidel(matrix, True))
-    coarser = _v_cycle(level.coarse_matrix)
-    return lambda residual: level.ascend(residual, coarser(level.descend(residual)))
+    level = MultigridLevel(matrix, prolongation, GaussSeidelSweeps(matrix, True))
+    return partial(level.cycle, _v_cycle(level.coarse_matrix))
 
 
 @kernel
 def _strong_couplings(matrix: Any, share: float) -> Array:
+    """Mark the entries off the diagonal that lie below `share` times their row's most negative."""
     indptr, indices, data = matrix
     strong = np.empty(len(data), np.bool_)
     for row in range(len(indptr) - 1):
@@ -62,7 +67,7 @@ def _strong_couplings(matrix: Any, share: float) -> Array:
 
 @kernel
 def _aggregates(matrix: Any, strong: Array) -> tuple[Array, int]:
-    """Each unknown's aggregate, or -1 if it is coupled to none, and their count.
+    """Group the unknowns. Return each one's aggregate (-1 if it has no coupling) and their count.
 
     Taken breadth first, aggregates pack closely and get near numbers, whatever the rows' order.
     """
@@ -106,7 +111,7 @@ def _aggregates(matrix: Any, strong: Array) -> tuple[Array, int]:
 def _smoothed(
     matrix: Any, strong: Array, owner: Array, damping: float
 ) -> tuple[Array, Array, Array]:
-    """The aggregates' indicators after a Jacobi step: data, indices, indptr.
+    """Build the prolongation P = (I - damping D^-1 A) T, as (data, indices, indptr).
 
     Weak couplings are moved to the diagonal, which keeps both constants and sparsity.
     """

@@ -4,19 +4,20 @@ Briggs, Henson and McCormick, A Multigrid Tutorial, 2nd edition, chapter 8.
 """
 
 import warnings
-from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
 
-from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.common.arrays import LinearMap
 from meshsweep.solvers.common.errors import Breakdown
 from meshsweep.solvers.direct.superlu import memory_errors, reserve_blas_workspace
 from meshsweep.solvers.systems.system import LinearSystem
 
+_FEW_POSITIVE = 0.05  # positive couplings, as a share of the negative, that Ruge-Stueben can bear
 
-def v_cycle(system: LinearSystem) -> Callable[[Array], Array]:
-    """Ruge-Stueben where the couplings are mostly negative, else smoothed aggregation."""
+
+def v_cycle(system: LinearSystem) -> LinearMap:
+    """Set up PyAMG's V-cycle: Ruge-Stueben if couplings are mostly negative, else aggregation."""
     import pyamg
 
     system.nonzero_diagonal("the smoother of AMG")
@@ -30,7 +31,7 @@ def v_cycle(system: LinearSystem) -> Callable[[Array], Array]:
     try:
         with memory_errors(), warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            if positive <= 0.05 * negative:
+            if positive <= _FEW_POSITIVE * negative:
                 levels = pyamg.ruge_stuben_solver(
                     matrix, CF=("RS", {"second_pass": True}), max_coarse=50, coarse_solver="splu"
                 )

@@ -3,21 +3,22 @@
 Saad, Iterative Methods for Sparse Linear Systems, 2nd edition, chapter 10.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.common.arrays import Array, LinearMap
 from meshsweep.solvers.common.errors import Breakdown, NotApplicable
 from meshsweep.solvers.direct.superlu import Factors
 from meshsweep.solvers.kernels import incomplete
 from meshsweep.solvers.systems.system import LinearSystem, storage
 
+_FIRST_SHIFT, _LAST_SHIFT = 1e-3, 1e6  # a definite matrix is diagonally dominant before the last
 
-def cholesky(system: LinearSystem, notes: list[str]) -> Callable[[Array], Array]:
-    """IC(0): L L^T equals A wherever A has an entry, and L has no other entries.
+
+def cholesky(system: LinearSystem, notes: list[str]) -> LinearMap:
+    """Set up IC(0): M = L L^T equals A wherever A has an entry, and L has no other entries.
 
     At a bad pivot it factors A + shift diag(A) instead (Manteuffel, 1980).
     """
@@ -29,8 +30,8 @@ def cholesky(system: LinearSystem, notes: list[str]) -> Callable[[Array], Array]
     first_bad_row = bad_row = incomplete.cholesky(indptr, indices, factor)
     shift = 0.0
     while bad_row >= 0:
-        shift = max(2 * shift, 1e-3)
-        if shift > 1e6:
+        shift = max(2 * shift, _FIRST_SHIFT)
+        if shift > _LAST_SHIFT:
             raise Breakdown("IC(0) fails at any shift: the matrix is not positive definite")
         factor = entries.copy()
         factor[indptr[1:] - 1] *= 1 + shift
@@ -49,8 +50,8 @@ def cholesky(system: LinearSystem, notes: list[str]) -> Callable[[Array], Array]
     return apply
 
 
-def lu(system: LinearSystem, symmetric: bool) -> Callable[[Array], Array]:
-    """SuperLU's threshold ILU. For CG, L D L^T is made from it, as dropping breaks its symmetry."""
+def lu(system: LinearSystem, symmetric: bool) -> LinearMap:
+    """Set up SuperLU's threshold ILU, M = L U. If `symmetric`, use M = L D L^T, as CG needs."""
     keep_symmetry = symmetric and system.looks_definite
     unpivoted: dict[str, Any] = {
         "permc_spec": "MMD_AT_PLUS_A",

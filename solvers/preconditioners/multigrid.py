@@ -1,9 +1,8 @@
 """Geometric multigrid: a symmetric V-cycle on Galerkin coarse matrices.
 
-Briggs, Henson and McCormick, A Multigrid Tutorial, chapters 3 and 5.
+Briggs, Henson and McCormick, A Multigrid Tutorial, 2nd edition, chapters 3 and 5.
 """
 
-from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -11,31 +10,24 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from meshsweep.solvers.common.arrays import Array, Matrix, release_scratch
+from meshsweep.solvers.common.arrays import Array, LinearMap, Matrix, release_scratch
 from meshsweep.solvers.common.errors import NotApplicable
 from meshsweep.solvers.common.threads import ordered_map, over_rows, row_ranges
-from meshsweep.solvers.direct.library import sparse_factors
+from meshsweep.solvers.direct.superlu import sparse_factors
 from meshsweep.solvers.kernels.products import triple_product
 from meshsweep.solvers.kernels.rows import add_product
-from meshsweep.solvers.preconditioners import amg
-from meshsweep.solvers.preconditioners.smoothers import (
-    GaussSeidel,
-    IncompleteCholesky,
-    OnTriangle,
-    Smoother,
-)
+from meshsweep.solvers.preconditioners import amg, smoothers
 from meshsweep.solvers.systems.symmetric import SymmetricSystem
 from meshsweep.solvers.systems.system import LinearSystem, storage
 
-_LARGEST_INVERTED = 200
-_LARGEST_FACTORED = 50_000
+_LARGEST_INVERTED, _LARGEST_FACTORED = 200, 50_000  # unknowns of a coarsest level; then AMG
 
 
-class _Level:
+class MultigridLevel:
     """A matrix A, the prolongation P from the next coarser space, and P^T A P on that space."""
 
-    def __init__(self, matrix: Matrix, prolongation: Matrix, smoother: Smoother) -> None:
-        if isinstance(smoother, OnTriangle):  # A = B + B^T, where B has half of the diagonal
+    def __init__(self, matrix: Matrix, prolongation: Matrix, smoother: smoothers.Smoother) -> None:
+        if isinstance(smoother, smoothers.TriangleSweeps):  # A = B + B^T, with half the diagonal
             half = _galerkin_product(matrix, prolongation, 0.5)
             self.coarse_matrix = half + half.T
         else:
@@ -45,20 +37,20 @@ class _Level:
         self._up, self._down = storage(prolongation), prolongation.T
         self._x, self._work = np.empty((2, matrix.shape[0]))
 
-    def descend(self, b: Array) -> Array:
-        """Smooth, and return the residual on the next coarser level."""
-        self._smoother.before(b, self._x, self._work)
-        return self._down @ self._work
+    def cycle(self, coarser: LinearMap, b: Array) -> Array:
+        """Apply one V-cycle to A x = b, with the smoother S. The next cycle overwrites the result.
 
-    def ascend(self, b: Array, correction: Array) -> Array:
-        """Add the coarse correction and smooth. The result is overwritten by the next cycle."""
+        x = S b,  x <- x + P coarser(P^T (b - A x)),  x <- x + S^T (b - A x).
+        """
+        self._smoother.before(b, self._x, self._work)
+        correction = coarser(self._down @ self._work)
         over_rows(add_product, len(b), self._up, correction, self._x, self._x)
         self._smoother.after(b, self._x, self._work)
         return self._work
 
 
 def _galerkin_product(matrix: Matrix, prolongation: Matrix, diagonal_share: float) -> Matrix:
-    """P^T A P, row by row, so that P^T A is never held."""
+    """Compute P^T A P row by row, with the diagonal of A times `diagonal_share`."""
     size = prolongation.shape[1]
     factors = tuple(map(storage, (prolongation.T.tocsr(), matrix, prolongation)))
     parts = list(ordered_map(partial(_rows, factors, diagonal_share, size), row_ranges(size)))
@@ -69,6 +61,7 @@ def _galerkin_product(matrix: Matrix, prolongation: Matrix, diagonal_share: floa
 
 
 def _rows(factors: Any, share: float, width: int, bounds: tuple[int, int]) -> tuple[Array, ...]:
+    """Compute a range of rows of a triple product, with more room each time until they fit."""
     lengths, per_row, count = np.empty(bounds[1] - bounds[0], np.int32), 10, -1
     while count < 0:
         room, per_row = width + per_row * len(lengths), 3 * per_row
@@ -84,7 +77,7 @@ def _require_positive(diagonal: Array) -> None:
 
 
 def _can_be_smoothed(matrix: Matrix) -> bool:
-    """Gauss-Seidel fails where convection outweighs diffusion, as it does on a coarse enough mesh.
+    """Whether Gauss-Seidel can smooth on this level: not if convection outweighs diffusion.
 
     The skew part's effect on a rough vector, over the diagonal, is about the cell Peclet number.
     """
@@ -93,7 +86,8 @@ def _can_be_smoothed(matrix: Matrix) -> bool:
     return bool((skew <= matrix.diagonal()).all())
 
 
-def _coarsest_solver(matrix: Matrix) -> tuple[Callable[[Array], Array], str]:
+def coarsest_solver(matrix: Matrix) -> tuple[LinearMap, str]:
+    """Return a solve for the coarsest level's matrix, and the name of its method."""
     if matrix.shape[0] <= _LARGEST_INVERTED:
         with suppress(np.linalg.LinAlgError):
             return np.linalg.inv(matrix.toarray()).dot, "a direct solve"
@@ -102,43 +96,32 @@ def _coarsest_solver(matrix: Matrix) -> tuple[Callable[[Array], Array], str]:
     return amg.v_cycle(LinearSystem(matrix, np.zeros(matrix.shape[0]))), "AMG"
 
 
-def v_cycle(system: LinearSystem, notes: list[str]) -> Callable[[Array], Array]:
-    """One V(1, 1)-cycle for A x = b from x = 0. With smoothers S before and S' after:
-
-    x = S b,  x <- x + P cycle(P^T (b - A x)),  x <- x + S' (b - A x),
-
-    where the inner cycle works on P^T A P. Briggs, Henson and McCormick, chapter 3.
-    """
+def v_cycle(system: LinearSystem, notes: list[str]) -> LinearMap:
+    """Set up a V-cycle on the system's coarser meshes, as a map from residual to correction."""
     if system.hierarchy is None:
         raise NotApplicable("geometric multigrid needs a mesh, and this system has none; try amg")
     prolongations, symmetric = system.hierarchy.prolongations(), system.is_symmetric
-    smoother = IncompleteCholesky if system.hierarchy.stretched else GaussSeidel
-    levels: list[_Level] = []
-    if isinstance(system, SymmetricSystem) and prolongations and smoother is GaussSeidel:
+    stretched = system.hierarchy.stretched
+    smoother = smoothers.IncompleteCholesky if stretched else smoothers.GaussSeidelSweeps
+    levels: list[MultigridLevel] = []
+    if isinstance(system, SymmetricSystem) and prolongations and not stretched:
         release_scratch(system.size)
         _require_positive(system.diagonal)
-        levels.append(_Level(system.lower, prolongations[0], OnTriangle(system)))
+        sweeps = smoothers.TriangleSweeps(system)
+        levels.append(MultigridLevel(system.lower, prolongations[0], sweeps))
     matrix = levels[0].coarse_matrix if levels else system.matrix
     for prolongation in [*prolongations[len(levels) :], None]:
         release_scratch(matrix.shape[0])
         _require_positive(matrix.diagonal())
         if prolongation is None or not (symmetric or _can_be_smoothed(matrix)):
             break
-        levels.append(_Level(matrix, prolongation, smoother(matrix, symmetric)))
+        levels.append(MultigridLevel(matrix, prolongation, smoother(matrix, symmetric)))
         matrix = levels[-1].coarse_matrix
-    solve_coarsest, how = _coarsest_solver(matrix)
+    cycle, how = coarsest_solver(matrix)
     release_scratch(system.size)
     if not levels:
         why = "this mesh has no coarser level" if prolongation is None else "convection dominates"
         notes.append(f"{why}, so multigrid is {how}")
-
-    def apply(residual: Array) -> Array:
-        right_sides = [residual]
-        for level in levels:
-            right_sides.append(level.descend(right_sides[-1]))
-        correction = solve_coarsest(right_sides.pop())
-        for level in reversed(levels):
-            correction = level.ascend(right_sides.pop(), correction)
-        return correction
-
-    return apply
+    for level in reversed(levels):
+        cycle = partial(level.cycle, cycle)
+    return cycle

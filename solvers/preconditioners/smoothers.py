@@ -1,4 +1,8 @@
-"""Multigrid's smoothers. `before` starts from zero, and `after` is its adjoint."""
+"""Multigrid's smoothers S, which damp the rough part of the error.
+
+`before` sets x = S b and its residual. `after` sets out = x + S^T (b - A x).
+Trottenberg, Oosterlee and Schueller, Multigrid, sections 2.1 and 7.5.
+"""
 
 from collections.abc import Callable
 
@@ -13,7 +17,9 @@ from meshsweep.solvers.systems.symmetric import SymmetricSystem
 from meshsweep.solvers.systems.system import LinearSystem, storage
 
 
-class GaussSeidel:
+class GaussSeidelSweeps:
+    """The Gauss-Seidel smoother S = (D + L)^-1: a forward sweep before, a backward one after."""
+
     def __init__(self, matrix: Matrix, symmetric: bool) -> None:
         self._matrix, self._size, self._symmetric = storage(matrix), matrix.shape[0], symmetric
         self._weights, self._tied = np.empty(self._size), np.empty(self._size, bool)
@@ -33,8 +39,8 @@ class GaussSeidel:
         self._run(smoothing.backward, self._weights, b, x, out)
 
 
-class OnTriangle:
-    """The same sweeps, for a system that holds only its lower triangle."""
+class TriangleSweeps:
+    """The Gauss-Seidel smoother for a system that stores only its lower triangle."""
 
     def __init__(self, system: SymmetricSystem) -> None:
         self._size, self._matrix = system.size, system.operator[1]
@@ -53,7 +59,7 @@ class OnTriangle:
 
 
 class IncompleteCholesky:
-    """For stretched cells: it solves almost exactly along their strong couplings."""
+    """The smoother S = 0.7 (L L^T)^-1 by IC(0), which follows the couplings of stretched cells."""
 
     _DAMPING = 0.7
 
@@ -69,4 +75,4 @@ class IncompleteCholesky:
         out[:] = x + self._DAMPING * self._apply(b - self._matrix @ x)
 
 
-Smoother = GaussSeidel | OnTriangle | IncompleteCholesky
+Smoother = GaussSeidelSweeps | TriangleSweeps | IncompleteCholesky

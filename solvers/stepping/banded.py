@@ -1,4 +1,10 @@
-"""The fast path for a conservation law in 1D, whose matrices are bands."""
+"""Group finite elements for a conservation law in 1D, whose matrices are bands.
+
+The flux is interpolated at the nodes, flux(u_h) ~ sum_j flux(U_j) phi_j, so that a constant matrix
+gives the convection term. The general Galerkin method integrates flux(u_h) itself. So this is
+another discretisation, and its errors differ from that one's.
+Fletcher, Computer Methods in Applied Mechanics and Engineering 37 (1983), 225-244.
+"""
 
 import math
 from collections.abc import Callable
@@ -17,12 +23,13 @@ from meshsweep.solvers.systems.system import LinearSystem
 
 _NEWTON_TOLERANCE = 1e-10
 _NEWTON_ITERATIONS = 30
+_ROUNDING_STEP = 1e-7  # on fine meshes, a step this small that no longer halves has met rounding
 _MOST_STEPS = 100_000  # that accuracy alone asks for
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Banded(Semidiscrete):
-    """M U' = -A flux(U, x, t) - S U + F(t), with U given at the `fixed` nodes.
+    """The system M U' = -A flux(U, x, t) - S U + F(t), with U given at the `fixed` nodes.
 
     Functions of time take an array of times, and return a row for each.
     """
@@ -67,15 +74,14 @@ class Banded(Semidiscrete):
             banded.substitute(jacobian, width, pivots, step)
             z += step
             change = np.abs(step).max() / (np.abs(z).max() or 1.0)
-            # On fine meshes rounding ends the progress above the tolerance.
-            if not weight or change <= _NEWTON_TOLERANCE or 1e-7 > change > previous / 2:
+            if not weight or change <= _NEWTON_TOLERANCE or _ROUNDING_STEP > change > previous / 2:
                 return z
             previous = change
         raise NoConvergence(f"Newton's method did not converge at t = {time:.6g}")
 
     @cached_property
     def _for_pivoting(self) -> tuple[Array, ...]:
-        """The three matrices with room for fill, and the column of each of their entries."""
+        """M, A and S as bands with room for row exchanges, and the column of each entry."""
         size, width = len(self.nodes), self.bandwidth
         columns = np.clip(np.arange(size)[:, None] + np.arange(-width, 2 * width + 1), 0, size - 1)
         matrices = self.mass, self.convection, self.stiffness

@@ -1,4 +1,8 @@
-"""Classical Runge-Kutta on a banded system, compiled whole, with the mass matrix factored once."""
+"""Classical Runge-Kutta, compiled whole, for the group finite elements of `banded`.
+
+Each stage solves M U' = F - A flux(U) - S U, with M factored once. The flux is interpolated at the
+nodes, so the errors differ from those of RK4 on the general Galerkin system.
+"""
 
 from typing import Any
 
@@ -24,9 +28,8 @@ class BandedRK4:
         self._scales = 1 / mass[:, width]
         diagonals = (mass, system.bands(system.convection), system.bands(system.stiffness))
         self._matrices = np.ascontiguousarray(np.array(diagonals).transpose(0, 2, 1)) * self._scales
-        couplings *= self._scales.take(
-            system.fixed[:, None] + np.arange(-width, width + 1), mode="clip"
-        )
+        neighbours = system.fixed[:, None] + np.arange(-width, width + 1)
+        couplings *= self._scales.take(neighbours, mode="clip")
         self._constraints = system.fixed.astype(np.int64), couplings, system.treatment == "penalty"
         registers, addresses = system.flux.registers(len(system.nodes))
         registers[_PLACE] = system.nodes
@@ -44,7 +47,7 @@ class BandedRK4:
 
 
 def _constrained_mass(system: Banded) -> tuple[Array, Array]:
-    """The mass matrix with its Dirichlet rows, and how the right-hand side must follow.
+    """Return the mass matrix with its Dirichlet rows, and their couplings to the right-hand side.
 
     The unknown is U', so these rows carry the time derivative of the data. The right-hand side's
     fixed rows are dropped unless penalised, and `couplings` times that derivative is added.
@@ -56,10 +59,11 @@ def _constrained_mass(system: Banded) -> tuple[Array, Array]:
             coupling[width] = PENALTY * mass[node, width]
             mass[node, width] += coupling[width]
             continue
-        for offset in range(-width, width + 1) if system.treatment != "replace" else ():
-            if 0 <= node + offset < len(mass) and node + offset not in system.fixed:
-                coupling[width + offset] = -mass[node + offset, width - offset]
-                mass[node + offset, width - offset] = 0
+        if system.treatment != "replace":  # move the node's column to the right-hand side
+            for row in range(max(node - width, 0), min(node + width + 1, len(mass))):
+                if row not in system.fixed:
+                    coupling[width + row - node] = -mass[row, width + node - row]
+                    mass[row, width + node - row] = 0
         mass[node] = 0
         mass[node, width] = coupling[width] = 1
     return mass, couplings
@@ -67,7 +71,7 @@ def _constrained_mass(system: Banded) -> tuple[Array, Array]:
 
 @ordered_kernel
 def _factor_without_pivoting(bands: Array) -> None:
-    """In place, to (D + L) D^-1 (D + U). With rows divided by D, that is two unit triangles."""
+    """Factor a band matrix in place as (D + L) D^-1 (D + U), without exchanging rows."""
     size, width = len(bands), bands.shape[1] // 2
     for k in range(size):
         for d in range(1, min(width, size - 1 - k) + 1):
@@ -93,7 +97,7 @@ def _solve_mass(factors: Array, x: Array) -> None:
 
 @kernel
 def _right_side(matrices: Array, load: Array, flux: Array, u: Array, out: Array) -> None:
-    """out = load - A flux - S u: in one pass for three diagonals, else a diagonal at a time."""
+    """Set out = load - A flux - S u: in one pass for three diagonals, else a diagonal at a time."""
     width, one, last = matrices.shape[1] // 2, np.uint64(1), len(u) - 1
     a, s = matrices[1], matrices[2]
     if width == 1:
@@ -115,6 +119,7 @@ def _right_side(matrices: Array, load: Array, flux: Array, u: Array, out: Array)
 
 @kernel
 def _constrain(constraints: Any, rates: Array, rhs: Array) -> None:
+    """Put the time derivatives of the Dirichlet data into the right-hand side of M U' = rhs."""
     fixed, couplings, kept = constraints
     width = couplings.shape[1] // 2
     for which in range(len(fixed)):
@@ -129,6 +134,7 @@ def _constrain(constraints: Any, rates: Array, rhs: Array) -> None:
 def _steps(
     u: Array, times: Array, matrices: Array, flux: Any, constraints: Any, data: Any, injected: bool
 ) -> None:
+    """Take RK4 steps on u in place. `times` has the start, the middle and the end of each."""
     code, registers, addresses, result = flux
     values, rates, forcing = data
     fixed, size = constraints[0], len(u)
@@ -143,10 +149,12 @@ def _steps(
             stage[i] = u[i]
         for number in range(4):
             now = start + (number + 1) // 2
-            for which in range(len(fixed) if injected else 0):
-                stage[fixed[which]] = values[now, which]
-            for i in range(size if reads_clock else 0):
-                clock[i] = times[now]
+            if injected:
+                for which in range(len(fixed)):
+                    stage[fixed[which]] = values[now, which]
+            if reads_clock:
+                for i in range(size):
+                    clock[i] = times[now]
             run(code, addresses, size)
             _right_side(matrices, forcing[min(now, len(forcing) - 1)], fluxes, stage, slope)
             _constrain(constraints, rates[now], slope)

@@ -21,7 +21,9 @@ _MOST_STEPS, _MOST_RETRIES = 1e12, 8
 # An implicit step over a whole e-fold of growth can land on an unstable equilibrium, and stay.
 _GROWTH_PER_STEP = 0.2
 _MOST_GROWTH = 1e7  # e-folds in the whole run, at the present rate
-_CHUNK_VALUES = 500_000
+_CHUNK_VALUES = 500_000  # unknowns times steps in a chunk, which bounds the memory of its loads
+_TIME_ROUNDING = 1e-9  # times that differ by this share are the same
+_WITHIN_DATA, _BEYOND_DATA = 1.1, 1.5  # times the data's size: a mere overshoot, and instability
 
 
 @dataclass
@@ -37,8 +39,8 @@ class Trajectory:
 
 
 def steps_for(span: float, dt: float) -> int:
-    """Equal steps of at most dt, rounding aside, that cover the span exactly."""
-    return max(1, math.ceil(span / dt * (1 - 1e-9)))
+    """Count the equal steps of at most dt, rounding aside, that cover the span."""
+    return max(1, math.ceil(span / dt * (1 - _TIME_ROUNDING)))
 
 
 def march(
@@ -59,19 +61,18 @@ def march(
         if isinstance(reason, SolverFailure):
             path.status = reason.status
         elif dt is None and not isinstance(reason, NoConvergence):
-            path.message += (
-                ", with stable steps: the equation on this mesh itself grows without bound"
-            )
+            cause = "the equation on this mesh itself grows without bound"
+            path.message += f", with stable steps: {cause}"
     if dt is not None and final / steps_for(final, dt) > path.stability_limit:
         past = f"time.dt = {dt:.4g} is past the stability limit of {path.stability_limit:.4g}"
-        if path.status == "ok" and np.abs(path.u).max() > 1.5 * size:
+        if path.status == "ok" and np.abs(path.u).max() > _BEYOND_DATA * size:
             path.status, path.message = "diverged", "the solution outgrew its data"
         path.message = "; ".join(filter(None, (path.message, past)))
     return path
 
 
 class _Rates(NamedTuple):
-    """Per unit of time: of the fastest decay, the fastest wave, and the fastest growth."""
+    """The rates, per unit of time, of the fastest decay, wave and growth."""
 
     diffusion: float
     convection: float
@@ -79,7 +80,7 @@ class _Rates(NamedTuple):
 
 
 class _March:
-    """Steps are taken in chunks. With automatic steps, one that went wrong is taken again."""
+    """A run in time, in chunks of steps. With automatic steps, a failed chunk is taken again."""
 
     def __init__(
         self, system: Semidiscrete, method: TimeMethod, final: float, dt: float | None, size: float
@@ -88,9 +89,8 @@ class _March:
         self._stepper = method.stepper(system)
         self._fixed_steps = None if dt is None else steps_for(final, dt)
         self._retries, self._least_steps = 0, 0.0
-        self._longest_chunk = max(
-            1, min(system.steps_between_looks, _CHUNK_VALUES // system.mass.shape[0])
-        )
+        fitting = _CHUNK_VALUES // system.mass.shape[0]
+        self._longest_chunk = max(1, min(system.steps_between_looks, fitting))
 
     def run(self, path: Trajectory) -> None:
         rates = self._rates(path.u, 0.0)
@@ -99,7 +99,7 @@ class _March:
             times, u = self._next_times(path, rates), path.u.copy()
             dt = times[2] - times[0]
             try:
-                self._stepper.advance(u, times)
+                self._stepper(u, times)
             except NoConvergence:
                 if self._may_retry(dt):
                     continue
@@ -117,7 +117,7 @@ class _March:
             path.u, path.time, rates = u, float(times[-1]), later
             path.growth_per_step = max(path.growth_per_step, dt * rates.growth)
             self._retries, self._least_steps = 0, self._least_steps / 2
-            if path.time >= self._next_snapshot(path) * (1 - 1e-9):
+            if path.time >= self._next_snapshot(path) * (1 - _TIME_ROUNDING):
                 path.snapshots.append((path.time, u))
             progress.report(f"t = {path.time:.4g} of {self._final:.4g}, step {path.steps:,}")
         if self._system.may_grow:
@@ -129,9 +129,10 @@ class _March:
         return _Rates(diffusion, system.convection_rate(u, time), system.growth_rate(u, time))
 
     def _note_limits(self, path: Trajectory, rates: _Rates) -> float:
+        """Return the longest stable step, and record it and the growth per step in `path`."""
         limit = self._method.stability_limit(rates.diffusion, rates.convection)
         # Once the solution has outgrown its data, the speeds are the instability's own.
-        if not path.steps or np.abs(path.u).max() <= 1.1 * self._size:
+        if not path.steps or np.abs(path.u).max() <= _WITHIN_DATA * self._size:
             path.stability_limit = min(path.stability_limit, limit)
         if self._fixed_steps is not None:
             per_step = rates.growth * self._final / self._fixed_steps
@@ -139,7 +140,7 @@ class _March:
         return limit
 
     def _may_retry(self, dt: float) -> bool:
-        """If so, the next try has steps a third as long."""
+        """Prepare another try with steps a third as long as dt. Return False if none is allowed."""
         shorter = 3 * self._final / dt
         if self._fixed_steps or self._retries == _MOST_RETRIES or shorter > _MOST_STEPS:
             return False
@@ -151,7 +152,7 @@ class _March:
         return self._final * min(len(path.snapshots) / _SNAPSHOTS, 1)
 
     def _next_times(self, path: Trajectory, rates: _Rates) -> Array:
-        """Half steps up to the next look at the solution, before waves cross many cells."""
+        """Return the start, middle and end of each step in the next chunk."""
         stop, final = self._next_snapshot(path), self._final
         if self._fixed_steps is None:
             diffusion, convection, growth = (rate * final for rate in rates)
@@ -163,6 +164,7 @@ class _March:
             dt, stop = final / self._fixed_steps, final
             left = self._fixed_steps - path.steps
         until_snapshot = steps_for(max(self._next_snapshot(path) - path.time, dt), dt)
+        # A chunk lasts for about 40 crossings of a cell, or 0.4 e-folds of growth.
         changes = dt * (rates.convection + 100 * rates.growth) + 1e-9
         count = min(left, until_snapshot, self._longest_chunk, 1 + int(40 / changes))
         times = path.time + dt / 2 * np.arange(2 * count + 1)

@@ -6,23 +6,25 @@ in chapter 5, their stability regions in chapter 7, and BDF2 and L-stability in 
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar
 
 from meshsweep.solvers.common.errors import require
 from meshsweep.solvers.stepping.banded import Banded
 from meshsweep.solvers.stepping.banded_rk4 import BandedRK4
 from meshsweep.solvers.stepping.semidiscrete import Semidiscrete
-from meshsweep.solvers.stepping.steppers import BackwardDifferences, RungeKutta, Stepper, Tableau
+from meshsweep.solvers.stepping.steppers import BackwardDifferences, Stepper, Tableau, runge_kutta
 
 # Where the stability region of RK4 meets the negative real axis and the imaginary one.
 _REAL_LIMIT = 2.785
 _IMAGINARY_LIMIT = 2 * math.sqrt(2)
 _GAMMA = 1 - math.sqrt(0.5)
+_MARGIN = 0.95  # automatic steps keep this far inside the limit that diffusion sets
 
 
 @dataclass(frozen=True, kw_only=True)
 class TimeMethod:
-    """`dt` is `auto`, a number or a formula in h. The problem reads both of these formulas."""
+    """A method of time stepping up to `final`. `dt` is `auto`, a number or a formula in h."""
 
     final: float | str = 1.0
     dt: float | str = "auto"
@@ -36,14 +38,14 @@ class TimeMethod:
             require(isinstance(value, str) or value > 0, key, f"must be positive, not {value}")
 
     def stepper(self, system: Semidiscrete) -> Stepper:
-        return RungeKutta(system, self.tableau)
+        return partial(runge_kutta, system, self.tableau)
 
     def stability_limit(self, diffusion: float, convection: float) -> float:
         """The longest stable step, given bounds on the real and the imaginary eigenvalues."""
         return math.inf
 
     def automatic_steps(self, system: Semidiscrete, diffusion: float, convection: float) -> float:
-        """Steps that are stable and leave the error to the mesh. The rates are per whole run."""
+        """Count the steps needed to be stable and as accurate as the mesh. Rates are per run."""
         return system.accurate_steps(self.order, 2 * convection)
 
 
@@ -54,7 +56,7 @@ class Euler(TimeMethod):
     tableau = ((0,), (1, 0))
 
     def stability_limit(self, diffusion: float, convection: float) -> float:
-        """The eigenvalues lie near an ellipse, which must fit the disc |1 + dt z| <= 1.
+        """The longest step that keeps the ellipse of eigenvalues z in the disc |1 + dt z| <= 1.
 
         For linear elements in 1D this is the lesser of h^2 / (6 k) and 2 k / velocity^2.
         """
@@ -62,12 +64,12 @@ class Euler(TimeMethod):
         return min(real, diffusion / (2 * convection * convection)) if convection else real
 
     def automatic_steps(self, system: Semidiscrete, diffusion: float, convection: float) -> float:
-        limit = self.stability_limit(diffusion / 0.95, 1.5 * convection)
+        limit = self.stability_limit(diffusion / _MARGIN, 1.5 * convection)
         return max(1 / limit if limit else 0.0, system.accurate_steps(self.order, 0.0))
 
 
 class BackwardEuler(TimeMethod):
-    """M (u_new - u) = dt R(u_new, t + dt). It is L-stable."""
+    """Backward Euler: M (u_new - u) = dt R(u_new, t + dt). It is L-stable."""
 
     order = 1
     tableau = ((1,),)
@@ -84,16 +86,16 @@ class CrankNicolson(TimeMethod):
 
 
 class BDF2(TimeMethod):
-    """M (3 u_new - 4 u + u_old) = 2 dt R(u_new, t + dt). It is L-stable."""
+    """Backward differences: M (3 u_new - 4 u + u_old) = 2 dt R(u_new, t + dt). It is L-stable."""
 
     order = 2
 
     def stepper(self, system: Semidiscrete) -> Stepper:
-        return BackwardDifferences(system)
+        return BackwardDifferences(system).advance
 
 
 class SDIRK2(TimeMethod):
-    """Two implicit stages with g = 1 - 1 / sqrt(2). It is L-stable.
+    """A Runge-Kutta method of two implicit stages, with g = 1 - 1 / sqrt(2). It is L-stable.
 
     M (z - u) = g dt R(z, t + g dt), then M (u_new - u) = dt ((1 - g) R(z) + g R(u_new)).
     Alexander, SIAM Journal on Numerical Analysis 14 (1977), 1006-1021.
@@ -104,7 +106,7 @@ class SDIRK2(TimeMethod):
 
 
 class RK4(TimeMethod):
-    """M (u_new - u) = dt (R1 + 2 R2 + 2 R3 + R4) / 6.
+    """Classical Runge-Kutta: M (u_new - u) = dt (R1 + 2 R2 + 2 R3 + R4) / 6.
 
     R1 is R(u, t). Each later one is taken a half, a half and a whole step along the one before.
     """
@@ -113,7 +115,7 @@ class RK4(TimeMethod):
     tableau = ((0,), (1 / 2, 0), (0, 1 / 2, 0), (0, 0, 1, 0), (1 / 6, 1 / 3, 1 / 3, 1 / 6, 0))
 
     def stepper(self, system: Semidiscrete) -> Stepper:
-        return BandedRK4(system) if isinstance(system, Banded) else super().stepper(system)
+        return BandedRK4(system).advance if isinstance(system, Banded) else super().stepper(system)
 
     def stability_limit(self, diffusion: float, convection: float) -> float:
         rate = max(diffusion / _REAL_LIMIT, convection / _IMAGINARY_LIMIT)
@@ -121,5 +123,5 @@ class RK4(TimeMethod):
 
     def automatic_steps(self, system: Semidiscrete, diffusion: float, convection: float) -> float:
         # The diamond between the two limits lies inside the region. Speeds can grow: more margin.
-        stable = diffusion / (0.95 * _REAL_LIMIT) + convection / (0.4 * _IMAGINARY_LIMIT)
+        stable = diffusion / (_MARGIN * _REAL_LIMIT) + convection / (0.4 * _IMAGINARY_LIMIT)
         return max(stable, system.accurate_steps(self.order, 0.0))

@@ -6,23 +6,23 @@ from meshsweep.solvers.common.arrays import Array, Matrix
 
 
 class Semidiscrete(ABC):
-    """M u' = R(u, t), except at the nodes where u is given."""
+    """The system M u' = R(u, t) that a mesh makes of an equation, at the nodes where u is free."""
 
     mass: Matrix
     may_grow = False  # whether the true solution can outgrow its data, as by a reaction
-    steps_between_looks = 2000  # at its rates, which may change
+    steps_between_looks = 2000  # the most steps before the rates below are computed again
 
     def stored(self, u: Array) -> Array:
-        """M u. Treat it as read-only."""
+        """Return the mass matrix times u, which the caller must not change."""
         return self.mass @ u
 
     @abstractmethod
     def rate(self, u: Array, time: float) -> Array:
-        """R(u, t)."""
+        """Return the right-hand side R(u, t) of M u' = R(u, t)."""
 
     @abstractmethod
     def solve_stage(self, known: Array, weight: float, time: float, guess: Array) -> Array:
-        """The z with M z - weight R(z, t) = known that has the given values at that time."""
+        """Solve M z - weight R(z, t) = known for z, with the Dirichlet values of that time."""
 
     @abstractmethod
     def diffusion_rate(self, u: Array, time: float) -> float:
@@ -30,12 +30,12 @@ class Semidiscrete(ABC):
 
     @abstractmethod
     def convection_rate(self, u: Array, time: float) -> float:
-        """How far they reach along the imaginary axis."""
+        """How far the eigenvalues of M^-1 dR/du reach along the imaginary axis."""
 
     def growth_rate(self, u: Array, time: float) -> float:
-        """How far they reach along the positive real axis, by a source that grows with u."""
+        """How far the eigenvalues of M^-1 dR/du reach along the positive real axis."""
         return 0.0
 
     @abstractmethod
     def accurate_steps(self, order: int, at_least: float) -> float:
-        """With this many steps, a method of that order has an error that falls like the mesh's."""
+        """Count the steps with which the error of a method of that order falls as the mesh's."""

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -23,7 +23,7 @@ Status = Literal[
     "error",
 ]
 
-_SHORT_SOLVE_SECONDS = 0.04
+_SHORT_SOLVE_SECONDS = 0.04  # a shorter time is mostly that of filling the processor's caches
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class Solver(ABC):
     def _solve(self, system: LinearSystem) -> Outcome: ...
 
     def predict(self, system: LinearSystem) -> dict[str, float]:
-        """What theory says of this method on this system, where that is cheap to find."""
+        """Return what theory predicts for this system, such as the iterations, if that is cheap."""
         return {}
 
     def load_libraries(self, system: LinearSystem) -> None:
@@ -75,12 +75,8 @@ class Solver(ABC):
         import scipy.sparse.linalg  # noqa: F401
 
 
-def with_notes(outcome: Outcome, *notes: str) -> Outcome:
-    return replace(outcome, message="; ".join(filter(None, (outcome.message, *notes))))
-
-
 def timed_solve(solver: Solver, system: LinearSystem) -> tuple[Outcome, float]:
-    """The outcome and its time. A very short solve is run twice, as the first finds caches cold."""
+    """Solve, and return the outcome and the seconds. A short solve is timed twice."""
     solver.load_libraries(system)
     system.prepare()
     start = clock()

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -17,6 +17,10 @@ from meshsweep.solvers.kernels import banded, rows, tridiagonal
 Value = TypeVar("Value")
 
 PENALTY = 1e15  # on the diagonal of a Dirichlet row, in space and in time
+_NARROW_BAND = 12  # diagonals beside the main one, up to which band LU is the fastest method
+_SAFE_SQUARE = 1e280  # a sum of squares within this factor of 1 is far from overflow and underflow
+_TINY_SIZE = 64  # SciPy takes longer to transpose such a matrix than NumPy to work on it whole
+_ASYMMETRY = 1e3 * EPSILON  # of a row's size: what rounding in assembly may leave
 
 
 @dataclass(frozen=True)
@@ -29,10 +33,10 @@ class Hierarchy:
 
 
 def storage(matrix: Matrix) -> Any:
-    """A matrix as the kernels take it. Unsigned indices spare numba its wrap-around checks."""
+    """Return a matrix as the kernels take it: a dense array, or (indptr, indices, data)."""
     if isinstance(matrix, np.ndarray):
         return matrix
-    indptr, indices = (
+    indptr, indices = (  # unsigned, to spare numba its checks for negative indices
         array.astype(np.int32, copy=False).view(np.uint32)
         for array in (matrix.indptr, matrix.indices)
     )
@@ -42,15 +46,10 @@ def storage(matrix: Matrix) -> Any:
 def norm(vector: Array) -> float:
     """The Euclidean norm, safe from overflow, and without waking the threads of BLAS."""
     squared = over_rows(rows.dot, len(vector), vector, vector)
-    if 1e-280 < squared < 1e280:
+    if 1 / _SAFE_SQUARE < squared < _SAFE_SQUARE:
         return math.sqrt(squared)
     largest = float(np.abs(vector).max(initial=0.0))
     return largest * norm(vector / largest) if 0 < largest < math.inf else largest
-
-
-@lru_cache(maxsize=1)
-def _probe(size: int) -> Array:
-    return np.random.default_rng(0).uniform(1, 2, size)
 
 
 def _real(values: Any, name: str) -> Array:
@@ -87,7 +86,6 @@ class LinearSystem:
         self.size: int = shape[0]
         self._kept: dict[Any, Any] | None = None
         self.is_dense = isinstance(self.matrix, np.ndarray)
-        self.storage = storage(self.matrix)
         entries = self.matrix if self.is_dense else self.matrix.data
         require(math.isfinite(norm(entries.ravel())), "matrix", "has NaN or infinite entries")
         self.rhs = self._vector(self.rhs, "rhs")
@@ -102,20 +100,20 @@ class LinearSystem:
         return vector
 
     def with_rhs(self, rhs: Array) -> "LinearSystem":
-        """The same matrix, and all that is known of it, with another right-hand side."""
+        """Return the system with another right-hand side, sharing all that is known of A."""
         other = object.__new__(type(self))
         other.__dict__.update(self.__dict__, rhs=rhs, exact=None)
         return other
 
     def for_many_solves(self) -> "LinearSystem":
-        """From now on, what solvers set up is kept for each `with_rhs`."""
+        """Keep solvers' set-up from now on, for this system and those from its `with_rhs`."""
         self._kept = {}
         self.prepare()
         _ = self.row_sizes, self.is_symmetric
         return self
 
     def set_up(self, key: Any, make: Callable[[], Value]) -> Value:
-        """A factorisation or a preconditioner. One that is timed must be made each time."""
+        """Return `make()`, such as a factorisation. It is kept only after `for_many_solves`."""
         if self._kept is None:
             return make()
         if key not in self._kept:
@@ -127,14 +125,32 @@ class LinearSystem:
         _ = self.operator, self.diagonal
 
     @cached_property
+    def storage(self) -> Any:
+        return storage(self.matrix)
+
+    def dense_matrix(self) -> Array:
+        return self.matrix if self.is_dense else self.matrix.toarray()
+
+    @cached_property
     def bandwidths(self) -> tuple[int, int]:
         """How many diagonals below and above the main one hold entries."""
         if not self.is_dense:
             return banded.csr_bandwidths(*self.storage)
-        return banded.dense_bandwidths(self.matrix)
+        from scipy.linalg import bandwidth
+
+        lower, upper = bandwidth(self.matrix)
+        return int(lower), int(upper)
+
+    @property
+    def is_narrow(self) -> bool:
+        return not self.is_dense and sum(self.bandwidths) <= _NARROW_BAND
+
+    @property
+    def is_tridiagonal(self) -> bool:
+        return self.size > 2 and max(self.bandwidths) <= 1
 
     def bands(self, lower: int, upper: int) -> Array:
-        """Row i holds the entries (i, i - lower) to (i, i + upper)."""
+        """Return the matrix by bands: row i holds entries (i, i - lower) to (i, i + upper)."""
         csr = sparse.csr_array(self.matrix) if self.is_dense else self.matrix
         bands = np.zeros((self.size, lower + upper + 1))
         banded.fill_bands(*storage(csr), lower, bands)
@@ -143,7 +159,7 @@ class LinearSystem:
     @cached_property
     def operator(self) -> tuple[Any, Any]:
         """The module of kernels that suits the matrix, and the matrix in the form that it takes."""
-        if max(self.bandwidths) <= 1 and self.size > 2:
+        if self.is_tridiagonal:
             return tridiagonal, np.ascontiguousarray(self.bands(1, 1).T)
         return rows, self.storage
 
@@ -163,21 +179,20 @@ class LinearSystem:
 
     @cached_property
     def is_symmetric(self) -> bool:
-        """Judged by comparing A v with A^T v for a random v, row by row."""
+        """Whether A is symmetric, judged by comparing A v with A^T v for a random v."""
         if self.hierarchy is not None and self.hierarchy.symmetric:
             return True
-        # SciPy takes longer to transpose a tiny matrix than NumPy to do all this.
-        matrix = self.matrix.toarray() if self.size <= 64 and not self.is_dense else self.matrix
-        gap = np.abs(matrix @ _probe(self.size) - matrix.T @ _probe(self.size))
-        return bool((gap <= 1e3 * EPSILON * self.row_sizes).all())
+        matrix = self.dense_matrix() if self.size <= _TINY_SIZE else self.matrix
+        v = np.random.default_rng(0).uniform(1, 2, self.size)
+        return bool((np.abs(matrix @ v - matrix.T @ v) <= _ASYMMETRY * self.row_sizes).all())
 
     @property
     def looks_definite(self) -> bool:
-        """Whether it passes the cheap tests for being symmetric positive definite."""
+        """Whether A is symmetric with a positive diagonal, as a positive definite matrix is."""
         return bool((self.diagonal > 0).all()) and self.is_symmetric
 
     def absolute_product(self, x: Array) -> Array:
-        """|A| |x|: the size of the terms of A x, and so of its rounding error."""
+        """Compute |A| |x|: the size of the terms of A x, and so of its rounding error."""
         product = np.empty(self.size)
         over_rows(rows.absolute_product, self.size, self.storage, x, product)
         return product
@@ -198,7 +213,7 @@ class LinearSystem:
         return norm(self.residual(x)) / (norm(self.rhs) or 1.0)
 
     def backward_error(self, x: Array) -> float:
-        """|b - Ax| over the size of its terms: about 1e-16 for the best x that doubles can hold."""
+        """Return |b - A x| over the size of its terms: about 1e-16 for the best x in doubles."""
         return norm(self.residual(x)) / self.size_of_terms(x)
 
     def size_of_terms(self, x: Array) -> float:
@@ -206,7 +221,7 @@ class LinearSystem:
 
 
 def users_vector(value: Any, size: int, source: str) -> Array:
-    """What a user's function gave, as a vector of our own that kernels can safely index."""
+    """Copy what a user's function gave into a real vector of `size`, or raise TypeError."""
     vector = np.asarray(value) if not isinstance(value, tuple) else np.empty(0)
     if vector.size != size or vector.dtype.kind not in "fiu":
         given = f"shape {vector.shape}" if isinstance(value, np.ndarray) else type(value).__name__
