@@ -25,7 +25,7 @@ def irreducible_blocks(system: LinearSystem) -> tuple[list[LinearSystem], int]:
 def balanced(block: LinearSystem) -> LinearSystem:
     """Return S^-1 D^-1 A S, with a diagonal S that brings opposite entries to the same size.
 
-    This takes the convection out of a convection-diffusion matrix. We keep log S, not to overflow.
+    This takes the convection out of a convection-diffusion matrix. S may overflow, so we use log S.
     """
     matrix = sparse.coo_array(sparse.diags_array(1 / block.diagonal) @ block.matrix)
     sizes = abs(matrix).tocsr()

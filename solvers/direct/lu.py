@@ -57,7 +57,7 @@ def _refuse_zero_pivot(column: int) -> None:
 
 
 def band_solver(system: LinearSystem, row_scales: Array | None = None) -> LinearMap:
-    """Factor a band matrix, with scaled rows. The result solves in place for each row given."""
+    """Factor a band matrix, its rows scaled. Return a function that solves for each b in place."""
     lower, upper = system.bandwidths
     bands, pivots = system.bands(lower, lower + upper), np.empty(system.size, np.int64)
     if row_scales is not None:

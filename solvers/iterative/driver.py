@@ -113,6 +113,7 @@ class _Iteration:
         return Outcome(status, message, self.x, residual, self.iterations, history)
 
     def _verdict(self, recurrence: Recurrence) -> tuple[Status, str]:
+        """Iterate until the true residual confirms the stop. Return the status and its reason."""
         tol, on_residual = self.settings.tol, self.settings.criterion == "residual"
         if self.initial <= (tol if on_residual else EPSILON):
             return "ok", ""
@@ -168,6 +169,7 @@ class _Iteration:
         return "stagnated", f"the method ended after {count} iterations, short of the tolerance"
 
     def _review(self, count: int, lowest: float) -> tuple[Status, str] | None:
+        """Return why to give up at this iteration (the limit, or the trend), or None to go on."""
         if count >= self.settings.max_iterations:
             return self._out_of_iterations()
         progress.report(f"iteration {count:,}, residual {lowest:.1e}")

@@ -110,7 +110,7 @@ def sor_sweep(
 
 @ordered_kernel
 def thomas(bands: Array, columns: Array) -> int:
-    """Solve a tridiagonal system for each of `columns`, in place. Return a zero pivot row or -1."""
+    """Solve a tridiagonal system in place for each b. Return the row of a zero pivot, or -1."""
     size = len(bands)
     ratios = np.empty(size)
     for x in columns:

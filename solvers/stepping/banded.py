@@ -55,6 +55,7 @@ class Banded(Semidiscrete):
         return rate + self.forcing(np.array([time]))[0] if self.forcing else rate
 
     def solve_stage(self, known: Array, weight: float, time: float, guess: Array) -> Array:
+        """Solve M z - weight R(z, t) = known by Newton's method, with a band LU in each step."""
         z, width, now = guess.copy(), self.bandwidth, np.array([time])
         mass, convection, stiffness, columns = self._for_pivoting
         z[self.fixed] = self.boundary_values(now)[0]
