@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import known_limits
 from measuring import row
 
-from meshsweep.runner.judging.richardson import extrapolate
+from meshsweep.runner.judging.orders.richardson import extrapolate
 
 SERIES = 4000
 SEED = 2024  # none that the rule was tuned on

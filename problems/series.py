@@ -7,7 +7,7 @@ from meshsweep.problems.interface.results import ERROR_MAP, Quantity, Result
 
 
 def kept_for_series(result: Result, in_time: bool) -> Result | None:
-    """The result with only the arrays that are needed once its series is complete."""
+    """Cut a result down to only the arrays that are needed once its series is complete."""
     # Without a true solution, a level's error shows only in its distance from the others.
     if "fields" in result.facts or (
         "cells" in result.arrays and (in_time or "exact" not in result.arrays)
@@ -18,7 +18,7 @@ def kept_for_series(result: Result, in_time: bool) -> Result | None:
 
 
 def compare_levels(results: Sequence[Result], in_time: bool) -> None:
-    """Add the differences between levels to the results' quantities. They come coarse to fine."""
+    """Add the distances between levels to the quantities of `results`, given coarse to fine."""
     if with_fields := [result for result in results if "fields" in result.facts]:
         from meshsweep.problems.own.comparing import compare_fields
 
@@ -30,7 +30,7 @@ def compare_levels(results: Sequence[Result], in_time: bool) -> None:
 
 
 def error_location(results: Sequence[Result], steps: Sequence[float], quantity: Quantity) -> str:
-    """Where an error that has lost its order lives, in words, or "" if that is not known."""
+    """Say where an error that has lost its order lives, or return "" if that is not known."""
     from meshsweep.problems.sampled import Samples, locate
 
     errors = []
@@ -44,6 +44,7 @@ def error_location(results: Sequence[Result], steps: Sequence[float], quantity: 
 
 
 def axes_of(result: Result, field: str) -> tuple[str, ...]:
+    """Name the coordinates of a field's error map."""
     if "fields" in result.facts:
         return tuple(result.facts["fields"][field]["axes"])
     return ("x", "y", "z")[: result.arrays[ERROR_MAP + field].shape[1] - 2]

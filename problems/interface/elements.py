@@ -1,3 +1,5 @@
+"""The settings of the finite elements."""
+
 from dataclasses import dataclass
 from typing import Literal
 

@@ -83,6 +83,8 @@ class Statement:
 
 
 class Problem(ABC):
+    """Something that a case solves. `uses` names the groups of settings that it reads."""
+
     uses: ClassVar[tuple[str, ...]]
 
     @abstractmethod

@@ -26,6 +26,7 @@ ESTIMATES = {
     "h1_estimate": ("error_h1_estimate", "estimated H1", "h1"),
     "time": ("error_time_estimate", "time-step", "l2"),
 }
+_LINEAR_ELEMENTS = 2  # their L2 order, above which no estimate goes without theory
 FIELDS = {"l2": "u", "h1": "grad u"}  # what each is the L2 norm of
 STEP_ERROR = "step_error"  # the L2 error of the time steps alone
 PROBES = "probes"  # among the facts: the names of the values at points
@@ -55,13 +56,14 @@ COLUMNS = (
 
 
 class LevelAccuracy(NamedTuple):
-    """What is known of one level's solution, each by kind of norm: l2, h1 and max."""
+    """What is known of the accuracy of one level's solution, by kind of norm: l2, h1 and max."""
 
     orders: Mapping[str, float]  # those of theory
     rounding: Mapping[str, Sequence[float]]
     solver_errors: Mapping[str, float]
 
     def error(self, norm: str, value: float) -> Quantity:
+        """Describe the error in one of the `NORMS` for the judge."""
         label, scale, accompanies = NORMS[norm]
         own = self._on_scale(scale)
         return Quantity(
@@ -69,10 +71,10 @@ class LevelAccuracy(NamedTuple):
         )
 
     def difference(self, norm: str, distance: float) -> Quantity:
+        """Describe the distance from another level's solution, for one of the `ESTIMATES`."""
         column, label, scale = ESTIMATES[norm]
-        return Quantity(
-            column, distance, "difference", norm=norm, label=label, **self._on_scale(scale)
-        )
+        own: dict[str, Any] = self._on_scale(scale) | {"order_bound": _LINEAR_ELEMENTS}
+        return Quantity(column, distance, "difference", norm=norm, label=label, **own)
 
     def _on_scale(self, scale: str) -> dict[str, Any]:
         least, most = self.rounding.get(scale, (0.0, 0.0))
@@ -85,7 +87,7 @@ class LevelAccuracy(NamedTuple):
         }
 
     def functional(self, name: str, value: float, sensitivity: float) -> Quantity:
-        """`sensitivity` is how much it changes when u changes by one everywhere."""
+        """Describe one of the `FUNCTIONALS`, which changes by `sensitivity` if u does by one."""
         least, most = self.rounding.get("max", (0.0, 0.0))
         return Quantity(
             name,

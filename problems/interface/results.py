@@ -21,12 +21,14 @@ Kind = Literal["error", "value", "difference", "number", "unknown"]
 
 
 class Quantity(NamedTuple):
+    """One number that a level has produced, with all that the judge should know about it."""
+
     name: str  # its column
     value: float
     kind: Kind = "unknown"
     rounding: tuple[float, float] = (0.0, 0.0)  # the least and the most that rounding puts into it
     norm: str = ""  # its short name, as in the column order_l2
-    label: str = ""  # as in "the L2 error". A user's quantity has none, and goes by its name
+    label: str = ""  # for sentences, as in "the L2 error". Without one, it goes by its name
     order: float | None = None  # the one expected
     solver_error: float = 0.0  # the part of it that is owed to an iteration stopping early
     orthogonal: bool = False  # whether its parts add as squares, by Pythagoras
@@ -38,21 +40,29 @@ class Quantity(NamedTuple):
     unseen_error: float = 0.0  # for a difference: an error that all levels share
     likely_rounding: float = 0.0  # a guess at the rounding floor, where that is not known
     field: str = ""  # the field that it is a norm of
+    order_bound: float | None = None  # where no order is expected, the most that estimates rest on
+
+    @property
+    def is_judged(self) -> bool:
+        """Whether the quantity gets a verdict of its own."""
+        return self.kind in ("error", "value", "difference") and not self.accompanies
 
     @property
     def written(self) -> str:
-        """The name as the user knows it."""
+        """The quantity's name as the user knows it."""
         is_users_field = self.kind == "difference" and not self.label
         return self.error_of or (self.field if is_users_field else self.name)
 
     @property
     def noun(self) -> str:
+        """The quantity in a sentence, as "the L2 error"."""
         if not self.label:
             return self.name if self.written == self.name else f"the error of {self.written}"
         return f"the {self.label}" + (" error" if self.kind in ("error", "difference") else "")
 
     @property
     def order_noun(self) -> str:
+        """The quantity's order in a sentence, as "L2 order" or "order of drag"."""
         is_norm = self.label and self.kind != "value"
         return (
             f"{self.label} order"
@@ -75,6 +85,7 @@ class Resolution(NamedTuple):
 
     @classmethod
     def of(cls, value: float, column: str, kind: Any, dimension: int = 1) -> "Resolution":
+        """Make the resolution from a step size, a count or a number of halvings."""
         if kind == "count":
             return cls(value ** (-1 / dimension), column, kind, dimension)
         return cls(2.0**-value if kind == "halvings" else value, column, kind)
@@ -120,7 +131,7 @@ class ErrorMap(NamedTuple):
 
 @dataclass
 class Result:
-    """`columns` go to the table. `arrays` become files, and `facts` say how to read those."""
+    """What one case gives: `columns` for the table, `arrays` for files, and `facts` about those."""
 
     status: "Status"
     message: str = ""
@@ -132,9 +143,11 @@ class Result:
     evidence: Evidence = field(default_factory=Evidence)
 
     def note(self, *notes: str) -> None:
+        """Add to the row's message."""
         self.message = "; ".join(filter(None, (self.message, *notes)))
 
     def measure(self, *quantities: Quantity) -> None:
+        """Record quantities for the judge, and as columns of the row."""
         for quantity in quantities:
             self.quantities[quantity.name] = quantity
             self.columns[quantity.name] = quantity.value
@@ -156,13 +169,14 @@ class Result:
         self.add_evidence(remarks=(*self.evidence.remarks, remark))
 
     def suspect(self, cause: str) -> None:
+        """Record something that was found, and that could hold the order below theory's."""
         self.add_evidence(suspect="; also, ".join(filter(None, (self.evidence.suspect, cause))))
 
 
 def as_json(
     quantities: dict[str, Quantity], resolution: Resolution | None, evidence: Evidence
 ) -> dict[str, Any]:
-    """The typed parts of a result as plain data, without the fields that have their defaults."""
+    """Turn the typed parts of a result into plain data, without the fields at their defaults."""
     return {
         "quantities": [_given_fields(quantity) for quantity in quantities.values()],
         "resolution": resolution and _given_fields(resolution),
@@ -182,7 +196,7 @@ def _given_fields(record: Any) -> dict[str, Any]:
 
 
 def from_json(entry: dict[str, Any]) -> dict[str, Any]:
-    """The inverse of `as_json`, as keyword arguments."""
+    """Rebuild the typed parts of a result from `as_json`'s data, as keyword arguments."""
     evidence = entry["evidence"]
     remarks = tuple(Remark(*remark) for remark in evidence.get("remarks", ()))
     return {

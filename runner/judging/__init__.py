@@ -1,1 +1,1 @@
-"""From the table of results to orders, estimates, findings and verdicts."""
+"""The judge: from the numbers of a series to its orders, limits, verdicts and findings."""

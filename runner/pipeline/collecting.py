@@ -4,9 +4,10 @@ from collections import Counter, deque
 
 from meshsweep.problems.interface.results import Resolution, Result
 from meshsweep.problems.series import kept_for_series
-from meshsweep.runner.judging.judgement import Judgement, judge_series
+from meshsweep.runner.judging.judgement import Judgement
 from meshsweep.runner.presentation.progress import Progress
 from meshsweep.runner.results.analysis import Analysis, analyse
+from meshsweep.runner.results.judged import judge_records
 from meshsweep.runner.results.records import Record
 from meshsweep.runner.storage.folder import RunFolder
 from meshsweep.runner.study.plan import Case, Plan
@@ -16,6 +17,8 @@ _MOST_HELD = 2**20
 
 
 class Collector:
+    """Takes a run's results in any order, and gives its analysis at the end."""
+
     def __init__(self, plan: Plan, folder: RunFolder, progress: Progress) -> None:
         self._plan, self._folder, self._progress = plan, folder, progress
         self._records: dict[str, Record] = {}
@@ -49,8 +52,9 @@ class Collector:
         records = sorted(levels, key=lambda record: record.case.id)
         results = {record: result for record, result in levels.items() if result is not None}
         is_whole = len(records) == self._sizes[series]
-        judgement = judge_series(records, results, series in self._plan.in_time, is_whole)
-        for record, field in judgement.located:
+        in_time = series in self._plan.in_time
+        judgement, located = judge_records(records, results, in_time, is_whole)
+        for record, field in located:
             record.files |= self._folder.case_files.write_map(record.case, results[record], field)
         self._judgements[series] = judgement
 

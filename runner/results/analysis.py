@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from meshsweep.runner.judging.findings import Finding
-from meshsweep.runner.judging.interpretation import is_judged
 from meshsweep.runner.judging.judgement import Judgement
-from meshsweep.runner.judging.orders import Convergence, finite
-from meshsweep.runner.judging.slopes import fitted_order
-from meshsweep.runner.judging.verdicts import Verdict
+from meshsweep.runner.judging.orders.convergence import Convergence, finite
+from meshsweep.runner.judging.orders.series import Level
+from meshsweep.runner.judging.orders.slopes import fitted_order
+from meshsweep.runner.judging.orders.verdicts import Verdict
 from meshsweep.runner.results import expectations
 from meshsweep.runner.results.records import Record, Row, Series, brief, group_series
 from meshsweep.runner.study.plan import Plan
@@ -25,6 +25,7 @@ class Analysis:
 
 
 def analyse(plan: Plan, records: list[Record], judgements: Mapping[int, Judgement]) -> Analysis:
+    """Gather the judgements of a run's series, and hold its rows to the study's expectations."""
     all_series = group_series(records, plan.swept, plan.in_time)
     # In a run cut short, the finest level so far is not the one that an expectation means.
     complete = len(records) == len(plan.cases)
@@ -44,7 +45,7 @@ def analyse(plan: Plan, records: list[Record], judgements: Mapping[int, Judgemen
     by_norm = {(row["series"], row["norm"]): row for row in orders.values()}
 
     def summary(series: Series, name: str | None) -> Row:
-        leading = (q.written for q in series.quantities.values() if is_judged(q))
+        leading = (q.written for q in series.quantities.values() if q.is_judged)
         key = series.label, name or next(leading, "")
         return orders.get(key) or by_norm.get(key, {})
 
@@ -62,6 +63,7 @@ def _row(series: Series | None, finding: Finding) -> Row:
 
 
 def _summary(series: Series, one: Convergence, verdict: Verdict) -> Row:
+    """Make the row of orders.csv for one quantity of one series."""
     quantity, orders = one.quantity, finite(one.orders)
     numbers = {"order_quoted": verdict.order, "order_expected": quantity.order or math.nan}
     if orders:
@@ -83,5 +85,5 @@ def _summary(series: Series, one: Convergence, verdict: Verdict) -> Row:
     }
 
 
-def _level(series: Series, record: Record) -> str:
-    return brief(record.row["dt"] if series.in_time else next(iter(record.case.level.values()), ""))
+def _level(series: Series, level: Level) -> str:
+    return brief(level.row["dt"] if series.in_time else next(iter(level.parameters.values()), ""))

@@ -1,33 +1,24 @@
 """Finished cases, and the series that they form."""
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass
 from typing import Any
 
 from meshsweep.problems.interface.quantities import COLUMNS
-from meshsweep.problems.interface.results import Evidence, Quantity, Resolution, Result
+from meshsweep.problems.interface.results import Result
 from meshsweep.runner.judging.columns.layout import GROUP
+from meshsweep.runner.judging.orders.series import Level, Refinement, Row, brief, coarse_to_fine
 from meshsweep.runner.study.config.study import is_level_key
-from meshsweep.runner.study.plan import Case
-
-LEADING_COLUMNS = ("case_id", "problem", "solver")
-TRAILING_COLUMNS = ("cached", "message", "series")
-
-Row = dict[str, Any]
+from meshsweep.runner.study.plan import LEADING_COLUMNS, TRAILING_COLUMNS, Case
 
 
 @dataclass(slots=True, eq=False)
-class Record:
+class Record(Level):
+    """A finished case: its level's numbers, with what the run folder keeps of it."""
+
     case: Case
-    row: Row  # without the columns that do not apply
     facts: dict[str, Any]
     files: dict[str, str]  # by kind, relative to the run's folder
-    quantities: dict[str, Quantity]
-    resolution: Resolution | None
-    evidence: Evidence
-    left_out: list[str] = field(default_factory=list)  # the norms whose orders do not rest on it
 
     @classmethod
     def of(cls, case: Case, result: Result, cached: bool, files: dict[str, str]) -> "Record":
@@ -44,19 +35,7 @@ class Record:
         }
         row = {column: value for column, value in row.items() if has_value(value)}
         typed = result.quantities, result.resolution, result.evidence
-        return cls(case, row, result.facts, files, *typed)
-
-    @property
-    def is_ok(self) -> bool:
-        return self.row["status"] == "ok"
-
-    @property
-    def h(self) -> float:
-        return self.resolution.h if self.resolution else math.nan
-
-    def derive(self, column: str, value: float) -> None:
-        if not math.isnan(value):
-            self.row[column] = value
+        return cls(case.level, row, *typed, case, result.facts, files)
 
 
 def has_value(value: Any) -> bool:
@@ -64,7 +43,7 @@ def has_value(value: Any) -> bool:
 
 
 def ordered_columns(records: Sequence[Record], swept: Iterable[str]) -> list[str]:
-    """Every column that any row has: ours in their usual order, then the user's in theirs."""
+    """List every column that any row has: ours in their usual order, then the user's in theirs."""
     present = dict.fromkeys(["status", "dofs", *(c for record in records for c in record.row)])
     # An order's column stays, empty, when every level is at rounding.
     errors = (
@@ -77,36 +56,17 @@ def ordered_columns(records: Sequence[Record], swept: Iterable[str]) -> list[str
 
 
 @dataclass
-class Series:
-    """Records that differ only in level, from coarse to fine."""
+class Series(Refinement[Record]):
+    """The records of a run that differ only in their level, from coarse to fine."""
 
-    records: list[Record]
     in_time: bool  # whether its levels are time steps on one mesh
     keys: Row  # the swept keys that tell it from the others
     label: str
 
-    @cached_property
-    def solved(self) -> list[Record]:
-        return [record for record in self.records if record.is_ok]
-
-    @cached_property
-    def quantities(self) -> dict[str, Quantity]:
-        """Each that any level has, as the finest of those has it."""
-        return {name: q for record in self.solved for name, q in record.quantities.items()}
-
-    @cached_property
-    def resolution(self) -> Resolution | None:
-        """That of the finest level. A series of linear systems has none."""
-        return next((r.resolution for r in reversed(self.solved) if r.resolution), None)
-
-    def level_name(self, record: Record) -> str:
+    def level_name(self, level: Record) -> str:
         if self.in_time:
-            return f"dt = {brief(record.row.get('dt', record.case.setting('time.dt')))}"
-        return ", ".join(f"{key} = {brief(value)}" for key, value in record.case.level.items())
-
-
-def brief(value: Any) -> str:
-    return f"{value:.6g}" if isinstance(value, float) else str(value)
+            return f"dt = {brief(level.row.get('dt', level.case.setting('time.dt')))}"
+        return super().level_name(level)
 
 
 def varying_keys(rows: Sequence[Mapping[str, Any]], keys: Iterable[str]) -> list[str]:
@@ -114,20 +74,15 @@ def varying_keys(rows: Sequence[Mapping[str, Any]], keys: Iterable[str]) -> list
 
 
 def label_of(row: Mapping[str, Any], keys: Iterable[str]) -> str:
+    """Write the row's values for these keys as a label, such as "fem.degree=2, solver=cg"."""
     given = (key for key in keys if row.get(key) is not None)
     return ", ".join(("" if key == GROUP else f"{key}=") + brief(row[key]) for key in given)
-
-
-def coarse_to_fine(records: list[Record]) -> list[Record]:
-    """Where a case failed before it had a resolution, the planned order stands."""
-    if all(record.resolution for record in records):
-        return sorted(records, key=lambda record: -record.h)
-    return records
 
 
 def group_series(
     records: Sequence[Record], swept: Sequence[str], in_time: Iterable[int]
 ) -> list[Series]:
+    """Part a run's records into series, each labelled by the swept keys that tell it apart."""
     members: dict[int, list[Record]] = {}
     for record in records:
         members.setdefault(record.case.series, []).append(record)

@@ -24,6 +24,8 @@ _MISFITS = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError)
 
 @dataclass(frozen=True)
 class StoredRun:
+    """A run's folder, with its manifest and its tables in memory."""
+
     path: Path
     manifest: dict[str, Any]
     analysis: Analysis
@@ -37,7 +39,7 @@ class StoredRun:
         return cls(folder, manifest, _read_analysis(folder, manifest))
 
     def check_case_files(self) -> None:
-        """Those that plots are drawn from. The tables need none, so opening does not ask."""
+        """Refuse damaged files among those that plots are drawn from. Opening needs none."""
         kinds = {name: kind for record in self.records for kind, name in record.files.items()}
         for name, kind in kinds.items():
             if not name.startswith("logs/"):
@@ -64,7 +66,7 @@ class StoredRun:
 
 @contextmanager
 def in_use(*runs: StoredRun) -> Iterator[None]:
-    """Without checksums, some damage shows only when the values are used."""
+    """Report an error within the block as damage to those runs that have no valid checksums."""
     unchecked = [str(run.path) for run in runs if "checksums" not in run.manifest or run.edits]
     try:
         yield
@@ -88,7 +90,7 @@ def _read_analysis(folder: Path, manifest: dict[str, Any]) -> Analysis:
                 in_time = case.series in manifest["series_in_time"]
                 entry = migration.case_of_format_1(entry, row, in_time)
             stored = {name: entry[name] for name in ("facts", "files", "left_out")}
-            records.append(Record(case, row, **stored, **from_json(entry)))
+            records.append(Record(case.level, row, case=case, **stored, **from_json(entry)))
         except _MISFITS:
             cause = f"the results of {case.id} are incomplete or altered"
             raise damaged(folder / "cases.jsonl", cause, number) from None

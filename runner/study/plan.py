@@ -11,11 +11,16 @@ from meshsweep.runner.study.config.sections import LocalExecutor, Output
 INPUTS = "inputs"  # the folder of a run that paths in settings lead into
 _INPUT = re.compile(rf"{INPUTS}/[0-9a-f]{{16}}/")
 
+LEADING_COLUMNS = ("case_id", "problem", "solver")
+TRAILING_COLUMNS = ("cached", "message", "series")
+
 Settings = Mapping[str, Mapping[str, Any]]
 
 
 @dataclass(frozen=True, slots=True)
 class Case:
+    """One row of a study: one level of one series, as plain data."""
+
     id: str
     series: int
     options: Mapping[str, str]  # the option chosen in each group that the problem uses
@@ -47,7 +52,7 @@ class Case:
         return [*self.judge.get("error", ()), *self.judge.get("value", ())] if self.is_row else []
 
     def setting(self, key: str) -> Any:
-        """The value of a dotted key, or a group's option, as a table shows it."""
+        """Look up a dotted key, or a group's option, and give it as a table shows it."""
         key = CHOOSERS.get(key, key)
         if "." not in key:
             return self.options.get(key)
@@ -62,7 +67,7 @@ def is_input(text: str) -> bool:
 
 
 def shown(value: Any) -> Any:
-    """A setting in one cell: files and users' functions by their names."""
+    """Write a setting for one cell of a table. Files and users' functions go by their names."""
     if isinstance(value, str) and is_input(value):
         return value.rpartition("/")[2]
     if isinstance(value, Mapping):
@@ -78,6 +83,8 @@ def shown(value: Any) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class Expectation:
+    """One entry of a study's `expect` list."""
+
     column: str
     where: Mapping[str, Any] = field(default_factory=dict)
     value: float | str | None = None
@@ -89,6 +96,8 @@ class Expectation:
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
+    """A checked study: its cases, its input files, and how to run and store them."""
+
     name: str
     description: str
     command: list[str]

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from meshsweep.runner.judging.richardson import order_from_differences
-from meshsweep.runner.judging.verdicts import classify
+from meshsweep.runner.judging.orders.slopes import order_from_differences
+from meshsweep.runner.judging.orders.verdicts import classify
 
 WAVY = ["problem=poisson2d", "problem.exact=exp(x)*sin(2*y) + x^2*y^3", "mesh.n=[16,32,64]"]
 SINE = ["problem=burgers_sine", "mesh.n=100"]

@@ -10,7 +10,9 @@ from hypothesis import strategies as st
 from pytest import approx
 from scipy.special import zeta
 
-from meshsweep.runner.judging.richardson import extrapolate, is_exponential, order_from_differences
+from meshsweep.runner.judging.orders.richardson import extrapolate
+from meshsweep.runner.judging.orders.slopes import order_from_differences
+from meshsweep.runner.judging.orders.trends import is_exponential
 
 EPS = sys.float_info.epsilon
 

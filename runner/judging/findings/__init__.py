@@ -4,24 +4,23 @@ from collections.abc import Iterator, Mapping
 
 from meshsweep.runner.judging.findings import accuracy, failures, limits, values
 from meshsweep.runner.judging.findings.finding import Finding
-from meshsweep.runner.judging.interpretation import is_judged
-from meshsweep.runner.judging.orders import Convergence
-from meshsweep.runner.judging.verdicts import Verdict
-from meshsweep.runner.results.records import Series
+from meshsweep.runner.judging.orders.convergence import Convergence
+from meshsweep.runner.judging.orders.series import Refinement
+from meshsweep.runner.judging.orders.verdicts import Verdict
 
 __all__ = ["Finding", "about_series"]
 
 
 def about_series(
-    series: Series,
+    series: Refinement,
     found: Mapping[str, Convergence],
     verdicts: Mapping[str, Verdict],
     places: Mapping[str, str],
 ) -> Iterator[Finding]:
-    """`places` says, by quantity, where an error that has lost its order lives."""
+    """Give all findings about a series. `places` says where a lost order's error lives."""
     yield from failures.unsolved_cases(series)
     yield from failures.remarks(series)
-    judged = [one for one in found.values() if is_judged(one.quantity)]
+    judged = [one for one in found.values() if one.quantity.is_judged]
     yield from limits.solver_limit(series, judged)
     yield from limits.rounding_floor(series, list(found.values()), verdicts)
     for one in judged:

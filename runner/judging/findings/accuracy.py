@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Mapping
 
 from meshsweep.runner.judging.findings.finding import Finding, at_levels, last_orders, opening
-from meshsweep.runner.judging.orders import Convergence
-from meshsweep.runner.judging.verdicts import Verdict
-from meshsweep.runner.results.records import Series
+from meshsweep.runner.judging.orders.convergence import Convergence
+from meshsweep.runner.judging.orders.series import Refinement
+from meshsweep.runner.judging.orders.verdicts import Verdict
 
 # A companion norm that beats the true order by this much is more than a level's scatter ahead.
 _SUPERCONVERGENCE = 0.6
@@ -19,8 +19,9 @@ _NO_SUSPECT = (
 
 
 def order_verdict(
-    series: Series, one: Convergence, verdict: Verdict, is_located: bool
+    series: Refinement, one: Convergence, verdict: Verdict, is_located: bool
 ) -> Iterator[Finding]:
+    """Put a quantity's verdict into words. `is_located` says that its error's place is known."""
     quantity, kind = one.quantity, verdict.kind
     if one.not_finite:
         message = f"{opening(quantity)} has no finite value{at_levels(series, one.not_finite)}"
@@ -41,7 +42,10 @@ def order_verdict(
         yield _about_order(series, one, verdict, is_located)
 
 
-def _about_order(series: Series, one: Convergence, verdict: Verdict, is_located: bool) -> Finding:
+def _about_order(
+    series: Refinement, one: Convergence, verdict: Verdict, is_located: bool
+) -> Finding:
+    """Describe an order that is confirmed, observed, reduced or not yet settled."""
     quantity, kind, evidence = one.quantity, verdict.kind, series.solved[-1].evidence
     expected, seen = quantity.order or 0, last_orders(verdict.orders)
     source = "theory" if quantity.label else "expected"
@@ -81,7 +85,8 @@ def _about_order(series: Series, one: Convergence, verdict: Verdict, is_located:
     return Finding(kind, "ok", f"{claim}, {relation} ({expected:g}).", quantity)
 
 
-def _failure(series: Series, one: Convergence, verdict: Verdict) -> str:
+def _failure(series: Refinement, one: Convergence, verdict: Verdict) -> str:
+    """Describe a quantity that diverges, stalls or is erratic, with what to check."""
     quantity, seen = one.quantity, f"last orders: {last_orders(verdict.orders)}"
     subject, suspect = opening(quantity), series.solved[-1].evidence.suspect
     if verdict.kind == "erratic":
@@ -105,9 +110,8 @@ def _failure(series: Series, one: Convergence, verdict: Verdict) -> str:
         what = f"{subject} grows under refinement, to {one.errors[-1]:.2g} ({seen})"
     else:
         between = quantity.noun if quantity.kind == "value" else "the solution"
-        between += f" ({quantity.label.removeprefix('estimated ')})" * (
-            quantity.kind == "difference" and bool(quantity.label)
-        )
+        if quantity.kind == "difference" and quantity.label:
+            between += f" ({quantity.label.removeprefix('estimated ')})"
         what = f"The changes in {between} from level to level do not shrink ({seen})"
     advice = "check stability, and that the resolution is read the right way round"
     if quantity.label:
@@ -135,6 +139,7 @@ def is_exact_by_itself(one: Convergence, found: Mapping[str, Convergence]) -> bo
 
 
 def superconvergence(found: Mapping[str, Convergence]) -> Iterator[Finding]:
+    """Point out a nodal norm that falls faster than the true error, or is zero."""
     for leader in found.values():
         true = leader.quantity
         if true.kind != "error" or not leader.orders or not true.order:

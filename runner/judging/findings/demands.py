@@ -5,10 +5,9 @@ from collections.abc import Iterator, Mapping
 
 from meshsweep.problems.interface.results import Resolution
 from meshsweep.runner.judging.findings.finding import Finding, last_orders, opening
-from meshsweep.runner.judging.interpretation import Demands
-from meshsweep.runner.judging.orders import Convergence
-from meshsweep.runner.judging.verdicts import Verdict
-from meshsweep.runner.results.records import Series
+from meshsweep.runner.judging.orders.convergence import Convergence
+from meshsweep.runner.judging.orders.series import Refinement
+from meshsweep.runner.judging.orders.verdicts import Verdict
 
 _INSTEAD = {
     "diverging": "it diverges",
@@ -19,23 +18,26 @@ _INSTEAD = {
 
 
 def about_demands(
-    series: Series,
-    demands: Demands,
+    series: Refinement,
+    orders: Mapping[str, float],
+    tolerances: Mapping[str, float],
     found: Mapping[str, Convergence],
     verdicts: Mapping[str, Verdict],
 ) -> Iterator[Finding]:
-    for name in {**demands.orders, **demands.tolerances}:
+    """Hold each quantity to the order and the tolerance that the study states for it."""
+    for name in {**orders, **tolerances}:
         if name not in found:
             message = f"{name} has no value at any level, so what is expected of it is not shown."
             yield Finding("expectation_failed", "failure", message)
             continue
-        if name in demands.orders:
-            yield _order(found[name], verdicts[name], demands.orders[name])
-        if name in demands.tolerances:
-            yield _tolerance(series, found[name], verdicts[name], demands.tolerances[name])
+        if name in orders:
+            yield _order(found[name], verdicts[name], orders[name])
+        if name in tolerances:
+            yield _tolerance(series, found[name], verdicts[name], tolerances[name])
 
 
 def _order(one: Convergence, verdict: Verdict, expected: float) -> Finding:
+    """Say whether the observed order meets the stated one."""
     subject, kind = f"The {one.quantity.order_noun}", verdict.kind
     if kind.startswith("order_"):
         message = f"{subject} is {verdict.order:.2f}; expected {expected:g}."
@@ -51,9 +53,10 @@ def _order(one: Convergence, verdict: Verdict, expected: float) -> Finding:
     return Finding("expectation_failed", "failure", message, one.quantity)
 
 
-def _tolerance(series: Series, one: Convergence, verdict: Verdict, tolerance: float) -> Finding:
+def _tolerance(series: Refinement, one: Convergence, verdict: Verdict, tolerance: float) -> Finding:
+    """Say whether a value is known as closely as wanted, and if not, what level would do."""
     quantity, wanted = one.quantity, f"the tolerance of {100 * tolerance:.3g}%"
-    levels = sorted([*one.levels, *one.at_rounding], key=lambda record: record.h)
+    levels = sorted([*one.levels, *one.at_rounding], key=lambda level: level.h)
     if quantity.error_of:
         subject, measure, order = quantity.error_of, "is off by", verdict.order
         width = quantity.value if levels else math.nan
@@ -82,7 +85,7 @@ def _tolerance(series: Series, one: Convergence, verdict: Verdict, tolerance: fl
 
 
 def _level_with(resolution: Resolution, h: float) -> str:
-    """A step in the terms of the user's own column, rounded towards the finer side."""
+    """Write a step in the terms of the user's own column, rounded towards the finer side."""
     h = max(h, 1e-90)
     if resolution.kind == "halvings":
         return f"{resolution.column} = {math.ceil(-math.log2(h))}"

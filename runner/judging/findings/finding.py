@@ -1,9 +1,11 @@
+"""A finding, and the phrases that findings share."""
+
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from meshsweep.problems.interface.results import Quantity, Severity
-from meshsweep.runner.results.records import Record, Series
+from meshsweep.runner.judging.orders.series import Level, Refinement
 
 
 class Finding(NamedTuple):
@@ -13,17 +15,17 @@ class Finding(NamedTuple):
     about: Quantity | None = None
 
 
-def at_levels(series: Series, records: Sequence[Record]) -> str:
-    """Where in the series, as the middle of a sentence."""
-    ends = dict.fromkeys([*records[:1], *records[-1:]])
-    names = [name for record in ends if (name := series.level_name(record))]
+def at_levels(series: Refinement, levels: Sequence[Level]) -> str:
+    """Name a range of levels for the middle of a sentence, as " from n = 8 to n = 32"."""
+    ends = dict.fromkeys([*levels[:1], *levels[-1:]])
+    names = [name for level in ends if (name := series.level_name(level))]
     if len(names) > 1:
         return f" from {names[0]} to {names[-1]}"
     return f" at {names[0]}" if names else ""
 
 
 def opening(quantity: Quantity) -> str:
-    """The quantity at the start of a sentence. A user's name keeps its letter case."""
+    """Name a quantity at the start of a sentence. A user's name keeps its letter case."""
     noun = quantity.noun
     return noun if noun == quantity.name else noun[0].upper() + noun[1:]
 

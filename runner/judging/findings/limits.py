@@ -4,53 +4,57 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from meshsweep.runner.judging.findings.accuracy import is_exact_by_itself
 from meshsweep.runner.judging.findings.finding import Finding, at_levels, opening
-from meshsweep.runner.judging.interpretation import is_judged
-from meshsweep.runner.judging.orders import Convergence
-from meshsweep.runner.judging.verdicts import Verdict
-from meshsweep.runner.results.records import Record, Series
+from meshsweep.runner.judging.orders.convergence import Convergence
+from meshsweep.runner.judging.orders.series import Level, Refinement
+from meshsweep.runner.judging.orders.verdicts import Verdict
 
 # Rounding this large against the number itself comes from printing it, not from doubles.
 _PRINTED = 1e-11
 
 
-def solver_limit(series: Series, judged: Sequence[Convergence]) -> Iterator[Finding]:
-    for field in (one for one in judged if one.solver_limited and not one.quantity.label):
-        message = (
-            f"{field.quantity.field} cannot be compared closely enough"
-            f"{at_levels(series, field.solver_limited)}: interpolating between the levels' points "
-            "makes over a tenth of their difference, so they get no order; use levels whose points "
-            "include the coarser ones, or a manufactured solution."
-        )
-        yield Finding("comparison_limited", "warning", message, field.quantity)
-    one = next((one for one in judged if one.solver_limited and one.quantity.label), None)
-    if one is None:
+def solver_limit(series: Refinement, judged: Sequence[Convergence]) -> Iterator[Finding]:
+    """Report levels that are spoiled by an iteration's tolerance, or else by interpolation."""
+    limited = [one for one in judged if one.solver_limited]
+    by_solver = [one for one in limited if one.solver_limited[-1].evidence.stopping]
+    for one in limited:
+        if one not in by_solver:
+            message = (
+                f"{one.quantity.field} cannot be compared closely enough"
+                f"{at_levels(series, one.solver_limited)}: interpolating between the levels' "
+                "points makes over a tenth of their difference, so they get no order; use levels "
+                "whose points include the coarser ones, or a manufactured solution."
+            )
+            yield Finding("comparison_limited", "warning", message, one.quantity)
+    if not by_solver:
         return
-    record, where = one.solver_limited[-1], at_levels(series, one.solver_limited)
-    algebraic = record.quantities[one.quantity.name].solver_error
-    total = record.row.get(one.quantity.name)
+    one = by_solver[0]
+    level, where = one.solver_limited[-1], at_levels(series, one.solver_limited)
+    algebraic = level.quantities[one.quantity.name].solver_error
+    total = level.row.get(one.quantity.name)
     role = " distorts" if total and algebraic < total / 2 else ", not the mesh, sets"
     message = (
         f"The solver's tolerance{role} {one.quantity.noun}{where}: with "
-        f"{record.evidence.stopping} it stops {algebraic:.1e} from the discrete "
+        f"{level.evidence.stopping} it stops {algebraic:.1e} from the discrete "
         f"solution{f', of an error of {total:.1e}' if total else ''}, so these levels get "
         "no order; lower solver.tol or use solver=auto."
     )
     yield Finding("solver_limited", "warning", message, one.quantity)
 
 
-def _floor(one: Convergence) -> list[Record]:
-    """The levels at rounding that no real one follows."""
-    trusted = one.levels[: len(one.levels) - one.likely_rounding]
+def _floor(one: Convergence) -> list[Level]:
+    """List the levels at rounding that no real one follows."""
+    trusted = one.trusted
     last = trusted[-1].h if trusted else float("inf")
     return [r for r in (*one.levels[len(trusted) :], *one.at_rounding) if r.h < last]
 
 
 def rounding_floor(
-    series: Series, found: Sequence[Convergence], verdicts: Mapping[str, Verdict]
+    series: Refinement, found: Sequence[Convergence], verdicts: Mapping[str, Verdict]
 ) -> Iterator[Finding]:
+    """Report where errors, or the changes of values, have sunk into rounding."""
     by_name = {one.quantity.name: one for one in found}
     floored = [one for one in found if _floor(one) and not is_exact_by_itself(one, by_name)]
-    judged = [one for one in floored if is_judged(one.quantity)]
+    judged = [one for one in floored if one.quantity.is_judged]
     # The norms of one solution meet rounding together, while a user's columns are unrelated.
     sources: dict[str, Convergence] = {}
     for one in judged:
@@ -62,18 +66,19 @@ def rounding_floor(
     companions = companions[:1] if len(companions) > 1 else []
     for one in list(sources.values()) or companions:
         # Falling to rounding is what an exponentially convergent method is meant to do.
-        is_grave = is_judged(one.quantity) and verdicts[one.quantity.name].kind != "exponential"
+        is_grave = one.quantity.is_judged and verdicts[one.quantity.name].kind != "exponential"
         message = _about_floor(series, one)
         yield Finding("roundoff_floor", "warning" if is_grave else "note", message, one.quantity)
 
 
-def _about_floor(series: Series, one: Convergence) -> str:
+def _about_floor(series: Refinement, one: Convergence) -> str:
+    """Describe a floor, and say what to do about it."""
     floor, subject = _floor(one), opening(one.quantity)
     first = floor[0].quantities[one.quantity.name]
     where, size = at_levels(series, floor), f"{first.value:.1e}"
-    has_real_levels = len(one.levels) - one.likely_rounding > (one.quantity.kind != "error")
+    has_real_levels = len(one.trusted) > (one.quantity.kind != "error")
     scale = max(abs(r.row.get(first.written, 0.0)) for r in series.solved)
-    is_printed = not (first.label or first.field) and first.rounding[0] > _PRINTED * scale
+    is_printed = first.rounding[1] == first.rounding[0] > _PRINTED * scale
     if is_printed and not one.likely_rounding:
         what = "changes by no more than" if first.kind == "value" else "is lost in"
         return (
@@ -87,7 +92,7 @@ def _about_floor(series: Series, one: Convergence) -> str:
             f"{subject} stops falling steadily at {size}, where rounding is likely,{where}; the "
             "orders at such levels are listed but mean nothing, and the verdict leaves them out."
         )
-    if has_real_levels or not is_judged(one.quantity):
+    if has_real_levels or not one.quantity.is_judged:
         return (
             f"{subject} reaches rounding ({size}){where}; such levels get no order and no fit, and "
             "finer levels add nothing to it, so stop before them."
@@ -98,8 +103,8 @@ def _about_floor(series: Series, one: Convergence) -> str:
     )
 
 
-def too_few_levels(series: Series, judged: Sequence[Convergence]) -> Iterator[Finding]:
-    """Where nothing else explains why a quantity has no order."""
+def too_few_levels(series: Refinement, judged: Sequence[Convergence]) -> Iterator[Finding]:
+    """Ask for more levels, where nothing else explains why a quantity has no order."""
     short = [
         one
         for one in judged
@@ -117,8 +122,8 @@ def too_few_levels(series: Series, judged: Sequence[Convergence]) -> Iterator[Fi
             f"An order of {names} needs {needed} levels, and there "
             f"{'is one' if len(short[0].levels) == 1 else f'are {len(short[0].levels)}'}; add more."
         )
-    # One mesh of our own is a fair thing to ask for. A user's results are here to be judged.
-    is_ours = any(one.label for one in series.quantities.values())
-    is_estimate = is_ours and quantity is not None and quantity.kind == "difference"
-    kind = "estimate" if is_estimate else "too_few_levels"
-    yield Finding(kind, "note" if is_ours else "warning", message, quantity)
+    if series.needs_levels:
+        yield Finding("too_few_levels", "warning", message, quantity)
+    else:
+        is_estimate = quantity is not None and quantity.kind == "difference"
+        yield Finding("estimate" if is_estimate else "too_few_levels", "note", message, quantity)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from meshsweep.runner.judging.findings.finding import Finding, opening
-from meshsweep.runner.judging.orders import Convergence
+from meshsweep.runner.judging.orders.convergence import Convergence
 
 _WITHOUT_ESTIMATE = {
     "diverging": "does not settle: its changes from level to level do not shrink",
@@ -13,12 +13,13 @@ _WITHOUT_ESTIMATE = {
 
 
 def with_uncertainty(value: float, uncertainty: float) -> str:
-    """The value to the digits that its uncertainty leaves it, and one more."""
+    """Write a value to the digits that its uncertainty leaves it, and one more."""
     digits = math.log10(abs(value)) - math.log10(uncertainty) if value and uncertainty else 12
     return f"{value:.{min(max(int(digits) + 3, 3), 16)}g} ± {uncertainty:.2g}"
 
 
 def estimate(one: Convergence) -> Iterator[Finding]:
+    """Report a value's extrapolated limit and its uncertainty, as far as it has them."""
     found, quantity = one.extrapolation, one.quantity
     if found is None or not one.levels or (one.not_finite and one.not_finite[-1].h < one.steps[-1]):
         return

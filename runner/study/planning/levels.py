@@ -20,7 +20,7 @@ Level = dict[str, Any]
 
 
 def read_levels(given: Mapping[str, Any]) -> list[Level]:
-    """Lists go together. One value holds throughout, and may be a formula in the names before."""
+    """Zip the lists into levels. A single value, or a formula in earlier names, holds for all."""
     lengths = {name: len(values) for name, values in given.items() if isinstance(values, list)}
     for name, length in lengths.items():
         require(length, f"levels.{name}", "the list of levels is empty")
@@ -36,7 +36,7 @@ def read_levels(given: Mapping[str, Any]) -> list[Level]:
 
 
 def _value(value: Any, earlier: Level, name: str) -> Any:
-    """Text is a number if it reads as one, as 1/16 or 0.1/n do. Else it is a word or a file."""
+    """Read one entry of a level: a number if it can be one, as 1/16 or 0.1/n, or else text."""
     is_plain = isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))
     require(is_plain, f"levels.{name}", f"expected numbers or names, not {value}")
     if not isinstance(value, str):
@@ -52,7 +52,7 @@ def _value(value: Any, earlier: Level, name: str) -> Any:
 def function_sections(
     problem: Section, levels: Sequence[Level], numbers: Mapping[str, float]
 ) -> Iterator[Section]:
-    """A function gets each level as arguments, and the manufactured solution's `numbers` too."""
+    """Give a function's settings at each level, with the manufactured solution's `numbers`."""
     keys = problem.target.keys
     passed = [name for name in levels[0] if name in keys or problem.target.takes_any_key]
     for name in (name for name in levels[0] if name not in passed):
@@ -79,7 +79,7 @@ def our_key(name: str) -> str:
 
 
 def with_resolution(judge: dict[str, Any], levels: list[Level]) -> tuple[dict[str, Any], str]:
-    """The judge's keys with the first list as the resolution, and what was assumed in that."""
+    """Add the first list to the judge's keys as the resolution. Also say what that assumes."""
     named = [(kind, judge[kind]) for kind in RESOLUTION_KEYS if kind in judge]
     varying = (name for name in levels[0] if len({level[name] for level in levels}) > 1)
     kind, name = named[0] if named else ("", next(varying, next(iter(levels[0]))))

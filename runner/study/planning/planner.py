@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from meshsweep.runner.judging.columns.keys import listed
-from meshsweep.runner.results import expectations
 from meshsweep.runner.study.config.catalog import Catalog
 from meshsweep.runner.study.config.layers import SECTIONS, Assignment, Layer, Literally, child
 from meshsweep.runner.study.config.overrides import parse_override
@@ -17,6 +16,7 @@ from meshsweep.runner.study.config.references import names
 from meshsweep.runner.study.config.sections import LocalExecutor, Output
 from meshsweep.runner.study.config.study import Study, load_study
 from meshsweep.runner.study.plan import Case, Expectation, Plan
+from meshsweep.runner.study.planning import expectations
 from meshsweep.runner.study.planning.expansion import Expansion
 from meshsweep.runner.study.planning.resolved import resolved_config
 from meshsweep.runner.study.planning.whole_run import RUN_SECTIONS, for_whole_run, run_sections
@@ -29,9 +29,10 @@ _UNFIT_NAME = re.compile(r"^[.\s]|[/\\\x00-\x1f\x7f\ud800-\udfff]|^[A-Za-z]:|^$"
 def make_plan(
     name: str | None, words: Sequence[str], config_dir: str | None, multirun: bool
 ) -> Plan:
+    """Plan the study of this name or file, with the overrides in `words`."""
     forget_targets()
     study = load_study(name, words, config_dir, multirun)
-    flags = ["-m"] * bool(study.swept_overrides)
+    flags = ["-m"] if study.swept_overrides else []
     flags += ["--config-dir", config_dir] if config_dir else []
     return _plan(study, [*([name] if name else []), *flags, *words])
 
@@ -39,7 +40,7 @@ def make_plan(
 def table_plan(
     table: str | bytes, keys: Mapping[str, Any], words: Sequence[str], scratch: Path | None = None
 ) -> Plan:
-    """To judge a file. If only its contents are given, `scratch` is where they are put."""
+    """Plan the judging of a table's file. If only its contents are given, they go to `scratch`."""
     forget_targets()
     path = table if isinstance(table, str) else str(scratch)
     if scratch and isinstance(table, bytes):
@@ -77,7 +78,8 @@ def _plan(study: Study, command: list[str]) -> Plan:
     wanted = expectations.read(expect, cases)
     excused = (i for i, e in enumerate(wanted) if original.differs and original.excuses(e, cases))
     if any(case.is_row for case in cases):  # reading a row again is quicker than any cache
-        notes += ["a table is only read, so executor has no effect"] * (executor != LocalExecutor())
+        if executor != LocalExecutor():
+            notes.append("a table is only read, so executor has no effect")
         executor, output = LocalExecutor(), replace(output, cache=False)
     config = resolved_config(study, expansion, cases, title)
     return Plan(
@@ -99,14 +101,14 @@ def _plan(study: Study, command: list[str]) -> Plan:
 
 
 def check_name(name: str) -> None:
-    """The name becomes one folder under output.root."""
+    """Refuse a study's name if it cannot be one folder under output.root."""
     cause = f"{excerpt(name)} must be a plain folder name: no slashes, and no dot or blank first"
     require(not _UNFIT_NAME.search(name), "name", cause)
     require(len(name.encode()) <= 200, "name", "is longer than the limit of 200 bytes")
 
 
 def read_sections(words: Sequence[str]) -> tuple[LocalExecutor, Output]:
-    """`executor` and `output` from overrides alone, for commands that take no study."""
+    """Read `executor` and `output` from overrides alone, for commands that take no study."""
     study = Study(Catalog([]))
     for override in (parse_override(word, study.catalog.files) for word in words):
         allowed = override.key.startswith(RUN_SECTIONS)
@@ -170,7 +172,7 @@ def _unused_settings(expansion: Expansion, original: _AsWritten) -> list[str]:
 
 
 def _check_free_key(assignment: Assignment, expansion: Expansion) -> None:
-    """A key of the user's own is a typo unless a reference names it, if only a replaced one."""
+    """Refuse a key of the user's own as a typo, unless some reference in the study names it."""
     study, (top, *_) = expansion.study, assignment.path
     texts = study.text + repr([study.name, study.expect, study.sweep, expansion.layers])
     is_used = any(key.split(".")[0] == top for key in expansion.merger.referenced)

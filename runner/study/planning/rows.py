@@ -11,7 +11,7 @@ from meshsweep.runner.study.plan import Case
 
 
 def table_layout(table: Table, judge: Judge) -> tuple[Layout, dict[str, Any]]:
-    """Also returns the judge's keys that say how to read the file, for the problem's settings."""
+    """Find the roles of a table's columns. Also return the keys that say how to read its file."""
     reading: dict[str, Any] = {"decimal": judge.decimal, "table": judge.table}
     reading = {key: value for key, value in reading.items() if value is not None}
     return lay_out((replace(table, **reading) if reading else table).sheet, judge), reading
@@ -20,7 +20,7 @@ def table_layout(table: Table, judge: Judge) -> tuple[Layout, dict[str, Any]]:
 def row_cases(
     whole: Case, layout: Layout, reading: dict[str, Any], first_series: int
 ) -> Iterator[Case]:
-    """`whole` stands for the file. Its cases share what they can, as there may be very many."""
+    """Make a case of each row, from the `whole` file's case. They share all that they can."""
     problem = {**whole.settings["problem"], **reading}
     judge = {key: value for key, value in vars(layout.judge).items() if value not in (None, [])}
     ruler = layout.ruler.column

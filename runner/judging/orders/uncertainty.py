@@ -17,8 +17,8 @@ import math
 from dataclasses import dataclass
 from itertools import accumulate
 
-# Below this order the changes do not measurably shrink, and their sum has no useful bound.
-LEAST_ORDER = 0.05
+from meshsweep.runner.judging.orders.trends import LEAST_ORDER
+
 NONE = (math.nan, math.nan)
 
 # Roache's factors of safety: for an order that is beyond question, and for one that is a guess.
@@ -45,21 +45,26 @@ class Changes:
     noise: list[float]  # what rounding can put into the difference
     orders: list[float]  # from this difference and the one before
 
+    @property
+    def sizes(self) -> list[float]:
+        """The absolute differences, one for each level but the first."""
+        return [abs(difference) for difference in self.differences[1:]]
+
 
 def remainder(change: float, log_ratio: float, order: float) -> float:
-    """The sum of all changes to come, change / (r^p - 1), if the error is C h^p with p > 0."""
+    """Sum all changes to come, to change / (r^p - 1), if the error is C h^p with p > 0."""
     exponent = order * log_ratio
     return change * math.exp(-exponent) / -math.expm1(-exponent)
 
 
 def blur(changes: Changes) -> float:
-    """About how far rounding can move the last order, which must not be NaN."""
+    """Estimate how far rounding can move the last order, which must not be NaN."""
     relative = sum(changes.noise[i] / abs(changes.differences[i]) for i in (-2, -1))
     return 2 * relative / sum(changes.log_ratios[-2:])
 
 
 def of_monotone(changes: Changes, expected: float | None) -> tuple[float, float]:
-    """For a series whose last three values converge from one side.
+    """Give the band of a series whose last three values converge from one side.
 
     As the spread of the observed order grows, the order moves from the observed one to a guess
     and the factor of safety from 1.25 to 3. Both arrive when the spread is as large as the guess.
@@ -73,27 +78,27 @@ def of_monotone(changes: Changes, expected: float | None) -> tuple[float, float]
 
 
 def of_exponential(changes: Changes, expected: float | None) -> tuple[float, float]:
-    """A slower term may yet take over, so the last change is continued at first order only."""
+    """Give the band of an exponential series: at first order, as a slower term may take over."""
     return _band(changes, 1, _FIRST_ORDER, MOST_SAFETY, expected)
 
 
 def of_oscillation(changes: Changes, expected: float | None) -> tuple[float, float]:
-    """For an erratic series: no band unless its last two changes are well below earlier ones."""
-    sizes = [abs(change) for change in changes.differences[1:][-4:]]
+    """Give the band of an erratic series, if its last two changes are well below earlier ones."""
+    sizes = changes.sizes[-4:]
     if len(sizes) < 3 or max(sizes[-2:]) > _DECAYED * max(sizes[:-2]):
         return NONE
     return _band(changes, 3, _FIRST_ORDER, MOST_SAFETY, expected)
 
 
 def of_two_levels(changes: Changes, expected: float | None) -> tuple[float, float]:
-    """One change says nothing of the order, so a claimed one is believed up to first order."""
+    """Give the band of two levels, for which a claimed order is believed up to first order."""
     if len(changes.orders) < 2 or expected is None or not expected > LEAST_ORDER:
         return NONE
     return _band(changes, 1, _FIRST_ORDER, MOST_SAFETY, expected)
 
 
 def at_rounding(changes: Changes, significant: int, most: float) -> tuple[float, float]:
-    """For a series whose changes are rounding from the level `significant` on.
+    """Give the band of a series whose changes are rounding from the level `significant` on.
 
     Together those changes may hide a slow drift, whose remainder is added, as is the `most` that
     rounding can put into the finest value. Refining will not narrow this band, so it has no order.
@@ -109,7 +114,7 @@ def at_rounding(changes: Changes, significant: int, most: float) -> tuple[float,
 
 
 def _spread(changes: Changes) -> float:
-    """How far the last order is from the one before, or if there is none, from a usual one."""
+    """Measure how far the last order is from the one before, or else from a usual order."""
     before, last = changes.orders[-2:]
     if len(changes.orders) == 3:
         return min(abs(last - usual) for usual in _USUAL_ORDERS) + _UNCONFIRMED * last
@@ -122,7 +127,7 @@ def _spread(changes: Changes) -> float:
 def _band(
     changes: Changes, count: int, order: float, safety: float, expected: float | None
 ) -> tuple[float, float]:
-    """The largest error at the finest level that any of the last `count` changes predicts."""
+    """Widen the largest error of the finest level that any of the last `count` changes predicts."""
     if expected is not None and LEAST_ORDER < expected < order:
         order = expected
     largest, log_distance = 0.0, 0.0  # log(h_i / h), from the change's level to the finest

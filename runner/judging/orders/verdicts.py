@@ -5,12 +5,23 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from meshsweep.runner.judging.orders import Convergence
-from meshsweep.runner.judging.richardson import is_exponential
-from meshsweep.runner.judging.slopes import fitted_order, observed_order, spread_out
+from meshsweep.runner.judging.orders.convergence import Convergence
+from meshsweep.runner.judging.orders.slopes import fitted_order, observed_order, spread_out
+from meshsweep.runner.judging.orders.trends import (
+    LEAST_ORDER,
+    Trend,
+    is_exponential,
+    swings,
+    trend_of,
+)
 
-# An order this near zero changes an error by 3% at a halving, which is no convergence at all.
-_FLAT = 0.05
+_FAILURES: dict[Trend, str] = {
+    "levelling": "stalled",
+    "flat": "stalled",
+    "rebounding": "diverging",
+    "growing": "diverging",
+    "erratic": "erratic",
+}
 # An order that has just jumped by this much may have hit the expected one by accident.
 _JUMP = 0.75
 # The next term of an error halves at each level, so a falling order has as far again to fall.
@@ -20,12 +31,9 @@ _LANDING = 0.35
 _STILL, _SETTLED = 0.025, 0.25
 # One that closes this share of its gap in a level, or rises this much faster than before, may yet
 # arrive.
-_CLOSING_IN, _QUICKENING = 0.15, 1.2
+_CLOSING_IN, _ACCELERATING = 0.15, 1.2
 _GROWING = 0.5  # a negative order of this size is beyond any wandering
-# Orders that fall below this, losing 40% or more at each level, are on their way to zero.
-_FADING, _FADING_FACTOR = 0.35, 0.6
-# Orders that swing by this much from level to level follow no law; by this much, not closely.
-_SWING, _WOBBLE = 0.3, 0.1
+_WOBBLE = 0.1  # orders that swing by this much are better judged by a fit
 # A fitted slope is quoted if it rests on this many levels and is known to within this share.
 _FIT_LEVELS, _FIT_ACCURACY = 5, 0.1
 
@@ -38,12 +46,12 @@ class Verdict(NamedTuple):
 
 
 def order_tolerance(expected: float) -> float:
-    """Higher orders come with larger next terms, so they are given more room."""
+    """How far an order may miss the expected one. Higher orders have larger next terms."""
     return 0.1 + 0.025 * expected
 
 
 def classify(orders: Sequence[float], expected: float, unresolved: bool = False) -> str:
-    """Whether the last observed orders agree with theory, have settled below it, or still move."""
+    """Say whether the last orders confirm the expected one, have settled below it, or move on."""
     gap, tolerance = expected - orders[-1], order_tolerance(expected)
     if len(orders) == 1:
         return "order_confirmed" if abs(gap) <= tolerance else "pre_asymptotic"
@@ -57,18 +65,21 @@ def classify(orders: Sequence[float], expected: float, unresolved: bool = False)
         return "order_confirmed" if lands_above or has_settled else "pre_asymptotic"
     # Beside an unresolved layer the order starts far below theory, and rises ever faster.
     earlier_drift = orders[-2] - orders[-3] if len(orders) > 2 else _SETTLED * abs(orders[-1])
-    quickens = drift > max(_STILL, _QUICKENING * abs(earlier_drift))
+    accelerates = drift > max(_STILL, _ACCELERATING * abs(earlier_drift))
     long_below = len(orders) >= 4 and max(orders[-4:]) < expected - tolerance
-    is_moving = drift > _CLOSING_IN * gap or quickens or not (abs(drift) <= _SETTLED or long_below)
+    is_moving = (
+        drift > _CLOSING_IN * gap or accelerates or not (abs(drift) <= _SETTLED or long_below)
+    )
     return "pre_asymptotic" if unresolved or is_moving else "order_reduced"
 
 
 def verdict_of(one: Convergence) -> Verdict:
+    """Decide what a quantity's orders show, against the expected order if there is one."""
     if one.not_finite and not (one.levels and one.levels[-1].h < one.not_finite[-1].h):
         return Verdict("diverging")
     if one.quantity.kind == "value":
         return _of_values(one)
-    trusted = len(one.levels) - one.likely_rounding
+    trusted = len(one.trusted)
     steps, errors = one.steps[:trusted], one.errors[:trusted]
     orders = one.orders[: max(len(one.orders) - one.likely_rounding, 0)]
     if not orders:
@@ -78,26 +89,30 @@ def verdict_of(one: Convergence) -> Verdict:
         steps, errors = ([values[index] for index in kept] for values in (steps, errors))
         orders = list(map(observed_order, pairwise(steps), pairwise(errors)))
     expected = one.quantity.order
-    if orders[-1] > (expected or 0) + 1 and _plunges(one, steps, errors, orders):
+    if orders[-1] > (expected or 0) + 1 and _falls_exponentially(one, steps, errors, orders):
         return Verdict("exponential", orders)
-    unresolved = any(record.evidence.unresolved for record in one.levels[-2:])
+    unresolved = any(level.evidence.unresolved for level in one.levels[-2:])
     # Before the mesh resolves the solution, an error may wander. It does not keep growing.
     keeps_growing = len(orders) > 1 and max(orders[-2:]) < -_GROWING
-    kind = "" if unresolved and not keeps_growing else _failure(orders)
+    kind = ""
+    if keeps_growing or not unresolved:
+        kind = _FAILURES.get(trend_of(steps[-len(orders) :], errors, orders), "")
     kind = kind or _against(orders, expected, unresolved)
     if kind in ("order_confirmed", "order_observed") and one.levels[-1].evidence.unresolved:
         kind = "pre_asymptotic"
-    may_fit = is_measured and not unresolved and _turns(orders, _WOBBLE)
+    may_fit = is_measured and not unresolved and swings(orders, _WOBBLE)
     if may_fit and kind in ("erratic", "pre_asymptotic", "order_reduced"):
         return _by_fit(steps, errors, orders, expected) or _quoting(kind, orders)
     return _quoting(kind, orders)
 
 
 def _quoting(kind: str, orders: Sequence[float]) -> Verdict:
+    """Make a verdict that quotes the last order, if its kind allows one to be quoted."""
     return Verdict(kind, orders, orders[-1] if kind.startswith("order_") else math.nan)
 
 
 def _against(orders: Sequence[float], expected: float | None, unresolved: bool = False) -> str:
+    """Classify falling orders against the expected one, or else by whether they have settled."""
     if expected:
         return classify(orders, expected, unresolved)
     drift = abs(orders[-1] - orders[-2]) if len(orders) > 1 else 0.0
@@ -106,20 +121,22 @@ def _against(orders: Sequence[float], expected: float | None, unresolved: bool =
 
 
 def _of_values(one: Convergence) -> Verdict:
+    """Give the verdict on a value, from the orders since it last turned round."""
     shape, orders = one.extrapolation.shape if one.extrapolation else "too_few", one.orders
     if shape in ("diverging", "erratic", "exponential"):
         return Verdict(shape, orders)
     since_turn = orders[max((i + 1 for i, p in enumerate(orders) if math.isnan(p)), default=0) :]
-    if not since_turn or since_turn[-1] <= _FLAT:
+    if not since_turn or since_turn[-1] <= LEAST_ORDER:
         return Verdict("")
     if len(since_turn) == 1 < len(orders) or (shape == "unsettled" and not one.quantity.order):
         return Verdict("pre_asymptotic", orders)
     return _quoting(_against(since_turn, one.quantity.order), orders)
 
 
-def _plunges(
+def _falls_exponentially(
     one: Convergence, steps: list[float], errors: list[float], orders: list[float]
 ) -> bool:
+    """Whether an error falls faster than any power, allowing for the rounding that ends it."""
     at = steps[-len(orders) :]
     if is_exponential(at, orders):
         return True
@@ -127,7 +144,7 @@ def _plunges(
     if errors[-1] < one.quantity.likely_rounding and is_exponential(at[:-1], orders[:-1]):
         return True
     # The drop to the first level at rounding bounds one more order from below.
-    floor = next((record for record in (*one.levels, *one.at_rounding) if record.h < at[-1]), None)
+    floor = next((level for level in (*one.levels, *one.at_rounding) if level.h < at[-1]), None)
     if floor is None or one.quantity.kind != "error":
         return False
     quantity = floor.quantities[one.quantity.name]
@@ -135,36 +152,10 @@ def _plunges(
     return math.isfinite(last) and is_exponential([*at, floor.h], [*orders, last])
 
 
-def _turns(orders: Sequence[float], size: float) -> int:
-    """How often the last orders change direction, by more than `size` both ways."""
-    drifts = [b - a for a, b in pairwise(orders[-5:])]
-    return sum(a * b < 0 and min(abs(a), abs(b)) > size for a, b in pairwise(drifts))
-
-
-def _failure(orders: Sequence[float]) -> str:
-    """Whether the error grows, levels off or jumps about. If not, "" is returned."""
-    last, recent = orders[-1], orders[-3:]
-    if all(order < -_FLAT / 2 for order in orders[-2:]) and last <= min(orders[-2:]) / 2:
-        return "diverging"
-    fell_before = max(orders[:-3], default=0) > 2 * _FADING
-    if fell_before and abs(sum(recent)) < 3 * _FADING / 2 and max(map(abs, recent)) < 1:
-        return "stalled"
-    turns, has_calmed = (
-        _turns(orders, _SWING),
-        len(orders) > 2 and max(recent) - min(recent) < _SWING,
-    )
-    if not has_calmed and (turns > 1 or (_turns(recent, _SWING) and min(recent) < 0)):
-        return "erratic"
-    if last < -2 * _FLAT:
-        return "diverging"
-    fading = len(orders) > 1 and last < min(_FADING, _FADING_FACTOR * orders[-2])
-    return "stalled" if last < _FLAT or fading else ""
-
-
 def _by_fit(
     steps: list[float], errors: list[float], orders: list[float], expected: float | None
 ) -> Verdict | None:
-    """On adaptive or unrelated meshes single orders scatter, while the trend is clear."""
+    """Judge the fitted slope where single orders scatter, as they do on adaptive meshes."""
     count = max(_FIT_LEVELS, 2 * len(steps) // 3)
     if len(steps) < count:
         return None

@@ -1,0 +1,1 @@
+"""The mathematics of convergence: observed orders, limits, their uncertainty, and verdicts."""

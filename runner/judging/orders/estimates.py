@@ -1,0 +1,126 @@
+"""Errors and limits without a true solution, from the differences between levels.
+
+With an error C h^p and a distance d from a level r times as coarse, the error is d / (r^p - 1).
+Roache, Verification and Validation in Computational Science and Engineering, chapter 5.
+"""
+
+import math
+from collections.abc import Collection
+from dataclasses import replace
+
+from meshsweep.problems.interface.results import Quantity
+from meshsweep.runner.judging.orders.convergence import (
+    Convergence,
+    error_convergence,
+    measured_levels,
+    set_aside_spoiled_levels,
+)
+from meshsweep.runner.judging.orders.richardson import extrapolate
+from meshsweep.runner.judging.orders.series import Level, Refinement
+from meshsweep.runner.judging.orders.slopes import order_from_differences, spread_out
+
+# Below this order, the remaining error is too many times the last difference to be estimated.
+_LEAST_ORDER = 0.01
+# A distance from a reference mesh is a lower bound even so. This order makes it 15 times that.
+_LEAST_RATE = 0.1
+# An order that is below this share of the expected one, and still moves, gives no limit.
+_SLOW_SHARE = 0.4
+
+
+def difference_convergence(series: Refinement, quantity: Quantity) -> Convergence:
+    """Find orders and estimated errors from distances between solutions, and write them down."""
+    expected = quantity.order or quantity.order_bound or math.inf
+    if quantity.reference_ratio:
+        return _from_references(error_convergence(series, quantity), expected)
+    # Each level but the first has its distance from the one before.
+    levels = [level for level in series.solved if quantity.name in level.quantities]
+    result = Convergence(quantity, levels[1:])
+    set_aside_spoiled_levels(result, min(expected, 2))
+    end = len(levels)
+    while end > 1 and levels[end - 1] in result.at_rounding:
+        end -= 1
+    # Two coarse levels that agree by accident say nothing of the later ones.
+    start = max((i for i in range(end) if levels[i] in result.at_rounding), default=0)
+    spoiled, result.solver_limited, result.at_rounding = result.solver_limited, [], levels[end:]
+    for index in range(start + 1, end):
+        if levels[index] in spoiled:
+            result.solver_limited = levels[index:]
+        if result.solver_limited or levels[index].h >= levels[index - 1].h:
+            end = index
+            break
+    _from_neighbours(result, levels[start:end], expected)
+    return result
+
+
+def _from_references(result: Convergence, expected: float) -> Convergence:
+    """Scale each level's distance from its reference mesh, which falls as the error does."""
+    quantity, power = result.quantity, 2 if result.quantity.orthogonal else 1
+    # One factor for all levels keeps the estimates' own orders those that are listed.
+    rate = min(max(result.orders[-1], _LEAST_RATE), expected) if result.orders else expected
+    gain = abs((quantity.reference_ratio or 2) ** (rate * power) - 1) ** (1 / power)
+    result.errors = [distance / gain for distance in result.errors]
+    for level, error in zip(result.levels, result.errors, strict=True):
+        _write_estimate(level, quantity.name, error)
+    return result
+
+
+def _write_estimate(level: Level, name: str, estimate: float) -> None:
+    level.derive(name, math.hypot(estimate, level.quantities[name].unseen_error))
+
+
+def _from_neighbours(result: Convergence, levels: list[Level], expected: float) -> None:
+    """Estimate each level's order and error from its distance to the level before."""
+    quantity, steps = result.quantity, [level.h for level in levels]
+    distances = [level.quantities[quantity.name].value for level in levels[1:]]
+    power = 2 if quantity.orthogonal else 1  # by Pythagoras, the squares then differ by C h^2p
+    for index in range(2, len(levels)):
+        first, second = distances[index - 2 : index]
+        order = order_from_differences(steps[index - 2 : index + 1], (first / second) ** power, 1.0)
+        result.orders.append(order / power)
+        levels[index].derive(quantity.order_column, order / power)
+    for index in range(1, len(levels)):
+        # A slow observed order enlarges the estimate; a fast one is not trusted to shrink it.
+        rate = min(result.orders[max(index - 2, 0)], expected) if result.orders else expected
+        if _LEAST_ORDER < rate < math.inf:
+            growth = (steps[index - 1] / steps[index]) ** rate
+            estimate = distances[index - 1] / (growth**power - 1) ** (1 / power)
+            _write_estimate(levels[index], quantity.name, estimate)
+            if index == 1:
+                _write_estimate(levels[0], quantity.name, estimate * growth)
+    result.levels = levels
+    result.errors = [level.row.get(quantity.name, math.nan) for level in levels]
+
+
+def value_convergence(
+    series: Refinement, quantity: Quantity, spoiled: Collection[Level]
+) -> Convergence:
+    """Extrapolate a value at each level that is not `spoiled`, and write the results down."""
+    result = measured_levels(series, quantity)
+    levels, result.levels = [level for level in result.levels if level not in spoiled], []
+    levels = [levels[index] for index in spread_out([level.h for level in levels])]
+    if not levels:
+        return result
+    name = quantity.name
+    own = [level.quantities[name] for level in levels]
+    found = result.extrapolation = extrapolate(
+        [level.h for level in levels],
+        [one.value for one in own],
+        [one.rounding for one in own],
+        quantity.order,
+    )
+    if own[-1].unseen_error:
+        found = result.extrapolation = replace(
+            found, uncertainty=found.uncertainty + own[-1].unseen_error
+        )
+    is_slow = found.orders[-1] < _SLOW_SHARE * (quantity.order or 0)
+    if found.shape == "unsettled" and is_slow:
+        found = result.extrapolation = replace(found, limit=math.nan, gci=math.nan)
+    result.levels, result.at_rounding = levels[: found.significant], levels[found.significant :]
+    result.orders = found.orders[2 : found.significant]
+    for index, level in enumerate(levels):
+        level.derive(quantity.order_column, found.orders[index])
+        if math.isfinite(found.limit):  # or the earlier levels' limits would pass for the series'
+            level.derive(f"{name}_extrapolated", found.limits[index])
+            level.derive(f"{name}_gci", found.gcis[index])
+    levels[-1].derive(f"{name}_uncertainty", found.uncertainty)
+    return result

@@ -1,0 +1,80 @@
+"""What the judge is given: the numbers that each level of a refinement has produced."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Generic, TypeVar
+
+from meshsweep.problems.interface.results import Evidence, Quantity, Resolution
+
+Row = dict[str, Any]
+
+
+@dataclass(slots=True, eq=False)
+class Level:
+    """The results at one resolution. The judge adds the columns that it derives to `row`."""
+
+    parameters: Mapping[str, Any]  # what names the level, as {"n": 16}
+    row: Row  # without the columns that do not apply
+    quantities: dict[str, Quantity]
+    resolution: Resolution | None
+    evidence: Evidence
+    left_out: list[str] = field(default_factory=list, kw_only=True)  # norms whose orders skip it
+
+    @property
+    def is_ok(self) -> bool:
+        return self.row["status"] == "ok"
+
+    @property
+    def h(self) -> float:
+        return self.resolution.h if self.resolution else math.nan
+
+    def derive(self, column: str, value: float) -> None:
+        """Add a column that the judge has computed, unless its value is NaN."""
+        if not math.isnan(value):
+            self.row[column] = value
+
+
+AnyLevel = TypeVar("AnyLevel", bound=Level, covariant=True)
+
+
+@dataclass
+class Refinement(Generic[AnyLevel]):
+    """Levels that differ only in their resolution, from coarse to fine."""
+
+    records: list[AnyLevel]
+    # Whether a series too short for an order deserves a warning, as a user's own results do.
+    needs_levels: bool = field(default=True, kw_only=True)
+    # Columns that the judge's keys may name though this series lacks them, as a table's may.
+    declared: Sequence[str] = field(default=(), kw_only=True)
+
+    @cached_property
+    def solved(self) -> list[AnyLevel]:
+        return [level for level in self.records if level.is_ok]
+
+    @cached_property
+    def quantities(self) -> dict[str, Quantity]:
+        """Every quantity that some level has, in the version of the finest level that has it."""
+        return {name: q for level in self.solved for name, q in level.quantities.items()}
+
+    @cached_property
+    def resolution(self) -> Resolution | None:
+        """The resolution of the finest level. A series of linear systems has none."""
+        return next((one.resolution for one in reversed(self.solved) if one.resolution), None)
+
+    def level_name(self, level: Any) -> str:
+        """Name a level for a message, as in "n = 16, dt = 0.1"."""
+        return ", ".join(f"{key} = {brief(value)}" for key, value in level.parameters.items())
+
+
+def brief(value: Any) -> str:
+    """Write a value for a message, with at most six digits if it is a float."""
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def coarse_to_fine(levels: list[AnyLevel]) -> list[AnyLevel]:
+    """Sort levels by their step. If one failed before it had a step, the given order stands."""
+    if all(level.resolution for level in levels):
+        return sorted(levels, key=lambda level: -level.h)
+    return levels

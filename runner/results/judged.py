@@ -1,0 +1,85 @@
+"""A series of finished cases, made ready for the judge: their solutions are compared first."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from meshsweep.problems.interface.results import Quantity, Result
+from meshsweep.problems.series import compare_levels, error_location
+from meshsweep.runner.judging.columns.keys import Judge, find_column, listed
+from meshsweep.runner.judging.columns.names import role_of
+from meshsweep.runner.judging.findings import Finding
+from meshsweep.runner.judging.interpretation import numeric_columns, set_resolution
+from meshsweep.runner.judging.judgement import Judgement, judge_series
+from meshsweep.runner.judging.orders.series import coarse_to_fine
+from meshsweep.runner.results.records import Record, Series
+from meshsweep.solvers.common.errors import InputError
+
+_LEVELS_LOCATED = 3
+
+
+def judge_records(
+    records: list[Record], results: Mapping[Record, Result], in_time: bool, is_whole: bool
+) -> tuple[Judgement, list[tuple[Record, str]]]:
+    """Judge a series. `results` has the levels that come with solutions.
+
+    Also return each level and field whose error was located, so that its map can be kept.
+    """
+    case, located = records[0].case, list[tuple[Record, str]]()
+    keys = Judge(**case.judge)
+
+    def locate(levels: Sequence[Any], error: Quantity) -> str:
+        mapped = [r for r in levels if r in results and results[r].error_map(error.field)]
+        mapped = mapped[-_LEVELS_LOCATED:]
+        located.extend((record, error.field) for record in mapped)
+        return error_location([results[r] for r in mapped], [r.h for r in mapped], error)
+
+    if case.is_own_code:
+        _require_quantities([record for record in records if record.is_ok], keys)
+    refusals = []
+    try:
+        set_resolution(records, keys)
+    except InputError as refusal:  # what a user's code reports is known only now
+        refusals.append(Finding("expectation_failed", "failure", f"{refusal}."))
+        keys = Judge()
+    series = Series(coarse_to_fine(records), in_time, {}, "")
+    series.needs_levels = case.is_row or case.is_own_code
+    series.declared = case.judged_columns
+    if results and not refusals:
+        _compare(series, results)
+    if not case.refines_only_steps:
+        # Theory's orders are in the step alone, and fail where the degree or the data change too.
+        for record in series.solved:
+            record.quantities = {n: q._replace(order=None) for n, q in record.quantities.items()}
+    judgement = judge_series(series, keys, locate if results else None, is_whole)
+    judgement.findings[:0] = refusals
+    return judgement, located
+
+
+def _require_quantities(solved: Sequence[Record], keys: Judge) -> None:
+    """Fail each case that lacks an error that the others report, or what the keys ask for."""
+    if not solved:
+        return
+    names = numeric_columns(solved)
+    wanted = [name for name in names if role_of(name) == "error"]
+    asked = [*listed(keys.error), *listed(keys.value), *(keys.resolution or ())[1:]]
+    for name in [*asked, *(name for _, name in keys.names_in_mappings())]:
+        try:
+            wanted.append(find_column(name, names, ""))
+        except InputError:
+            if "fields" not in solved[0].facts:  # or the comparison of levels may yet give it
+                wanted.append(str(name))
+    for record in solved:
+        reported = {*record.row, *record.facts.get("fields", ())}
+        if missing := [name for name in wanted if name not in reported]:
+            cause = f"it reported no {missing[0]}, only {', '.join(record.quantities) or 'fields'}"
+            record.row["status"] = "error"
+            record.row["message"] = "; ".join(filter(None, (cause, record.evidence.log_end)))
+
+
+def _compare(series: Series, results: Mapping[Record, Result]) -> None:
+    """Add the distances between the levels' solutions to their quantities."""
+    levels = [record for record in series.solved if record in results and record.resolution]
+    levels.sort(key=lambda record: -record.h)
+    compare_levels([results[record] for record in levels], series.in_time)
+    for record in levels:
+        record.quantities, record.evidence = results[record].quantities, results[record].evidence
