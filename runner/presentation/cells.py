@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from meshsweep.problems.interface.quantities import COLUMNS
 from meshsweep.problems.interface.results import Quantity
 from meshsweep.runner.results.records import Row
 
@@ -16,10 +17,11 @@ _FORMATS = {
     **dict.fromkeys(("time_assemble", "time_solve"), ".3g"),
     **dict.fromkeys(("finest", "limit", "spectral_radius"), ".8g"),
 }
+_CONDITION_NOTE = "The condition number is that of the matrix itself, with no preconditioner."
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     name: str
     title: str
     columns: list[str]
@@ -30,22 +32,24 @@ class Table:
     naming: int = 1  # how many columns, from the left, say which row it is
     note: str = ""
 
-    def first(self, count: int) -> "Table":
+    def first(self, count: int) -> "TextTable":
         omitted = self.omitted + max(0, len(self.rows) - count)
         return replace(self, rows=self.rows[:count], omitted=omitted)
 
 
-def formats_of(quantities: Iterable[Quantity]) -> dict[str, str]:
+def formats_of(quantities: Iterable[Quantity], are_users: bool) -> dict[str, str]:
+    """Return the number format of each column. A user's own values keep more digits."""
     formats = dict(_FORMATS)
     for quantity in quantities:
-        name, value = quantity.name, ".8g" if quantity.label else _VALUE
+        name = quantity.name
+        value = ".8g" if name in COLUMNS and not are_users else _VALUE
         formats[name] = _ERROR if quantity.kind in ("error", "difference") else value
         formats |= {quantity.order_column: _ORDER, f"ratio_{quantity.norm}": _ORDER}
         formats |= {f"{name}_extrapolated": ".8g", f"{name}_gci": _ROUGH, quantity.error_of: _VALUE}
     return formats
 
 
-def cell(value: Any, form: str | None) -> str:
+def _cell(value: Any, form: str | None) -> str:
     if value is None:
         return ""
     if isinstance(value, bool):
@@ -62,8 +66,8 @@ def tabulate(
     keys: Sequence[str],
     wanted: Iterable[str],
     formats: Mapping[str, str],
-) -> Table:
-    """`keys` name a group of rows, and are written only at its first."""
+) -> TextTable:
+    """Format the `wanted` columns of rows, after the `keys`, which are written once per group."""
     present = set().union(*rows)
     keys = [key for key in keys if key in present]
     others = [(c, formats.get(c)) for c in dict.fromkeys(wanted) if c in present and c not in keys]
@@ -72,10 +76,11 @@ def tabulate(
         group = [row.get(key) for key in keys]
         if group != previous:
             breaks.add(index)
-        start = [""] * len(keys) if group == previous else [cell(value, None) for value in group]
-        cells.append(start + [cell(row.get(column), form) for column, form in others])
+        start = [""] * len(keys) if group == previous else [_cell(value, None) for value in group]
+        cells.append(start + [_cell(row.get(column), form) for column, form in others])
         previous = group
     columns = [*keys, *(column for column, _ in others)]
     is_text = [any(isinstance(row.get(c), str) for row in rows) for c in columns]
     grouped = frozenset(breaks if len(breaks) < len(rows) else ())
-    return Table(name, title, columns, cells, is_text, grouped, naming=len(keys))
+    note = _CONDITION_NOTE if "condition" in columns else ""
+    return TextTable(name, title, columns, cells, is_text, grouped, naming=len(keys), note=note)

@@ -6,24 +6,25 @@ Its rows follow table 1 of Celik et al., J. Fluids Eng. 130 (2008) 078001. Grid 
 import math
 
 from meshsweep.problems.interface.results import Quantity
-from meshsweep.runner.presentation.cells import Table
+from meshsweep.runner.judging.interpretation import is_judged
+from meshsweep.runner.presentation.cells import TextTable
+from meshsweep.runner.presentation.common.grouping import summaries_of
 from meshsweep.runner.results.records import Row, Series, brief
 from meshsweep.runner.storage.run import StoredRun
 
 _COLUMNS_A_TABLE, _MOST_TABLES = 4, 6
 
 
-def grid_statements(run: StoredRun) -> list[Table]:
-    summaries = {(row["series"], row["quantity"]): row for row in run.analysis.orders}
+def grid_statements(run: StoredRun) -> list[TextTable]:
+    """Make the tables of grid convergence, with a column for each judged value of each series."""
+    summaries = summaries_of(run)
     wanted = [
         (series, quantity, summaries[series.label, name])
         for series in run.series[: _COLUMNS_A_TABLE * _MOST_TABLES]
         for name, quantity in series.quantities.items()
-        if quantity.kind == "value"
-        and not quantity.accompanies
-        and (series.label, name) in summaries
+        if quantity.kind == "value" and is_judged(quantity) and (series.label, name) in summaries
     ]
-    tables: list[Table] = []
+    tables: list[TextTable] = []
     for start in range(0, min(len(wanted), _COLUMNS_A_TABLE * _MOST_TABLES), _COLUMNS_A_TABLE):
         chosen = wanted[start : start + _COLUMNS_A_TABLE]
         heads = [q.name + (f" ({s.label})" if len(run.series) > 1 else "") for s, q, _ in chosen]
@@ -33,11 +34,12 @@ def grid_statements(run: StoredRun) -> list[Table]:
         name = "grid_convergence" + (f"_{len(tables) + 1}" if tables else "")
         title = "Grid convergence, from the finest three grids (1 is the finest)"
         is_text = [True] + [False] * len(heads)
-        tables.append(Table(name, title, ["", *heads], rows, is_text, frozenset()))
+        tables.append(TextTable(name, title, ["", *heads], rows, is_text, frozenset()))
     return tables
 
 
 def _statement(series: Series, quantity: Quantity, summary: Row) -> dict[str, str]:
+    """Return one value's column of the table of grid convergence, by the names of the rows."""
     name, ruler = quantity.name, summary["against"]
     grids = [r for r in series.solved if math.isfinite(r.row.get(name, math.nan))][:-4:-1]
     values = [record.row[name] for record in grids]
@@ -49,16 +51,14 @@ def _statement(series: Series, quantity: Quantity, summary: Row) -> dict[str, st
     return items | {
         "observed order p": f"{summary['order_last']:.2f}" if "order_last" in summary else "none",
         "extrapolated value": "none" if limit is None else f"{limit:.7g}",
-        "approximate relative error": _share(values[0] - values[:2][-1], values[0]),
-        "extrapolated relative error": "none"
-        if limit is None
-        else _share(limit - values[0], limit),
-        "fine-grid convergence index": _share(summary.get("gci"), 1),
+        "approximate relative error": _percent(values[0] - values[:2][-1], values[0]),
+        "extrapolated relative error": _percent(limit - values[0], limit) if limit else "none",
+        "fine-grid convergence index": _percent(summary.get("gci"), 1),
         "uncertainty, from all grids": "none" if uncertainty is None else f"±{uncertainty:.2g}",
     }
 
 
-def _share(part: float | None, whole: float) -> str:
+def _percent(part: float | None, whole: float) -> str:
     if part is None or not whole or not math.isfinite(part):
         return "none"
     return f"{100 * abs(part / whole):.3g}%"

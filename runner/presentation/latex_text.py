@@ -4,7 +4,7 @@ import unicodedata
 
 
 def _commands(listing: str, form: str = r"$\{}$") -> dict[str, str]:
-    """From words such as `≤leq`: a sign, then the name of its command."""
+    """Map signs to LaTeX commands, given words such as `≤leq`: a sign, then its command's name."""
     return {word[0]: form.format(word[1:]) for word in listing.split()}
 
 
@@ -40,19 +40,15 @@ _SIGNS = {
     **{"þ": "th", "Þ": "Th", "–": "--", "—": "---", "“": "``", "”": "''", "„": ",,"},
     **{"°": r"$^\circ$", "′": "$'$", "¡": "!`", "¿": "?`", "€": "EUR", "£": "GBP", "©": "(c)"},
 }
-_ACCENTS_ABOVE = dict(
-    zip(
-        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c",
-        "`'^~=u.\"rHv",
-        strict=True,
-    )
-)
+_MARKS_ABOVE = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c"
+_ACCENTS_ABOVE = dict(zip(_MARKS_ABOVE, "`'^~=u.\"rHv", strict=True))
 _ACCENTS_BELOW = {"\u0323": "d", "\u0326": "c", "\u0327": "c", "\u0331": "b"}
 _OGONEK = "\u0328"
 _SCRIPTS = {"<super>": "textsuperscript", "<sub>": "textsubscript"}
 
 
 def escaped(text: str) -> str:
+    """Write any text as ASCII LaTeX that needs no package."""
     pieces: list[str] = []
     for character in unicodedata.normalize("NFC", text):
         if unicodedata.combining(character) and pieces:
@@ -93,7 +89,7 @@ def _accented(base: str, accent: str) -> str:
 
 
 def _name(character: str) -> str:
-    """Unicode's name for it. A letter goes without that of its alphabet, as in `zhe`."""
+    """Name a character that LaTeX cannot set, as `zhe` for the Cyrillic one, or give its code."""
     name = unicodedata.name(character, "")
     if not name or name.startswith("CJK"):
         return f"U+{ord(character):04X}"

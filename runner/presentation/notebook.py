@@ -4,7 +4,7 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
-from meshsweep.runner.presentation import page, question
+from meshsweep.runner.presentation import page
 from meshsweep.runner.presentation.plots import Plot
 from meshsweep.runner.presentation.plots.charts import Drawing
 from meshsweep.runner.presentation.plots.saving import drawings_of, in_style
@@ -15,7 +15,7 @@ _LINE_CHARTS = ("convergence", "values", "profiles", "cost")
 
 
 def as_html(run: StoredRun) -> str:
-    """The plot is drawn afresh, since the run may have no report, or no folder at all."""
+    """Summarise a run in HTML. The plot is drawn anew, since the run may have no report."""
     drawings: list[Drawing] = []
     with in_style(), tempfile.TemporaryDirectory() as folder:
         for subject in _LINE_CHARTS:
@@ -23,7 +23,7 @@ def as_html(run: StoredRun) -> str:
                 drawings += drawings_of(run, subject)
         if not drawings:
             return page.summary(run, [])
-        leading = drawings[question.leading_plot(run, [drawing.name for drawing in drawings])]
+        leading = drawings[page.leading(run, [drawing.name for drawing in drawings])]
         png = Path(folder, f"{leading.name}.png")
         leading.figure.savefig(png, dpi=100)
         return page.summary(run, [Plot(png, leading.caption)])

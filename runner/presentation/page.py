@@ -7,8 +7,10 @@ from typing import Any
 
 import jinja2
 
-from meshsweep.runner.presentation import paper, question, verdict
-from meshsweep.runner.presentation.cells import Table
+from meshsweep.runner.judging.interpretation import is_judged
+from meshsweep.runner.presentation import paper, verdict
+from meshsweep.runner.presentation.cells import TextTable
+from meshsweep.runner.presentation.common.grouping import differing_keys
 from meshsweep.runner.presentation.plots import Plot
 from meshsweep.runner.presentation.statements import settings_summary, stated_problems
 from meshsweep.runner.presentation.tables import run_tables
@@ -16,58 +18,71 @@ from meshsweep.runner.storage.run import StoredRun
 
 _MOST_ROWS = 120
 _ROWS_OF_A_LONG_TABLE = 20
+# By the question that a study asks: the tables, and the plots, that answer it best.
+_ANSWERS = {
+    "solvers": ("iterations", "comparison", "iterations_vs_size", "solver_comparison"),
+    "value": ("limits", "value_vs_h"),
+    "parameter": ("convergence", "solutions", "error_vs_parameter"),
+    "order": ("convergence",),
+}
 
 
 def report_page(run: StoredRun, plots: Callable[[], Sequence[Plot]]) -> str:
-    """The plots are asked for last, as another process may still be drawing them."""
+    """Render report.html. `plots` is called last, as another process may still be drawing."""
     return _template("report.html").render(
         manifest=run.manifest,
         version=run.path.name,
         problems=stated_problems(run),
         settings=settings_summary(run),
-        findings=verdict.remarks(run, expectations=False, most_of_a_kind=12, in_words=True),
-        expectations=verdict.remarks(run, expectations=True, most_of_a_kind=40, in_words=True),
+        findings=verdict.notices(run, "findings", in_words=True),
+        expectations=verdict.notices(run, "expectations", most_of_a_kind=40, in_words=True),
         notes=verdict.notes(run, in_words=True),
-        assumptions=verdict.assumptions(run),
+        assumptions=verdict.notices(run, "assumption"),
         cached=sum(record.row["cached"] for record in run.records),
-        **_verdict_and_tables(run),
-        **_figures(run, plots()),
+        **_shared_content(run, plots),
     )
 
 
 def summary(run: StoredRun, plots: Sequence[Plot]) -> str:
-    """The verdict, and the table and the plot that answer the study's question."""
-    return _template("summary.html").render(**_verdict_and_tables(run), **_figures(run, plots))
+    """Render as HTML the verdict, and the table and the plot that answer the study's question."""
+    return _template("summary.html").render(_shared_content(run, lambda: plots))
 
 
-def _verdict_and_tables(run: StoredRun) -> dict[str, Any]:
+def leading(run: StoredRun, names: Sequence[str]) -> int:
+    """Return the index of the table or plot, among `names`, that answers the study's question."""
+    return next((names.index(name) for name in _ANSWERS[_question(run)] if name in names), 0)
+
+
+def _question(run: StoredRun) -> str:
+    """Tell what a study asks about: "solvers", a "parameter", a "value" or an "order"."""
+    varying = differing_keys([series.keys for series in run.series])
+    has_counts = any("history" in record.files for record in run.records)
+    compares = has_counts and varying and all(key.startswith("solver") for key in varying)
+    if compares or not any(record.case.level for record in run.records):
+        return "solvers"
+    if all(len(series.records) == 1 for series in run.series):
+        return "parameter"
+    kinds = {q.kind for series in run.series for q in series.quantities.values() if is_judged(q)}
+    return "value" if "value" in kinds and "error" not in kinds else "order"
+
+
+def _shared_content(run: StoredRun, plots: Callable[[], Sequence[Plot]]) -> dict[str, Any]:
+    """Collect what both pages show: the verdict, and the tables and plots, the answers first."""
     tables = run_tables(run, 10 * _MOST_ROWS, once_each=True)
-    leading = question.leading_table(run, tables)
-    return {
+    parts = [_parts(table, run) for table in tables]
+    content = {
         "headline": verdict.headline(run),
         "highlights": verdict.highlights(run),
-        "leading_tables": _parts(leading, run) if leading else [],
-        "tables": [part for table in tables if table is not leading for part in _parts(table, run)],
+        "leading_tables": parts.pop(leading(run, [t.name for t in tables])) if tables else [],
+        "tables": [part for of_table in parts for part in of_table],
     }
+    drawn = list(plots())
+    first = [drawn.pop(leading(run, [plot.png.stem for plot in drawn]))] if drawn else []
+    return content | {"leading_plots": first, "plots": drawn}
 
 
-def _figures(run: StoredRun, plots: Sequence[Plot]) -> dict[str, Any]:
-    first = question.leading_plot(run, [plot.png.stem for plot in plots])
-    figures = [
-        {
-            "data": base64.b64encode(p.png.read_bytes()).decode(),
-            "caption": p.caption,
-            "name": p.png.stem,
-        }
-        for p in plots
-    ]
-    return {
-        "leading_plots": figures[first : first + 1],
-        "plots": figures[:first] + figures[first + 1 :],
-    }
-
-
-def _parts(table: Table, run: StoredRun) -> list[Table]:
+def _parts(table: TextTable, run: StoredRun) -> list[TextTable]:
+    """Prepare a table for the page: shortened, in words, and split where it is too wide."""
     shown = table.first(_MOST_ROWS if len(table.rows) <= _MOST_ROWS else _ROWS_OF_A_LONG_TABLE)
     return list(paper.in_parts(paper.in_words(shown, run)))
 
@@ -80,4 +95,5 @@ def _template(name: str) -> jinja2.Template:
         lstrip_blocks=True,
         undefined=jinja2.StrictUndefined,
     )
+    environment.filters["base64"] = lambda path: base64.b64encode(path.read_bytes()).decode()
     return environment.get_template(name)

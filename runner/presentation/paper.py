@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from meshsweep.runner.presentation.cells import Table
-from meshsweep.runner.presentation.headings import heading, option_name
+from meshsweep.runner.presentation.cells import TextTable
+from meshsweep.runner.presentation.common.grouping import is_users, quantities_of
+from meshsweep.runner.presentation.common.wording import heading, option_name
 from meshsweep.runner.presentation.verdict import series_names
 from meshsweep.runner.storage.run import StoredRun
 
@@ -12,42 +13,35 @@ _PAGE_CHARACTERS = 112  # across a printed page, at the size of the report's tab
 _WIDEST_TEXT = 24  # longer cells wrap
 
 
-def in_words(table: Table, run: StoredRun) -> Table:
-    quantities = {name: q for series in run.series for name, q in series.quantities.items()}
-    own = {name: name for name, q in quantities.items() if not q.label}
-    if any(record.case.is_row or record.case.is_own_code for record in run.records[:1]):
+def in_words(table: TextTable, run: StoredRun) -> TextTable:
+    """Put a table's keys, columns and options into words. A user's own names stay as they are."""
+    quantities = quantities_of(run.series)
+    own = {q.name: q.name for q in quantities if not q.label}
+    if any(map(is_users, run.records[:1])):
         own |= {name: name for name in run.records[0].case.level}
     if any(record.case.is_row for record in run.records[:1]):
         own |= {name: name for name in run.manifest["swept"]}
-    names = {q.order_column: "order" for q in quantities.values()} | own
+    names = {q.order_column: "order" for q in quantities} | own
 
-    def cell(column: str, text: str) -> str:
+    def cell(text: str, column: str, is_text: bool) -> str:
+        if column in own or not is_text:
+            return text
         if column == "quantity":
             return own.get(text) or heading(text)
         if column == "levels":
-            return _span(text.split())
+            levels = text.split()
+            return f"{levels[0]} to {levels[-1]}" if len(levels) > 2 else " and ".join(levels)
         if column == "status" or column.startswith(("n = ", "refine = ")):
             return text.replace("_", " ")
         return ", ".join(option_name(column, part) for part in text.split(", "))
 
-    is_worded = [
-        column not in own and is_text
-        for column, is_text in zip(table.columns, table.is_text, strict=True)
-    ]
-    return replace(
-        table,
-        columns=[names.get(column) or _title(column, run) for column in table.columns],
-        rows=[
-            [
-                cell(c, text) if worded else text
-                for c, text, worded in zip(table.columns, row, is_worded, strict=True)
-            ]
-            for row in table.rows
-        ],
-    )
+    columns = [names.get(column) or _title(column, run) for column in table.columns]
+    rows = [list(map(cell, row, table.columns, table.is_text)) for row in table.rows]
+    return replace(table, columns=columns, rows=rows)
 
 
 def _title(column: str, run: StoredRun) -> str:
+    """Return a column's heading in words, also where it names a series or a level."""
     quantity, _, label = column.removesuffix(")").partition(" (")
     if label and (name := series_names(run, in_words=True).get(label)):
         return f"{quantity} ({name})"
@@ -55,25 +49,17 @@ def _title(column: str, run: StoredRun) -> str:
     return heading(column) if level == column else f"refined {level}×"
 
 
-def _span(levels: list[str]) -> str:
-    return f"{levels[0]} to {levels[-1]}" if len(levels) > 2 else " and ".join(levels)
-
-
-def in_parts(table: Table) -> Iterator[Table]:
-    """Each part repeats the columns that name a row. An order stays beside its error."""
-    widths = [
-        2
-        + max(
-            *map(len, name.split() or [""]),
-            *(min(len(row[i]), _WIDEST_TEXT) for row in table.rows),
-            0,
-        )
-        for i, name in enumerate(table.columns)
-    ]
+def in_parts(table: TextTable) -> Iterator[TextTable]:
+    """Split a table into parts that fit across a page. Each repeats the columns that name a row."""
+    widths = []
+    for name, *cells in zip(table.columns, *table.rows, strict=True):
+        longest = min(max(map(len, cells), default=0), _WIDEST_TEXT)
+        widths.append(2 + max([longest, *map(len, name.split())]))  # a heading wraps at its spaces
     naming = list(range(table.naming))
     room = max(_PAGE_CHARACTERS - sum(widths[: table.naming]), _PAGE_CHARACTERS // 3)
     parts: list[list[int]] = [[]]
     for index in range(table.naming, len(widths)):
+        # An order stays beside its error.
         is_order = table.columns[index] in ("order", "ratio", "GCI")
         if parts[-1] and not is_order and sum(widths[i] for i in (*parts[-1], index)) > room:
             parts.append([])
@@ -82,7 +68,7 @@ def in_parts(table: Table) -> Iterator[Table]:
         kept = naming + part
         yield replace(
             table,
-            title=table.title + ", continued" * bool(number),
+            title=f"{table.title}, continued" if number else table.title,
             columns=[table.columns[i] for i in kept],
             rows=[[row[i] for i in kept] for row in table.rows],
             is_text=[table.is_text[i] for i in kept],

@@ -30,9 +30,8 @@ class Progress:
             if sys.stderr.fileno() == 2:
                 copy = os.fdopen(os.dup(2), "w", 1, sys.stderr.encoding, "backslashreplace")
                 self._stream = self._stack.enter_context(copy)
-        painter = threading.Thread(
-            target=self._bar if self._stream.isatty() else self._lines, daemon=True
-        )
+        show = self._bar if self._stream.isatty() else self._lines
+        painter = threading.Thread(target=show, daemon=True)
         painter.start()
         self._stack.callback(painter.join)
         self._stack.callback(self._over.set)
@@ -64,13 +63,11 @@ class Progress:
             print(f"meshsweep: {text}", file=self._stream, flush=True)
 
     def _lines(self) -> None:
+        """Print the progress as a line now and then, less often as the run goes on."""
         start, line = time.monotonic(), ""
         while not self._over.wait(max(_SECONDS_BETWEEN_LINES, (time.monotonic() - start) / 10)):
-            parts = (
-                f"{self._done:,} of {self._total:,} cases done" if self._total else "",
-                self._detail,
-            )
-            line, previous = f"meshsweep: {'; '.join(filter(None, parts))}", line
+            count = f"{self._done:,} of {self._total:,} cases done" if self._total else ""
+            line, previous = f"meshsweep: {'; '.join(filter(None, (count, self._detail)))}", line
             if line != previous:
                 print(line, file=self._stream, flush=True)
 
@@ -82,15 +79,10 @@ class Progress:
 
         columns: list[Any] = [bars.SpinnerColumn(), bars.BarColumn(20), bars.MofNCompleteColumn()]
         columns += [bars.TimeElapsedColumn(), bars.TextColumn("{task.description}", markup=False)]
-        with bars.Progress(
-            *columns,
-            console=Console(file=self._stream),
-            transient=True,
-            redirect_stdout=False,
-            redirect_stderr=False,
-        ) as bar:
+        options: dict[str, Any] = {"redirect_stdout": False, "redirect_stderr": False}
+        console = Console(file=self._stream)
+        with bars.Progress(*columns, console=console, transient=True, **options) as bar:
             task = bar.add_task("", total=None)
             while not self._over.wait(0.1):
-                bar.update(
-                    task, total=self._total or None, completed=self._done, description=self._detail
-                )
+                total = self._total or None
+                bar.update(task, total=total, completed=self._done, description=self._detail)

@@ -3,35 +3,38 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any
 
 from meshsweep.problems.interface.results import Quantity
 from meshsweep.runner.judging.interpretation import is_judged
-from meshsweep.runner.presentation import agreement
-from meshsweep.runner.presentation.cells import Table, formats_of, tabulate
+from meshsweep.runner.presentation.cells import TextTable, formats_of, tabulate
+from meshsweep.runner.presentation.common import agreement
+from meshsweep.runner.presentation.common.grouping import (
+    differing_keys,
+    grouped,
+    is_users,
+    quantities_of,
+)
 from meshsweep.runner.presentation.grid_statement import grid_statements
-from meshsweep.runner.results.records import Row, varying_keys
+from meshsweep.runner.results.records import Row
 from meshsweep.runner.storage.run import StoredRun
 from meshsweep.runner.study.config.study import is_level_key
 
 _TRAITS = ("symmetric", "diagonally_dominant")
 _PREDICTIONS = ("spectral_radius", "condition", "iterations_predicted")
 _MOST_LEVELS_ACROSS = 12
-_OF_THE_PLAIN_MATRIX = "The condition number is that of the matrix itself, with no preconditioner."
+_WORK = ("step_error", "total_variation", "steps", "newton_steps", "peclet")
+_ORDERS = ("quantity", "order_mean", "order_fit", "order_last", "order_expected", "levels")
+_LIMITS = ("quantity", "finest", "uncertainty", "order_last", "limit", "gci")
 
 
 def run_tables(
     run: StoredRun, most_rows: int | None = None, once_each: bool = False
-) -> list[Table]:
-    """The main table comes first. With `once_each`, series that agree stand as one."""
+) -> list[TextTable]:
+    """Make a run's tables, the main one first. With `once_each`, merge series that agree."""
     tables = _Tables(run, most_rows, once_each)
     if any(record.case.level for record in run.records):
-        return [*tables.of_convergence(), *tables.of_cost()]
+        return list(tables.by_level())
     return [tables.comparison()] if run.records else []
-
-
-def _with_orders(quantities: Iterable[Quantity]) -> list[str]:
-    return [column for q in quantities for column in (q.error_of, q.name, q.order_column)]
 
 
 class _Tables:
@@ -42,30 +45,20 @@ class _Tables:
         self._distinct = [one for one, _ in marked]
         self._joint = {one.label: one.keys for one, is_joint in marked if is_joint}
         self._present = set().union(*self._rows)
-        names = dict.fromkeys(key for one in series for key in one.keys)
-        self._keys = varying_keys([one.keys for one in series], names)
-        self._quantities = list(
-            {n: q for one in series for n, q in one.quantities.items()}.values()
-        )
-        self._formats = formats_of(self._quantities)
-        self._level = list(
-            dict.fromkeys(key for one in series for key in one.records[0].case.level)
-        )
+        self._keys = differing_keys([one.keys for one in series])
+        self._quantities = quantities_of(series)
+        self._formats = formats_of(self._quantities, all(is_users(s.records[0]) for s in series))
+        self._level = [*dict.fromkeys(key for one in series for key in one.records[0].case.level)]
         self._level += ["time.dt"] if run.manifest["series_in_time"] else []
 
-    def _table(self, name: str, title: str, rows: Sequence[Row], wanted: Iterable[str]) -> Table:
+    def _table(self, name: str, title: str, rows: list[Row], wanted: Iterable[str]) -> TextTable:
         shown = rows[: self._most_rows]
         table = tabulate(name, title, shown, self._keys, wanted, self._formats)
-        naming = table.naming + sum(
-            c in (*self._level, "quantity") for c in table.columns[table.naming :]
-        )
-        note = _OF_THE_PLAIN_MATRIX * ("condition" in table.columns)
-        return replace(table, omitted=len(rows) - len(shown), naming=naming, note=note)
+        more = sum(c in (*self._level, "quantity") for c in table.columns[table.naming :])
+        return replace(table, omitted=len(rows) - len(shown), naming=table.naming + more)
 
-    def _of_errors(
-        self, name: str, title: str, rows: Sequence[Row], wanted: Iterable[str]
-    ) -> Table:
-        """A table in which series that agree stand once."""
+    def _merged(self, name: str, title: str, rows: list[Row], wanted: Iterable[str]) -> TextTable:
+        """Make a table in which series that agree appear only once."""
         if not self._joint:
             return self._table(name, title, rows, wanted)
         labels = {one.label for one in self._distinct}
@@ -73,7 +66,8 @@ class _Tables:
         table = self._table(name, title, rows, (c for c in wanted if c != "iterations"))
         return replace(table, note=agreement.NOTE)
 
-    def of_convergence(self) -> Iterator[Table]:
+    def by_level(self) -> Iterator[TextTable]:
+        """Yield the tables of a study with levels: errors, orders, limits, iterations and cost."""
         rows, level = self._rows, self._level
         judged = [q for q in self._quantities if is_judged(q)]
         companions = [q for q in self._quantities if q.accompanies and q.kind == "error"]
@@ -81,31 +75,29 @@ class _Tables:
         with_order = [q for q in (*companions[:1], *judged) if q.order_column in self._present]
         shown = judged + [q for q in companions[:1] if q in with_order or not with_order]
         status = ["status"] if any(row["status"] != "ok" for row in rows) else []
-        work = [
-            "step_error",
-            "total_variation",
-            "steps",
-            "newton_steps",
-            "peclet",
-            *(["iterations"] * ("symmetric" in self._present)),
-        ]
-        ours = ["dofs", *status, *_with_orders(shown), *work]
-        is_ours = "time_assemble" in self._present
-        wanted = [*level, *(ours if is_ours else [*status, *_with_orders(shown)])]
-        yield self._of_errors("convergence", "Convergence", rows, wanted)
+        wanted = [*status, *(c for q in shown for c in (q.error_of, q.name, q.order_column))]
+        if "time_assemble" in self._present:  # our own finite elements
+            wanted = ["dofs", *wanted, *_WORK]
+            wanted += ["iterations"] if "symmetric" in self._present else []
+        yield self._merged("convergence", "Convergence", rows, [*level, *wanted])
         yield from self._summaries()
         yield from self._iterations()
         if values := [q.name for q in self._quantities if q.accompanies and q.kind == "value"]:
             wanted = [c for name in values for c in (name, f"{name}_extrapolated", f"{name}_gci")]
             title = "Estimates by Richardson extrapolation"
-            yield self._of_errors("extrapolation", title, rows, [*level, *wanted])
+            yield self._merged("extrapolation", title, rows, [*level, *wanted])
         if companions:
             wanted = [c for q in companions for c in (q.name, f"ratio_{q.norm}", q.order_column)]
             with_ratios = self._with_ratios(companions)
             yield self._table("nodal_errors", "Errors at the nodes", with_ratios, [*level, *wanted])
         yield from grid_statements(self._run)
+        if "time_solve" in self._present:
+            wanted = [*level, "dofs", "iterations", "steps", "residual", *_PREDICTIONS]
+            wanted += ["time_assemble", "time_solve"]
+            yield self._table("cost", "Cost (times in seconds)", rows, wanted)
 
-    def _summaries(self) -> Iterator[Table]:
+    def _summaries(self) -> Iterator[TextTable]:
+        """Yield the table of the errors' orders, and that of the values' limits."""
         by_label = {series.label: series for series in self._run.series}
         errors, values = [], []
         for row in self._run.analysis.orders:
@@ -116,21 +108,12 @@ class _Tables:
             elif not quantity.accompanies:
                 values.append(row | {"finest": quantity.value})
         if errors:
-            wanted = [
-                "quantity",
-                "order_mean",
-                "order_fit",
-                "order_last",
-                "order_expected",
-                "levels",
-            ]
-            yield self._of_errors("orders", "Orders", errors, wanted)
+            yield self._merged("orders", "Orders", errors, _ORDERS)
         if values:
-            wanted = ["quantity", "finest", "uncertainty", "order_last", "limit", "gci"]
-            yield self._of_errors("limits", "Limits", values, wanted)
+            yield self._merged("limits", "Limits", values, _LIMITS)
 
-    def _iterations(self) -> Iterator[Table]:
-        """A row for each series and a column for each level."""
+    def _iterations(self) -> Iterator[TextTable]:
+        """Yield a table of iteration counts: a row for each series, a column for each level."""
         rows: list[Row] = []
         levels: Row = {}
         for series in self._run.series:
@@ -145,6 +128,7 @@ class _Tables:
             yield self._table("iterations", "Iterations", rows, levels)
 
     def _with_ratios(self, errors: Sequence[Quantity]) -> list[Row]:
+        """Return the run's rows, each with its errors divided by those of the level before."""
         rows = []
         for series in self._run.series:
             for previous, row in pairwise([{}, *(record.row for record in series.records)]):
@@ -156,33 +140,15 @@ class _Tables:
                 rows.append(row | ratios)
         return rows
 
-    def of_cost(self) -> Iterator[Table]:
-        if "time_solve" in self._present:
-            wanted = [*self._level, "dofs", "iterations", "steps", "residual", *_PREDICTIONS]
-            wanted += ["time_assemble", "time_solve"]
-            yield self._table("cost", "Cost (times in seconds)", self._rows, wanted)
-
-    def comparison(self) -> Table:
-        """The solvers of each system together."""
+    def comparison(self) -> TextTable:
+        """Make the table of a study without levels, with the solvers of each system together."""
         keys = self._keys or ["solver"]
         system = [key for key in keys if not key.startswith("solver")]
-        first_seen: dict[tuple[Any, ...], int] = {}
-        rows = sorted(
-            self._rows,
-            key=lambda row: first_seen.setdefault(tuple(map(row.get, system)), len(first_seen)),
-        )
+        groups = grouped(((row, row) for row in self._rows), system)
+        rows = [row for _, group in groups for row in group]
         wanted = [key for key in keys if key not in system and not is_level_key(key)]
-        wanted += [
-            "dofs",
-            "status",
-            "iterations",
-            "residual",
-            "digits",
-            *(q.name for q in self._quantities),
-        ]
-        wanted += ["time_solve", *_TRAITS, *_PREDICTIONS]
+        wanted += ["dofs", "status", "iterations", "residual", "digits"]
+        wanted += [*(q.name for q in self._quantities), "time_solve", *_TRAITS, *_PREDICTIONS]
         title = "Solvers compared (times in seconds)"
         table = tabulate("comparison", title, rows, system, wanted, self._formats)
-        naming = sum(column in keys for column in table.columns)
-        note = _OF_THE_PLAIN_MATRIX * ("condition" in table.columns)
-        return replace(table, naming=naming, note=note)
+        return replace(table, naming=sum(column in keys for column in table.columns))

@@ -1,12 +1,12 @@
 """What the commands print. Users' text goes in as plain text, never as markup."""
 
-import re
 import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from meshsweep.runner.presentation import verdict
-from meshsweep.runner.presentation.cells import Table
+from meshsweep.runner.presentation.cells import TextTable
+from meshsweep.runner.presentation.common.wording import printable
 from meshsweep.runner.presentation.tables import run_tables
 from meshsweep.runner.results.records import label_of
 from meshsweep.runner.storage.comparison import Differences
@@ -14,17 +14,14 @@ from meshsweep.runner.storage.run import StoredRun
 from meshsweep.runner.study.plan import Plan
 
 _MOST_ROWS, _MOST_OF_A_KIND, _MOST_VERBOSE = 80, 6, 100_000
+_MOST_CASES, _MOST_CHANGES = 1000, 40
 _STYLES = {"ok": "green", "note": "cyan", "warning": "yellow", "failure": "red"}
-_TELLING = ("convergence", "comparison", "orders", "limits", "iterations")
+_ALWAYS_SHOWN = ("convergence", "comparison", "orders", "limits", "iterations")
 _ON_REQUEST = ("nodal_errors", "extrapolation")
 
 
-def printable(text: str) -> str:
-    """Without the control characters through which text could steer the terminal."""
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
-
-
 def _print(*parts: str | tuple[str, str]) -> None:
+    """Print one line, made of texts and of pairs (text, style)."""
     pieces = [(printable(p), "") if isinstance(p, str) else (printable(p[0]), p[1]) for p in parts]
     if sys.stdout.isatty():
         from rich.console import Console
@@ -40,8 +37,8 @@ def warn(notes: Iterable[str], kind: str = "note") -> None:
         print(f"{kind}: {printable(note)}", file=sys.stderr)
 
 
-def _show_table(table: Table, most_rows: int) -> None:
-    """Laid out here, since a table squeezed to the terminal's width would cut digits off."""
+def _show_table(table: TextTable, most_rows: int) -> None:
+    """Print a table in aligned columns, however wide, so that no digits are cut off."""
     table = table.first(most_rows)
     head, *body = ([" ".join(cell.split()) for cell in row] for row in (table.columns, *table.rows))
     widths = [max(map(len, column)) for column in zip(head, *body, strict=True)]
@@ -60,26 +57,26 @@ def _show_table(table: Table, most_rows: int) -> None:
         _print((table.note, "dim"))
 
 
-def _show_remarks(title: str, remarks: list[verdict.Remark]) -> None:
-    if remarks:
+def _show_notices(title: str, notices: list[verdict.Notice]) -> None:
+    if notices:
         _print("\n", (title, "bold"))
-    for remark in remarks:
-        kind = (remark.kind.removeprefix("expectation_"), _STYLES[remark.severity])
-        _print(kind, f" ({remark.series}): " if remark.series else ": ", remark.message)
+    for notice in notices:
+        kind = (notice.kind.removeprefix("expectation_"), _STYLES[notice.severity])
+        _print(kind, f" ({notice.series}): " if notice.series else ": ", notice.message)
 
 
 def show_run(run: StoredRun, verbose: bool = False) -> None:
     _print((run.manifest["name"], "bold"))
-    for assumption in verdict.assumptions(run):
+    for assumption in verdict.notices(run, "assumption"):
         _print(("assumed", _STYLES["note"]), ": ", assumption.message)
-    for table in run_tables(run, _MOST_VERBOSE) if verbose else _telling_tables(run):
+    for table in run_tables(run, _MOST_VERBOSE) if verbose else _main_tables(run):
         _show_table(table, _MOST_VERBOSE if verbose else _MOST_ROWS)
-    _show_remarks("Notes", verdict.notes(run))
+    _show_notices("Notes", verdict.notes(run))
     most = _MOST_VERBOSE if verbose else _MOST_OF_A_KIND
-    _show_remarks("Findings", verdict.remarks(run, expectations=False, most_of_a_kind=most))
-    expectations = verdict.remarks(run, expectations=True, most_of_a_kind=max(most, 24))
+    _show_notices("Findings", verdict.notices(run, "findings", most))
+    expectations = verdict.notices(run, "expectations", max(most, 24))
     unmet = [one for one in expectations if one.kind != "expectation_passed"]
-    _show_remarks("Expectations", expectations if verbose else unmet)
+    _show_notices("Expectations", expectations if verbose else unmet)
     severity, headline = verdict.headline(run)
     _print("\n", (headline, f"bold {_STYLES[severity]}"))
     if cached := sum(record.row["cached"] for record in run.records):
@@ -89,8 +86,8 @@ def show_run(run: StoredRun, verbose: bool = False) -> None:
     _print(f"Results: {run.path}")
 
 
-def _telling_tables(run: StoredRun) -> list[Table]:
-    """The main table, those that answer a question, and any with a column that is expected of."""
+def _main_tables(run: StoredRun) -> list[TextTable]:
+    """Choose the tables to print: the main ones, and any with a column that is under `expect`."""
     tables = run_tables(run, 10 * _MOST_ROWS, once_each=True)
     expected = {entry["column"] for entry in run.manifest["expect"]}
     asked = expected - {column for table in tables[:1] for column in table.columns}
@@ -100,12 +97,12 @@ def _telling_tables(run: StoredRun) -> list[Table]:
     return [
         _without(table, companions) if table.name == "orders" else table
         for table in tables
-        if table.name in _TELLING or (table.name in _ON_REQUEST and asked & set(table.columns))
+        if table.name in _ALWAYS_SHOWN or (table.name in _ON_REQUEST and asked & set(table.columns))
     ]
 
 
-def _without(orders: Table, quantities: set[str]) -> Table:
-    """The row that names a series stays, whatever its quantity."""
+def _without(orders: TextTable, quantities: set[str]) -> TextTable:
+    """Drop these quantities from the table of orders, except in rows that name a series."""
     place = orders.columns.index("quantity")
     rows = [row for row in orders.rows if row[place] not in quantities or any(row[:place])]
     return replace(orders, rows=rows, note="")
@@ -115,12 +112,12 @@ def show_plan(plan: Plan) -> None:
     _print(f"{plan.name}: {verdict.counted(len(plan.cases), 'case')}, all checked and none solved")
     for assumption in plan.assumptions:
         _print(assumption)
-    for case in plan.cases[:1000]:
+    for case in plan.cases[:_MOST_CASES]:
         keys = {**case.options, **case.labels, **case.level}
         keys.pop("fem", None)
         _print(f"{case.id}  {label_of(keys, keys)}")
-    if len(plan.cases) > 1000:
-        _print(f"... and {len(plan.cases) - 1000:,} more")
+    if len(plan.cases) > _MOST_CASES:
+        _print(f"... and {len(plan.cases) - _MOST_CASES:,} more")
 
 
 def show_options(groups: Mapping[str, Mapping[str, str]]) -> None:
@@ -135,8 +132,8 @@ def show_options(groups: Mapping[str, Mapping[str, str]]) -> None:
 def show_differences(differences: Differences, same: str, different: str) -> None:
     for title, lines in vars(differences).items():
         _print("\n", (f"Changes in the {title}:", "bold"), "" if lines else " none")
-        for line in lines[:40]:
+        for line in lines[:_MOST_CHANGES]:
             _print(f"  {line}")
-        if len(lines) > 40:
-            _print(f"  ... and {len(lines) - 40:,} more")
+        if len(lines) > _MOST_CHANGES:
+            _print(f"  ... and {len(lines) - _MOST_CHANGES:,} more")
     _print("\n", (different, "bold red") if differences.found else (same, "bold green"))

@@ -1,21 +1,24 @@
-"""A run's findings, boiled down for the terminal and the report."""
+"""A run's findings, summarised for the terminal and the report."""
 
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
 
-from meshsweep.runner.presentation.headings import phrase
-from meshsweep.runner.results.records import Row, varying_keys
+from meshsweep.runner.presentation.common.grouping import differing_keys
+from meshsweep.runner.presentation.common.wording import phrase
+from meshsweep.runner.results.records import Row
 from meshsweep.runner.storage.run import StoredRun
 
 _GRAVEST_FIRST = ("failure", "warning", "note", "ok")
 _ANSWERING = ("within_tolerance", "order_confirmed", "exponential", "order_observed", "estimate")
 _LONG_END = re.compile(r"^(.{80,}?\.) [A-Z].{120,}")
-_MOST_HIGHLIGHTS, _MOST_LISTED = 3, 50
+_MOST_HIGHLIGHTS, _MOST_LISTED, _MOST_NAMED, _MOST_NOTES = 3, 50, 3, 8
 
 
 @dataclass(frozen=True)
-class Remark:
+class Notice:
+    """A message for the reader, made of one finding or of several that say the same."""
+
     severity: str
     kind: str
     series: str
@@ -28,7 +31,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def headline(run: StoredRun) -> tuple[str, str]:
-    """The gravest severity, and the verdict in a line."""
+    """Return a run's gravest severity, and its verdict in one line."""
     findings, total = run.analysis.findings, run.manifest["cases"]
     kinds, severities = (Counter(row[key] for row in findings) for key in ("kind", "severity"))
     solved = sum(record.is_ok for record in run.records)
@@ -56,7 +59,7 @@ def headline(run: StoredRun) -> tuple[str, str]:
 
 
 def _claim(run: StoredRun) -> str:
-    """What a run without warnings has shown, and no more."""
+    """Say in a few words what a run without warnings has shown about convergence."""
     kinds: dict[str, set[str]] = {series.label: set() for series in run.series}
     for row in run.analysis.findings:
         kinds.get(row.get("series", ""), set()).add(row["kind"])
@@ -77,73 +80,71 @@ def _claim(run: StoredRun) -> str:
 
 
 def in_words(run: StoredRun) -> str:
-    """The headline, then a line for each failure and warning."""
-    found = [*remarks(run, True, 5), *remarks(run, False, 5)]
-    grave = [one for level in _GRAVEST_FIRST[:2] for one in found if one.severity == level]
+    """Return a run's verdict as text: the headline, then a line for each failure and warning."""
+    grave = _grave([*notices(run, "expectations", 5), *notices(run, "findings", 5)])
     lines = [(f"{one.series}: " if one.series else "") + one.message for one in grave]
     return "\n".join([headline(run)[1], *lines])
 
 
-def _section(kind: str) -> str:
+def _grave(found: list[Notice]) -> list[Notice]:
+    """Pick the failures and then the warnings."""
+    return [one for level in ("failure", "warning") for one in found if one.severity == level]
+
+
+def _section_of(kind: str) -> str:
     is_expectation = kind.startswith("expectation") or kind.endswith("_tolerance")
     return "expectations" if is_expectation else kind if kind == "assumption" else "findings"
 
 
-def assumptions(run: StoredRun) -> list[Remark]:
-    return _remarks(run, "assumption", 12)
+def notices(
+    run: StoredRun, section: str, most_of_a_kind: int = 12, in_words: bool = False
+) -> list[Notice]:
+    """List a run's "findings", "expectations" or "assumption" notices, the gravest first.
 
-
-def remarks(
-    run: StoredRun, expectations: bool, most_of_a_kind: int, in_words: bool = False
-) -> list[Remark]:
-    """`in_words` names series as a paper would, and not by their keys."""
-    return _remarks(run, "expectations" if expectations else "findings", most_of_a_kind, in_words)
-
-
-def _remarks(
-    run: StoredRun, section: str, most_of_a_kind: int, in_words: bool = False
-) -> list[Remark]:
-    """The gravest first. Those that read alike become one."""
+    Equal messages become one notice. `in_words` names series as a paper would, not by their keys.
+    """
     alike: dict[tuple[str, str], dict[str, list[Row]]] = {}
     for row in run.analysis.findings:
-        if _section(row["kind"]) == section:
-            alike.setdefault((row["severity"], row["kind"]), {}).setdefault(
-                row["message"], []
-            ).append(row)
+        if _section_of(row["kind"]) == section:
+            of_kind = alike.setdefault((row["severity"], row["kind"]), {})
+            of_kind.setdefault(row["message"], []).append(row)
     result, names = [], series_names(run, in_words)
     for severity, kind in sorted(alike, key=lambda pair: _GRAVEST_FIRST.index(pair[0])):
         messages = list(alike[severity, kind].items())
         for message, rows in messages[:most_of_a_kind]:
-            result.append(Remark(severity, kind, _which(rows, names), message, len(rows)))
+            result.append(Notice(severity, kind, _named_series(rows, names), message, len(rows)))
         if more := sum(len(rows) for _, rows in messages[most_of_a_kind:]):
-            result.append(Remark(severity, kind, "", f"And {more:,} more, in findings.csv.", more))
+            result.append(Notice(severity, kind, "", f"And {more:,} more, in findings.csv.", more))
     return result
 
 
 def series_names(run: StoredRun, in_words: bool) -> dict[str, str]:
-    rows = [series.keys for series in run.series]
+    """Map each series' label to the name that is shown for it."""
     in_words = in_words and not any(record.case.is_row for record in run.records[:1])
-    keys = varying_keys(rows, dict.fromkeys(key for row in rows for key in row)) if in_words else []
+    keys = differing_keys([series.keys for series in run.series]) if in_words else []
     return {one.label: phrase(one.keys, keys) or one.label for one in run.series}
 
 
-def _which(rows: list[Row], known: dict[str, str]) -> str:
+def _named_series(rows: list[Row], known: dict[str, str]) -> str:
+    """Say which series these findings are about. `known` has the name of every series."""
     labels, total = dict.fromkeys(row["series"] for row in rows if "series" in row), len(known)
     names = [known.get(label, label) for label in labels]
     if total == 1 or not names:
         return ""
     if len(names) == total:
         return "every series"
-    return "; ".join(names) if len(names) <= 3 else f"{names[0]} and {len(names) - 1:,} more"
+    is_few = len(names) <= _MOST_NAMED
+    return "; ".join(names) if is_few else f"{names[0]} and {len(names) - 1:,} more"
 
 
-def highlights(run: StoredRun) -> list[Remark]:
-    """What a reader must see first: what went wrong, or else what was shown.
+def highlights(run: StoredRun) -> list[Notice]:
+    """Choose the notices that a reader must see first: what went wrong, or else what was shown.
 
     Each failure and warning that the headline counts is listed, or counted in the last line.
     """
-    found = [one for of in (True, False) for one in remarks(run, of, _MOST_LISTED, in_words=True)]
-    grave = [one for level in _GRAVEST_FIRST[:2] for one in found if one.severity == level]
+    found = notices(run, "expectations", _MOST_LISTED, in_words=True)
+    found += notices(run, "findings", _MOST_LISTED, in_words=True)
+    grave = _grave(found)
     first_of_kind = {one.kind: one for one in reversed(grave)}.values()
     shown = [*reversed(first_of_kind), *(one for one in grave if one not in first_of_kind)]
     shown = shown[: max(_MOST_HIGHLIGHTS, len(first_of_kind))]
@@ -152,19 +153,20 @@ def highlights(run: StoredRun) -> list[Remark]:
     shown = [replace(one, message=_LONG_END.sub(r"\1", one.message)) for one in shown]
     shown += [one for one in found if one.kind == "error_location"][:1]
     if more:
-        return [*shown, Remark("warning", "more", "", f"And {more:,} more, listed below.")]
+        return [*shown, Notice("warning", "more", "", f"And {more:,} more, listed below.")]
     answers = [one for kind in _ANSWERING for one in found if one.kind == kind]
     room = max(_MOST_HIGHLIGHTS - len(shown), 0)
-    more = sum(one.kind != "estimate" for one in answers[room:]) * bool(room)
-    others = [Remark("ok", "more", "", f"And {more:,} more, listed below.")] * bool(more)
-    return shown + answers[:room] + others
+    shown += answers[:room]
+    if room and (more := sum(one.kind != "estimate" for one in answers[room:])):
+        shown.append(Notice("ok", "more", "", f"And {more:,} more, listed below."))
+    return shown
 
 
-def notes(run: StoredRun, in_words: bool = False) -> list[Remark]:
-    """The messages of cases that are ok."""
+def notes(run: StoredRun, in_words: bool = False) -> list[Notice]:
+    """List the messages of the cases that were solved, each message once."""
     alike: dict[str, list[Row]] = {}
     for record in run.records:
         if record.is_ok and "message" in record.row:
             alike.setdefault(record.row["message"], []).append(record.row)
-    first, names = list(alike.items())[:8], series_names(run, in_words)
-    return [Remark("note", "note", _which(rows, names), message) for message, rows in first]
+    first, names = list(alike.items())[:_MOST_NOTES], series_names(run, in_words)
+    return [Notice("note", "note", _named_series(rows, names), message) for message, rows in first]

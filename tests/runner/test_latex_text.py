@@ -4,7 +4,7 @@ import subprocess
 import pytest
 
 from meshsweep.runner.presentation import markup
-from meshsweep.runner.presentation.cells import Table
+from meshsweep.runner.presentation.cells import TextTable
 from meshsweep.runner.presentation.latex_text import escaped
 
 
@@ -30,7 +30,8 @@ def test_any_text_typesets_with_booktabs_alone(write):
     cells = ["".join(map(chr, codes[i : i + 20])) for i in range(0, len(codes), 20)]
     cells += ["«ą»", "［a", "＊", "\u0301x", "x\u0304\u0307", "λ\u0302"]
     tables = [
-        markup.latex(Table("t", "T", ["λ"], [["x"], [cell]], [True], frozenset())) for cell in cells
+        markup.latex(TextTable("t", "T", ["λ"], [["x"], [cell]], [True], frozenset()))
+        for cell in cells
     ]
     preamble = (
         r"\documentclass{article}\IfFileExists{booktabs.sty}{\usepackage{booktabs}}"

@@ -1,14 +1,15 @@
 """What the figures say and show. They are built but not saved, which is what takes the time."""
 
+import matplotlib
 import numpy as np
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.tri import LinearTriInterpolator, Triangulation
 
 from meshsweep.runner.presentation.plots.overlap import covering
+from meshsweep.runner.presentation.plots.panels import numbered
 from meshsweep.runner.presentation.plots.pixels import on_pixels
-from meshsweep.runner.presentation.plots.saving import drawings_of, in_style
-from meshsweep.runner.presentation.plots.styles import numbered
+from meshsweep.runner.presentation.plots.saving import drawings_of, in_style, warm_up, write_subject
 from meshsweep.runner.storage.run import StoredRun
 
 
@@ -143,3 +144,18 @@ def test_colour_bars_tell_their_ticks_apart(run, domain):
     texts = {text.get_text() for text in drawing.figure.axes[0].texts}
     assert len({text for text in texts if text.startswith(("299.", "300."))}) >= 2
     assert_nothing_is_cut_off(drawing)
+
+
+def test_the_warm_up_runs():
+    """In the second process it would fail unseen."""
+    warm_up()
+
+
+@pytest.mark.parametrize(("font_type", "embedded"), [(3, b"/Type3"), (42, b"/FontFile2")])
+def test_the_user_chooses_how_a_pdf_holds_its_fonts(cli, write, font_type, embedded):
+    table = write("errors.csv", "h,error é 网\n0.4,0.16\n0.2,0.04\n0.1,0.01")
+    stored = StoredRun.open(cli("judge", table, "output.report=false").run.path)
+    (stored.path / "plots").mkdir()
+    with matplotlib.rc_context({"pdf.fonttype": font_type}):
+        (plot,) = write_subject(stored, "convergence")
+    assert embedded in plot.png.with_suffix(".pdf").read_bytes()

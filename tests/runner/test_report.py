@@ -9,7 +9,7 @@ import pytest
 
 import meshsweep
 from meshsweep.runner.presentation import markup
-from meshsweep.runner.presentation.cells import Table
+from meshsweep.runner.presentation.cells import TextTable
 
 NASTY = r"=<b id=own>[red]$x_{1$ \& 50% |*a*|"
 STUDY = f"""
@@ -79,7 +79,7 @@ def test_page_is_self_contained_and_in_order(nasty):
 
 
 def test_markdown_and_latex_escaping():
-    table = Table(
+    table = TextTable(
         "t", "T", ["a_b", "error"], [[NASTY + "~^α", "1.50e-03"]], [True, False], frozenset()
     )
     assert markup.markdown(table).splitlines()[2] == (

@@ -3,20 +3,19 @@
 import math
 import textwrap
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from meshsweep.runner.presentation.common.wording import shortened
 from meshsweep.runner.presentation.plots.layout import Legend, lay_out, title_width
 from meshsweep.runner.presentation.plots.overlap import covering
-from meshsweep.runner.presentation.plots.panels import Line, Panel, shortened
+from meshsweep.runner.presentation.plots.panels import MOST_PANELS, Curve, Panel
 
-MOST_PANELS = 12
-
+# pdf.fonttype is left to the user's matplotlibrc: 42 (TrueType) takes 0.3 s more for each figure.
 STYLE: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 9,
@@ -26,7 +25,7 @@ STYLE: dict[Any, Any] = {
     "axes.spines.right": False,
     "lines.linewidth": 1.3,
     "savefig.dpi": 150,
-    "pdf.fonttype": 42,
+    "pdf.compression": 1,
     "text.usetex": False,
     "text.parse_math": False,  # a $ in a user's label is a dollar sign
     "axes.formatter.use_mathtext": False,
@@ -36,10 +35,12 @@ STYLE: dict[Any, Any] = {
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _MOST_LAYERS = 5  # of lines on each other, each wider than the one above
+_NARROW_RATIO = 2.3  # a logarithmic axis that spans less has long tick labels
+_OFFSET_BELOW = 1.5e-5  # values that differ by a smaller share have too many digits for a tick
+_GREY = "#555555"
 
 
-@dataclass(frozen=True)
-class Drawing:
+class Drawing(NamedTuple):
     name: str
     caption: str
     figure: Figure
@@ -48,7 +49,7 @@ class Drawing:
 def draw(
     name: str, caption: str, panels: Sequence[Panel], columns: int = 2, same_axes: bool = False
 ) -> list[Drawing]:
-    """A figure of the panels that have lines, or none."""
+    """Draw the panels that have lines as one figure. Return it in a list, empty if none has."""
     panels = [panel for panel in panels if panel.lines]
     if not panels:
         return []
@@ -59,11 +60,12 @@ def draw(
     same_axes = same_axes and len({(p.xlabel, p.ylabel, p.log) for p in panels}) == 1
     layout = lay_out(panels, columns, same_axes)
     figure = Figure(figsize=layout.size)
-    limits = _joint_limits(panels) if same_axes else None
+    limits = _common_data_limits(panels) if same_axes else None
     handles, has_layers = [], False
     for place, (panel, box) in enumerate(zip(panels, layout.boxes, strict=True)):
         axes = figure.add_axes(tuple(np.divide(box, layout.size * 2)))
-        layers = _layers(panel)
+        curves = [((), ()) if line.reference else (line.x, line.y) for line in panel.lines]
+        layers = [min(layer, _MOST_LAYERS) for layer in covering(curves, panel.log)]
         has_layers |= any(layers)
         handles.append(_draw_lines(axes, panel, layers))
         if limits is not None:
@@ -77,18 +79,24 @@ def draw(
             axes.tick_params(labelbottom=False)
     for legend in layout.legends:
         _draw_legend(figure, legend, handles)
-    caption += " Where lines coincide, the one beneath is wider." * has_layers
+    if has_layers:
+        caption += " Where lines coincide, the one beneath is wider."
     return [Drawing(name, caption, figure)]
 
 
-def _joint_limits(panels: Sequence[Panel]) -> Any:
+def columns_for(panels: Sequence[Panel]) -> int:
+    """Choose how many of these panels stand side by side."""
+    return 2 if len(panels) in (2, 4) else 3
+
+
+def count_note(shown: int, total: int) -> str:
+    """Return the sentence for a caption that says that only some panels are shown, if so."""
+    return f" {shown} of {total:,} panels." if shown < total else ""
+
+
+def _common_data_limits(panels: Sequence[Panel]) -> Any:
     lines = [line for panel in panels for line in panel.lines if len(line.x)]
     return [(end(line.x), end(line.y)) for line in lines for end in (np.min, np.max)] or None
-
-
-def _layers(panel: Panel) -> list[int]:
-    curves = [((), ()) if line.reference else (line.x, line.y) for line in panel.lines]
-    return [min(layer, _MOST_LAYERS) for layer in covering(curves, panel.log)]
 
 
 def _draw_legend(figure: Figure, legend: Legend, handles: Sequence[dict[str, Any]]) -> None:
@@ -113,12 +121,12 @@ def _draw_legend(figure: Figure, legend: Legend, handles: Sequence[dict[str, Any
 
 
 def _plainness(handle: Any) -> tuple[bool, float]:
-    """A shared legend shows a line with its marker, and at its usual width."""
+    """Rank a line as a legend's sample: one with its marker and at the usual width is best."""
     return handle.get_marker() != "None", -handle.get_linewidth()
 
 
 def _draw_lines(axes: Axes, panel: Panel, layers: Sequence[int]) -> dict[str, Any]:
-    """Their handles, by label."""
+    """Draw a panel's lines, band and triangles. Return the lines' handles, by label."""
     handles = {}
     for index, (line, layer) in enumerate(zip(panel.lines, layers, strict=True)):
         if line.reference:
@@ -153,20 +161,20 @@ def _draw_axes(axes: Axes, panel: Panel, width: float, height: float) -> None:
     axes.set(xlabel=shortened(panel.xlabel), ylabel=shortened(panel.ylabel, int(18 * height)))
     axes.xaxis.set_label_coords(0.5, -0.28 / height)
     low, high = axes.get_ylim()
-    has_long_ticks = panel.from_zero or ("y" in panel.log and high < 2.3 * low)
+    has_long_ticks = panel.from_zero or ("y" in panel.log and high < _NARROW_RATIO * low)
     axes.yaxis.set_label_coords((-0.74 if has_long_ticks else -0.6) / width, 0.5)
     axes.grid(color="#dddddd", linewidth=0.5)
 
 
 def _label_in_full(axis: Any) -> None:
-    """Nearly equal values get an offset above the axis only where their digits would not fit."""
+    """Write an axis' ticks with all their digits, and use an offset only if those do not fit."""
     low, high = axis.get_view_interval()
     axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
-    axis.get_major_formatter().set_useOffset(bool(high - low < 1.5e-5 * abs(high)))
+    axis.get_major_formatter().set_useOffset(bool(high - low < _OFFSET_BELOW * abs(high)))
     axis.get_major_formatter().set_powerlimits((-3, 6))
 
 
-def _draw_line(axes: Axes, line: Line, layer: int) -> Any:
+def _draw_line(axes: Axes, line: Curve, layer: int) -> Any:
     colour, marker = line.style
     (handle,) = axes.plot(
         line.x,
@@ -183,25 +191,16 @@ def _draw_line(axes: Axes, line: Line, layer: int) -> Any:
     return handle
 
 
-def _draw_triangle(axes: Axes, slope: float, line: Line) -> None:
-    """Its hypotenuse has the theoretical slope, and lies a little below the line's fine end."""
-    kept = [
-        p for p, out in zip(zip(line.x, line.y, strict=True), line.crossed, strict=True) if not out
-    ]
+def _draw_triangle(axes: Axes, slope: float, line: Curve) -> None:
+    """Draw a triangle with the theoretical slope, a little below the fine end of a line."""
+    kept = [(x, y) for x, y, out in zip(line.x, line.y, line.crossed, strict=True) if not out]
     (left, low), (right, high) = sorted(kept)[:2]
     right = min(right, 2.5 * left)
     rise = (right / left) ** slope
     low = min(low, high / rise) / 2.2
-    axes.plot(
-        [left, right, right, left], [low, low, low * rise, low], color="#555555", linewidth=0.8
-    )
-    label: dict[str, Any] = {
-        "xytext": (3, 0),
-        "textcoords": "offset points",
-        "va": "center",
-        "color": "#555555",
-    }
-    axes.annotate(f"{slope:g}", (right, low * math.sqrt(rise)), **label)
+    axes.plot([left, right, right, left], [low, low, low * rise, low], color=_GREY, linewidth=0.8)
+    middle = (right, low * math.sqrt(rise))
+    axes.annotate(f"{slope:g}", middle, (3, 0), "data", "offset points", va="center", color=_GREY)
 
 
 def _make_logarithmic(axes: Axes, name: str, axis: Any) -> None:
@@ -209,7 +208,7 @@ def _make_logarithmic(axes: Axes, name: str, axis: Any) -> None:
     low, high = axis.get_view_interval()
     decades = math.log10(high / low) if 0 < low < high else 0
     axis.set_minor_locator(ticker.NullLocator())
-    if decades < 2.2:
+    if decades < 2.2:  # the powers of ten alone would be too few ticks
         few, some = (1, 2, 5), (1, 1.5, 2, 3, 5, 7)
         multiples = few if decades > 0.9 else some if decades > 0.35 else range(1, 10)
         axis.set_major_locator(ticker.LogLocator(subs=multiples))

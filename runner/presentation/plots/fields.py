@@ -1,26 +1,19 @@
 """2D and 3D solutions. In 2D: the mesh, the solution and its error, level by level."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from meshsweep.problems.meshes.reference import lagrange, shape_of
-from meshsweep.runner.presentation.headings import phrase
+from meshsweep.runner.presentation.common.grouping import grouped, key_names, spread
+from meshsweep.runner.presentation.common.wording import phrase, shortened
 from meshsweep.runner.presentation.plots.charts import Drawing, draw
-from meshsweep.runner.presentation.plots.grouping import (
-    distinct_solutions,
-    facets,
-    grouped,
-    key_names,
-    palette_of,
-    spread,
-)
+from meshsweep.runner.presentation.plots.facets import Palette, distinct_solutions, facets
 from meshsweep.runner.presentation.plots.labels import level_label, telling_keys
-from meshsweep.runner.presentation.plots.levels import Level, level_by_level
-from meshsweep.runner.presentation.plots.panels import Line, Panel, shortened
+from meshsweep.runner.presentation.plots.levels import MeshAndFields, level_by_level
+from meshsweep.runner.presentation.plots.panels import Curve, Panel
 from meshsweep.runner.presentation.plots.slices import slices
-from meshsweep.runner.results.records import Record, Series
+from meshsweep.runner.results.records import Record
 from meshsweep.runner.storage.csv_files import read_columns
 from meshsweep.runner.storage.run import StoredRun
 from meshsweep.runner.storage.vtu import is_3d, read_vtu
@@ -45,7 +38,7 @@ def drawings(run: StoredRun) -> Iterator[Drawing]:
             yield Drawing(f"slices_{number}", caption, slices(*read_vtu(finest)))
         else:
             caption = f"The mesh and the solution{error}, level by level{which}."
-            figure = level_by_level([_level(run, r) for r in spread(records, _MOST_LEVELS)])
+            figure = level_by_level([_read_level(run, r) for r in spread(records, _MOST_LEVELS)])
             yield Drawing(f"contours_{number}", caption, figure)
     yield from _between_forms(run)
 
@@ -54,38 +47,36 @@ def _has_error(record: Record) -> bool:
     return any(quantity.kind == "error" for quantity in record.quantities.values())
 
 
-def _level(run: StoredRun, record: Record) -> Level:
+def _read_level(run: StoredRun, record: Record) -> MeshAndFields:
     points, pieces, values = read_vtu(run.path / record.files["solution"])
     element = lagrange(shape_of(2, pieces.shape[1]), record.facts["degree"])
     # A cell's corners are among the nodes of the straight pieces that it was stored as.
     corners = [element.pieces.ravel().tolist().index(corner) for corner in range(pieces.shape[1])]
     cells = pieces.reshape(-1, element.pieces.size)[:, corners]
     shown = {name: values[name] for name in ("u", "error")[: 1 + _has_error(record)]}
-    return Level(shortened(level_label(record), 26), points, cells, pieces, shown)
+    return MeshAndFields(shortened(level_label(record), 26), points, cells, pieces, shown)
 
 
 def _between_forms(run: StoredRun) -> list[Drawing]:
-    def other_keys(series: Series) -> dict[str, Any]:
-        return {name: value for name, value in series.keys.items() if name != "fem.form"}
+    """Draw the largest difference between the weak and the Ritz solution, level by level."""
 
     def solution(record: Record) -> Array:
         path = run.path / record.files["solution"]
         return read_vtu(path)[2]["u"] if path.suffix == ".vtu" else read_columns(path)["u"]
 
-    both = [series for series in run.series if series.keys.get("fem.form") and series.solved]
-    pairs = [g for g in grouped(both, other_keys, key_names(map(other_keys, both))) if len(g) == 2]
-    if not pairs:
-        return []
+    keyed = [(s.keys, s) for s in run.series if s.keys.get("fem.form") and s.solved]
+    others = [name for name in key_names(keys for keys, _ in keyed) if name != "fem.form"]
+    pairs = [(keys, forms) for keys, forms in grouped(keyed, others) if len(forms) == 2]
     panels = []
-    for title, members in facets(pairs, lambda pair: other_keys(pair[0]), palette_of(run))[:2]:
+    for title, members in facets(pairs, Palette(run))[:2]:
         panels.append(Panel("mesh size h", "largest nodal difference", title=title))
         for member in members:
             first, second = member.item
-            partners = {record.row["h"]: record for record in second.solved}
-            shared = [record for record in first.solved if record.row["h"] in partners]
-            gaps = [np.abs(solution(r) - solution(partners[r.row["h"]])).max() for r in shared]
+            by_size = {record.row["h"]: record for record in second.solved}
+            shared = [record for record in first.solved if record.row["h"] in by_size]
+            gaps = [np.abs(solution(r) - solution(by_size[r.row["h"]])).max() for r in shared]
             h, y = [record.row["h"] for record in shared], np.maximum(gaps, _ZERO)
-            panels[-1].lines.append(Line(member.label, h, y, style=member.style))
+            panels[-1].lines.append(Curve(member.label, h, y, style=member.style))
     caption = "The difference between the weak and the Ritz solution."
     if any(_ZERO in line.y for panel in panels for line in panel.lines):
         caption += " Zero is drawn as 10⁻¹⁷."

@@ -1,10 +1,12 @@
 """The words on a figure: ours as a paper has them, and a user's as they were written."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 from meshsweep.problems.interface.results import Quantity
 from meshsweep.runner.judging.columns.layout import GROUP
-from meshsweep.runner.presentation.headings import heading, option_name, phrase
+from meshsweep.runner.presentation.common.grouping import differing_keys, is_users
+from meshsweep.runner.presentation.common.wording import option_name, phrase
 from meshsweep.runner.results.records import Record, Row, Series, brief, varying_keys
 
 _STEP_NAMES = {"h": "mesh size h", "dt": "time step Δt"}
@@ -12,16 +14,17 @@ _MOST_LISTED = 3
 
 
 def step_label(series: Series) -> str:
+    """Label the axis of a series' step h, saying how h comes from a count if it does."""
     _, column, kind, dimension = series.resolution or (0, "h", "size", 1)
     if kind == "size":
-        return column if _is_users(series.records[0]) else _STEP_NAMES.get(column, column)
+        return column if is_users(series.records[0]) else _STEP_NAMES.get(column, column)
     if kind == "halvings":
         return f"h = 2^(−{column})"
     return f"h = 1 / {column}" if dimension == 1 else f"h = {column}^(−1/{dimension})"
 
 
 def step_noun(all_series: Sequence[Series]) -> str:
-    """What a caption calls the horizontal axis."""
+    """Name the step of these series for a caption."""
     labels = {step_label(series) for series in all_series}
     return labels.pop() if len(labels) == 1 and labels <= {*_STEP_NAMES.values()} else "step"
 
@@ -29,32 +32,28 @@ def step_noun(all_series: Sequence[Series]) -> str:
 def error_label(quantity: Quantity) -> str:
     if quantity.noun == quantity.name:
         return quantity.name
-    return _typeset(quantity.noun.removeprefix("the "), quantity)
+    return _with_superscripts(quantity.noun.removeprefix("the "), quantity)
 
 
 def order_label(quantity: Quantity) -> str:
-    return _typeset(quantity.order_noun, quantity)
+    return _with_superscripts(quantity.order_noun, quantity)
 
 
-def _typeset(text: str, quantity: Quantity) -> str:
+def _with_superscripts(text: str, quantity: Quantity) -> str:
     return text.replace("L2", "L²").replace("H1", "H¹") if quantity.label else text
 
 
-def as_written(row: Row, names: Sequence[str]) -> str:
-    """A series of a user's table, whose "solver" or "mesh" is none of ours."""
-    given = (name for name in names if row.get(name) is not None)
+def as_written(row: Mapping[str, Any], keys: Iterable[str]) -> str:
+    """Name a series of a user's table by its keys as written, since its "solver" is not ours."""
+    given = (name for name in keys if row.get(name) is not None)
     return ", ".join(("" if name == GROUP else f"{name} = ") + brief(row[name]) for name in given)
-
-
-def key_label(key: str) -> str:
-    return heading(key) if "." in key else key
 
 
 def level_label(record: Record) -> str:
     def part(key: str, value: object) -> str:
-        if key == "refine" and not _is_users(record):
+        if key == "refine" and not is_users(record):
             return f"refined {value}×" if value else "unrefined"
-        if key == "dt" and isinstance(value, float) and not _is_users(record):
+        if key == "dt" and isinstance(value, float) and not is_users(record):
             return f"Δt = {value:.4g}"
         return f"{key} = {brief(value)}"
 
@@ -64,20 +63,16 @@ def level_label(record: Record) -> str:
     return ", ".join(part(key, value) for key, value in level.items())
 
 
-def _is_users(record: Record) -> bool:
-    return record.case.is_row or record.case.is_own_code
-
-
 def telling_keys(rows: Sequence[Row]) -> list[str]:
-    """Those that tell the rows apart. A probe's place is long, and left out if others do that."""
-    varying = varying_keys(rows, dict.fromkeys(name for row in rows for name in row))
+    """List the keys that tell the rows apart, without the probes' long places if others do that."""
+    varying = differing_keys(rows)
     others = [name for name in varying if not name.startswith("problem.probes.")]
     counts = {len({tuple(map(row.get, names)) for row in rows}) for names in (varying, others)}
     return others if len(counts) == 1 else varying
 
 
 def joint_label(rows: Sequence[Row], names: Sequence[str]) -> str:
-    """Of one line that stands for several series, as in "degree 2, weak and Ritz form"."""
+    """Label one line that stands for several series, as in "degree 2, weak and Ritz form"."""
     differing = varying_keys(rows, names)
     if len(differing) == 1 and len(rows) <= _MOST_LISTED:
         (key,) = differing

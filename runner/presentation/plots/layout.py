@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
-from meshsweep.runner.presentation.plots.panels import Panel, shortened
+from meshsweep.runner.presentation.common.wording import shortened
+from meshsweep.runner.presentation.plots.panels import Panel
 
 # Beside a panel's plotting area: to its left, below it, and for each line of a title or a legend.
 _LEFT, _BELOW, _TEXT_ROW = 0.9, 0.5, 0.175
 _INNER_GAP = 0.25  # between panels with the same axes, which are labelled only at the outside
-_CHARACTER = 0.064
+_CHARACTER = 0.064  # its mean width
 _PAGE_WIDTH = {1: 5.6, 2: 8.4}  # by columns. With more, it is the widest
 _WIDEST = 9.8
 _MOST_SHARED_LABELS = 12
@@ -18,28 +18,26 @@ _MOST_SHARED_LABELS = 12
 Box = tuple[float, float, float, float]
 
 
-@dataclass(frozen=True)
-class Legend:
+class Legend(NamedTuple):
     panels: Sequence[int]  # whose lines it names
     columns: int
     anchor: tuple[float, float]
     side: Literal["upper center", "upper left"]  # what lies at the anchor
 
 
-@dataclass(frozen=True)
-class Layout:
+class FigureLayout(NamedTuple):
     size: tuple[float, float]
     boxes: list[Box]  # left, bottom, width, height
     legends: list[Legend]
 
 
 def title_width(width: float) -> int:
-    """In characters."""
+    """Count the characters that fit in a title above a panel of this width in inches."""
     return int((width + 0.15) / _CHARACTER)
 
 
-def lay_out(panels: Sequence[Panel], columns: int, same_axes: bool) -> Layout:
-    """Legends go outside, to hide nothing. One or two panels make a figure of about 2:1."""
+def lay_out(panels: Sequence[Panel], columns: int, same_axes: bool) -> FigureLayout:
+    """Place the panels in a grid, and the legends outside them, where they hide nothing."""
     rows = [range(i, min(i + columns, len(panels))) for i in range(0, len(panels), columns)]
     page, gap = _PAGE_WIDTH.get(columns, _WIDEST), _INNER_GAP if same_axes else _LEFT
     width = (page - 0.25 - _LEFT - (columns - 1) * gap) / columns
@@ -50,16 +48,13 @@ def lay_out(panels: Sequence[Panel], columns: int, same_axes: bool) -> Layout:
     for row in rows:
         longest = max(len(shortened(panels[i].title, 100)) for i in row)
         depth += 0.2 + _TEXT_ROW * math.ceil(longest / (title_width(width) - 4)) + height
-        boxes += [
-            (_LEFT + place * (width + gap), depth, width, height) for place in range(len(row))
-        ]
+        boxes += [(_LEFT + i * (width + gap), depth, width, height) for i in range(len(row))]
         depth += _BELOW if not same_axes or row is rows[-1] or len(panels) % columns else 0
         if not is_shared:
             shapes = {i: _legend_shape(_labels([panels[i]]), width + 0.5) for i in row}
             for i, (_, across) in shapes.items():
-                legends.append(
-                    Legend([i], across, (boxes[i][0] + 0.46 * width, depth), "upper center")
-                )
+                anchor = (boxes[i][0] + 0.46 * width, depth)
+                legends.append(Legend([i], across, anchor, "upper center"))
             depth += _TEXT_ROW * max(down for down, _ in shapes.values())
     labels = _labels(panels)
     if len(panels) == 1 and labels:
@@ -70,11 +65,9 @@ def lay_out(panels: Sequence[Panel], columns: int, same_axes: bool) -> Layout:
         legends.append(Legend(range(len(panels)), across, (page / 2 + 0.2, depth), "upper center"))
         depth += _TEXT_ROW * down
     total = depth + 0.1
-    return Layout(
-        (page, total),
-        [(left, total - down, width, height) for left, down, _, _ in boxes],
-        [Legend(g.panels, g.columns, (g.anchor[0], total - g.anchor[1]), g.side) for g in legends],
-    )
+    boxes = [(left, total - down, width, height) for left, down, _, _ in boxes]
+    legends = [one._replace(anchor=(one.anchor[0], total - one.anchor[1])) for one in legends]
+    return FigureLayout((page, total), boxes, legends)
 
 
 def _labels(panels: Sequence[Panel]) -> list[str]:
@@ -83,7 +76,7 @@ def _labels(panels: Sequence[Panel]) -> list[str]:
 
 
 def _share_a_legend(panels: Sequence[Panel]) -> bool:
-    """Only if each label means one style throughout, and each style one label."""
+    """Tell whether one legend serves all panels: each label has one style, and the reverse."""
     lines = [line for panel in panels for line in panel.lines]
     named = [line for line in lines if line.label or not line.reference]
     pairs = {(line.label, None if line.reference else line.style) for line in named}
@@ -92,7 +85,7 @@ def _share_a_legend(panels: Sequence[Panel]) -> bool:
 
 
 def _legend_shape(labels: Sequence[str], width: float) -> tuple[int, int]:
-    """Its rows and columns."""
+    """Return the numbers of rows and columns of a legend that is at most `width` inches wide."""
     if not labels:
         return 0, 1
     most = max(1, int(width / (0.45 + _CHARACTER * max(map(len, labels)))))

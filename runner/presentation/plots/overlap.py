@@ -15,7 +15,7 @@ _SAMPLES = 50
 
 
 def covering(curves: Sequence[tuple[Any, Any]], log: str) -> list[int]:
-    """For each curve (x, y), how many layers of later ones lie on most of it."""
+    """Count, for each curve (x, y), the layers of later curves that hide most of it."""
     scaled = [_as_drawn(x, y, log) for x, y in curves]
     heights = np.concatenate([y for _, y in scaled] or [[]])
     layers = [0] * len(curves)
@@ -31,6 +31,7 @@ def covering(curves: Sequence[tuple[Any, Any]], log: str) -> list[int]:
 
 
 def _as_drawn(x: Any, y: Any, log: str) -> Array:
+    """Return a curve's finite points from left to right, as logarithms on the axes in `log`."""
     points = np.array([x, y], dtype=float)
     with np.errstate(all="ignore"):
         for row, name in enumerate("xy"):
@@ -41,6 +42,7 @@ def _as_drawn(x: Any, y: Any, log: str) -> Array:
 
 
 def _share_hidden(lower: Array, upper: Array, near: float) -> float:
+    """Return the share of the lower curve that is within `near` of the upper one."""
     if not lower.size or not upper.size:
         return 0.0
     x = np.linspace(lower[0, 0], lower[0, -1], _SAMPLES)

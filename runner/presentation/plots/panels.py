@@ -1,24 +1,48 @@
-"""What a line chart shows, apart from how it is drawn."""
+"""What a line chart shows, apart from how it is drawn: panels of curves, and their styles."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
-from meshsweep.runner.presentation.plots.styles import Style, numbered
-from meshsweep.runner.presentation.terminal import printable
+import numpy as np
 
-_FIRST = numbered(0)
+# Okabe and Ito's palette, safe for colour-blind readers. Markers repeat the distinction.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+_MARKERS = "os^Dv<>P"
+# Levels and times are ordered, and must not be taken for series: they go from light to dark.
+_SHADES = ("#F6C445", "#FAA63A", "#F58A47", "#E97158", "#DA5A6A", "#C8427C", "#B12A90", "#8F1FA4")
+
+MOST_PANELS, MOST_LINES = 12, len(_COLOURS)  # of a figure, and of a panel
+MOST_POINTS, MOST_MARKED = 400, 30  # of a line; more markers would run into each other
+MOST_LINEAR_RATIO = 50  # a linear axis cannot show values further apart than this factor
+MOST_ASPECT = 5  # a picture with sides more unlike is stretched, or nothing could be seen in it
 
 
-@dataclass(frozen=True)
-class Line:
+class Style(NamedTuple):
+    colour: str
+    marker: str
+
+
+def numbered(index: int) -> Style:
+    """Return the style of series number `index`. Colours that repeat get other markers."""
+    rounds, place = divmod(index, MOST_LINES)
+    return Style(_COLOURS[place], _MARKERS[(place + rounds) % MOST_LINES])
+
+
+def shade(index: int, count: int) -> Style:
+    """Return the style of one of `count` levels or times, which go from light to dark."""
+    place = round(index * (len(_SHADES) - 1) / (count - 1)) if count > 1 else -3
+    return Style(_SHADES[place], _MARKERS[index % MOST_LINES])
+
+
+class Curve(NamedTuple):
     label: str
     x: Any
     y: Any
     marked: bool = True
     reference: bool = False  # a true solution: thin, dashed and black
     crossed: Sequence[bool] = ()  # points that no order rests on, or where an iteration failed
-    style: Style = _FIRST
+    style: Style = numbered(0)
     is_joint: bool = False  # whether it stands for several series that agree
 
 
@@ -26,15 +50,20 @@ class Line:
 class Panel:
     xlabel: str
     ylabel: str
-    lines: list[Line] = field(default_factory=list)
+    lines: list[Curve] = field(default_factory=list)
     title: str = ""
-    log: str = "xy"
-    slopes: Sequence[tuple[float, Line]] = ()  # reference triangles, each below its line
+    log: str = "xy"  # the axes that are logarithmic
+    slopes: Sequence[tuple[float, Curve]] = ()  # reference triangles, each below its line
     band: tuple[Any, Any, Any] | None = None  # x, low, high
     from_zero: bool = False  # whether x starts at zero
     ticks: Sequence[str] = ()  # what x = 0, 1, 2, ... stand for
 
-
-def shortened(text: str, limit: int = 58) -> str:
-    text = printable(" ".join(text.split()))
-    return text if len(text) <= limit else f"{text[: limit // 2]}…{text[1 - limit // 2 :]}"
+    def add_range(self, label: str, points: Sequence[tuple[float, float]], marked: bool) -> None:
+        """Add a line through the median y at each x of the points, and a band over all the y."""
+        at: dict[float, list[float]] = {}
+        for x, y in sorted(points):
+            at.setdefault(x, []).append(y)
+        if at:
+            low, median, high = np.array([np.quantile(ys, [0, 0.5, 1]) for ys in at.values()]).T
+            self.lines.append(Curve(label, list(at), median, marked))
+            self.band = (list(at), low, high)

@@ -4,27 +4,26 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from meshsweep.runner.presentation.headings import phrase
-from meshsweep.runner.presentation.plots.charts import Drawing, draw
-from meshsweep.runner.presentation.plots.grouping import (
-    alike,
+from meshsweep.runner.presentation.common.grouping import alike, spread
+from meshsweep.runner.presentation.common.wording import phrase
+from meshsweep.runner.presentation.plots.charts import Drawing, columns_for, count_note, draw
+from meshsweep.runner.presentation.plots.facets import (
+    Member,
+    Palette,
     distinct_solutions,
     facets,
-    palette_of,
-    spread,
+    level_members,
 )
-from meshsweep.runner.presentation.plots.labels import level_label, telling_keys
-from meshsweep.runner.presentation.plots.panels import Line, Panel
-from meshsweep.runner.presentation.plots.styles import Style, shade
+from meshsweep.runner.presentation.plots.labels import telling_keys
+from meshsweep.runner.presentation.plots.panels import Curve, Panel, shade
 from meshsweep.runner.results.records import Record, Row
 from meshsweep.runner.storage.csv_files import read_columns
 from meshsweep.runner.storage.run import StoredRun
 
 Solution = tuple[Row, list[Record]]
-Curve = tuple[str, Style, Row, Record]
+Members = list[Member[Record]]
 
-_MOST_PANELS = 6
-_MOST_LEVELS = 6
+_MOST_PANELS, _MOST_LEVELS, _MOST_MARKED = 6, 6, 25
 _TIME_METHOD = ("time", "time.method")
 # Of the largest value. Panels that differ by less look the same.
 _SAME_PICTURE = 0.02
@@ -44,20 +43,18 @@ def drawings(run: StoredRun) -> Iterator[Drawing]:
     groups = _groups(run, solutions, telling)
     panels = [_profiles(run, title, curves) for title, curves in spread(groups, _MOST_PANELS)]
     has_exact = any(line.reference for panel in panels for line in panel.lines)
-    caption = f"The computed solutions{', and the exact one, dashed' * has_exact}.{note}"
-    caption += f" {len(panels)} of {len(groups):,} panels." if len(groups) > len(panels) else ""
-    yield from draw("solutions", caption, panels, 2 if len(panels) in (2, 4) else 3)
-    finest = [
-        (keys, records[-1]) for keys, records in solutions if "snapshots" in records[-1].files
-    ]
+    exact = ", and the exact one, dashed" if has_exact else ""
+    caption = f"The computed solutions{exact}.{note}{count_note(len(panels), len(groups))}"
+    yield from draw("solutions", caption, panels, columns_for(panels))
+    finest = [(keys, levels[-1]) for keys, levels in solutions if "snapshots" in levels[-1].files]
     panels = [_snapshots(run, phrase(keys, telling), r) for keys, r in spread(finest, _MOST_PANELS)]
-    level = ", at the finest level" * any(len(records) > 1 for _, records in solutions)
+    level = ", at the finest level" if any(len(levels) > 1 for _, levels in solutions) else ""
     caption = f"The solution through time{level}.{note}"
-    yield from draw("snapshots", caption, panels, 2 if len(panels) in (2, 4) else 3)
+    yield from draw("snapshots", caption, panels, columns_for(panels))
 
 
 def _look_alike(run: StoredRun, first: Solution, second: Solution) -> bool:
-    """Whether only the time method differs, and to no visible effect at any level."""
+    """Tell whether two solutions differ only in the time method, and not visibly at any level."""
     keys = [{k: v for k, v in one[0].items() if k not in _TIME_METHOD} for one in (first, second)]
     if keys[0] != keys[1] or len(first[1]) != len(second[1]):
         return False
@@ -70,41 +67,32 @@ def _look_alike(run: StoredRun, first: Solution, second: Solution) -> bool:
 
 def _groups(
     run: StoredRun, solutions: Sequence[Solution], telling: Sequence[str]
-) -> list[tuple[str, list[Curve]]]:
-    """A panel for each series and a line for each level; without levels, a line for each series."""
+) -> list[tuple[str, Members]]:
+    """Divide solutions among titled panels, with a line for each level or else each series."""
     if any(len(records) > 1 for _, records in solutions):
-        return [(phrase(keys, telling), _levels(keys, records)) for keys, records in solutions]
+        return [(phrase(k, telling), level_members(r, _MOST_LEVELS)) for k, r in solutions]
     # While they are few, each problem has a panel, or one's oscillations would cover the rest.
     in_title = [n for n in telling if n.startswith("problem") and len(solutions) <= _MOST_PANELS]
-    return [
-        (title, [(m.label, m.style, m.item[0], m.item[1][0]) for m in members])
-        for title, members in facets(solutions, lambda one: one[0], palette_of(run), in_title)
-    ]
+    keyed = [(keys, records[0]) for keys, records in solutions]
+    return facets(keyed, Palette(run), in_title)
 
 
-def _levels(keys: Row, records: Sequence[Record]) -> list[Curve]:
-    records = spread(records, _MOST_LEVELS)
-    return [(level_label(r), shade(i, len(records)), keys, r) for i, r in enumerate(records)]
-
-
-def _profiles(run: StoredRun, title: str, members: Sequence[Curve]) -> Panel:
+def _profiles(run: StoredRun, title: str, members: Members) -> Panel:
     panel, curves = Panel("x", "u", title=title, log=""), {}
-    for label, style, keys, record in members:
-        solution = read_columns(run.path / record.files["solution"])
-        x, u = solution["x"], solution["u"]
-        panel.lines.append(Line(label or "computed", x, u, len(x) <= 25, style=style))
+    for member in members:
+        solution = read_columns(run.path / member.item.files["solution"])
+        x, u, label = solution["x"], solution["u"], member.label or "computed"
+        panel.lines.append(Curve(label, x, u, len(x) <= _MOST_MARKED, style=member.style))
         if "exact" in solution:  # of each problem, the finest level's
-            problem = repr(
-                [value for name, value in keys.items() if name.startswith(("problem", "time.f"))]
-            )
-            curves[problem] = record, solution
+            problem = [v for k, v in member.keys.items() if k.startswith(("problem", "time.f"))]
+            curves[repr(problem)] = member.item, solution
     for index, (record, solution) in enumerate(curves.values()):
         x, y = solution["x"], solution["exact"]
         if "curve" in record.files:
             curve = read_columns(run.path / record.files["curve"])
             x, y = np.append(x, curve["x"]), np.append(y, curve["exact"])
         order = np.argsort(x)
-        panel.lines.append(Line("" if index else "exact", x[order], y[order], reference=True))
+        panel.lines.append(Curve("" if index else "exact", x[order], y[order], reference=True))
     return panel
 
 
@@ -112,7 +100,7 @@ def _snapshots(run: StoredRun, title: str, record: Record) -> Panel:
     columns = read_columns(run.path / record.files["snapshots"])
     x = columns.pop("x")
     lines = [
-        Line(f"t = {float(name[2:]):.3g}", x, u, marked=False, style=shade(index, len(columns)))
+        Curve(f"t = {float(name[2:]):.3g}", x, u, marked=False, style=shade(index, len(columns)))
         for index, (name, u) in enumerate(columns.items())
     ]
     return Panel("x", "u", lines, title, log="")

@@ -1,4 +1,4 @@
-"""A user's own fields, and where an error that has lost its order lives."""
+"""A user's own fields, and maps of the errors that converge too slowly."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -8,32 +8,30 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from meshsweep.problems.interface.results import ERROR_MAP
-from meshsweep.runner.presentation.headings import phrase
+from meshsweep.runner.presentation.common.grouping import spread
+from meshsweep.runner.presentation.common.wording import phrase, shortened
 from meshsweep.runner.presentation.plots.charts import Drawing, draw
-from meshsweep.runner.presentation.plots.grouping import spread
 from meshsweep.runner.presentation.plots.labels import level_label, telling_keys
-from meshsweep.runner.presentation.plots.panels import Line, Panel, shortened
-from meshsweep.runner.presentation.plots.styles import shade
+from meshsweep.runner.presentation.plots.panels import MOST_ASPECT, Curve, Panel, shade
 from meshsweep.runner.results.records import Record
 from meshsweep.runner.storage.case_files import read_table
 from meshsweep.runner.storage.run import StoredRun
 from meshsweep.solvers.common.arrays import Array
 
-_MOST_PANELS = 6
-_MOST_POINTS = 20_000
+_MOST_PANELS, _MOST_POINTS, _MOST_MARKED = 6, 20_000, 40
 _DECADES_SHOWN = 4
 _AXES = ("x", "y", "z", "t", "index")
+_FIGURES = (
+    ("error_map", ERROR_MAP, "Where the error lives: its size at the finest levels."),
+    ("fields", "field:", "The fields."),
+)
 
-Table = Mapping[str, Array]
+Columns = Mapping[str, Array]
 
 
 def drawings(run: StoredRun) -> Iterator[Drawing]:
-    where = "Where the error lives: its size at the finest levels."
     telling = telling_keys([series.keys for series in run.series])
-    for name, prefix, caption in (
-        ("error_map", ERROR_MAP, where),
-        ("fields", "field:", "The fields."),
-    ):
+    for name, prefix, caption in _FIGURES:
         wanted = [
             (series, kind)
             for series in run.series
@@ -54,22 +52,21 @@ def drawings(run: StoredRun) -> Iterator[Drawing]:
                 pictures.append((", ".join(filter(None, parts)), finest))
         yield from draw(name, caption, profiles)
         if pictures:
-            yield Drawing(name + "_2d" * bool(profiles), caption, _pictures(pictures))
+            yield Drawing(f"{name}_2d" if profiles else name, caption, _pictures(pictures))
 
 
-def _axes(table: Table) -> list[str]:
-    return [axis for axis in _AXES if axis in table and np.ptp(table[axis]) > 0] or [
-        next(iter(table))
-    ]
+def _axes(table: Columns) -> list[str]:
+    """List the coordinates along which a sampled field extends."""
+    varying = [axis for axis in _AXES if axis in table and np.ptp(table[axis]) > 0]
+    return varying or [next(iter(table))]
 
 
-def _values(table: Table) -> Array:
-    """An error's size, a scalar field, or the length of a vector field."""
+def _values(table: Columns) -> Array:
+    """Return what to plot at each point: an error's size, a scalar, or a vector's length."""
     if "error" in table or "value" in table:
         return np.abs(table["error"]) if "error" in table else table["value"]
-    return np.linalg.norm(
-        [part for name, part in table.items() if name.startswith("value")], axis=0
-    )
+    components = [column for name, column in table.items() if name.startswith("value")]
+    return np.linalg.norm(components, axis=0)
 
 
 def _profile(run: StoredRun, records: Sequence[Record], kind: str, label: str, title: str) -> Panel:
@@ -81,13 +78,14 @@ def _profile(run: StoredRun, records: Sequence[Record], kind: str, label: str, t
         if is_error:  # where it crosses zero, it would drag the axis down
             values = np.where(values > 10.0 ** (-2 * _DECADES_SHOWN) * values.max(), values, np.nan)
         x, y, style = table[axis][order], values[order], shade(index, len(records))
-        lines.append(Line(level_label(record), x, y, len(x) < 40, style=style))
+        lines.append(Curve(level_label(record), x, y, len(x) < _MOST_MARKED, style=style))
     if "exact" in table:
-        lines.append(Line("exact", table[axis][order], table["exact"][order], reference=True))
+        lines.append(Curve("exact", table[axis][order], table["exact"][order], reference=True))
     return Panel(axis, label, lines, title, log="y" if is_error else "")
 
 
-def _pictures(pictures: Sequence[tuple[str, Table]]) -> Figure:
+def _pictures(pictures: Sequence[tuple[str, Columns]]) -> Figure:
+    """Draw sampled 2D fields as coloured dots, and 3D ones by one layer."""
     columns = min(len(pictures), 2 if len(pictures) <= 4 else 3)
     rows = -(-len(pictures) // columns)
     figure = Figure(figsize=(4.3 * columns, 3.4 * rows))
@@ -105,12 +103,8 @@ def _pictures(pictures: Sequence[tuple[str, Table]]) -> Figure:
             title += f", {depth[0]} = {level:.3g}"
         x, y, values = table[across][shown], table[up][shown], values[shown]
         kept = np.argsort(np.abs(values))  # the largest are drawn last, and are never left out
-        kept = np.concatenate(
-            [
-                kept[: -_MOST_POINTS // 4][:: 1 + len(kept) // _MOST_POINTS],
-                kept[-_MOST_POINTS // 4 :],
-            ]
-        )
+        small, large = kept[: -_MOST_POINTS // 4], kept[-_MOST_POINTS // 4 :]
+        kept = np.concatenate([small[:: 1 + len(kept) // _MOST_POINTS], large])
         style: dict[str, Any] = {"s": max(3.0, 60_000 / len(kept)), "marker": "s", "linewidths": 0}
         if "error" in table and values.max() > 0:
             floor = max(values.min(), 10.0**-_DECADES_SHOWN * values.max()) / 1.01
@@ -121,6 +115,6 @@ def _pictures(pictures: Sequence[tuple[str, Table]]) -> Figure:
         bar.ax.minorticks_off()
         axes.set(xlabel=across, ylabel=up, title=shortened(title, 52))
         axes.margins(0.01)
-        if 0.2 < np.ptp(x) / (np.ptp(y) or 1) < 5:
+        if 1 / MOST_ASPECT < np.ptp(x) / (np.ptp(y) or 1) < MOST_ASPECT:
             axes.set_aspect("equal")
     return figure

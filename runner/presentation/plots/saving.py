@@ -8,15 +8,11 @@ from importlib import import_module
 from typing import Any
 
 import matplotlib
-from fontTools.subset import Options  # type: ignore[import-untyped]
 from matplotlib.figure import Figure
 
 from meshsweep.runner.presentation.plots import Plot
-from meshsweep.runner.presentation.plots.charts import STYLE, Drawing, Line, Panel, draw
+from meshsweep.runner.presentation.plots.charts import STYLE, Curve, Drawing, Panel, draw
 from meshsweep.runner.storage.run import StoredRun
-
-# A PDF places each glyph itself and never reads these, but cutting them down is half of its cost.
-_LAYOUT_TABLES = ["GSUB", "GPOS", "GDEF", "MATH", "kern"]
 
 
 def drawings_of(run: StoredRun, subject: str) -> Iterator[Drawing]:
@@ -24,6 +20,7 @@ def drawings_of(run: StoredRun, subject: str) -> Iterator[Drawing]:
 
 
 def write_subject(run: StoredRun, subject: str) -> list[Plot]:
+    """Draw a run's figures on one of `SUBJECTS`, and save each as PNG and PDF."""
     plots = []
     with in_style():
         for drawing in drawings_of(run, subject):
@@ -33,27 +30,21 @@ def write_subject(run: StoredRun, subject: str) -> list[Plot]:
     return plots
 
 
-def rehearse() -> None:
-    """Load the fonts and the modules that the first figure would wait for."""
+def warm_up() -> None:
+    """Draw a figure in memory, to load the fonts and modules before the first real one."""
     with in_style():
-        for drawing in draw("", "", [Panel("x", "y", [Line("line", [1, 2], [1, 2])])]):
+        for drawing in draw("", "", [Panel("x", "y", [Curve("line", [1, 2], [1, 2])])]):
             _save(drawing.figure, io.BytesIO(), io.BytesIO())
 
 
 def _save(figure: Figure, png: Any, pdf: Any) -> None:
     figure.savefig(png, format="png", pil_kwargs={"compress_level": 3})
-    figure.set_layout_engine(None)  # the PDF keeps the layout that was found for the PNG
     figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
 
 
 @contextmanager
 def in_style() -> Iterator[None]:
-    # matplotlib passes no options on to fontTools. Without this private list, PDFs are just slower.
-    dropped = getattr(Options, "_drop_tables_default", [])
-    Options._drop_tables_default = [*dropped, *_LAYOUT_TABLES]
-    try:
-        with matplotlib.rc_context(STYLE | {"pdf.compression": 1}), warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of glyphs that the font lacks, and of empty ranges
-            yield
-    finally:
-        Options._drop_tables_default = dropped
+    """Apply our matplotlib settings inside a `with` block, and silence matplotlib's warnings."""
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of glyphs that the font lacks, and of empty ranges
+        yield

@@ -3,7 +3,6 @@
 import sys
 import threading
 from collections import deque
-from collections.abc import Iterator
 from concurrent.futures import Future, wait
 from typing import Any
 
@@ -18,18 +17,18 @@ _LONGEST_WAIT = 0.2  # seconds; Ctrl-C does not interrupt a wait on Windows
 
 
 def start_early(second: SecondProcess) -> None:
-    """Have matplotlib loaded by the time that there is something to draw.
+    """Start the second process, so that it loads matplotlib while the cases are solved.
 
-    Where it is loaded already, as in a notebook, little would be gained, and the figures of the
-    second process would miss the user's settings.
+    This is skipped where matplotlib is loaded already, as in a notebook. Little would be gained,
+    and the figures of the second process would miss the user's settings.
     """
     if not second.is_started and thread_count() > 1 and "matplotlib" not in sys.modules:
         second.start()
-        second.submit(f"{_SAVING}:rehearse")
+        second.submit(f"{_SAVING}:warm_up")
 
 
 class SharedPlots:
-    """The second process begins at once, with the slowest subjects. `finish` does the rest."""
+    """A run's plots, which the second process starts to draw at once, the slowest first."""
 
     def __init__(self, run: StoredRun, second: SecondProcess) -> None:
         (run.path / "plots").mkdir(exist_ok=True)
@@ -38,10 +37,10 @@ class SharedPlots:
         self._given: dict[str, Future[Any]] = {}
         self._guard = threading.Lock()
         if second.is_started:
-            second.submit(f"{__name__}:_keep", run).add_done_callback(self._give_next)
+            second.submit(f"{__name__}:_keep_run", run).add_done_callback(self._give_next)
 
     def _give_next(self, previous: "Future[Any]") -> None:
-        """Only to a process that is free and well, so that no subject queues behind other work."""
+        """Give the second process the next subject, unless its last task failed."""
         with self._guard:
             if previous.result() is None or not self._waiting:
                 return
@@ -49,18 +48,17 @@ class SharedPlots:
             future = self._given[subject] = self._second.submit(f"{__name__}:_write", subject)
         future.add_done_callback(self._give_next)
 
-    def _taken(self) -> Iterator[str]:
-        while True:
-            with self._guard:
-                if not self._waiting:
-                    return
-                subject = self._waiting.pop()
-            yield subject
+    def _take_subject(self) -> str | None:
+        with self._guard:
+            return self._waiting.pop() if self._waiting else None
 
     def finish(self) -> list[Plot]:
+        """Draw the subjects that are left, wait for the second process, and return all plots."""
         from meshsweep.runner.presentation.plots.saving import write_subject
 
-        plots = {subject: write_subject(self._run, subject) for subject in self._taken()}
+        plots = {}
+        while subject := self._take_subject():
+            plots[subject] = write_subject(self._run, subject)
         for subject, future in self._given.items():
             while not future.done():
                 wait([future], _LONGEST_WAIT)
@@ -73,7 +71,7 @@ class SharedPlots:
 _kept: list[StoredRun] = []
 
 
-def _keep(run: StoredRun) -> bool:
+def _keep_run(run: StoredRun) -> bool:
     _kept[:] = [run]
     return True
 

@@ -7,17 +7,16 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
+from meshsweep.runner.presentation.plots.panels import MOST_ASPECT
 from meshsweep.solvers.common.arrays import Array
 
 _GRID = 201
 _AXES = ("x", "y", "z")
 TITLES = {"u": "u", "error": "u − exact"}
-# A slice with sides more unlike than this is stretched, or nothing could be seen in it.
-_MOST_ASPECT = 5
 
 
 def colour_scale(values: Array, signed: bool) -> dict[str, Any]:
-    """The arguments of a filled contour plot that covers all of the values."""
+    """Return the `levels` and `cmap` of a filled contour plot that covers all of the values."""
     high = np.abs(values).max() if signed else values.max()
     low = -high if signed else values.min()
     margin = 1e-9 * max(abs(low), abs(high)) or 1e-16
@@ -30,7 +29,10 @@ def colour_scale(values: Array, signed: bool) -> dict[str, Any]:
 def sliced(
     points: Array, cells: Array, values: Mapping[str, Array], normal: int
 ) -> tuple[Array, dict[str, Array]]:
-    """A grid on the middle plane as (coordinate, row, column), and values on it: NaN in holes."""
+    """Sample fields on the middle plane that is normal to axis number `normal`.
+
+    Return the grid as (coordinate, row, column), and each field on it, with NaN in holes.
+    """
     from meshsweep.problems.fem.fields import Field
 
     ticks = [np.linspace(along.min(), along.max(), _GRID) for along in points.T]
@@ -52,7 +54,7 @@ def sliced(
 
 
 def slices(points: Array, cells: Array, values: Mapping[str, Array]) -> Figure:
-    """A row for each field. Its scale is the whole field's: a slice may hold only rounding."""
+    """Draw three slices of each field, in a colour scale that covers the whole 3D field."""
     count = len(values)
     figure = Figure(figsize=(9.6, 2.95 * count))
     planes = [sliced(points, cells, values, normal) for normal in range(3)]
@@ -70,7 +72,7 @@ def slices(points: Array, cells: Array, values: Mapping[str, Array]) -> Figure:
             axes.set(xlabel=xlabel, ylabel=ylabel, title=title)
             axes.tick_params(labelsize=7)
             axes.locator_params(nbins=4)
-            if 1 / _MOST_ASPECT <= np.ptp(across) / np.ptp(up) <= _MOST_ASPECT:
+            if 1 / MOST_ASPECT <= np.ptp(across) / np.ptp(up) <= MOST_ASPECT:
                 axes.set_aspect("equal")
             is_outside = np.isnan(found[name])
             if is_outside.all():

@@ -1,22 +1,27 @@
-"""Values against the step, each with its limit and the band that we stand behind."""
+"""Values against the step, each with its limit and its band of uncertainty."""
 
 import math
 from collections.abc import Iterator
 
 from meshsweep.problems.interface.results import Quantity
-from meshsweep.runner.presentation.plots.charts import MOST_PANELS, Drawing, draw
-from meshsweep.runner.presentation.plots.grouping import facets, palette_of, spread
+from meshsweep.runner.presentation.common.grouping import spread, summaries_of
+from meshsweep.runner.presentation.plots.charts import Drawing, columns_for, count_note, draw
+from meshsweep.runner.presentation.plots.facets import Palette, facets
 from meshsweep.runner.presentation.plots.labels import step_label, step_noun, telling_keys
-from meshsweep.runner.presentation.plots.panels import Line, Panel
-from meshsweep.runner.presentation.plots.styles import Style
+from meshsweep.runner.presentation.plots.panels import (
+    MOST_MARKED,
+    MOST_PANELS,
+    MOST_POINTS,
+    Curve,
+    Panel,
+    Style,
+)
 from meshsweep.runner.results.records import Row, Series
 from meshsweep.runner.storage.run import StoredRun
 
-_MOST_POINTS = 400
-
 
 def drawings(run: StoredRun) -> Iterator[Drawing]:
-    summaries = {(row["series"], row["quantity"]): row for row in run.analysis.orders}
+    summaries = summaries_of(run)
     wanted = [
         (series, quantity)
         for series in run.series
@@ -26,13 +31,10 @@ def drawings(run: StoredRun) -> Iterator[Drawing]:
     chosen = spread(wanted, MOST_PANELS if any(not q.accompanies for _, q in wanted) else 4)
     if not chosen:
         return
-    palette = palette_of(run)
+    palette = Palette(run)
     telling = telling_keys(palette.rows)
-    styles = {
-        member.item.label: member.style
-        for _, members in facets([series for series, _ in chosen], lambda s: s.keys, palette)
-        for member in members
-    }
+    groups = facets([(series.keys, series.label) for series, _ in chosen], palette)
+    styles = {member.item: member.style for _, members in groups for member in members}
     panels = [
         _panel(s, q, summaries[s.label, q.name], palette.label(s.keys, telling), styles[s.label])
         for s, q in chosen
@@ -42,23 +44,24 @@ def drawings(run: StoredRun) -> Iterator[Drawing]:
         caption += " The dashed curve is Richardson's extrapolation to a step of zero."
     if any(panel.band for panel in panels):
         caption += " The band is the uncertainty about the finest value."
-    caption += f" {len(chosen)} of {len(wanted):,} panels." if len(chosen) < len(wanted) else ""
-    yield from draw("value_vs_h", caption, panels, 2 if len(panels) in (2, 4) else 3)
+    caption += count_note(len(chosen), len(wanted))
+    yield from draw("value_vs_h", caption, panels, columns_for(panels))
 
 
 def _panel(series: Series, quantity: Quantity, summary: Row, title: str, style: Style) -> Panel:
+    """Make the panel of one value, with the curve limit + C hᵖ through its finest level."""
     name = quantity.name
     records = [r for r in series.solved if math.isfinite(r.row.get(name, math.nan))]
-    records = spread(records, _MOST_POINTS)
+    records = spread(records, MOST_POINTS)
     h, values = [record.h for record in records], [record.row[name] for record in records]
     panel = Panel(step_label(series), quantity.label or name, title=title, log="", from_zero=True)
-    panel.lines.append(Line("", h, values, marked=len(h) <= 30, style=style))
+    panel.lines.append(Curve("", h, values, marked=len(h) <= MOST_MARKED, style=style))
     if "limit" in summary:
         limit, order = summary["limit"], summary.get("order_last") or summary["order_expected"]
         x = [h[max(-3, -len(h))] * step / 60 for step in range(61)]
         y = [limit + (values[-1] - limit) * (step / h[-1]) ** order for step in x]
         label = f"limit {limit:.7g}, order {order:.2f}".replace(" -", " −")
-        panel.lines.append(Line(label, x, y, reference=True))
+        panel.lines.append(Curve(label, x, y, reference=True))
     if "uncertainty" in summary:
         low, high = values[-1] - summary["uncertainty"], values[-1] + summary["uncertainty"]
         panel.band = ([0, h[0]], [low, low], [high, high])

@@ -1,5 +1,6 @@
 """Columns, keys and options in the words of a paper. A user's own names stay as they are."""
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -97,7 +98,7 @@ _GROUPS = ("problem.parameters.", "problem.", "mesh.", "fem.", "solver.", "time.
 
 
 def heading(column: str) -> str:
-    """Of a column of ours or a swept key."""
+    """Return the heading in words for one of our columns or a swept key."""
     if column in _COLUMNS or column in _KEYS:
         return _COLUMNS.get(column) or _KEYS[column]
     if group := next((group for group in _GROUPS if column.startswith(group)), None):
@@ -114,7 +115,7 @@ def option_name(key: str, value: Any) -> str:
 
 
 def phrase(row: Mapping[str, Any], keys: Iterable[str]) -> str:
-    """A series or a line by its keys, as in "CG, IC(0) preconditioner, degree 2"."""
+    """Name a series by some of its keys, as in "CG, IC(0) preconditioner, degree 2"."""
     keys = [key for key in keys if row.get(key) is not None]
     names = [heading(key) if "." in key else key for key in keys]
     parts = []
@@ -125,3 +126,14 @@ def phrase(row: Mapping[str, Any], keys: Iterable[str]) -> str:
         else:
             parts.append(f"{name if names.count(name) == 1 else key} = {value}")
     return ", ".join(parts)
+
+
+def printable(text: str) -> str:
+    """Escape the control characters in a text, so that it cannot steer the terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
+
+
+def shortened(text: str, limit: int = 58) -> str:
+    """Put a text on one line, and cut out its middle if it has more than `limit` characters."""
+    text = printable(" ".join(text.split()))
+    return text if len(text) <= limit else f"{text[: limit // 2]}…{text[1 - limit // 2 :]}"

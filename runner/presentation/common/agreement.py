@@ -1,30 +1,25 @@
-"""Series that agree, as solvers do on the discretisation error, so that they can stand once."""
+"""Merging series whose errors agree, as those of different solvers do, so that tables are short."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 from meshsweep.runner.judging.interpretation import is_judged
+from meshsweep.runner.presentation.common.grouping import alike, is_users
 from meshsweep.runner.results.records import Row, Series, brief, varying_keys
 
 AGREEMENT = 1e-3  # relative, in every error; a value must agree to the digits that are shown
 NOTE = f"Series whose L2 and H1 errors agree to {AGREEMENT:.1%} stand once, as the first."
-EVERY = "all"
 _VALUE_AGREEMENT = 1e-9
-_MOST_COMPARED = 200
+_MOST_COMPARED = 200  # series; the work grows with the square of their number
 
 
 def once_each(all_series: Sequence[Series]) -> list[tuple[Series, bool]]:
-    """Each with whether it stands for several. Its keys then name all of those."""
-    groups: list[list[Series]] = []
-    for series in all_series:
-        candidates = groups if len(all_series) <= _MOST_COMPARED else []
-        if group := next((group for group in candidates if _agree(group[0], series)), None):
-            group.append(series)
-        else:
-            groups.append([series])
+    """Merge series whose errors agree. Return each kept series, and whether it is a merged one."""
+    if len(all_series) > _MOST_COMPARED:
+        return [(series, False) for series in all_series]
     merged = []
-    for group in groups:
+    for group in alike(all_series, _agree):
         if len(group) > 1 and (keys := _joint_keys(group, all_series)) is not None:
             merged.append((replace(group[0], keys=keys), True))
         else:
@@ -33,9 +28,14 @@ def once_each(all_series: Sequence[Series]) -> list[tuple[Series, bool]]:
 
 
 def _agree(first: Series, second: Series) -> bool:
-    """A user's own series never do: that two of their methods agree is for them to see."""
+    """Tell whether two series of our own problems have the same levels, errors and values."""
     judged = [q for q in first.quantities.values() if is_judged(q)]
-    if not any(q.label for q in judged) or first.quantities.keys() != second.quantities.keys():
+    # That two of a user's own methods agree is a result, which they should see.
+    if (
+        not judged
+        or is_users(first.records[0])
+        or first.quantities.keys() != second.quantities.keys()
+    ):
         return False
     if [r.case.level for r in first.records] != [r.case.level for r in second.records]:
         return False
@@ -50,7 +50,7 @@ def _agree(first: Series, second: Series) -> bool:
 
 
 def _joint_keys(group: Sequence[Series], all_series: Sequence[Series]) -> Row | None:
-    """None if a list of values for each key would also take in a series that differs."""
+    """List each key's values in a group. Return None if the lists would fit other series too."""
     rows, every = [one.keys for one in group], [one.keys for one in all_series]
     values = {key: list(dict.fromkeys(row.get(key) for row in rows)) for key in rows[0]}
     if sum(all(row.get(key) in values[key] for key in values) for row in every) > len(group):
@@ -58,5 +58,5 @@ def _joint_keys(group: Sequence[Series], all_series: Sequence[Series]) -> Row | 
     keys = dict(rows[0])
     for key in varying_keys(rows, values):
         is_every = len(values[key]) == len({row.get(key) for row in every})
-        keys[key] = EVERY if is_every else ", ".join(brief(v) for v in values[key] if v is not None)
+        keys[key] = "all" if is_every else ", ".join(brief(v) for v in values[key] if v is not None)
     return keys

@@ -1,0 +1,61 @@
+"""Grouping and choosing a run's series by their swept keys."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
+
+from meshsweep.problems.interface.results import Quantity
+from meshsweep.runner.results.records import Record, Row, Series, varying_keys
+from meshsweep.runner.storage.run import StoredRun
+
+Item = TypeVar("Item")
+
+
+def is_users(record: Record) -> bool:
+    """Tell whether a record comes from a user's table or code, and not from our own problems."""
+    return record.case.is_row or record.case.is_own_code
+
+
+def quantities_of(all_series: Iterable[Series]) -> list[Quantity]:
+    """List the quantities that any of the series has, one of each name."""
+    return list({name: q for one in all_series for name, q in one.quantities.items()}.values())
+
+
+def summaries_of(run: StoredRun) -> dict[tuple[str, str], Row]:
+    """Index the rows of orders.csv by the label of the series and the name of the quantity."""
+    return {(row["series"], row["quantity"]): row for row in run.analysis.orders}
+
+
+def key_names(rows: Iterable[Row]) -> list[str]:
+    return list(dict.fromkeys(name for row in rows for name in row))
+
+
+def differing_keys(rows: Sequence[Row]) -> list[str]:
+    return varying_keys(rows, key_names(rows))
+
+
+def grouped(
+    keyed: Iterable[tuple[Row, Item]], names: Sequence[str]
+) -> list[tuple[Row, list[Item]]]:
+    """Group pairs (keys, item) by the keys in `names`. Return each group's keys and its items."""
+    groups: dict[tuple[object, ...], list[Item]] = {}
+    for keys, item in keyed:
+        groups.setdefault(tuple(map(keys.get, names)), []).append(item)
+    return [(dict(zip(names, values, strict=True)), items) for values, items in groups.items()]
+
+
+def alike(items: Iterable[Item], agree: Callable[[Item, Item], bool]) -> list[list[Item]]:
+    """Split items into groups, in each of which every item agrees with the first."""
+    groups: list[list[Item]] = []
+    for item in items:
+        if group := next((group for group in groups if agree(group[0], item)), None):
+            group.append(item)
+        else:
+            groups.append([item])
+    return groups
+
+
+def spread(items: Sequence[Item], count: int) -> list[Item]:
+    """Choose at most `count` evenly spaced items, among them the first and the last."""
+    if len(items) <= count:
+        return list(items)
+    return [items[round(i * (len(items) - 1) / (count - 1))] for i in range(count)]
