@@ -1,25 +1,27 @@
-"""Matrices, from cell matrices added straight into CSR."""
+"""Assembly: cell matrices are added straight into a CSR matrix. See Larson and Bengzon."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from scipy import sparse
 
 from meshsweep.problems.fem import kernels, sparsity
-from meshsweep.problems.fem.pattern import zero_matrix
 from meshsweep.problems.fem.quadrature_values import QuadratureValues, over_blocks, shared_table
-from meshsweep.problems.fem.rules import cheapest_rule, expected_error
+from meshsweep.problems.fem.rules import FEW_SOLIDS, cheapest_rule, expected_error
 from meshsweep.problems.fem.screening import suspect_cells
 from meshsweep.problems.fem.space import Space
 from meshsweep.problems.formulas import Formula
 from meshsweep.problems.meshes.reference import Element, Rule, gauss
-from meshsweep.solvers.common.arrays import Array, Matrix, release_scratch
+from meshsweep.solvers.common.arrays import Array, Matrix, numbered, release_scratch
+from meshsweep.solvers.common.memo import kept_if_small
+from meshsweep.solvers.common.threads import ordered_map, row_ranges
 
 Pair = tuple[int, int]
 
 _FEW_CELLS = 5_000  # on these, the best rule costs too little to look for a cheaper one
-_FEW_SOLIDS = 200
 # The share of the discretisation error by which a cheaper rule may change the factors' moments.
 # Their errors largely cancel from cell to cell, so the solution changes by much less.
 _RULE_SHARE = 0.05
@@ -44,7 +46,7 @@ MASS = BilinearForm(((0, 0),), lambda quadrature: [quadrature.weights])
 
 
 def matrix_rule(space: Space, form: BilinearForm) -> Rule:
-    """Exact for constant coefficients on affine cells, and else as good as the data need."""
+    """Choose the Gauss rule for a form: exact if it can be, else as good as its data need."""
     if form.rule is not None:
         return form.rule
     shape, degree = space.element.shape, space.element.degree
@@ -53,13 +55,13 @@ def matrix_rule(space: Space, form: BilinearForm) -> Rule:
     if constant and shape.is_simplex:
         return gauss(shape, degree + has_values)
     counts = range(degree + 1, degree + (5 if shape.dimension < 3 else 4))
-    if len(space.dofs) <= (_FEW_CELLS if shape.dimension < 3 else _FEW_SOLIDS):
+    if len(space.dofs) <= (_FEW_CELLS if shape.dimension < 3 else FEW_SOLIDS):
         return gauss(shape, counts[-1])
     if any(len(suspect_cells(space.mesh, formula)) for formula in form.coefficients):
         return gauss(shape, counts[-1])  # a sample of the cells could miss the few rough ones
 
     def moments(quadrature: QuadratureValues) -> Array:
-        """The factors against the basis. Terms with derivatives are one kind, the rest another."""
+        """Integrate the factors against the basis, apart for terms with and without values."""
         basis = shared_table(space.element, quadrature.rule)[0]
         terms = np.concatenate(
             [kernels.contract(basis, factor) for factor in form.factors(quadrature)]
@@ -74,7 +76,7 @@ def matrix_rule(space: Space, form: BilinearForm) -> Rule:
 def _product_table(
     element: Element, rule: Rule, pairs: tuple[Pair, ...], symmetric: bool
 ) -> tuple[Array, Array]:
-    """Products of basis functions, a row for each distinct entry, and which row is entry (i, j)."""
+    """Tabulate the distinct products of two basis functions, and which of them is (i, j)."""
     table = shared_table(element, rule)
     products = []
     for a, b in pairs:
@@ -90,11 +92,15 @@ def _product_table(
 def assemble_free(
     space: Space, form: BilinearForm, free: Array, known: Array, lower: bool = False
 ) -> tuple[Matrix, Array]:
-    """The matrix on the free degrees of freedom, and its other columns times their known values.
+    """Assemble a form's matrix on the `free` nodes, and its other columns times `known`.
 
     With `lower`, only that triangle of the matrix is made.
     """
-    rows, matrix = zero_matrix(space, free, lower)
+    rows, matrix = _zero_matrix(space, free.tobytes(), lower)
+    if space.is_small:  # that one is kept. SciPy's own copy would check it all again
+        matrix = copy(matrix)
+        for name in ("indptr", "indices", "data"):
+            setattr(matrix, name, getattr(matrix, name).copy())
     csr, size = (matrix.indptr, matrix.indices, matrix.data), matrix.shape[0]
     release_scratch(size)
     lift, nodes = np.zeros(size), np.arange(space.element.size)
@@ -115,3 +121,32 @@ def assemble_free(
 
 def assemble(space: Space, form: BilinearForm) -> Matrix:
     return assemble_free(space, form, np.ones(space.size, bool), np.zeros(space.size))[0]
+
+
+@kept_if_small
+def _zero_matrix(space: Space, mask: bytes, lower: bool) -> tuple[Array, Matrix]:
+    """Number the nodes that `mask` marks as free, and store a zero for each entry they couple."""
+    free = np.frombuffer(mask, bool)
+    rows = numbered(free)
+    size = int(np.count_nonzero(free))
+    indptr, indices = _layout(space, rows.view(np.uint32), size, lower)
+    matrix = sparse.csr_array((np.zeros(len(indices)), indices, indptr), shape=(size, size))
+    matrix.has_canonical_format = True
+    return rows, matrix
+
+
+def _layout(space: Space, rows: Array, size: int, lower: bool) -> tuple[Array, Array]:
+    """Find the row pointers and the column indices of the matrix."""
+    dofs = space.dofs.astype(np.int32, copy=False).view(np.uint32)
+    starts, around = np.zeros(len(rows) + 2, np.uint32), np.empty(dofs.size, np.uint32)
+    sparsity.cells_around(dofs, starts, around)
+    indptr, cells = np.zeros(size + 1, np.uint32), (dofs, starts, around)
+
+    def columns(bounds: tuple[int, int]) -> Array:
+        found = np.empty(int(starts[bounds[1]] - starts[bounds[0]]) * dofs.shape[1], np.uint32)
+        seen_by = np.zeros(len(rows), np.uint32)
+        count = sparsity.row_patterns(cells, rows, lower, (indptr[1:], found), seen_by, *bounds)
+        return found[:count]
+
+    indices = np.concatenate(list(ordered_map(columns, row_ranges(len(rows)))))
+    return np.cumsum(indptr, out=indptr).view(np.int32), indices.view(np.int32)

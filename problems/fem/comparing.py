@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
+from typing import cast
 
-from meshsweep.problems.fem.error_maps import map_errors
 from meshsweep.problems.fem.fields import Field, norms_of, squared_distances
 from meshsweep.problems.fem.norms import h1_seminorm, l2_norm
-from meshsweep.problems.fem.recording import UNRESOLVED, remark_large_error
+from meshsweep.problems.fem.recording import UNRESOLVED, field_of, map_errors, remark_large_error
 from meshsweep.problems.interface.quantities import FUNCTIONALS, PROBES, STEP_ERROR, LevelAccuracy
 from meshsweep.problems.interface.results import Quantity, Result
 
@@ -23,12 +23,11 @@ _IN_TIME = (
 
 
 def _field(result: Result) -> Field:
-    arrays, facts = result.arrays, result.facts
-    return Field(arrays["nodes"], arrays["cells"], arrays["u"], facts["corners"], facts["degree"])
+    return cast(Field, field_of(result.arrays, result.facts))
 
 
 def _distances(results: Sequence[Result]) -> Iterator[dict[str, float]]:
-    """For each level, its distance from the one before."""
+    """Yield the L2 and H1 distance of each level from the one before."""
     yield {"l2": math.nan, "h1": math.nan}
     for (coarse, fine), result in zip(pairwise(map(_field, results)), results[1:], strict=True):
         squares = squared_distances(fine, coarse)
@@ -37,36 +36,33 @@ def _distances(results: Sequence[Result]) -> Iterator[dict[str, float]]:
 
 
 def compare_meshes(results: Sequence[Result]) -> None:
+    """Estimate each level's error from its distance to another mesh's solution."""
     has_references = all("reference_mesh" in result.facts for result in results)
-    distances = (
-        [dict(r.facts["reference_mesh"]) for r in results]
-        if has_references
-        else _distances(results)
-    )
-    for result, distance in zip(results, distances, strict=True):
+    references = (result.facts["reference_mesh"] for result in results)
+    gaps = references if has_references else _distances(results)
+    for result, gap in zip(results, gaps, strict=True):
+        accuracy = LevelAccuracy(*result.facts["accuracy"])
         for scale in ("l2", "h1"):
-            difference = LevelAccuracy(*result.facts["accuracy"]).difference(
-                f"{scale}_estimate", distance[scale]
-            )
-            result.quantities[difference.name] = difference._replace(
-                reference_ratio=distance.get("ratio")
-            )
+            own = accuracy.difference(f"{scale}_estimate", gap[scale])
+            result.quantities[own.name] = own._replace(reference_ratio=gap.get("ratio"))
     _allow_for_polygons(results, has_references)
     if len(results) > 1 and not results[-1].evidence.no_theory:
         _weigh_estimate(results)
     # A limit of the wrong problem must not be quoted with a small uncertainty.
-    caveats = [remark for remark in results[-1].evidence.remarks if remark.spoils_limits]
-    for result in results if caveats else ():
-        for name in result.facts.get(PROBES, ()):
-            result.quantities[name] = result.quantities[name]._replace(kind="number")
-    for result in results if not (caveats or results[-1].evidence.no_theory) else ():
-        for name in (name for name in FUNCTIONALS if name in result.quantities):
-            value = result.quantities.pop(name)
-            result.quantities[name] = value._replace(kind="value", accompanies="error_l2_estimate")
+    is_doubtful = any(remark.spoils_limits for remark in results[-1].evidence.remarks)
+    for result in results:
+        quantities = result.quantities
+        if is_doubtful:
+            for name in result.facts.get(PROBES, ()):
+                quantities[name] = quantities[name]._replace(kind="number")
+        elif not results[-1].evidence.no_theory:
+            for name in (name for name in FUNCTIONALS if name in quantities):
+                value = quantities.pop(name)
+                quantities[name] = value._replace(kind="value", accompanies="error_l2_estimate")
 
 
 def _weigh_estimate(results: Sequence[Result]) -> None:
-    """Hold the finest level's estimate against the solution, and against the time steps' error."""
+    """Warn if the finest level's estimated error is large, or is hidden by that of the steps."""
     finest, coarser = results[-1], results[-2]
     difference, ratio = finest.quantities["error_l2_estimate"], _step(coarser) / _step(finest)
     gain = abs((difference.reference_ratio or ratio) ** (difference.order or 2) - 1)
@@ -98,11 +94,10 @@ def _step(result: Result) -> float:
 
 
 def _allow_for_polygons(results: Sequence[Result], has_references: bool) -> None:
-    """Mesh files whose areas differ follow a curved boundary, to within a gap of order h^2."""
+    """Add to the estimates the error, of order h^2, of polygons that follow a curved boundary."""
     areas = [result.facts.get("area", 1.0) for result in results]
-    if max(areas) - min(areas) <= _SAME_AREA * max(areas) or _step(results[-2]) <= _step(
-        results[-1]
-    ):
+    is_one_polygon = max(areas) - min(areas) <= _SAME_AREA * max(areas)
+    if is_one_polygon or _step(results[-2]) <= _step(results[-1]):
         return
     finest = results[-1]
     finest.suspect(
@@ -122,7 +117,7 @@ def _allow_for_polygons(results: Sequence[Result], has_references: bool) -> None
 
 
 def compare_steps(results: Sequence[Result]) -> None:
-    """On one mesh, the mesh's error cancels in the differences, and that of the steps is left."""
+    """Estimate the time steps' error from solutions on one mesh, whose own error cancels."""
     for result, distance in zip(results, _distances(results), strict=True):
         order = result.facts["time_order"]
         difference = LevelAccuracy(*result.facts["accuracy"]).difference("time", distance["l2"])

@@ -9,8 +9,7 @@ import numpy as np
 from meshsweep.problems.fem import solids
 from meshsweep.problems.fem.locating import Locator
 from meshsweep.problems.fem.quadrature_values import QuadratureValues, over_blocks
-from meshsweep.problems.fem.screening import scattered
-from meshsweep.problems.fem.space import Space
+from meshsweep.problems.fem.space import Space, scattered
 from meshsweep.problems.meshes.mesh import Mesh
 from meshsweep.problems.meshes.reference import Rule, gauss, lagrange
 from meshsweep.solvers.common.arrays import Array
@@ -22,7 +21,7 @@ _SAME_FUNCTION = 1e-5  # of the difference; between meshes that are not nested i
 
 @dataclass(frozen=True, eq=False)
 class Field:
-    """Values `u` at `nodes`. Each row of `dofs` lists a cell's nodes, its `corners` first."""
+    """A finite element function: values `u` at `nodes`. A row of `dofs` has `corners` first."""
 
     nodes: Array
     dofs: Array
@@ -44,7 +43,7 @@ class Field:
         return Locator(self.space.mesh)
 
     def at(self, points: Array) -> Array:
-        """The value and the gradient at (coordinate, point); NaN outside the mesh."""
+        """Evaluate the function and its gradient at (coordinate, point); NaN outside the mesh."""
         if points.shape[1] > _POINTS_AT_ONCE:
             starts = range(0, points.shape[1], _POINTS_AT_ONCE)
             return np.hstack([self.at(points[:, s : s + _POINTS_AT_ONCE]) for s in starts])
@@ -54,10 +53,7 @@ class Field:
         centre = gauss(self.space.element.shape, 1)
         parts = np.ascontiguousarray(reference), np.zeros(len(cells))
         quadrature = QuadratureValues(self.space, centre, cells, parts)
-        local = quadrature.local(self.u)
-        return np.where(
-            inside, np.vstack([quadrature.values(local), *quadrature.gradient(local)]), np.nan
-        )
+        return np.where(inside, _with_gradient(quadrature, self.u)[:, 0], np.nan)
 
     def _in_solids(self, cells: Array, reference: Array) -> Array:
         space = self.space
@@ -70,34 +66,35 @@ class Field:
 
 
 def squared_distances(fine: Field, coarse: Field) -> Array:
-    """In each fine cell, the squares of the difference's L2 norm and H1 seminorm."""
+    """The squared L2 norm and H1 seminorm of fine - coarse, in each fine cell."""
     rule = gauss(fine.space.element.shape, fine.degree + 1)
     difference = _nodal_difference(fine, coarse, rule) if fine.nodes.shape[1] == 3 else None
 
     def squares(quadrature: QuadratureValues) -> Array:
-        gaps = (
-            _gaps(quadrature, fine, coarse) if difference is None else _jet(quadrature, difference)
-        )
+        if difference is None:
+            gaps = _gaps(quadrature, fine, coarse)
+        else:
+            gaps = _with_gradient(quadrature, difference)
         parts = np.nansum(quadrature.weights * gaps**2, axis=1)
         return np.array([parts[0], parts[1:].sum(axis=0)])
 
     return np.hstack([part for _, part in over_blocks(fine.space, rule, squares)])
 
 
-def _jet(quadrature: QuadratureValues, u: Array) -> Array:
+def _with_gradient(quadrature: QuadratureValues, u: Array) -> Array:
     local = quadrature.local(u)
     return np.array([quadrature.values(local), *quadrature.gradient(local)])
 
 
 def _gaps(quadrature: QuadratureValues, fine: Field, coarse: Field) -> Array:
-    """The difference and its gradient. Points go cell by cell, so that neighbours follow."""
+    """Evaluate fine - coarse and its gradient at quadrature points of the fine mesh."""
     other = coarse.at(quadrature.x.transpose(0, 2, 1).reshape(len(quadrature.x), -1))
     by_cell = other.reshape(len(other), -1, len(quadrature.weights))
-    return _jet(quadrature, fine.u) - by_cell.transpose(0, 2, 1)
+    return _with_gradient(quadrature, fine.u) - by_cell.transpose(0, 2, 1)
 
 
 def _nodal_difference(fine: Field, coarse: Field, rule: Rule) -> Array | None:
-    """The difference as a function of the fine space, if a sample of the cells shows it is one.
+    """Write fine - coarse as a function of the fine space, if a sample shows that it is one.
 
     On nested meshes it is, and in 3D there are up to 50 quadrature points for each node.
     """
@@ -107,11 +104,6 @@ def _nodal_difference(fine: Field, coarse: Field, rule: Rule) -> Array | None:
     error = np.abs(quadrature.values(quadrature.local(difference)) - wanted).max()
     is_nested = error <= _SAME_FUNCTION * np.abs(wanted).max() and np.isfinite(difference).all()
     return difference if is_nested else None
-
-
-def distances(fine: Field, coarse: Field) -> dict[str, float]:
-    """The L2 norm and the H1 seminorm of the difference, where both are defined."""
-    return norms_of(squared_distances(fine, coarse))
 
 
 def norms_of(squares: Array) -> dict[str, float]:

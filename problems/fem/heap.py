@@ -18,6 +18,6 @@ def keep_scratch() -> None:
 
 
 def share_one_heap() -> None:
-    """For a process that is ours, before any thread starts."""
+    """Make all threads allocate from one heap. Call it in our own process, at its start."""
     if sys.platform == "linux" and (option := getattr(ctypes.CDLL(None), "mallopt", None)):
         option(_M_ARENA_MAX, 1)  # `release_scratch` cannot trim a heap that is a thread's own

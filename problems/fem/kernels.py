@@ -68,7 +68,7 @@ def map_cells(
 def map_segments(
     points: Array, cells: Array, origins: Array, scales: Array, rule: Array, weights: Array
 ) -> Array:
-    """As `map_cells`, for intervals or edges: each coordinate, the weight, and 1 / length."""
+    """Map a rule to intervals or edges. Return each coordinate, the weight, and 1 / length."""
     dimension = points.shape[1]
     out = np.empty((dimension + 2, len(weights), len(cells)))
     for i in range(len(cells)):
@@ -86,7 +86,7 @@ def map_segments(
 
 
 def contract(table: Array, values: Array) -> Array:
-    """table @ values, for a small table. BLAS would start threads within our threads."""
+    """Multiply a small table by `values`, without BLAS, which would start threads in ours."""
     out = np.empty((len(table), values.shape[1]))
     contract_into(table, values, out)
     return out
@@ -115,7 +115,7 @@ def contract_into(table: Array, values: Array, out: Array) -> None:
 
 @kernel
 def sum_of_products(a: Array, b: Array, c: Array, d: Array) -> Array:
-    """a b + c d, element by element. An array of one row stands for all the rows."""
+    """Compute a b + c d, element by element. An array of one row stands for all the rows."""
     rows = max(len(a), len(b), len(c), len(d))
     out = np.empty((rows, a.shape[1]))
     for q in range(rows):
@@ -144,15 +144,6 @@ def gather(vector: Array, dofs: Array) -> Array:
 
 
 @kernel
-def without_dofs(local: Array, dofs: Array, dropped: Array) -> Array:
-    for cell in range(len(dofs)):
-        for i in range(dofs.shape[1]):
-            if dropped[np.uint32(dofs[cell, i])]:
-                local[i, cell] = 0.0
-    return local
-
-
-@kernel
 def scatter_vector(local: Array, dofs: Array, out: Array) -> None:
     for cell in range(len(dofs)):
         for i in range(dofs.shape[1]):
@@ -161,7 +152,7 @@ def scatter_vector(local: Array, dofs: Array, out: Array) -> None:
 
 @kernel
 def reach(points: Array, cells: Array) -> Array:
-    """Along each axis: where the cells begin, where they end, and the width of the widest."""
+    """Find, along each axis, where the cells begin and end, and the width of the widest."""
     out = np.empty((3, points.shape[1]))
     for axis in range(points.shape[1]):
         first, last, widest = np.inf, -np.inf, 0.0

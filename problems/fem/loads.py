@@ -1,25 +1,21 @@
-"""Load vectors."""
+"""Load vectors: the integrals of data against each basis function, b_i = integral of f phi_i."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from meshsweep.problems.fem import kernels
-from meshsweep.problems.fem.integration import (
-    Accuracy,
-    Integrals,
-    Integrand,
-    describe_cell,
-    integrate,
-)
+from meshsweep.problems.fem.integration import Integrals, Observer, integrate
 from meshsweep.problems.fem.quadrature_values import QuadratureValues, over_blocks
-from meshsweep.problems.fem.space import Space, describe_point
+from meshsweep.problems.fem.space import Space, describe_cell, describe_point
+from meshsweep.problems.fem.subdivision import IntegralTolerance
 from meshsweep.problems.formulas import Formula
 from meshsweep.problems.meshes.reference import TETRAHEDRON, gauss
-from meshsweep.problems.pde.diagnostics.search import SeenValues, watch
 from meshsweep.solvers.common.arrays import Array, first_where
 from meshsweep.solvers.common.errors import InputError
 from meshsweep.solvers.common.memo import kept_with_owner
+
+Watch = Callable[[Space, Formula, str], Observer | None]  # asked for each datum, with its key
 
 _RELATIVE_ACCURACY = 1e-11
 # A load that is less certain than this share is refused at a pole, and remarked on elsewhere.
@@ -33,84 +29,62 @@ class LoadAssembler:
     zero, and only rows in `needed` must come out finite.
     """
 
-    def __init__(self, space: Space, needed: Array, skipped: Array) -> None:
-        self._space, self._needed, self._skipped = space, needed, skipped
+    def __init__(
+        self, space: Space, needed: Array, skipped: Array, watch: Watch | None = None
+    ) -> None:
+        self._space, self._needed, self._skipped, self._watch = space, needed, skipped, watch
         self.subdivided = False
         self.uncertainty = 0.0  # the sum of what subdivision left unsettled
         self.notes: list[str] = []
-        self.seen: dict[str, SeenValues] = {}  # by key, for the data that are watched
 
     def quadrature(
-        self,
-        source: Formula,
-        key: str,
-        flux: Sequence[Formula] = (),
-        noise: float = 0.0,
-        watched: bool = False,
+        self, source: Formula, key: str, flux: Sequence[Formula] = (), noise: float = 0.0
     ) -> Array:
-        """The integral of source v + flux . grad v. Below `noise`, the source is only rounding."""
+        """Integrate source v + flux . grad v for each basis function v. `noise` is its rounding."""
         if source.constant == 0 and not flux:
             return np.zeros(self._space.size)
-        if watched:
-            self.seen[key] = watch(self._space, source)
+        return self._integrated(self._space, (source, *flux), key, noise)
 
-        def integrand(quadrature: QuadratureValues) -> Array:
-            value, *vector = quadrature.evaluate([source, *flux])
-            if watched:
-                self.seen[key].add(quadrature, value)
-            local = quadrature.against_basis(value)
-            return local + quadrature.against_gradients(vector) if flux else local
-
-        return self._integrated(self._space, integrand, key, noise, (source, *flux))
-
-    def on_boundary(self, facets: Array, flux: Formula, key: str, watched: bool = False) -> Array:
-        """The integral of flux v over some facets. The flux may use the normal: nx, ny, nz."""
+    def on_boundary(self, facets: Array, flux: Formula, key: str) -> Array:
+        """Integrate flux v over some facets. The flux may use the normal: nx, ny, nz."""
         space = self._space
         if flux.constant == 0:
             return np.zeros(space.size)
-        if space.mesh.dimension == 1:
-            load, dofs = np.zeros(space.size), space.facet_dofs(facets).ravel()
-            load[dofs] = flux(x=space.nodes[dofs, 0], nx=space.mesh.normals(facets)[0])
-            return self._finite(load, key, "is not finite at")
-        trace = space.trace(facets)
-        if watched:
-            self.seen[key] = SeenValues(trace, flux)
-
-        def integrand(quadrature: QuadratureValues) -> Array:
-            normal = dict(zip(("nx", "ny", "nz"), quadrature.normals, strict=False))
-            (value,) = quadrature.evaluate([flux], **normal)
-            if watched:
-                self.seen[key].add(quadrature, value)
-            return quadrature.against_basis(value)
-
-        return self._integrated(trace, integrand, key, 0.0, (flux,))
+        if space.mesh.dimension > 1:
+            return self._integrated(space.trace(facets), (flux,), key, 0.0)
+        load, dofs = np.zeros(space.size), space.facet_dofs(facets).ravel()
+        load[dofs] = flux(x=space.nodes[dofs, 0], nx=space.mesh.normals(facets)[0])
+        return self._finite(load, key, "is not finite at")
 
     def lumped(self, source: Formula, key: str) -> Array:
-        """Each node's value times the integral of its basis function."""
+        """The lumped load: the source at each node, times the integral of its basis function."""
         values = np.where(self._skipped, 0.0, self._space.interpolate(source))
         return self._finite(values, key, "is not finite at") * lumped_mass(self._space)
 
     def interpolated(self, source: Formula, key: str) -> Array:
-        """The exact load of the source's interpolant."""
+        """The load of the source's interpolant: the mass matrix times its values at the nodes."""
         values = self._space.interpolate(source)
         if (dof := first_where(~np.isfinite(values))) is not None:
             where = describe_point(self._space.nodes[dof])
             raise InputError(f"{key}: is not finite at {where}; use fem.load=quadrature")
         return _polynomial_load(self._space, values)
 
-    def _integrated(
-        self, space: Space, integrand: Integrand, key: str, noise: float, data: tuple[Formula, ...]
-    ) -> Array:
-        def masked(quadrature: QuadratureValues) -> Array:
-            return kernels.without_dofs(integrand(quadrature), quadrature.dofs, self._skipped)
+    def _integrated(self, space: Space, data: tuple[Formula, ...], key: str, noise: float) -> Array:
+        observer = self._watch(space, data[0], key) if self._watch else None
+
+        def integrand(quadrature: QuadratureValues) -> Array:
+            value, *flux = quadrature.evaluate(data, **quadrature.normals())
+            if observer:
+                observer.add(quadrature, value)
+            local = quadrature.against_basis(value)
+            if flux:
+                local += quadrature.against_gradients(flux)
+            local[self._skipped[quadrature.dofs].T] = 0.0
+            return local
 
         jumps = any(formula.has_branches for formula in data)
-        result = integrate(
-            space,
-            masked,
-            space.element.size,
-            Accuracy(_RELATIVE_ACCURACY, noise / len(space.dofs), jumps, data),
-        )
+        goal = IntegralTolerance(_RELATIVE_ACCURACY, noise / len(space.dofs), jumps, data)
+        result = integrate(space, integrand, space.element.size, goal)
         self.subdivided |= bool(len(result.rough))
         load = np.zeros(space.size)
         kernels.scatter_vector(result.values, space.dofs, load)
@@ -120,14 +94,14 @@ class LoadAssembler:
         return load
 
     def _judge(self, space: Space, result: Integrals, key: str, size: float, noise: float) -> None:
-        """Only a pole is a reason to give up. Bounded data have an integral, however rough."""
+        """Refuse a load that did not settle at a pole, and note one that did not elsewhere."""
         unsettled, accepted = result.uncertainty.sum(axis=0), _ACCEPTED_UNCERTAINTY * size + noise
         self.uncertainty += unsettled.sum()
         if unsettled[result.singular].sum() > accepted:
-            where = describe_cell(space, result.rough[(unsettled * result.singular).argmax()])
+            where = describe_cell(space.mesh, result.rough[np.argmax(unsettled * result.singular)])
             raise InputError(f"{key}: is too singular to integrate near {where}")
         if unsettled.sum() > accepted:
-            where = describe_cell(space, result.rough[unsettled.argmax()])
+            where = describe_cell(space.mesh, result.rough[unsettled.argmax()])
             self.notes.append(
                 f"the load is uncertain by {unsettled.sum() / size:.1%}: "
                 f"{key} varies too fast for quadrature near {where}"

@@ -8,6 +8,7 @@ from meshsweep.solvers.common.compiled import kernel
 
 _ROUNDING = 8 * EPSILON  # of a coordinate: a point this far outside a cell is on its boundary
 _NEWTON_STEPS = 20
+_LAST_STEP = 1e-8  # after a Newton step this short, the next would be its square
 
 
 class Locator:
@@ -28,7 +29,7 @@ class Locator:
         self._buckets = ticks, *_fill_buckets(mesh.points, mesh.cells, ticks)
 
     def __call__(self, points: Array) -> tuple[Array, Array, Array]:
-        """For (coordinate, point): the cells, the reference coordinates, and which are inside."""
+        """Locate (coordinate, point). Return cells, reference coordinates, and which are inside."""
         if len(points) > 1:
             locate = _locate if len(points) == 2 else _locate_in_space
             targets = np.ascontiguousarray(points, float)
@@ -42,7 +43,7 @@ class Locator:
 
 @kernel
 def _fill_buckets(points: Array, cells: Array, ticks: Array) -> tuple[Array, Array]:
-    """The cells whose bounding boxes meet each bucket, in compressed rows."""
+    """List the cells whose bounding boxes meet each bucket, in compressed rows."""
     side = ticks.shape[1] + 1
     depth = side if len(ticks) == 3 else 1
     spans = np.zeros((len(cells), 3, 2), np.int32)
@@ -93,7 +94,7 @@ def _contains(points: Array, corners: Array, x: float, y: float) -> bool:
 
 @kernel
 def _reference_point(points: Array, corners: Array, x: float, y: float) -> tuple[float, float]:
-    """Invert the cell's map by Newton's method."""
+    """Find the reference coordinates of (x, y) in a 2D cell, by Newton's method."""
     a, b, c = points[corners[0]], points[corners[1]], points[corners[-1]]
     bx, by, cx, cy = b[0] - a[0], b[1] - a[1], c[0] - a[0], c[1] - a[1]
     dx = dy = 0.0
@@ -115,11 +116,8 @@ def _locate(
     points: Array, cells: Array, ticks: Array, starts: Array, members: Array, targets: Array
 ) -> tuple[Array, Array, Array]:
     count = targets.shape[1]
-    found, reference, inside = (
-        np.zeros(count, np.int64),
-        np.zeros((2, count)),
-        np.zeros(count, np.bool_),
-    )
+    found, inside = np.zeros(count, np.int64), np.zeros(count, np.bool_)
+    reference = np.zeros((2, count))
     for n in range(count):
         x, y = targets[0, n], targets[1, n]
         bucket = _count_below(ticks[1], y) * (ticks.shape[1] + 1) + _count_below(ticks[0], x)
@@ -148,8 +146,8 @@ def _is_in_box(points: Array, cells: Array, cell: int, targets: Array, n: int) -
 def _place_in_solid(
     points: Array, cells: Array, cell: int, targets: Array, n: int, work: Array
 ) -> tuple[float, float, float, bool]:
-    """Invert the cell's map by Newton's method. `work` holds its Jacobian and the residual."""
-    is_simplex = cells.shape[1] == 4
+    """Find target n's reference coordinates in a 3D cell by Newton, and whether it is inside."""
+    is_simplex = cells.shape[1] == 4  # `work` will hold the Jacobian, and then the residual
     r = s = t = 0.0 if is_simplex else 0.5
     slack = step = 0.0
     for _ in range(_NEWTON_STEPS):
@@ -180,10 +178,10 @@ def _place_in_solid(
         r, s, t = r + dr / determinant, s + ds / determinant, t + dt / determinant
         slack = 1e-12 + _ROUNDING * slack / abs(determinant)
         step = 0.0 if is_simplex else (abs(dr) + abs(ds) + abs(dt)) / abs(determinant)
-        if step < 1e-8:  # the next would be its square
+        if step < _LAST_STEP:
             break
     furthest = r + s + t if is_simplex else max(r, s, t)
-    return r, s, t, step < 1e-8 and min(r, s, t) >= -slack and furthest <= 1 + slack
+    return r, s, t, step < _LAST_STEP and min(r, s, t) >= -slack and furthest <= 1 + slack
 
 
 @kernel

@@ -8,13 +8,13 @@ from functools import lru_cache
 import numpy as np
 
 from meshsweep.problems.fem import kernels
-from meshsweep.problems.fem.integration import Accuracy, Integrals, describe_cell, integrate
+from meshsweep.problems.fem.integration import Integrals, Observer, integrate
 from meshsweep.problems.fem.loads import lumped_mass
 from meshsweep.problems.fem.quadrature_values import QuadratureValues, over_blocks
-from meshsweep.problems.fem.space import AXES, Space, describe_point
+from meshsweep.problems.fem.space import AXES, Space, describe_cell, describe_point
+from meshsweep.problems.fem.subdivision import IntegralTolerance
 from meshsweep.problems.formulas import Formula
 from meshsweep.problems.meshes.reference import gauss
-from meshsweep.problems.pde.diagnostics.search import SeenValues, off_centre, watch
 from meshsweep.solvers.common.arrays import EPSILON, Array, first_where
 from meshsweep.solvers.common.errors import InputError
 
@@ -52,14 +52,17 @@ class Errors:
     in_cells: Array  # the squares of the L2 and the H1 error in each cell
 
 
-def measure_errors(space: Space, u: Array, true: TrueSolution) -> Errors:
+def measure_errors(
+    space: Space, u: Array, true: TrueSolution, seen: Sequence[Observer] = ()
+) -> Errors:
+    """Measure u - true in each norm. `seen` has an observer for each of `true.formulas`."""
     at_nodes = true.at_nodes(space)
     if (dof := first_where(~np.isfinite(at_nodes))) is not None:
         raise InputError(f"problem.exact: is not finite at {describe_point(space.nodes[dof])}")
     gap = u - at_nodes
     vertex_mass = lumped_mass(space if space.element.degree == 1 else Space.on(space.mesh, 1))
-    seen = [watch(space, formula) for formula in true.formulas]
-    result, noise = _squared_errors(space, u, true, float(vertex_mass.sum()), seen)
+    measure = float(vertex_mass.sum())
+    result, noise = _squared_errors(space, u, true, measure, seen)
     squares = result.values.sum(axis=1)
     if not math.isfinite(squares[0]):
         raise InputError("problem.exact: is not finite, or not square integrable, on the domain")
@@ -67,7 +70,7 @@ def measure_errors(space: Space, u: Array, true: TrueSolution) -> Errors:
     for index, name in enumerate(("l2", "h1")[: len(squares)]):
         square, watched = squares[index], seen[1:] if index else seen[:1]
         cause = _why_infinite(space, result, index, noise[index])
-        cause = cause or _why_incomplete(watched, square + noise[index], float(vertex_mass.sum()))
+        cause = cause or _why_incomplete(watched, square + noise[index], measure)
         if cause:
             subject = "the exact solution's gradient" if index else "the exact solution"
             notes.append(f"{subject} {cause}, so error_{name} is empty")
@@ -80,7 +83,7 @@ def measure_errors(space: Space, u: Array, true: TrueSolution) -> Errors:
     norms["max"] = float(np.abs(gap).max())
     norms["nodal_l2"] = math.sqrt((vertex_mass * space.at_vertices(gap) ** 2).sum())
     norms["interp_l2"] = l2_norm(space, gap)
-    return Errors(norms, math.sqrt(squares[0] / vertex_mass.sum()), at_nodes, notes, result.values)
+    return Errors(norms, math.sqrt(squares[0] / measure), at_nodes, notes, result.values)
 
 
 def _why_infinite(space: Space, result: Integrals, index: int, noise: float) -> str | None:
@@ -89,26 +92,23 @@ def _why_infinite(space: Space, result: Integrals, index: int, noise: float) -> 
         return "is not square integrable"
     endless = np.isinf(result.tail[index]) * result.uncertainty[index]
     if endless.sum() > max(_NEGLIGIBLE_SHARE * square, noise):
-        where = describe_cell(space, result.rough[endless.argmax()])
+        where = describe_cell(space.mesh, result.rough[endless.argmax()])
         return f"is unbounded near {where}, where the integral of its square may be infinite"
     return None
 
 
-def _why_incomplete(watched: Sequence[SeenValues], square: float, measure: float) -> str | None:
-    """Whether enough of the function lies between the quadrature points to change its norm."""
-    threshold = _NOTED_SHARE * square
+def _why_incomplete(watched: Sequence[Observer], square: float, measure: float) -> str | None:
+    """Say where enough of a function lies between the quadrature points to change its norm."""
     for seen in watched:
-        around = off_centre(seen.space.element.shape)
-        found = seen.missed(threshold, math.sqrt(threshold / measure), around, power=2)
-        if found is not None:
-            return f"has a layer or a peak at {describe_point(found.point)} that quadrature misses"
+        if (point := seen.missed_peak(_NOTED_SHARE * square, measure)) is not None:
+            return f"has a layer or a peak at {describe_point(point)} that quadrature misses"
     return None
 
 
 def _squared_errors(
-    space: Space, u: Array, true: TrueSolution, measure: float, seen: Sequence[SeenValues]
+    space: Space, u: Array, true: TrueSolution, measure: float, seen: Sequence[Observer]
 ) -> tuple[Integrals, Array]:
-    """The squares of the norms in each cell, and how much of their sums may be rounding."""
+    """Integrate the squared errors in each cell. Also return how much may be rounding."""
 
     def integrand(quadrature: QuadratureValues) -> Array:
         value, *slopes = true.in_cells(quadrature)
@@ -126,29 +126,28 @@ def _squared_errors(
     noise = 100 * (EPSILON * np.abs(u).max()) ** 2 / _RELATIVE_ACCURACY * cell
     components = 2 if true.has_gradient else 1
     floor = np.array([noise, noise / width**2][:components])
-    accuracy = Accuracy(_RELATIVE_ACCURACY, floor, true.jumps, true.formulas)
+    accuracy = IntegralTolerance(_RELATIVE_ACCURACY, floor, true.jumps, true.formulas)
     return integrate(space, integrand, components, accuracy), floor * len(space.dofs)
 
 
 def l2_norm(space: Space, u: Array) -> float:
-    def square(quadrature: QuadratureValues) -> float:
-        return float((quadrature.weights * quadrature.values(quadrature.local(u)) ** 2).sum())
-
-    rule = gauss(space.element.shape, space.element.degree + 1)
-    return math.sqrt(sum(part for _, part in over_blocks(space, rule, square)))
+    return _norm(space, lambda quadrature: [quadrature.values(quadrature.local(u))])
 
 
 def h1_seminorm(space: Space, u: Array) -> float:
+    return _norm(space, lambda quadrature: quadrature.gradient(quadrature.local(u)))
+
+
+def _norm(space: Space, components: Callable[[QuadratureValues], list[Array]]) -> float:
     def square(quadrature: QuadratureValues) -> float:
-        slopes = quadrature.gradient(quadrature.local(u))
-        return sum(float((quadrature.weights * slope * slope).sum()) for slope in slopes)
+        return sum(float((quadrature.weights * one**2).sum()) for one in components(quadrature))
 
     rule = gauss(space.element.shape, space.element.degree + 1)
     return math.sqrt(sum(part for _, part in over_blocks(space, rule, square)))
 
 
 def rounding_levels(space: Space, u: Array, fixed: Array) -> dict[str, list[float]]:
-    """By kind of norm, the least and the most that rounding alone puts into the error.
+    """Estimate the least and the most that rounding alone adds to each norm of the error.
 
     The matrix's entries are rounded, and its condition number, of order (degree n)^2, amplifies
     that. The gradient also feels the rounding of the values themselves in the smallest cells.

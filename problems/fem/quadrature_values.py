@@ -8,7 +8,7 @@ import numpy as np
 
 from meshsweep.problems.fem import kernels, solids
 from meshsweep.problems.fem.heap import keep_scratch
-from meshsweep.problems.fem.space import AXES, Space
+from meshsweep.problems.fem.space import NORMALS, Space, by_axis
 from meshsweep.problems.formulas import Formula, evaluate
 from meshsweep.problems.meshes.reference import TETRAHEDRON, Element, Rule, lagrange
 from meshsweep.problems.meshes.shapes import placed
@@ -42,11 +42,7 @@ class QuadratureValues:
     inverse: Array
 
     def __init__(
-        self,
-        space: Space,
-        rule: Rule,
-        cells: slice | Array,
-        parts: tuple[Array, Array] | None = None,
+        self, space: Space, rule: Rule, cells: slice | Array, parts: solids.Maps | None = None
     ) -> None:
         self.space, self.rule, self.cells, self.parts = space, rule, cells, parts
         self.dofs, corners = space.dofs[cells], space.mesh.cells[cells]
@@ -55,10 +51,8 @@ class QuadratureValues:
         if space.mesh.dimension == 3:
             self._map_in_space(corners)
             return
-        origins, scales = parts or (
-            np.zeros((len(rule.points), len(corners))),
-            np.ones(len(corners)),
-        )
+        count = len(corners)
+        origins, scales = parts or (np.zeros((len(rule.points), count)), np.ones(count))
         if parts is not None:
             self._own_table = space.element.tabulate(placed(rule.points, origins, scales))
         arguments = space.mesh.points, corners, origins, scales, rule.points, rule.weights
@@ -68,12 +62,11 @@ class QuadratureValues:
             return
         geometry, inverse = kernels.map_cells(*arguments)
         self.x, self.weights = geometry[:2], geometry[2]
-        self.inverse = np.broadcast_to(inverse, (4, *self.weights.shape)).reshape(
-            2, 2, *self.weights.shape
-        )
+        shape = self.weights.shape
+        self.inverse = np.broadcast_to(inverse, (4, *shape)).reshape(2, 2, *shape)
 
     def _map_in_space(self, corners: Array) -> None:
-        """Here a part is a cell in its own right, to which derivatives and `inverse` refer.
+        """Place the rule in 3D. A part is then a cell of its own, to which derivatives refer.
 
         It has fewer nodes than points, so the basis is found only at those.
         """
@@ -85,21 +78,23 @@ class QuadratureValues:
         self.x, self.weights, self._completed = solids.map_frames(element.shape, frames, self.rule)
         self.inverse = self._completed[: element.shape.dimension]
 
-    @property
-    def normals(self) -> Array:
-        """On a trace, the outward unit normal: (coordinate, point, facet)."""
+    def normals(self) -> dict[str, Array]:
+        """The outward unit normal as nx, ny and nz on a trace, and nothing in cells."""
         mesh = self.space.mesh
+        if not mesh.is_trace:
+            return {}
         if mesh.dimension == 3:
-            return self._completed[2]
+            return dict(zip(NORMALS, self._completed[2], strict=True))
         start, end = mesh.points[mesh.cells[self.cells].T]
         dx, dy = (end - start).T
-        return np.broadcast_to((np.array([dy, -dx]) / np.hypot(dx, dy))[:, None], self.x.shape)
+        normal = np.broadcast_to((np.array([dy, -dx]) / np.hypot(dx, dy))[:, None], self.x.shape)
+        return dict(zip(NORMALS, normal, strict=False))
 
     def evaluate(self, formulas: Sequence[Formula], **extra: Array) -> list[Array]:
         return _at_points(self.x, formulas, **extra)
 
     def local(self, vector: Array) -> Array:
-        """A function's coefficients in each cell: (local node, cell)."""
+        """Gather a function's coefficients in each cell: (local node, cell)."""
         return kernels.gather(vector, self.dofs)
 
     def values(self, local: Array, derivative: int = 0) -> Array:
@@ -125,7 +120,7 @@ class QuadratureValues:
         return [inner(self.inverse[:, axis], slopes) for axis in range(self.inverse.shape[1])]
 
     def against_basis(self, values: Array, derivative: int = 0) -> Array:
-        """The integrals of the values times each basis function: (local node, cell)."""
+        """Integrate values at the points times each basis function: (local node, cell)."""
         weighted = values * self.weights
         if self._own_table is not None:
             return np.einsum("iqc,qc->ic", self._own_table[derivative], weighted)
@@ -151,14 +146,14 @@ def inner(a: Sequence[Array] | Array, b: Sequence[Array] | Array) -> Array:
 
 
 def _distinct_rows(values: Array) -> Array:
-    """Contiguous and read-only, whatever came in, so that one compiled kernel serves all."""
+    """Drop rows that broadcasting repeats, and give the one array type that kernels take."""
     view = np.ascontiguousarray(values if values.strides[0] else values[:1], float).view()
     view.flags.writeable = False
     return view
 
 
 def in_all_cells(space: Space, rule: Rule) -> QuadratureValues:
-    """Few points are mapped once and kept, for the next time step or the next case of a sweep."""
+    """Place a rule in every cell. On a small mesh, keep it for the next step or case."""
     if space.is_small and len(space.dofs) * len(rule.weights) <= _FEW_POINTS:
         return _Kept(space, rule)
     return QuadratureValues(space, rule, slice(None))
@@ -166,26 +161,26 @@ def in_all_cells(space: Space, rule: Rule) -> QuadratureValues:
 
 @lru_cache(maxsize=16)
 class _Kept(QuadratureValues):
-    """So are the latest values there of formulas in space alone."""
+    """A rule in every cell, which remembers the latest values of formulas in space alone."""
 
     def __init__(self, space: Space, rule: Rule) -> None:
         super().__init__(space, rule, slice(None))
         self._in_space = lru_cache(maxsize=4)(partial(_at_points, self.x))
 
     def evaluate(self, formulas: Sequence[Formula], **extra: Array) -> list[Array]:
-        return (
-            _at_points(self.x, formulas, **extra) if extra else [*self._in_space(tuple(formulas))]
-        )
+        if extra:
+            return _at_points(self.x, formulas, **extra)
+        return [*self._in_space(tuple(formulas))]
 
 
 def _at_points(x: Array, formulas: Sequence[Formula], **extra: Array) -> list[Array]:
-    return evaluate(formulas, dict(zip(AXES, x, strict=False), **extra))
+    return evaluate(formulas, by_axis(x) | extra)
 
 
 def over_blocks(
     space: Space, rule: Rule, function: Callable[[QuadratureValues], Value]
 ) -> Iterator[tuple[slice, Value]]:
-    """The function's result on each block of cells, in order. Blocks keep memory small."""
+    """Apply a function to the quadrature points of each block of cells, in threads, in order."""
     size = _BLOCK_POINTS // max(len(rule.weights), space.element.size**2 // 4)
     if len(space.dofs) <= size:
         with np.errstate(all="ignore"):

@@ -1,70 +1,22 @@
-"""A finite element solution in a result: its errors, and the arrays that its files are made of."""
+"""A finite element solution in a result: the function itself, and where its error lies."""
 
-from collections.abc import Mapping, Sequence
-from functools import lru_cache
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from meshsweep.problems.fem.error_maps import map_errors
 from meshsweep.problems.fem.fields import Field
-from meshsweep.problems.fem.norms import TrueSolution, measure_errors, rounding_levels
-from meshsweep.problems.fem.quadrature_values import QuadratureValues
-from meshsweep.problems.fem.space import Space
-from meshsweep.problems.interface.elements import FiniteElements
-from meshsweep.problems.interface.quantities import LevelAccuracy
-from meshsweep.problems.interface.results import Result
-from meshsweep.problems.meshes.grids import grid
-from meshsweep.problems.meshes.reference import INTERVAL, gauss
+from meshsweep.problems.fem.quadrature_values import QuadratureValues, in_all_cells
+from meshsweep.problems.fem.space import Space, scattered
+from meshsweep.problems.interface.quantities import FIELDS
+from meshsweep.problems.interface.results import ErrorMap, Result
+from meshsweep.problems.meshes.reference import gauss
 from meshsweep.solvers.common.arrays import Array
-from meshsweep.solvers.systems.system import norm
 
-_CURVE_POINTS = 240
+# Of a large mesh, the worst cells are kept, and an even sample of the others.
+_WORST, _SAMPLED = 4_000, 12_000
 # With an error above this share of the solution, the mesh does not yet show the solution's shape.
 UNRESOLVED = 0.3
-
-_CANDIDATES = (
-    "the orders alone do not show why. At a singularity, such as a re-entrant corner, this order "
-    "stays on finer meshes and at higher degrees, and grading the mesh towards it helps. Beside a "
-    "thin layer or a fast oscillation, the order recovers once the mesh resolves it"
-)
-
-
-def record_solution(
-    result: Result,
-    space: Space,
-    u: Array,
-    fixed: Array,
-    true: TrueSolution | None,
-    solver_errors: Mapping[str, float] | None = None,
-) -> LevelAccuracy:
-    degree = space.element.degree
-    orders = {} if result.evidence.no_theory else {"l2": degree + 1, "h1": degree}
-    accuracy = LevelAccuracy(orders, rounding_levels(space, u, fixed), solver_errors or {})
-    result.arrays.update(nodes=space.nodes, cells=space.dofs, u=u)
-    result.facts.update(corners=space.mesh.cells.shape[1], degree=degree, accuracy=accuracy)
-    if true is None:
-        return accuracy
-    errors = measure_errors(space, u, true)
-    result.measure(*(accuracy.error(name, value) for name, value in errors.norms.items()))
-    result.note(*errors.notes)
-    map_errors(result, space, errors.in_cells)
-    result.arrays["exact"] = errors.true_at_nodes
-    typical = norm(errors.true_at_nodes) / space.size**0.5
-    if errors.root_mean_square > max(UNRESOLVED * typical, accuracy.rounding["max"][1]):
-        result.add_evidence(unresolved=True)
-        remark_large_error(result, "error", errors.root_mean_square, typical)
-    if space.mesh.dimension == 1 and space.size < 2 * _CURVE_POINTS:
-        result.arrays["curve"] = _curve(true, space.nodes[0, 0], space.nodes[-1, 0])
-    return accuracy
-
-
-@lru_cache(maxsize=16)
-def _curve(true: TrueSolution, left: float, right: float) -> Array:
-    """The true solution at enough points to draw it."""
-    mesh = grid([np.linspace(left, right, _CURVE_POINTS + 1)], "interval")
-    quadrature = QuadratureValues(Space.on(mesh, 1), gauss(INTERVAL, 1), slice(None))
-    return np.column_stack([quadrature.x[0, 0], true.in_cells(quadrature)[0][0]])
 
 
 def field_of(arrays: Mapping[str, Array], facts: Mapping[str, Any]) -> Field | None:
@@ -79,17 +31,29 @@ def remark_large_error(result: Result, what: str, error: float, size: float) -> 
     result.remark("large_error", "warning", f"The {what} is large", detail, spoils_limits=True)
 
 
-def remark_missed_data(result: Result, clauses: Sequence[str]) -> None:
-    if clauses:
-        detail = (
-            f"{clauses[0]}. The levels may agree on the solution of another problem, so trust no "
-            "order or estimate; refine until that place is resolved, or put mesh lines there"
-        )
-        claim = "The mesh misses part of the data"
-        result.remark("unresolved_data", "warning", claim, detail, spoils_limits=True)
+def map_errors(result: Result, space: Space, squares: Array) -> None:
+    """Store where an error lies, from each cell's integral of its square and its gradient's."""
+    count, rule = squares.shape[1], gauss(space.element.shape, 1)
+    for field, in_cells in zip(FIELDS.values(), squares, strict=False):
+        if count > _WORST + _SAMPLED:
+            cells, multiple = _chosen(in_cells)
+            centres = QuadratureValues(space, rule, cells)
+        else:
+            centres, multiple = in_all_cells(space, rule), np.ones(1)
+        sizes = centres.weights[0]
+        with np.errstate(all="ignore"):
+            values = np.sqrt(np.abs(in_cells[centres.cells]) / sizes)
+        if np.isfinite(values).all():
+            weights = sizes * multiple
+            result.map_error(field, ErrorMap(centres.x[:, 0].T, weights / weights.sum(), values))
 
 
-def examine_method(result: Result, fem: FiniteElements) -> None:
-    result.add_evidence(candidates=_CANDIDATES)
-    if fem.load == "lumped" and fem.degree > 1:
-        result.suspect("the lumped load can be too crude for this degree: try fem.load=quadrature")
+def _chosen(squares: Array) -> tuple[Array, Array]:
+    """Choose the worst cells and a sample of the rest. Also return for how many each stands."""
+    count, sampled = len(squares), scattered(len(squares), _SAMPLED)
+    bar = np.quantile(squares[sampled], 1 - _WORST / count)
+    worst = np.flatnonzero(squares > bar)
+    worst = worst[np.argsort(squares[worst])[-_WORST:]]
+    others = np.setdiff1d(sampled, worst)
+    shares = [np.ones(len(worst)), np.full(len(others), (count - len(worst)) / len(others))]
+    return np.concatenate([worst, others]), np.concatenate(shares)

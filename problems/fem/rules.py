@@ -5,17 +5,17 @@ from collections.abc import Callable
 import numpy as np
 
 from meshsweep.problems.fem.quadrature_values import QuadratureValues
-from meshsweep.problems.fem.screening import scattered
-from meshsweep.problems.fem.space import Space
+from meshsweep.problems.fem.space import Space, scattered
 from meshsweep.problems.meshes.quadrature import product_rule
 from meshsweep.problems.meshes.reference import Element, Rule, gauss
 from meshsweep.solvers.common.arrays import EPSILON, Array
 
+FEW_CELLS, FEW_SOLIDS = 600, 200  # in 2D and 3D: so few that the best rule costs next to nothing
 _PROBED_CELLS = {1: 512, 2: 512, 3: 128}  # by dimension
 
 
 def expected_error(space: Space) -> float:
-    """(h / L)^(degree + 1): about the relative error that the mesh leaves in a gentle solution."""
+    """Estimate the relative error that a mesh leaves in a smooth solution: (h / L)^(p + 1)."""
     if space.whole and space.whole.element is space.element:
         return expected_error(space.whole)
     cells_per_side = len(space.dofs) ** (1 / space.element.shape.dimension)
@@ -23,7 +23,7 @@ def expected_error(space: Space) -> float:
 
 
 def probing_rule(element: Element) -> Rule:
-    """A rule for rough data. Being even, it has no point in the middle, where poles like to lie."""
+    """A Gauss rule for rough data, with no point in the middle, where poles often lie."""
     spare = 4 if element.shape.dimension < 3 else 3
     count = max(6 if element.shape.dimension < 3 else 4, (element.degree + spare) // 2 * 2)
     return product_rule(element.shape, count)
@@ -36,7 +36,7 @@ def cheapest_rule(
     relative: float,
     floor: float | Array = 0.0,
 ) -> Rule:
-    """The first of the rules with `counts` points in each direction that agrees with the last.
+    """Choose the first of the rules with `counts` points per axis that agrees with the last.
 
     `integrals` gives (kind, component, cell). Each kind must agree to a `relative` share of its
     own size, or to within its `floor` in each cell.

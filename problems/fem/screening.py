@@ -1,4 +1,4 @@
-"""Which cells may hold more of a formula than their quadrature points show.
+"""Which cells may hold a pole of a formula, or more of it than their quadrature points show.
 
 Interval bounds on a formula and its gradient clear most of the domain at once. They are taken on a
 fixed grid of boxes, which serves every mesh of the domain. Only the cells in boxes that are not
@@ -6,19 +6,21 @@ cleared are then bounded one by one.
 """
 
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from meshsweep.problems.fem import kernels
-from meshsweep.problems.fem.space import AXES
+from meshsweep.problems.fem.space import GOLDEN, by_axis, values_at
+from meshsweep.problems.fem.subcells import SubCells, as_boxes, descend
 from meshsweep.problems.formulas import Formula
-from meshsweep.problems.formulas.bounds import Boxes, bounds_of_nodes
+from meshsweep.problems.formulas.bounds import Boxes, bounds, bounds_of_nodes
 from meshsweep.problems.formulas.operations import STEPS
 from meshsweep.problems.meshes.mesh import Mesh
-from meshsweep.solvers.common.arrays import EPSILON, Array
+from meshsweep.solvers.common.arrays import Array
 from meshsweep.solvers.common.memo import kept_with_owner
+
+Point = tuple[float, ...]
 
 _BOXES_PER_SIDE = {1: 64, 2: 16, 3: 8}
 _CELLS_AT_ONCE = 16_384
@@ -27,45 +29,15 @@ _CELLS_AT_ONCE = 16_384
 _RESOLVED_PHASE = np.pi / 2
 # Variation below this share of a formula's usual size changes no digit that a study reports.
 _NEGLIGIBLE = 1e-9
-# A jump this close to a cell's side, as a share of the cell, lies on it but for rounding.
-_HAIR = 1e-9
-_GOLDEN = 0.6180339887498949
-
-
-def scattered(count: int, most: int) -> Array:
-    """At most `most` indices. Multiples of the golden ratio fall in no pattern that data share."""
-    if count <= most:
-        return np.arange(count)
-    return (np.arange(most) * _GOLDEN % 1 * count).astype(int)
-
-
-def boxes_within(corners: Array) -> Boxes:
-    """The bounding boxes of (cell, corner, coordinate), without the sides themselves."""
-    low, high = bounding_boxes(corners)
-    hair = np.minimum(_HAIR * (high - low) + 4 * EPSILON * np.abs(high), (high - low) / 2)
-    return named(low + hair, high - hair)
-
-
-def bounding_boxes(corners: Array) -> tuple[Array, Array]:
-    """The low ends and the high ends, each as (coordinate, cell)."""
-    by_corner = np.ascontiguousarray(corners.transpose(1, 2, 0))
-    return by_corner.min(axis=0), by_corner.max(axis=0)
-
-
-def named(low: Array, high: Array) -> Boxes:
-    return {axis: (a, b) for axis, a, b in zip(AXES, low, high, strict=False)}
-
-
-class _Survey(NamedTuple):
-    steepness: Array  # of each box of the grid
-    spread: float  # between the usual low values and the usual high ones
-    size: float
+# Bounds that are still infinite on a millionth of a cell, or on so many parts, are taken as a pole.
+_MAX_DEPTH = 20
+_MOST_PARTS = 2048
 
 
 def _steepness(formula: Formula, boxes: Boxes, spread: float, size: float) -> Array:
-    """Into how many pieces to cut each box's sides, to be sure that the formula is tame in each.
+    """Count the pieces into which to cut each box's sides, so that a formula is smooth in each.
 
-    Tame is without a jump, without a fast wave, and changing by less than its usual spread.
+    Smooth is without a jump, without a fast wave, and changing by less than its usual `spread`.
     """
     slopes = [formula.diff(axis).root for axis in boxes]
     found = bounds_of_nodes((formula.root, *slopes), boxes)
@@ -85,30 +57,30 @@ def _steepness(formula: Formula, boxes: Boxes, spread: float, size: float) -> Ar
 
 
 @lru_cache(maxsize=256)
-def _grid(first: tuple[float, ...], last: tuple[float, ...]) -> tuple[Boxes, Array]:
+def _grid(first: Point, last: Point) -> tuple[Boxes, Array]:
     """Equal boxes that fill a bounding box, and a point in each, at places that share no period."""
     count = _BOXES_PER_SIDE[len(first)]
     width = (np.subtract(last, first) / count)[:, None]
-    low = np.array(first)[:, None] + width * np.indices((count,) * len(first)).reshape(
-        len(first), -1
-    )
-    shares = np.arange(1, low.size + 1).reshape(low.shape) * _GOLDEN % 1
-    return named(low, low + width), (low + shares * width).T
+    places = np.indices((count,) * len(first)).reshape(len(first), -1)
+    low = np.array(first)[:, None] + width * places
+    shares = np.arange(1, low.size + 1).reshape(low.shape) * GOLDEN % 1
+    return as_boxes(low, low + width), (low + shares * width).T
 
 
 @lru_cache(maxsize=256)
-def _survey(formula: Formula, first: tuple[float, ...], last: tuple[float, ...]) -> _Survey:
+def _survey(formula: Formula, first: Point, last: Point) -> tuple[Array, float, float]:
+    """A formula's steepness in each box of the grid, its usual spread, and its usual size."""
     boxes, points = _grid(first, last)
-    values = formula(**dict(zip(AXES, points.T, strict=False)))
+    values = formula(**by_axis(points.T))
     values = np.sort(values[np.isfinite(values)])
     tenth = len(values) // 10  # the extremes may be the very spike that is sought
     low, high = (values[tenth], values[-1 - tenth]) if len(values) else (0.0, 0.0)
     spread, size = float(high - low), float(max(-low, high))
-    return _Survey(_steepness(formula, boxes, spread, size), spread, size)
+    return _steepness(formula, boxes, spread, size), spread, size
 
 
 @kept_with_owner
-def _reach(mesh: Mesh) -> tuple[tuple[float, ...], tuple[float, ...], float]:
+def _reach(mesh: Mesh) -> tuple[Point, Point, float]:
     """The mesh's bounding box, and the largest share of a side of it that one cell spans."""
     first, last, widest = kernels.reach(mesh.points, mesh.cells)
     return tuple(first), tuple(last), float((widest / np.maximum(last - first, 1e-300)).max())
@@ -121,15 +93,15 @@ def suspect_cells(mesh: Mesh, formula: Formula) -> Array:
         return np.empty(0, int)
     first, last, share = _reach(mesh)
     with np.errstate(all="ignore"):
-        survey = _survey(formula, first, last)
-        steep = survey.steepness * share * _BOXES_PER_SIDE[mesh.dimension] > 1
+        steepness, spread, size = _survey(formula, first, last)
+        steep = steepness * share * _BOXES_PER_SIDE[mesh.dimension] > 1
         if not steep.any():
             return np.empty(0, int)
         near, found = _cells_near(mesh, steep), [np.empty(0, int)]
         for start in range(0, len(near), _CELLS_AT_ONCE):
             cells = near[start : start + _CELLS_AT_ONCE]
-            boxes = boxes_within(mesh.points[mesh.cells[cells]])
-            found.append(cells[_steepness(formula, boxes, survey.spread, survey.size) > 1])
+            boxes = SubCells.of(mesh, cells).boxes()
+            found.append(cells[_steepness(formula, boxes, spread, size) > 1])
     return np.concatenate(found)
 
 
@@ -151,3 +123,36 @@ def _cells_near(mesh: Mesh, marked: Array) -> Array:
         for x, a, b in zip(mesh.points.T, first, last, strict=True)
     )
     return np.flatnonzero(tiles[places][mesh.cells[:, 0]])
+
+
+def may_be_unbounded(mesh: Mesh, formula: Formula, cells: Array) -> Array:
+    """Mark each of the cells in which, or on whose sides, a formula may have a pole."""
+    if not (formula.may_have_poles and len(cells)):
+        return np.zeros(len(cells), bool)
+    return _unbounded(mesh, formula, cells.astype(int).tobytes())
+
+
+def near_a_pole(mesh: Mesh, formula: Formula, cells: Array) -> Array:
+    """Mark each of the cells that shares a vertex with one of them that may hold a pole."""
+    singular = may_be_unbounded(mesh, formula, cells)
+    if not singular.any():
+        return singular
+    touched = np.zeros(len(mesh.points), bool)
+    touched[mesh.cells[cells[singular]]] = True
+    return touched[mesh.cells[cells]].max(axis=1)
+
+
+@kept_with_owner
+def _unbounded(mesh: Mesh, formula: Formula, cells: bytes) -> Array:
+    def has_no_bound(parts: SubCells) -> Array:
+        least, most = bounds(formula, parts.boxes(with_sides=True))
+        return np.isinf(least) | np.isinf(most)
+
+    parts = SubCells.of(mesh, np.frombuffer(cells, int))
+    singular, parts = np.zeros(len(parts), bool), parts[has_no_bound(parts)]
+    at_corners = values_at(formula, parts.corners.reshape(-1, mesh.dimension))
+    singular[parts.owner.repeat(mesh.cells.shape[1])[~np.isfinite(at_corners)]] = True
+    # In the other cells the bounds may only be loose, as those of 1 / (x^2 - x + 1) are.
+    left = descend(parts[~singular[parts.owner]], has_no_bound, _MAX_DEPTH, _MOST_PARTS)
+    singular[left.owner] = True
+    return singular

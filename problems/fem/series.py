@@ -19,9 +19,10 @@ _SLOWEST_DECAY = 0.9
 
 
 def remainders(terms: Array, total: Array, singular: Array) -> tuple[Array, Array]:
-    """The rest of each series that is geometric, and the last term of each that is not.
+    """Sum the rest of geometric series: c r / (1 - r) after a term c, for the ratio r (Aitken).
 
-    `terms` are the last four of each. Only a series at a `singular` place can diverge.
+    `terms` are the last four of each series. Also returns, as its uncertainty, the last term of
+    each that is not geometric. Only a series at a `singular` place can diverge.
     """
     oldest, older, last = terms[1:]
     ratio = last / older
@@ -40,9 +41,9 @@ def remainders(terms: Array, total: Array, singular: Array) -> tuple[Array, Arra
 
 
 def _rest_of_two_series(terms: Array) -> Array:
-    """Shanks' transformation: a sum of two geometric series obeys c[k] = a c[k-1] + b c[k-2].
+    """Sum the rest of two mixed geometric series, by Shanks' transformation of four terms.
 
-    The result is NaN unless both ratios lie between 0 and 1.
+    They obey c[k] = a c[k-1] + b c[k-2]. The result is NaN unless both ratios lie in (0, 1).
     """
     c0, c1, c2, c3 = terms
     determinant = c1 * c1 - c0 * c2
@@ -53,7 +54,7 @@ def _rest_of_two_series(terms: Array) -> Array:
 
 
 def tail_of(held: Array) -> float:
-    """What the rough parts really hold, if their integrals go on shrinking at their mean rate."""
+    """Sum what would follow the terms `held`, if they went on shrinking at their mean rate."""
     held = held[held > 0]
     if len(held) < 3:
         return 0.0

@@ -21,7 +21,7 @@ def check_size(method: Method, region: Region) -> None:
     elif shape == "tetrahedron":
         dofs, per_row = dofs / 6, (15, 29, 49)[p - 1]
     key = ", ".join(f"mesh.{name} = {value}" for name, value in method.mesh.level().items())
-    per_cell = _BYTES_PER_SOLID * (dimension == 3)
+    per_cell = _BYTES_PER_SOLID if dimension == 3 else 0
     require_memory(dofs * (220 + 16 * per_row) + cells * per_cell, key)
     require(dofs * per_row < _MAX_ENTRIES, key, "the matrix would pass the limit of 2^31 entries")
     method.mesh.check(region)

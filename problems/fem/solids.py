@@ -5,7 +5,6 @@ from there to the others.
 """
 
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,14 +14,11 @@ from meshsweep.problems.meshes.shapes import placed
 from meshsweep.solvers.common.arrays import Array
 from meshsweep.solvers.common.compiled import kernel
 
-
-class Geometry(NamedTuple):
-    x: Array
-    weights: Array
-    inverse: Array  # on affine cells, one value that is broadcast over the points
+Maps = tuple[Array, Array]  # the origins and scales that place parts in the reference cell
 
 
-def map_frames(shape: Shape, frames: Array, rule: Rule) -> Geometry:
+def map_frames(shape: Shape, frames: Array, rule: Rule) -> tuple[Array, Array, Array]:
+    """Place a rule in cells or faces. Return its points, weights and inverse Jacobians."""
     values, slopes = _tables(shape, rule)
     x = positions(values, frames)
     if _are_affine(shape, frames):
@@ -34,11 +30,11 @@ def map_frames(shape: Shape, frames: Array, rule: Rule) -> Geometry:
         tangents = np.concatenate([tangents, normal / np.linalg.norm(normal, axis=0)], axis=1)
     determinant, inverse = inverted(tangents)
     weights = rule.weights[:, None] * determinant
-    return Geometry(x, weights, np.broadcast_to(inverse, (3, 3, *weights.shape)))
+    return x, weights, np.broadcast_to(inverse, (3, 3, *weights.shape))
 
 
-def frames_of_parts(shape: Shape, frames: Array, parts: tuple[Array, Array]) -> Array:
-    """A part of a cell is a cell of the same kind."""
+def frames_of_parts(shape: Shape, frames: Array, parts: Maps) -> Array:
+    """The frames of one part of each cell, which is a cell of the same shape."""
     linear = lagrange(shape, 1)
     weights = linear.tabulate(placed(linear.nodes, *parts), slopes=False)[0]
     weights[0] = 1
@@ -47,7 +43,7 @@ def frames_of_parts(shape: Shape, frames: Array, parts: tuple[Array, Array]) -> 
 
 
 def inverted(jacobians: Array) -> tuple[Array, Array]:
-    """The determinants and the inverses of (row, column, ...)."""
+    """The determinants and the inverses of 3 by 3 matrices, given as (row, column, ...)."""
     out = _inverted(np.ascontiguousarray(jacobians).reshape(9, -1))
     return out[9].reshape(jacobians.shape[2:]), out[:9].reshape(jacobians.shape)
 
@@ -61,7 +57,7 @@ def positions(table: Array, frames: Array) -> Array:
 
 @cache
 def _tables(shape: Shape, rule: Rule) -> tuple[Array, Array]:
-    """What a frame is multiplied by for the points, and for the derivatives there."""
+    """The tables that turn a cell's frame into a rule's points, and into the tangents there."""
     table = lagrange(shape, 1).tabulate(rule.points).transpose(0, 2, 1).copy()
     table[0, :, 0], table[1:, :, 0] = 1, 0
     return table[0], table[1:].reshape(-1, table.shape[2])
@@ -97,18 +93,14 @@ def frames_of(points: Array, cells: Array) -> Array:
 
 @kernel
 def _inverted(entries: Array) -> Array:
-    """From the nine entries of each matrix, those of its inverse and then its determinant."""
+    """Invert 3 by 3 matrices by cofactors. Return nine rows of entries, then the determinants."""
     count = entries.shape[1]
     out = np.empty((10, count))
     for row in range(3):
         for column in range(3):
             r, s, t, u = (row + 1) % 3, (row + 2) % 3, (column + 1) % 3, (column + 2) % 3
-            a, b, c, d = (
-                entries[3 * r + t],
-                entries[3 * s + u],
-                entries[3 * r + u],
-                entries[3 * s + t],
-            )
+            a, b = entries[3 * r + t], entries[3 * s + u]
+            c, d = entries[3 * r + u], entries[3 * s + t]
             cofactor = out[3 * column + row]
             for i in range(count):
                 cofactor[i] = a[i] * b[i] - c[i] * d[i]
@@ -127,7 +119,7 @@ def _inverted(entries: Array) -> Array:
 
 @kernel
 def sum_of_three_products(a: Array, b: Array, c: Array, d: Array, e: Array, f: Array) -> Array:
-    """a b + c d + e f, element by element. An array of one row stands for all the rows."""
+    """Compute a b + c d + e f, element by element. An array of one row stands for all rows."""
     rows = max(len(a), len(b), len(c), len(d), len(e), len(f))
     out = np.empty((rows, a.shape[1]))
     for q in range(rows):

@@ -1,5 +1,6 @@
 """A finite element space: a mesh, an element and the numbers of its degrees of freedom."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,6 +16,8 @@ from meshsweep.solvers.common.memo import kept_if_small
 from meshsweep.solvers.common.threads import ordered_map
 
 AXES = ("x", "y", "z")
+NORMALS = ("nx", "ny", "nz")
+GOLDEN = 0.6180339887498949  # its multiples fall evenly, and in no pattern that data share
 _SMALL_SPACE = 20_000  # cells times their nodes; at a high degree, few cells make a large matrix
 
 
@@ -42,7 +45,7 @@ class Space:
         return vertices_to_nodes(self.mesh, self.element, self.dofs, self.size)
 
     def lifted(self, vertex_values: Array) -> Array:
-        """Values at the nodes, by linear interpolation."""
+        """Interpolate values at the vertices linearly to all the nodes."""
         return vertex_values if self.element.degree == 1 else self.from_vertices() @ vertex_values
 
     @cached_property
@@ -61,19 +64,19 @@ class Space:
         return self.dofs[cell[:, None], self.element.side_nodes[side]]
 
     def trace(self, facets: Array) -> "Space":
-        """The restriction to some facets, in 2D or 3D. It shares this space's numbers."""
+        """Restrict the space to some facets, in 2D or 3D. The nodes keep their numbers."""
         mesh = Mesh(self.mesh.points, self.mesh.facet_vertices(facets), is_trace=True)
         element = lagrange(mesh.shape, self.element.degree)
         return Space(mesh, element, self.facet_dofs(facets), self.size, self)
 
     def within(self, cells: Array) -> "Space":
-        """The restriction to some cells, without facets. It shares this space's numbers."""
+        """Restrict the space to some cells, without facets. The nodes keep their numbers."""
         own = self.mesh
         mesh = Mesh(own.points, own.cells[cells], h=own.h, is_trace=own.is_trace)
         return Space(mesh, self.element, self.dofs[cells], self.size, self)
 
     def interpolate(self, formula: Formula, dofs: Array | None = None) -> Array:
-        """Values at the nodes. Where the formula reads 0/0, as x log(x) at 0, its limit."""
+        """Evaluate a formula at the nodes. Where it reads 0/0, as x log(x) at 0, take its limit."""
         return self._everywhere(formula).copy() if dofs is None else self._values(formula, dofs)
 
     @kept_if_small
@@ -85,12 +88,12 @@ class Space:
         values = values_at(formula, points)
         undefined = np.flatnonzero(np.isnan(values))
         if 0 < len(undefined) < len(values) or len(undefined) == 1:
-            values[undefined] = self._limits(
-                formula, undefined if dofs is None else dofs[undefined]
-            )
+            nodes = undefined if dofs is None else dofs[undefined]
+            values[undefined] = self._limits(formula, nodes)
         return values
 
     def _limits(self, formula: Formula, dofs: Array) -> Array:
+        """The formula's limit at some nodes, approached from inside a cell; NaN if it has none."""
         owner = np.zeros(self.size, np.int32)
         owner[self.dofs] = np.arange(len(self.dofs))[:, None]
         centres = self.mesh.points[self.mesh.cells[owner[dofs]]].mean(axis=1)
@@ -105,12 +108,11 @@ class Space:
 
 
 def values_at(formula: Formula, points: Array) -> Array:
-    """A fresh array of values at (point, coordinate), found in blocks that stay in the cache."""
+    """Evaluate a formula at (point, coordinate), in blocks that stay in the cache."""
     values, block = np.empty(len(points)), 32_768
 
     def fill(start: int) -> None:
-        coordinates = points[start : start + block].T
-        values[start : start + block] = formula(**dict(zip(AXES, coordinates, strict=False)))
+        values[start : start + block] = formula(**by_axis(points[start : start + block].T))
 
     list(ordered_map(fill, range(0, len(points), block)))
     return values
@@ -120,3 +122,19 @@ def describe_point(point: Array) -> str:
     if len(point) == 1:
         return f"x = {point[0]:.6g}"
     return f"({', '.join(AXES[: len(point)])}) = ({', '.join(f'{x:.6g}' for x in point)})"
+
+
+def by_axis(coordinates: Iterable[Array]) -> dict[str, Array]:
+    """Name the rows of (coordinate, ...) x, y and z, as formulas take them."""
+    return dict(zip(AXES, coordinates, strict=False))
+
+
+def scattered(count: int, most: int) -> Array:
+    """Choose at most `most` indices below `count`, evenly but in no regular pattern."""
+    if count <= most:
+        return np.arange(count)
+    return (np.arange(most) * GOLDEN % 1 * count).astype(int)
+
+
+def describe_cell(mesh: Mesh, cell: int | np.integer) -> str:
+    return describe_point(mesh.points[mesh.cells[cell]].mean(axis=0))

@@ -15,7 +15,7 @@ NO_ROW = np.uint32(2**32 - 1)  # -1, read as unsigned
 
 @kernel
 def cells_around(dofs: Array, starts: Array, around: Array) -> None:
-    """For each degree of freedom, the cells that hold it, in compressed rows.
+    """List the cells that hold each degree of freedom, in compressed rows.
 
     `starts` comes with zeros, two more than there are degrees of freedom.
     """
@@ -35,7 +35,7 @@ def cells_around(dofs: Array, starts: Array, around: Array) -> None:
 def row_patterns(
     cells: Any, rows: Array, lower: bool, out: Any, seen_by: Array, start: int, stop: int
 ) -> int:
-    """The sorted columns in the rows of some degrees of freedom. Returns how many there are.
+    """Write the sorted columns of the rows of some degrees of freedom, and return their count.
 
     `rows` maps a degree of freedom to its row, or to NO_ROW. `seen_by` comes with zeros.
     """

@@ -11,23 +11,26 @@ from meshsweep.problems.fem.quadrature_values import QuadratureValues, in_all_ce
 from meshsweep.problems.fem.rules import probing_rule
 from meshsweep.problems.fem.series import remainders, tail_of
 from meshsweep.problems.fem.space import Space
+from meshsweep.problems.fem.subcells import SubCells, descend
 from meshsweep.problems.formulas import Formula
-from meshsweep.problems.meshes.reference import INTERVAL, TETRAHEDRON, Rule, on_halves
-from meshsweep.problems.meshes.shapes import placed
+from meshsweep.problems.meshes.reference import INTERVAL, Rule, on_halves
 from meshsweep.solvers.common.arrays import Array
 from meshsweep.solvers.common.memo import kept_with_owner
 
 Integrand = Callable[[QuadratureValues], Array]  # integrals as (component, cell)
 
 _FIRST_CHECKED = {1: 2048, 2: 128, 3: 32}  # cells, by dimension
-_SHARES = np.linspace(0.01, 0.99, 99)
+_QUANTILES = np.linspace(0.01, 0.99, 99)
 _MAX_DEPTH = {1: 180, 2: 24, 3: 16}
 _POINTS_AT_ONCE = 100_000
+_OVERFLOW_DEPTH = 4  # from here on, an infinite value is overflow beside a singularity
 _RESOLUTION = 1e-9  # parts stay this large relative to their coordinates, which carry rounding
 
 
 @dataclass(frozen=True)
-class Accuracy:
+class IntegralTolerance:
+    """How accurately to integrate over each cell, and what is known of the integrand."""
+
     relative: float
     floor: float | Array = 0.0  # per cell, and per component if an array: the integrand's noise
     jumps: bool = False  # a jump shows in no cell's size, so then every cell is checked
@@ -35,7 +38,7 @@ class Accuracy:
 
     @property
     def alike(self) -> bool:
-        """A scalar floor marks components of one kind, as in a load; others each have a scale."""
+        """Whether the components share one scale, as in a load. A scalar floor says so."""
         return not isinstance(self.floor, np.ndarray)
 
     def size(self, values: Array) -> Array:
@@ -44,17 +47,17 @@ class Accuracy:
 
 @kept_with_owner
 def _spread_over_domain(space: Space) -> Array | slice:
-    """Cells that tell what is typical. By count, a graded mesh is nearly all singularity."""
+    """Choose cells evenly over the domain, of which a graded mesh has most in one place."""
     if space.mesh.dimension > 1:
         return slice(None, None, max(1, len(space.dofs) // 500))
     cells = space.mesh.cells
     ticks = space.mesh.points[np.append(cells[:, 0], cells[-1, 1]), 0]
-    return np.searchsorted(ticks, ticks[0] + (ticks[-1] - ticks[0]) * _SHARES) - 1
+    return np.searchsorted(ticks, ticks[0] + (ticks[-1] - ticks[0]) * _QUANTILES) - 1
 
 
 @cache
 def _end_to_end_rule() -> Rule:
-    """Gauss-Lobatto, drawn in by a hair. It sees a jump between a Gauss point and a cell's end."""
+    """The 9-point Gauss-Lobatto rule, just inside the cell, which sees a jump near an end."""
     legendre = np.polynomial.Legendre.basis(8)
     points = np.concatenate([[-1], legendre.deriv().roots().real, [1]])
     weights = 1 / legendre(points) ** 2
@@ -62,49 +65,49 @@ def _end_to_end_rule() -> Rule:
 
 
 class Subdivision:
+    """Adaptive quadrature. `first` holds the integrals that `rule` gave, and their sizes."""
+
     def __init__(
         self,
         space: Space,
         integrand: Integrand,
         rule: Rule,
-        accuracy: Accuracy,
-        values: Array,
-        sizes: Array,
+        goal: IntegralTolerance,
+        first: tuple[Array, Array],
     ) -> None:
         self._space, self._integrand, self._rule = space, integrand, rule
-        self._accuracy, self._values, self._sizes = accuracy, values, sizes
+        self._goal, (self._values, self._sizes) = goal, first
         self._shape = space.element.shape
-        self._lobatto = _end_to_end_rule() if accuracy.jumps and self._shape is INTERVAL else None
-        some = sizes[:, _spread_over_domain(space)]
-        typical = np.partition(some, some.shape[1] // 2, axis=1)[:, some.shape[1] // 2, None]
-        self._slack = accuracy.relative * typical + np.reshape(accuracy.floor, (-1, 1))
+        self._lobatto = _end_to_end_rule() if goal.jumps and self._shape is INTERVAL else None
+        some = self._sizes[:, _spread_over_domain(space)]
+        self._typical = np.partition(some, some.shape[1] // 2, axis=1)[:, some.shape[1] // 2, None]
 
-    def _tolerance(self, sizes: Array) -> Array:
-        return self._accuracy.relative * sizes + self._slack
+    def _tolerance(self, sizes: Array, relative: float) -> Array:
+        return relative * sizes + (relative * self._typical + np.reshape(self._goal.floor, (-1, 1)))
 
-    def _on(
-        self, rule: Rule, cells: Array | slice, parts: tuple[Array, Array] | None = None
-    ) -> Array:
+    def _on(self, rule: Rule, cells: Array | slice, parts: SubCells | None = None) -> Array:
+        """Integrate by a rule over some cells, or over one of `parts` in each."""
         if isinstance(cells, slice):
             return self._integrand(in_all_cells(self._space, rule))
         size = _POINTS_AT_ONCE // len(rule.weights)
-        if self._shape.dimension < 3 or len(cells) <= size:
-            return self._integrand(QuadratureValues(self._space, rule, cells, parts))
-        blocks = []
-        for start in range(0, len(cells), size):
-            some = slice(start, start + size)
-            own = parts and (parts[0][:, some], parts[1][..., some])
-            blocks.append(self._on(rule, cells[some], own))
-        return np.hstack(blocks)
+        if self._shape.dimension == 3 and len(cells) > size:
+            blocks = [slice(start, start + size) for start in range(0, len(cells), size)]
+            return np.hstack([self._on(rule, cells[b], parts and parts[b]) for b in blocks])
+        return self._integrand(
+            QuadratureValues(self._space, rule, cells, parts.maps() if parts else None)
+        )
 
-    def rough_cells(self) -> Array:
-        """Check cells in order of size, until a good number in a row have passed."""
+    def rough_cells(self, relative: float) -> Array:
+        """Find the cells whose integrals change by more than a `relative` share when halved.
+
+        The largest integrals are checked first, until half a batch in a row has passed.
+        """
         count, batch = self._values.shape[1], _FIRST_CHECKED[self._shape.dimension]
         if count <= batch:
-            return np.flatnonzero(self._are_rough(slice(None)))
-        if self._accuracy.jumps:
+            return np.flatnonzero(self._are_rough(slice(None), relative))
+        if self._goal.jumps:
             batches = [np.arange(s, min(s + 4 * batch, count)) for s in range(0, count, 4 * batch)]
-            return np.concatenate([cells[self._are_rough(cells)] for cells in batches])
+            return np.concatenate([some[self._are_rough(some, relative)] for some in batches])
         sizes = self._sizes[0]
         for other in self._sizes[1:]:
             sizes = sizes + other * ((sizes.sum() + 1e-300) / (other.sum() + 1e-300))
@@ -115,76 +118,69 @@ class Subdivision:
         found = []
         for start in range(0, most, batch):
             cells = largest[start : start + batch]
-            rough = self._are_rough(cells)
+            rough = self._are_rough(cells, relative)
             found.append(cells[rough])
             if not rough[len(rough) // 2 :].any():
                 break
         return np.concatenate(found)
 
-    def _are_rough(self, cells: Array | slice) -> Array:
+    def _are_rough(self, cells: Array | slice, relative: float) -> Array:
         coarse = self._values[:, cells]
         gap = np.abs(self._on(on_halves(self._shape, self._rule), cells) - coarse)
         if self._lobatto is not None:
             gap = np.fmax(gap, np.abs(self._on(self._lobatto, cells) - coarse))
-        return ~(gap <= self._tolerance(self._sizes[:, cells])).all(axis=0)
+        return ~(gap <= self._tolerance(self._sizes[:, cells], relative)).all(axis=0)
 
-    def run(self, cells: Array, singular: Array, most_parts: int) -> tuple[Array, Array, Array]:
-        """The cells' integrals, their uncertainty, and their tails."""
-        dimension, children = self._shape.dimension, len(self._shape.children)
-        rule = self._rule if dimension == 1 else probing_rule(self._space.element)
-        owner = np.arange(len(cells))
-        origins, scales = np.zeros((dimension, len(cells))), np.ones(len(cells))
-        if self._shape is TETRAHEDRON:
-            scales = np.eye(3)[:, :, None] * scales
-        coarse = self._on(rule, cells)
-        total, tolerance = coarse.copy(), self._tolerance(self._accuracy.size(coarse))
+    def run(
+        self, cells: Array, singular: Array, relative: float, most_parts: int
+    ) -> tuple[Array, Array, Array]:
+        """Halve cells until their integrals settle. Return those, their uncertainty and tails."""
+        shape, children = self._shape, len(self._shape.children)
+        rule = self._rule if shape is INTERVAL else probing_rule(self._space.element)
+        reference = np.full(
+            (len(cells), len(shape.vertices), shape.dimension), shape.vertices, float
+        )
+        parents, coarse = SubCells(shape, reference, np.arange(len(cells))), self._on(rule, cells)
+        total, tolerance = coarse.copy(), self._tolerance(self._goal.size(coarse), relative)
         series = np.zeros((4, *total.shape))  # the last corrections that were not yet small
         going = np.ones(len(cells), bool)
         held = []  # at each depth, the integral over each cell's parts that are still rough
-        for depth in range(_MAX_DEPTH[dimension]):
-            halves = self._halves(origins, scales)
-            fine = self._on(rule, cells[np.repeat(owner, children)], halves)
+        corners = SubCells.of(self._space.mesh, cells).corners
+        offsets = np.abs(corners[:, 0]).max(axis=1) / np.ptp(corners, axis=1).max(axis=1)
+
+        def by_cell(values: Array, chosen: Array) -> Array:
+            sums = np.zeros_like(total)
+            np.add.at(sums.T, parents.owner[chosen], values.T[chosen])
+            return sums
+
+        def are_unsettled(halves: SubCells) -> Array:
+            nonlocal parents, coarse
+            owner, fine = parents.owner, self._on(rule, cells[halves.owner], halves)
             correction = fine.reshape(len(fine), -1, children).sum(axis=2) - coarse
             gap = np.abs(correction)
             if self._lobatto is not None:
-                second = self._on(self._lobatto, cells[owner], (origins, scales))
-                gap = np.fmax(gap, np.abs(second - coarse))
-            unfinite = ~np.isfinite(correction).all(axis=0)
-            if depth < 3:  # later, it is overflow next to a singularity, and ends the series
-                total[:, owner[unfinite]] = np.nan
-            going[owner[unfinite]] = False
-            allowed = tolerance[:, owner] + self._accuracy.relative * self._accuracy.size(coarse)
+                gap = np.fmax(gap, np.abs(self._on(self._lobatto, cells[owner], parents) - coarse))
+            infinite = owner[~np.isfinite(correction).all(axis=0)]
+            if halves.depth < _OVERFLOW_DEPTH:
+                total[:, infinite] = np.nan
+            going[infinite] = False
+            too_large = gap > tolerance[:, owner] + relative * self._goal.size(coarse)
             live = going[owner]
-            rough = live & (gap > allowed).any(axis=0)
+            rough = live & too_large.any(axis=0)
             np.add.at(total.T, owner[live], correction.T[live])
-            latest = np.zeros_like(total)
-            np.add.at(latest.T, owner[rough], np.where(gap > allowed, correction, 0).T[rough])
+            latest = by_cell(np.where(too_large, correction, 0), rough)
             series[:, :, going] = np.array([*series[1:], latest])[:, :, going]
             if singular.any():
-                held.append(np.zeros_like(total))
-                np.add.at(held[-1].T, owner[rough], np.abs(coarse).T[rough])
-            going[owner[rough & self._too_small(cells[owner], origins, scales)]] = False
+                held.append(by_cell(np.abs(coarse), rough))
+            reach = offsets[owner] + parents.corners[:, 0].max(axis=1)  # from zero, in cell widths
+            going[owner[rough & (0.5**parents.depth < _RESOLUTION * reach)]] = False
             keep = np.repeat(rough & going[owner], children)
-            if not 0 < keep.sum() <= most_parts:
-                break
-            owner, coarse = np.repeat(owner, children)[keep], fine[:, keep]
-            origins, scales = np.ascontiguousarray(halves[0][:, keep]), halves[1][..., keep]
+            parents, coarse = halves[keep], fine[:, keep]
+            return keep
+
+        descend(parents, are_unsettled, _MAX_DEPTH[shape.dimension], most_parts)
         remainder, uncertainty = remainders(series, total, singular)
         tail = np.zeros_like(total)
         for component, cell in np.argwhere(singular & (uncertainty > 0)):
             tail[component, cell] = tail_of(np.array([at[component, cell] for at in held]))
         return total + remainder, uncertainty, tail
-
-    def _halves(self, origins: Array, scales: Array) -> tuple[Array, Array]:
-        offsets, factors = self._shape.halves
-        moved = np.ascontiguousarray(placed(offsets, origins, scales).transpose(0, 2, 1))
-        if scales.ndim == 1:
-            return moved.reshape(len(origins), -1), np.outer(scales, factors).ravel()
-        products = np.einsum("abp,bdc->adpc", scales, factors)
-        return moved.reshape(3, -1), products.reshape(3, 3, -1)
-
-    def _too_small(self, cells: Array, origins: Array, scales: Array) -> Array:
-        corners = self._space.mesh.points[self._space.mesh.cells[cells]]
-        widths = np.ptp(corners, axis=1).max(axis=1)
-        reach = np.abs(corners[:, 0]).max(axis=1) / widths + np.abs(origins).max(axis=0)
-        return np.abs(scales).reshape(-1, len(cells)).max(axis=0) < _RESOLUTION * reach

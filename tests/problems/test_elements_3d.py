@@ -10,7 +10,7 @@ from skfem.helpers import dot, grad
 
 from meshsweep.problems.fem import fields
 from meshsweep.problems.fem.assembly import assemble
-from meshsweep.problems.fem.fields import Field, distances
+from meshsweep.problems.fem.fields import Field, norms_of, squared_distances
 from meshsweep.problems.fem.loads import LoadAssembler, lumped_mass
 from meshsweep.problems.fem.quadrature_values import QuadratureValues
 from meshsweep.problems.fem.size import check_size
@@ -19,7 +19,8 @@ from meshsweep.problems.interface.elements import FiniteElements
 from meshsweep.problems.meshes.reference import HEXAHEDRON, TETRAHEDRON, gauss, lagrange, on_halves
 from meshsweep.problems.meshes.refinement import refine
 from meshsweep.problems.meshes.settings import Graded, Region, Uniform, reference_ratio
-from meshsweep.problems.pde.diagnostics.unseen import jump_inside_cell, missed_in_cells
+from meshsweep.problems.pde.diagnostics.jumps import ROUNDING_JUMP, place_of_jump
+from meshsweep.problems.pde.diagnostics.missed import missed_in_cells
 from meshsweep.solvers.common.errors import InputError
 from tests.problems.element_cases import box, formula, multigrid_count, scrambled, solved, stiffness
 
@@ -131,7 +132,9 @@ def test_refinement_keeps_names_and_shapes(cell):
         trace = space.trace(mesh.groups["back"])
         top = QuadratureValues(trace, gauss(trace.mesh.shape, 2), slice(None))
         first = lumped_mass(space.within(mesh.regions["first"])).sum()
-        measures.append([volumes.sum(), first, (top.weights * top.normals[2] * top.x[0]).sum()])
+        measures.append(
+            [volumes.sum(), first, (top.weights * top.normals()["nz"] * top.x[0]).sum()]
+        )
         edges = np.diff(mesh.points[mesh.cells[:, np.array(mesh.shape.edges)]], axis=2)
         qualities.append((volumes / np.linalg.norm(edges, axis=3).max(axis=(1, 2)) ** 3).min())
         mesh = refine(mesh)
@@ -157,12 +160,15 @@ def test_what_the_cells_miss_is_found(cell):
     spike = formula("1+1e9*exp(-1e6*((x-0.31)^2+(y-0.42)^2+(z-0.57)^2))")
     assert "(x, y, z) = (0.3" in missed_in_cells(space, spike, "f")
     assert missed_in_cells(space, formula("sin(x+y*z)"), "f") is None
-    assert jump_inside_cell(space, formula("z<0.3")).endswith(", 0.3)")
-    assert jump_inside_cell(space, formula("z<0.5")) is None
+    assert place_of_jump(space, formula("z<0.3"), ROUNDING_JUMP, True).endswith(", 0.3)")
+    assert place_of_jump(space, formula("z<0.5"), ROUNDING_JUMP, True) is None
 
 
 @pytest.mark.parametrize("cell", CELLS)
 def test_distances_between_levels(cell, monkeypatch):
+    def distances(*pair):
+        return norms_of(squared_distances(*pair))
+
     coarse, odd, fine = (field(Space.on(box(n, cell), 2), "sin(3*x*y+z)") for n in (2, 3, 4))
     quick = distances(fine, coarse), distances(odd, coarse)
     monkeypatch.setattr(fields, "_nodal_difference", lambda *_: None)

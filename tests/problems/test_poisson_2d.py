@@ -6,7 +6,7 @@ import skfem
 from skfem.helpers import dot, grad
 
 from meshsweep.problems import Condition, Poisson2D
-from meshsweep.problems.fem.fields import distances
+from meshsweep.problems.fem.fields import norms_of, squared_distances
 from meshsweep.problems.fem.recording import field_of
 from meshsweep.problems.interface.elements import FiniteElements
 from meshsweep.problems.interface.problem import Method
@@ -171,7 +171,7 @@ def test_distance_between_solutions_on_unrelated_meshes(cell):
         solve(Poisson2D(exact=exact), mesh, degree=2)
         for exact, mesh in (("x*y", Graded(n=7, cell=cell)), ("x*y + x", Distorted(n=4, cell=cell)))
     )
-    found = distances(*(field_of(result.arrays, result.facts) for result in (fine, coarse)))
+    found = norms_of(squared_distances(*(field_of(r.arrays, r.facts) for r in (fine, coarse))))
     assert found == pytest.approx({"l2": 3**-0.5, "h1": 1})
 
 

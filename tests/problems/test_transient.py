@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
-from scipy import linalg, special
+from scipy import integrate, linalg, special
 
-from meshsweep.problems import ConvectionDiffusion
+from meshsweep.problems import Condition, ConvectionDiffusion, Heat
 from meshsweep.problems.interface.elements import FiniteElements
 from meshsweep.problems.interface.problem import Method
 from meshsweep.problems.meshes.settings import Graded, Uniform
 from meshsweep.problems.pde.equation.discrete import Discrete
-from meshsweep.problems.pde.transient.banded import banded_system
+from meshsweep.problems.pde.transient.group_elements import group_system
 from meshsweep.problems.pde.transient.sine_wave import cole_hopf, entropy_solution
 from meshsweep.solvers import InputError
 from meshsweep.solvers.stepping.methods import RK4, SDIRK2
@@ -65,6 +65,41 @@ def test_dirichlet_treatments(dirichlet):
     assert result.facts["snapshot_times"][-1] == 0.4
 
 
+def sine_by_scipy(convection):
+    """Linear elements on 20 cells from sin x to t = 1/2, with the convection at the inner nodes."""
+    x, h = np.linspace(0, 2 * np.pi, 21, retstep=True)
+    mass = h / 6 * (np.eye(19, k=-1) + 4 * np.eye(19) + np.eye(19, k=1))
+
+    def rate(_, inner):
+        u = np.pad(inner, 1)
+        return np.linalg.solve(mass, 0.1 / h * np.diff(u, 2) - convection(u[:-2], inner, u[2:]))
+
+    path = integrate.solve_ivp(rate, (0, 0.5), np.sin(x[1:-1]), "DOP853", rtol=1e-12, atol=1e-12)
+    return np.pad(path.y[:, -1], 1)
+
+
+def test_burgers_interpolates_its_flux_where_galerkin_integrates_it():
+    # The integral of (u^2 / 2)_x times a hat function, by hand, for nodal values a, b, c.
+    group = sine_by_scipy(lambda a, b, c: (c**2 - a**2) / 4)
+    galerkin = sine_by_scipy(lambda a, b, c: (c - a) * (a + b + c) / 6)
+    assert np.abs(group - galerkin).max() > 1e-3
+    time = RK4(final=0.5, dt=0.005)
+    assert solve(SINE, 20, time).arrays["u"] == pytest.approx(group, abs=1e-8)
+    # By symmetry, periodic sides hold the ends at zero too: only the discretisation changes.
+    periodic = solve({**SINE, "boundary": {"default": "periodic"}}, 20, time)
+    assert periodic.arrays["u"] == pytest.approx(galerkin, abs=1e-8)
+    heat = Heat(**SINE, diffusion=0.1, flux="u^2/2").solve(Method(mesh=Uniform(n=20), time=time))
+    assert heat.arrays["u"] == pytest.approx(galerkin, abs=1e-8)
+
+
+def test_a_robin_side_without_exchange_is_a_neumann_side():
+    robin, neumann = (
+        solve({**FRONT, "boundary": {"right": side}}, 20, RK4(final=0.1)).arrays["u"]
+        for side in (Condition(type="robin", coefficient=0), "neumann")
+    )
+    assert robin == pytest.approx(neumann)
+
+
 @pytest.mark.parametrize("method", [RK4, SDIRK2])
 @pytest.mark.parametrize("degree", [1, 2, 3])
 @pytest.mark.parametrize("boundary", [{}, {"right": "neumann"}])
@@ -101,7 +136,7 @@ def test_order_in_time_on_one_mode(method, order):
 def test_eigenvalue_bounds_hold_and_are_sharp(degree):
     problem = ConvectionDiffusion(initial=0, epsilon=1)
     mesh = Uniform(n=60).build(problem.region(Method()))
-    system = banded_system(Discrete(problem.pieces(mesh, 1.0), mesh, FiniteElements(degree=degree)))
+    system = group_system(Discrete(problem.pieces(mesh, 1.0), mesh, FiniteElements(degree=degree)))
     mass, stiffness, convection = (
         matrix.toarray()[1:-1, 1:-1]
         for matrix in (system.mass, system.stiffness, system.convection)

@@ -12,8 +12,9 @@ from meshsweep.problems.formulas.operations import OPERATIONS, SMOOTH_FUNCTIONS
 from meshsweep.problems.interface.elements import FiniteElements
 from meshsweep.problems.interface.problem import Method
 from meshsweep.problems.meshes.settings import Uniform
+from meshsweep.problems.pde.diagnostics.jumps import ROUNDING_JUMP, place_of_jump
+from meshsweep.problems.pde.diagnostics.missed import LoadWatch, missed_in_cells
 from meshsweep.problems.pde.diagnostics.steady import missed_steady_data
-from meshsweep.problems.pde.diagnostics.unseen import jump_inside_cell, missed_in_cells
 from meshsweep.problems.pde.equation.discrete import Discrete
 from meshsweep.problems.pde.steady.solving import Steady
 from meshsweep.solvers import InputError
@@ -21,13 +22,15 @@ from meshsweep.solvers import InputError
 UNARY = (*SMOOTH_FUNCTIONS, "negative", "abs", "sign", "floor")
 
 
-def level(problem, n, degree=1, cell="triangle"):
+def level(problem, n, degree=1, cell="triangle", watch=None):
     mesh = Uniform(n=n, cell=cell).build(problem.region(Method()))
-    return Discrete(problem.pieces(mesh), mesh, FiniteElements(degree=degree))
+    return Discrete(problem.pieces(mesh), mesh, FiniteElements(degree=degree), watch)
 
 
-def missed(discrete):
-    return missed_steady_data(discrete, 0 * Steady(discrete).load)
+def missed(problem, *settings, **named):
+    loads = LoadWatch(problem.sample_equation(problem.dimension, None).exact)
+    discrete = level(problem, *settings, **named, watch=loads)
+    return list(filter(None, missed_steady_data(discrete, 0 * Steady(discrete).load, loads)))
 
 
 def solve(problem, n, cell="triangle"):
@@ -100,7 +103,7 @@ def test_bounds_are_sharp_if_the_variable_occurs_once(text, expected):
     ],
 )
 def test_missed_in_1d(settings, clause):
-    (found,) = missed(level(Poisson1D(**settings), 32))
+    (found,) = missed(Poisson1D(**settings), 32)
     assert clause in found
 
 
@@ -115,7 +118,7 @@ def test_missed_in_1d(settings, clause):
     ],
 )
 def test_missed_in_2d(settings, clause):
-    (found,) = missed(level(Poisson2D(**settings), 9, cell="quad"))
+    (found,) = missed(Poisson2D(**settings), 9, cell="quad")
     assert clause in found
 
 
@@ -124,23 +127,28 @@ def test_missed_in_2d(settings, clause):
 @pytest.mark.parametrize("key", ["source", "reaction", "diffusion"])
 def test_sound_data_raise_no_alarm(key, n, degree):
     for text in ("2 + sin(pi*x)", "exp(5*x)", "x^-0.4", "1 + sqrt(x)", "1 + (x > 0.5)"):
-        assert not missed(level(Poisson1D(**{key: text}), n, degree))
+        assert not missed(Poisson1D(**{key: text}), n, degree)
     for text in ("2 + cos(3*x + 2*y)", "1 + r^(2/3)"):
-        assert not missed(level(Poisson2D(**{key: text}), n, degree))
+        assert not missed(Poisson2D(**{key: text}), n, degree)
 
 
 @pytest.mark.parametrize("source", ["hypot(x - 0.43, y - 0.52) < 0.25", "1/r"])
 def test_a_load_that_is_integrated_is_not_missed(source):
-    assert not missed(level(Poisson2D(source=source), 4))
+    assert not missed(Poisson2D(source=source), 4)
 
 
 def test_formulas_by_themselves():
     space, scope = level(Poisson1D(), 8).space, Scope("x")
     assert "x = 0.3," in missed_in_cells(space, scope.read("1e6*(abs(x - 0.3) < 1e-7)", "f"), "f")
     assert missed_in_cells(space, scope.read("x > 0.2501", "f"), "f") is None
-    assert jump_inside_cell(space, scope.read("x + (x > 1/3)", "f")) == "x = 0.333333"
+    assert (
+        place_of_jump(space, scope.read("x + (x > 1/3)", "f"), ROUNDING_JUMP, True)
+        == "x = 0.333333"
+    )
     for continuous_in_cells in ("x > 0.25", "where(x < 0.3, x, 0.3)", "sign(x - 0.3)*(x - 0.3)"):
-        assert jump_inside_cell(space, scope.read(continuous_in_cells, "f")) is None
+        assert (
+            place_of_jump(space, scope.read(continuous_in_cells, "f"), ROUNDING_JUMP, True) is None
+        )
 
 
 def test_a_norm_that_misses_a_layer_is_left_out():
@@ -170,7 +178,7 @@ def test_bounded_data_are_never_too_singular():
 @pytest.mark.parametrize(("diffusion", "points"), [("1 + x*y", 4), ("1.1 + sin(60*x)", 9)])
 def test_the_matrix_rule_follows_the_data(diffusion, points):
     discrete = level(Poisson2D(diffusion=diffusion), 80, cell="quad")
-    assert len(discrete.cells[0].rule.weights) == points
+    assert len(discrete.subdomains[0].rule.weights) == points
 
 
 def test_no_jump_in_accuracy_within_a_series():

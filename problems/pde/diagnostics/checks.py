@@ -1,25 +1,19 @@
-"""What can be found wrong with an equation on a modest mesh of its domain, before any solving."""
+"""Checks of an equation on a modest mesh of its domain, before anything is solved."""
 
 from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 
-from meshsweep.problems.fem.jumps import find_jump
 from meshsweep.problems.fem.quadrature_values import QuadratureValues
-from meshsweep.problems.fem.space import AXES, Space, describe_point
-from meshsweep.problems.formulas import Formula, evaluate
+from meshsweep.problems.fem.space import AXES, Space, by_axis, describe_point
+from meshsweep.problems.formulas import evaluate
 from meshsweep.problems.meshes.mesh import Mesh
 from meshsweep.problems.meshes.reference import gauss
-from meshsweep.problems.pde.diagnostics.solvability import (
-    require_no_kink,
-    require_no_poles,
-    require_solvable,
-)
-from meshsweep.problems.pde.equation.boundary import Side
+from meshsweep.problems.pde.diagnostics import solvability
+from meshsweep.problems.pde.diagnostics.jumps import VISIBLE_JUMP, place_of_jump
 from meshsweep.problems.pde.equation.cells import Piece, require_sound
-from meshsweep.problems.pde.equation.facets import Facets
-from meshsweep.problems.pde.equation.periodic import periodic_axes
+from meshsweep.problems.pde.equation.facets import Facets, periodic_axes
 from meshsweep.problems.pde.equation.terms import Equation, exact_conduction
 from meshsweep.problems.pde.equation.validation import (
     finite_values,
@@ -31,44 +25,40 @@ from meshsweep.solvers.common.errors import InputError, require
 from meshsweep.solvers.common.memo import kept_if_small
 
 _MOST_POINTS = 80_000
-# Pieces whose constants are given to four digits meet within this share of the solution's size.
-_LEAST_JUMP = 1e-3
 
 Points = dict[str, Array]
 
 
 def _in_time(points: Points, equation: Equation, count: int = 0) -> Points:
+    """Add `count` times to points in space, if the equation is not steady."""
     if equation.final is None:
         return points
     times = np.linspace(0, equation.final, count or (41 if equation.dimension == 1 else 7))
     return {name: x.ravel() for name, x in points.items()} | {"t": times[:, None]}
 
 
-def points_inside(space: Space, equation: Equation) -> Points:
-    """Gauss points, which miss the places where a formula is likely to be singular."""
-    return _in_time(_gauss_points(space, 7 if equation.final else 1), equation)
-
-
 @kept_if_small
 def _gauss_points(space: Space, times: int) -> Points:
+    """Sample a mesh at Gauss points, where a formula is unlikely to be singular."""
     rule = gauss(space.mesh.shape, 2)
     step = 1 + len(space.dofs) * len(rule.weights) * times // _MOST_POINTS
-    return dict(zip(AXES, QuadratureValues(space, rule, slice(None, None, step)).x, strict=False))
+    return by_axis(QuadratureValues(space, rule, slice(None, None, step)).x)
 
 
-def cancels(equation: Equation, mesh: Mesh) -> bool:
-    """Whether the exact solution needs no source, to rounding, anywhere on a fine lattice."""
+def needs_no_source(equation: Equation, mesh: Mesh) -> bool:
+    """Whether the source derived from the exact solution cancels to rounding everywhere."""
     if equation.exact is None or equation.given_source:
         return False
     low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)
     # Multiples of these fill a box evenly, and in no pattern that data share.
     shares = np.outer(np.sqrt([0.5, 3, 5][: len(low)]), np.arange(1, 400 * len(low) ** 2)) % 1
-    points = dict(zip(AXES, low[:, None] + (high - low)[:, None] * shares, strict=False))
+    points = by_axis(low[:, None] + (high - low)[:, None] * shares)
     values = np.array(evaluate(equation.implied_terms, _in_time(points, equation)))
     return bool(np.abs(values.sum(axis=0)).max() <= 1e-12 * np.abs(values).max())
 
 
 def check_equation(pieces: Sequence[Piece], mesh: Mesh, load_by_quadrature: bool) -> None:
+    """Refuse an equation whose data are not finite, disagree, or allow no single solution."""
     if pieces[0].cells is None:
         _check_whole(pieces[0].equation, mesh, load_by_quadrature)
     else:
@@ -84,20 +74,20 @@ def _check(pieces: Sequence[Piece], mesh: Mesh, load_by_quadrature: bool) -> Non
     whole = Space.on(mesh, 1)
     for cells, equation in pieces:
         space = whole if cells is None else whole.within(cells)
-        inside = points_inside(space, equation)
+        inside = _in_time(_gauss_points(space, 7 if equation.final else 1), equation)
         _check_coefficients(equation, space, inside)
         if equation.final is None:
-            require_no_poles(equation, space, whole)
+            solvability.require_no_poles(equation, space, whole)
         scales = _check_exact(equation, space, inside)
         finite_values(equation.forcing, inside, equation.source_key)
         for side, facets in equation.sides.on(mesh, cells):
             if side.kind != "periodic" and (side.given or side.kind == "robin" or equation.final):
                 _check_side(Facets(whole, equation, side, facets), *scales)
-        for axis in periodic_axes(equation.sides.on(mesh)) if equation.exact is not None else ():
+        for axis in periodic_axes(equation.sides.on(mesh)):
             _require_periodic(equation, mesh, inside, axis, scales)
     if pieces[0].equation.final is None:
-        require_no_kink(pieces, mesh, load_by_quadrature)
-        require_solvable(pieces, mesh)
+        solvability.require_no_kink(pieces, mesh, load_by_quadrature)
+        solvability.require_solvable(pieces, mesh)
 
 
 def _check_coefficients(equation: Equation, space: Space, inside: Points) -> None:
@@ -105,7 +95,7 @@ def _check_coefficients(equation: Equation, space: Space, inside: Points) -> Non
     for k in equation.diffusivities:
         if k.constant is None and k.variables <= {*AXES}:
             vertices = np.flatnonzero(np.bincount(space.dofs.ravel()))
-            at_vertices = dict(zip(AXES, space.nodes[vertices].T, strict=False))
+            at_vertices = by_axis(space.nodes[vertices].T)
             values = space.interpolate(k, vertices)
             require_sign(values, at_vertices, equation.diffusion_key, equation.final is not None)
     if equation.final is None:
@@ -120,7 +110,7 @@ def _check_coefficients(equation: Equation, space: Space, inside: Points) -> Non
 
 
 def _check_exact(equation: Equation, space: Space, inside: Points) -> tuple[float, float]:
-    """Returns the natural size of u and of its flux."""
+    """Check the exact solution and the data given beside it. Return its size and its flux's."""
     exact, extent = equation.exact, space.mesh.extent
     if exact is None:
         return 0.0, 0.0
@@ -131,9 +121,9 @@ def _check_exact(equation: Equation, space: Space, inside: Points) -> tuple[floa
     if equation.final is None:
         if (node := first_where(~np.isfinite(space.interpolate(exact)))) is not None:
             raise InputError(f"problem.exact: is not finite at {describe_point(space.nodes[node])}")
-        if (point := find_jump(space, exact, _LEAST_JUMP, inside=False)) is not None:
+        if place := place_of_jump(space, exact, VISIBLE_JUMP, False):
             raise InputError(
-                f"problem.exact: jumps at {describe_point(point)}. A discontinuous function has "
+                f"problem.exact: jumps at {place}. A discontinuous function has "
                 "infinite energy and solves no such equation; make its pieces meet"
             )
     elif equation.given_initial:
@@ -157,23 +147,19 @@ def _check_side(facets: Facets, size: float, flux: float) -> None:
     if side.given and side.implied:
         if side.kind == "dirichlet":  # a curved side is met only at its vertices
             vertices = mesh.points[facets.dofs.ravel()].T
-            points = _in_time(dict(zip(AXES, vertices, strict=False)), equation, count)
-        _require_implied(side, equation, points, size if side.kind == "dirichlet" else flux)
-
-
-def _require_implied(side: Side, equation: Equation, points: Points, scale: float) -> None:
-    given, implied = (equation.at_exact(one or side.data) for one in (side.given, side.implied))
-    require_agreement(given, implied, points, side.key, 100 * scale)
+            points = _in_time(by_axis(vertices), equation, count)
+        scale = 100 * (size if side.kind == "dirichlet" else flux)
+        given, implied = equation.at_exact(side.given), equation.at_exact(side.implied)
+        require_agreement(given, implied, points, side.key, scale)
 
 
 def _require_periodic(
     equation: Equation, mesh: Mesh, inside: Points, axis: int, scales: tuple[float, float]
 ) -> None:
+    if equation.exact is None:
+        return
     name, ends = AXES[axis], (mesh.points[:, axis].min(), mesh.points[:, axis].max())
-    formulas = [
-        equation.exact or Formula.of(0),
-        exact_conduction(equation.diffusion, equation.exact)[axis],
-    ]
+    formulas = [equation.exact, exact_conduction(equation.diffusion, equation.exact)[axis]]
     low, high = (evaluate(formulas, inside | {name: np.array(end)}) for end in ends)
     for what, first, second, scale in zip(("value", "flux"), low, high, scales, strict=True):
         gap = np.abs(first - second).max()

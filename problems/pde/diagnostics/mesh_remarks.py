@@ -1,4 +1,4 @@
-"""What was read from a mesh file, so that the user can hold it against what they drew."""
+"""A summary of what was read from a mesh file, for the user to compare with their drawing."""
 
 from functools import lru_cache
 
@@ -20,7 +20,7 @@ _MEASURES = {1: "length", 2: "area", 3: "volume"}
 
 
 def remark_on_file(result: Result, name: str, mesh: Mesh, sides: Sides) -> None:
-    """`mesh` is the file's own, so that every refinement of it says the same."""
+    """Describe a file's unrefined mesh and its conditions, and warn of any slit in it."""
     kinds = np.full(len(mesh.facets), "no condition", dtype=object)
     for side, facets in sides.on(mesh):
         kinds[facets] = side.kind.capitalize()
@@ -32,13 +32,11 @@ def remark_on_file(result: Result, name: str, mesh: Mesh, sides: Sides) -> None:
     if cuts:
         places = _at_most([_slit(mesh, cut, kinds) for cut in cuts], _MOST_SLITS)
         doubled = "line" if mesh.dimension == 2 else "surface"
-        result.remark(
-            "mesh_slit",
-            "warning",
-            f"{name} has a slit",
+        detail = (
             f"{'; '.join(places)}. The cells on its two sides share no nodes, so both sides are "
-            f"boundary. If no crack is meant, merge the doubled {doubled}: in Gmsh, with Coherence",
+            f"boundary. If no crack is meant, merge the doubled {doubled}: in Gmsh, with Coherence"
         )
+        result.remark("mesh_slit", "warning", f"{name} has a slit", detail)
 
 
 @lru_cache(maxsize=8)
@@ -46,9 +44,8 @@ def _survey(mesh: Mesh) -> tuple[str, list[Slit]]:
     count, parts = len(mesh.cells), connected_parts(mesh).max() + 1
     shape = _CELLS[mesh.dimension][mesh.cells.shape[1]][count > 1]
     size = f"{_MEASURES[mesh.dimension]} {mesh.h**mesh.dimension * count:.6g}"
-    return (
-        f"{count} {shape} before refinement, {size}, {parts} connected part{'s' * int(parts > 1)}"
-    ), slits(mesh)
+    connected = f"{parts} connected {'parts' if parts > 1 else 'part'}"
+    return f"{count} {shape} before refinement, {size}, {connected}", slits(mesh)
 
 
 def _groups(mesh: Mesh, kinds: Array) -> list[str]:

@@ -1,4 +1,4 @@
-"""What one level misses of each of the equation's data."""
+"""What one level misses of each of the equation's data. Each answer is a clause, or None."""
 
 import math
 from functools import cache
@@ -6,85 +6,119 @@ from functools import cache
 import numpy as np
 
 from meshsweep.problems.fem.integration import accurate_rule
+from meshsweep.problems.fem.screening import suspect_cells
 from meshsweep.problems.fem.space import AXES, Space
 from meshsweep.problems.formulas import Formula
-from meshsweep.problems.meshes.reference import Element, Rule
-from meshsweep.problems.pde.diagnostics.search import SeenValues, may_hide, off_centre
-from meshsweep.problems.pde.diagnostics.unseen import (
-    aliased,
-    describe_missed,
-    find_missed,
-    missed_by_rule,
+from meshsweep.problems.meshes.reference import Element, Rule, gauss
+from meshsweep.problems.pde.diagnostics.aliasing import aliased, logarithm
+from meshsweep.problems.pde.diagnostics.search import (
+    SeenValues,
+    may_hide,
+    off_centre,
     share_that_matters,
     typical_size,
+    watch,
 )
-from meshsweep.solvers.common.arrays import Array
 from meshsweep.solvers.common.memo import kept_with_owner
+
+
+class LoadWatch:
+    """Records what the quadrature of a steady load sees of its data. `Discrete` calls it."""
+
+    def __init__(self, exact: Formula | None) -> None:
+        self._exact = exact
+        self.seen: list[tuple[SeenValues, str]] = []  # each with the key of its datum
+
+    def __call__(self, space: Space, formula: Formula, key: str) -> SeenValues | None:
+        exact, is_side = self._exact, space.mesh.is_trace
+        if exact is None:
+            is_wanted = formula.variables <= {*AXES}
+        else:  # the error itself shows what is missed, unless a layer hides from the norms too
+            is_wanted = not is_side and key != "problem.exact" and _has_thin_layer(space, exact)
+        if not is_wanted:
+            return None
+        self.seen.append(((SeenValues if is_side else watch)(space, formula), key))
+        return self.seen[-1][0]
+
+    def missed_layer(self) -> str | None:
+        """Describe a layer of the exact solution that is not in the load, and so not in u."""
+        if self._exact is None:
+            return None
+        return next(filter(None, (missed_between(*entry) for entry in self.seen)), None)
+
+
+def missed_between(seen: SeenValues, key: str) -> str | None:
+    """Describe what a formula does between the quadrature points at which it was `seen`."""
+    return seen.describe(key, seen.missed_share(off_centre(seen.space.element.shape)))
+
+
+@kept_with_owner
+def missed_in_cells(space: Space, formula: Formula, key: str) -> str | None:
+    """Describe a layer, a spike or a wave of a formula that a fine Gauss rule misses."""
+    rule = gauss(space.element.shape, space.element.degree + 4)
+    return missed_between(SeenValues(space, formula, rule), key) or aliased(space, formula, key)
+
+
+@kept_with_owner
+def missed_diffusion(space: Space, k: Formula, key: str, rule: Rule) -> str | None:
+    """Describe a place that `rule` misses, where k is negative, or conducts or insulates."""
+    cells = suspect_cells(space.mesh, logarithm(k))
+    if not len(cells):
+        return None
+    # A thin layer conducts by the integral of k along it, and insulates by that of 1 / k.
+    seen, resistance = (SeenValues(space, f, rule, cells=cells) for f in (k, Formula.of(1) / k))
+    zeros = np.zeros(len(seen.cells))
+    with np.errstate(all="ignore"):
+        found = seen.outside(seen.cells, zeros, zeros + np.inf, 0.0)
+    return seen.describe(key, found or resistance.missed_share(None) or seen.missed_share(None))
+
+
+@kept_with_owner
+def missed_reaction(space: Space, c: Formula, k: Formula, rule: Rule) -> str | None:
+    """Describe what `rule` misses of the reaction c, if that matters beside the diffusion k."""
+    seen, key = SeenValues(space, c, rule), "problem.reaction"
+    if not len(seen.cells):
+        return None
+    # Diffusion acts on the smoothest function of the domain as a reaction k (pi / L)^2 would.
+    background = (math.pi / space.mesh.extent) ** 2 * typical_size(space, k)[0]
+    # Along a curve, the slivers that the rule misses on either side of a jump cancel.
+    around = off_centre(space.element.shape) if space.mesh.dimension > 1 else None
+    found = seen.missed_share(around, background)
+    return seen.describe(key, found) or aliased(space, c, key, background)
+
+
+@kept_with_owner
+def missed_exact(space: Space, exact: Formula) -> str | None:
+    """Describe a spike of the exact solution, however thin, that the error norms miss."""
+    seen = SeenValues(space, exact, accurate_rule(space), _at_nodes(space.element))
+    if not len(seen.cells):
+        return None
+    margin = share_that_matters(space) * typical_size(space, exact)[0]
+    return seen.describe("problem.exact", seen.missed(0.0, margin, _at_nodes(space.element)))
+
+
+@kept_with_owner
+def missed_by_nodes(space: Space, formula: Formula, key: str, by_values: bool) -> str | None:
+    """Describe what is missed of a formula that is only evaluated at the nodes."""
+    seen = SeenValues(space, formula, _at_nodes(space.element))
+    clause = seen.describe(key, seen.missed_share(_at_nodes(space.element)), "nodes")
+    return clause or aliased(space, formula, key, 0.0, by_values)
+
+
+@kept_with_owner
+def missed_dirichlet(space: Space, facets: tuple[int, ...], data: Formula, key: str) -> str | None:
+    """Describe what the nodes on some facets miss of their Dirichlet data."""
+    return missed_by_nodes(space.trace(np.array(facets)), data, key, True)
+
+
+@kept_with_owner
+def _has_thin_layer(space: Space, exact: Formula) -> bool:
+    """Whether a part of the gradient lies between the points of a rule that is not adaptive."""
+    slopes = (exact.diff(axis) for axis in AXES[: space.mesh.dimension])
+    hiding = (slope for slope in slopes if may_hide(space, slope))
+    return any(missed_between(SeenValues(space, s, accurate_rule(space)), "") for s in hiding)
 
 
 @cache
 def _at_nodes(element: Element) -> Rule:
     return Rule(element.nodes, np.full(element.size, 1 / element.size))
-
-
-@kept_with_owner
-def missed_reaction(space: Space, c: Formula, k: Formula, rule: Rule) -> str | None:
-    """c acts beside k (pi / L)^2, what diffusion does to the smoothest function on the domain."""
-    seen, key = SeenValues(space, c), "problem.reaction"
-    if not len(seen.cells):
-        return None
-    seen.add_rule(rule)
-    background = (math.pi / space.mesh.extent) ** 2 * typical_size(space, k)[0]
-    # Along a curve, the slivers that the rule misses on either side of a jump cancel.
-    around = off_centre(space.element.shape) if space.mesh.dimension > 1 else None
-    found = find_missed(seen, around, background)
-    return describe_missed(key, seen, found) or aliased(space, c, key, background)
-
-
-@kept_with_owner
-def missed_exact(space: Space, exact: Formula) -> str | None:
-    """However thin a spike in the solution is, it counts in the largest error and the gradient."""
-    seen = SeenValues(space, exact)
-    if not len(seen.cells):
-        return None
-    seen.add_rule(accurate_rule(space))
-    seen.add_rule(_at_nodes(space.element))
-    margin = share_that_matters(space) * typical_size(space, exact)[0]
-    return describe_missed(
-        "problem.exact", seen, seen.missed(0.0, margin, _at_nodes(space.element))
-    )
-
-
-@kept_with_owner
-def has_thin_layer(space: Space, exact: Formula) -> bool:
-    """Whether a part of the gradient lies between the points of a rule that is not adaptive."""
-    slopes = (exact.diff(axis) for axis in AXES[: space.mesh.dimension])
-    return any(
-        missed_by_rule(space, s, "", accurate_rule(space)) for s in slopes if may_hide(space, s)
-    )
-
-
-@kept_with_owner
-def missed_by_nodes(space: Space, formula: Formula, key: str, by_values: bool) -> str | None:
-    """For data that are only evaluated at the nodes."""
-    seen = SeenValues(space, formula)
-    seen.add_rule(_at_nodes(space.element))
-    found = describe_missed(key, seen, find_missed(seen, _at_nodes(space.element)), "nodes")
-    return found or aliased(space, formula, key, 0.0, by_values)
-
-
-def missed_by_load(seen: SeenValues, key: str) -> str | None:
-    """For data whose adaptive quadrature has told `seen` of every value that it met."""
-    return describe_missed(key, seen, find_missed(seen, off_centre(seen.space.element.shape)))
-
-
-def missed_dirichlet(space: Space, facets: Array, data: Formula, key: str) -> str | None:
-    return _missed_on_facets(space, facets.tobytes(), facets.dtype, data, key)
-
-
-@kept_with_owner
-def _missed_on_facets(
-    space: Space, facets: bytes, kind: np.dtype, data: Formula, key: str
-) -> str | None:
-    trace = space.trace(np.frombuffer(facets, kind))
-    return missed_by_nodes(trace, data, key, True)

@@ -7,11 +7,11 @@ import numpy as np
 
 from meshsweep.problems.fem.fields import Field
 from meshsweep.problems.fem.quadrature_values import QuadratureValues
-from meshsweep.problems.fem.screening import scattered
+from meshsweep.problems.fem.space import scattered
 from meshsweep.problems.formulas.splitting import ZERO
 from meshsweep.problems.interface.results import Result
 from meshsweep.problems.meshes.reference import gauss
-from meshsweep.problems.pde.equation.cells import Cells
+from meshsweep.problems.pde.equation.cells import Subdomain
 from meshsweep.problems.pde.equation.discrete import Discrete
 from meshsweep.solvers.common.arrays import Array
 
@@ -22,19 +22,18 @@ _MOST_CELLS = 40_000
 class Flow:
     """The speed of transport in some cells. Arrays are (axis, cell)."""
 
-    def __init__(self, part: Cells, u: Array, time: float, cells: Array) -> None:
+    def __init__(self, part: Subdomain, u: Array, time: float, cells: Array) -> None:
         space, equation = part.space, part.equation
         quadrature = QuadratureValues(space, gauss(space.element.shape, 1), cells)
         speeds = [equation.jacobian.get((0, 1 + j), ZERO) for j in range(equation.dimension)]
         formulas = [*speeds, *(entry for row in equation.diffusion for entry in row)]
-        values = np.array(
-            quadrature.evaluate(formulas, **part.state(u, time, formulas, quadrature))
-        )[:, 0]
+        state = part.state(u, time, formulas, quadrature)
+        values = np.array(quadrature.evaluate(formulas, **state))[:, 0]
         self.centres, self.velocity = quadrature.x[:, 0], values[: len(speeds)]
         self.capacity = quadrature.evaluate([equation.capacity])[0][0]
         # How many times in a unit of time the flow crosses the cell, along each reference axis.
         self.crossings = np.einsum("adc,dc->ac", quadrature.inverse[:, :, 0], self.velocity)
-        across = np.abs(self.crossings.sum(axis=0)) * space.element.shape.is_simplex
+        across = np.abs(self.crossings.sum(axis=0)) if space.element.shape.is_simplex else 0.0
         self.node_time = 1 / (np.maximum(np.abs(self.crossings).max(axis=0), across) + 1e-300)
         self.node_time /= space.element.degree
         tensor = values[len(speeds) :].reshape(len(speeds), len(speeds), -1)
@@ -45,16 +44,18 @@ class Flow:
 
 
 def flows(discrete: Discrete, u: Array, time: float) -> Iterator[Flow]:
-    for part in discrete.cells:
+    for part in discrete.subdomains:
         if any(i == 0 < j for i, j in part.equation.jacobian):
             yield Flow(part, u, time, scattered(len(part.space.dofs), _MOST_CELLS))
 
 
 def cell_peclet(discrete: Discrete, u: Array, time: float) -> float:
+    """The largest cell Peclet number |v| h / (2 k), or zero without convection."""
     return max((float(flow.peclet.max()) for flow in flows(discrete, u, time)), default=0.0)
 
 
 def examine_flow(result: Result, discrete: Discrete, u: Array, time: float = 0.0) -> None:
+    """Record the cell Peclet number, and warn if the solution oscillates."""
     peclet = cell_peclet(discrete, u, time)
     if any(True for _ in flows(discrete, u, time)) and math.isfinite(peclet):
         result.columns["peclet"] = peclet
@@ -74,26 +75,22 @@ def examine_flow(result: Result, discrete: Discrete, u: Array, time: float = 0.0
 def remark_oscillation(result: Result, symptom: str, peclet: float, diffusion: str) -> None:
     cure = "try a finer mesh, smoother data, or a smaller time.dt, above all with crank_nicolson"
     if peclet > 1:
-        cure = f"bring it below 1 with {diffusion}" + ", or a finer mesh" * math.isfinite(peclet)
+        finer = ", or a finer mesh" if math.isfinite(peclet) else ""
+        cure = f"bring it below 1 with {diffusion}{finer}"
     number = f"{peclet:.3g}".replace("inf", "infinite")
     detail = f"{symptom}{f', and the cell Peclet number is {number}' if peclet else ''}; {cure}"
     # That names why the error is large, which then needs no warning of its own.
-    result.add_evidence(
-        remarks=tuple(r for r in result.evidence.remarks if r.kind != "large_error")
-    )
+    others = tuple(one for one in result.evidence.remarks if one.kind != "large_error")
+    result.add_evidence(remarks=others)
     result.remark("oscillation", "warning", "The solution oscillates", detail)
 
 
 def _overshoot(discrete: Discrete, u: Array, exact: Array | None) -> str:
-    """Without sources, the true solution stays within the range of its data."""
+    """Describe how u leaves the range that the true solution must keep, if it does."""
     equation, space = discrete.equation, discrete.space
-    inflows = [
-        one for part in discrete.cells for one in (part.equation.forcing, part.equation.production)
-    ]
-    inflows += [
-        one for facets in discrete.facets for one in (facets.side.forcing, facets.side.outflow)
-    ]
-    if set(inflows) != {ZERO}:
+    inflows = {f for p in discrete.subdomains for f in (p.equation.forcing, p.equation.production)}
+    inflows |= {f for one in discrete.facets for f in (one.side.forcing, one.side.outflow)}
+    if inflows != {ZERO}:
         # Derived data that vanish do so only to rounding. A steady solution then shows the range.
         data = [exact] if exact is not None and equation.final is None else []
     else:
@@ -108,16 +105,14 @@ def _overshoot(discrete: Discrete, u: Array, exact: Array | None) -> str:
     if max(low - reached, reached - high) <= _VISIBLE * (high - low) + 1e-6 * np.abs(values).max():
         return ""
     # A coarse mesh misses any peak by a little, which is no wiggle.
-    if set(inflows) != {ZERO} and np.abs(np.diff(u[space.dofs[:, :2]])).max() < (high - low) / 2:
+    if inflows != {ZERO} and np.abs(np.diff(u[space.dofs[:, :2]])).max() < (high - low) / 2:
         return ""
     return f"it reaches {reached:.4g}, where the true one stays within {low:.4g} and {high:.4g}"
 
 
 def _zigzag(discrete: Discrete, u: Array, time: float) -> str:
-    """Whether u goes up, down and up again from node to node along the flow."""
-    space = discrete.space
-    field = Field.on(space, u)
-    height = 0.0
+    """Describe how u goes up, down and up again from node to node along the flow, if it does."""
+    space, field, height = discrete.space, Field.on(discrete.space, u), 0.0
     for flow in flows(discrete, u, time):
         fast = flow.peclet > 1
         step = (flow.velocity * flow.node_time)[:, fast]

@@ -5,30 +5,31 @@ the least and the most that the formula can lie outside that range. Parts are ha
 integral of this excess is shown to be above a threshold, or below it.
 """
 
+import math
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from meshsweep.problems.fem.quadrature_values import QuadratureValues
-from meshsweep.problems.fem.screening import boxes_within, scattered, suspect_cells
-from meshsweep.problems.fem.space import Space
+from meshsweep.problems.fem.rules import expected_error, probing_rule
+from meshsweep.problems.fem.screening import near_a_pole, suspect_cells
+from meshsweep.problems.fem.space import Space, describe_point, scattered, values_at
+from meshsweep.problems.fem.subcells import SubCells, descend
 from meshsweep.problems.formulas import Formula
 from meshsweep.problems.formulas.bounds import bounds
-from meshsweep.problems.meshes.reference import Rule, Shape, gauss, lagrange
-from meshsweep.problems.pde.diagnostics.poles import near_a_pole
+from meshsweep.problems.meshes.reference import Rule, Shape, gauss
 from meshsweep.solvers.common.arrays import Array
 from meshsweep.solvers.common.memo import kept_with_owner
 
-MOST_CELLS = 20_000
-_MOST_SOLIDS = 3_000  # each has several times the points
+_SEARCHED_CELLS = {1: 20_000, 2: 20_000, 3: 3_000}  # at most, by dimension
 _MOST_PARTS = 1024
-_MAX_DEPTH = 40  # parts of 1e-12 of a cell are at the rounding of their coordinates
-
-
-def most_cells(space: Space) -> int:
-    """How many of the suspect cells are searched."""
-    return _MOST_SOLIDS if space.element.shape.dimension == 3 else MOST_CELLS
+_HALVINGS = 39  # parts of 1e-12 of a cell are at the rounding of their coordinates
+_TIGHT = 0.8  # a part is not halved once its lower bound is this share of its upper one
+SAMPLED_CELLS = 2048
+# What is missed matters once it rivals the discretisation error, but within these shares of the
+# data: a hundredth matters on any mesh, and a millionth shows in no digit that a report prints.
+_LEAST_SHARE, _GREATEST_SHARE = 1e-6, 1e-2
 
 
 class MissedPoint(NamedTuple):
@@ -37,32 +38,37 @@ class MissedPoint(NamedTuple):
 
 
 class SeenValues:
-    """The range of a formula at the points where quadrature evaluates it, in the suspect cells."""
+    """The range of a formula at the points of `rules`, and at any added later, in each cell."""
 
-    def __init__(self, space: Space, formula: Formula, cells: Array | None = None) -> None:
+    def __init__(
+        self, space: Space, formula: Formula, *rules: Rule, cells: Array | None = None
+    ) -> None:
         self.space, self.formula = space, formula
-        self.cells = suspect_cells(space.mesh, formula) if cells is None else cells
+        self.suspects = suspect_cells(space.mesh, formula) if cells is None else cells
+        most = _SEARCHED_CELLS[space.element.shape.dimension]
+        self.cells = self.suspects[scattered(len(self.suspects), most)]  # those to be searched
         self._ranges: list[tuple[Array, bool, Array, Array]] = []
+        if len(self.cells):
+            for quadrature in (QuadratureValues(space, rule, self.cells) for rule in rules):
+                self.add(quadrature, quadrature.evaluate([formula])[0])
 
-    def add(self, quadrature: QuadratureValues, values: Array | None = None) -> None:
+    def add(self, quadrature: QuadratureValues, values: Array) -> None:
         if len(self.cells):
             cells = quadrature.cells
             if isinstance(cells, slice):
                 cells = np.arange(*cells.indices(len(self.space.dofs)))
-            values = quadrature.evaluate([self.formula])[0] if values is None else values
             in_parts = quadrature.parts is not None
             self._ranges.append((cells, in_parts, np.fmin.reduce(values), np.fmax.reduce(values)))
-
-    def add_rule(self, rule: Rule) -> None:
-        if len(self.cells):
-            self.add(QuadratureValues(self.space, rule, self._searched()))
 
     def range_in(self, cells: Array) -> tuple[Array, Array]:
         return -self._highest(cells, -1), self._highest(cells, 1)
 
     def _highest(self, cells: Array, sign: int) -> Array:
-        """Subdivision replaces what came before it. A spike that a single point hit by chance, at
-        a depth that was not the last, is therefore not in the integral, and does not count."""
+        """Find the highest value of sign * formula that entered the integral over each cell.
+
+        Subdivision replaces what came before it, so a spike that one point hit by chance, at a
+        depth that was not the last, does not count.
+        """
         place = np.full(len(self.space.dofs), -1)  # other cells go to a spare last entry
         place[cells] = np.arange(len(cells))
         whole, first, second, last = np.full((4, len(cells) + 1), -np.inf)
@@ -76,50 +82,96 @@ class SeenValues:
                 whole = np.fmax(whole, highest)
         return np.asarray(np.where(last > -np.inf, np.fmax(second, last), whole))[:-1]
 
-    def _searched(self) -> Array:
-        return np.take(self.cells, scattered(len(self.cells), most_cells(self.space)))
-
     def missed(
         self, threshold: float, margin: float, around: Rule | None, power: int = 1
     ) -> MissedPoint | None:
-        """A point of what was not seen, if the integral of its `power` exceeds the threshold.
+        """Find a point of what was not seen, if the integral of its `power` passes a threshold.
 
         A smooth function goes a little beyond its samples, so each range is widened by its own
         width, and by `margin`. Poles are left to the adaptive quadrature. Values at the points
         `around` in the cells nearby count as seen: they mark the edge of a region, not a layer.
         """
-        if not len(self.cells):
-            return None
-        mesh, cells = self.space.mesh, self._searched()
-        threshold *= len(cells) / len(self.cells)
-        cells = cells[~near_a_pole(mesh, self.formula, cells)]
+        cells = self.cells[~near_a_pole(self.space.mesh, self.formula, self.cells)]
         if not len(cells):
             return None
         low, high = self.range_in(cells)
         if around is not None:
             least, most = _range_around(self.space, self.formula, cells, around)
             low, high = np.fmin(low, least), np.fmax(high, most)
+        threshold *= len(self.cells) / len(self.suspects)
         with np.errstate(all="ignore"):
             slack = high - low + margin
-            return find_outside(
-                self.space, self.formula, cells, low - slack, high + slack, threshold, power
-            )
+            return self.outside(cells, low - slack, high + slack, threshold, power)
+
+    def missed_share(self, around: Rule | None, background: float = 0.0) -> MissedPoint | None:
+        """Find a point of what was not seen, if that matters beside the data and a `background`."""
+        if not len(self.cells):
+            return None
+        mean, measure = typical_size(self.space, self.formula)
+        margin = share_that_matters(self.space) * (mean + background)
+        return self.missed(margin * measure, margin, around)
+
+    def missed_peak(self, square: float, measure: float) -> Array | None:
+        """Find a point of what was not seen, if the integral of its square exceeds `square`."""
+        around = off_centre(self.space.element.shape)
+        found = self.missed(square, math.sqrt(square / measure), around, power=2)
+        return found.point if found else None
+
+    def describe(
+        self, key: str, found: MissedPoint | None, points: str = "quadrature points"
+    ) -> str | None:
+        """Say what the formula is at a missed point, and what was seen in its cell instead."""
+        if found is None:
+            return None
+        (low,), (high,) = self.range_in(np.array([found.cell]))
+        value = describe_value(key, self.formula, found.point)
+        return f"{value}, between {points} that {describe_range(low, high)}"
+
+    def outside(
+        self, cells: Array, low: Array, high: Array, threshold: float, power: int = 1
+    ) -> MissedPoint | None:
+        """Find the point furthest outside its cell's [low, high], if enough lies outside."""
+        shape = self.space.element.shape
+        weights = QuadratureValues(self.space, gauss(shape, 1), cells).weights[0]
+        settled = np.zeros(2)  # the least and the most in the parts that are no longer halved
+        furthest, best, is_proved = 0.0, None, False
+
+        def undecided(parts: SubCells) -> Array:
+            nonlocal weights, furthest, best, is_proved
+            (bottom, top), owner = bounds(self.formula, parts.boxes()), parts.owner
+            least = np.fmax(np.fmax(bottom - high[owner], low[owner] - top), 0) ** power
+            most = np.fmax(np.fmax(top - high[owner], low[owner] - bottom), 0) ** power
+            if least[part := least.argmax()] > furthest:
+                furthest = least[part]
+                best = MissedPoint(parts.corners[part].mean(axis=0), cells[owner[part]])
+            excess, is_tight = weights * np.array([least, most]), least >= _TIGHT * most
+            at_least, at_most = settled + excess.sum(axis=1)
+            is_proved = at_least > threshold
+            if is_proved or at_most <= threshold:
+                return np.empty(0, int)
+            settled[:] += excess[:, is_tight].sum(axis=1)
+            kept, multiple = _thinned(np.flatnonzero(~is_tight), excess[1, ~is_tight])
+            weights = np.repeat(weights[kept] * multiple / len(shape.children), len(shape.children))
+            return kept
+
+        whole = SubCells.of(self.space.mesh, cells)
+        descend(whole[undecided(whole)], undecided, _HALVINGS)
+        return best if is_proved else None
 
 
 @kept_with_owner
 def may_hide(space: Space, formula: Formula) -> bool:
-    """Whether anything at all lies between the points of a modest rule, or of a second one."""
+    """Whether any value of a formula lies unseen between the points of a small Gauss rule."""
     for count in (2, 4):  # one rule might hit a layer by chance
-        seen = SeenValues(space, formula)
-        seen.add_rule(gauss(space.element.shape, count))
+        seen = SeenValues(space, formula, gauss(space.element.shape, count))
         if seen.missed(0.0, 0.0, off_centre(space.element.shape)) is not None:
             return True
     return False
 
 
 def watch(space: Space, formula: Formula) -> SeenValues:
-    """A record for adaptive quadrature to fill. It stays empty if there is nothing to miss."""
-    return SeenValues(space, formula, None if may_hide(space, formula) else np.empty(0, int))
+    """Start a record for adaptive quadrature to fill. It stays empty if nothing can be missed."""
+    return SeenValues(space, formula, cells=None if may_hide(space, formula) else np.empty(0, int))
 
 
 def _range_around(space: Space, formula: Formula, cells: Array, rule: Rule) -> tuple[Array, Array]:
@@ -137,70 +189,45 @@ def _range_around(space: Space, formula: Formula, cells: Array, rule: Rule) -> t
 
 @cache
 def off_centre(shape: Shape) -> Rule:
-    """One point near the middle of a cell, where no one would think to put a layer."""
-    centre = gauss(shape, 1)
-    return Rule(
-        centre.points + np.array([[0.0271828], [-0.0314159], [0.0141421]])[: shape.dimension],
-        centre.weights,
-    )
+    """A rule of one point near the middle of a cell, where a layer is unlikely to lie."""
+    centre, shift = gauss(shape, 1), np.array([[0.0271828], [-0.0314159], [0.0141421]])
+    return Rule(centre.points + shift[: shape.dimension], centre.weights)
 
 
-def find_outside(
-    space: Space,
-    formula: Formula,
-    cells: Array,
-    low: Array,
-    high: Array,
-    threshold: float,
-    power: int = 1,
-) -> MissedPoint | None:
-    """The point furthest outside its cell's [low, high], if enough lies outside."""
-    mesh, halving = space.mesh, _halving(space.mesh.shape)
-    corners, owner = mesh.points[mesh.cells[cells]], np.arange(len(cells))
-    weights = QuadratureValues(space, gauss(mesh.shape, 1), cells).weights[0]
-    settled_least = settled_most = furthest = 0.0
-    best = None
-    for _ in range(_MAX_DEPTH):
-        bottom, top = bounds(formula, boxes_within(corners))
-        least = np.fmax(np.fmax(bottom - high[owner], low[owner] - top), 0) ** power
-        most = np.fmax(np.fmax(top - high[owner], low[owner] - bottom), 0) ** power
-        if least.max(initial=0) > furthest:
-            part = least.argmax()
-            furthest, best = (
-                least[part],
-                MissedPoint(corners[part].mean(axis=0), cells[owner[part]]),
-            )
-        if settled_least + (weights * least).sum() > threshold:
-            return best
-        if settled_most + (weights * most).sum() <= threshold:
-            return None
-        settled = least >= 0.8 * most
-        settled_least += (weights * least)[settled].sum()
-        settled_most += (weights * most)[settled].sum()
-        parts = np.flatnonzero(~settled)
-        if not len(parts):
-            return None
-        kept, multiple = _thinned((weights * most)[parts])
-        parts = parts[kept]
-        corners = (halving @ corners[parts, None]).reshape(-1, *corners.shape[1:])
-        weights = np.repeat(weights[parts] * multiple / len(halving), len(halving))
-        owner = np.repeat(owner[parts], len(halving))
-    return None
-
-
-def _thinned(importance: Array) -> tuple[Array, Array]:
-    """Parts to go on with, and for how many each stands. Along a line their number would double
-    at every depth, so they are then sampled in proportion to what they may hold."""
+def _thinned(parts: Array, importance: Array) -> tuple[Array, Array]:
+    """Sample too many parts by their importance. Also return for how many each one stands."""
     if len(importance) <= _MOST_PARTS:
-        return np.arange(len(importance)), np.ones(1)
+        return parts, np.ones(1)
     importance = np.clip(importance, 1e-300, 1e300)
     # Half the places are dealt evenly, so that loose bounds in one place cannot take them all.
     chance = np.minimum(1, _MOST_PARTS / 2 * (importance / importance.sum() + 1 / len(importance)))
     kept = np.flatnonzero(np.random.default_rng(0).random(len(chance)) < chance)
-    return kept, 1 / chance[kept]
+    return parts[kept], 1 / chance[kept]
 
 
-@cache
-def _halving(shape: Shape) -> Array:
-    """The corners of a cell's children, as weights of its own: (child, corner, own corner)."""
-    return lagrange(shape, 1).tabulate(shape.children.transpose(2, 0, 1))[0].transpose(1, 2, 0)
+def share_that_matters(space: Space) -> float:
+    """The share of the data that must be missed to rival the discretisation error."""
+    return min(max(expected_error(space), _LEAST_SHARE), _GREATEST_SHARE)
+
+
+def fine_quadrature(space: Space, cells: Array | None = None) -> QuadratureValues:
+    if cells is None:
+        cells = scattered(len(space.dofs), SAMPLED_CELLS)
+    return QuadratureValues(space, probing_rule(space.element), cells)
+
+
+def typical_size(space: Space, formula: Formula) -> tuple[float, float]:
+    """Estimate the mean of a formula's absolute value, and the measure of the domain."""
+    quadrature = fine_quadrature(space)
+    sizes, weights = np.abs(quadrature.evaluate([formula])[0]), quadrature.weights
+    mean = (weights * sizes).sum(where=np.isfinite(sizes)) / weights.sum()
+    return float(mean), float(weights.sum() * len(space.dofs) / weights.shape[1])
+
+
+def describe_value(key: str, formula: Formula, point: Array) -> str:
+    return f"{key} is {values_at(formula, point[None])[0]:.4g} at {describe_point(point)}"
+
+
+def describe_range(low: float, high: float) -> str:
+    first, last = (f"{value + 0.0:.4g}" for value in (low, high))
+    return f"all see {first}" if first == last else f"see only {first} to {last}"

@@ -7,13 +7,13 @@ import numpy as np
 
 from meshsweep.problems.fem.loads import LoadAssembler
 from meshsweep.problems.fem.quadrature_values import QuadratureValues
+from meshsweep.problems.fem.screening import may_be_unbounded
 from meshsweep.problems.fem.space import AXES, Space, describe_point
 from meshsweep.problems.formulas.splitting import ONE
 from meshsweep.problems.interface.elements import FiniteElements
 from meshsweep.problems.meshes.mesh import Mesh
 from meshsweep.problems.meshes.outline import connected_parts
 from meshsweep.problems.meshes.reference import gauss
-from meshsweep.problems.pde.diagnostics.poles import may_be_unbounded
 from meshsweep.problems.pde.equation.cells import Piece
 from meshsweep.problems.pde.equation.discrete import Discrete
 from meshsweep.problems.pde.equation.loads import (
@@ -30,14 +30,19 @@ from meshsweep.solvers.common.errors import InputError, require
 from meshsweep.solvers.systems.system import LinearSystem
 
 _MOST_CELLS = 20_000
+# Source and flux may be out of balance by what quadrature leaves, as a share of their size: of
+# smooth data, of piecewise data, and of weights that are themselves computed on the mesh.
+_SMOOTH_GAP, _PIECEWISE_GAP, _WEIGHTED_GAP = 1e-7, 1e-3, 1e-2
 
 
 def require_no_poles(equation: Equation, space: Space, whole: Space) -> None:
-    """Samples miss a pole of a coefficient, or a zero of k. Their integrals do not."""
+    """Refuse a coefficient, or 1 / k, that has a pole without a finite integral."""
+    if len(space.dofs) > _MOST_CELLS:
+        return
     tests = dict(equation.coefficients)
     for k in equation.diffusivities:
         tests[ONE / k] = "problem.diffusion must be positive, and its reciprocal"
-    for formula, key in tests.items() if len(space.dofs) <= _MOST_CELLS else ():
+    for formula, key in tests.items():
         is_suspect = formula.may_have_poles and formula.variables <= {*AXES}
         if is_suspect and may_be_unbounded(space.mesh, formula, np.arange(len(space.dofs))).any():
             on_boundary = np.zeros(space.size, bool)
@@ -46,6 +51,7 @@ def require_no_poles(equation: Equation, space: Space, whole: Space) -> None:
 
 
 def require_no_kink(pieces: Sequence[Piece], mesh: Mesh, load_by_quadrature: bool) -> None:
+    """Refuse an exact solution whose flux jumps, if the chosen load cannot hold that jump."""
     equations = [piece.equation for piece in pieces]
     is_derived = load_by_quadrature and not any(one.given_source for one in equations)
     may_kink = len(pieces) > 1 or equations[0].may_have_kinks
@@ -55,7 +61,7 @@ def require_no_kink(pieces: Sequence[Piece], mesh: Mesh, load_by_quadrature: boo
     size, given = discrete.space.size, source_terms(discrete) + side_terms(discrete)
     missing = steady_load(exact_terms(discrete), size) - steady_load(given, size)
     missing, flux = np.abs(discrete.constrained.difference(discrete.constrained.rows(missing))), 0.0
-    for part in discrete.cells:
+    for part in discrete.subdomains:
         quadrature = QuadratureValues(part.space, gauss(mesh.shape, 2), slice(None))
         fluxes = quadrature.evaluate(exact_conduction(part.equation.diffusion, part.equation.exact))
         flux = max(flux, np.nanmax(np.abs(fluxes)))
@@ -75,6 +81,7 @@ def _parts(mesh: Mesh) -> Array:
 
 
 def require_solvable(pieces: Sequence[Piece], mesh: Mesh) -> None:
+    """Refuse a source without an integral, and sides that leave no solution or many."""
     has_poles = any(piece.equation.source.may_have_poles for piece in pieces)
     is_held = any(side.kind == "dirichlet" for side, _ in pieces[0].equation.sides.on(mesh))
     if is_held and not has_poles and not _parts(mesh).any():
@@ -88,16 +95,14 @@ def require_solvable(pieces: Sequence[Piece], mesh: Mesh) -> None:
         cause = "the mesh has separate parts, and one of them has no Dirichlet side"
         require(len(set(parts[np.concatenate(held)])) > parts.max(), "problem.boundary", cause)
     if discrete.floating:
-        cause = (
-            "nothing sets the level of u in this nonlinear problem; make a side Dirichlet or Robin"
-        )
-        require(discrete.is_linear, "problem.boundary", cause)
+        cause = "nothing sets the level of u in this nonlinear problem; make a side Dirichlet"
+        require(discrete.is_linear, "problem.boundary", f"{cause} or Robin")
         if discrete.equation.exact is None:
             _require_balance(discrete)
 
 
 def pinned(matrix: Matrix, symmetric: bool) -> Array:
-    """Make a floating problem's matrix regular, in place, by a spring at one node.
+    """Make the matrix of a pure Neumann problem regular, in place, by a spring at one node.
 
     Returns the weights with which a load must add up to zero, and so leave the spring slack.
     """
@@ -114,15 +119,16 @@ def pinned(matrix: Matrix, symmetric: bool) -> Array:
 
 
 def _require_balance(discrete: Discrete) -> None:
+    """Refuse a pure Neumann problem whose source and boundary flux do not add up to zero."""
     size, constrained = discrete.space.size, discrete.constrained
     terms = source_terms(discrete), side_terms(discrete)
     source, flux = (constrained.rows(steady_load(some, size)) for some in terms)
     is_rough = any(term.formulas[0].has_branches for some in terms for term in some)
-    tolerance, weighted = 1e-3 if is_rough else 1e-7, ""
+    tolerance, weighted = _PIECEWISE_GAP if is_rough else _SMOOTH_GAP, ""
     if not discrete.is_symmetric:
         zero = np.zeros(size)
         weights = pinned(constrained.assembled(*discrete.jacobian(zero), zero)[0], False)
-        source, flux, tolerance = source * weights, flux * weights, 1e-2
+        source, flux, tolerance = source * weights, flux * weights, _WEIGHTED_GAP
         weighted = ", each weighted by how the flow carries it"
     allowed = tolerance * (np.abs(source).sum() + np.abs(flux).sum())
     if abs(source.sum() + flux.sum()) > allowed + sum(a.uncertainty for a in discrete.assemblers):

@@ -1,4 +1,4 @@
-"""What can be held against a solution, from its data and its mesh."""
+"""Checks of a computed solution against its data and its mesh."""
 
 from collections.abc import Iterator
 
@@ -8,21 +8,10 @@ from meshsweep.problems.fem.space import values_at
 from meshsweep.problems.formulas import Formula
 from meshsweep.problems.interface.results import Result
 from meshsweep.problems.meshes.mesh import Mesh
-from meshsweep.problems.pde.diagnostics.missed import (
-    missed_by_load,
-    missed_by_nodes,
-    missed_dirichlet,
-    missed_exact,
-    missed_reaction,
-)
-from meshsweep.problems.pde.diagnostics.unseen import (
-    aliased,
-    averaged,
-    jump_inside_cell,
-    missed_diffusion,
-    missed_in_cells,
-)
-from meshsweep.problems.pde.equation.cells import Cells
+from meshsweep.problems.pde.diagnostics import missed
+from meshsweep.problems.pde.diagnostics.aliasing import aliased, averaged
+from meshsweep.problems.pde.diagnostics.jumps import ROUNDING_JUMP, place_of_jump
+from meshsweep.problems.pde.equation.cells import Subdomain
 from meshsweep.problems.pde.equation.discrete import Discrete
 from meshsweep.problems.pde.equation.terms import STATE
 from meshsweep.solvers.common.arrays import Array
@@ -31,8 +20,8 @@ _POINTS_SAMPLED = 500
 _STRETCHED = 10  # cells this much longer than wide are worth naming when an order is lost
 
 
-def frozen(formula: Formula, part: Cells, u: Array, time: float = 0.0) -> Formula:
-    """A formula in space alone, with the exact solution or a typical value for u."""
+def frozen(formula: Formula, part: Subdomain, u: Array, time: float = 0.0) -> Formula:
+    """Make a formula one of space alone: fix t, and put the exact solution or a mean for u."""
     formula = part.equation.at_exact(formula)
     if formula.variables.isdisjoint((*STATE, "t")):
         return formula
@@ -40,67 +29,70 @@ def frozen(formula: Formula, part: Cells, u: Array, time: float = 0.0) -> Formul
 
 
 def missed_coefficients(discrete: Discrete, u: Array, time: float = 0.0) -> Iterator[str | None]:
-    """With an exact solution, the errors themselves show what the elements cannot follow."""
-    for part in discrete.cells:
+    """Yield, for each coefficient, a clause on what the mesh misses of it, or None."""
+    for part in discrete.subdomains:
         space, equation = part.space, part.equation
-        diffusivities = [frozen(k, part, u, time) for k in equation.diffusivities]
-        for formula, key in equation.coefficients.items():
-            is_diffusivity, formula = (
-                formula in equation.diffusivities,
-                frozen(formula, part, u, time),
-            )
+        for coefficient, key in equation.coefficients.items():
+            formula = frozen(coefficient, part, u, time)
             if formula.constant is not None:
                 continue
-            if is_diffusivity:
-                yield missed_diffusion(space, formula, key, part.rule) or (
-                    None if equation.exact else averaged(space, formula, key)
-                )
+            if coefficient in equation.diffusivities:
+                yield missed.missed_diffusion(space, formula, key, part.rule)
+                if equation.exact is None:  # else the errors show what the elements cannot follow
+                    yield averaged(space, formula, key)
             elif key == "problem.reaction":
-                yield missed_reaction(space, formula, diffusivities[0], part.rule)
+                k = frozen(equation.diffusivities[0], part, u, time)
+                yield missed.missed_reaction(space, formula, k, part.rule)
             elif equation.exact is None:
-                yield missed_in_cells(space, formula, key)
+                yield missed.missed_in_cells(space, formula, key)
 
 
-def missed_layer(discrete: Discrete) -> str | None:
-    """A layer of the exact solution that is not in the load, and so not in u either."""
-    for part in discrete.cells if discrete.equation.exact is not None else ():
-        key = part.equation.source_key
-        if key in part.loads.seen and (clause := missed_by_load(part.loads.seen[key], key)):
-            return clause
-    return None
-
-
-def missed_steady_data(discrete: Discrete, u: Array) -> list[str]:
-    """A clause for each of the data that this level is shown to miss a part of.
-
-    The load must have been assembled, since its quadrature notes what it saw.
-    """
+def missed_steady_data(
+    discrete: Discrete, u: Array, loads: missed.LoadWatch
+) -> Iterator[str | None]:
+    """Yield, for each datum, a clause on what the mesh misses of it, or None."""
     space, exact = discrete.space, discrete.equation.exact
-    clauses = list(missed_coefficients(discrete, u))
+    yield from missed_coefficients(discrete, u)
     if exact is not None:
-        clauses.append(missed_exact(space, exact) or missed_layer(discrete))
-        return [clause for clause in clauses if clause]
-    for key, seen in (item for loads in discrete.assemblers for item in loads.seen.items()):
-        clauses.append(missed_by_load(seen, key) or aliased(seen.space, seen.formula, key))
-    for part in discrete.cells:
+        yield missed.missed_exact(space, exact) or loads.missed_layer()
+        return
+    for seen, key in loads.seen:
+        yield missed.missed_between(seen, key) or aliased(seen.space, seen.formula, key)
+    for part in discrete.subdomains:
+        equation, key = part.equation, "problem.source"
         if discrete.fem.load != "quadrature":
-            source = part.equation.forcing
-            clauses.append(missed_by_nodes(part.space, source, "problem.source", False))
-        if part.equation.source != part.equation.forcing:
-            production = frozen(part.equation.production, part, u)
-            clauses.append(missed_in_cells(part.space, production, "problem.source"))
-    for side, facets in discrete.dirichlet.sides if space.mesh.dimension > 1 else ():
-        if side.data.constant is None:
-            clauses.append(missed_dirichlet(space, facets, side.data, side.key))
-    return [clause for clause in clauses if clause]
+            yield missed.missed_by_nodes(part.space, equation.forcing, key, False)
+        if equation.source != equation.forcing:
+            yield missed.missed_in_cells(part.space, frozen(equation.production, part, u), key)
+    for side, facets in discrete.dirichlet.sides:
+        if space.mesh.dimension > 1 and side.data.constant is None:
+            yield missed.missed_dirichlet(space, tuple(facets), side.data, side.key)
+
+
+def remark_missed_data(
+    result: Result, clauses: Iterator[str | None], in_time: bool = False
+) -> bool:
+    """Warn of the first of the `clauses` that is not None. Return whether there was one."""
+    if clause := next(filter(None, clauses), None):
+        who, cure = "mesh misses", "refine until that place is resolved, or put mesh lines there"
+        if in_time:
+            who = "time steps miss"
+            cure = "choose a time.dt that resolves that moment, and ends a step at a jump"
+        detail = (
+            f"{clause}. The levels may agree on the solution of another problem, so trust no "
+            f"order or estimate; {cure}"
+        )
+        claim = f"The {who} part of the data"
+        result.remark("unresolved_data", "warning", claim, detail, spoils_limits=True)
+    return bool(clause)
 
 
 def examine_mesh(result: Result, discrete: Discrete, u: Array, time: float = 0.0) -> None:
-    """What about the mesh can lower the order."""
+    """Name what about the mesh can lower the order: a jump inside a cell, or long cells."""
     mesh = discrete.space.mesh
-    for part in discrete.cells:
+    for part in discrete.subdomains:
         for k in part.equation.diffusivities:
-            if place := jump_inside_cell(part.space, frozen(k, part, u, time)):
+            if place := place_of_jump(part.space, frozen(k, part, u, time), ROUNDING_JUMP, True):
                 key = part.equation.diffusion_key
                 result.suspect(f"{key} jumps inside a cell, at {place}: put a mesh line there")
                 break
@@ -118,9 +110,10 @@ def examine_mesh(result: Result, discrete: Discrete, u: Array, time: float = 0.0
 
 
 def examine_resonance(result: Result, discrete: Discrete, u: Array) -> None:
+    """Name a negative reaction as a suspect, if it is large enough to meet an eigenvalue."""
     mesh = discrete.space.mesh
     some = mesh.points[:: 1 + len(mesh.points) // _POINTS_SAMPLED]
-    for part in discrete.cells:
+    for part in discrete.subdomains:
         by_u = part.equation.jacobian.get((0, 0))
         if by_u is None or (by_u.constant or -1) > 0:
             continue
@@ -130,7 +123,8 @@ def examine_resonance(result: Result, discrete: Discrete, u: Array) -> None:
             continue
         # With one side held, the lowest eigenvalue is about k (pi / 2 L)^2. With none it is zero.
         softest = np.nanmin(values_at(frozen(part.equation.diffusivities[0], part, u), some))
-        if -least > softest * (np.pi / 2 / mesh.extent) ** 2 / 2 * discrete.fixed.any():
+        lowest = softest * (np.pi / 2 / mesh.extent) ** 2 if discrete.fixed.any() else 0.0
+        if -least > lowest / 2:
             result.suspect(
                 f"problem.reaction is negative ({least:.4g}), and may be near an eigenvalue, where "
                 "the problem resonates: change it by 5%, and see whether the order returns"

@@ -7,7 +7,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from meshsweep.problems.fem.space import describe_point
+from meshsweep.problems.fem.space import NORMALS, describe_point
 from meshsweep.problems.formulas import Formula, FormulaText, Scope
 from meshsweep.problems.formulas.splitting import ZERO, split_off, total
 from meshsweep.problems.meshes.mesh import Mesh
@@ -16,13 +16,12 @@ from meshsweep.solvers.common.errors import InputError, excerpt, require, sugges
 from meshsweep.solvers.common.memo import kept_if_small
 
 Kind = Literal["dirichlet", "neumann", "robin", "periodic"]
-NORMALS = ("nx", "ny", "nz")
 OPPOSITES = (("left", "right"), ("bottom", "top"), ("front", "back"))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Condition:
-    """`value` is u (`dirichlet`), K du/dn (`neumann`), or K du/dn + coefficient u (`robin`)."""
+    """A boundary condition. `value` is u, K du/dn, or K du/dn + coefficient u, by its `type`."""
 
     type: Kind
     value: FormulaText | None = None
@@ -34,7 +33,7 @@ Boundary = Mapping[str, Kind | Condition]
 
 @dataclass(frozen=True)
 class Side:
-    """A condition with its data. `implied` is what the exact solution says that they are."""
+    """The condition on one side. Its data are `given`, or `implied` by the exact solution."""
 
     name: str
     kind: Kind
@@ -52,7 +51,7 @@ class Side:
 
     @property
     def forcing(self) -> Formula:
-        """K du/dn = forcing - outflow, where only the outflow depends on u."""
+        """The part of the data that is free of u, so that K du/dn = forcing - outflow(u)."""
         return split_off(self.data, "u")[0]
 
     @cached_property
@@ -61,10 +60,11 @@ class Side:
 
 
 class Sides:
+    """The conditions on all sides. `flux` is K grad(exact), if there is an exact solution."""
+
     def __init__(
         self, boundary: Boundary, scope: Scope, exact: Formula | None, flux: Sequence[Formula]
     ) -> None:
-        """`flux` is k grad(exact), if there is an exact solution."""
         self._outward = total(q * Formula.of(n) for q, n in zip(flux, NORMALS, strict=False))
         self._scope, self._boundary, self._exact = scope, boundary, exact
         self._sides = {name: self._side(name, entry) for name, entry in boundary.items()}
@@ -77,9 +77,8 @@ class Sides:
         if kind not in get_args(Kind):
             raise InputError(f"{key}: {suggestion(kind, get_args(Kind))}")
         cause = "a robin side needs one, and no other has one: {type: robin, coefficient: 2}"
-        require(
-            (condition.coefficient is not None) == (kind == "robin"), f"{key}.coefficient", cause
-        )
+        has_coefficient = condition.coefficient is not None
+        require(has_coefficient == (kind == "robin"), f"{key}.coefficient", cause)
         require(kind != "periodic" or condition.value is None, key, "a periodic side has no value")
         given, coefficient = (
             None if text is None else self._scope.plus("u").read(text, f"{key}.{part}")
@@ -93,7 +92,7 @@ class Sides:
         return Side(name, kind, given, implied, coefficient)
 
     def _named(self, mesh: Mesh) -> list[Side]:
-        """With the side opposite each periodic one, and all that a periodic `default` leaves."""
+        """List the sides that are named, and those that a periodic side or default implies."""
         sides = [side for name, side in self._sides.items() if name.lower() != "default"]
         if "periodic" not in self.kinds:
             return sides
@@ -103,20 +102,19 @@ class Sides:
             found = [kinds.get(name, unsaid) for name in pair]
             cause = f"{pair[0]} and {pair[1]} are periodic together, or not at all"
             require(found.count("periodic") != 1, "problem.boundary", cause)
-            sides += [
-                self._side(n, "periodic") for n in pair if n not in kinds and "periodic" in found
-            ]
+            if "periodic" in found:
+                sides += [self._side(name, "periodic") for name in pair if name not in kinds]
         return sides
 
     def on(self, mesh: Mesh, cells: Array | None = None) -> list[tuple[Side, Array]]:
-        """Each condition that has facets, in these cells if any are given, with those facets."""
+        """Pair each condition with its facets on a mesh, or on those `cells` of it."""
         placed = _placed(mesh, self)
         if cells is not None:
             placed = [(side, on[np.isin(mesh.facets[on, 0], cells)]) for side, on in placed]
         return [(side, facets) for side, facets in placed if len(facets)]
 
     def _place(self, mesh: Mesh) -> list[tuple[Side, Array]]:
-        """`default` takes the boundary that no other names."""
+        """Give each facet its condition. `default` takes the boundary that no other names."""
         owner = np.full(len(mesh.facets), -1)
         sides = self._named(mesh)
         for index, side in enumerate(sides):
@@ -134,20 +132,19 @@ class Sides:
             owner[listed[owner[listed] < 0]] = len(sides)
             sides.append(self._side("dirichlet", "dirichlet"))
         owner[mesh.boundary[owner[mesh.boundary] < 0]] = len(sides)
-        sides.append(
-            default or self._side("default", "neumann" if mesh.natural_by_default else "dirichlet")
-        )
+        kind: Kind = "neumann" if mesh.natural_by_default else "dirichlet"
+        sides.append(default or self._side("default", kind))
         return [(side, np.flatnonzero(owner == index)) for index, side in enumerate(sides)]
 
     def in_words(self) -> str:
         parts = [f"{side.name}: {side.kind.capitalize()}" for side in self._sides.values()]
         if "default" not in self._sides:
-            others = "any other side" + " but their opposites" * ("periodic" in self.kinds)
+            others = "any other side" + (" but their opposites" if "periodic" in self.kinds else "")
             parts.append(f"{others}: Dirichlet" if parts else "Dirichlet")
         return "Boundary conditions: " + "; ".join(parts) + "."
 
     def given_data(self) -> dict[str, FormulaText]:
-        """The values as they were written."""
+        """The coefficient a and the value g of each side, as the user wrote them."""
         return {
             f"{symbol} ({name})": text
             for name, entry in self._boundary.items()
@@ -173,9 +170,9 @@ def _require_on_boundary(mesh: Mesh, facets: Array, name: str) -> None:
 
 
 def _group(mesh: Mesh, name: str) -> Array:
-    matches = (
-        [name] if name in mesh.groups else [g for g in mesh.groups if g.lower() == name.lower()]
-    )
+    if name in mesh.groups:
+        return mesh.groups[name]
+    matches = [group for group in mesh.groups if group.lower() == name.lower()]
     if len(matches) != 1:
         causes = dict.fromkeys(mesh.regions, "it is a region of cells, and a condition needs edges")
         for other, cause in {**causes, **mesh.reading.unusable}.items():

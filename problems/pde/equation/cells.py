@@ -16,7 +16,8 @@ from meshsweep.problems.fem.quadrature_values import (
     inner,
     over_blocks,
 )
-from meshsweep.problems.fem.space import AXES, Space, describe_point
+from meshsweep.problems.fem.rules import FEW_CELLS
+from meshsweep.problems.fem.space import Space, by_axis, describe_point
 from meshsweep.problems.formulas import Formula
 from meshsweep.problems.formulas.splitting import ZERO, hoisted
 from meshsweep.problems.interface.elements import FiniteElements
@@ -28,9 +29,9 @@ from meshsweep.solvers.common.arrays import Array
 from meshsweep.solvers.common.memory import machine_memory
 from meshsweep.solvers.common.threads import ordered_map
 
-_FEW_CELLS = 600
 _GEOMETRY_ARRAYS = 13  # at most: three coordinates, the weights and the inverse Jacobian
 _MEMORY_SHARE = 0.03
+_UNDERSHOOT = 0.05  # a front that moves into u = 0 dips below it by this share, on any mesh
 
 
 class Piece(NamedTuple):
@@ -45,17 +46,18 @@ def require_sound(equation: Equation, points: Points) -> None:
         if key != equation.diffusion_key and formula.variables and formula.variables <= known:
             finite_values(formula, points, key)
     for minor in (one for one in equation.minors if one.variables <= known):
-        key = equation.diffusion_key + "'s determinant" * (minor not in equation.diffusivities)
+        key = equation.diffusion_key + ("" if minor in equation.diffusivities else "'s determinant")
         if not (minor.constant or 0) > 0:
             require_sign(minor(**points), points, key, zero_allowed=equation.final is not None)
 
 
-class Cells:
+class Subdomain:
+    """The cells in which one equation holds, and its integrals over them."""
+
     def __init__(
         self, space: Space, equation: Equation, fem: FiniteElements, loads: LoadAssembler
     ) -> None:
-        self.space, self.equation, self.loads = space, equation, loads
-        self._fem = fem
+        self.space, self.equation, self.loads, self._fem = space, equation, loads, fem
 
     @cached_property
     def linear(self) -> tuple[BilinearForm, Formula]:
@@ -71,18 +73,21 @@ class Cells:
 
     @cached_property
     def rule(self) -> Rule:
-        """That of the matrix."""
+        """The quadrature rule with which the matrix is assembled."""
         return matrix_rule(self.space, self.linear[0]) if self.is_constant else self._fixed_rule
 
     @cached_property
     def _fixed_rule(self) -> Rule:
-        """A residual and its Jacobian must share their points, so these are not adaptive."""
+        """The Gauss rule that a residual and its Jacobian share, and so is not adaptive."""
         element = self.space.element
-        is_cheap = len(self.space.dofs) <= _FEW_CELLS and element.shape.dimension < 3
+        is_cheap = len(self.space.dofs) <= FEW_CELLS and element.shape.dimension < 3
         return gauss(element.shape, element.degree + (3 if is_cheap else 2))
 
+    def mass_form(self) -> BilinearForm:
+        return weak_form({(0, 0): self.equation.capacity}, self.equation.dimension)
+
     def form(self, u: Array, time: float) -> BilinearForm:
-        """The Jacobian at u. It refuses bad coefficients at the very points that it uses."""
+        """The Jacobian at u, as a form that refuses bad coefficients at the points it uses."""
         equation = self.equation
         if self.is_constant:
             form = self.linear[0]
@@ -91,7 +96,7 @@ class Cells:
             form = weak_form(equation.jacobian, equation.dimension, variables, self._fixed_rule)
 
         def factors(quadrature: QuadratureValues) -> Sequence[Array]:
-            require_sound(equation, dict(zip(AXES, quadrature.x, strict=False)))
+            require_sound(equation, by_axis(quadrature.x))
             return form.factors(quadrature)
 
         return replace(form, factors=factors)
@@ -99,7 +104,7 @@ class Cells:
     def state(
         self, u: Array, time: float, formulas: Sequence[Formula], quadrature: QuadratureValues
     ) -> dict[str, Array]:
-        """Those of t, u and its slopes that the formulas use."""
+        """Evaluate those of t, u and its slopes that the formulas use, at quadrature points."""
         used = {name for formula in formulas for name in formula.variables}
         state = {"t": np.array(time)} if "t" in used else {}
         if used.intersection(STATE):
@@ -110,7 +115,7 @@ class Cells:
         return state
 
     def add_vector(self, terms: Sequence[Formula], u: Array, time: float, out: Array) -> None:
-        """Add the integrals of terms[0] v + terms[1:] . grad v."""
+        """Add to `out` the integral of terms[0] v + terms[1:] . grad v for each basis v."""
 
         def local_vectors(quadrature: QuadratureValues) -> Array:
             values = quadrature.evaluate(terms, **self.state(u, time, terms, quadrature))
@@ -120,7 +125,7 @@ class Cells:
             kernels.scatter_vector(local, self.space.dofs[cells], out)
 
     def in_time(self, terms: Sequence[Formula]) -> Callable[[float, Array], None]:
-        """`add_vector` for data. What of them is free of t is found once, if there is room."""
+        """Make a function of time that adds the load of `terms`, reusing what is free of t."""
         changing, parts = hoisted(terms)
         points = len(self.space.dofs) * len(self._fixed_rule.weights)
         if 8 * points * (len(parts) + _GEOMETRY_ARRAYS) > _MEMORY_SHARE * machine_memory():
@@ -145,7 +150,7 @@ class Cells:
         return add
 
     def doubled_energy(self, u: Array) -> float:
-        """a(u, u)."""
+        """Integrate a(u, u) = grad u . K grad u + c u^2 over the cells."""
         value, *fluxes = terms = self.equation.terms
 
         def in_block(quadrature: QuadratureValues) -> float:
@@ -153,9 +158,8 @@ class Cells:
             slopes = [quadrature.weights * state[name] for name in STATE[1 : len(terms)]]
             density = inner(slopes, quadrature.evaluate(fluxes, **state))
             if value != ZERO:
-                density += (
-                    quadrature.weights * state["u"] * quadrature.evaluate([value], **state)[0]
-                )
+                (reaction,) = quadrature.evaluate([value], **state)
+                density += quadrature.weights * state["u"] * reaction
             return float(density.sum())
 
         return sum(part for _, part in over_blocks(self.space, self.rule, in_block))
@@ -171,8 +175,8 @@ def _against_tests(
     return by_slopes if terms[0] == ZERO else by_slopes + quadrature.against_basis(value)
 
 
-def lost_definiteness(parts: Sequence[Cells], u: Array, time: float) -> str:
-    """Where a diffusion that depends on u is negative at the solution, in words."""
+def lost_definiteness(parts: Sequence[Subdomain], u: Array, time: float) -> str:
+    """Say where a diffusion that depends on u is negative at the solution, if it is."""
     for part in parts:
         minors = [minor for minor in part.equation.minors if "u" in minor.variables]
         if not minors:
@@ -180,11 +184,9 @@ def lost_definiteness(parts: Sequence[Cells], u: Array, time: float) -> str:
         quadrature = in_all_cells(part.space, gauss(part.space.element.shape, 1))
         state = part.state(u, time, minors, quadrature)
         values = np.array(quadrature.evaluate(minors, **state))[:, 0]
-        # A front that moves into u = 0 undershoots a little, on any mesh.
-        if not values.min() >= -0.05 * values.max():
+        if not values.min() >= -_UNDERSHOOT * values.max():
             cell = np.argmin(values.min(axis=0))
-            place = (
-                f"{describe_point(quadrature.x[:, 0, cell])}, where u = {state['u'][0, cell]:.4g}"
-            )
+            point, value = quadrature.x[:, 0, cell], state["u"][0, cell]
+            place = f"{describe_point(point)}, where u = {value:.4g}"
             return f"problem.diffusion is not positive at {place}, so the equation is ill-posed"
     return ""

@@ -21,7 +21,7 @@ _LEAST_HALVED = 50_000  # unknowns; fewer would not repay loading the kernels fo
 
 
 class Constrained:
-    """Systems for u - known, where `known` holds the Dirichlet data.
+    """Makes linear systems for u - known, where `known` holds the Dirichlet data.
 
     Solving for that difference keeps the penalty out of the right-hand side, where it would make
     any residual look small. On periodic sides, each node takes the value of its `original`.
@@ -36,12 +36,12 @@ class Constrained:
 
     @cached_property
     def _spread(self) -> Matrix:
-        """From the unknowns to all nodes."""
+        """The matrix that takes the unknowns to the values at all nodes."""
         return _spread(self._fixed, self._original)
 
     @property
-    def suits_a_triangle(self) -> bool:
-        """Whether a symmetric matrix would be large, and multigrid content with half of it."""
+    def may_store_half(self) -> bool:
+        """Whether a symmetric matrix is large, and multigrid can work on its lower triangle."""
         mesh, is_plain = self._space.mesh, self._eliminated and self._original is None
         is_large = self._space.size > _LEAST_HALVED and mesh.dimension > 1
         return is_plain and is_large and self._has_coarser and not mesh.stretched
@@ -53,14 +53,12 @@ class Constrained:
     def assembled(
         self, forms: Forms, others: Sequence[Matrix], known: Array, lower: bool = False
     ) -> tuple[Matrix, Array]:
-        """The sum of all, for the unknowns, and its product with `known` in their rows.
+        """Assemble forms and matrices for the unknowns. Also return their product with `known`.
 
-        If it `suits_a_triangle`, the `lower` one can be asked for.
+        If it `may_store_half`, the `lower` triangle alone can be asked for.
         """
         if self._eliminated and self._original is None and not known[~self._fixed].any():
-            parts = [
-                assemble_free(space, form, ~self._fixed, known, lower) for space, form in forms
-            ]
+            parts = [assemble_free(*pair, ~self._fixed, known, lower) for pair in forms]
             for one in others:
                 part = sparse.tril(self.reduced(one), format="csr") if lower else self.reduced(one)
                 parts.append((part, self.rows(one @ known)))
@@ -78,13 +76,13 @@ class Constrained:
         return matrix
 
     def rows(self, vector: Array) -> Array:
-        """A load or a residual in the equations of the unknowns. Fixed nodes have none."""
+        """Restrict a load or a residual to the equations of the unknowns."""
         if not self._eliminated:
             return np.where(self._fixed, 0.0, vector)
         return vector[~self._fixed] if self._original is None else self._spread.T @ vector
 
     def difference(self, x: Array) -> Array:
-        """The function that a vector of unknowns stands for."""
+        """Turn a vector of unknowns into the values of u - known at all nodes."""
         if not self._eliminated:
             return np.where(self._fixed, self._coupling * x, x)
         if self._original is not None:
@@ -94,13 +92,13 @@ class Constrained:
         return values
 
     def admissible(self, u: Array, known: Array) -> Array:
-        """u with the Dirichlet data, and equal on periodic sides."""
+        """Give u its Dirichlet data, and equal values on periodic sides."""
         return np.where(self._fixed, known, u if self._original is None else u[self._original])
 
     def system(
         self, matrix: Matrix, rhs: Array, symmetric: bool, is_one: bool, lower: bool = False
     ) -> LinearSystem:
-        """The coarse spaces are kept for the next system, unless this `is_one` of its kind."""
+        """Make a linear system with coarse spaces, which are kept unless it `is_one` of a kind."""
         prolongations = self._prolongations if is_one else lambda: self._kept_prolongations
         if not self._has_coarser:
             prolongations = list  # which tells the solver that nothing is coarser
@@ -112,7 +110,7 @@ class Constrained:
         return self._prolongations()
 
     def _prolongations(self) -> list[Matrix]:
-        """Down to degree 1, then down the meshes, with functions that vanish where u is fixed."""
+        """Multigrid's interpolations, to degree 1 and down the meshes, without fixed nodes."""
         space, fixed, original = self._space, self._fixed, self._original
         full = [space.from_vertices()] if space.element.degree > 1 else []
         maps: list[Matrix] = []
@@ -133,13 +131,10 @@ class Constrained:
 
 
 def _cut_down(matrix: Matrix, rows: Array, columns: Array) -> Matrix:
-    """The part that two masks keep."""
+    """The rows and columns of a matrix that two masks keep."""
     kept, size = np.flatnonzero(rows), matrix.nnz
-    indptr, indices, data = (
-        np.zeros(len(kept) + 1, np.int32),
-        np.empty(size, np.int32),
-        np.empty(size),
-    )
+    indptr = np.zeros(len(kept) + 1, np.int32)
+    indices, data = np.empty(size, np.int32), np.empty(size)
     submatrix(storage(matrix), kept, numbered(columns), (indptr, indices, data))
     shape = len(kept), np.count_nonzero(columns)
     return sparse.csr_array((data[: indptr[-1]], indices[: indptr[-1]], indptr), shape)
@@ -158,9 +153,9 @@ def _spread(fixed: Array, original: Array | None) -> Matrix:
 
 
 def _coarse_originals(prolongation: Matrix, original: Array) -> Array:
-    """Each coarse node is a fine one too, where its weight is one."""
+    """For each node of the coarser mesh, the one whose value it takes on periodic sides."""
     entries = prolongation.tocoo()
-    is_same = entries.data > 1 - 1e-12
+    is_same = entries.data > 1 - 1e-12  # a coarse node is the fine one at which its weight is one
     fine, coarse = np.zeros(prolongation.shape[1], int), np.zeros(len(original), int)
     fine[entries.col[is_same]] = entries.row[is_same]
     coarse[fine] = np.arange(len(fine))

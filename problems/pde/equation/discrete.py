@@ -1,22 +1,21 @@
 """The equation on one finite element space: capacity M u' + A(u, t) = load(t)."""
 
 from collections.abc import Sequence
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from operator import add
 
 import numpy as np
 
 from meshsweep.problems.fem.assembly import assemble
-from meshsweep.problems.fem.loads import LoadAssembler, lumped_mass
+from meshsweep.problems.fem.loads import LoadAssembler, Watch, lumped_mass
 from meshsweep.problems.fem.space import Space
 from meshsweep.problems.formulas.splitting import ZERO
 from meshsweep.problems.interface.elements import FiniteElements
 from meshsweep.problems.meshes.mesh import Mesh
 from meshsweep.problems.pde.equation.boundary import Sides
-from meshsweep.problems.pde.equation.cells import Cells, Piece
+from meshsweep.problems.pde.equation.cells import Piece, Subdomain
 from meshsweep.problems.pde.equation.constraints import Constrained, Forms
-from meshsweep.problems.pde.equation.facets import Dirichlet, Facets
-from meshsweep.problems.pde.equation.periodic import originals
+from meshsweep.problems.pde.equation.facets import Dirichlet, Facets, originals
 from meshsweep.solvers.common.arrays import Array, Matrix
 from meshsweep.solvers.common.memo import kept_if_small
 
@@ -29,26 +28,26 @@ def _constraints(space: Space, sides: Sides, treatment: str) -> tuple[Dirichlet,
 
 
 class Discrete:
-    """`equation` is that of the first piece, for what all pieces share."""
+    """An equation on a mesh. `equation` is that of the first piece, for what all share."""
 
-    def __init__(self, pieces: Sequence[Piece], mesh: Mesh, fem: FiniteElements) -> None:
+    def __init__(
+        self, pieces: Sequence[Piece], mesh: Mesh, fem: FiniteElements, watch: Watch | None = None
+    ) -> None:
         self.equation, self.fem = pieces[0].equation, fem
         space = self.space = Space.on(mesh, fem.degree)
         self.sides = self.equation.sides.on(mesh)
         self.dirichlet, self.constrained = _constraints(space, self.equation.sides, fem.dirichlet)
         self.fixed, self.notes = self.dirichlet.fixed, list(self.dirichlet.notes)
         # A pole in the source may leave the rows of fixed nodes without a load.
-        rows = (
-            ~self.fixed,
-            self.fixed & ((self.dirichlet.values() == 0) | bool(self.equation.final)),
-        )
-        self.loads = LoadAssembler(space, *rows)
-        self.cells: list[Cells] = []
+        skipped = self.fixed if self.equation.final else self.fixed & (self.dirichlet.values() == 0)
+        assembler = partial(LoadAssembler, needed=~self.fixed, skipped=skipped, watch=watch)
+        self.loads = assembler(space)
+        self.subdomains: list[Subdomain] = []
         self.facets: list[Facets] = []
         for cells, equation in pieces:
             within = space if cells is None else space.within(cells)
-            loads = self.loads if cells is None else LoadAssembler(within, *rows)
-            self.cells.append(Cells(within, equation, fem, loads))
+            loads = self.loads if cells is None else assembler(within)
+            self.subdomains.append(Subdomain(within, equation, fem, loads))
             for side, facets in equation.sides.on(mesh, cells):
                 if side.kind in ("neumann", "robin"):
                     self.facets.append(Facets(space, equation, side, facets))
@@ -59,7 +58,7 @@ class Discrete:
 
     @property
     def assemblers(self) -> list[LoadAssembler]:
-        return list(dict.fromkeys([self.loads, *(part.loads for part in self.cells)]))
+        return list(dict.fromkeys([self.loads, *(part.loads for part in self.subdomains)]))
 
     @property
     def all_notes(self) -> list[str]:
@@ -72,8 +71,8 @@ class Discrete:
 
     @cached_property
     def may_have_kinks(self) -> bool:
-        differs = len({part.equation.diffusion for part in self.cells}) > 1
-        in_formulas = any(part.equation.may_have_kinks for part in self.cells)
+        differs = len({part.equation.diffusion for part in self.subdomains}) > 1
+        in_formulas = any(part.equation.may_have_kinks for part in self.subdomains)
         return in_formulas or (differs and self.equation.exact is not None)
 
     @cached_property
@@ -85,23 +84,23 @@ class Discrete:
         losses = [one.values(one.side.outflow, level, 0.0) for one in self.exchanging]
         losses += [
             part.space.interpolate(part.equation.production.given(u=level[0]))[part.space.dofs]
-            for part in self.cells
+            for part in self.subdomains
         ]
         return not any(loss.any() for loss in losses)
 
     def operator(self, u: Array, time: float = 0.0) -> Array:
-        """A(u, t)."""
+        """Assemble the vector A(u, t): all terms of the weak form but the load and u_t."""
         vector = np.zeros(self.space.size)
         with np.errstate(all="ignore"):
-            for part in self.cells:
+            for part in self.subdomains:
                 part.add_vector(part.equation.terms, u, time, vector)
             for one in self.exchanging:
                 one.add_vector([one.side.outflow], u, time, vector)
         return vector
 
     def jacobian(self, u: Array, time: float = 0.0) -> tuple[Forms, list[Matrix]]:
-        """dA/du, as forms on the cells and matrices of the sides."""
-        forms = [(part.space, part.form(u, time)) for part in self.cells]
+        """The Jacobian dA/du, as forms on the cells and matrices of the sides."""
+        forms = [(part.space, part.form(u, time)) for part in self.subdomains]
         return forms, [one.matrix(u, time) for one in self.exchanging]
 
     def whole_jacobian(self, u: Array, time: float) -> Matrix:

@@ -1,4 +1,4 @@
-"""Integrals over the facets of a Neumann or Robin side, and the values on Dirichlet sides."""
+"""The sides of a space: Neumann and Robin integrals, Dirichlet values, and periodic nodes."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from meshsweep.problems.fem.quadrature_values import QuadratureValues, shared_table
-from meshsweep.problems.fem.space import AXES, Space, describe_point
+from meshsweep.problems.fem.space import Space, by_axis, describe_point
 from meshsweep.problems.formulas import Formula
 from meshsweep.problems.meshes.reference import gauss
-from meshsweep.problems.pde.equation.boundary import NORMALS, Side
+from meshsweep.problems.pde.equation.boundary import OPPOSITES, Side
 from meshsweep.problems.pde.equation.terms import Equation
 from meshsweep.problems.pde.equation.validation import finite_values
 from meshsweep.solvers.common.arrays import Array, Matrix, first_where
@@ -18,7 +18,7 @@ from meshsweep.solvers.common.errors import InputError
 
 
 class Facets:
-    """Where K du/dn = side.forcing - side.outflow(u). Arrays are (point, facet)."""
+    """The facets of one side on which K du/dn = forcing - outflow(u), and integrals on them."""
 
     def __init__(self, space: Space, equation: Equation, side: Side, facets: Array) -> None:
         self.space, self.equation, self.side, self.facets = space, equation, side, facets
@@ -26,18 +26,15 @@ class Facets:
 
     @cached_property
     def _quadrature(self) -> tuple[dict[str, Array], Array, Array]:
-        """The points with their normals, the weights, and the basis as (function, point)."""
+        """The quadrature on the facets: points with normals, weights, and the basis there."""
         if self.space.mesh.dimension == 1:
             x, normals = self.space.nodes[self.dofs].T, self.space.mesh.normals(self.facets)
             return {"x": x[0], "nx": normals}, np.ones(normals.shape), np.ones((1, 1))
         trace = self.space.trace(self.facets)
         rule = gauss(trace.element.shape, trace.element.degree + 3)
         quadrature = QuadratureValues(trace, rule, slice(None))
-        named = [
-            *zip(AXES, quadrature.x, strict=False),
-            *zip(NORMALS, quadrature.normals, strict=False),
-        ]
-        return dict(named), quadrature.weights, shared_table(trace.element, rule)[0]
+        points = by_axis(quadrature.x) | quadrature.normals()
+        return points, quadrature.weights, shared_table(trace.element, rule)[0]
 
     @property
     def points(self) -> dict[str, Array]:
@@ -49,12 +46,12 @@ class Facets:
         return formula(**points, **state, t=time)
 
     def add_vector(self, terms: Sequence[Formula], u: Array, time: float, out: Array) -> None:
-        """Add the integrals of terms[0] v."""
+        """Add to `out` the integral of terms[0] v over the facets, for each basis function v."""
         _, weights, basis = self._quadrature
         np.add.at(out, self.dofs, (basis @ (weights * self.values(terms[0], u, time))).T)
 
     def matrix(self, u: Array, time: float) -> Matrix:
-        """The Jacobian of the outflow."""
+        """Assemble the derivative of the outflow by u, as a sparse matrix."""
         _, weights, basis = self._quadrature
         slopes = weights * self.values(self.side.outflow.diff("u"), u, time)
         local = np.einsum("iq,jq,qf->fij", basis, basis, slopes)
@@ -86,7 +83,7 @@ class Dirichlet:
                 self.notes.append(f"Dirichlet data are from {side.key}, not from the mesh file")
 
     def values(self, time: float = 0.0) -> Array:
-        """The data at the fixed nodes, and zero elsewhere. Treat them as read-only."""
+        """The Dirichlet data at the fixed nodes, and zero elsewhere. Do not change the array."""
         if not (self._moves and time):
             return self._steady
         values = self._steady.copy()
@@ -96,13 +93,43 @@ class Dirichlet:
 
     @cached_property
     def _moving(self) -> list[tuple[Side, Array, dict[str, Array]]]:
-        """Each side that changes, with the nodes that it wins."""
+        """List each side whose data change in time, with the nodes that it sets."""
         owner = np.full(self._space.size, -1)
         for index, (_, dofs) in enumerate(self._held):
             owner[dofs] = index
         won = [(side, np.flatnonzero(owner == index)) for index, (side, _) in enumerate(self._held)]
         return [
-            (side, dofs, dict(zip(AXES, self._space.nodes[dofs].T, strict=False)))
+            (side, dofs, by_axis(self._space.nodes[dofs].T))
             for side, dofs in won
             if "t" in side.data.variables and len(dofs)
         ]
+
+
+def periodic_axes(sides: Sequence[tuple[Side, Array]]) -> list[int]:
+    names = {side.name.lower() for side, _ in sides if side.kind == "periodic"}
+    return [axis for axis, pair in enumerate(OPPOSITES) if names.intersection(pair)]
+
+
+def originals(space: Space, sides: Sequence[tuple[Side, Array]]) -> Array | None:
+    """For each node, the node whose value it takes on periodic sides; None without any."""
+    if not (axes := periodic_axes(sides)):
+        return None
+    original = np.arange(space.size)
+    for axis in axes:
+        groups = (space.mesh.groups[name] for name in OPPOSITES[axis])
+        low, high = (_in_order(space, facets, axis) for facets in groups)
+        step = np.arange(space.size)
+        step[high] = low
+        original = step[original]
+    return original
+
+
+def _in_order(space: Space, facets: Array, axis: int) -> Array:
+    """A side's nodes, sorted by the coordinates along it."""
+    dofs = np.unique(space.facet_dofs(facets))
+    ranks = [np.zeros(len(dofs), int)]
+    for along in np.delete(space.nodes[dofs], axis, axis=1).T:
+        order = np.argsort(along)
+        is_new = np.diff(along[order], prepend=-np.inf) > 1e-14 * np.abs(along[order])
+        ranks.append(np.cumsum(is_new)[np.argsort(order)])
+    return dofs[np.lexsort(ranks)]

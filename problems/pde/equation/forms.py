@@ -19,7 +19,7 @@ Variables = Callable[[QuadratureValues], Mapping[str, Array]]  # those beside th
 def weak_form(
     jacobian: Jacobian, dimension: int, variables: Variables | None = None, rule: Rule | None = None
 ) -> BilinearForm:
-    """The integral of J_ij D_i(v) D_j(u), where D_0 is the value and D_1 is d/dx.
+    """Make the form that integrates J_ij D_i(v) D_j(u), where D_0 is the value and D_1 is d/dx.
 
     This is the one place where physical gradients become those of the reference cell.
     """
@@ -43,11 +43,7 @@ def weak_form(
         rows = quadrature.inverse
 
         def entry(i: int, j: int) -> Array:
-            return (
-                weighted[jacobian[i, j]]
-                if (i, j) in jacobian
-                else np.zeros(quadrature.weights.shape)
-            )
+            return weighted[jacobian[i, j]] if (i, j) in jacobian else np.zeros(rows.shape[2:])
 
         def for_trial(i: int, b: int) -> Array:
             return inner([entry(i, j) for j in axes], rows[b - 1]) if b else entry(i, 0)
@@ -65,7 +61,7 @@ def weak_form(
 
 
 def energy_density(equation: Equation) -> Formula:
-    """W(u, grad u) = grad u . K grad u / 2 + c u^2 / 2 - f u."""
+    """The energy density W = grad u . K grad u / 2 + c u^2 / 2 - f u of a linear equation."""
     state = [Formula.of(name) for name in STATE]
     doubled = total(term * part for term, part in zip(equation.terms, state, strict=False))
     return doubled * 0.5 - equation.forcing * state[0]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from meshsweep.problems.fem.space import describe_point
+from meshsweep.problems.fem.space import describe_cell
 from meshsweep.problems.meshes.mesh import Mesh
 from meshsweep.solvers.common.arrays import Array
 from meshsweep.solvers.common.errors import InputError, excerpt, require, suggestion
@@ -16,7 +16,7 @@ _OPTIONAL = ("source", "reaction", "velocity")
 
 
 def by_region(texts: Mapping[str, Any], mesh: Mesh) -> list[tuple[Array | None, dict[str, Any]]]:
-    """The cells that share all their formulas, with those formulas."""
+    """Group the cells that share all their formulas, and give each group with its formulas."""
     varying = {name: text for name, text in texts.items() if isinstance(text, Mapping)}
     if not varying:
         return [(None, dict(texts))]
@@ -32,7 +32,7 @@ def by_region(texts: Mapping[str, Any], mesh: Mesh) -> list[tuple[Array | None, 
 
 
 def _choices(name: str, given: Mapping[str, Any], mesh: Mesh) -> tuple[list[Any], Array]:
-    """The formulas, and which of them holds in each cell."""
+    """List a coefficient's formulas by region, and which of them holds in each cell."""
     key, chosen = f"problem.{name}", np.full(len(mesh.cells), -1)
     regions = [region for region in given if region != DEFAULT]
     for index, region in enumerate(regions):
@@ -44,7 +44,7 @@ def _choices(name: str, given: Mapping[str, Any], mesh: Mesh) -> tuple[list[Any]
     if DEFAULT not in given and name not in _OPTIONAL and (chosen < 0).any():
         cell = chosen.argmin()
         held = [f"'{region}'" for region, cells in mesh.regions.items() if cell in cells]
-        place = describe_point(mesh.points[mesh.cells[cell]].mean(axis=0))
+        place = describe_cell(mesh, cell)
         raise InputError(
             f"{key}: has no value at {place}, in {' or '.join(held) or 'no named region'}; "
             f"add one, or one for '{DEFAULT}'"

@@ -21,7 +21,7 @@ Jacobian = Mapping[tuple[int, int], Formula]  # of term i by state j, without it
 
 
 def conduction(diffusion: Tensor, slopes: Sequence[Formula]) -> list[Formula]:
-    """K grad u."""
+    """The components of K grad u, for the tensor K and the slopes of u."""
     return [total(k * slope for k, slope in zip(row, slopes, strict=True)) for row in diffusion]
 
 
@@ -65,7 +65,7 @@ class Equation:
 
     @cached_property
     def _transport(self) -> tuple[Formula, Formula]:
-        """velocity . grad u + div flux(u): the part with grad u, and the flux's own change."""
+        """Split velocity . grad u + div flux(u) into the part with grad u and the rest."""
         slopes = self._state[1:]
         speeds = [*zip(self.velocity, slopes, strict=False)]
         speeds += [(part.diff("u"), slope) for part, slope in zip(self.flux, slopes, strict=False)]
@@ -78,7 +78,7 @@ class Equation:
 
     @property
     def forcing(self) -> Formula:
-        """What of the source does not depend on u."""
+        """The part of the source that does not depend on u."""
         return self._split_source[0]
 
     @cached_property
@@ -103,12 +103,12 @@ class Equation:
 
     @cached_property
     def is_autonomous(self) -> bool:
-        """Whether t appears in the data alone."""
+        """Whether no coefficient depends on t, though the source and boundary data may."""
         return not any("t" in term.variables for term in (*self.terms, *self.sides.outflows))
 
     @cached_property
     def production(self) -> Formula:
-        """terms[0] where u is level. If it is zero, u can be shifted by any constant."""
+        """The terms without a derivative of u. If they are zero, u may shift by a constant."""
         return self.terms[0].given(**dict.fromkeys(STATE[1:], 0.0))
 
     @cached_property
@@ -118,7 +118,7 @@ class Equation:
 
     @cached_property
     def minors(self) -> list[Formula]:
-        """K is positive definite where all of these are positive (Sylvester's criterion)."""
+        """Formulas that are all positive just where K is positive definite (Sylvester)."""
         k, size = self.diffusion, self.dimension
         s = [[(k[i][j] + k[j][i]) * 0.5 for j in range(size)] for i in range(size)]
         if all(s[i][j] == ZERO for i in range(size) for j in range(i)):
@@ -131,7 +131,7 @@ class Equation:
         return minors
 
     def at_exact(self, formula: Formula) -> Formula:
-        """With the exact solution for u and its slopes, if there is one."""
+        """Put the exact solution, if there is one, for u and its slopes in a formula."""
         if self.exact is None or not formula.variables & {*STATE}:
             return formula
         state = [self.exact, *(self.exact.diff(axis) for axis in self.axes)]
@@ -139,12 +139,12 @@ class Equation:
 
     @cached_property
     def storage(self) -> Formula:
-        """capacity u_t for the exact solution."""
+        """The term capacity u_t, for the exact solution."""
         return self.capacity * (self.exact or ZERO).diff("t")
 
     @cached_property
     def implied_terms(self) -> list[Formula]:
-        """They add up to the source that `exact` needs."""
+        """The terms of the equation at the exact solution, whose sum is the source it needs."""
         if self.exact is None:
             return []
         lower = (*self._transport, self.reaction * self._state[0])
@@ -165,13 +165,13 @@ class Equation:
 
     @property
     def may_have_kinks(self) -> bool:
-        """A jump in the exact flux is a load on a point or a line, which no formula for f holds."""
+        """Whether the exact flux may jump, which is a load that no source formula holds."""
         entries = (entry for row in self.diffusion for entry in row)
         return self.exact is not None and any(one.has_branches for one in (self.exact, *entries))
 
     @cached_property
     def coefficients(self) -> dict[Formula, str]:
-        """Each with its key."""
+        """Map the formula of each coefficient to its key in a study file."""
         named = [(self.diffusion_key, [entry for row in self.diffusion for entry in row])]
         named += [("problem.velocity", [*self.velocity]), ("problem.flux", [*self.flux])]
         named += [("problem.reaction", [self.reaction]), ("problem.capacity", [self.capacity])]

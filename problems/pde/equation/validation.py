@@ -22,16 +22,15 @@ def parameter_scope(parameters: Mapping[str, FormulaText], **own: float) -> Scop
     scope = Scope(named=own)
     for name, value in parameters.items():
         key = f"problem.parameters.{name}"
-        require(
-            re.fullmatch(r"[^\W\d_]\w*", name), key, "a name is a letter, then letters or digits"
-        )
+        is_name = re.fullmatch(r"[^\W\d_]\w*", name)
+        require(is_name, key, "a name is a letter, then letters or digits")
         require(name not in (*_RESERVED, *own), key, "this name already has a meaning in formulas")
         scope = scope.plus(**{name: scope.number(value, key)})
     return scope
 
 
 def read_box(domain: Domain, dimension: int, scope: Scope) -> Box:
-    """[a, b] for every axis, or [[a, b], [c, d]], or [a, b, c, d]."""
+    """Read a domain written as [a, b] for every axis, as [[a, b], [c, d]] or as [a, b, c, d]."""
     parts = [[part] if isinstance(part, str | int | float) else list(part) for part in domain]
     ends = [scope.number(end, "problem.domain") for part in parts for end in part]
     pairs = ", ".join(f"[{axis}0, {axis}1]" for axis in "xyz"[:dimension])
@@ -62,15 +61,14 @@ def require_sign(values: Array, points: Points, key: str, zero_allowed: bool = F
     good = (values >= 0 if zero_allowed else values > 0) & (values < np.inf)
     if (index := first_where(~good)) is not None:
         wanted = "must not be negative" if zero_allowed else "must be positive"
-        raise InputError(
-            f"{key}: {wanted}, but is {values.flat[index]:g} at {_where(points, index)}"
-        )
+        place = _where(points, index)
+        raise InputError(f"{key}: {wanted}, but is {values.flat[index]:g} at {place}")
 
 
 def require_agreement(
     given: Formula, implied: Formula, points: Points, key: str, scale: float
 ) -> None:
-    """Data that contradict `exact` would make every error meaningless.
+    """Refuse `given` data that differ at some points from what the exact solution implies.
 
     `scale` is the natural size of such data, against which a zero is told from rounding.
     """

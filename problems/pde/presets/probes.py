@@ -43,18 +43,15 @@ def values_at_probes(probes: Probes, space: Space, u: Array) -> dict[str, float]
 
 
 def check_probes(probes: Probes, mesh: Mesh) -> None:
-    for name, value in values_at_probes(
-        probes, Space.on(mesh, 1), mesh.points[:, 0].copy()
-    ).items():
+    values = values_at_probes(probes, Space.on(mesh, 1), mesh.points[:, 0].copy())
+    for name, value in values.items():
         cause = f"{describe_point(np.array(probes[name]))} lies outside the mesh"
         require(np.isfinite(value), f"problem.probes.{name}", cause)
 
 
 def record_probes(result: Result, values: Mapping[str, float], unseen: Mapping[str, float]) -> None:
-    """No order is expected: a value at a node can converge faster, and one between nodes wanders.
-
-    `unseen` is what each owes to a time step that the levels share.
-    """
+    """Store the probes' values. `unseen` is the error of each from a step that levels share."""
+    # No order is expected: a value at a node can converge faster, and one between nodes wanders.
     least, most = result.facts["accuracy"].rounding["max"]
     for name, value in values.items():
         probe = Quantity(name, value, "value", (least, most), name)

@@ -12,9 +12,11 @@ from meshsweep.problems.fem.space import AXES
 from meshsweep.problems.formulas import Formula, FormulaText, Scope
 from meshsweep.problems.formulas.splitting import ZERO
 from meshsweep.problems.interface.problem import Method, Problem
+from meshsweep.problems.interface.results import Result
 from meshsweep.problems.meshes.mesh import Mesh
 from meshsweep.problems.meshes.settings import FromFile, Region
-from meshsweep.problems.pde.diagnostics.checks import cancels, check_equation
+from meshsweep.problems.pde.diagnostics.checks import check_equation, needs_no_source
+from meshsweep.problems.pde.diagnostics.mesh_remarks import remark_on_file
 from meshsweep.problems.pde.equation.boundary import Boundary, Sides
 from meshsweep.problems.pde.equation.cells import Piece
 from meshsweep.problems.pde.equation.regions import DEFAULT, by_region
@@ -29,7 +31,7 @@ Entries: TypeAlias = FormulaText | Sequence[Components]
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ScalarProblem(Problem):
-    """capacity u_t - div(K grad u) + velocity . grad u + div flux(u) + reaction u = source."""
+    """A problem with one unknown function u, whose equation is given by formulas."""
 
     domain: Domain = (0, 1)
     exact: FormulaText | None = None
@@ -61,9 +63,9 @@ class ScalarProblem(Problem):
         return _region(parts, self.dimension_on(method), self.constants)
 
     def scope(self, dimension: int, h: float) -> Scope:
-        for name in ("z", "nz") if dimension == 3 else ():
-            cause = "this name already has a meaning in 3D"
-            require(name not in self.parameters, f"problem.parameters.{name}", cause)
+        for name in ("z", "nz"):
+            is_free = dimension < 3 or name not in self.parameters
+            require(is_free, f"problem.parameters.{name}", "this name already has a meaning in 3D")
         return _in_space(self.constants, dimension)
 
     def equation(
@@ -94,18 +96,16 @@ class ScalarProblem(Problem):
         )
 
     def sample_equation(self, dimension: int, final: float | None) -> Equation:
-        """That of some region, for saying what the problem is."""
-        texts = {
-            name: text.get(DEFAULT, next(iter(text.values())))
-            if isinstance(text, Mapping)
-            else text
-            for name, text in self.written(dimension).items()
-        }
+        """The equation of one region, which stands for all when the problem is described."""
+        texts = self.written(dimension)
+        for name, text in texts.items():
+            if isinstance(text, Mapping):
+                texts[name] = text.get(DEFAULT, next(iter(text.values())))
         return self.equation(texts, dimension, final)
 
     @cached_property
     def _equations(self) -> dict[Any, Equation]:
-        """Kept, since what has been checked is remembered by its equation."""
+        """The equations made so far, kept because checks are remembered by their equation."""
         return {}
 
     def pieces(self, mesh: Mesh, final: float | None = None, h: float = 1.0) -> tuple[Piece, ...]:
@@ -115,16 +115,26 @@ class ScalarProblem(Problem):
             if key not in self._equations:
                 equation = self.equation(texts, mesh.dimension, final, h)
                 # A solution of the unforced equation must not cost a load at every step.
-                is_unforced = final is not None and cancels(equation, mesh)
+                is_unforced = final is not None and needs_no_source(equation, mesh)
                 self._equations[key] = replace(equation, is_unforced=is_unforced)
             pieces.append(Piece(cells, self._equations[key]))
         return tuple(pieces)
+
+    def build_mesh(self, method: Method) -> Mesh:
+        if method.is_reference:  # the levels themselves were checked before the run
+            check_size(method, self.region(method))
+        return method.mesh.build(self.region(method))
+
+    def remark_on_mesh(self, result: Result, method: Method, sides: Sides) -> None:
+        if isinstance(method.mesh, FromFile):
+            unrefined = method.mesh.survey(self.region(method))
+            remark_on_file(result, method.mesh.path.name, unrefined, sides)
 
     def probe_points(self, dimension: int) -> Probes:
         return read_probes(self.probes, dimension, self.constants)
 
     def check_level(self, method: Method, h: float = 1.0) -> tuple[Piece, ...]:
-        """The checks that all presets share. Returns the pieces on the mesh that they used."""
+        """Run the checks that all presets share, and return the pieces that they checked."""
         region = self.region(method)
         check_size(method, region)
         mesh = method.mesh.survey(region)
@@ -141,7 +151,7 @@ class ScalarProblem(Problem):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class WithCoefficients(ScalarProblem):
-    """A mapping gives a coefficient by the mesh file's regions."""
+    """A problem whose coefficients are keys. A mapping gives one by the mesh file's regions."""
 
     diffusion: Entries | Mapping[str, Entries] = 1
     velocity: Components | Mapping[str, Components] | None = None
@@ -160,7 +170,7 @@ def _region(domain: Domain, dimension: int, constants: Scope) -> Region:
 
 @lru_cache(maxsize=64)
 def _sides(boundary: Any, scope: Scope, exact: Formula | None, diffusion: Tensor) -> Sides:
-    """Cases that differ in other terms share these, and so all that is kept for them on a mesh."""
+    """Read the boundary conditions once for all cases that differ only in other terms."""
     return Sides(dict(boundary), scope, exact, exact_conduction(diffusion, exact))
 
 
@@ -179,14 +189,13 @@ def _vector(text: Any, dimension: int, scope: Scope, key: str) -> Vector:
         return ()
     parts = list(text) if _is_list(text) else [text]
     fits = len(parts) == dimension and not any(map(_is_list, parts))
-    require(
-        fits, key, f"needs {dimension} components in {dimension}D, as in {[1, 0, 0][:dimension]}"
-    )
+    example = [1, 0, 0][:dimension]
+    require(fits, key, f"needs {dimension} components in {dimension}D, as in {example}")
     return tuple(scope.read(part, key) for part in parts)
 
 
 def _tensor(text: Any, dimension: int, scope: Scope, key: str) -> Tensor:
-    """From one formula, a list for the diagonal, or a list of rows."""
+    """Read a tensor from one formula, a list for its diagonal, or a list of rows."""
     rows = list(text) if _is_list(text) else [text] * dimension
     cause = f"must be one formula, {dimension} for the diagonal, or {dimension} rows of {dimension}"
     require(len(rows) == dimension and len({*map(_is_list, rows)}) == 1, key, cause)

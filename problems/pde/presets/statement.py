@@ -43,7 +43,7 @@ def statement_of(problem: ScalarProblem, equation: Equation) -> Statement:
 
 
 def _entries(symbol: str, text: Any, is_diagonal: bool) -> dict[str, Any]:
-    """One formula for each region and component."""
+    """Name each region's and component's formula of a coefficient, as in k_xx (steel)."""
     if isinstance(text, Mapping):
         return {
             f"{name} ({region})": entry
@@ -57,5 +57,5 @@ def _entries(symbol: str, text: Any, is_diagonal: bool) -> dict[str, Any]:
         if isinstance(row, list | tuple):
             entries |= {f"{symbol}_{axis}{other}": k for other, k in zip(AXES, row, strict=False)}
         else:
-            entries[f"{symbol}_{axis * (1 + is_diagonal)}"] = row
+            entries[f"{symbol}_{axis + axis if is_diagonal else axis}"] = row
     return entries

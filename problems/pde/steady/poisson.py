@@ -8,20 +8,17 @@ import numpy as np
 
 from meshsweep.problems.algebraic.solving import solve_system
 from meshsweep.problems.fem.norms import TrueSolution
-from meshsweep.problems.fem.recording import examine_method, record_solution, remark_missed_data
-from meshsweep.problems.fem.reference_meshes import compare_with_reference
-from meshsweep.problems.fem.size import check_size
 from meshsweep.problems.formulas import Scope
 from meshsweep.problems.interface.problem import Method, Statement
-from meshsweep.problems.interface.quantities import LevelAccuracy
 from meshsweep.problems.interface.results import Resolution, Result
-from meshsweep.problems.meshes.settings import FromFile, Region
+from meshsweep.problems.meshes.settings import Region
 from meshsweep.problems.pde.diagnostics import steady as diagnostics
-from meshsweep.problems.pde.diagnostics.mesh_remarks import remark_on_file
+from meshsweep.problems.pde.diagnostics.missed import LoadWatch
 from meshsweep.problems.pde.diagnostics.oscillation import examine_flow
 from meshsweep.problems.pde.equation.cells import lost_definiteness
 from meshsweep.problems.pde.equation.discrete import Discrete
 from meshsweep.problems.pde.equation.validation import parameter_scope
+from meshsweep.problems.pde.presets import recording
 from meshsweep.problems.pde.presets.probes import record_probes, values_at_probes
 from meshsweep.problems.pde.presets.problem import WithCoefficients
 from meshsweep.problems.pde.presets.statement import statement_of
@@ -37,9 +34,9 @@ _SUBDIVIDED_LOAD_ACCURACY = 1e-8
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Poisson(WithCoefficients):
-    """-div(diffusion grad u) + velocity . grad u + div flux(u) + reaction u = source.
+    """A steady problem, which Newton's method solves from `initial` if it is nonlinear:
 
-    If that is nonlinear, Newton's method starts from `initial`.
+    -div(diffusion grad u) + velocity . grad u + div flux(u) + reaction u = source.
     """
 
     uses = ("mesh", "fem", "solver")
@@ -61,31 +58,29 @@ class Poisson(WithCoefficients):
         if method.reference_mesh:
             equation = self.sample_equation(self.dimension, None)
             is_smooth = not any(f.has_branches for f in (*equation.coefficients, equation.source))
-            compare_with_reference(result, method, self._solve, may_coarsen=is_smooth)
+            recording.compare_with_reference(result, method, self._solve, may_coarsen=is_smooth)
         return result
 
     def _solve(self, method: Method) -> Result:
-        if method.is_reference:
-            check_size(method, self.region(method))
-        start, mesh = clock(), method.mesh.build(self.region(method))
-        discrete = Discrete(self.pieces(mesh), mesh, method.fem)
+        start, mesh = clock(), self.build_mesh(method)
+        pieces = self.pieces(mesh)
+        exact = pieces[0].equation.exact
+        loads = LoadWatch(exact)
+        discrete = Discrete(pieces, mesh, method.fem, loads)
         steady = Steady(discrete)
         result, u, solver_errors = _solved(steady, method, start)
         result.columns.update(h=mesh.h, dofs=discrete.space.size)
         result.resolution = Resolution(mesh.h)
         if u is None:
             return result
-        exact = discrete.equation.exact
         true = None if exact is None else TrueSolution.of(exact, self.dimension)
-        accuracy = record_solution(result, discrete.space, u, discrete.fixed, true, solver_errors)
+        recording.record_solution(result, discrete, u, true, solver_errors)
         if method.is_reference:
             return result
-        if isinstance(method.mesh, FromFile):
-            unrefined = method.mesh.survey(self.region(method))
-            remark_on_file(result, method.mesh.path.name, unrefined, discrete.equation.sides)
-        examine_method(result, method.fem)
-        _examine(result, discrete, u)
-        _record_functionals(result, steady, u, accuracy)
+        self.remark_on_mesh(result, method, discrete.equation.sides)
+        recording.examine_method(result, method.fem)
+        _examine(result, discrete, u, loads)
+        _record_functionals(result, steady, u)
         probes = values_at_probes(self.probe_points(self.dimension), discrete.space, u)
         record_probes(result, probes, {})
         return result
@@ -97,11 +92,11 @@ class Poisson(WithCoefficients):
 def _solved(
     steady: Steady, method: Method, start: float
 ) -> tuple[Result, Array | None, dict[str, float]]:
-    """The row so far, the solution if there is one, and the solver's share of its error."""
+    """Solve the equation. Return the row so far, u if it was found, and the solver's error."""
     if not steady.discrete.is_linear:
         result, u = steady.by_newton(method.solver)
         result.columns["time_assemble"] = clock() - start - result.columns["time_solve"]
-        if u is not None and (cause := lost_definiteness(steady.discrete.cells, u, 0.0)):
+        if u is not None and (cause := lost_definiteness(steady.discrete.subdomains, u, 0.0)):
             result.status, u = "breakdown", None
             result.note(cause)
         return result, u, {}
@@ -114,11 +109,11 @@ def _solved(
     return result, steady.solution(x), steady.algebraic_error(system, x) if iterated else {}
 
 
-def _examine(result: Result, discrete: Discrete, u: Array) -> None:
+def _examine(result: Result, discrete: Discrete, u: Array, loads: LoadWatch) -> None:
     result.note(*discrete.all_notes)
-    if layer := diagnostics.missed_layer(discrete):
+    if layer := loads.missed_layer():
         result.note(f"the load is incomplete: {layer}")
-    remark_missed_data(result, diagnostics.missed_steady_data(discrete, u))
+    diagnostics.remark_missed_data(result, diagnostics.missed_steady_data(discrete, u, loads))
     if result.evidence.unresolved and not discrete.is_linear:
         result.note("Newton's method may have found another solution; problem.initial steers it")
     diagnostics.examine_mesh(result, discrete, u)
@@ -126,13 +121,12 @@ def _examine(result: Result, discrete: Discrete, u: Array) -> None:
     examine_flow(result, discrete, u)
 
 
-def _record_functionals(result: Result, steady: Steady, u: Array, accuracy: LevelAccuracy) -> None:
+def _record_functionals(result: Result, steady: Steady, u: Array) -> None:
     discrete, size = steady.discrete, float(np.abs(u).max())
     if discrete.is_linear and discrete.is_symmetric:
-        energy = steady.energy(u)
+        energy, accuracy = steady.energy(u), result.facts["accuracy"]
         result.measure(accuracy.functional("energy", energy, abs(energy) / size if size else 0.0))
-    integral, volume = float((discrete.volumes * u).sum()), float(discrete.volumes.sum())
-    result.measure(accuracy.functional("integral", integral, volume))
+    recording.record_integral(result, discrete, u)
     if any(loads.subdivided for loads in discrete.assemblers):
         # In 1D, all that is left at the nodes may be the quadrature of a singular load.
         for quantity in [one for one in result.quantities.values() if one.accompanies]:
@@ -155,7 +149,7 @@ class Poisson3D(Poisson):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Singular(Poisson1D):
-    """A solution that behaves as x^alpha at the left end. Formulas may use `alpha`."""
+    """A problem whose solution behaves as x^alpha at the left end. Formulas may use `alpha`."""
 
     alpha: float = 0.85
 
@@ -168,6 +162,6 @@ class Singular(Poisson1D):
         return parameter_scope(self.parameters, alpha=self.alpha)
 
     def region(self, method: Method) -> Region:
-        """The grading that restores the element's full order: 3 / (2 alpha - 1) for degree 1."""
+        """The domain, with the grading (p + 1/2) / (alpha - 1/2) that restores the full order."""
         grading = max(1.0, (method.fem.degree + 0.5) / (self.alpha - 0.5))
         return replace(super().region(method), grading=grading)

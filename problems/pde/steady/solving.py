@@ -7,10 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from meshsweep.problems.algebraic.solving import InnerSolves
-from meshsweep.problems.fem.integration import Accuracy, integrate
+from meshsweep.problems.fem.integration import integrate
 from meshsweep.problems.fem.norms import h1_seminorm, l2_norm
 from meshsweep.problems.fem.quadrature_values import QuadratureValues
 from meshsweep.problems.fem.space import Space
+from meshsweep.problems.fem.subdivision import IntegralTolerance
 from meshsweep.problems.formulas import Formula
 from meshsweep.problems.interface.results import Result
 from meshsweep.problems.pde.diagnostics.solvability import pinned
@@ -39,23 +40,22 @@ class Steady:
         return steady_load(load_terms(self.discrete), self.discrete.space.size)
 
     def system(self, for_auto: bool = False) -> LinearSystem:
-        """Of a linear equation."""
+        """Assemble the matrix and load vector of a linear equation."""
         discrete, constrained, load = self.discrete, self._constrained, self.load
         is_regular = discrete.is_symmetric and not discrete.floating
-        lower = for_auto and is_regular and constrained.suits_a_triangle
+        lower = for_auto and is_regular and constrained.may_store_half
         matrix, lift = constrained.assembled(*discrete.jacobian(self._known), self._known, lower)
         rhs = constrained.rows(load) - lift
         if discrete.floating and matrix.shape[0] == 1:  # one periodic cell has no stiffness at all
             matrix = sparse.csr_array([[1.0]])
         if discrete.floating:  # quadrature leaves a compatible load a little out of balance
-            weights, volumes = (
-                pinned(matrix, discrete.is_symmetric),
-                constrained.rows(discrete.volumes),
-            )
+            weights = pinned(matrix, discrete.is_symmetric)
+            volumes = constrained.rows(discrete.volumes)
             rhs -= volumes * ((weights * rhs).sum() / (weights * volumes).sum())
         return constrained.system(matrix, rhs, discrete.is_symmetric, is_one=True, lower=lower)
 
     def solution(self, x: Array) -> Array:
+        """Turn the unknowns x into u at all nodes, and set its mean if nothing else does."""
         discrete = self.discrete
         u, exact = self._known + self._constrained.difference(x), discrete.equation.exact
         if not discrete.floating:
@@ -66,7 +66,7 @@ class Steady:
         return u + (wanted - (discrete.volumes * u).sum()) / discrete.volumes.sum()
 
     def algebraic_error(self, system: LinearSystem, x: Array) -> dict[str, float]:
-        """How far an iterative solver stopped from the discrete solution, to a few per cent."""
+        """Estimate an iterative solver's distance from the discrete solution, in each norm."""
         correction = Auto().solve_within(system.with_rhs(system.residual(x)), 0.02).x
         if correction is None:
             return {}
@@ -77,17 +77,17 @@ class Steady:
         return {"l2": l2, "h1": h1, "max": float(np.abs(error).max())}
 
     def by_newton(self, solver: Solver) -> tuple[Result, Array | None]:
+        """Solve a nonlinear equation by Newton's method. Return its row, and u if it converged."""
         result, newton, solves = Result("ok"), Newton(), InnerSolves(solver, accuracy=1e-5)
 
         def direction(u: Array, residual: Array, change: Array | None = None) -> Array:
-            """`change` is what the step must add at the fixed nodes."""
+            """Solve for Newton's step at u, which must add `change` at the fixed nodes."""
             known = np.zeros(len(u)) if change is None else change
             matrix, lift = self._constrained.assembled(*self.discrete.jacobian(u), known)
             if not np.isfinite(matrix.data).all():
                 raise NoConvergence(f"the Jacobian is not finite in Newton step {newton.steps + 1}")
-            system = self._constrained.system(
-                matrix, residual - lift, self.discrete.is_symmetric, False
-            )
+            symmetric = self.discrete.is_symmetric
+            system = self._constrained.system(matrix, residual - lift, symmetric, is_one=False)
             x = solves.solve(system, f"in Newton step {newton.steps + 1}")
             return known + self._constrained.difference(x)
 
@@ -120,7 +120,7 @@ class Steady:
         return self._constrained.rows(self.load - self.discrete.operator(u))
 
     def _first_guess(self) -> Array:
-        """problem.initial, or the first constant at which the equation is not degenerate."""
+        """Start Newton's method from problem.initial, or a constant where it is not degenerate."""
         discrete, data = self.discrete, self._known[self.discrete.fixed]
         if discrete.equation.given_initial:
             guess = discrete.space.interpolate(discrete.equation.initial)
@@ -132,10 +132,9 @@ class Steady:
     def _is_regular_at(self, level: float) -> bool:
         discrete, u = self.discrete, np.full(self.discrete.space.size, float(level))
         losses = [one.values(one.side.outflow.diff("u"), u, 0.0) for one in discrete.exchanging]
-        for part in discrete.cells:
-            quadrature = QuadratureValues(
-                part.space, part.rule, slice(None, None, 1 + len(part.space.dofs) // 200)
-            )
+        for part in discrete.subdomains:
+            some = slice(None, None, 1 + len(part.space.dofs) // 200)
+            quadrature = QuadratureValues(part.space, part.rule, some)
             formulas = [part.equation.production.diff("u"), *part.equation.minors]
             loss, *minors = quadrature.evaluate(formulas, u=u[0])
             losses.append(loss)
@@ -144,11 +143,11 @@ class Steady:
         return bool(discrete.fixed.any() or any(loss.any() for loss in losses))
 
     def energy(self, u: Array) -> float:
-        """a(u, u) / 2 - l(u), which a linear, symmetric problem's solution minimises."""
+        """The energy a(u, u) / 2 - l(u), which a linear, symmetric problem's solution minimises."""
         outflow = np.zeros(len(u))
         for one in self.discrete.exchanging:
             one.add_vector([one.side.outflow], u, 0.0, outflow)
-        doubled = sum(part.doubled_energy(u) for part in self.discrete.cells)
+        doubled = sum(part.doubled_energy(u) for part in self.discrete.subdomains)
         with np.errstate(invalid="ignore"):
             energy = doubled / 2 + float(((outflow / 2 - self.load) * u).sum())
         return energy if math.isfinite(energy) else math.nan
@@ -158,5 +157,5 @@ def _integral_of(space: Space, formula: Formula) -> float:
     def integrand(quadrature: QuadratureValues) -> Array:
         return (quadrature.weights * quadrature.evaluate([formula])[0]).sum(axis=0, keepdims=True)
 
-    accuracy = Accuracy(1e-11, jumps=formula.has_branches, data=(formula,))
+    accuracy = IntegralTolerance(1e-11, jumps=formula.has_branches, data=(formula,))
     return float(integrate(space, integrand, 1, accuracy).values.sum())

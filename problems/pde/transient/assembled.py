@@ -1,4 +1,4 @@
-"""Any discrete equation as a system in time, whose stages the study's solver solves."""
+"""Galerkin's method in space, as a system whose stages the study's solver solves."""
 
 import math
 from functools import cached_property, reduce
@@ -9,11 +9,9 @@ from scipy import sparse
 
 from meshsweep.problems.algebraic.solving import InnerSolves
 from meshsweep.problems.fem.assembly import assemble
-from meshsweep.problems.fem.screening import scattered
-from meshsweep.problems.fem.space import AXES
+from meshsweep.problems.fem.space import by_axis, scattered
 from meshsweep.problems.pde.diagnostics.oscillation import flows
 from meshsweep.problems.pde.equation.discrete import Discrete
-from meshsweep.problems.pde.equation.forms import weak_form
 from meshsweep.problems.pde.equation.loads import LoadInTime
 from meshsweep.problems.pde.transient.spectrum import CONVECTION_EIGENVALUE, largest_decay
 from meshsweep.solvers.common.arrays import Array, Matrix
@@ -28,7 +26,7 @@ _MOST_CELLS = 20_000
 
 
 class _Product:
-    """Of a matrix with vectors. The last is kept, as a stage starts where the one before ends."""
+    """Multiplies vectors by one matrix, and keeps the last product for the next stage."""
 
     def __init__(self, matrix: Matrix) -> None:
         self._matrix, self._size = storage(matrix), matrix.shape[0]
@@ -49,11 +47,7 @@ class Assembled(Semidiscrete):
         self._load, self._solves, self.newton = LoadInTime(discrete), solves, Newton()
         self._is_constant = discrete.is_linear and discrete.is_autonomous
         self.steps_between_looks = 2000 if self._is_constant else 40
-        dimension = discrete.equation.dimension
-        forms = (
-            (p.space, weak_form({(0, 0): p.equation.capacity}, dimension)) for p in discrete.cells
-        )
-        self.mass = reduce(add, (assemble(*pair) for pair in forms))
+        self.mass = reduce(add, (assemble(p.space, p.mass_form()) for p in discrete.subdomains))
         self._times_mass = _Product(self.mass)
         self._kept: tuple[float, LinearSystem] | None = None
 
@@ -95,7 +89,7 @@ class Assembled(Semidiscrete):
             raise NoConvergence(f"at t = {time:.6g}, {failure}") from None
 
     def _stage_system(self, weight: float, z: Array, time: float) -> LinearSystem:
-        """M + weight dA/du. While that stays the same, so does what the solver has set up."""
+        """The system of M + weight dA/du, kept with the solver's set-up while it is the same."""
         if weight and not self._is_constant:
             return self._system(self.mass + weight * self._discrete.whole_jacobian(z, time))
         if self._kept is None or not math.isclose(self._kept[0], weight, rel_tol=1e-9):
@@ -108,7 +102,7 @@ class Assembled(Semidiscrete):
         if not np.isfinite(whole.data).all():
             raise NoConvergence("the Jacobian is not finite")
         matrix, symmetric = self._constrained.reduced(whole), self._discrete.is_symmetric
-        if lower := may_halve and symmetric and self._constrained.suits_a_triangle:
+        if lower := may_halve and symmetric and self._constrained.may_store_half:
             matrix = sparse.tril(matrix, format="csr")
         rhs = np.zeros(matrix.shape[0])
         return self._constrained.system(matrix, rhs, symmetric, is_one=False, lower=lower)
@@ -127,20 +121,18 @@ class Assembled(Semidiscrete):
         return largest_decay(symmetric_part, self._stage_system(0.0, np.empty(0), 0.0))
 
     def convection_rate(self, u: Array, time: float) -> float:
-        rates = [
-            np.abs(flow.crossings).sum(axis=0) / flow.capacity
-            for flow in flows(self._discrete, u, time)
-        ]
+        found = flows(self._discrete, u, time)
+        rates = [np.abs(flow.crossings).sum(axis=0) / flow.capacity for flow in found]
         largest = max((float(rate.max()) for rate in rates), default=0.0)
         return CONVECTION_EIGENVALUE[self._discrete.fem.degree] * largest
 
     def growth_rate(self, u: Array, time: float) -> float:
         rates = [0.0]
-        for part in self._discrete.cells:
+        for part in self._discrete.subdomains:
             rate = -part.equation.production.diff("u") / part.equation.capacity
             if rate.constant is None:
                 dofs = part.space.dofs[scattered(len(part.space.dofs), _MOST_CELLS)].ravel()
-                points = dict(zip(AXES, part.space.nodes[dofs].T, strict=False))
+                points = by_axis(part.space.nodes[dofs].T)
                 values = rate(**points, u=u[dofs], t=time)
                 rates.append(float(values.max(initial=0, where=np.isfinite(values))))
             rates.append(rate.constant or 0.0)

@@ -13,6 +13,7 @@ from meshsweep.problems.formulas import FormulaText, Scope
 from meshsweep.problems.interface.problem import Method, Statement
 from meshsweep.problems.interface.results import Result
 from meshsweep.problems.meshes.mesh import Mesh
+from meshsweep.problems.pde.diagnostics.bounds import variation_bound
 from meshsweep.problems.pde.diagnostics.oscillation import cell_peclet, remark_oscillation
 from meshsweep.problems.pde.equation.cells import Piece
 from meshsweep.problems.pde.equation.discrete import Discrete
@@ -20,10 +21,8 @@ from meshsweep.problems.pde.equation.terms import Equation
 from meshsweep.problems.pde.equation.validation import parameter_scope
 from meshsweep.problems.pde.presets.statement import statement_of
 from meshsweep.problems.pde.transient import sine_wave
-from meshsweep.problems.pde.transient.banded import banded_system
-from meshsweep.problems.pde.transient.bounds import variation_bound
-from meshsweep.problems.pde.transient.evolution import Evolution
-from meshsweep.problems.pde.transient.initial import initial_values
+from meshsweep.problems.pde.transient.evolution import Evolution, initial_values
+from meshsweep.problems.pde.transient.group_elements import group_system, suits_group_elements
 from meshsweep.solvers.common.arrays import Array
 from meshsweep.solvers.common.errors import require
 from meshsweep.solvers.stepping.semidiscrete import Semidiscrete
@@ -40,7 +39,7 @@ _EQUATION = (
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ConvectionDiffusion(Evolution):
-    """u_t + flux(u)_x - (epsilon u_x)_x = source. Formulas may use `epsilon` and `speed`."""
+    """Burgers' equation, or any u_t + flux(u)_x - (epsilon u_x)_x = source in 1D."""
 
     epsilon: FormulaText = 0.1
     speed: float = 1.0
@@ -84,10 +83,9 @@ class ConvectionDiffusion(Evolution):
         self.check_steps(method, mesh)
 
     def semidiscrete(self, discrete: Discrete, solves: InnerSolves) -> Semidiscrete:
-        equation = discrete.equation
-        is_plain = not (discrete.exchanging or "periodic" in equation.sides.kinds)
-        if is_plain and "u" not in equation.source.variables:
-            return banded_system(discrete)
+        """Discretise by group finite elements where they apply, else by Galerkin's method."""
+        if suits_group_elements(discrete):
+            return group_system(discrete)
         return super().semidiscrete(discrete, solves)
 
     def true_solution(self, discrete: Discrete) -> TrueSolution | None:
@@ -96,26 +94,22 @@ class ConvectionDiffusion(Evolution):
     def examine_method(self, result: Result, method: Method, discrete: Discrete) -> None:
         super().examine_method(result, method, discrete)
         if self._follows_mesh:
-            result.add_evidence(
-                no_theory="epsilon changes with h, so each level solves another equation"
-            )
+            cause = "epsilon changes with h, so each level solves another equation"
+            result.add_evidence(no_theory=cause)
         moving = any("t" in side.data.variables for side, _ in discrete.sides)
         if method.fem.dirichlet == "inject" and moving and method.fem.degree > 1:
-            result.suspect(
-                "injection ignores the data's rate of change: try fem.dirichlet=eliminate"
-            )
+            cause = "injection ignores the data's rate of change"
+            result.suspect(f"{cause}: try fem.dirichlet=eliminate")
         if discrete.equation.diffusivities[0].constant == 0:
-            result.suspect(
-                "there is no viscosity, so shocks can form and nothing damps short waves"
-            )
+            effect = "shocks can form and nothing damps short waves"
+            result.suspect(f"there is no viscosity, so {effect}")
 
     def examine_solution(self, result: Result, discrete: Discrete, u: Array) -> None:
-        """A conservation law in 1D cannot gain variation, which is the sharpest test there is."""
+        """Warn if the total variation grew, which it cannot for a conservation law in 1D."""
         initial, variation = initial_values(discrete), result.columns["total_variation"]
-        bound, rounding = variation_bound(discrete, initial), result.facts["accuracy"].rounding
-        if bound is not None and variation > _VARIATION_MARGIN * bound + rounding["max"][1] * len(
-            u
-        ):
+        bound = variation_bound(discrete, initial)
+        rounding = result.facts["accuracy"].rounding["max"][1] * len(u)
+        if bound is not None and variation > _VARIATION_MARGIN * bound + rounding:
             symptom = (
                 f"its total variation grew to {variation:.4g}, where the true one cannot exceed "
                 f"{bound:.4g}"
@@ -127,13 +121,14 @@ class ConvectionDiffusion(Evolution):
     def statement(self) -> Statement:
         general = statement_of(self, self.sample_equation(1, 1.0))
         data = {"β": self.flux, "ε": self.epsilon, **general.data}
-        hidden = ("m", "k", "β_x", *["f"] * (self.exact is not None and self.source is None))
+        is_derived = self.exact is not None and self.source is None
+        hidden = ("m", "k", "β_x", "f") if is_derived else ("m", "k", "β_x")
         data = {name: text for name, text in data.items() if name not in hidden}
         return replace(general, equation=_EQUATION, data=data)
 
 
 class SineWave(ConvectionDiffusion):
-    """Starts from sin x, unless `initial` or `exact` says otherwise."""
+    """Burgers' equation from u = sin x, unless `initial` or `exact` says otherwise."""
 
     def written(self, dimension: int) -> dict[str, Any]:
         is_unsaid = self.initial is None and self.exact is None

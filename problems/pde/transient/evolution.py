@@ -1,4 +1,4 @@
-"""What the presets in time share: the step, the march, and what is recorded of it."""
+"""What the presets in time share: the start, the step, the march, and what is recorded of it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,27 +7,26 @@ from functools import partial
 import numpy as np
 
 from meshsweep.problems.algebraic.solving import InnerSolves
+from meshsweep.problems.fem.loads import LoadAssembler
 from meshsweep.problems.fem.norms import TrueSolution
-from meshsweep.problems.fem.recording import examine_method, record_solution
-from meshsweep.problems.fem.reference_meshes import compare_with_reference
-from meshsweep.problems.fem.size import check_size
 from meshsweep.problems.formulas import Scope
 from meshsweep.problems.interface.problem import Method
 from meshsweep.problems.interface.results import Resolution, Result
 from meshsweep.problems.meshes.mesh import Mesh
-from meshsweep.problems.meshes.settings import FromFile
-from meshsweep.problems.pde.diagnostics.mesh_remarks import remark_on_file
+from meshsweep.problems.pde.diagnostics import transient as diagnostics
+from meshsweep.problems.pde.diagnostics.bounds import size_bound
+from meshsweep.problems.pde.diagnostics.jumps import VISIBLE_JUMP, place_of_jump
 from meshsweep.problems.pde.diagnostics.oscillation import examine_flow
 from meshsweep.problems.pde.diagnostics.steady import examine_mesh
 from meshsweep.problems.pde.equation.cells import Piece, lost_definiteness
 from meshsweep.problems.pde.equation.discrete import Discrete
 from meshsweep.problems.pde.equation.terms import Equation
+from meshsweep.problems.pde.presets import recording
 from meshsweep.problems.pde.presets.probes import record_probes, values_at_probes
 from meshsweep.problems.pde.presets.problem import ScalarProblem
-from meshsweep.problems.pde.transient import diagnostics
 from meshsweep.problems.pde.transient.assembled import Assembled
-from meshsweep.problems.pde.transient.bounds import fastest_decay, size_bound
-from meshsweep.problems.pde.transient.initial import initial_jump, initial_values, projected
+from meshsweep.problems.pde.transient.spectrum import fastest_decay
+from meshsweep.solvers.auto import Auto
 from meshsweep.solvers.common.arrays import Array
 from meshsweep.solvers.common.compiled import clock
 from meshsweep.solvers.common.errors import require
@@ -54,11 +53,9 @@ class Evolution(ScalarProblem):
         return Assembled(discrete, solves)
 
     def projects_jumps(self, discrete: Discrete) -> bool:
-        """A projection overshoots beside a jump, which only linear diffusion is sure to mend."""
-        equations = [part.equation for part in discrete.cells]
-        return (
-            discrete.is_linear and "solver" in self.uses and not any(e.velocity for e in equations)
-        )
+        """Whether initial data that jump are projected: only linear diffusion mends the ripple."""
+        has_flow = any(part.equation.velocity for part in discrete.subdomains)
+        return discrete.is_linear and "solver" in self.uses and not has_flow
 
     def true_solution(self, discrete: Discrete) -> TrueSolution | None:
         equation = discrete.equation
@@ -70,10 +67,10 @@ class Evolution(ScalarProblem):
         examine_flow(result, discrete, u, discrete.equation.final or 0)
 
     def examine_method(self, result: Result, method: Method, discrete: Discrete) -> None:
-        examine_method(result, method.fem)
+        recording.examine_method(result, method.fem)
 
     def time_step(self, method: Method, mesh: Mesh, equation: Equation) -> float | None:
-        """The user's, or None for `auto`."""
+        """The time step that the user asked for on this mesh, or None for `auto`."""
         if str(method.time.dt).lower() == "auto":
             return None
         dt = self.step_scope(mesh, equation).number(method.time.dt, "time.dt")
@@ -93,19 +90,17 @@ class Evolution(ScalarProblem):
 
     def solve(self, method: Method) -> Result:
         result = self._solve(method)
-        compare_with_reference(result, method, self._solve, may_coarsen=False)
+        recording.compare_with_reference(result, method, self._solve, may_coarsen=False)
         return result
 
     def _solve(self, method: Method) -> Result:
-        if method.is_reference:
-            check_size(method, self.region(method))
-        start, mesh = clock(), method.mesh.build(self.region(method))
+        start, mesh = clock(), self.build_mesh(method)
         discrete = Discrete(self.pieces_at(method, mesh), mesh, method.fem)
         space, final = discrete.space, self.final_time(method)
         dt, solves = self.time_step(method, mesh, discrete.equation), InnerSolves(method.solver)
         system, initial = self.semidiscrete(discrete, solves), initial_values(discrete)
-        if self.projects_jumps(discrete) and initial_jump(discrete):
-            initial = projected(discrete, initial)
+        if self.projects_jumps(discrete) and _initial_jump(discrete):
+            initial = _projected(discrete, initial)
         assembled = clock()
         size = max(size_bound(discrete), np.abs(initial).max())
         march_with = partial(march, system, method.time, initial, final, size=size)
@@ -116,7 +111,7 @@ class Evolution(ScalarProblem):
             result.columns["newton_steps"] = system.newton.steps
         result.columns.update(h=mesh.h, dofs=space.size, steps=path.steps)
         result.columns.update(time_assemble=assembled - start, time_solve=clock() - assembled)
-        if path.status == "ok" and (cause := lost_definiteness(discrete.cells, path.u, final)):
+        if path.status == "ok" and (cause := lost_definiteness(discrete.subdomains, path.u, final)):
             result.status = "breakdown"
             result.note(cause)
         if result.status != "ok":
@@ -138,10 +133,8 @@ class Evolution(ScalarProblem):
             result.columns["total_variation"] = float(np.abs(np.diff(path.u)).sum())
             result.facts["snapshot_times"] = [time for time, _ in path.snapshots]
             result.arrays["snapshots"] = np.column_stack([u for _, u in path.snapshots])
-        true = self.true_solution(discrete)
-        accuracy = record_solution(result, space, path.u, discrete.fixed, true)
-        integral, volume = float((discrete.volumes * path.u).sum()), float(discrete.volumes.sum())
-        result.measure(accuracy.functional("integral", integral, volume))
+        recording.record_solution(result, discrete, path.u, self.true_solution(discrete), {})
+        recording.record_integral(result, discrete, path.u)
 
     def _examine(
         self,
@@ -154,9 +147,7 @@ class Evolution(ScalarProblem):
     ) -> None:
         space, time = discrete.space, method.time
         result.note(*discrete.all_notes)
-        if isinstance(method.mesh, FromFile):
-            unrefined = method.mesh.survey(self.region(method))
-            remark_on_file(result, method.mesh.path.name, unrefined, discrete.equation.sides)
+        self.remark_on_mesh(result, method, discrete.equation.sides)
         diagnostics.examine_steps(result, path, dt, method.solver)
         probes, unseen = self.probe_points(space.mesh.dimension), {}
         # RK4's own steps are set by stability, far below what accuracy needs.
@@ -167,11 +158,34 @@ class Evolution(ScalarProblem):
         record_probes(result, values_at_probes(probes, space, path.u), unseen)
         self.examine_solution(result, discrete, path.u)
         examine_mesh(result, discrete, path.u, path.time)
-        if (place := initial_jump(discrete)) and not self.projects_jumps(discrete):
-            result.suspect(
-                f"problem.initial jumps at {place}, which its nodal values misplace by O(h)"
-            )
+        if (place := _initial_jump(discrete)) and not self.projects_jumps(discrete):
+            cause = "which its nodal values misplace by O(h)"
+            result.suspect(f"problem.initial jumps at {place}, {cause}")
         diagnostics.examine_data(result, discrete, path.u)
 
     def _step_variables(self, method: Method) -> frozenset[str]:
         return self.constants.plus("h", "epsilon", "eps").read(method.time.dt, "time.dt").variables
+
+
+def _initial_jump(discrete: Discrete) -> str | None:
+    return place_of_jump(discrete.space, discrete.equation.initial, VISIBLE_JUMP, False)
+
+
+def initial_values(discrete: Discrete) -> Array:
+    values = discrete.space.interpolate(discrete.equation.initial)
+    values = discrete.constrained.admissible(values, discrete.dirichlet.values())
+    require(np.isfinite(values).all(), "problem.initial", "is not finite at a node")
+    return values
+
+
+def _projected(discrete: Discrete, at_nodes: Array) -> Array:
+    """Project the initial data in L2, weighted by the capacity, which keeps the total heat."""
+    constrained, fixed, load = discrete.constrained, discrete.fixed, np.zeros(len(at_nodes))
+    forms = [(part.space, part.mass_form()) for part in discrete.subdomains]
+    for part in discrete.subdomains:
+        equation, loads = part.equation, LoadAssembler(part.space, ~fixed, fixed)
+        load += loads.quadrature(equation.capacity * equation.initial, "problem.initial")
+    known = discrete.dirichlet.values()
+    mass, lift = constrained.assembled(forms, [], known)
+    x = Auto().solve(constrained.system(mass, constrained.rows(load) - lift, True, is_one=True)).x
+    return at_nodes if x is None else known + constrained.difference(x)

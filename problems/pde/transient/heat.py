@@ -16,7 +16,7 @@ from meshsweep.solvers.common.errors import InputError, require
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Heat(Evolution, WithCoefficients):
-    """capacity u_t - div(diffusion grad u) + velocity . grad u + div flux(u) + reaction u = source.
+    """The heat equation: `Poisson`'s, with the term capacity u_t added on the left.
 
     With no data at all, the exact solution is exp(-t) sin(pi x) sin(pi y) ..., to show the method.
     """
@@ -50,7 +50,7 @@ class Heat(Evolution, WithCoefficients):
         self.check_steps(method, method.mesh.build(self.region(method)))
 
     def statement(self) -> Statement:
-        """A mesh file's dimension is not known here, so it is the least that the formulas allow."""
+        """State the problem, in the least dimension that its domain and formulas allow."""
         for dimension in range(self._domain_dimension, 3):
             with suppress(InputError):
                 return statement_of(self, self.sample_equation(dimension, 1.0))

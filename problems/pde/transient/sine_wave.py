@@ -5,15 +5,15 @@ import math
 import numpy as np
 
 from meshsweep.problems.fem.norms import TrueSolution
+from meshsweep.problems.pde.diagnostics.bounds import OFF_GRID, history
 from meshsweep.problems.pde.equation.discrete import Discrete
-from meshsweep.problems.pde.transient.bounds import history
 from meshsweep.solvers.common.arrays import Array
 
 _LEAST_VISCOSITY = 1e-7  # below this the shock is thinner than any mesh, and counts as sharp
 
 
 def cole_hopf(x: Array, time: float, epsilon: float) -> list[Array]:
-    """u and u_x, as means over y with the weight exp(-G / (2 epsilon)).
+    """Evaluate the Cole-Hopf solution and its slope, as means with weight exp(-G / (2 epsilon)).
 
     G = (x - y)^2 / (2 t) + 1 - cos y. Its minimum is taken out before exponentiating, so nothing
     overflows or cancels, as the Bessel series does for small epsilon. The trapezoidal rule is
@@ -38,7 +38,7 @@ def cole_hopf(x: Array, time: float, epsilon: float) -> list[Array]:
 
 
 def entropy_solution(x: Array, time: float) -> list[Array]:
-    """u = sin y on the characteristic x = y + t sin y, and u_x until the shock forms at t = 1."""
+    """Evaluate u = sin y on the characteristic x = y + t sin y, and u_x before the shock."""
     centred = (x + math.pi) % (2 * math.pi) - math.pi
     low, high = np.zeros(x.shape), np.full(x.shape, math.acos(-1 / max(time, 1)))
     for _ in range(55):
@@ -51,13 +51,10 @@ def entropy_solution(x: Array, time: float) -> list[Array]:
 
 
 def true_solution(discrete: Discrete) -> TrueSolution | None:
-    """The solution at the final time, if the equation is this very problem, however it is typed."""
+    """The solution at the final time, if the equation is Burgers' from sin x; else None."""
     equation, ends = discrete.equation, discrete.space.mesh.points[[0, -1]]
     epsilon, (flux,), time = equation.diffusivities[0].constant, equation.flux, equation.final or 0
-    x, states = (
-        ends[0] + (ends[1] - ends[0]) * (np.arange(400) + 0.5**0.5) / 400,
-        np.linspace(-1, 1, 9),
-    )
+    x, states = ends[0] + (ends[1] - ends[0]) * OFF_GRID, np.linspace(-1, 1, 9)
     whole_periods = np.isclose(np.cos(ends[1, 0] - ends[0, 0]), 1, rtol=0, atol=1e-15)
     is_periodic = whole_periods and "periodic" in equation.sides.kinds
     is_held = np.allclose(np.sin(ends), 0, rtol=0, atol=1e-12) and all(

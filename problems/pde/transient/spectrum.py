@@ -1,7 +1,13 @@
-"""How fast the discrete equation's quickest mode is, which limits an explicit step."""
+"""The decay rate of the fastest mode of a discrete equation, which limits an explicit step."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
+from meshsweep.problems.fem.space import by_axis, scattered
+from meshsweep.problems.formulas import evaluate
+from meshsweep.problems.meshes.mesh import Mesh
+from meshsweep.problems.pde.equation.cells import Piece
 from meshsweep.solvers.auto import Auto
 from meshsweep.solvers.common.arrays import Array, Matrix
 from meshsweep.solvers.systems.system import LinearSystem
@@ -10,11 +16,12 @@ from meshsweep.solvers.systems.system import LinearSystem
 DIFFUSION_EIGENVALUE = {1: 12.0, 2: 60.0, 3: 170.13, 4: 380.24, 5: 738.91, 6: 1304.61}
 CONVECTION_EIGENVALUE = {1: 1.7321, 2: 4.2427, 3: 7.4, 4: 10.62, 5: 14.55, 6: 19.04}
 
+_SAMPLED_CELLS = 5000
 _LANCZOS_STEPS = 60  # they come within a tenth of a per cent, from below
 
 
 def largest_decay(stiffness: Matrix, mass: LinearSystem) -> float:
-    """The largest eigenvalue of S x = lambda M x, by Lanczos's method in the product of M."""
+    """Find the largest eigenvalue of S x = lambda M x by Lanczos's method (Saad, chapter 6)."""
     if not mass.size:
         return 0.0
 
@@ -37,3 +44,19 @@ def largest_decay(stiffness: Matrix, mass: LinearSystem) -> float:
         beside.append(beta)
     tridiagonal = np.diag(diagonal) + np.diag(beside[: len(diagonal) - 1], -1)
     return max(float(np.linalg.eigvalsh(tridiagonal)[-1]), 0.0)
+
+
+def fastest_decay(pieces: Sequence[Piece], mesh: Mesh, degree: int) -> float:
+    """Estimate the fastest decay rate from k / (capacity h^2). In 1D this is an upper bound."""
+    rates = []
+    for cells, equation in pieces:
+        chosen = mesh.cells if cells is None else mesh.cells[cells]
+        if mesh.dimension > 1:
+            chosen = chosen[scattered(len(chosen), _SAMPLED_CELLS)]
+        corners, start = mesh.points[chosen], equation.initial
+        points = by_axis(np.concatenate([corners, corners.mean(axis=1, keepdims=True)], axis=1).T)
+        ratios = [k.given(t=0.0, u=start) / equation.capacity for k in equation.diffusivities]
+        with np.errstate(all="ignore"):
+            largest = np.fmax.reduce(np.concatenate(evaluate(ratios, points)))
+            rates.append(np.nanmax(largest / np.ptp(corners, axis=1).min(axis=1) ** 2))
+    return DIFFUSION_EIGENVALUE[degree] * mesh.dimension * float(max(rates))

@@ -1,21 +1,22 @@
-"""What can be held against a solution in time: its steps, and data that it missed."""
+"""Checks of a solution in time: of its steps, and for data that they or the mesh missed."""
 
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from meshsweep.problems.fem.jumps import find_jump
 from meshsweep.problems.fem.norms import l2_norm
-from meshsweep.problems.fem.recording import remark_missed_data
-from meshsweep.problems.fem.screening import scattered
-from meshsweep.problems.fem.space import AXES, Space
+from meshsweep.problems.fem.space import AXES, Space, scattered
 from meshsweep.problems.formulas import Formula
 from meshsweep.problems.interface.quantities import STEP_ERROR
 from meshsweep.problems.interface.results import Result
 from meshsweep.problems.meshes.grids import grid
-from meshsweep.problems.pde.diagnostics.missed import missed_dirichlet
-from meshsweep.problems.pde.diagnostics.steady import frozen, missed_coefficients
-from meshsweep.problems.pde.diagnostics.unseen import missed_in_cells
+from meshsweep.problems.pde.diagnostics.jumps import ROUNDING_JUMP, find_jump, place_of_jump
+from meshsweep.problems.pde.diagnostics.missed import missed_dirichlet, missed_in_cells
+from meshsweep.problems.pde.diagnostics.steady import (
+    frozen,
+    missed_coefficients,
+    remark_missed_data,
+)
 from meshsweep.problems.pde.equation.discrete import Discrete
 from meshsweep.problems.pde.equation.terms import Equation
 from meshsweep.solvers.common.arrays import Array
@@ -31,7 +32,6 @@ _STEPS_TO_HALVE = 64
 # The golden ratio: data that keep time with one run's steps do not with the other's.
 _STEP_RATIO = 1.618
 _SHORTENED = 0.01  # a step shortened by this share moves an order by a few hundredths
-_LEAST_JUMP = 1e-6  # a smaller one is the rounding of a formula's constants
 # A jump within a step misplaces up to a step's worth of it. This share of the data matters.
 _MISPLACED_SHARE = 1e-3
 _TIMES_SEARCHED = 5
@@ -39,14 +39,17 @@ _MOST_STEPS_SEARCHED = 100_000
 
 
 def remedy(path: Trajectory, dt: float | None, equation: Equation) -> str:
+    """Suggest what to change after a run in time has failed."""
     if path.status != "diverged":
         return "try solver=auto"
     if dt and dt > path.stability_limit:
         return "try time.dt=auto or time.method=sdirk2"
-    tries = ["a smaller time.dt"] * bool(dt or "Newton" in path.message)
+    tries = ["a smaller time.dt"] if dt or "Newton" in path.message else []
     if any("u" in part.variables for part in equation.flux):
         is_burgers = equation.diffusion_key == "problem.epsilon"
-        tries.append("more viscosity" + ", such as problem.epsilon=h/2" * is_burgers)
+        tries.append(
+            "more viscosity, such as problem.epsilon=h/2" if is_burgers else "more viscosity"
+        )
     if equation.production.constant != 0:
         tries.append("an earlier time.final, as the true solution may blow up")
     return "try " + ", or ".join(tries) if tries else "check the data"
@@ -59,7 +62,7 @@ def measure_step_error(
     order: int,
     march_with: Callable[[float], Trajectory],
 ) -> Array | None:
-    """Richardson's estimate at each node, from a second run with a longer or a shorter step."""
+    """Estimate the steps' error at each node, by Richardson, from a run with another step."""
     dt = path.time / path.steps
     is_cheap = path.steps >= _STEPS_TO_HALVE and 1.1 * _STEP_RATIO * dt < path.stability_limit
     other = march_with(dt * _STEP_RATIO if is_cheap else dt / _STEP_RATIO)
@@ -77,6 +80,7 @@ def measure_step_error(
 
 
 def examine_steps(result: Result, path: Trajectory, wanted: float | None, solver: Solver) -> None:
+    """Warn of time steps that are unstable, and name those that can bend the order."""
     taken = result.columns["dt"]
     if taken > path.stability_limit and (wanted or not path.stability_limit):
         advice = f"{path.message}; try time.dt=auto"
@@ -88,9 +92,8 @@ def examine_steps(result: Result, path: Trajectory, wanted: float | None, solver
             f"the source alone would multiply u by exp({path.growth_per_step:.3g}) in one step, so "
             "a step can land on an unstable solution; try time.dt=auto"
         )
-        result.remark(
-            "unstable_step", "warning", "The steps are too long", detail, spoils_limits=True
-        )
+        claim = "The steps are too long"
+        result.remark("unstable_step", "warning", claim, detail, spoils_limits=True)
     if isinstance(solver, IterativeSolver) and solver.tol > _LOOSE_TOLERANCE:
         result.suspect(f"each step is solved only to solver.tol = {solver.tol:g}: lower that")
     if wanted and taken < (1 - _SHORTENED) * wanted:
@@ -101,9 +104,10 @@ def examine_steps(result: Result, path: Trajectory, wanted: float | None, solver
 
 
 def examine_data(result: Result, discrete: Discrete, u: Array) -> None:
+    """Warn if the mesh or the time steps miss a part of the data."""
     if discrete.equation.exact is not None:
         return  # the true error then shows whatever was missed
-    remark_missed_data(result, [clause for clause in _missed_in_space(discrete, u) if clause])
+    remark_missed_data(result, _missed_in_space(discrete, u))
     steps, final = result.columns["steps"], discrete.equation.final or 0
     histories = dict(_histories(discrete, u)) if steps <= _MOST_STEPS_SEARCHED else {}
     if not histories:
@@ -111,16 +115,9 @@ def examine_data(result: Result, discrete: Discrete, u: Array) -> None:
     # The search in space serves, with the steps for cells.
     line = Space.on(grid([np.linspace(0, final, steps + 1)], "interval"), 1)
     clauses = (_missed_in_time(line, formula, key) for formula, key in histories.items())
-    if clause := next(filter(None, clauses), None):
-        detail = (
-            f"{clause}. The levels may agree on the solution of another problem, so trust no order "
-            "or estimate; choose a time.dt that resolves that moment, and ends a step at a jump"
-        )
-        claim = "The time steps miss part of the data"
-        result.remark("unresolved_data", "warning", claim, detail, spoils_limits=True)
-    elif keys := [
-        k for f, k in histories.items() if find_jump(line, f, _LEAST_JUMP, False) is not None
-    ]:
+    if remark_missed_data(result, clauses, in_time=True):
+        return
+    if keys := [k for f, k in histories.items() if place_of_jump(line, f, ROUNDING_JUMP, False)]:
         result.suspect(f"{keys[0]} jumps in time, which holds any time method to order 1")
 
 
@@ -128,38 +125,39 @@ def _missed_in_space(discrete: Discrete, u: Array) -> Iterator[str | None]:
     space, final = discrete.space, discrete.equation.final or 0
     yield from missed_coefficients(discrete, u, final)
     yield missed_in_cells(space, discrete.equation.initial, "problem.initial")
-    for part in discrete.cells:
+    for part in discrete.subdomains:
         source = part.equation.source
         for time in np.linspace(0, final, _TIMES_SEARCHED if "t" in source.variables else 1):
             yield missed_in_cells(part.space, frozen(source, part, u, time), "problem.source")
-    for side, facets in discrete.sides if space.mesh.dimension > 1 else ():
+    for side, facets in discrete.sides:
         data = side.forcing.given(t=final)
-        if data.constant is None and side.kind == "dirichlet":
-            yield missed_dirichlet(space, facets, data, side.key)
-        elif data.constant is None:
+        if space.mesh.dimension == 1 or data.constant is not None:
+            continue
+        if side.kind == "dirichlet":
+            yield missed_dirichlet(space, tuple(facets), data, side.key)
+        else:
             yield missed_in_cells(space.trace(facets), data, side.key)
 
 
 def _histories(discrete: Discrete, u: Array) -> Iterator[tuple[Formula, str]]:
-    """Each datum that changes, at a few places, as a formula with x for t."""
+    """Yield each datum that changes in time, at a few places, as a formula with x for t."""
     space = discrete.space
     data = [(side.data, side.key, space.facet_dofs(facets)) for side, facets in discrete.sides]
     data += [(one.side.coefficient, one.side.key, one.dofs) for one in discrete.exchanging]
-    for part in discrete.cells:
+    for part in discrete.subdomains:
         named = {**part.equation.coefficients, part.equation.source: "problem.source"}
         data += [(formula, key, part.space.dofs) for formula, key in named.items()]
     for formula, key, dofs in data:
-        for row in (
-            dofs[scattered(len(dofs), _TIMES_SEARCHED + 1)] if "t" in formula.variables else ()
-        ):
-            place = dict(zip(AXES, space.nodes[row].mean(axis=0), strict=False))
-            yield formula.given(**place, u=u[row[0]], t=Formula.of("x")), key
+        if "t" in formula.variables:
+            for row in dofs[scattered(len(dofs), _TIMES_SEARCHED + 1)]:
+                place = dict(zip(AXES, space.nodes[row].mean(axis=0), strict=False))
+                yield formula.given(**place, u=u[row[0]], t=Formula.of("x")), key
 
 
 def _missed_in_time(line: Space, formula: Formula, key: str) -> str | None:
     if clause := missed_in_cells(line, formula, key):
         return clause.replace("x = ", "t = ").replace("quadrature points", "time steps")
-    if (moment := find_jump(line, formula, _LEAST_JUMP, inside=True)) is None:
+    if (moment := find_jump(line, formula, ROUNDING_JUMP, inside=True)) is None:
         return None
     height = np.ptp(formula(x=moment[0] + 1e-6 * line.mesh.h * np.array([-1, 1])))
     if height > _MISPLACED_SHARE * np.abs(line.interpolate(formula)).sum():

@@ -1,4 +1,12 @@
-"""The fast path for a conservation law in 1D, with the flux interpolated at the nodes."""
+"""Group finite elements for u_t + flux(u)_x - (epsilon u_x)_x = f in 1D. Fletcher (1983).
+
+The flux is replaced by its interpolant, the sum of flux(U_j) phi_j ("product approximation"), so
+
+    M U' = -A flux(U) - S U + F,    A_ij = integral of phi_j' phi_i,
+
+with constant, banded matrices. Galerkin's method (`assembled.py`) integrates flux(u_h) itself. It
+is another discretisation, with other errors unless the flux is a constant times u.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -18,28 +26,35 @@ from meshsweep.problems.pde.equation.discrete import Discrete
 from meshsweep.problems.pde.equation.forms import weak_form
 from meshsweep.problems.pde.equation.terms import Equation
 from meshsweep.problems.pde.equation.validation import finite_values
-from meshsweep.problems.pde.transient.bounds import fastest_decay
-from meshsweep.problems.pde.transient.spectrum import CONVECTION_EIGENVALUE
+from meshsweep.problems.pde.transient.spectrum import CONVECTION_EIGENVALUE, fastest_decay
 from meshsweep.solvers.common.arrays import Array, Matrix
 from meshsweep.solvers.stepping.banded import Banded
 
 InTime = Callable[[Array], Array]
+End = tuple[int, Formula, str]  # the node at an end, its data, and their key
 
 
-def banded_system(discrete: Discrete) -> Banded:
-    """For sides that are Dirichlet or Neumann, and data that do not depend on u."""
+def suits_group_elements(discrete: Discrete) -> bool:
+    """Whether no side is periodic, and neither the source nor a side's flux depends on u."""
+    equation = discrete.equation
+    has_plain_sides = not (discrete.exchanging or "periodic" in equation.sides.kinds)
+    return has_plain_sides and "u" not in equation.source.variables
+
+
+def group_system(discrete: Discrete) -> Banded:
+    """Assemble the group finite element system M U' = -A flux(U) - S U + F."""
     equation, space, fem = discrete.equation, discrete.space, discrete.fem
-    ticks, nodes = space.mesh.points[:, 0], np.ascontiguousarray(space.nodes[:, 0])
-    convection_rates = np.zeros(space.size)
-    np.maximum.at(
-        convection_rates, space.dofs, CONVECTION_EIGENVALUE[fem.degree] / np.diff(ticks)[:, None]
-    )
-    ends: dict[str, list[tuple[int, Formula, str]]] = {"dirichlet": [], "neumann": []}
+    widths, nodes = np.diff(space.mesh.points[:, 0]), np.ascontiguousarray(space.nodes[:, 0])
+    unit_rates = np.zeros(space.size)  # of convection at each node, at unit speed
+    np.maximum.at(unit_rates, space.dofs, CONVECTION_EIGENVALUE[fem.degree] / widths[:, None])
+    held: list[End] = []
+    free: list[End] = []
     by_end = {end: side for side, facets in discrete.sides for end in facets}
     for end, node in enumerate((0, space.size - 1)):
         side = by_end[end]
-        ends[side.kind].append((node, side.data.given(x=nodes[node], nx=2 * end - 1), side.key))
-    values = [(data, key) for _, data, key in ends["dirichlet"]]
+        data = side.data.given(x=nodes[node], nx=2 * end - 1)
+        (held if side.kind == "dirichlet" else free).append((node, data, side.key))
+    values = [(data, key) for _, data, key in held]
     rates = [(data.diff("t"), f"the time derivative of {key}") for data, key in values]
     mass, state = assemble(space, MASS), ("u", "x", "t")
     return Banded(
@@ -50,13 +65,13 @@ def banded_system(discrete: Discrete) -> Banded:
         nodes=nodes,
         flux=equation.flux[0].program(state),
         speed=equation.flux[0].diff("u").program(state),
-        forcing=_forcing(equation, _load_rule(space, fem.load, mass), ends["neumann"]),
-        fixed=np.array([node for node, _, _ in ends["dirichlet"]], int),
+        forcing=_forcing(equation, _load_rule(space, fem.load, mass), free),
+        fixed=np.array([node for node, _, _ in held], int),
         boundary_values=partial(_columns, values),
         boundary_rates=partial(_columns, rates),
         treatment=fem.dirichlet,
         largest_decay=fastest_decay([Piece(None, equation)], space.mesh, fem.degree),
-        convection_rates=convection_rates,
+        convection_rates=unit_rates,
     )
 
 
@@ -70,22 +85,18 @@ def _columns(formulas: list[tuple[Formula, str]], times: Array) -> Array:
 def _load_rule(space: Space, load: str, mass: Matrix) -> tuple[Array, Matrix]:
     """Points, and the matrix that turns a source's values there into its load vector."""
     if load != "quadrature":
-        return space.nodes[:, 0], sparse.diags_array(
-            lumped_mass(space)
-        ) if load == "lumped" else mass
+        weights = sparse.diags_array(lumped_mass(space)) if load == "lumped" else mass
+        return space.nodes[:, 0], weights
     rule = gauss(INTERVAL, space.element.degree + 2)
     quadrature = QuadratureValues(space, rule, slice(None))
     weights = shared_table(space.element, rule)[0][:, :, None] * quadrature.weights
     points = np.arange(quadrature.weights.size).reshape(quadrature.weights.shape)
     rows, columns = np.broadcast_arrays(space.dofs.T[:, None], points)
-    return quadrature.x.ravel(), sparse.csr_array(
-        (weights.ravel(), (rows.ravel(), columns.ravel()))
-    )
+    entries = weights.ravel(), (rows.ravel(), columns.ravel())
+    return quadrature.x.ravel(), sparse.csr_array(entries)
 
 
-def _forcing(
-    equation: Equation, rule: tuple[Array, Matrix], fluxes: list[tuple[int, Formula, str]]
-) -> InTime | None:
+def _forcing(equation: Equation, rule: tuple[Array, Matrix], fluxes: list[End]) -> InTime | None:
     source, (points, weights) = equation.source, rule
     fluxes = [entry for entry in fluxes if entry[1].constant != 0]
     if source.constant == 0 and not fluxes:
@@ -94,10 +105,11 @@ def _forcing(
     def forcing(times: Array) -> Array:
         loads = np.zeros((len(times), weights.shape[0]))
         block = max(1, 30_000 // len(points)) if "t" in source.variables else len(times)
-        for start in range(0, len(times), block) if source.constant != 0 else ():
-            at = times[start : start + block] if "t" in source.variables else times[:1]
-            values = finite_values(source, {"x": points[:, None], "t": at}, equation.source_key)
-            loads[start : start + block] = (weights @ values).T
+        if source.constant != 0:
+            for start in range(0, len(times), block):
+                at = times[start : start + block] if "t" in source.variables else times[:1]
+                values = finite_values(source, {"x": points[:, None], "t": at}, equation.source_key)
+                loads[start : start + block] = (weights @ values).T
         for node, flux, key in fluxes:
             loads[:, node] += finite_values(flux, {"t": times}, key)
         return loads

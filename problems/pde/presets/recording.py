@@ -1,0 +1,103 @@
+"""What every preset records of a solution: its errors, its integral, its likely faults."""
+
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+
+import numpy as np
+
+from meshsweep.problems.fem.fields import norms_of, squared_distances
+from meshsweep.problems.fem.norms import TrueSolution, measure_errors, rounding_levels
+from meshsweep.problems.fem.quadrature_values import QuadratureValues
+from meshsweep.problems.fem.recording import UNRESOLVED, field_of, map_errors, remark_large_error
+from meshsweep.problems.fem.space import Space
+from meshsweep.problems.interface.elements import FiniteElements
+from meshsweep.problems.interface.problem import Method
+from meshsweep.problems.interface.quantities import LevelAccuracy
+from meshsweep.problems.interface.results import CUT_SHORT, Result
+from meshsweep.problems.meshes.grids import grid
+from meshsweep.problems.meshes.reference import INTERVAL, gauss
+from meshsweep.problems.pde.diagnostics.search import watch
+from meshsweep.problems.pde.equation.discrete import Discrete
+from meshsweep.solvers.auto import Auto
+from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.common.errors import InputError
+from meshsweep.solvers.systems.system import norm
+
+Norms = Mapping[str, float]
+
+_CURVE_POINTS = 240
+_CANDIDATES = (
+    "the orders alone do not show why. At a singularity, such as a re-entrant corner, this order "
+    "stays on finer meshes and at higher degrees, and grading the mesh towards it helps. Beside a "
+    "thin layer or a fast oscillation, the order recovers once the mesh resolves it"
+)
+
+
+def record_solution(
+    result: Result, discrete: Discrete, u: Array, true: TrueSolution | None, solver: Norms
+) -> None:
+    """Store u, and its errors if `true` is known. `solver` is the linear solver's own error."""
+    space, degree = discrete.space, discrete.fem.degree
+    orders = {} if result.evidence.no_theory else {"l2": degree + 1, "h1": degree}
+    accuracy = LevelAccuracy(orders, rounding_levels(space, u, discrete.fixed), solver)
+    result.arrays.update(nodes=space.nodes, cells=space.dofs, u=u)
+    result.facts.update(corners=space.mesh.cells.shape[1], degree=degree, accuracy=accuracy)
+    if true is None:
+        return
+    errors = measure_errors(space, u, true, [watch(space, one) for one in true.formulas])
+    result.measure(*(accuracy.error(name, value) for name, value in errors.norms.items()))
+    result.note(*errors.notes)
+    map_errors(result, space, errors.in_cells)
+    result.arrays["exact"] = errors.true_at_nodes
+    typical = norm(errors.true_at_nodes) / space.size**0.5
+    if errors.root_mean_square > max(UNRESOLVED * typical, accuracy.rounding["max"][1]):
+        result.add_evidence(unresolved=True)
+        remark_large_error(result, "error", errors.root_mean_square, typical)
+    if space.mesh.dimension == 1 and space.size < 2 * _CURVE_POINTS:
+        result.arrays["curve"] = _curve(true, space.nodes[0, 0], space.nodes[-1, 0])
+
+
+@lru_cache(maxsize=16)
+def _curve(true: TrueSolution, left: float, right: float) -> Array:
+    """The true solution at enough points to draw it."""
+    mesh = grid([np.linspace(left, right, _CURVE_POINTS + 1)], "interval")
+    quadrature = QuadratureValues(Space.on(mesh, 1), gauss(INTERVAL, 1), slice(None))
+    return np.column_stack([quadrature.x[0, 0], true.in_cells(quadrature)[0][0]])
+
+
+def examine_method(result: Result, fem: FiniteElements) -> None:
+    result.add_evidence(candidates=_CANDIDATES)
+    if fem.load == "lumped" and fem.degree > 1:
+        result.suspect("the lumped load can be too crude for this degree: try fem.load=quadrature")
+
+
+def record_integral(result: Result, discrete: Discrete, u: Array) -> None:
+    integral, volume = float((discrete.volumes * u).sum()), float(discrete.volumes.sum())
+    result.measure(result.facts["accuracy"].functional("integral", integral, volume))
+
+
+def compare_with_reference(
+    result: Result, method: Method, solve: Callable[[Method], Result], may_coarsen: bool
+) -> None:
+    """Measure a level's distance from a refinement or coarsening of its own mesh, by `solve`.
+
+    This serves series whose meshes are not nested. Their errors point in unrelated directions, so
+    the difference of two levels says nothing of the error's fall. Data that jump forbid
+    coarsening, which may lose the mesh line at the jump.
+    """
+    own = field_of(result.arrays, result.facts)
+    is_needed = "exact" not in result.arrays and not result.evidence.no_theory
+    if own is None or not (method.reference_mesh and is_needed):
+        return
+    ratio = method.reference_mesh["ratio"] if may_coarsen else 0.5
+    changed = {"mesh": method.mesh.scaled(ratio), "solver": Auto(), "is_reference": True}
+    try:
+        reference = solve(Method(**vars(method) | changed))
+    except (InputError, MemoryError):
+        result.facts[CUT_SHORT] = True
+        return
+    if (other := field_of(reference.arrays, reference.facts)) is not None:
+        fine, coarse = (other, own) if ratio < 1 else (own, other)
+        squares = squared_distances(fine, coarse)
+        map_errors(result, fine.space, squares)
+        result.facts["reference_mesh"] = {"ratio": ratio, **norms_of(squares)}
