@@ -19,7 +19,7 @@ class Usage(NamedTuple):
 
 
 def is_override(word: str, of_runs: bool = False) -> bool:
-    """A word with = is a path if it starts as one, or names a study file or a run's folder."""
+    """Whether a word of the command line is an override, and not a path that has an = in it."""
     if ("=" not in word and not word.startswith("~")) or _STARTS_AS_A_PATH.match(word):
         return False
     if of_runs:
@@ -27,13 +27,13 @@ def is_override(word: str, of_runs: bool = False) -> bool:
     return not (word.lower().endswith((".yaml", ".yml")) and os.path.isfile(word))
 
 
-def parted(words: Sequence[str], of_runs: bool = False) -> tuple[list[str], list[str]]:
+def split_words(words: Sequence[str], of_runs: bool = False) -> tuple[list[str], list[str]]:
     overrides = [word for word in words if is_override(word, of_runs)]
     return [word for word in words if word not in overrides], overrides
 
 
 def for_command(name: str, usage: Usage, options: Namespace) -> tuple[list[str], list[str]]:
-    """Its arguments and overrides. Whatever it would not act on is refused."""
+    """Return a command's arguments and overrides. Refuse any word or flag that it does not take."""
     hint = f"usage: meshsweep {' '.join(filter(None, (name, usage.arguments, usage.overrides)))}"
     for flag in _FLAGS:
         spelled = "-m/--multirun" if flag == "multirun" else f"--{flag.replace('_', '-')}"
@@ -42,7 +42,7 @@ def for_command(name: str, usage: Usage, options: Namespace) -> tuple[list[str],
     words, wanted = list(options.words), usage.arguments.split()
     words.remove(name)
     least = sum("[" not in word for word in wanted)
-    arguments, overrides = parted(words, of_runs="RUN" in usage.arguments)
+    arguments, overrides = split_words(words, of_runs="RUN" in usage.arguments)
     if len(arguments) < least == len(words):  # a new name, or a folder that is not there
         arguments, overrides = words, []
     if overrides and not usage.overrides:

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from meshsweep.problems.fem.heap import share_one_heap
-from meshsweep.runner.cli.arguments import Usage, for_command, parted
+from meshsweep.runner.cli.arguments import Usage, for_command, split_words
 from meshsweep.runner.execution.cache import Cache
-from meshsweep.runner.execution.precompile import compiling_ahead
+from meshsweep.runner.execution.precompile import precompiling
 from meshsweep.runner.execution.second_process import SecondProcess
 from meshsweep.runner.judging.columns.keys import Judge
 from meshsweep.runner.pipeline import running
@@ -31,6 +31,8 @@ from meshsweep.runner.study.plan import Plan
 from meshsweep.runner.study.planning.planner import check_name, make_plan, read_sections, table_plan
 from meshsweep.solvers.common.errors import InputError, closest, excerpt, require, suggestion
 
+_RERUN_OVERRIDES = "[executor.KEY=X] [output.KEY=X]"
+_TYPO_SIMILARITY = 0.75  # a word this like a command is taken for a misspelling of it
 _STARTERS = Path(__file__).parent / "starters"
 
 
@@ -42,15 +44,14 @@ def dispatch(options: Namespace) -> int:
             from meshsweep.runner.cli.source import source
 
             return source(options.words, options.language)
-        words, overrides = parted(options.words)
+        words, overrides = split_words(options.words)
         require(options.cfg or not options.resolve, "--resolve", "goes only with --cfg job")
         if not words or words[0] not in _COMMANDS:
             return _run(words, overrides, options)
         command, usage = _COMMANDS[words[0]]
         return command(*for_command(words[0], usage, options), options)
     except InputError as refusal:
-        print(f"error: {terminal.printable(str(refusal))}", file=sys.stderr)
-        return 2
+        return _failed(str(refusal), status=2)
     except running.Interrupted as interruption:
         terminal.show_run(interruption.run, options.verbose)
         return 130
@@ -63,7 +64,7 @@ def dispatch(options: Namespace) -> int:
 
 def _run(words: list[str], overrides: list[str], options: Namespace) -> int:
     for word in words:
-        command = closest(word, [*_COMMANDS, "judge", "source"], cutoff=0.75)
+        command = closest(word, [*_COMMANDS, "judge", "source"], cutoff=_TYPO_SIMILARITY)
         if command and not Path(word).is_file():
             require(command != word, word, "must be the first word, before flags and overrides")
             raise InputError(f"unknown command '{word}'; did you mean '{command}'?")
@@ -78,7 +79,7 @@ def _run(words: list[str], overrides: list[str], options: Namespace) -> int:
     with Progress() as progress, SecondProcess() as second:
         if not (options.cfg or options.dry_run or "output.report=false" in overrides):
             start_early(second)
-        with compiling_ahead(second):
+        with precompiling(second):
             plan = make_plan(study, overrides, options.config_dir, options.multirun)
         terminal.warn(plan.notes)
         if not (options.cfg or options.dry_run):
@@ -90,7 +91,7 @@ def _run(words: list[str], overrides: list[str], options: Namespace) -> int:
 def _execute_and_show(
     plan: Plan, options: Namespace, progress: Progress, second: SecondProcess | None = None
 ) -> StoredRun:
-    """A person sees the table before the plots are drawn; a pipe, once all files are there."""
+    """Run a plan and print its results: on a terminal before the plots are drawn, else after."""
     is_shown = False
 
     def show_early(run: StoredRun) -> None:
@@ -123,10 +124,8 @@ def _show_unsolved(plan: Plan, options: Namespace) -> None:
 
 def _judge(options: Namespace) -> int:
     keys = {key: _flag_value(key, getattr(options, key)) for key in vars(Judge())}
+    cause = "expected one file, then flags and key=value overrides; repeat a flag for each column"
     for word in options.words:
-        cause = (
-            "expected one file, then flags and key=value overrides; repeat a flag for each column"
-        )
         require("=" in word or word.startswith("~"), word, cause)
     with tempfile.TemporaryDirectory() as scratch:
         if options.file == "-":
@@ -142,7 +141,7 @@ def _judge(options: Namespace) -> int:
 
 
 def _flag_value(key: str, given: list[str] | str | None) -> Any:
-    """Numbers for all quantities, or NAME=NUMBER for each. A name may hold = itself."""
+    """Convert a flag of `judge` to its key's value. Numbers are a list, or a mapping by column."""
     if key not in ("order", "exact", "tolerance") or not given:
         return given
     pairs = [word.rpartition("=")[::2] for word in given]
@@ -176,11 +175,9 @@ def _new(arguments: list[str], overrides: list[str], options: Namespace) -> int:
         print(f"Would write {' and '.join(texts)}.")
         return 0
     for file, text in texts.items():
-        text = text.replace("NAME.", f"{name}.").replace(
-            "name: NAME\n", yaml_files.dump({"name": name})
-        )
+        text = text.replace("NAME.", f"{name}.")
         with open(file, "x", encoding="utf-8") as new:
-            new.write(text)
+            new.write(text.replace("name: NAME\n", yaml_files.dump({"name": name})))
     print(f"Wrote {' and '.join(texts)}. Run it with: {running.command_line([f'{name}.yaml'])}")
     return 0
 
@@ -221,9 +218,8 @@ def _rerun(arguments: list[str], overrides: list[str], options: Namespace) -> in
         run = running.execute(plan, progress)
         differences = comparison.compare(original, run)
     terminal.show_run(run, options.verbose)
-    terminal.show_differences(
-        differences, "The results reproduced.", "The results did not reproduce."
-    )
+    verdicts = "The results reproduced.", "The results did not reproduce."
+    terminal.show_differences(differences, *verdicts)
     return 0 if run.passed and not differences.found else 1
 
 
@@ -231,9 +227,8 @@ def _compare(arguments: list[str], overrides: list[str], options: Namespace) -> 
     runs = list(map(_opened, arguments))
     with in_use(*runs):
         differences = comparison.compare(*runs)
-    terminal.show_differences(
-        differences, "The runs are the same, timings aside.", "The runs differ."
-    )
+    verdicts = "The runs are the same, timings aside.", "The runs differ."
+    terminal.show_differences(differences, *verdicts)
     return int(differences.found)
 
 
@@ -244,7 +239,7 @@ def _cache(arguments: list[str], overrides: list[str], options: Namespace) -> in
         require(key == "output.root", key, "cache takes only the override output.root")
     cache = Cache(read_sections(overrides)[1].folder)
     clears = bool(arguments) and not options.dry_run
-    tally = cache.clear() if clears else cache.size()
+    tally = cache.tally(remove=clears)
     verb = "Removed" if clears else "Would remove" if arguments else "The cache holds"
     if tally.entries or not tally.failure:
         print(f"{verb} {tally.entries:,} results, {tally.size / 2**20:,.1f} MiB, in {cache.folder}")
@@ -253,19 +248,16 @@ def _cache(arguments: list[str], overrides: list[str], options: Namespace) -> in
     return 0
 
 
-def _failed(message: str) -> int:
+def _failed(message: str, status: int = 1) -> int:
     print(f"error: {terminal.printable(message)}", file=sys.stderr)
-    return 1
+    return status
 
 
 _COMMANDS: dict[str, tuple[Callable[[list[str], list[str], Namespace], int], Usage]] = {
     "list": (_list, Usage(flags=("config_dir",))),
     "new": (_new, Usage("NAME [KIND]")),
     "report": (_report, Usage("RUN")),
-    "rerun": (
-        _rerun,
-        Usage("RUN", ("cfg", "resolve", "verbose"), "[executor.KEY=X] [output.KEY=X]"),
-    ),
+    "rerun": (_rerun, Usage("RUN", ("cfg", "resolve", "verbose"), _RERUN_OVERRIDES)),
     "compare": (_compare, Usage("RUN_A RUN_B")),
     "cache": (_cache, Usage("[clear]", overrides="[output.root=FOLDER]")),
 }

@@ -3,11 +3,10 @@
 import argparse
 import atexit
 import gc
-import importlib
 import os
 import sys
-from collections.abc import Sequence
-from types import ModuleType
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from typing import Any
 
 from meshsweep.runner.execution.version import __version__
@@ -46,15 +45,9 @@ exit status: 0 done; 1 a case or an expectation failed, or runs differ; 2 input 
 
 
 class _Once(argparse.Action):
-    """argparse would keep the last of a flag's values, and drop the others unseen."""
+    """Stores a flag's value, and refuses an empty one or a second one that differs."""
 
-    def __call__(
-        self,
-        parser: argparse.ArgumentParser,
-        options: argparse.Namespace,
-        value: Any,
-        _: Any = None,
-    ) -> None:
+    def __call__(self, parser: Any, options: Any, value: Any, _: Any = None) -> None:
         if getattr(options, self.dest, None) not in (None, value):
             raise argparse.ArgumentError(self, "is given twice, with different values")
         if value == "":
@@ -71,20 +64,14 @@ def _parser() -> argparse.ArgumentParser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
-    add = parser.add_argument
+    add, once = parser.add_argument, partial(parser.add_argument, action=_Once)
     add("words", nargs="*", help=argparse.SUPPRESS)
     add("-m", "--multirun", action="store_true", help="sweep over overrides like key=a,b,c")
     add("-c", "--cfg", choices=["job"], help="print the resolved study and stop")
     add("--resolve", action="store_true", help=argparse.SUPPRESS)  # --cfg always resolves
     add("--dry-run", action="store_true", help="check and say what would be done, changing nothing")
-    add(
-        "-cd",
-        "--config-dir",
-        action=_Once,
-        metavar="DIR",
-        help="a folder of your own studies and options",
-    )
-    add("-cn", "--config-name", action=_Once, metavar="NAME", help="the study to run, by name")
+    once("-cd", "--config-dir", metavar="DIR", help="a folder of your own studies and options")
+    once("-cn", "--config-name", metavar="NAME", help="the study to run, by name")
     add("--verbose", action="store_true", help=_VERBOSE)
     add("--version", action="version", version=f"meshsweep {__version__}")
     return parser
@@ -98,41 +85,25 @@ def _judge_parser() -> argparse.ArgumentParser:
         epilog="A stated order or tolerance that is not met makes the exit status 1.",
         allow_abbrev=False,
     )
-    add = parser.add_argument
-    add(
-        "file",
-        metavar="FILE",
-        help="CSV, text, Markdown, LaTeX, JSON, .xlsx, a log, or - for input",
-    )
+    add, once = parser.add_argument, partial(parser.add_argument, action=_Once)
+    formats = "CSV, text, Markdown, LaTeX, JSON, .xlsx, a log, or - for input"
+    add("file", metavar="FILE", help=formats)
     add("words", nargs="*", metavar="key=value", help="overrides, such as output.report=false")
-    add("--size", action=_Once, metavar="COLUMN", help="the resolution is this step h")
-    add(
-        "--count",
-        action=_Once,
-        metavar="COLUMN",
-        help="the resolution is this count N: h = N^(-1/dimension)",
-    )
-    add("--halvings", action=_Once, metavar="COLUMN", help="the resolution is this k: h = 2^-k")
-    add("--dimension", action=_Once, metavar="D", help="of the space that a count fills")
-    for flag, text in (
-        ("--by", "parts the rows into series"),
-        ("--error", "should tend to zero"),
-        ("--value", "should tend to a limit"),
+    once("--size", metavar="COLUMN", help="the resolution is this step h")
+    once("--count", metavar="COLUMN", help="the resolution is this count N: h = N^(-1/dimension)")
+    once("--halvings", metavar="COLUMN", help="the resolution is this k: h = 2^-k")
+    once("--dimension", metavar="D", help="of the space that a count fills")
+    for flag, metavar, text in (
+        ("--by", "COLUMN", "parts the rows into series"),
+        ("--error", "COLUMN", "should tend to zero"),
+        ("--value", "COLUMN", "should tend to a limit"),
+        ("--order", "[COLUMN=]X", "the order expected"),
+        ("--exact", "[COLUMN=]X", "a value's known limit"),
+        ("--tolerance", "[COLUMN=]X", "the relative uncertainty wanted of a value, as 0.01 or 1%%"),
     ):
-        add(flag, metavar="COLUMN", action="append", help=f"{text}; may be repeated")
-    for flag, text in (
-        ("--order", "the order expected"),
-        ("--exact", "a value's known limit"),
-        ("--tolerance", "the relative uncertainty wanted of a value, as 0.01 or 1%%"),
-    ):
-        add(flag, metavar="[COLUMN=]X", action="append", help=f"{text}; may be repeated")
-    add(
-        "--decimal",
-        action=_Once,
-        choices=["point", "comma"],
-        help="the decimal sign, where that is unclear",
-    )
-    add("--table", action=_Once, metavar="N", help="which of several tables in the file")
+        add(flag, metavar=metavar, action="append", help=f"{text}; may be repeated")
+    once("--decimal", choices=["point", "comma"], help="the decimal sign, where that is unclear")
+    once("--table", metavar="N", help="which of several tables in the file")
     add("--verbose", action="store_true", help=_VERBOSE)
     add("--dry-run", action="store_true", help="check the table and list its rows")
     return parser
@@ -159,16 +130,17 @@ def _source_options(words: list[str]) -> argparse.Namespace:
     return options
 
 
-def _commands() -> ModuleType:
-    """Imports make many objects and no garbage, so the collector is kept away from them."""
-    if "meshsweep.runner.cli.commands" not in sys.modules:
-        gc.disable()
-        importlib.import_module("meshsweep.runner.cli.commands")
-        gc.freeze()
-        gc.set_threshold(300_000, 20, 100)
-        gc.enable()
-        atexit.register(gc.freeze)
-    return sys.modules["meshsweep.runner.cli.commands"]
+@cache
+def _load_commands() -> Callable[[argparse.Namespace], int]:
+    """Import the function that runs a command, with the garbage collector paused for speed."""
+    gc.disable()
+    from meshsweep.runner.cli.commands import dispatch
+
+    gc.freeze()
+    gc.set_threshold(300_000, 20, 100)
+    gc.enable()
+    atexit.register(gc.freeze)
+    return dispatch
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -186,7 +158,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # ours severalfold and so would falsify timings. This puts them to sleep at once.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")
     try:
-        return _commands().dispatch(options)
+        return _load_commands()(options)
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         return 130

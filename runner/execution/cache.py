@@ -9,6 +9,7 @@ import zlib
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -17,8 +18,14 @@ from meshsweep.runner.execution.environment import fingerprint
 from meshsweep.runner.study.plan import Settings
 from meshsweep.solvers.common.atomic import atomic_file
 
+_KEY_LENGTH = 40  # hexadecimal digits
 _NEVER_REUSED = ("error", "timeout")
 _ENCODER = json.JSONEncoder(default=np.generic.item, check_circular=False)
+
+
+def json_line(record: dict[str, Any]) -> str:
+    """Encode a record that may hold NumPy scalars as one line of JSON."""
+    return _ENCODER.encode(record) + "\n"
 
 
 @dataclass
@@ -33,7 +40,7 @@ class Tally:
 
 
 class Cache:
-    """An entry is a line of JSON, the bytes of its arrays, and a checksum of those and its key."""
+    """The results on disk. Each file has a line of JSON, the arrays' bytes, and a checksum."""
 
     def __init__(self, root: Path) -> None:
         self.folder = root / ".cache"
@@ -43,16 +50,16 @@ class Cache:
     def _key(self, settings: Settings) -> str:
         # The order of a problem's sides can decide a corner's value, so inner keys keep theirs.
         text = self._environment + json.dumps(sorted(settings.items()))
-        return hashlib.sha256(text.encode()).hexdigest()[:40]
+        return hashlib.sha256(text.encode()).hexdigest()[:_KEY_LENGTH]
 
     def _path(self, key: str) -> str:
         return os.path.join(self.folder, key[:2], key)
 
     def get(self, settings: Settings) -> Result | None:
-        try:
+        """Return the stored result for these settings, or None if it is missing or damaged."""
+        with suppress(OSError, ValueError, LookupError, TypeError, AttributeError, MemoryError):
             return self._read(self._key(settings))
-        except (OSError, ValueError, LookupError, TypeError, AttributeError, MemoryError):
-            return None
+        return None
 
     def _read(self, key: str) -> Result | None:
         with open(self._path(key), "rb") as file:
@@ -68,7 +75,7 @@ class Cache:
         return Result(**record | from_json(record))
 
     def put(self, settings: Settings, result: Result) -> str | None:
-        """Returns a warning the first time that an entry cannot be written."""
+        """Store a result that may be reused. Return a warning the first time that writing fails."""
         try:
             if result.status not in _NEVER_REUSED and CUT_SHORT not in result.facts:
                 self._write(self._key(settings), result)
@@ -82,41 +89,36 @@ class Cache:
     def _write(self, key: str, result: Result) -> None:
         layout = {name: (array.dtype.str, array.shape) for name, array in result.arrays.items()}
         typed = as_json(result.quantities, result.resolution, result.evidence)
-        head = _ENCODER.encode(vars(result) | typed | {"arrays": layout}).encode()
+        head = json_line(vars(result) | typed | {"arrays": layout}).encode()
         path, checksum = self._path(key), zlib.crc32(key.encode())
-        if not os.path.isdir(shelf := os.path.dirname(path)):
-            os.makedirs(shelf, exist_ok=True)
+        if not os.path.isdir(folder := os.path.dirname(path)):
+            os.makedirs(folder, exist_ok=True)
         with atomic_file(path, binary=True) as file:
             arrays = (np.ascontiguousarray(array).data for array in result.arrays.values())
-            for part in (memoryview(head + b"\n"), *arrays):
+            for part in (memoryview(head), *arrays):
                 file.write(part)
                 checksum = zlib.crc32(part, checksum)
             file.write(checksum.to_bytes(4))
 
-    def size(self) -> Tally:
-        return self._visit(remove=False)
-
-    def clear(self) -> Tally:
-        """Counts only what has gone."""
-        return self._visit(remove=True)
-
-    def _visit(self, remove: bool) -> Tally:
+    def tally(self, remove: bool) -> Tally:
+        """Count the entries and their bytes. With `remove`, delete them and count what has gone."""
         tally = Tally()
-        # The folder may be a link to one that holds other things too.
-        shelves = [s for s in _listed(self.folder, tally) if re.fullmatch("[0-9a-f]{2}", s.name)]
-        for path in (p for s in shelves for p in (_listed(s, tally) if s.is_dir() else [s])):
+        # The cache may be a link to a folder that holds other things too.
+        folders = [f for f in _listed(self.folder, tally) if re.fullmatch("[0-9a-f]{2}", f.name)]
+        for path in (p for f in folders for p in (_listed(f, tally) if f.is_dir() else [f])):
             try:
                 size, is_folder = path.lstat().st_size, path.is_dir() and not path.is_symlink()
                 if remove:
-                    shutil.rmtree(path) if is_folder else path.unlink()
+                    (shutil.rmtree if is_folder else Path.unlink)(path)
             except OSError as failure:
                 tally.note(path, failure)
             else:
-                tally.entries += len(path.name) == 40 and not is_folder
+                tally.entries += len(path.name) == _KEY_LENGTH and not is_folder
                 tally.size += size
-        for folder in (*shelves, self.folder) if remove else ():
-            with suppress(OSError):
-                folder.rmdir()
+        if remove:
+            for folder in (*folders, self.folder):
+                with suppress(OSError):
+                    folder.rmdir()
         return tally
 
 

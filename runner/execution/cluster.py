@@ -19,20 +19,23 @@ from typing import Any
 
 from meshsweep.problems.interface.results import Result
 from meshsweep.runner.execution.environment import fingerprint
-from meshsweep.runner.execution.pool import Worker
+from meshsweep.runner.execution.pool import case_worker, evaluate_in
+from meshsweep.runner.execution.worker import Worker
 from meshsweep.runner.study.config.sections import DaskExecutor
-from meshsweep.runner.study.plan import Case, Settings
+from meshsweep.runner.study.plan import Case
 from meshsweep.runner.study.plugins.inputs import write_inputs
 from meshsweep.runner.study.plugins.user_code import describe
 from meshsweep.solvers.common import progress
 from meshsweep.solvers.common.errors import InputError
 
 _CONNECT_SECONDS = 10
-_IN_FLIGHT = 500
+_IN_FLIGHT = 500  # cases that the scheduler holds at a time
+_IDLE_SECONDS = 120  # then a worker process is stopped, since a killed run cannot release it
 
 
 @contextmanager
 def connected(executor: DaskExecutor) -> Iterator[Any]:
+    """Connect a Dask client to the executor's address, or to a new cluster on this machine."""
     try:
         from distributed import Client, LocalCluster
     except ImportError:
@@ -57,15 +60,15 @@ def connected(executor: DaskExecutor) -> Iterator[Any]:
         try:
             client = Client(target, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError, RuntimeError) as failure:
-            raise InputError(
-                f"executor.address: no Dask scheduler at {target}: {failure}"
-            ) from None
+            cause = f"no Dask scheduler at {target}: {failure}"
+            raise InputError(f"executor.address: {cause}") from None
         yield stack.enter_context(client)
 
 
 def run_on_cluster(
     client: Any, cases: Sequence[Case], inputs: dict[str, bytes], timeout: float | None
 ) -> Generator[tuple[Case, Result], None, None]:
+    """Evaluate cases as Dask tasks, and yield each case with its result when it is done."""
     from distributed import as_completed
 
     job = _Job(os.urandom(8).hex(), fingerprint(), timeout)
@@ -90,16 +93,12 @@ def run_on_cluster(
         progress.report("waiting for Dask workers")
     waiting = iter(cases)
     try:
-        stream = as_completed(
-            [submit(case) for case in islice(waiting, _IN_FLIGHT)], loop=client.loop
-        )
+        stream = as_completed(map(submit, islice(waiting, _IN_FLIGHT)), loop=client.loop)
         for future in stream:
             stream.update([submit(case) for case in islice(waiting, 1)])
             try:
                 result = future.result()
-            except (
-                Exception
-            ) as failure:  # its workers died or lack meshsweep, or the scheduler is gone
+            except Exception as failure:  # Dask's workers or its scheduler have gone
                 result = Result("error", f"Dask could not run the case: {describe(failure)}")
             yield running.pop(future), result
     finally:
@@ -121,45 +120,54 @@ class _Job:
 
 
 @dataclass
-class _Site:
+class _RunState:
     """What a Dask worker holds for one run: a child process for each thread, and the inputs."""
 
     root: Path
     workers: dict[int, Worker] = field(default_factory=dict)
+    idle_timers: dict[Worker, threading.Timer] = field(default_factory=dict)
     written: set[str] = field(default_factory=set)
 
 
-_sites: dict[str, _Site | None] = {}
-_sites_guard = threading.Lock()
+_runs: dict[str, _RunState | None] = {}  # by the token of a job; None once it has ended
+_runs_guard = threading.Lock()
 
 
 def _run_case(job: _Job, settings_text: str, *files: _Files) -> Result:
+    """On a Dask worker, write a case's input files and evaluate it in a child process."""
     from distributed import get_worker
 
-    if differing := [
-        name for name, value in fingerprint().items() if job.fingerprint.get(name) != value
-    ]:
+    if differing := [k for k, value in fingerprint().items() if job.fingerprint.get(k) != value]:
         cause = f"the Dask worker's {', '.join(differing)} version differs from this machine's"
         return Result("error", f"{cause}; install the same environment on both")
-    with _sites_guard:
-        if job.token not in _sites:
+    with _runs_guard:
+        if job.token not in _runs:
             folder = tempfile.mkdtemp(prefix="meshsweep-", dir=get_worker().local_directory)
-            _sites[job.token] = _Site(Path(folder))
-        site = _sites[job.token]
-        if site is None:
+            _runs[job.token] = _RunState(Path(folder))
+        state = _runs[job.token]
+        if state is None:
             return Result("error", "the run has ended")
-        new = {n: data for f in files for n, data in f.contents.items() if n not in site.written}
-        write_inputs(new, site.root)
-        site.written.update(new)
-        worker = site.workers.setdefault(threading.get_ident(), Worker(threads=1))
-    settings: Settings = json.loads(settings_text)
-    return worker.evaluate(settings, site.root, job.timeout)
+        new = {n: data for f in files for n, data in f.contents.items() if n not in state.written}
+        write_inputs(new, state.root)
+        state.written.update(new)
+        worker = state.workers.setdefault(threading.get_ident(), case_worker(threads=1))
+    if timer := state.idle_timers.get(worker):
+        timer.cancel()
+        timer.join()
+    result = evaluate_in(worker, json.loads(settings_text), state.root, job.timeout)
+    timer = state.idle_timers[worker] = threading.Timer(_IDLE_SECONDS, worker.stop)
+    timer.daemon = True
+    timer.start()
+    return result
 
 
 def _release(token: str) -> None:
-    with _sites_guard:
-        site, _sites[token] = _sites.get(token), None
-    if site is not None:
-        for worker in site.workers.values():
+    """On a Dask worker, end the child processes of a run and remove its input files."""
+    with _runs_guard:
+        state, _runs[token] = _runs.get(token), None
+    if state is not None:
+        for worker in state.workers.values():
             worker.close()
-        shutil.rmtree(site.root, ignore_errors=True)
+            if timer := state.idle_timers.get(worker):
+                timer.cancel()
+        shutil.rmtree(state.root, ignore_errors=True)

@@ -26,7 +26,7 @@ def package_versions() -> dict[str, str]:
 
 @cache
 def code_digest() -> str:
-    """Of the source itself, since an edited checkout keeps its version number."""
+    """Hash the source code that computes results, since an edited checkout keeps its version."""
     digest = hashlib.sha256()
     for folder in _COMPUTING_CODE:
         for path in sorted((_PACKAGES / folder).rglob("*.py"), key=Path.as_posix):
@@ -35,19 +35,18 @@ def code_digest() -> str:
 
 
 def fingerprint() -> dict[str, str]:
-    """All in the environment that a result is allowed to depend on."""
+    """The hash of our code and the versions of the libraries that a result may depend on."""
     return {"code": code_digest()} | {name: package_versions()[name] for name in _NUMERICAL}
 
 
 def _git_state() -> dict[str, Any] | None:
-    """Of the folder that the study was run from, if that is a repository."""
+    """The current folder's Git commit and whether it has changes, or None outside a repository."""
     command = ["git", "--no-optional-locks", "status", "--porcelain=v2", "--branch", "-uno"]
     try:
-        lines = subprocess.run(
-            command, capture_output=True, timeout=5, check=True
-        ).stdout.splitlines()
+        output = subprocess.run(command, capture_output=True, timeout=5, check=True).stdout
     except (OSError, subprocess.SubprocessError):
         return None
+    lines = output.splitlines()
     commit = next((line.split()[-1] for line in lines if line.startswith(b"# branch.oid")), b"")
     return {"commit": commit.decode(), "dirty": any(not line.startswith(b"#") for line in lines)}
 

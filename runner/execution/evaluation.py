@@ -6,11 +6,13 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from meshsweep.problems.interface.problem import Method
 from meshsweep.problems.interface.results import Result
 from meshsweep.problems.own.function import Function
 from meshsweep.problems.own.logs import cleared
-from meshsweep.runner.study.config.layers import TARGET
+from meshsweep.runner.study.config.layers import TARGET, map_leaves
 from meshsweep.runner.study.plan import Settings
 from meshsweep.runner.study.plugins.arguments import Stored
 from meshsweep.runner.study.plugins.importable import unknown_source
@@ -20,39 +22,33 @@ from meshsweep.solvers.common.memory import naming_memory
 
 
 def _stored(value: Any, root: Path) -> Any:
-    if isinstance(value, dict):
-        return {key: _stored(item, root) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_stored(item, root) for item in value]
-    if isinstance(value, str):
-        value = Stored(value)
-        value.folders = (root,)
-    return value
+    """Mark the text in a case's settings as already planned, with its paths below `root`."""
+    return map_leaves(value, lambda v: Stored.at(v, root) if isinstance(v, str) else v)
 
 
 @lru_cache(maxsize=16)
 def _built(group: str, settings: str, root: Path, run: str) -> Any:
-    """`run` changes with each plan, as a deleted run's folder can be used again."""
+    """Build a group's object from JSON. `run` differs for each plan, since `root` may not."""
     return bind(_stored(json.loads(settings), root), group)()
 
 
 def instantiate(group: str, settings: Settings, root: Path) -> Any:
-    """`root` is the folder that holds `inputs/`."""
+    """Build the object that one group of settings describes. `root` is the folder of `inputs/`."""
     values = settings[group]
     if TARGET not in values:
         return values
     arguments = group, json.dumps(values), root, unknown_source()
     thing = _built(*arguments)
     # A user's code may change a list or a mapping that it gets, so no two cases share one.
-    keeps_them = group != "problem" or isinstance(thing, Function)
-    if keeps_them and not values[TARGET].startswith(OURS):
+    keeps_arguments = group != "problem" or isinstance(thing, Function)
+    if keeps_arguments and not values[TARGET].startswith(OURS):
         changeable = (isinstance(v, list | dict) for key, v in values.items() if key[:1] != "_")
         return _built.__wrapped__(*arguments) if any(changeable) else thing
     return thing
 
 
 def evaluate(settings: Settings, root: Path, scratch: Path | None = None) -> Result:
-    """Whatever goes wrong in a case becomes its row."""
+    """Solve the case that the settings describe. Any failure becomes a result with a message."""
     method, result = Method(root=root, scratch_path=scratch), Result("error")
     try:
         vars(method).update({group: instantiate(group, settings, root) for group in settings})
@@ -67,3 +63,12 @@ def evaluate(settings: Settings, root: Path, scratch: Path | None = None) -> Res
         if "scratch" in vars(method):
             cleared(method.scratch, result)
     return result
+
+
+def load_libraries() -> None:
+    """Load SciPy and numba now, so that this does not count against a case's timeout."""
+    import scipy.sparse.linalg  # noqa: F401
+
+    from meshsweep.solvers.systems.system import norm
+
+    norm(np.ones(1))

@@ -15,6 +15,7 @@ Execute = Callable[[Sequence[Case], Path], Generator[tuple[Case, Result], None, 
 
 @contextmanager
 def executor_for(plan: Plan) -> Iterator[Execute]:
+    """Give the function that evaluates a plan's cases: on Dask, on a pool, or in this process."""
     settings = plan.executor
     if isinstance(settings, DaskExecutor):
         from meshsweep.runner.execution.cluster import connected, run_on_cluster

@@ -12,26 +12,23 @@ from meshsweep.solvers.common import progress
 
 
 @contextmanager
-def compiling_ahead(second: SecondProcess) -> Iterator[None]:
-    """The sign of a first run with elements is that this process has to compile for them."""
+def precompiling(second: SecondProcess) -> Iterator[None]:
+    """Have `second` precompile later kernels, if this process has to compile those of assembly."""
     is_asked = False
 
-    def hear(text: str) -> None:
+    def on_progress(text: str) -> None:
         nonlocal is_asked
-        if (
-            text == progress.COMPILING
-            and "meshsweep.problems.fem.kernels" in sys.modules
-            and not is_asked
-        ):
+        has_elements = "meshsweep.problems.fem.kernels" in sys.modules
+        if text == progress.COMPILING and has_elements and not is_asked:
             is_asked = True
-            second.submit(f"{__name__}:after_assembly")
+            second.submit(f"{__name__}:precompile_kernels")
 
-    with progress.listening(hear):
+    with progress.listening(on_progress):
         yield
 
 
-def after_assembly() -> None:
-    """Tiny calls of what a 2D study needs once it has its first system, in that order."""
+def precompile_kernels() -> None:
+    """Compile the kernels that a 2D study needs after assembly, by calling them on a tiny mesh."""
     import numpy as np
     from scipy import sparse
 

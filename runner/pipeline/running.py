@@ -9,7 +9,7 @@ from types import FrameType
 
 from meshsweep.runner.execution.cache import Cache
 from meshsweep.runner.execution.executors import executor_for
-from meshsweep.runner.execution.precompile import compiling_ahead
+from meshsweep.runner.execution.precompile import precompiling
 from meshsweep.runner.execution.second_process import SecondProcess
 from meshsweep.runner.pipeline.collecting import Collector
 from meshsweep.runner.presentation import terminal
@@ -38,13 +38,13 @@ def execute(
     second: SecondProcess | None = None,
     before_drawing: Callable[[StoredRun], None] = lambda _: None,
 ) -> StoredRun:
-    """`second` may have been started while the plan was made. It is stopped here."""
+    """Run a plan, and write its folder and report. `second` may be running, and is stopped here."""
     second = second or SecondProcess()
     with (
         second,
         _Interrupts() as interrupts,
         executor_for(plan) as compute,
-        compiling_ahead(second),
+        precompiling(second),
     ):
         if plan.output.report:
             start_early(second)
@@ -57,7 +57,7 @@ def execute(
             missing = []
             for case in plan.cases:
                 if cache and (stored := cache.get(case.settings)):
-                    with interrupts.waiting():
+                    with interrupts.deferred():
                         collector.add(case, stored, cached=True)
                 else:
                     missing.append(case)
@@ -65,7 +65,7 @@ def execute(
                 for case, result in results:
                     if interrupts.happened and result.status == "error":
                         break  # a library has turned the interrupt into an error of its own
-                    with interrupts.waiting():
+                    with interrupts.deferred():
                         if cache and (warning := cache.put(case.settings, result)):
                             terminal.warn([warning], "warning")
                         collector.add(case, result, cached=False)
@@ -88,11 +88,11 @@ def execute(
 
 
 class _Interrupts:
-    """Ctrl-C ends the long stretches of a run. While tables are being written, it waits."""
+    """Handles Ctrl-C in a run: at once in its long stretches, and later while files are written."""
 
     def __init__(self) -> None:
         self.happened = False
-        self._prompt = True
+        self._raises_at_once = True
         in_main_thread = threading.current_thread() is threading.main_thread()
         self._previous = signal.getsignal(signal.SIGINT) if in_main_thread else None
 
@@ -107,24 +107,25 @@ class _Interrupts:
 
     def _handle(self, number: int, frame: FrameType | None) -> None:
         self.happened = True
-        if self._prompt:
+        if self._raises_at_once:
             raise KeyboardInterrupt
 
     @contextmanager
-    def waiting(self) -> Iterator[None]:
-        """Within `ending_early`, for a step that must not be left half done."""
-        self._prompt = False
+    def deferred(self) -> Iterator[None]:
+        """Hold Ctrl-C back until the block is done. For use inside `ending_early`."""
+        self._raises_at_once = False
         yield
-        self._prompt = True
+        self._raises_at_once = True
         if self.happened:
             raise KeyboardInterrupt
 
     @contextmanager
     def ending_early(self) -> Iterator[None]:
-        self._prompt = True
+        """Let Ctrl-C end the block, and go on after it with `happened` set."""
+        self._raises_at_once = True
         try:
             yield
         except KeyboardInterrupt:
             self.happened = True
         finally:
-            self._prompt = False
+            self._raises_at_once = False

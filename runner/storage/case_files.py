@@ -28,7 +28,7 @@ _NEEDED = {
 
 
 class CaseFiles:
-    """Each method returns what it wrote: paths relative to the run's folder, by kind."""
+    """Writes the files of cases. Each method returns their paths in the run's folder, by kind."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -62,9 +62,8 @@ class CaseFiles:
             paths[LOG] = self._place("logs", f"{case.id}.log")
             paths[LOG].write_bytes(arrays[LOG].tobytes())
         if OUTPUT in arrays:
-            paths[OUTPUT] = self._place(
-                "logs", f"{case.id}_{_fit_for_a_path(result.facts[OUTPUT])}"
-            )
+            name = _fit_for_a_path(result.facts[OUTPUT])
+            paths[OUTPUT] = self._place("logs", f"{case.id}_{name}")
             paths[OUTPUT].write_bytes(arrays[OUTPUT].tobytes())
         return _relative(paths)
 
@@ -90,7 +89,7 @@ class CaseFiles:
         return path
 
     def _write_curve(self, curve: Array) -> Path:
-        """The true solution, finely sampled for plots. Cases that share one share its file."""
+        """Write the exact solution, finely sampled for plots. Equal curves share one file."""
         name = hashlib.sha256(curve.tobytes()).hexdigest()[:12] + ".csv"
         if name not in self._made:
             self._made[name] = self._place("curves", name)
@@ -102,26 +101,25 @@ class CaseFiles:
         columns = {"index": np.arange(1, len(values) + 1)}
         if points is not None:
             columns = dict(zip(axes_of(result, name), points.T, strict=True))
-        parts = enumerate(values.T, 1) if values.ndim > 1 else ()
-        columns |= {f"value_{k}": part for k, part in parts} or {"value": values}
+        if values.ndim > 1 and values.shape[1]:
+            columns |= {f"value_{k}": part for k, part in enumerate(values.T, 1)}
+        else:
+            columns["value"] = values
         if f"exact:{name}" in result.arrays:
             columns["exact"] = result.arrays[f"exact:{name}"]
         return self._write_table("fields", case, name, columns)
 
     def _write_table(self, folder: str, case: Case, name: str, columns: dict[str, Array]) -> Path:
-        is_long = len(next(iter(columns.values()))) > _MOST_ROWS_AS_TEXT
-        path = self._place(
-            folder, f"{case.id}_{_fit_for_a_path(name)}.{'npz' if is_long else 'csv'}"
-        )
-        if is_long:
-            np.savez(path, **columns)  # type: ignore[arg-type]
+        stem = f"{case.id}_{_fit_for_a_path(name)}"
+        if len(next(iter(columns.values()))) > _MOST_ROWS_AS_TEXT:
+            np.savez(path := self._place(folder, f"{stem}.npz"), **columns)  # type: ignore[arg-type]
         else:
-            write_columns(path, columns)
+            write_columns(path := self._place(folder, f"{stem}.csv"), columns)
         return path
 
 
 def read_table(path: Path) -> Mapping[str, Array]:
-    """A field or an error map."""
+    """Read the columns of a stored field or error map, from CSV or .npz."""
     if path.suffix == ".csv":
         return read_columns(path)
     with np.load(path) as arrays:
@@ -129,7 +127,7 @@ def read_table(path: Path) -> Mapping[str, Array]:
 
 
 def check_readable(path: Path, kind: str) -> None:
-    """For a run without checksums."""
+    """Refuse a case's file if it cannot be read or lacks a column. For runs without checksums."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", UserWarning)  # NumPy's, of a file without rows
@@ -144,7 +142,7 @@ def check_readable(path: Path, kind: str) -> None:
 
 
 def _fit_for_a_path(name: str) -> str:
-    """Names that differ stay different, even where letter case does not count."""
+    """Turn a name into part of a file name. Names that differ, even in case, stay distinct."""
     plain = re.sub(r"[^A-Za-z0-9_.-]", "_", name)[-60:]
     is_kept = plain == name.lower().replace(" ", "_")
     return plain if is_kept else f"{hashlib.sha256(ascii(name).encode()).hexdigest()[:4]}_{plain}"

@@ -28,7 +28,7 @@ _SHAPE = {
 
 
 def read_cases(folder: Path, manifest: Mapping[str, Any]) -> list[tuple[Case, dict[str, Any]]]:
-    """Every planned case, with the rest of its line."""
+    """Read every planned case of a stored run, each with its whole line of cases.jsonl."""
     path, cases = folder / "cases.jsonl", []
     verify(folder, path.name, manifest)
     for number, line in enumerate(read_bytes(path).rstrip().splitlines(), 1):

@@ -18,7 +18,7 @@ def checksum_of(data: bytes) -> str:
 
 
 def checksum(path: Path, without: bytes = b"") -> str:
-    """The size and the CRC-32, read in pieces since a solution may be very large."""
+    """Return a file's size and CRC-32 as text, with the byte `without` left out if one is given."""
     size = crc = 0
     with open(path, "rb", buffering=0) as file:
         while block := file.read(2**20):
@@ -28,7 +28,7 @@ def checksum(path: Path, without: bytes = b"") -> str:
 
 
 def verify(folder: Path, name: str, manifest: Mapping[str, Any]) -> None:
-    """Runs from before there were checksums pass if the file is there."""
+    """Refuse a run's file if it is missing, or differs from a checksum in the manifest."""
     path, wanted = folder / name, manifest.get("checksums", {}).get(name)
     try:
         if not path.is_file():

@@ -12,7 +12,13 @@ from meshsweep.runner.storage.run import StoredRun
 from meshsweep.runner.study.config.layers import TARGET, dotted
 from meshsweep.runner.study.plugins.targets import GIVEN, OURS
 
+# Changes below these are put down to rounding.
 _RELATIVE = 1e-9
+_RELATIVE_IF_MAGNIFIED = 1e-3  # residuals, orders and estimates are differences of near numbers
+_RELATIVE_IN_SPECTRUM = 1e-5  # eigenvalues are found by iteration
+_SMALLEST_RESIDUAL = 1e-12
+_PESSIMISM = 30  # estimates of rounding err on the large side, so they are divided by this
+_ESTIMATES = ("_gci", "_extrapolated", "_uncertainty", "step_error")
 
 
 @dataclass
@@ -41,18 +47,16 @@ def compare(first: StoredRun, second: StoredRun) -> Differences:
         if quantity.kind != "difference"
     )
     # What only a later format records is no change.
-    formats = [run.manifest["format_version"] for run in (first, second)]
+    format_a, format_b = (run.manifest["format_version"] for run in (first, second))
     columns = _compared_columns(first, second)
     is_same_code = first.manifest.get("code") == second.manifest.get("code")
     for a, b in pairs:
-        # How `auto` gets its answer is its own affair, and changes from version to version.
+        # The method that `auto` chooses may change from version to version.
         is_auto = a.row.get("solver") == b.row.get("solver") == "auto"
         counted = columns - {"iterations"} if is_auto and not is_same_code else columns
         for column in (column for column in a.row | b.row if column in counted):
             old, new = a.row.get(column), b.row.get(column)
-            is_new_column = (old is None and formats[0] < formats[1]) or (
-                new is None and formats[0] > formats[1]
-            )
+            is_new_column = format_a != format_b and (old if format_a < format_b else new) is None
             if old != new and not is_new_column and not _agree(old, new, _slack(b, column, exact)):
                 differences.results.append(f"{_name(a)}: {column}: {_text(old)} -> {_text(new)}")
     keys = ("packages", "code", "git", "machine")
@@ -71,7 +75,7 @@ def _compared_columns(first: StoredRun, second: StoredRun) -> set[str]:
 def _paired(
     first: list[Record], second: list[Record]
 ) -> tuple[list[tuple[Record, Record]], tuple[list[Record], list[Record]]]:
-    """Match cases with equal settings, then with equal swept keys and level, then by level."""
+    """Pair two runs' cases by settings, then by swept keys, then by level. Also return the rest."""
     pairs = []
     for identity in (
         lambda case: json.dumps([case.options, case.settings, case.level], sort_keys=True),
@@ -83,8 +87,8 @@ def _paired(
             waiting.setdefault(identity(record.case), []).append(record)
         left = []
         for record in first:
-            if partners := waiting.get(identity(record.case)):
-                pairs.append((record, partners.pop()))
+            if matches := waiting.get(identity(record.case)):
+                pairs.append((record, matches.pop()))
             else:
                 left.append(record)
         first = left
@@ -111,21 +115,18 @@ def _slack(record: Record, column: str, exact: bool) -> float:
     quantity = record.quantities.get(column)
     if quantity is not None and not record.case.is_row:
         least, most = quantity.rounding
-        return max(least, most / 30, quantity.likely_rounding / 30)
+        return max(least, most / _PESSIMISM, quantity.likely_rounding / _PESSIMISM)
     if column == "residual":
-        return max(1e-12, 1e-3 * size)
-    if column.startswith("order_") or column.endswith(
-        ("_gci", "_extrapolated", "_uncertainty", "step_error")
-    ):
-        return 0.0 if exact else 1e-3 * size
-    return 1e-5 * size if column in ("condition", "spectral_radius") else 0.0
+        return max(_SMALLEST_RESIDUAL, _RELATIVE_IF_MAGNIFIED * size)
+    if column.startswith("order_") or column.endswith(_ESTIMATES):
+        return 0.0 if exact else _RELATIVE_IF_MAGNIFIED * size
+    return _RELATIVE_IN_SPECTRUM * size if column in ("condition", "spectral_radius") else 0.0
 
 
 def _agree(old: Any, new: Any, slack: float) -> bool:
     if isinstance(old, float) and isinstance(new, float):
-        return math.isclose(
-            old, new, rel_tol=_RELATIVE, abs_tol=slack if math.isfinite(slack) else 0
-        )
+        absolute = slack if math.isfinite(slack) else 0
+        return math.isclose(old, new, rel_tol=_RELATIVE, abs_tol=absolute)
     return old == new
 
 
@@ -135,10 +136,6 @@ def _name(record: Record) -> str:
 
 
 def _text(value: Any) -> str:
-    return (
-        "none"
-        if value is None
-        else f"{value:.10g}"
-        if isinstance(value, float)
-        else str(value)[:120]
-    )
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    return "none" if value is None else str(value)[:120]

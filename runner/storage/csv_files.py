@@ -18,20 +18,13 @@ from meshsweep.solvers.common.atomic import atomic_file
 _RISKY = re.compile(r"'*[=+\-@\t\r]")
 _INTEGER = re.compile(r"-?\d{1,18}")
 _FLOAT = re.compile(r"-?(\d+\.\d+(e[-+]\d+)?|\d+e[-+]\d+|inf)")
-_TEXT_COLUMNS: tuple[str, ...] = (
-    "case_id",
-    "problem",
-    "solver",
-    "message",
-    "series",
-    "levels",
-    "file",
-)
-_TEXT_COLUMNS += ("norm", "quantity", "against")
+_TEXT_COLUMNS = {"case_id", "problem", "solver", "message", "series", "levels", "file"}
+_TEXT_COLUMNS |= {"norm", "quantity", "against"}
+_ROWS_AT_ONCE = 50_000  # formatted together, which bounds the memory for their text
 
 
 def _cells(values: Iterable[Any]) -> list[Any]:
-    """The CSV writer itself gives a number all its digits, and None an empty cell."""
+    """Prepare a row for the CSV writer: escape text that looks like a formula, and blank NaN."""
     return [_escaped(v) if isinstance(v, str) else v if v == v else None for v in values]
 
 
@@ -41,7 +34,7 @@ def _escaped(text: str) -> str:
 
 
 class _Lines(NamedTuple):
-    """The writer quotes a carriage return only if its lines end in one. Here they lose it."""
+    """A file that turns the CSV writer's CRLF into LF. Only with CRLF does it quote a lone CR."""
 
     file: IO[str]
 
@@ -50,7 +43,7 @@ class _Lines(NamedTuple):
 
 
 def write_rows(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
-    """The file appears whole or not at all."""
+    """Write rows as a CSV file, which appears whole or not at all."""
     with atomic_file(path) as file:
         writer = csv.writer(_Lines(file), lineterminator="\r\n")
         writer.writerow(_cells(columns))
@@ -97,8 +90,8 @@ def write_columns(path: Path, columns: Mapping[str, Array], digits: int | None =
     pattern = ",".join(["%r" if digits is None else f"%.{digits}g"] * len(table)) + "\n"
     with open(path, "wb") as file:
         file.write(f"{','.join(columns)}\n".encode())
-        for start in range(0, len(table[0]), 50_000):
-            rows = zip(*(column[start : start + 50_000].tolist() for column in table), strict=True)
+        for start in range(0, len(table[0]), _ROWS_AT_ONCE):
+            rows = zip(*(c[start : start + _ROWS_AT_ONCE].tolist() for c in table), strict=True)
             file.write("".join([pattern % row for row in rows]).encode())
 
 

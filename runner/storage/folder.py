@@ -11,9 +11,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from meshsweep.problems.interface.results import as_json
+from meshsweep.runner.execution.cache import json_line
 from meshsweep.runner.execution.environment import describe_environment
 from meshsweep.runner.results.analysis import Analysis
 from meshsweep.runner.results.records import Record, Row, ordered_columns
@@ -29,23 +28,8 @@ from meshsweep.runner.study.plugins.inputs import write_inputs
 from meshsweep.solvers.common.atomic import atomic_file
 from meshsweep.solvers.common.errors import InputError
 
-_ORDER_COLUMNS = (
-    "norm",
-    "order_mean",
-    "order_fit",
-    "order_last",
-    "order_expected",
-    "against",
-    "levels",
-    "quantity",
-    "order_quoted",
-    "limit",
-    "gci",
-    "uncertainty",
-)
-
-
-_ENCODER = json.JSONEncoder(default=np.generic.item, check_circular=False)
+_ORDER_COLUMNS = ["norm", "order_mean", "order_fit", "order_last", "order_expected", "against"]
+_ORDER_COLUMNS += ["levels", "quantity", "order_quoted", "limit", "gci", "uncertainty"]
 
 
 class RunFolder:
@@ -56,7 +40,7 @@ class RunFolder:
 
     @classmethod
     def claim(cls, plan: Plan) -> "RunFolder":
-        """Make the next version's folder. Making it is the claim, so runs cannot collide."""
+        """Make the folder of the study's next version, with its inputs. Two runs never get one."""
         parent = plan.output.folder / plan.name
         try:
             parent.mkdir(parents=True, exist_ok=True)
@@ -93,9 +77,7 @@ class RunFolder:
         manifest["checksum"] = own_checksum(manifest)
         return StoredRun(self.path, manifest, analysis)
 
-    def _manifest(
-        self, rows: Sequence[Row], findings: Sequence[Row], command: str
-    ) -> dict[str, Any]:
+    def _manifest(self, rows: list[Row], findings: list[Row], command: str) -> dict[str, Any]:
         plan = self._plan
         complete = len(rows) == len(plan.cases)
         seeds = {case.settings["problem"].get("seed") for case in plan.cases}
@@ -117,13 +99,12 @@ class RunFolder:
             "timeout": plan.executor.timeout,
             "report": plan.output.report,
             "seeds": sorted(seed for seed in seeds if isinstance(seed, int)),
-            "inputs": {
-                name: hashlib.sha256(data).hexdigest() for name, data in plan.inputs.items()
-            },
+            "inputs": {n: hashlib.sha256(data).hexdigest() for n, data in plan.inputs.items()},
             **describe_environment(),
         }
 
     def seal(self, run: StoredRun) -> None:
+        """Write manifest.json, which marks the run as finished."""
         with atomic_file(self.path / "manifest.json") as file:
             file.write(json.dumps(run.manifest, indent=2) + "\n")
 
@@ -134,11 +115,9 @@ def _case_lines(cases: Sequence[Case], done: Mapping[str, Record]) -> Iterator[s
     for case in cases:
         entry = {name: getattr(case, name) for name in Case.__slots__}
         if record := done.get(case.id):
-            quantities = record.quantities
+            series, quantities = case.series, record.quantities
             if case.is_row:
-                quantities = {
-                    n: q for n, q in quantities.items() if finest[case.series, n] is record
-                }
+                quantities = {n: q for n, q in quantities.items() if finest[series, n] is record}
             entry |= {"facts": record.facts, "files": record.files, "left_out": record.left_out}
             entry |= as_json(quantities, record.resolution, record.evidence)
-        yield _ENCODER.encode(entry) + "\n"
+        yield json_line(entry)

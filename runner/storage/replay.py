@@ -18,7 +18,7 @@ from meshsweep.solvers.common.errors import InputError, require
 
 
 def stored_plan(run: StoredRun, overrides: Sequence[str]) -> Plan:
-    """The new version goes beside the old one, if that still lies in its study's folder."""
+    """Make the plan that computes a stored run again. Overrides may change executor and output."""
     forget_targets()
     manifest = run.manifest
     try:
@@ -27,13 +27,11 @@ def stored_plan(run: StoredRun, overrides: Sequence[str]) -> Plan:
         raise damaged(run.path / "manifest.json", str(refusal)) from None
     executor, output = read_sections(overrides)
     given = set(map(key_of, overrides))
-    given |= {  # as in output={root: here}
-        f"{key_of(word)}.{key}"
-        for word in overrides
-        for key in re.findall(r"[{,]\s*(\w+)\s*:", word)
-    }
+    for word in overrides:  # as in output={root: here}
+        given |= {f"{key_of(word)}.{key}" for key in re.findall(r"[{,]\s*(\w+)\s*:", word)}
     cause = "rerun computes every case again, and never uses the cache"
     require("output.cache" not in given or not output.cache, "output.cache", cause)
+    # The new version goes beside the old one, if that still lies in its study's folder.
     if "output.root" not in given and run.path.parent.name == manifest["name"]:
         output = replace(output, root=str(run.path.parent.parent))
     report = output.report if "output.report" in given else manifest["report"]

@@ -5,21 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from meshsweep.runner.storage.checksums import damaged
+from meshsweep.runner.study.config.layers import TYPE_NAMES
 
 # A shape is a type, a tuple of alternatives, [the shape of each item], or a dict of shapes.
 # In such a dict, "key?" may be absent and "*" stands for every key.
 NULL = type(None)
 NUMBER = (int, float)
 
-_NAMES = {
-    str: "text",
-    int: "a whole number",
-    float: "a number",
-    bool: "true or false",
-    list: "a list",
-    dict: "a mapping",
-    NULL: "null",
-}
+_NAMES = TYPE_NAMES | {dict: "a mapping"}
 
 
 def parsed(data: bytes, path: Path, line: int | None = None) -> Any:
@@ -38,6 +31,7 @@ def check(value: Any, shape: Any, path: Path, line: int | None = None) -> None:
 
 
 def _misfit(value: Any, shape: Any, key: str) -> str | None:
+    """Say how a JSON value differs from a shape, or return None if it fits."""
     choices = shape if isinstance(shape, tuple) else (shape,)
     by_type = {one if isinstance(one, type) else type(one): one for one in choices}
     if type(value) not in by_type:

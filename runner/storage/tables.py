@@ -45,7 +45,7 @@ def keep_originals(folder: Path) -> None:
 def read_tables(
     folder: Path, manifest: Mapping[str, Any], cases: Iterable[Case]
 ) -> list[StoredTable]:
-    """Results in the order of the plan, orders and findings."""
+    """Read and check a run's three tables: results in the order of `cases`, orders and findings."""
     by_id = {case.id: case for case in cases}
     results, orders, findings = (_read(folder / name, manifest) for name in TABLES)
     path, rows = folder / TABLES[0], {row["case_id"]: row for row in results.rows}
@@ -78,6 +78,7 @@ def read_tables(
 
 
 def _read(path: Path, manifest: Mapping[str, Any]) -> StoredTable:
+    """Read one table of a run. If a spreadsheet has only saved it again, read its original."""
     data, wanted = read_bytes(path), manifest.get("checksums", {}).get(path.name)
     if wanted is None:
         return _without_original(data, path, manifest)
@@ -113,7 +114,7 @@ def _original(path: Path, manifest: Mapping[str, Any]) -> bytes:
 
 
 def _without_original(data: bytes, path: Path, manifest: Mapping[str, Any]) -> StoredTable:
-    """An edited table, or one from before there were checksums: only its form can be checked."""
+    """Read a table that was edited or has no checksum, of which only the form can be checked."""
     cells = saved_cells(data, path)
     # Some spreadsheets end all lines but the last with CRLF. We end every line.
     if b"\r" not in data and not data.rstrip(b"\0").endswith(b"\n"):

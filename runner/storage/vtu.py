@@ -20,11 +20,11 @@ _CELL_TYPES = {(2, 3): 5, (2, 4): 9, (3, 4): 10, (3, 8): 12}  # by dimension and
 _SOLID_TYPES = (10, 12)
 _TYPES_OPENING = b'Name="types" format="binary">'
 _TYPE_NAMES = {"<f8": "Float64", "<i4": "Int32", "|u1": "UInt8"}
-_BLOCK = 3 * 2**18
+_BLOCK = 3 * 2**18  # bytes encoded at a time; a multiple of 3 needs no padding in base64
 
 
 def write_vtu(path: Path, field: "Field", point_data: Mapping[str, Array]) -> None:
-    """A cell of higher degree is written as the straight cells between its nodes."""
+    """Write a field as a .vtu file. A cell of higher degree is cut into straight cells."""
     pieces, corners = field.space.element.pieces, field.corners
     cells, points = len(field.dofs) * len(pieces), len(field.nodes)
     dimension = field.nodes.shape[1]
@@ -52,7 +52,7 @@ def write_vtu(path: Path, field: "Field", point_data: Mapping[str, Array]) -> No
 
 
 def _write_array(file: BinaryIO, attributes: str, kind: str, values: Array) -> None:
-    """One stream of base64: the byte count, then the bytes."""
+    """Write a VTK DataArray as one stream of base64: the byte count, then the bytes."""
     data = np.ascontiguousarray(values, kind).ravel().view(np.uint8)
     file.write(f'<DataArray type="{_TYPE_NAMES[kind]}" {attributes} format="binary">'.encode())
     file.write(b64encode(len(data).to_bytes(8, "little") + data[:1].tobytes()))
@@ -62,7 +62,7 @@ def _write_array(file: BinaryIO, attributes: str, kind: str, values: Array) -> N
 
 
 def is_3d(path: Path) -> bool:
-    """By the type of the first cell, without reading the rest."""
+    """Whether a .vtu file holds a 3D mesh, by the type of its first cell."""
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
         start = data.rfind(_TYPES_OPENING)
         if start < 0:  # saved again by another program
@@ -72,7 +72,7 @@ def is_3d(path: Path) -> bool:
 
 
 def read_vtu(path: Path) -> tuple[Array, Array, dict[str, Array]]:
-    """The points, the straight cells and the values at the points."""
+    """Read the points of a .vtu file, its straight cells and the values at the points."""
     import meshio
 
     mesh = meshio.vtu.read(str(path))

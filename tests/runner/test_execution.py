@@ -143,6 +143,12 @@ def test_crash_and_timeout_are_rows_and_are_never_reused(cli, troubled, executor
     assert cli(*words).run.results.cached.tolist() == [False, True, False, False, False, True]
 
 
+def test_idle_worker_on_dask_is_stopped_and_started_again(cli, troubled, monkeypatch):
+    monkeypatch.setattr("meshsweep.runner.execution.cluster._IDLE_SECONDS", 0)
+    results = cli(*troubled("a", "b"), "executor=dask").run.results
+    assert results.status.tolist() == ["ok", "ok"]
+
+
 def test_workers_share_the_cores(cli, troubled, monkeypatch):
     monkeypatch.setattr("meshsweep.runner.execution.pool.thread_count", lambda: 6)
     message = cli(*troubled("threads", "a"), "executor.workers=2").run.results.message[0]

@@ -16,7 +16,7 @@ import pytest
 
 from meshsweep.problems.own import processes
 from meshsweep.runner.cli.entry import main
-from meshsweep.runner.execution import pool
+from meshsweep.runner.execution import pool, worker
 from meshsweep.runner.study.planning.planner import make_plan
 
 SMALL = ["problem=poisson1d", "mesh.n=[4,8]", "output.report=false", "name=a"]
@@ -125,7 +125,7 @@ def test_dead_driver_ends_the_run(cases, monkeypatch, failure):
     def fail(*_):
         raise failure
 
-    monkeypatch.setattr(pool.Worker, "evaluate", fail)
+    monkeypatch.setattr(pool, "evaluate_in", fail)
     with pytest.raises(failure):
         list(pool.run_on_pool(cases, Path(), 2, 1e10))
 
@@ -175,7 +175,7 @@ def test_ctrl_c_on_simulated_windows(windows, cases, monkeypatch):
             return super().get(timeout=timeout)
 
     monkeypatch.setattr(queue, "Queue", Uninterruptible)
-    monkeypatch.setattr(pool, "_PROGRAM", PARENT % 30)
+    monkeypatch.setattr(worker, "_PROGRAM", PARENT % 30)
     with pytest.raises(KeyboardInterrupt):
         list(pool.run_on_pool(cases, Path(), 1, None))
     assert windows[-1]["creationflags"] == 0x200
@@ -194,8 +194,8 @@ def test_group_that_refuses_the_signal_as_on_macos(monkeypatch):
         raise PermissionError
 
     monkeypatch.setattr(os, "killpg", refuse, raising=False)
-    monkeypatch.setattr(pool, "_PROGRAM", "import time; time.sleep(30)")
-    worker = pool.Worker(1)
-    process = worker._running()
-    worker.close()
+    monkeypatch.setattr(worker, "_PROGRAM", "import time; time.sleep(30)")
+    sleeper = worker.Worker({})
+    process = sleeper.start()
+    sleeper.close()
     assert process.returncode

@@ -5,13 +5,15 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import closing
 from pathlib import Path
 
 import psutil
 import pytest
 
-from meshsweep.runner.execution import precompile as rehearsal
+from meshsweep.runner.execution import precompile
 from meshsweep.runner.execution.second_process import SecondProcess
+from meshsweep.runner.execution.worker import CallFailed, Worker, WorkerCrashed, pickled_call
 from meshsweep.runner.presentation.plots.sharing import SharedPlots
 from meshsweep.runner.storage.run import StoredRun
 
@@ -61,6 +63,31 @@ def test_failures_give_none(second):
     assert second.submit("math:sqrt", 4).result() is None
 
 
+def test_it_starts_without_numerical_libraries(second):
+    modules = second.submit("builtins:eval", "list(__import__('sys').modules)").result()
+    assert not {"numpy", "numba"} & set(modules)
+
+
+def test_worker_outlives_an_exception_and_restarts_after_a_crash_or_a_timeout():
+    with closing(Worker({})) as worker:
+        first = worker.run(pickled_call("os:getpid"))
+        with pytest.raises(CallFailed, match="ValueError"):
+            worker.run(pickled_call("math:sqrt", -1))
+        assert worker.run(pickled_call("os:getpid")) == first
+        with pytest.raises(WorkerCrashed, match="exit status 3"):
+            worker.run(pickled_call("os:_exit", 3))
+        with pytest.raises(TimeoutError):
+            worker.run(pickled_call("time:sleep", 60), timeout=0.05)
+        assert worker.run(pickled_call("math:sqrt", 4)) == 2
+
+
+def test_worker_runs_our_copy_of_meshsweep(write, monkeypatch):
+    other = write("other/meshsweep/__init__.py", "raise SystemExit(3)").resolve().parents[1]
+    monkeypatch.setattr(sys, "path", [sys.path[0], str(other), *sys.path[1:]])
+    with closing(Worker({})) as worker:
+        assert worker.run(pickled_call("math:sqrt", 4)) == 2
+
+
 def test_files_are_the_same_whoever_draws_them(stored, second):
     alone = drawn(stored, SharedPlots(stored, SecondProcess()))
     shared = SharedPlots(stored, second)
@@ -77,9 +104,9 @@ def test_work_of_a_dead_process_is_done_here(stored, second):
     assert drawn(stored, shared) == alone
 
 
-def test_rehearsals_still_fit_the_code():
-    """In the second process they would fail unseen."""
-    rehearsal.after_assembly()
+def test_precompilation_still_fits_the_code():
+    """In the second process it would fail unseen."""
+    precompile.precompile_kernels()
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="POSIX signals")

@@ -1,24 +1,28 @@
 """The options of each config group, ours and the user's, composed by Hydra."""
 
+import hashlib
+import json
+import os
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable
+from contextlib import suppress
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from meshsweep.problems.io.text.decoding import read_text
 from meshsweep.runner.study.config import yaml_files
-from meshsweep.runner.study.config.disk_memo import kept_on_disk
 from meshsweep.runner.study.config.layers import GROUPS, anchored
+from meshsweep.solvers.common.atomic import atomic_file
 from meshsweep.solvers.common.errors import InputError, excerpt, require, suggestion
 
 CONF = Path(__file__).resolve().parents[3] / "conf"
 
 
 def normalised(name: str) -> str:
-    """Options are known in any letter case, and with hyphens or blanks for underscores."""
+    """Spell an option's name in lower case, with underscores for hyphens and blanks."""
     return name.strip().lower().replace("-", "_").replace("–", "_").replace(" ", "_")
 
 
@@ -29,7 +33,7 @@ def default_options() -> dict[str, str]:
 
 
 class Catalog:
-    """Looks for GROUP/OPTION.yaml in the user's folders, and then in ours."""
+    """The files GROUP/OPTION.yaml, looked for in the user's folders and then in ours."""
 
     def __init__(self, folders: Iterable[Path]) -> None:
         self.folders = [*dict.fromkeys(folder for folder in folders if folder != CONF), CONF]
@@ -46,9 +50,7 @@ class Catalog:
 
     def files(self, group: str) -> dict[str, Path]:
         if group not in self._files:
-            found = (
-                path for f in reversed(self.folders) for path in sorted((f / group).glob("*.y*ml"))
-            )
+            found = (p for f in self.folders[::-1] for p in sorted((f / group).glob("*.y*ml")))
             self._files[group] = {path.stem: path for path in found}
         return self._files[group]
 
@@ -56,7 +58,7 @@ class Catalog:
         return normalised(name).removesuffix(".yaml") in map(normalised, self.files(group))
 
     def has_group(self, group: str) -> bool:
-        """Its options may all lie in folders below it."""
+        """Whether a folder of this name holds YAML files, directly or one level down."""
         patterns = ("*.y*ml", "*/*.y*ml")
         return any(any((f / group).glob(pattern)) for f in self.folders for pattern in patterns)
 
@@ -64,14 +66,12 @@ class Catalog:
         return [name for name, path in self.files(group).items() if path.parent.parent == CONF]
 
     def summaries(self, group: str) -> dict[str, str]:
-        """Each option with the comment that opens its file."""
-        lines = {
-            name: read_text(path).partition("\n")[0] for name, path in self.files(group).items()
-        }
+        """Map each option of a group to the comment that opens its file."""
+        lines = {name: read_text(p).partition("\n")[0] for name, p in self.files(group).items()}
         return {name: line[1:].strip() if line[:1] == "#" else "" for name, line in lines.items()}
 
     def find(self, group: str, name: str) -> str:
-        """The option's name as its file spells it."""
+        """Return an option's name as its file spells it, or refuse an unknown one."""
         files = self.files(group)
         if name in files:
             return name
@@ -86,76 +86,83 @@ class Catalog:
         return self._composed[group, name]
 
     def compose(self, wanted: Iterable[tuple[str, str]]) -> None:
-        """Get these options ready. All of the user's among them take one call of Hydra."""
+        """Load these pairs (group, option) ahead of their use, with at most one call of Hydra."""
         wanted = [pair for pair in dict.fromkeys(wanted) if pair not in self._composed]
         own = [pair for pair in wanted if self._users_files([pair])]
         composed = {}
         if own:
-            with self._staged(own) as folder:
-                files = ", ".join(map(str, self._users_files(own)))
-                composed = dict(zip(own, _compose(folder, own, files), strict=True))
+            with tempfile.TemporaryDirectory() as folder:
+                self._copy_options(Path(folder), needed=self._users_files(own))
+                composed = _compose(Path(folder), own, ", ".join(map(str, self._users_files(own))))
         for group, name in wanted:
-            option = composed[group, name] if (group, name) in own else _ours()[f"{group}/{name}"]
-            folder = self.files(group)[name].parent
-            self._composed[group, name] = anchored(option, folder, folder.parent)
+            option = (composed if (group, name) in own else _our_options())[f"{group}/{name}"]
+            home = self.files(group)[name].parent
+            self._composed[group, name] = anchored(option, home, home.parent)
 
     def _users_files(self, wanted: list[tuple[str, str]]) -> list[Path]:
         paths = (self.files(group)[name] for group, name in wanted)
         return [path for path in paths if path.parent.parent != CONF]
 
-    @contextmanager
-    def _staged(self, wanted: list[tuple[str, str]]) -> Iterator[Path]:
-        """One folder with all options. Users' files pass through our reader on their way there."""
-        chosen = self._users_files(wanted)
-        with tempfile.TemporaryDirectory() as staging:
-            for group in GROUPS:
-                shutil.copytree(CONF / group, Path(staging, group), copy_function=shutil.copyfile)
-                Path(staging, group).chmod(0o700)
-                for path in self._users_files([(group, name) for name in self.files(group)]):
-                    with suppress(*(() if path in chosen else (InputError,))):
-                        data = yaml_files.load(path)
-                        data |= data.pop(group) if isinstance(data.get(group), dict) else {}
-                        staged = Path(staging, group, f"{path.stem}.yaml")
-                        staged.write_text(yaml_files.dump(data), encoding="utf-8")
-            yield Path(staging)
+    def _copy_options(self, folder: Path, needed: list[Path]) -> None:
+        """Put our options and the user's in one folder. Skip a faulty file unless it is needed."""
+        for group in GROUPS:
+            shutil.copytree(CONF / group, folder / group, copy_function=shutil.copyfile)
+            (folder / group).chmod(0o700)
+            for path in self._users_files([(group, name) for name in self.files(group)]):
+                try:
+                    data = yaml_files.load(path)
+                except InputError:
+                    if path in needed:
+                        raise
+                    continue
+                if isinstance(data.get(group), dict):
+                    data |= data.pop(group)
+                (folder / group / f"{path.stem}.yaml").write_bytes(yaml_files.dump(data).encode())
 
 
 @cache
-def _ours() -> dict[str, dict[str, Any]]:
-    """Remembered on disk, since starting Hydra takes longer than most studies."""
+def _our_options() -> dict[str, dict[str, Any]]:
+    """Our options by `group/name`. They are kept on disk, since Hydra is slow to start."""
     files = [path for group in GROUPS for path in sorted((CONF / group).glob("*.yaml"))]
-    options = [(path.parent.name, path.stem) for path in files]
-    composed = kept_on_disk(__file__, "hydra", files, lambda: _compose(CONF, options, str(CONF)))
-    return dict(zip(map("/".join, options), composed, strict=True))
+    digest = hashlib.sha256()
+    for path in (Path(__file__), *files):
+        digest.update(path.name.encode() + path.read_bytes())
+    if (spec := find_spec("hydra")) and spec.origin:
+        digest.update(f"{spec.origin} {os.stat(spec.origin).st_mtime_ns}".encode())
+    name = f"hydra-{digest.hexdigest()[:16]}.json"
+    # The user's cache folder is for an install that is read-only.
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    places = Path(__file__).parent / "__pycache__" / name, Path(home, "meshsweep", name)
+    for place in places:
+        with suppress(OSError, ValueError):
+            return json.loads(place.read_bytes())
+    text = json.dumps(_compose(CONF, [(path.parent.name, path.stem) for path in files], str(CONF)))
+    for place in places:
+        with suppress(OSError):
+            place.parent.mkdir(parents=True, exist_ok=True)
+            with atomic_file(place) as file:
+                file.write(text)
+            break
+    return json.loads(text)
 
 
-def _compose(folder: Path, options: list[tuple[str, str]], files: str) -> list[dict[str, Any]]:
-    """Compose many options in one call, each into a package of its own."""
-    from hydra import compose
+def _compose(folder: Path, options: list[tuple[str, str]], files: str) -> dict[str, Any]:
+    """Compose options in one call of Hydra, and return them by `group/name`."""
+    from hydra import compose, initialize_config_dir
+    from hydra.core.global_hydra import GlobalHydra
     from hydra.errors import HydraException
     from omegaconf import OmegaConf
     from omegaconf.errors import OmegaConfBaseException
 
     overrides = [f"+{group}@option{i}='{name}'" for i, (group, name) in enumerate(options)]
+    callers = GlobalHydra.instance().hydra  # Hydra has one instance, and our caller may use it
+    GlobalHydra.instance().clear()
     try:
-        with _hydra_at(folder):
+        with initialize_config_dir(str(folder), version_base="1.3"):
             tree: Any = OmegaConf.to_container(compose(overrides=overrides), resolve=False)
     except (HydraException, OmegaConfBaseException, RecursionError, ValueError) as failure:
         cause = str(failure).strip().split("\n")[0]
         raise InputError(f"{files}: {cause}") from None
-    return [tree.get(f"option{index}", {}) for index in range(len(options))]
-
-
-@contextmanager
-def _hydra_at(folder: Path) -> Iterator[None]:
-    """Hydra keeps one global instance, which may be the caller's own."""
-    from hydra import initialize_config_dir
-    from hydra.core.global_hydra import GlobalHydra
-
-    callers = GlobalHydra.instance().hydra
-    GlobalHydra.instance().clear()
-    try:
-        with initialize_config_dir(str(folder), version_base="1.3"):
-            yield
     finally:
         GlobalHydra.instance().hydra = callers
+    return {"/".join(pair): tree.get(f"option{i}", {}) for i, pair in enumerate(options)}

@@ -25,9 +25,10 @@ from meshsweep.runner.study.config.layers import DELETE
 from meshsweep.runner.study.config.overrides import Override
 from meshsweep.runner.study.config.study_files import (
     GLOBAL,
+    OWN_SETTINGS,
     SELF,
-    Entry,
-    Step,
+    DefaultsEntry,
+    MergeStep,
     StudyFile,
     find_study,
 )
@@ -41,8 +42,8 @@ _KINDS = {"": OverrideType.CHANGE, "+": OverrideType.ADD, "~": OverrideType.DEL}
 
 def composed(
     roots: Sequence[StudyFile], choices: Sequence[Override], catalog: Catalog
-) -> tuple[list[Step], list[str]]:
-    """The steps, weakest first, and remarks.
+) -> tuple[list[MergeStep], list[str]]:
+    """Order a study's files and choices as Hydra does. Return the steps, weakest first, and notes.
 
     Hydra wants a group listed once and overridden after that. Where it is not, each file that is
     named for it is simply included.
@@ -69,7 +70,7 @@ def composed(
 
 
 class _Repository:
-    """What Hydra asks of a config folder."""
+    """A study's files, behind the interface through which Hydra reads a config folder."""
 
     def __init__(
         self,
@@ -82,22 +83,20 @@ class _Repository:
         self._files = {f"_root{i}_/file": root for i, root in enumerate(roots[:-1])}
         self._earlier = [ConfigDefault(path=name, package=GLOBAL) for name in self._files]
         self._files[_PRIMARY] = roots[-1]
-        self._placeholders: dict[str, Step] = {}
+        self._placeholders: dict[str, MergeStep] = {}
         self._loads = 0
 
-    def steps(self) -> list[Step]:
+    def steps(self) -> list[MergeStep]:
         typed = [_for_hydra(one) for one in self._choices if one.key not in self._included]
         try:
             found = create_defaults_list(cast(Any, self), _PRIMARY, typed, False, False).defaults
         except RecursionError:
-            raise InputError(
-                f"{self._files[_PRIMARY].path}: defaults include one another"
-            ) from None
-        paths = ((one.config_path or "", one.package or "") for one in found)
-        return [
-            self._placeholders.get(path) or Step(self._files[path], Entry(None, SELF), package)
-            for path, package in paths
-        ]
+            path = self._files[_PRIMARY].path
+            raise InputError(f"{path}: defaults include one another") from None
+        return [self._step(one.config_path or "", one.package or "") for one in found]
+
+    def _step(self, path: str, package: str) -> MergeStep:
+        return self._placeholders.get(path) or MergeStep(self._files[path], OWN_SETTINGS, package)
 
     def load_config(self, config_path: str) -> ConfigResult | None:
         package, defaults = None, []
@@ -113,17 +112,17 @@ class _Repository:
             defaults += [one for entry in entries for one in self._defaults(entry, file, folder)]
             defaults.sort(key=lambda one: one.is_override())
             package = file.package
-        return ConfigResult(
-            "study", config_path, OmegaConf.create(), {"package": package}, defaults
-        )
+        header = {"package": package}
+        return ConfigResult("study", config_path, OmegaConf.create(), header, defaults)
 
-    def _appended(self) -> list[Entry]:
-        kept = (one for one in self._choices if one.key in self._included)
-        return [
-            Entry(one.key.partition("@")[0], one.values[0], one.key.partition("@")[2] or None)
-            for one in kept
-            if one.values[0] is not DELETE
-        ]
+    def _appended(self) -> list[DefaultsEntry]:
+        """The command line's choices in groups whose files are simply included, as entries."""
+        entries = []
+        for choice in self._choices:
+            if choice.key in self._included and choice.values[0] is not DELETE:
+                group, _, package = choice.key.partition("@")
+                entries.append(DefaultsEntry(group, choice.values[0], package or None))
+        return entries
 
     def _file(self, config_path: str) -> StudyFile | None:
         group, _, name = config_path.rpartition("/")
@@ -134,39 +133,32 @@ class _Repository:
                 self._files[config_path] = StudyFile.read(path, self._catalog)
         return self._files.get(config_path)
 
-    def _defaults(self, entry: Entry, file: StudyFile, folder: str) -> list[InputDefault]:
+    def _defaults(self, entry: DefaultsEntry, file: StudyFile, folder: str) -> list[InputDefault]:
+        """Translate one entry of a defaults list into Hydra's objects."""
         if entry.is_ours:
             name = f"_choice_/{len(self._placeholders)}"
-            self._placeholders[name] = Step(file, entry)
+            self._placeholders[name] = MergeStep(file, entry)
             return [ConfigDefault(path=f"/{name}")]
         if entry.group is None:
             return self._include(entry, file, folder)
-        group = self._from(folder, entry.group)
+        group = self._group_path(folder, entry.group)
         listed = entry.option if isinstance(entry.option, list) else [entry.option]
         is_text = not any(isinstance(name, list | dict) for name in listed)
         require(is_text, f"{file.path}: defaults", f"{group} cannot be {excerpt(entry.option)}")
         names = [str(name) for name in listed if name is not None]
-        path = posixpath.join(folder, group).lstrip("/")
-        if path in self._included:
-            return [
-                ConfigDefault(
-                    path=f"{group}/{name}", package=entry.package, optional=entry.optional
-                )
-                for name in names
-            ]
+        keywords: dict[str, Any] = {"package": entry.package, "optional": entry.optional}
+        if posixpath.join(folder, group).lstrip("/") in self._included:
+            return [ConfigDefault(path=f"{group}/{name}", **keywords) for name in names]
         value = names if isinstance(entry.option, list) else next(iter(names), None)
-        keywords = {
-            "package": entry.package,
-            "optional": entry.optional,
-            "override": entry.override,
-        }
-        return [GroupDefault(group=group, value=value, **cast(Any, keywords))]
+        return [GroupDefault(group=group, value=value, override=entry.override, **keywords)]
 
-    def _include(self, entry: Entry, file: StudyFile, folder: str) -> list[InputDefault]:
-        """A bare name is a file beside this one, or else any study."""
+    def _include(self, entry: DefaultsEntry, file: StudyFile, folder: str) -> list[InputDefault]:
+        """Translate an entry `- NAME` for Hydra. It names a file beside `file`, or any study."""
         group, slash, name = entry.option.rpartition("/")
         if slash:
-            entry = replace(entry, option=f"{self._from(folder, group) if group else ''}/{name}")
+            entry = replace(
+                entry, option=f"{self._group_path(folder, group) if group else ''}/{name}"
+            )
         elif name != SELF and "${" not in name:
             beside = file.path.with_name(f"{name}.yaml")
             if name == "config" and (not beside.is_file() or beside == file.path):
@@ -176,16 +168,15 @@ class _Repository:
                 self._files[key] = StudyFile.read(path, self._catalog)
         return [ConfigDefault(path=entry.option, package=entry.package)]
 
-    def _from(self, folder: str, group: str) -> str:
-        """A group is looked for below the file's own folder, and then at the top."""
+    def _group_path(self, folder: str, group: str) -> str:
+        """Hydra's path for a group: below `folder` if the group is there, or else from the top."""
         is_below = group[0] == "/" or self._catalog.files(posixpath.join(folder, group))
         return group if is_below or not folder else f"/{group}"
 
     def why_missing(self, group: str, name: str) -> str:
+        if not self._catalog.files(group):
+            return f"defaults: there is no folder of YAML files {group}/"
         try:
-            require(
-                self._catalog.files(group), "defaults", f"there is no folder of YAML files {group}/"
-            )
             return self._catalog.find(group, name)
         except InputError as refusal:
             return str(refusal)

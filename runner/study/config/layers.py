@@ -1,6 +1,6 @@
 """Settings from one source: a study's body, an entry of its `cases`, an override."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,9 @@ TARGET = "_target_"
 MISSING = "???"
 # Keys that are another way to choose a group's option.
 CHOOSERS = {"time.method": "time"}
-DELETE = object()
+DELETE = object()  # the value of an override ~key
+TYPE_NAMES: dict[Any, str] = {int: "a whole number", float: "a number", bool: "true or false"}
+TYPE_NAMES |= {str: "text", list: "a list", type(None): "null"}
 
 
 class Written(str):
@@ -22,17 +24,23 @@ class Written(str):
 
     folders: tuple[Path, ...] = ()
 
+    @classmethod
+    def at(cls, text: str, *folders: Path) -> "Written":
+        written = cls(text)
+        written.folders = folders
+        return written
+
 
 class Literally(Written):
     """Text in which `${` is no reference, as in the name of a file to judge."""
 
 
 class YesOrNo(Written):
-    """An unquoted yes, no, on or off: a flag to OmegaConf, and so to an untyped plug-in."""
+    """An unquoted yes, no, on or off, which a plug-in's parameter without a type gets as a flag."""
 
 
 class NumberKey(str):
-    """A mapping's key that was written as a number or a flag. Only a plug-in gets it as that."""
+    """A mapping's key that was written as a number or a flag. A plug-in gets its `value`."""
 
     value: float
 
@@ -45,16 +53,25 @@ class NumberKey(str):
         return text
 
 
-def anchored(value: Any, *folders: Path) -> Any:
+def map_leaves(value: Any, change: Callable[[Any], Any]) -> Any:
+    """Copy nested lists and mappings, with `change` applied to every other value in them."""
     if isinstance(value, dict):
-        return {key: anchored(item, *folders) for key, item in value.items()}
-    if isinstance(value, list):
-        return [anchored(item, *folders) for item in value]
-    if not isinstance(value, str) or isinstance(value, Written):
-        return value
-    text = Written(value)
-    text.folders = folders
-    return text
+        return {key: map_leaves(item, change) for key, item in value.items()}
+    return [map_leaves(v, change) for v in value] if isinstance(value, list) else change(value)
+
+
+def anchored(value: Any, *folders: Path) -> Any:
+    """Copy a value, and let all plain text in it remember the folders that paths start from."""
+    return map_leaves(value, lambda v: Written.at(v, *folders) if _is_plain_text(v) else v)
+
+
+def _is_plain_text(value: Any) -> bool:
+    return isinstance(value, str) and not isinstance(value, Written)
+
+
+def folders_of(value: Any) -> tuple[Path, ...]:
+    """The folders that a path in a setting starts from; by default the current one."""
+    return getattr(value, "folders", None) or (Path.cwd(),)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,11 +87,11 @@ class Assignment:
 
     @property
     def is_free(self) -> bool:
-        """Whether it is a key of the user's own, for references to name."""
+        """Whether the key is the user's own invention, for references to name."""
         return self.path[0] not in SECTIONS
 
     def onto(self, tree: Any, depth: int = 0) -> Any:
-        """`tree` with this value in its place. The tree stands for the first `depth` keys."""
+        """Copy `tree` with this value merged in. The tree lies below the first `depth` keys."""
         try:
             if not self.origin and self.value == MISSING:  # in a file, it yields to any value
                 tree = merged(tree, self.path[depth:], DELETE)
@@ -103,6 +120,7 @@ class Layer:
         return layer
 
     def add(self, key: str, value: Any, origin: str, prefix: str = "") -> None:
+        """Record one setting, as the choice of an option or as values for keys."""
         group, *rest = CHOOSERS.get(key, key).split(".")
         assignment = Assignment((group, *rest), value, origin, prefix)
         if group not in SECTIONS:
@@ -130,7 +148,7 @@ class Layer:
 
 
 def merged(old: Any, path: tuple[str, ...], value: Any) -> Any:
-    """`old` with a value put at a path, as OmegaConf merges; `old` is left unchanged."""
+    """Copy `old` with a value merged in at a path of keys, by the rules of OmegaConf."""
     base = old if isinstance(old, dict) else {}
     if not path:
         if not isinstance(value, dict) or value.get(TARGET, base.get(TARGET)) != base.get(TARGET):
@@ -159,14 +177,14 @@ def child(value: Any, key: str, default: Any = None) -> Any:
 
 
 def looked_up(settings: Any, path: tuple[str, ...] | list[str]) -> Any:
-    """The value at a path, or None."""
+    """Return the value at a path of keys in nested settings, or None."""
     for part in path:
         settings = child(settings, part)
     return settings
 
 
 def dotted(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Nested mappings as one, with dotted keys."""
+    """Flatten nested mappings into one mapping with dotted keys."""
     flat: dict[str, Any] = {}
     for key, value in tree.items():
         if isinstance(value, Mapping):
@@ -177,5 +195,5 @@ def dotted(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 
 
 def function_name(target: str) -> str:
-    """The last part of `file.function` or `folder/file.py:function`."""
+    """The function's name in a target `file.function` or `folder/file.py:function`."""
     return target.replace(":", ".").rpartition(".")[2]

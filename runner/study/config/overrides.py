@@ -14,9 +14,7 @@ from meshsweep.solvers.common.errors import InputError, excerpt, require
 MAX_CASES = 100_000
 
 _SHAPE = re.compile(r"(\+\+|\+|~)?\s*/?([^=\s]+)\s*(?:=(.*))?", re.DOTALL)
-_SWEEP_FUNCTION = re.compile(
-    r"(choice|range|glob|sort|shuffle|interval|tag|int|float|str|bool)\s*\("
-)
+_SWEEP_CALL = re.compile(r"(choice|range|glob|sort|shuffle|interval|tag|int|float|str|bool)\s*\(")
 _PLAIN_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 # Escapes, 1_000, inf and nan. Two backslashes at the start begin a path on a Windows network.
 _NEEDS_GRAMMAR = re.compile(r"^(?!\\\\).*\\|^[-+]?([\d.][\d.eE+-]*_|(?i:inf|nan)$)")
@@ -24,6 +22,7 @@ _QUOTED = r"""(?<![^\s,:\[{])(?:"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|"[^"]*"|'[^'
 _TOKEN = re.compile(_QUOTED + r"|\\[,\\]|[(\[{)\]},]")
 _TEXT_KEYS = ("name", "description", "output.root")
 _MAX_NESTING = 60
+_LONGEST_PARSED, _LONGEST_NUMBER = 10_000, 100  # characters; longer text is slow to convert
 _EQUIVALENTS = {
     "hydra.run.dir": "output.root=FOLDER",
     "hydra.sweep.dir": "output.root=FOLDER",
@@ -47,13 +46,13 @@ class Override:
 
 def refuse_hydra_key(key: str) -> None:
     if re.match(r"hydra\b", key):
-        ours = next((ours for theirs, ours in _EQUIVALENTS.items() if key.startswith(theirs)), None)
-        ours = ours or "output.root for folders, and executor.workers for parallel runs"
+        found = (ours for theirs, ours in _EQUIVALENTS.items() if key.startswith(theirs))
+        ours = next(found, "output.root for folders, and executor.workers for parallel runs")
         raise InputError(f"{key}: Hydra's own settings have no effect here; use {ours}")
 
 
 def parse_override(text: str, options: Callable[[str], Iterable[str]]) -> Override:
-    """`options` lists a group's options, for glob()."""
+    """Parse one `key=value` of the command line. `options` lists a group's options, for glob()."""
     match = _SHAPE.fullmatch(text)
     if match is None or (match[3] is None and match[1] != "~"):
         raise InputError(f"{excerpt(text)} is not an override; write key=value")
@@ -64,7 +63,7 @@ def parse_override(text: str, options: Callable[[str], Iterable[str]]) -> Overri
     require(value, key, "has no value after '='")
     if key in _TEXT_KEYS:
         return Override(key, [_unquoted(value) or value], prefix)
-    if _SWEEP_FUNCTION.match(value):
+    if _SWEEP_CALL.match(value):
         values = _hydra_sweep(key, value, options)
     else:
         values = [_value(key, part, 0) for part in _split(key, value)]
@@ -93,17 +92,15 @@ def _hydra_sweep(key: str, text: str, options: Callable[[str], Iterable[str]]) -
         return list(sweep.filter(sorted(options(key))))
     if isinstance(sweep, RangeSweep):
         count = ((sweep.stop or 0) - (sweep.start or 0)) / sweep.step if sweep.step else math.inf
-        require(
-            count <= MAX_CASES, key, f"{text} passes the limit of {MAX_CASES:,} cases in a sweep"
-        )
+        cause = f"{text} passes the limit of {MAX_CASES:,} cases in a sweep"
+        require(count <= MAX_CASES, key, cause)
     if not override.is_sweep_override():
         return [sweep]
-    values = list(override.sweep_iterator())
-    return [getattr(value, "text", value) for value in values]
+    return [getattr(value, "text", value) for value in override.sweep_iterator()]
 
 
 def _split(key: str, text: str) -> list[str]:
-    """The parts between commas that lie outside all brackets and quotes."""
+    """Split text at the commas that lie outside all brackets and quotes."""
     parts, depth, start = [], 0, 0
     for token in _TOKEN.finditer(text):
         depth += (token[0] in "([{") - (token[0] in ")]}")
@@ -134,12 +131,12 @@ def _value(key: str, text: str, depth: int) -> Any:
 
 
 def _scalar(text: str) -> Any:
-    if _NEEDS_GRAMMAR.search(text) and len(text) < 10_000:
+    if _NEEDS_GRAMMAR.search(text) and len(text) < _LONGEST_PARSED:
         with suppress(Exception):  # a formula or a command, which is taken as it stands
             return _hydra_parser().parse_override(f"key={text}").value()
     if (inside := _unquoted(text)) is not None:
         return inside
-    if len(text) < 100 and _PLAIN_NUMBER.fullmatch(text):
+    if len(text) < _LONGEST_NUMBER and _PLAIN_NUMBER.fullmatch(text):
         return int(text) if text.lstrip("+-").isdecimal() else float(text)
     return {"null": None, "true": True, "false": False}.get(text.lower(), text.replace("\\,", ","))
 

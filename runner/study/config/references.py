@@ -5,17 +5,19 @@ import time
 from functools import lru_cache
 from typing import Any
 
-from meshsweep.runner.study.config.layers import MISSING, Literally, anchored, child
+from meshsweep.runner.study.config.layers import MISSING, Literally, anchored, child, map_leaves
 from meshsweep.solvers.common.errors import InputError, excerpt, require
 
 # These need no parser, which takes a millisecond and would be most of a large sweep's planning.
 _PLAIN = re.compile(r"\$\{(\w+(?:\.\w+)*)\}")
 # OmegaConf wants such a default in quotes, as in ${oc.env:ROOT,~/runs}.
 _UNQUOTED_DEFAULT = re.compile(r"(\$\{oc\.env:\w+,)\s*([^${}'\"\\]*[~^()=<>][^${}'\"\\]*)\}")
+_OPENING = re.compile(r"(\\*)\$\{")
 _ESCAPE = "write \\${ for a ${ that is no reference"
 _MAX_REFERENCES = 1000
-_MAX_LENGTH = 100_000
-_MAX_SIZE = 500_000
+_MAX_CHAIN = 50
+_MAX_LENGTH = 100_000  # characters in one value
+_MAX_SIZE = 500_000  # values in all, with ten characters counted as one more
 _ABSENT = object()
 
 KeyPath = tuple[str, ...]
@@ -29,21 +31,17 @@ def has_references(value: Any) -> bool:
 
 
 def escaped(value: Any) -> Any:
-    """A resolved value as a file must spell it."""
-    if isinstance(value, dict):
-        return {key: escaped(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [escaped(item) for item in value]
-    return re.sub(r"(\\*)\$\{", r"\1\1\\${", value) if isinstance(value, str) else value
+    """Copy a resolved value with each `${` escaped, so that a file can hold it as plain text."""
+    return map_leaves(value, lambda v: _OPENING.sub(r"\1\1\\${", v) if isinstance(v, str) else v)
 
 
 def names(text: str, key: str) -> bool:
-    """Whether a reference in the text starts with that key."""
+    """Whether a reference `${...}` in the text starts with this key."""
     return bool(re.search(rf"\$\{{(oc\.select:)?[\s.]*{re.escape(key)}\b", text))
 
 
 class Resolver:
-    """OmegaConf itself expands without bound, and takes milliseconds to wrap each case."""
+    """Replaces references by their values in a tree. OmegaConf is too slow, and sets no limits."""
 
     def __init__(self, tree: dict[str, Any], now: time.struct_time | None = None) -> None:
         self._tree, self._now = tree, now or time.localtime()
@@ -52,6 +50,7 @@ class Resolver:
         self.used: set[str] = set()
 
     def resolved(self, value: Any, place: KeyPath) -> Any:
+        """Copy a value with its references replaced. `place` is its own path of keys."""
         if self._active:
             self._size += 1 + (len(value) // 10 if isinstance(value, str) else 0)
             cause = f"its references expand past the limit of {_MAX_SIZE:,} values"
@@ -65,7 +64,8 @@ class Resolver:
         key = ".".join(place)
         require(value != MISSING, key, f"is {MISSING}, so it needs a value, as in {key}=...")
         require(place not in self._active, key, f"{excerpt(value)} refers to itself")
-        require(len(self._active) < 50, key, "passes the limit of 50 references in a chain")
+        cause = f"passes the limit of {_MAX_CHAIN} references in a chain"
+        require(len(self._active) < _MAX_CHAIN, key, cause)
         self._active.append(place)
         result = self._expanded(value, place)
         self._active.pop()
@@ -99,6 +99,7 @@ class Resolver:
             raise InputError(f"{key}: {excerpt(text)}: {cause}; {_ESCAPE}") from None
 
     def _referent(self, reference: str, place: KeyPath, default: Any = _ABSENT) -> Any:
+        """Return the resolved value that a reference at `place` points to."""
         self._count += 1
         key = ".".join(place)
         require(self._count <= _MAX_REFERENCES, key, "passes the limit of 1,000 references")
@@ -117,6 +118,7 @@ class Resolver:
         return value if is_resolved else self.resolved(value, path)
 
     def _called(self, name: str, arguments: tuple[Any, ...], place: KeyPath) -> Any:
+        """Evaluate a reference of the form ${name:arguments}, such as ${oc.env:HOME}."""
         from omegaconf import OmegaConf
         from omegaconf.resolvers import oc
 
@@ -135,10 +137,8 @@ class Resolver:
                 return time.strftime(pattern, self._now)
         is_callers = OmegaConf.has_resolver(name) and not name.startswith(("oc.", "hydra", "now"))
         known = "oc.env:NAME[,default], oc.select:KEY[,default], oc.decode:TEXT and now:FORMAT"
-        known += f"; {_ESCAPE}"
-        require(
-            is_callers, key, f"${{{name}:...}} is not supported in this form; there are {known}"
-        )
+        cause = f"${{{name}:...}} is not supported in this form; there are {known}; {_ESCAPE}"
+        require(is_callers, key, cause)
         listed = ",".join(f"${{arguments.{index}}}" for index in range(len(arguments)))
         call = OmegaConf.create({"arguments": list(arguments), "result": f"${{{name}:{listed}}}"})
         return OmegaConf.to_container(call, resolve=True)["result"]  # type: ignore[call-overload,index]
@@ -154,7 +154,7 @@ def _syntax_tree(text: str, rule: str, mode: str) -> Any:
 
 
 def _detach(node: Any) -> None:
-    """Tokens read their text lazily, from a lexer that the next parse reuses."""
+    """Make a syntax tree's tokens keep their text, since the next parse reuses their lexer."""
     if hasattr(node, "symbol"):
         node.symbol.text = node.symbol.text
     for inner in getattr(node, "children", None) or ():

@@ -19,14 +19,20 @@ from meshsweep.runner.study.config.layers import (
 )
 from meshsweep.runner.study.config.overrides import Override, parse_override, refuse_hydra_key
 from meshsweep.runner.study.config.references import Resolver
-from meshsweep.runner.study.config.study_files import SELF, Entry, Step, StudyFile, find_study
+from meshsweep.runner.study.config.study_files import (
+    OWN_SETTINGS,
+    SELF,
+    MergeStep,
+    StudyFile,
+    find_study,
+)
 from meshsweep.solvers.common.errors import InputError, require
 
 DEFAULT_STUDY = "poisson1d_iterative"
 
 
 def is_level_key(key: str) -> bool:
-    """Whether a list of its values makes the levels of one series, and not a sweep."""
+    """Whether a list of values for this key makes the levels of one series, and not a sweep."""
     return key in ("mesh.n", "mesh.refine") or key.startswith("levels.")
 
 
@@ -55,13 +61,13 @@ class Study:
     notes: list[str] = field(default_factory=list)
 
     def read(self, roots: Sequence[Path], choices: Sequence[Override]) -> None:
-        """Take in files, with `choices` for the user's own groups."""
+        """Merge in these files and those they build on, with `choices` in the user's own groups."""
         files = [StudyFile.read(path, self.catalog) for path in roots]
-        steps = [Step(file, entry) for file in files for entry in file.entries]
+        steps = [MergeStep(file, entry) for file in files for entry in file.entries]
         if choices or any(not s.entry.is_ours and s.entry.option != SELF for s in steps):
             from meshsweep.runner.study.config.defaults_list import composed
 
-            files = files or [StudyFile(Path("overrides"), {}, [Entry(None, SELF)], None)]
+            files = files or [StudyFile(Path("overrides"), {}, [OWN_SETTINGS], None)]
             steps, self.notes = composed(files, choices, self.catalog)
         named = {*roots, *(self.catalog.files(c.key).get(str(c.values[0])) for c in choices)}
         placed: set[str] = set()
@@ -76,7 +82,7 @@ class Study:
             if step.entry.override and step.file is files[-1]:
                 self._choose(step, placed)
 
-    def _take_settings(self, step: Step) -> None:
+    def _take_settings(self, step: MergeStep) -> None:
         settings, origin = step.file.settings, str(step.file.path)
         self.text += repr(settings)
         if step.package and settings:
@@ -86,8 +92,8 @@ class Study:
             if not self._set_own_key(key, value, origin):
                 self.body.add(key, value, origin)
 
-    def _choose(self, step: Step, placed: set[str]) -> None:
-        """A group's option takes the place of its first entry that is no override."""
+    def _choose(self, step: MergeStep, placed: set[str]) -> None:
+        """Merge in the choice of a group's option, at the place of the group's first entry."""
         entry, group = step.entry, str(step.entry.group).lstrip("/")
         if group not in placed and not entry.override:
             placed.add(group)
@@ -99,14 +105,14 @@ class Study:
             self.body.add(group, entry.option, str(step.file.path))
 
     def tree(self) -> dict[str, Any]:
-        """What references see of the file and the single overrides, without any option's keys."""
+        """The study's own settings and single overrides as nested mappings, for references."""
         tree: dict[str, Any] = {"name": self.name, "description": self.description}
         for assignment in (*self.body.values, *self.overrides.values):
             tree = assignment.onto(tree)
         return tree
 
-    def resolve_lists(self) -> None:
-        """A sweep's whole list may be a reference."""
+    def resolve_sweeps(self) -> None:
+        """Replace each sweep that is one reference by the list that it refers to."""
         for key, axis in self.sweep.items():
             text = axis.values[0]
             if len(axis.values) == 1 and isinstance(text, str) and text.startswith("${"):
@@ -118,25 +124,22 @@ class Study:
                         self.referenced |= resolver.used
 
     def _set_own_key(self, key: str, value: Any, origin: str) -> bool:
-        """Set one of the keys that describe the study itself, if `key` is one."""
+        """Set the study's name, description, sweep, cases or expect. False for any other key."""
         where = f"{origin}: {key}" if origin else key
         if key in ("name", "description"):
             require(not isinstance(value, list | dict), where, "must be text")
             if value != MISSING or not getattr(self, key) or key == "name":
                 setattr(self, key, "" if value in (None, DELETE) else str(value))
         elif key == "sweep":
-            require(
-                value is DELETE or isinstance(value, dict),
-                where,
-                "must map keys to lists of values",
-            )
+            is_mapping = value is DELETE or isinstance(value, dict)
+            require(is_mapping, where, "must map keys to lists of values")
             require(value or not origin, where, "is empty: give it keys, or leave it out")
-            self.sweep = self.sweep if origin or (value and value is not DELETE) else {}
+            if not origin and (value is DELETE or not value):
+                self.sweep = {}
             for name, values in _axes({} if value is DELETE else value):
                 require(values not in ([], None), f"{where}.{name}", "the sweep is empty")
-                self.sweep[name] = Axis(
-                    name, values if isinstance(values, list) else [values], origin
-                )
+                listed = values if isinstance(values, list) else [values]
+                self.sweep[name] = Axis(name, listed, origin)
         elif key.startswith("sweep."):
             if value is DELETE:
                 self.sweep.pop(key.removeprefix("sweep."), None)
@@ -160,10 +163,8 @@ class Study:
         return True
 
     def apply(self, override: Override, multirun: bool) -> None:
-        key, values = (
-            override.key,
-            anchored(override.values, Path.cwd(), *self.catalog.folders[:-1]),
-        )
+        key = override.key
+        values = anchored(override.values, Path.cwd(), *self.catalog.folders[:-1])
         if len(values) == 1 and self._set_own_key(key, values[0], ""):
             return
         self.swept_overrides.pop(key, None)
@@ -176,7 +177,7 @@ class Study:
 
 
 def _axes(sweep: dict[str, Any], prefix: str = "") -> list[tuple[str, Any]]:
-    """Dotted keys, whether the sweep was written with dots or with nesting."""
+    """List a sweep's dotted keys with their values, whether it was written with dots or nested."""
     axes = []
     for key, values in sweep.items():
         nested = isinstance(values, dict) and values and "_target_" not in values
@@ -187,10 +188,11 @@ def _axes(sweep: dict[str, Any], prefix: str = "") -> list[tuple[str, Any]]:
 def load_study(
     name: str | None, words: Sequence[str], config_dir: str | None, multirun: bool
 ) -> Study:
+    """Read a study by its name or path, and apply the command line's overrides, `words`."""
     catalog = Catalog.searching(config_dir, Path.cwd())
-    paths = (
-        [] if name is None or (name == "config" and not config_dir) else [find_study(name, catalog)]
-    )
+    paths = []
+    if name is not None and (name != "config" or config_dir):
+        paths.append(find_study(name, catalog))
     if paths and paths[0].parent.parent != CONF:
         catalog = Catalog.searching(config_dir, paths[0].resolve().parent, Path.cwd())
     overrides, choices = list[Override](), list[Override]()
@@ -209,17 +211,17 @@ def load_study(
     study.read(paths, choices)
     for override in overrides:
         study.apply(override, multirun)
-    study.resolve_lists()
+    study.resolve_sweeps()
     return study
 
 
 def _is_users_group(override: Override, catalog: Catalog) -> bool:
-    """As in Hydra's `+experiment=NAME`: a folder of files, each a layer of settings."""
+    """Whether an override chooses a file in a user's folder, as `+experiment=NAME` does."""
     group = override.key.partition("@")[0]
     is_name = "." not in group and not isinstance(override.values[0], dict)
     return is_name and group not in KNOWN_KEYS and catalog.has_group(group)
 
 
 def _defines_a_study(key: str) -> bool:
-    """Overrides of where and how a run happens leave the default study in place."""
+    """Whether an override of this key says what to compute, and so replaces the default study."""
     return key.split(".")[0] in {*GROUPS, "sweep", "cases", "levels", "manufactured"} - {"executor"}

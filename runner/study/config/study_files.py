@@ -19,8 +19,8 @@ _HEADER = re.compile(r"(?:\s*#.*\n)*?\s*#\s*@package\s+(\S+)")
 
 
 @dataclass(frozen=True)
-class Entry:
-    """`- name`, or `- [override] [optional] group[@package]: option`."""
+class DefaultsEntry:
+    """One entry of `defaults`: `- name`, or `- [override] [optional] group[@package]: option`."""
 
     group: str | None
     option: Any
@@ -30,15 +30,18 @@ class Entry:
 
     @property
     def is_ours(self) -> bool:
-        """Whether it chooses in one of our groups, as opposed to naming another study file."""
+        """Whether the entry chooses an option in one of our groups, and not another study file."""
         return self.group is not None and self.group.lstrip("/").split(".")[0] in SECTIONS
+
+
+OWN_SETTINGS = DefaultsEntry(None, SELF)
 
 
 @dataclass(frozen=True, eq=False)
 class StudyFile:
     path: Path
     settings: dict[str, Any]
-    entries: list[Entry]  # with `_self_`, and the overrides last
+    entries: list[DefaultsEntry]  # with `_self_`, and the overrides last
     package: str | None  # from its header
 
     @classmethod
@@ -47,32 +50,32 @@ class StudyFile:
         listed, where = settings.pop("defaults", None) or [], f"{path}: defaults"
         require(isinstance(listed, list), where, "must be a list: '- problem: NAME'")
         entries = [entry for item in listed for entry in _entries(item, where)]
-        entries += [Entry(None, SELF)] * (Entry(None, SELF) not in entries)
+        if OWN_SETTINGS not in entries:
+            entries.append(OWN_SETTINGS)
         header = _HEADER.match(read_text(path))
         # Hydra would put these under the name of the file's folder, where nothing reads them.
-        is_study = all(key.split(".")[0] in KNOWN_KEYS for key in settings) and (
-            settings or any(entry.is_ours for entry in entries)
-        )
+        has_only_our_keys = all(key.split(".")[0] in KNOWN_KEYS for key in settings)
+        is_study = has_only_our_keys and (settings or any(entry.is_ours for entry in entries))
         package = header[1] if header and header[1] != "_group_" else GLOBAL if is_study else None
         return cls(path, settings, sorted(entries, key=lambda entry: entry.override), package)
 
 
 @dataclass(frozen=True)
-class Step:
-    """A file's own settings, to go under `package`, or else one of its choices."""
+class MergeStep:
+    """One thing to merge into a study: a file's settings, under `package`, or a choice in it."""
 
     file: StudyFile
-    entry: Entry
+    entry: DefaultsEntry
     package: str = ""
 
 
-def _entries(item: Any, where: str) -> list[Entry]:
+def _entries(item: Any, where: str) -> list[DefaultsEntry]:
     if isinstance(item, str):
         name, _, package = item.partition("@")
         group, _, option = name.rpartition("/")
-        if Entry(group, option).is_ours:
-            return _entries({group + "@" * bool(package) + package: option}, where)
-        return [Entry(None, name.removesuffix(".yaml"), package or None)]
+        if DefaultsEntry(group, option).is_ours:
+            return _entries({f"{group}@{package}" if package else group: option}, where)
+        return [DefaultsEntry(None, name.removesuffix(".yaml"), package or None)]
     require(isinstance(item, dict), where, f"cannot use {excerpt(item)}")
     entries = []
     for key, option in item.items():
@@ -80,7 +83,8 @@ def _entries(item: Any, where: str) -> list[Entry]:
         group, _, package = last.partition("@")
         refuse_hydra_key(group.lstrip("/"))
         require(group and {*words} <= {"override", "optional"}, where, f"cannot use '{key}'")
-        entry = Entry(group, option, package or None, "override" in words, "optional" in words)
+        flags = "override" in words, "optional" in words
+        entry = DefaultsEntry(group, option, package or None, *flags)
         is_in_place = package in ("", group.lstrip("/"), f"{GLOBAL}.{group.lstrip('/')}")
         require(is_in_place or not entry.is_ours, where, f"'{last}': @ cannot move a group of ours")
         entries.append(entry)
@@ -88,7 +92,7 @@ def _entries(item: Any, where: str) -> list[Entry]:
 
 
 def find_study(name: str, catalog: Catalog) -> Path:
-    """A study by its path, or by its name in a config folder or among ours."""
+    """Find a study's file by its path, or by its name in a config folder or among our studies."""
     given = Path(name).expanduser()
     try:
         for folder in (Path(), *catalog.folders[:-1]):
@@ -99,7 +103,6 @@ def find_study(name: str, catalog: Catalog) -> Path:
         raise InputError(f"{excerpt(name)} cannot name a study file") from None
     if given.suffix in (".yaml", ".yml") and given.stem not in catalog.files("study"):
         beside = [path.name for path in given.parent.glob("*.y*ml")]
-        raise InputError(
-            f"{name}: no such file" + (f"; {suggestion(given.name, beside)}" if beside else "")
-        )
+        hint = f"; {suggestion(given.name, beside)}" if beside else ""
+        raise InputError(f"{name}: no such file{hint}")
     return catalog.files("study")[catalog.find("study", name)]

@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple, Union, get_args, get_origin, get_ty
 
 from meshsweep.problems.formulas import Scope
 from meshsweep.runner.study.config.catalog import normalised
-from meshsweep.runner.study.config.layers import TARGET
+from meshsweep.runner.study.config.layers import TARGET, TYPE_NAMES, folders_of
 from meshsweep.solvers.common.errors import InputError, excerpt, require, suggestion
 
 REQUIRED = inspect.Parameter.empty
@@ -29,34 +29,35 @@ class Key:
     is_users: bool = False  # a plug-in's own parameter, which our conversions must not alter
 
 
+Keys = abc.Mapping[str, Key]
+
+
 class FunctionSettings(dict[str, Any]):
     """A mapping with a `_target_`, given for a key that takes a function."""
 
 
 @cache
 def keys_of(schema: type) -> dict[str, Key]:
-    hints, keys = get_type_hints(schema), {}
-    for field in dataclasses.fields(schema):
-        if field.default_factory is not dataclasses.MISSING:
-            default = field.default_factory()
-        else:
-            default = REQUIRED if field.default is dataclasses.MISSING else field.default
-        keys[field.name] = Key(hints[field.name], default)
-    return keys
+    hints = get_type_hints(schema)
+    return {f.name: Key(hints[f.name], default_of(f)) for f in dataclasses.fields(schema)}
 
 
-def require_keys(keys: abc.Mapping[str, Key], values: abc.Mapping[str, Any], where: str) -> None:
-    for name in values.keys() - keys.keys():
-        raise InputError(f"{where}.{name}: unknown key; {suggestion(name, keys)}")
+def default_of(field: dataclasses.Field[Any]) -> Any:
+    if field.default_factory is not dataclasses.MISSING:
+        return field.default_factory()
+    return REQUIRED if field.default is dataclasses.MISSING else field.default
+
+
+def require_keys(keys: Keys, values: abc.Mapping[str, Any], where: str) -> None:
+    if unknown := values.keys() - keys.keys():
+        raise InputError(f"{where}.{min(unknown)}: unknown key; {suggestion(min(unknown), keys)}")
     for name, key in keys.items():
         if key.default is REQUIRED and name not in values:
             raise InputError(f"{where}.{name}: is required")
 
 
-def complete(
-    keys: abc.Mapping[str, Key], values: abc.Mapping[str, Any], where: str
-) -> dict[str, Any]:
-    """A converted value for every key."""
+def complete(keys: Keys, values: abc.Mapping[str, Any], where: str) -> dict[str, Any]:
+    """Convert the given values to their keys' types, and fill in the defaults of the rest."""
     require_keys(keys, values, where)
     found = {name: key.default for name, key in keys.items()}
     for name, key in keys.items():
@@ -67,61 +68,49 @@ def complete(
 
 @cache
 def alternatives(hint: Any) -> tuple[tuple[Any, Any], ...]:
-    """The alternatives of a hint, each with its plain type."""
+    """List the members of a union, or the hint alone, each with its type without arguments."""
     options = get_args(hint) if get_origin(hint) in (Union, types.UnionType) else (hint,)
     return tuple((option, get_origin(option) or option) for option in options)
 
 
 class _Hint(NamedTuple):
-    hint: Any
+    hint: Any  # kept alive, so that its id stays its own
     kinds: tuple[tuple[Any, Any], ...]
     plain: frozenset[Any]
-    words: list[str]
+    words: list[str]  # those of its Literals
 
 
 _hints: dict[int, _Hint] = {}  # by identity, since hashing a union costs more than converting
 
 
-def _taken_apart(hint: Any) -> _Hint:
+def convert(value: Any, hint: Any, key: str) -> Any:
+    """Convert a value to the type that a hint names. Of a union, take the one of the same form."""
     if id(hint) not in _hints:
         kinds = alternatives(hint)
         words = [word for option, kind in kinds if kind is Literal for word in get_args(option)]
         _hints[id(hint)] = _Hint(hint, kinds, frozenset(kind for _, kind in kinds), words)
-    return _hints[id(hint)]
-
-
-def convert(value: Any, hint: Any, key: str) -> Any:
-    """The value's own form picks among the alternatives, so that an error is about that one."""
-    _, kinds, plain, _ = _taken_apart(hint)
+    _, kinds, plain, words = _hints[id(hint)]
     if Any in plain or (value is None and types.NoneType in plain):
         return value
-    if isinstance(value, list | tuple):
-        for option, _ in (pair for pair in kinds if pair[1] in _LISTS):
-            inner = (*get_args(option), Any)[0]
-            return [convert(item, inner, key) for item in value]
-    elif isinstance(value, dict):
-        return _mapping(value, kinds, key)
-    else:
-        return _scalar(value, hint, key)
-    raise _mismatch(value, kinds, key)
-
-
-def _mapping(value: dict[str, Any], kinds: tuple[tuple[Any, Any], ...], key: str) -> Any:
+    if not isinstance(value, list | tuple | dict):
+        return _scalar(value, _hints[id(hint)], key)
     for option, kind in kinds:
-        if kind in _MAPPINGS:
+        if not isinstance(value, dict):
+            if kind in _LISTS:
+                inner = (*get_args(option), Any)[0]
+                return [convert(item, inner, key) for item in value]
+        elif kind in _MAPPINGS:
             inner = (Any, *get_args(option))[-1]
-            return {
-                str(name): convert(item, inner, f"{key}.{name}") for name, item in value.items()
-            }
-        if isinstance(kind, type) and dataclasses.is_dataclass(kind):
+            return {str(k): convert(item, inner, f"{key}.{k}") for k, item in value.items()}
+        elif isinstance(kind, type) and dataclasses.is_dataclass(kind):
             return kind(**complete(keys_of(kind), value, key))
-        if kind is abc.Callable and TARGET in value:
+        elif kind is abc.Callable and TARGET in value:
             return FunctionSettings(value)
     raise _mismatch(value, kinds, key)
 
 
-def _scalar(value: Any, hint: Any, key: str) -> Any:
-    _, kinds, plain, words = _taken_apart(hint)
+def _scalar(value: Any, hint: _Hint, key: str) -> Any:
+    _, kinds, plain, words = hint
     spelled = normalised(str(value)) if words or bool in plain else None
     if spelled in words:
         return spelled
@@ -147,7 +136,7 @@ def _scalar(value: Any, hint: Any, key: str) -> Any:
 
 
 def _number(value: Any, kinds: tuple[tuple[Any, Any], ...], key: str) -> float:
-    """Text may be a constant formula, as 2/3 or 1.0D-03."""
+    """Read a finite number. Text may be a constant formula, as 2/3 or 1.0D-03."""
     try:
         number = _NUMBERS.number(value, key) if isinstance(value, str) else value
     except InputError:
@@ -157,12 +146,11 @@ def _number(value: Any, kinds: tuple[tuple[Any, Any], ...], key: str) -> float:
 
 
 def located(value: Any, key: str) -> Path:
+    """Find the file that a setting names, starting from the folders of where it was written."""
     try:
         path = Path(str(value)).expanduser()
-        folders = getattr(value, "folders", None) or (Path.cwd(),)
-        candidates = [
-            folder / p for folder in folders for p in (path, str(path).replace("\\", "/"))
-        ]
+        spellings = path, str(path).replace("\\", "/")
+        candidates = [folder / spelling for folder in folders_of(value) for spelling in spellings]
         found = next((candidate for candidate in candidates if candidate.is_file()), None)
     except (OSError, ValueError, RuntimeError):
         raise InputError(f"{key}: {excerpt(value)} cannot name a file") from None
@@ -172,19 +160,8 @@ def located(value: Any, key: str) -> Path:
 
 
 def _mismatch(value: Any, kinds: tuple[tuple[Any, Any], ...], key: str) -> InputError:
-    names: dict[Any, str] = {
-        int: "a whole number",
-        float: "a number",
-        str: "text",
-        bool: "true or false",
-    }
-    names.update({Path: "a file", types.NoneType: "null"})
-    names.update(dict.fromkeys(_LISTS, "a list"))
-    wanted = [
-        ", ".join(get_args(option))
-        if kind is Literal
-        else names.get(kind, "a mapping {key: value}")
-        for option, kind in kinds
-    ]
+    names = TYPE_NAMES | dict.fromkeys(_LISTS, TYPE_NAMES[list]) | {Path: "a file"}
+    other = "a mapping {key: value}"
+    wanted = [", ".join(get_args(o)) if k is Literal else names.get(k, other) for o, k in kinds]
     given = "null" if value is None else excerpt(value)
     return InputError(f"{key}: expected {' or '.join(dict.fromkeys(wanted))}, not {given}")

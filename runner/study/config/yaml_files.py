@@ -11,14 +11,14 @@ from meshsweep.problems.io.text.decoding import file_error, read_text
 from meshsweep.runner.study.config.layers import NumberKey, YesOrNo
 
 MAX_CHARACTERS = 2_000_000
-MAX_VALUES = 500_000
+MAX_VALUES = 500_000  # with a hundred characters of text counted as one more
 MAX_DEPTH = 30
 
 _TAG = "tag:yaml.org,2002:"
 
 
 class _Loader(yaml.SafeLoader):
-    """1e-8 is a number, 010 is ten, and `no` or 2024-01-31 are text."""
+    """A YAML reader for which 1e-8 is a number, 010 is ten, and `no` or 2024-01-31 are text."""
 
     yaml_implicit_resolvers: dict[Any, Any] = {}  # noqa: RUF012
 
@@ -54,9 +54,8 @@ def load(path: Path) -> dict[str, Any]:
     except yaml.MarkedYAMLError as failure:
         mark = failure.problem_mark or failure.context_mark
         cause = ", ".join(filter(None, (failure.context, failure.problem)))
-        raise file_error(
-            path, f"not valid YAML: {cause}", mark.line + 1 if mark else None
-        ) from None
+        line = mark.line + 1 if mark else None
+        raise file_error(path, f"not valid YAML: {cause}", line) from None
     except RecursionError:
         cause = f"is nested deeper than the limit of {MAX_DEPTH}, or an alias holds itself"
         raise file_error(path, cause) from None
@@ -65,15 +64,16 @@ def load(path: Path) -> dict[str, Any]:
 
 
 def _composed(text: str) -> yaml.Node | None:
-    """YAML forbids tabs. Where they mix with blanks, the tab stop is the first that lines up."""
-    for tab_stop in (2, 4) if "\t" in text else ():
-        with suppress(yaml.YAMLError):
-            return _Loader(text.expandtabs(tab_stop)).get_single_node()
+    """Parse YAML into nodes. YAML forbids tabs, so they get the first width that works."""
+    if "\t" in text:
+        for tab_stop in (2, 4):
+            with suppress(yaml.YAMLError):
+                return _Loader(text.expandtabs(tab_stop)).get_single_node()
     return _Loader(text.expandtabs(8)).get_single_node()
 
 
 def _expanded_size(path: Path, node: yaml.Node, sizes: dict[int, int], depth: int) -> int:
-    """How many values the node stands for, aliases expanded. Refuses what YAML lets through."""
+    """Count a node's values with aliases expanded. Refuse too many, odd tags and duplicate keys."""
     if depth > MAX_DEPTH:
         raise RecursionError
     if id(node) in sizes:
@@ -85,13 +85,10 @@ def _expanded_size(path: Path, node: yaml.Node, sizes: dict[int, int], depth: in
     if isinstance(node, yaml.MappingNode):
         seen = set()
         for key, value in node.value:
-            if not isinstance(key, yaml.ScalarNode) or key.value in seen:
-                cause = (
-                    f"duplicate key '{key.value}'"
-                    if isinstance(key.value, str)
-                    else "a key must be text"
-                )
-                raise file_error(path, cause, key.start_mark.line + 1)
+            if not isinstance(key, yaml.ScalarNode):
+                raise file_error(path, "a key must be text", key.start_mark.line + 1)
+            if key.value in seen:
+                raise file_error(path, f"duplicate key '{key.value}'", key.start_mark.line + 1)
             seen.add(key.value)
             children += [key, value]
     size = 1 + sum(_expanded_size(path, child, sizes, depth + 1) for child in children)
@@ -103,13 +100,11 @@ def _expanded_size(path: Path, node: yaml.Node, sizes: dict[int, int], depth: in
 
 
 def _has_plain_tag(node: yaml.Node) -> bool:
-    """Whether the tag is text, or the one that the node would have got anyway."""
+    """Whether a YAML node's tag is that of text, or the one that it would have got anyway."""
     if not isinstance(node, yaml.ScalarNode):
         return node.tag == _TAG + ("map" if isinstance(node, yaml.MappingNode) else "seq")
-    resolvers = _Loader.yaml_implicit_resolvers[None]
-    return node.tag == _TAG + "str" or any(
-        t == node.tag and p.match(node.value) for t, p in resolvers
-    )
+    implied = (tag for tag, form in _Loader.yaml_implicit_resolvers[None] if form.match(node.value))
+    return node.tag == _TAG + "str" or node.tag in implied
 
 
 def _with_text_keys(value: Any) -> Any:
@@ -122,15 +117,14 @@ class _Dumper(yaml.SafeDumper):
     def ignore_aliases(self, data: Any) -> bool:
         return True
 
+    def represent_list(self, items: Any) -> Any:
+        is_one_line = not any(isinstance(item, dict) for item in items)
+        return self.represent_sequence(_TAG + "seq", items, flow_style=is_one_line)
+
 
 _Dumper.add_multi_representer(str, lambda dumper, text: dumper.represent_str(str(text)))
 _Dumper.add_representer(NumberKey, lambda dumper, key: dumper.represent_data(key.value))
-_Dumper.add_representer(
-    list,
-    lambda dumper, items: dumper.represent_sequence(
-        _TAG + "seq", items, flow_style=not any(isinstance(item, dict) for item in items)
-    ),
-)
+_Dumper.add_representer(list, _Dumper.represent_list)
 
 
 def dump(data: dict[str, Any]) -> str:

@@ -20,11 +20,11 @@ from meshsweep.runner.study.planning.series import Parts, SeriesBuilder
 from meshsweep.runner.study.plugins.user_code import describe
 from meshsweep.solvers.common.errors import InputError, require
 
-_CHECKED_AT_ONCE = 32  # the code for it then stays in the processor's cache
+_CHECKED_AT_ONCE = 32  # cases; the code that checks them then stays in the processor's cache
 
 
 def _layers(axis: Axis) -> list[Layer]:
-    """A sweep over the level is one series, however it was written."""
+    """Make a layer for each value of a sweep's axis. All values of a level key share one layer."""
     values = axis.values
     if is_level_key(axis.key):
         values = [[level for v in values for level in (v if isinstance(v, list) else [v])]]
@@ -32,20 +32,18 @@ def _layers(axis: Axis) -> list[Layer]:
 
 
 def _require_few(count: int) -> None:
-    require(
-        count <= MAX_CASES, "sweep", f"{count:,} cases pass the limit of {MAX_CASES:,} in a sweep"
-    )
+    cause = f"{count:,} cases pass the limit of {MAX_CASES:,} in a sweep"
+    require(count <= MAX_CASES, "sweep", cause)
 
 
 class Expansion:
     def __init__(self, study: Study) -> None:
         self.study = study
         typed = study.swept_overrides
-        beaten = {*study.overrides.names(), *(CHOOSERS.get(key, key) for key in typed)}
+        overridden = {*study.overrides.names(), *(CHOOSERS.get(key, key) for key in typed)}
         every = study.sweep | typed
-        self.axes = {
-            k: a for k, a in every.items() if k in typed or CHOOSERS.get(k, k) not in beaten
-        }
+        kept = (key for key in every if key in typed or CHOOSERS.get(key, key) not in overridden)
+        self.axes = {key: every[key] for key in kept}
         sizes = [len(axis.values) for key, axis in self.axes.items() if not is_level_key(key)]
         _require_few(max(len(study.cases), 1) * math.prod(sizes))
         self._axis_layers = {key: _layers(axis) for key, axis in self.axes.items()}
@@ -54,16 +52,14 @@ class Expansion:
             require(not key.startswith(("executor", "output")), key, "is the same for a whole run")
         self.layers = [study.body, *study.cases, study.overrides]
         self.layers += [layer for layers in self._axis_layers.values() for layer in layers]
-        # An override may name an option that the sweep it beats defines.
-        defining = [
-            la for key in study.sweep.keys() & {*GROUPS} for la in _layers(study.sweep[key])
-        ]
+        # An override may name an option that the sweep it replaces defines.
+        defining = [la for g in study.sweep.keys() & {*GROUPS} for la in _layers(study.sweep[g])]
         choices = (choice for layer in self.layers + defining for choice in layer.choices.values())
         self.merger = Merger(study, choices)
         self.builder = SeriesBuilder(self.merger)
 
     def stacks(self) -> Iterator[list[Layer]]:
-        """The layers of each combination, weakest first."""
+        """Yield the layers of each combination in the sweep, weakest first."""
         study = self.study
         is_typed = [key in study.swept_overrides for key in self.axes]
         for entry in study.cases or [Layer()]:
@@ -80,7 +76,7 @@ class Expansion:
             _require_few(count)
 
     def cases(self, check: bool) -> tuple[list[Case], frozenset[int]]:
-        """The cases, and the series among them whose levels are time steps."""
+        """Build all cases. Also return the numbers of the series whose levels are time steps."""
         cases: list[Case] = []
         numbers: dict[tuple[str, ...], int] = {}
         seen: set[tuple[Any, ...]] = set()
@@ -90,7 +86,8 @@ class Expansion:
             family = (*series.options.values(), series.family, repr(series.judge))
             number = numbers.setdefault(family, count)
             count = max(count, number + 1)
-            in_time |= {number} if series.in_time else set()
+            if series.in_time:
+                in_time.add(number)
             for parts, level in series.levels:
                 if (key := (number, *(part.identity for part in parts.values()))) in seen:
                     continue
@@ -120,15 +117,11 @@ class Expansion:
     def _labels(self, case: Case, stack: list[Layer]) -> dict[str, Any]:
         labels = {key: case.setting(key) for key in self.swept}
         for assignment in (a for layer in stack for a in layer.values if a.key in labels):
-            is_file = isinstance(assignment.value, str) and assignment.value.endswith(
-                f"/{labels[assignment.key]}"
-            )
-            is_added = assignment.prefix and labels[assignment.key] is None
-            if is_file or is_added or assignment.is_free:
-                labels[assignment.key] = shown(assignment.value)  # as written: names may repeat
-        return {
-            key: str(value) if isinstance(value, str) else value for key, value in labels.items()
-        }
+            value, label = assignment.value, labels[assignment.key]
+            is_file = isinstance(value, str) and value.endswith(f"/{label}")
+            if is_file or (assignment.prefix and label is None) or assignment.is_free:
+                labels[assignment.key] = shown(value)  # as written: names may repeat
+        return {key: str(v) if isinstance(v, str) else v for key, v in labels.items()}
 
 
 def _numbered(cases: list[Case]) -> list[Case]:
@@ -140,33 +133,27 @@ def _numbered(cases: list[Case]) -> list[Case]:
 
 
 def _check_all(waiting: deque[tuple[Parts, Case]]) -> None:
+    """Empty the queue, and let each case's problem refuse settings that it cannot solve with."""
     while waiting:
-        _check(*waiting.popleft())
-
-
-def _check(built: Parts, case: Case) -> None:
-    method = Method(**{group: part.thing for group, part in built.items() if group != "problem"})
-    try:
-        built["problem"].thing.check(method)
-    except Exception as failure:
-        where = ", ".join(
-            f"{key}={value}" for key, value in case.labels.items() if value is not None
-        )
-        raise InputError(
-            describe(failure) + (f" (in the case {where[:200]})" if where else "")
-        ) from None
+        parts, case = waiting.popleft()
+        method = Method(**{group: p.thing for group, p in parts.items() if group != "problem"})
+        try:
+            parts["problem"].thing.check(method)
+        except Exception as failure:
+            labels = ", ".join(f"{key}={v}" for key, v in case.labels.items() if v is not None)
+            where = f" (in the case {labels[:200]})" if labels else ""
+            raise InputError(describe(failure) + where) from None
 
 
 def _joined_in_time(cases: list[Case]) -> tuple[list[Case], frozenset[int]]:
-    """Cases on one fixed mesh that differ only in a given time step form a series in time."""
+    """Join cases that differ only in their time step into series, and also return those series."""
     sizes = Counter(case.series for case in cases)
     families: dict[str, list[Case]] = {}
     for case in cases:
         time = dict(case.settings.get("time", {}))
         if sizes[case.series] == 1 and str(time.pop("dt", "auto")).lower() != "auto":
-            families.setdefault(repr([case.options, {**case.settings, "time": time}]), []).append(
-                case
-            )
+            family = repr([case.options, {**case.settings, "time": time}])
+            families.setdefault(family, []).append(case)
     joined = {c.id: group[0].series for group in families.values() if len(group) > 1 for c in group}
     cases = [replace(case, series=joined[case.id]) if case.id in joined else case for case in cases]
     return cases, frozenset(joined.values())

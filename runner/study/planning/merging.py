@@ -23,7 +23,7 @@ from meshsweep.runner.study.config.layers import (
 )
 from meshsweep.runner.study.config.references import Resolver, has_references
 from meshsweep.runner.study.config.study import Study
-from meshsweep.runner.study.config.type_hints import REQUIRED, Key
+from meshsweep.runner.study.config.type_hints import REQUIRED
 from meshsweep.runner.study.plugins.targets import OURS, Target, find_target
 from meshsweep.solvers.common.errors import InputError, closest, require, suggestion
 
@@ -33,12 +33,15 @@ _PLAIN = {
     "judge": {TARGET: f"{OURS}runner.judging.columns.keys.Judge"},
     "manufactured": {TARGET: f"{OURS}problems.formulas.manufactured.Manufactured"},
 }
-_SUITS = "_suits_"
+_SUITS = "_suits_"  # under this key, a problem lists its defaults for other groups
+_TYPO_SIMILARITY = 0.8  # an added key this like a known one is taken for a misspelling of it
 _FREE_KEYS = Target("levels", {}, dict, dict)
 
 
 @dataclass
 class Section:
+    """One group's settings for a case: the chosen option, its target, and unchecked values."""
+
     option: str
     target: Target
     values: dict[str, Any]
@@ -46,7 +49,7 @@ class Section:
 
 
 class Merger:
-    """Merges layers, and remembers which assignments found a key to apply to."""
+    """Merges layers of settings, and remembers which assignments found a key to apply to."""
 
     def __init__(self, study: Study, named: Iterable[Assignment]) -> None:
         self._study, self._started = study, time.localtime()
@@ -68,10 +71,9 @@ class Merger:
         catalog.compose(wanted)
 
     def _inline_option(self, group: str, name: str) -> dict[str, Any] | None:
-        """A study's own `_target_` can be chosen by its function's name, unless a file has that."""
-        return (
-            None if self._catalog.has(group, name) else self._inline.get((group, normalised(name)))
-        )
+        """Find a `_target_` in the study by its function's name, unless an option has that name."""
+        inline = self._inline.get((group, normalised(name)))
+        return None if self._catalog.has(group, name) else inline
 
     def _find(self, choice: Assignment) -> str:
         try:
@@ -99,6 +101,7 @@ class Merger:
         return name, option
 
     def section(self, group: str, layers: Sequence[Layer], given: tuple[str, ...] = ()) -> Section:
+        """Merge one group's settings. `given` says what a user's function gets besides keys."""
         name, option = self._option(group, layers)
         target = find_target(option[TARGET], group, given)
         self.known_keys.setdefault(group, {})[name] = target
@@ -106,13 +109,12 @@ class Merger:
         ranks = dict.fromkeys(values, 0)
         for rank, layer in enumerate(layers, 1):
             for assignment in layer.values:
-                if assignment.path[0] == group and (
-                    assignment.path[1] in target.keys or target.takes_any_key
-                ):
+                path = assignment.path
+                if path[0] == group and (path[1] in target.keys or target.takes_any_key):
                     values = _assigned(values, assignment, target)
-                    if assignment in layer.before_option and (key := assignment.path[1]) in option:
+                    if assignment in layer.before_option and (key := path[1]) in option:
                         values = self._overruled(values, assignment, {key: option[key]}, name)
-                    ranks[assignment.path[1]] = rank
+                    ranks[path[1]] = rank
                     self.applied.add(assignment)
         return Section(name, target, values, ranks)
 
@@ -122,20 +124,21 @@ class Merger:
         if (result := merged(values, (), own)) != values:
             group = assignment.path[0]
             cause = f"{group}={name} replaces it, as that comes later in the defaults list"
-            self.notes[
-                str(assignment.refusal(f"{cause}; list that first and _self_ last to keep it"))
-            ] = None
+            note = assignment.refusal(f"{cause}; list that first and _self_ last to keep it")
+            self.notes[str(note)] = None
         return result
 
     def sections(self, layers: Sequence[Layer], resolve: bool = True) -> dict[str, Section]:
-        """The problem's section, and those of the groups that it uses."""
+        """Merge the problem's settings and those of each group that the problem uses."""
         name, option = self._option("problem", layers)
         if name not in self._suits:
             self._suits[name] = Layer.of(option.get(_SUITS, {}), f"the defaults of {name}")
         layers = [self._suits[name], *layers]
         mentioned = {a.path[0] for la in layers for a in (*la.values, *la.choices.values())}
         levels = self._levels(layers) if "levels" in mentioned else {}
-        given = ("levels",) * bool(levels) + ("manufactured",) * ("manufactured" in mentioned)
+        given: tuple[str, ...] = ("levels",) if levels else ()
+        if "manufactured" in mentioned:
+            given += ("manufactured",)
         problem = self.section("problem", layers, given)
         sections, target = {"problem": problem}, problem.target
         is_command, is_function = target.thing is Command, "levels" in target.given
@@ -144,17 +147,20 @@ class Merger:
         require(levels or not is_command, "levels", "are needed, as in levels: {n: [8, 16, 32]}")
         if levels:
             sections["levels"] = Section("levels", _FREE_KEYS, levels, {})
-        # A function of the levels needs a solver only if it returns a system, which is rare.
-        optional = ["solver"] * is_function + ["manufactured"] * bool(is_command or target.given)
         groups = [] if is_function else list(_uses(problem))
-        for group in groups + [group for group in (*optional, "judge") if group in mentioned]:
+        # A function of the levels needs a solver only if it returns a system, which is rare.
+        may_use = {"solver": is_function, "manufactured": is_command or target.given, "judge": True}
+        for group in groups + [group for group in may_use if may_use[group] and group in mentioned]:
             sections[group] = self.section(group, layers)
-        if resolve:
-            self.resolve(sections, layers)
+        if resolve and any(has_references(section.values) for section in sections.values()):
+            resolver = self.resolver(sections, layers)
+            for group, section in sections.items():
+                section.values = resolver.resolved(section.values, (group,))
+            self.referenced |= resolver.used
         return sections
 
     def _levels(self, layers: Sequence[Layer]) -> dict[str, Any]:
-        """Their names are the user's own, so they are not checked against any keys."""
+        """Merge the settings under `levels`, whose names are the user's own and are not checked."""
         levels: dict[str, Any] = {}
         for assignment in (a for layer in layers for a in layer.values if a.path[0] == "levels"):
             self.applied.add(assignment)
@@ -162,20 +168,13 @@ class Merger:
         return {name: values for name, values in levels.items() if values not in (None, DELETE)}
 
     def _mesh_n(self, layers: Sequence[Layer]) -> dict[str, Any]:
-        """`mesh.n` feeds the n of a user's code."""
+        """Return `mesh.n` as the levels `n` of a user's code, if any layer sets it."""
         found = [a for layer in layers for a in layer.values if a.key == "mesh.n"]
         self.applied.update(found)
         return {"n": found[-1].value} if found else {}
 
-    def resolve(self, sections: dict[str, Section], layers: Sequence[Layer]) -> None:
-        if any(has_references(section.values) for section in sections.values()):
-            resolver = self.resolver(sections, layers)
-            for group, section in sections.items():
-                section.values = resolver.resolved(section.values, (group,))
-            self.referenced |= resolver.used
-
     def resolver(self, sections: dict[str, Section], layers: Sequence[Layer]) -> Resolver:
-        """References see the user's free keys, and the defaults of keys that are not set."""
+        """Make a resolver that sees these sections, their defaults and the user's own keys."""
         tree: dict[str, Any] = {"name": self._study.name, "description": self._study.description}
         for assignment in (a for layer in layers for a in layer.values):
             section = sections.get(assignment.path[0])
@@ -188,7 +187,7 @@ class Merger:
         return Resolver(tree, self._started)
 
     def refusal(self, assignment: Assignment) -> InputError:
-        """Why an assignment applied to no case."""
+        """Make the error that says why an assignment applied to no case."""
         group, options = assignment.path[0], self.known_keys.get(assignment.path[0])
         if assignment.is_free:
             cause = f"unknown key '{group}', and nothing refers to it"
@@ -216,19 +215,18 @@ class Merger:
     def is_likely_typo(self, assignment: Assignment) -> bool:
         targets = self.known_keys.get(assignment.path[0], {}).values()
         keys = [name for target in targets for name in target.keys] or list(self.known_keys)
-        return closest(assignment.path[bool(targets)], keys, cutoff=0.8) is not None
+        return closest(assignment.path[bool(targets)], keys, cutoff=_TYPO_SIMILARITY) is not None
 
 
 def _assigned(values: dict[str, Any], assignment: Assignment, target: Target) -> dict[str, Any]:
+    """Copy a section's values with one assignment merged in."""
     path = assignment.path[1:]
+    default = target.keys[path[0]].default if path[0] in target.keys else REQUIRED
     if assignment.prefix == "+":
-        default = target.keys.get(path[0], Key(Any)).default
         current = looked_up({path[0]: None if default is REQUIRED else default} | values, path)
         if current is not None and not isinstance(current, dict):
-            raise assignment.refusal(
-                f"+ adds a key, and this one exists; drop the + or write ++{assignment.key}="
-            )
-    default = target.keys.get(path[0], Key(Any)).default
+            hint = f"drop the + or write ++{assignment.key}="
+            raise assignment.refusal(f"+ adds a key, and this one exists; {hint}")
     if len(path) > 1 and isinstance(default, list | tuple):
         values = {path[0]: default} | values
     elif len(path) > 1 and assignment.value is not DELETE:
@@ -237,7 +235,7 @@ def _assigned(values: dict[str, Any], assignment: Assignment, target: Target) ->
 
 
 def _uses(section: Section) -> tuple[str, ...]:
-    """The groups that a problem reads. A user's function must be called to find that out."""
+    """List the groups that a problem reads. A user's function is called to find that out."""
     target = section.target
     if isinstance(target.thing, type) and hasattr(target.thing, "uses"):
         return target.thing.uses

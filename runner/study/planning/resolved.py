@@ -13,16 +13,15 @@ from meshsweep.runner.study.plugins.targets import GIVEN, OURS
 def resolved_config(
     study: Study, expansion: Expansion, cases: list[Case], title: str
 ) -> dict[str, Any]:
-    """The study with every setting that all its cases share written out."""
+    """Write out a study as a study file's contents, with every setting that its cases share."""
     config: dict[str, Any] = {"name": title, "description": study.description, "defaults": []}
     for group in dict.fromkeys(group for case in cases for group in case.options):
         users = [case for case in cases if group in case.options]
         is_ours = users[0].settings[group][TARGET].startswith(OURS)
+        choice = study.body.choices.get(group)
         if is_ours and len({case.options[group] for case in users}) == 1:
             config["defaults"].append({group: users[0].options[group]})
-        elif (
-            is_ours and (choice := study.body.choices.get(group)) and isinstance(choice.value, str)
-        ):
+        elif is_ours and choice and isinstance(choice.value, str):
             config["defaults"].append({group: choice.value})  # for the cases that choose none
         config[group] = _shared_settings(group, users)
     if manufactured := [case for case in cases if "manufactured" in case.settings]:
@@ -55,9 +54,8 @@ def _shared_settings(group: str, cases: list[Case]) -> dict[str, Any]:
     shared = {}
     for key in dict.fromkeys(key for settings in distinct for key in settings):
         values = list({repr(s[key]): s[key] for s in distinct if key in s}.values())
-        if group == "mesh" and (
-            key in ("n", "refine") or (key == "path" and "file" in cases[0].level)
-        ):
+        is_level = key in ("n", "refine") or (key == "path" and "file" in cases[0].level)
+        if group == "mesh" and is_level:
             shared[key] = values
         elif len(values) == 1 and key != GIVEN and not str(values[0]).startswith(OURS):
             shared[key] = values[0]

@@ -9,7 +9,7 @@ from typing import Any
 
 from meshsweep.problems.interface.problem import Method
 from meshsweep.problems.own.command import Command
-from meshsweep.runner.study.config.layers import GROUPS, Layer
+from meshsweep.runner.study.config.layers import GROUPS, Layer, folders_of
 from meshsweep.runner.study.plan import shown
 from meshsweep.runner.study.planning.levels import (
     Level,
@@ -24,7 +24,7 @@ from meshsweep.runner.study.plugins.inputs import Inputs
 from meshsweep.runner.study.plugins.program_files import program_files
 from meshsweep.solvers.common.errors import require
 
-_REMEMBERED = 64
+_REMEMBERED = 64  # built objects that later cases may share
 _DEFAULTS_RANK = 1  # of the layer that holds a problem's own defaults
 
 
@@ -61,20 +61,17 @@ class SeriesBuilder:
         self._built: dict[tuple[Any, ...], Built] = {}
 
     def size(self, stack: list[Layer]) -> int:
-        """How many levels it has. This also shows the merger which keys apply."""
+        """Count the levels that a stack of layers gives, and show the merger which keys apply."""
         sections = self._merger.sections(stack)
         if "levels" in sections:
             return len(read_levels(sections["levels"].values))
         return len(_mesh_levels(sections["mesh"])) if "mesh" in sections else 1
 
     def series(self, stack: list[Layer]) -> PlannedSeries:
-        series = self._without_references(stack)
+        series = self._without_reference_meshes(stack)
         first = series.levels[0][0]
-        if (
-            len(series.levels) > 1
-            and "fem" in first
-            and getattr(first["problem"].thing, "exact", "") is None
-        ):
+        lacks_exact = "fem" in first and getattr(first["problem"].thing, "exact", "") is None
+        if len(series.levels) > 1 and lacks_exact:
             from meshsweep.problems.meshes.settings import reference_ratio
 
             if ratio := reference_ratio([parts["mesh"].thing for parts, _ in series.levels]):
@@ -82,15 +79,14 @@ class SeriesBuilder:
                     parts["reference_mesh"] = Built.plain({"ratio": ratio})
         return series
 
-    def _without_references(self, stack: list[Layer]) -> PlannedSeries:
+    def _without_reference_meshes(self, stack: list[Layer]) -> PlannedSeries:
         sections = self._merger.sections(stack)
         options = {group: s.option for group, s in sections.items() if group in GROUPS}
         series = PlannedSeries(options, _judge_keys(sections.pop("judge", None)))
         if "levels" not in sections:
             parts, meshes = self._parts(sections), self._meshes(sections.get("mesh"))
-            series.levels = [(parts | {"mesh": m}, _level(meshes, m)) for m in meshes] or [
-                (parts, {})
-            ]
+            on_meshes = [(parts | {"mesh": mesh}, _level(meshes, mesh)) for mesh in meshes]
+            series.levels = on_meshes or [(parts, {})]
             series.family = repr([_family(meshes), *(part.identity for part in parts.values())])
             return series
         levels = read_levels(sections.pop("levels").values)
@@ -103,10 +99,12 @@ class SeriesBuilder:
         series.in_time = keys == {"time.dt"}
         if not series.in_time and not any(key.startswith("mesh.") for key in keys):
             series.judge, assumption = with_resolution(series.judge, levels)
-            self.assumptions += [assumption] if assumption else []
+            if assumption:
+                self.assumptions.append(assumption)
         return series
 
     def _of_own_code(self, sections: dict[str, Section], levels: list[Level]) -> Iterator[Parts]:
+        """Yield the built parts of each level, for a user's function or program."""
         problem = sections.pop("problem")
         shared = self._parts(sections)
         manufactured = shared["manufactured"].thing if "manufactured" in shared else None
@@ -126,10 +124,11 @@ class SeriesBuilder:
             yield {"problem": command, **shared, **plain}
 
     def _of_ours(self, stack: list[Layer], levels: list[Level]) -> Iterator[Parts]:
+        """Yield the built parts of each level, for a problem of ours with `levels`."""
         for layer in our_layers(levels):
             sections = self._merger.sections([*stack, layer])
-            for assignment in (a for a in layer.values if a not in self._merger.applied):
-                raise self._merger.refusal(assignment)
+            if unused := [a for a in layer.values if a not in self._merger.applied]:
+                raise self._merger.refusal(unused[0])
             parts = self._parts({g: s for g, s in sections.items() if g in GROUPS})
             if mesh := sections.get("mesh"):
                 meshes = self._meshes(mesh)
@@ -146,7 +145,7 @@ class SeriesBuilder:
         folders = [getattr(value, "folders", None) for value in values.values()]
         key = (section.target, repr(values), *folders)
         if not section.target.is_ours and not {dict, list}.isdisjoint(map(type, values.values())):
-            key += tuple(_unprinted(values))
+            key += tuple(_not_in_repr(values))
         built = self._built.pop(key, None)
         if built is None:
             bound = section.target.bind(values, group)
@@ -160,39 +159,37 @@ class SeriesBuilder:
     def _meshes(self, section: Section | None) -> list[Built]:
         if section is None:
             return []
-        meshes = [
-            self._build("mesh", section, section.values | level) for level in _mesh_levels(section)
-        ]
+        meshes = [self._build("mesh", section, section.values | n) for n in _mesh_levels(section)]
         return sorted(meshes, key=lambda mesh: mesh.thing.fineness())
 
 
-def _unprinted(value: Any) -> Iterator[Any]:
-    """What `repr` hides: which keys are numbers, and the folders that paths start from."""
+def _not_in_repr(value: Any) -> Iterator[Any]:
+    """Yield what `repr` hides of settings: the types of keys, and the folders of paths."""
     if isinstance(value, dict):
         yield from map(type, value)
         value = list(value.values())
     if isinstance(value, list):
         for item in value:
-            yield from _unprinted(item)
+            yield from _not_in_repr(item)
     else:
         yield getattr(value, "folders", None)
 
 
 def _judge_keys(section: Section | None) -> dict[str, Any]:
-    """Those that are set, checked and as plain data."""
+    """Check the `judge` settings, and return those that are set as plain data."""
     keys = vars(section.target.bind(section.values, "judge")()) if section else {}
     return {key: value for key, value in keys.items() if value is not None}
 
 
 def _folder_of(value: Any) -> Path:
-    """That of the file which a setting was written in."""
+    """The folder of the file in which a setting was written."""
     while isinstance(value, list) and value:
         value = value[0]
-    return (getattr(value, "folders", None) or [Path.cwd()])[0]
+    return folders_of(value)[0]
 
 
 def _mesh_levels(section: Section) -> list[dict[str, Any]]:
-    """Only one key may list levels. Of two lists, the one set later wins over the other."""
+    """List the mesh settings of each level. If two keys list levels, the one set later must win."""
     given = {k: section.values[k] for k in section.target.thing.level_keys if k in section.values}
     for key, value in given.items():
         require(value != [], f"mesh.{key}", "the list of levels is empty")
@@ -206,7 +203,7 @@ def _mesh_levels(section: Section) -> list[dict[str, Any]]:
 
 
 def _family(meshes: list[Built]) -> str:
-    """What the levels of a series have in common."""
+    """Describe what the meshes of a series have in common, as text that identifies the series."""
     if not meshes:
         return ""
     level_keys = meshes[0].thing.level_keys

@@ -1,4 +1,4 @@
-"""A setting as the argument that a direct call would pass, and as data that gives it again."""
+"""A plug-in's settings, converted to the arguments of a call and to data that can be stored."""
 
 import collections.abc as abc
 import copy
@@ -6,6 +6,7 @@ import dataclasses
 import re
 from contextlib import suppress
 from enum import Enum
+from functools import partial
 from pathlib import Path, PurePath
 from types import NoneType
 from typing import Any, Literal, NamedTuple, get_args
@@ -14,24 +15,22 @@ from meshsweep.runner.study.config.layers import TARGET, NumberKey, Written, Yes
 from meshsweep.runner.study.config.type_hints import (
     REQUIRED,
     Key,
+    Keys,
     alternatives,
     convert,
     located,
     require_keys,
 )
 from meshsweep.runner.study.plan import is_input
-from meshsweep.runner.study.plugins.defaults import (
-    OVER_DEFAULT,
-    as_data,
-    entries,
-    is_path,
-    stored_default,
-)
+from meshsweep.runner.study.plugins import defaults
+from meshsweep.runner.study.plugins.defaults import OVER_DEFAULT, entries, is_path, stored_default
 from meshsweep.runner.study.plugins.signatures import fields_of
 from meshsweep.runner.study.plugins.user_code import describe
 from meshsweep.solvers.common.errors import InputError, excerpt, require, suggestion
 
 NUMBER_KEYS = "_number_keys_"  # in a mapping: the keys that JSON has turned into text
+
+_Options = dict[Any, Any]  # the types that a value may take, each with its type arguments
 
 _SIMPLE = (int, float, bool, str)
 _LISTS = (list, tuple, set, frozenset, abc.Sequence, abc.Iterable, abc.Collection, abc.Set)
@@ -48,29 +47,29 @@ class Argument(NamedTuple):
     data: Any  # for the settings: plain but for its Paths, or ABSENT
 
 
-def unset(keys: abc.Mapping[str, Key]) -> dict[str, Argument]:
+def default_arguments(keys: Keys) -> dict[str, Argument]:
+    """Make the arguments that the keys have by default."""
     return {
-        name: Argument(
-            key.default, stored_default(key.default, key.hint) if key.is_users else key.default
-        )
-        for name, key in keys.items()
+        name: Argument(k.default, stored_default(k.default, k.hint) if k.is_users else k.default)
+        for name, k in keys.items()
     }
 
 
 def arguments(
-    keys: abc.Mapping[str, Key], values: abc.Mapping[str, Any], where: str, fields: bool
+    keys: Keys, values: abc.Mapping[str, Any], where: str, fields: bool
 ) -> dict[str, Argument]:
-    """For those that are set. The `fields` of a dataclass are checked more strictly."""
+    """Convert the given values to arguments. The `fields` of a dataclass are checked strictly."""
     require_keys(keys, values, where)
     return {n: _for_key(value, keys[n], f"{where}.{n}", fields) for n, value in values.items()}
 
 
 def is_default(value: Any, key: Key) -> bool:
-    """By their text, since 1 == 1.0 == True and nan != nan."""
-    return key.is_users and repr(value) == repr(as_data(key.default))
+    """Whether a value is a user's default. Text is compared, since 1 == True and nan != nan."""
+    return key.is_users and repr(value) == repr(defaults.as_data(key.default))
 
 
 def _for_key(value: Any, key: Key, where: str, is_field: bool) -> Argument:
+    """Convert one value for a key: by our rules, or by those for a user's own parameter."""
     if type(value) in (int, float) and key.hint is float:  # sweeps are mostly numbers
         with suppress(OverflowError):
             return _as_it_is(float(value))
@@ -97,7 +96,7 @@ def _as_it_is(value: Any) -> Argument:
 
 
 def _argument(value: Any, hint: Any, default: Any, where: str) -> Argument:
-    """The annotation says what to build, or else the default does. Any other value stays."""
+    """Convert a value to the type of its annotation, or else of its default, or else keep it."""
     options = {kind: get_args(option) for option, kind in alternatives(hint)}
     if default is not REQUIRED and type(default) not in (*_SIMPLE, NoneType):
         options.setdefault(type(default), ())
@@ -110,7 +109,7 @@ def _argument(value: Any, hint: Any, default: Any, where: str) -> Argument:
     return _scalar(value, options, where)
 
 
-def _scalar(value: Any, options: dict[Any, Any], where: str) -> Argument:
+def _scalar(value: Any, options: _Options, where: str) -> Argument:
     if value is None:
         return _as_it_is(None)
     if isinstance(value, YesOrNo) and options.keys() & {Any, bool}:
@@ -143,57 +142,53 @@ def _scalar(value: Any, options: dict[Any, Any], where: str) -> Argument:
     return _as_it_is(plain)
 
 
-def _item_hint(options: dict[Any, Any], index: int) -> Any:
+def _item_hint(options: _Options, index: int) -> Any:
     kind = next((kind for kind in options if kind in _LISTS), None)
     hints = options.get(kind) or (Any,)
     is_fixed = kind is tuple and ... not in hints and index < len(hints)
     return hints[index if is_fixed else 0]
 
 
-def _sequence(value: Any, options: dict[Any, Any], default: Any, where: str) -> Argument:
+def _sequence(value: Any, options: _Options, default: Any, where: str) -> Argument:
     models = default if isinstance(default, list | tuple) and default else [REQUIRED]
     items = [
         _argument(item, _item_hint(options, i), models[min(i, len(models) - 1)], where)
         for i, item in enumerate(value)
     ]
     built: Any = [item.value for item in items]
-    for kind in (kind for kind in options if isinstance(kind, type)):
-        if issubclass(kind, tuple) and hasattr(kind, "_fields"):
-            built = _made(where, kind, *built)
-        elif kind in (tuple, set, frozenset):
-            built = _made(where, kind, built)
-        elif kind is not list:
-            continue
-        break
+    for kind in options:
+        if isinstance(kind, type) and issubclass(kind, tuple) and hasattr(kind, "_fields"):
+            built = _called(where, kind, *built)
+            break
+        if kind in (list, tuple, set, frozenset):
+            built = _called(where, kind, built)
+            break
     return Argument(built, [item.data for item in items])
 
 
-def _mapping(value: dict[str, Any], options: dict[Any, Any], default: Any, where: str) -> Argument:
+def _mapping(value: dict[str, Any], options: _Options, default: Any, where: str) -> Argument:
     for kind in options:
         if isinstance(kind, type) and dataclasses.is_dataclass(kind):
             keys = fields_of(kind)
-            fields = unset(keys) | arguments(keys, value, where, fields=True)
-            made = _made(where, kind, **{name: field.value for name, field in fields.items()})
-            return Argument(
-                made, {n: f.data for n, f in fields.items() if n in value or _names_a_file(f)}
-            )
+            make = partial(kind, **{name: key.default for name, key in keys.items()})
+            return _dataclass(make, keys, value, where)
     return _entries(value, options, entries(default) or {}, where, {})
 
 
-def _names_a_file(field: Argument) -> bool:
-    return isinstance(field.data, Path) or (
-        isinstance(field.data, dict) and OVER_DEFAULT in field.data
-    )
+def _dataclass(make: Any, keys: Keys, given: dict[str, Any], where: str) -> Argument:
+    """Build a dataclass by calling `make` with the given fields, and those that name files."""
+    values, data = {}, {}
+    for name, field in (default_arguments(keys) | arguments(keys, given, where, True)).items():
+        holds_files = isinstance(field.data, dict) and OVER_DEFAULT in field.data
+        if name in given or holds_files or isinstance(field.data, Path):
+            values[name], data[name] = field
+    return Argument(_called(where, make, **values), data)
 
 
 def _entries(
-    value: dict[str, Any],
-    options: dict[Any, Any],
-    models: abc.Mapping[Any, Any],
-    where: str,
-    known: dict[str, Any],
+    value: dict[str, Any], options: _Options, models: Any, where: str, known: dict[str, Any]
 ) -> Argument:
-    """`known` has the keys that some names stand for."""
+    """Build a mapping's entries like those of the default, `models`. `known` maps names to keys."""
     hints: Any = next((options[kind] for kind in options if kind in _MAPPINGS), ())
     key_hint, hint = hints if len(hints) == 2 else (Any, Any)
     known = known | value.get(NUMBER_KEYS, {})
@@ -210,23 +205,16 @@ def _entries(
     return Argument(built, data | ({NUMBER_KEYS: numbers} if numbers else {}))
 
 
-def _over_default(
-    value: dict[str, Any], options: dict[Any, Any], default: Any, where: str
-) -> Argument:
-    """A copy of the default with some of its entries set."""
+def _over_default(value: dict[str, Any], options: _Options, default: Any, where: str) -> Argument:
+    """Build a copy of a default list, mapping or dataclass with some of its entries changed."""
     is_list = isinstance(default, list | tuple)
     old = dict(enumerate(default)) if is_list else entries(default) or {}
     given = {name: item for name, item in value.items() if name != OVER_DEFAULT}
     if dataclasses.is_dataclass(default) and not isinstance(default, type):
         fields = fields_of(type(default))
         keys = {name: dataclasses.replace(key, default=old[name]) for name, key in fields.items()}
-        new = {
-            n: f
-            for n, f in (unset(keys) | arguments(keys, given, where, fields=True)).items()
-            if n in given or _names_a_file(f)
-        }
-        made = _made(where, dataclasses.replace, default, **{n: f.value for n, f in new.items()})
-        return Argument(made, {OVER_DEFAULT: True} | {n: f.data for n, f in new.items()})
+        built, data = _dataclass(partial(dataclasses.replace, default), keys, given, where)
+        return Argument(built, {OVER_DEFAULT: True} | data)
     known = {str(key): key for key in old}
     if old and all(type(key) is int for key in old):
         known |= {name: int(name) for name in given if re.fullmatch(r"-?\d+", name)}
@@ -237,16 +225,16 @@ def _over_default(
     changed, data = _entries(given, options, old, where, known)
     if is_list:
         require(changed.keys() <= old.keys(), where, f"its default has {len(old)} entries")
-        built = _made(
-            where, getattr(default, "_make", type(default)), ({**old, **changed}).values()
-        )
+        make = getattr(default, "_make", type(default))
+        built = _called(where, make, {**old, **changed}.values())
     else:
         built = copy.copy(old) if isinstance(old, dict) else dict(old)
         built.update(changed)
     return Argument(built, {OVER_DEFAULT: True} | data)
 
 
-def _made(where: str, make: Any, /, *items: Any, **fields: Any) -> Any:
+def _called(where: str, make: Any, /, *items: Any, **fields: Any) -> Any:
+    """Call a user's constructor, and turn its failure into a refusal of the setting `where`."""
     try:
         return make(*items, **fields)
     except InputError:

@@ -1,4 +1,4 @@
-"""What the settings say of a default that the user did not set."""
+"""The defaults of a plug-in's parameters, as a case's settings store them."""
 
 import dataclasses
 import os
@@ -9,7 +9,7 @@ from pathlib import Path, PurePath
 from typing import Any, get_args, get_origin
 
 OVER_DEFAULT = "_over_default_"  # in a mapping that changes some entries of the default
-ABSENT: Any = object()
+ABSENT: Any = object()  # not stored; the source, which has the default, is in the cache's key
 
 
 def is_path(kind: Any) -> bool:
@@ -28,7 +28,7 @@ def entries(value: Any) -> Mapping[Any, Any] | None:
 
 
 def as_data(value: Any) -> Any:
-    """The value as JSON, or ABSENT. The source is in the cache's key, so none need be stored."""
+    """Convert a default to JSON data, or to ABSENT if JSON cannot hold it."""
     if isinstance(value, Enum):
         return ABSENT
     if value is None or isinstance(value, bool):
@@ -53,7 +53,7 @@ def stored_default(default: Any, hint: Any) -> Any:
 
 
 def _with_files(default: Any, text_too: bool) -> Any:
-    """Data with a Path for each existing file that it names, or ABSENT if it names none."""
+    """Extract the existing files that a default names, as data with Paths. ABSENT if none."""
     if isinstance(default, PurePath) or (text_too and isinstance(default, str)):
         return Path(default).absolute() if os.path.isfile(default) else ABSENT
     if (inner := entries(default)) is not None:

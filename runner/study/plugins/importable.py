@@ -26,7 +26,7 @@ _unknowable: set[str] = set()  # modules that have changed, and cannot be loaded
 
 
 def forget_sources() -> None:
-    """Until this is called each file is read once, so that one run has one version of it."""
+    """Forget the source files read so far. Until then each is read once, as a run's one version."""
     for remembered in (_contents, _installed_digest, unknown_source):
         remembered.cache_clear()
     importlib.invalidate_caches()
@@ -34,22 +34,21 @@ def forget_sources() -> None:
 
 @cache
 def unknown_source() -> str:
-    """Stands for code that no file shows, so that no other run reuses its results."""
+    """A random digest for code that no file shows, so that no other run reuses its results."""
     return os.urandom(8).hex()
 
 
 def refreshed(names: Iterable[str], beside: Sequence[Path] = (), installed: str = "") -> str:
-    """A digest of the modules and all that they import, which the next import will then run.
+    """Unload those of these modules that have changed, and hash them with all that they import.
 
-    Of installed packages only the one named counts. `beside` are files that import the modules.
+    Of installed packages only `installed` counts. `beside` are files that import the modules.
     """
-    files, missing = _closure(names)
+    files, missing = _imported_files(names)
     # What is missing may be in memory alone, or be found once a function has added to sys.path.
     texts = map(_contents, [*files.values(), *beside])
-    unknown = bool(
-        missing & sys.modules.keys() or (missing and any(b"sys.path" in t for t in texts))
-    )
-    digests = {name: _digest(bytes(file), _contents(file)) for name, file in files.items()}
+    may_be_found = bool(missing) and any(b"sys.path" in text for text in texts)
+    unknown = may_be_found or not missing.isdisjoint(sys.modules)
+    digests = {name: digest_of(bytes(file), _contents(file)) for name, file in files.items()}
     _drop_compiled([*files.values(), *beside])
     stale = [n for n in files if n in sys.modules and _has_changed(n, files[n], digests[n])]
     _unknowable.update(n for n in stale if files[n].suffix != ".py" and n in _loaded)
@@ -57,16 +56,16 @@ def refreshed(names: Iterable[str], beside: Sequence[Path] = (), installed: str 
         _unload(stale)
     _loaded.update(digests)
     # Without their paths, so that a project can move and keep its results.
-    parts = [name.encode() + _digest(_contents(files[name])).encode() for name in sorted(files)]
+    parts = [name.encode() + digest_of(_contents(files[name])).encode() for name in sorted(files)]
     if installed and (digest := _installed_digest(installed)):
         parts.append(digest.encode())
         unknown |= _loaded.setdefault(f"{installed} installed", digest) != digest
     if unknown or _unknowable & files.keys():
         return unknown_source()
-    return _digest(*parts) if parts else ""
+    return digest_of(*parts) if parts else ""
 
 
-def _digest(*parts: bytes) -> str:
+def digest_of(*parts: bytes) -> str:
     return hashlib.sha256(b"\0".join(parts)).hexdigest()[:16]
 
 
@@ -76,7 +75,7 @@ def _contents(file: Path) -> bytes:
 
 
 def _places(top: str) -> tuple[Path | None, list[Path]]:
-    """A top-level module's file, and the folders of its submodules."""
+    """Find a top-level module's file and the folders of its submodules."""
     try:
         spec = users_module(top) if top in SHORT_NAMES else importlib.util.find_spec(top)
     except (ImportError, ValueError):
@@ -92,17 +91,13 @@ def _is_installed(path: Path) -> bool:
 
 
 def _is_standard(name: str, file: Path | None) -> bool:
-    """A user's own wave.py can stand before the standard one."""
-    folders = (
-        _STANDARD,
-        Path(sys.base_exec_prefix, "DLLs"),
-        Path(sys.base_exec_prefix, sys.platlibdir),
-    )
+    """Whether a module is of the standard library, and not a user's file of the same name."""
+    folders = _STANDARD, *(Path(sys.base_exec_prefix, part) for part in ("DLLs", sys.platlibdir))
     return name in sys.stdlib_module_names and (not file or any(map(file.is_relative_to, folders)))
 
 
-def _closure(names: Iterable[str]) -> tuple[dict[str, Path], set[str]]:
-    """The files by module, and the top-level modules that have none."""
+def _imported_files(names: Iterable[str]) -> tuple[dict[str, Path], set[str]]:
+    """Follow these modules' imports. Return users' files by module, and the modules not found."""
     files: dict[str, Path] = {}
     waiting, missing = list(dict.fromkeys(names)), set()
     for wanted in waiting:
@@ -122,14 +117,13 @@ def _closure(names: Iterable[str]) -> tuple[dict[str, Path], set[str]]:
                 files[name] = file
                 for new in _imported(name, file):
                     _importers.setdefault(_top(new), set()).add(_top(name))
-                    waiting += [new] * (new not in waiting)
+                    if new not in waiting:
+                        waiting.append(new)
             if not rest or not folders:
                 break
             part = rest.pop(0)
             if part == "*":  # `__all__` may name any of its modules
-                every = (
-                    f"{name}.{f.stem}" for one in folders for f in sorted(one.glob("[!_]*.py"))
-                )
+                every = (f"{name}.{p.stem}" for f in folders for p in sorted(f.glob("[!_]*.py")))
                 waiting += [new for new in every if new not in waiting]
             stems = [folder / stem for folder in folders for stem in (f"{part}/__init__", part)]
             candidates = (Path(f"{stem}{suffix}") for stem in stems for suffix in all_suffixes())
@@ -140,17 +134,18 @@ def _closure(names: Iterable[str]) -> tuple[dict[str, Path], set[str]]:
 
 def _imported(name: str, file: Path) -> list[str]:
     package = name.split(".")[: None if file.stem == "__init__" else -1]
-    with suppress(InputError):  # if it is ever imported, that will say so
-        return [
-            ".".join([*(package[: len(package) - one.level + 1] if one.level else ()), one.name])
-            for one in (imports_in(_contents(file), file) if file.suffix == ".py" else ())
-        ]
-    return []
+    found = []
+    if file.suffix == ".py":
+        with suppress(InputError):  # if it is ever imported, that will say so
+            for one in imports_in(_contents(file), file):
+                parents = package[: len(package) - one.level + 1] if one.level else []
+                found.append(".".join([*parents, one.name]))
+    return found
 
 
 @cache
 def _installed_digest(top: str) -> str:
-    """By sizes and times, since following a large library's imports would take seconds."""
+    """Hash an installed package by its version and its files' sizes and times, which is quick."""
     file, folders = _places(top)
     if top in _NOT_WATCHED or not any(map(_is_installed, [file] if file else folders)):
         return ""
@@ -161,11 +156,11 @@ def _installed_digest(top: str) -> str:
     files = {file} if file else set()
     files |= {f for one in folders for f in one.rglob("*") if f.suffix in (".py", ".so", ".pyd")}
     states = [(s.st_size, s.st_mtime_ns) for s in map(os.lstat, sorted(files))]
-    return _digest(repr([versions, states]).encode())
+    return digest_of(repr([versions, states]).encode())
 
 
 def _changed_at(file: Path) -> float:
-    """The time of modification alone can be set back, as `cp -p` does."""
+    """When a file last changed. On POSIX this is its ctime, which `cp -p` cannot set back."""
     try:
         status = file.stat()
     except OSError:
@@ -174,7 +169,7 @@ def _changed_at(file: Path) -> float:
 
 
 def _has_changed(name: str, file: Path, digest: str) -> bool:
-    """One that the user imported is known to be current only if it is older than this process."""
+    """Whether a module's file may have changed since the module was imported."""
     if name in _loaded:
         return _loaded[name] != digest
     try:
@@ -185,7 +180,7 @@ def _has_changed(name: str, file: Path, digest: str) -> bool:
 
 
 def _drop_compiled(files: Sequence[Path]) -> None:
-    """Python misses an edit within a second that keeps the size, and numba one in another file."""
+    """Delete these files' outdated bytecode and numba caches, whose own checks miss some edits."""
     newest = max(map(_changed_at, files), default=0.0)
     for file in (file for file in files if file.suffix == ".py"):
         with suppress(OSError):
@@ -203,7 +198,7 @@ def _top(name: str) -> str:
 
 
 def _unload(names: Sequence[str]) -> None:
-    """With their packages and whatever imports those, which would keep the old functions."""
+    """Remove modules from `sys.modules`, with their packages and all that import those."""
     tops = list(set(map(_top, names)))
     for top in tops:
         tops += _importers.get(top, set()) - set(tops)

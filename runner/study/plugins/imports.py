@@ -20,9 +20,8 @@ def imports_in(source: bytes, file: Path) -> list[Import]:
         tree = ast.parse(source, str(file))
     except (SyntaxError, ValueError) as failure:
         cause = getattr(failure, "msg", str(failure))
-        raise file_error(
-            file, f"not valid Python: {cause}", getattr(failure, "lineno", None)
-        ) from None
+        line = getattr(failure, "lineno", None)
+        raise file_error(file, f"not valid Python: {cause}", line) from None
     found = []
     for node in ast.walk(tree):
         match node:

@@ -2,18 +2,22 @@
 
 import dataclasses
 import hashlib
-from collections.abc import Callable, Sequence
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from meshsweep.problems.io.text.decoding import read_bytes
+from meshsweep.problems.own.placeholders import filled
+from meshsweep.runner.judging.columns.keys import listed
 from meshsweep.runner.study.config.layers import TARGET
 from meshsweep.runner.study.plan import INPUTS
 from meshsweep.runner.study.plugins import user_code
-from meshsweep.runner.study.plugins.file_lists import listed_files
 from meshsweep.runner.study.plugins.targets import FILES, GIVEN, SOURCE, Bound
 from meshsweep.solvers.common.errors import require
+
+_MOST_FILES = 20_000
 
 
 class Inputs:
@@ -23,14 +27,14 @@ class Inputs:
         self._folders: dict[tuple[Path, ...], str] = {}
 
     def add(self, path: Path, companions: Callable[[Path], list[Path]]) -> str:
-        """Take in a file with those that belong to it, and return its path in the run's folder."""
+        """Keep a file with those that belong to it, and return its path in the run's folder."""
         if path not in self._names:
             files = {f.relative_to(path.parent).as_posix(): read_bytes(f) for f in companions(path)}
             self._names[path] = f"{self._keep(files, hashlib.sha256())}/{path.name}"
         return self._names[path]
 
     def add_folder(self, top: Path, paths: Sequence[Path]) -> str:
-        """Take in files with their places below `top`, and return its path in the run's folder."""
+        """Keep files with their places below `top`, and return the path of `top` in the run."""
         if (top, *paths) not in self._folders:
             files = {path.relative_to(top).as_posix(): read_bytes(path) for path in paths}
             digest = hashlib.sha256(ascii(list(files)).encode())
@@ -45,7 +49,7 @@ class Inputs:
         return folder
 
     def portable(self, bound: Bound) -> dict[str, Any]:
-        """Settings as plain data that mean the same on any machine that has the inputs."""
+        """Convert a bound target to plain settings, and keep the input files that they name."""
         target = bound.target
         settings: dict[str, Any] = {TARGET: target.text}
         if target.given:
@@ -54,11 +58,8 @@ class Inputs:
             top = target.file.parent
             files = listed_files(bound.values["files"], {}, top, "files")
             cause = f"must lie in the folder of {target.file.name}, or below it"
-            require(
-                all(".." not in file.relative_to(top).parts for file in files),
-                "problem.files",
-                cause,
-            )
+            is_inside = all(".." not in file.relative_to(top).parts for file in files)
+            require(is_inside, "problem.files", cause)
             folder = self.add_folder(top, sorted({*user_code.local_files(target.file), *files}))
             settings[TARGET] = f"{folder}/{target.file.name}:{target.name}"
         elif target.file is not None:
@@ -90,7 +91,34 @@ class Inputs:
 
 
 class _NotData(Exception):
-    pass
+    """A value that JSON cannot hold."""
+
+
+def listed_files(
+    names: Sequence[str] | str, values: Mapping[str, Any], folder: Path, key: str
+) -> list[Path]:
+    """Find the files that a study lists for a user's code: by name, folder, or pattern like *.m."""
+    files: list[Path] = []
+    for name in (filled(name, values) for name in listed(names)):
+        cause = f"{name} must be given relative to the study, as its copy will be to the case"
+        require(not os.path.isabs(name), f"problem.{key}", cause)
+        found = [folder / name] if os.path.exists(folder / name) else sorted(folder.glob(name))
+        require(found, f"problem.{key}", f"no such file: {folder / name}")
+        for path in found:
+            for file in _within(path) if path.is_dir() else [path]:
+                files.append(file)
+                cause = f"{name} holds more than the limit of {_MOST_FILES:,} files"
+                require(len(files) <= _MOST_FILES, f"problem.{key}", cause)
+    return files
+
+
+def _within(folder: Path) -> Iterator[Path]:
+    """Yield the files below a folder, except in hidden folders and in our own runs."""
+    for parent, folders, names in os.walk(folder):
+        if any(Path(parent).glob("v[0-9][0-9][0-9]/config.yaml")):
+            folders.clear()
+        folders[:] = sorted(name for name in folders if name[0] != "." and name != "__pycache__")
+        yield from (path for name in sorted(names) if (path := Path(parent, name)).is_file())
 
 
 def write_inputs(contents: dict[str, bytes], root: Path) -> None:

@@ -16,8 +16,7 @@ from meshsweep.problems.own.command import Command
 from meshsweep.problems.own.placeholders import filled, names_in
 from meshsweep.runner.judging.columns.keys import listed
 from meshsweep.runner.study.plugins import user_code
-from meshsweep.runner.study.plugins.file_lists import listed_files
-from meshsweep.runner.study.plugins.inputs import Inputs
+from meshsweep.runner.study.plugins.inputs import Inputs, listed_files
 from meshsweep.solvers.common.errors import InputError, require
 
 _INCLUDE = re.compile(rb"""^\s*#?\s*include\s*["']([^"'\n]+)["']""", re.MULTILINE)
@@ -28,7 +27,7 @@ _FOR_SOURCES = re.compile(r"(source|exact)(_\w+)?")
 def program_files(
     command: Command, method: Method, folder: Path, inputs: Inputs
 ) -> tuple[dict[str, Any], list[str]]:
-    """The settings that say where the files are, and notes on names that nothing uses."""
+    """Keep a program's files in `inputs`. Return settings that locate them, and any notes."""
     values = command.values(method)
     templates = listed_files(command.templates, values, folder, "templates")
     words = [[filled(word, values) for word in words] for words in command.commands]
@@ -48,9 +47,7 @@ def program_files(
         "bundle": inputs.add_folder(top, sorted(files)) if files else "",
         "folder": folder.relative_to(top).as_posix(),
         "templates": [_normal(file).relative_to(top).as_posix() for file in templates],
-        "programs": [
-            f"{Path(path).name} {_digest(path)}" for path in dict.fromkeys(outside) if path
-        ],
+        "programs": [f"{Path(p).name} {_digest(p)}" for p in dict.fromkeys(outside) if p],
     }
     return settings, _unused(command, method, templates)
 
@@ -66,7 +63,7 @@ def _is_file(folder: Path, word: str) -> bool:
 
 
 def _with_imports(path: Path) -> list[Path]:
-    """The file, and those beside it that it imports or includes."""
+    """List a source file and the files beside it that it imports or includes."""
     if path.suffix == ".py":
         with suppress(InputError):  # a template need not be valid Python before it is filled
             return user_code.local_files(path)
@@ -94,6 +91,7 @@ def _digest_of(path: str, *status: int) -> str:
 
 
 def _unused(command: Command, method: Method, templates: Sequence[Path]) -> list[str]:
+    """List notes on parameters and levels that no command and no template uses."""
     texts = [word for words in command.commands for word in words]
     texts += [read_bytes(file).decode(errors="replace") for file in templates]
     used = set().union(*map(names_in, [*texts, *listed(command.files), command.output or ""]))

@@ -11,7 +11,7 @@ from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
-from meshsweep.runner.study.config.type_hints import REQUIRED, Key, keys_of
+from meshsweep.runner.study.config.type_hints import REQUIRED, Key, default_of, keys_of
 
 # For names that a file imports only under `if TYPE_CHECKING:`.
 _USUAL = {name: getattr(home, name) for home in (typing, abc, pathlib) for name in home.__all__}
@@ -20,9 +20,8 @@ _USUAL |= {"os": os, "pathlib": pathlib, "typing": typing, "PathLike": os.PathLi
 
 def parameters_of(function: Any, given: tuple[str, ...]) -> dict[str, Key]:
     variadic = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
-    parameters = [
-        p for p in inspect.signature(function).parameters.values() if p.kind not in variadic
-    ]
+    signature = inspect.signature(function)
+    parameters = [p for p in signature.parameters.values() if p.kind not in variadic]
     if len(parameters) < len(given):
         raise TypeError(f"its first parameters must be {', '.join(given)}")
     names = _namespace(function)
@@ -30,17 +29,14 @@ def parameters_of(function: Any, given: tuple[str, ...]) -> dict[str, Key]:
 
 
 def fields_of(schema: type) -> dict[str, Key]:
-    """Fields that are inherited from a class of ours keep our rules."""
+    """Make a key for each field of a user's dataclass. Those inherited from ours keep our rules."""
     keys = {}
     for field in (field for field in dataclasses.fields(schema) if field.init):
         owner = next(c for c in schema.__mro__ if field.name in inspect.get_annotations(c))
         if owner.__module__.partition(".")[0] == "meshsweep":
             keys[field.name] = keys_of(owner)[field.name]
-            continue
-        default = REQUIRED if field.default is dataclasses.MISSING else field.default
-        if field.default_factory is not dataclasses.MISSING:
-            default = field.default_factory()
-        keys[field.name] = _key(field.type, default, _namespace(owner))
+        else:
+            keys[field.name] = _key(field.type, default_of(field), _namespace(owner))
     return keys
 
 
@@ -52,7 +48,7 @@ def _namespace(thing: Any) -> dict[str, Any]:
 
 
 def _key(annotation: Any, default: Any, names: dict[str, Any]) -> Key:
-    """Without an annotation, a default that is a float or a flag is as good as one."""
+    """Make the key for a user's parameter. Unannotated, a float or bool default sets its type."""
     hint = Any if annotation is REQUIRED else _resolved(annotation, names)
     if hint is Any and isinstance(default, float | bool):
         hint = bool if isinstance(default, bool) else float

@@ -12,10 +12,15 @@ from typing import Any
 
 from meshsweep.problems.own.function import MANUFACTURED_PARAMETERS, Function, FunctionOfMesh
 from meshsweep.released.names import current_name
-from meshsweep.runner.study.config.layers import TARGET, function_name
+from meshsweep.runner.study.config.layers import TARGET, folders_of, function_name
 from meshsweep.runner.study.config.type_hints import FunctionSettings, Key, complete, keys_of
 from meshsweep.runner.study.plugins import importable, user_code
-from meshsweep.runner.study.plugins.arguments import Argument, arguments, is_default, unset
+from meshsweep.runner.study.plugins.arguments import (
+    Argument,
+    arguments,
+    default_arguments,
+    is_default,
+)
 from meshsweep.runner.study.plugins.defaults import OVER_DEFAULT, entries
 from meshsweep.runner.study.plugins.signatures import fields_of, parameters_of
 from meshsweep.solvers.common.errors import InputError, excerpt, require, suggestion
@@ -28,6 +33,8 @@ FILES = Key(Sequence[str] | str, ())  # those that a function opens, from beside
 
 @dataclass(frozen=True, eq=False)
 class Target:
+    """The class or function that a `_target_` names, with its keys."""
+
     text: str
     keys: Mapping[str, Key]
     build: Callable[..., Any]
@@ -46,21 +53,22 @@ class Target:
         return self.text.startswith(OURS)
 
     @cached_property
-    def _unset(self) -> dict[str, Argument]:
-        return unset(self.keys)
+    def _defaults(self) -> dict[str, Argument]:
+        return default_arguments(self.keys)
 
     def opened(self, values: dict[str, Any], name: str) -> dict[str, Any]:
-        """`values`, ready for a dotted key to set one entry of `name` and keep the others."""
+        """Prepare `values` so that a dotted key changes one entry of the default of `name`."""
         key = self.keys.get(name)
         if name in values or not key or not key.is_users or entries(key.default) is None:
             return values
         return values | {name: {OVER_DEFAULT: True}}
 
     def bind(self, values: Mapping[str, Any], where: str) -> "Bound":
+        """Check and convert values for the target's keys. `where` names them in errors."""
         if self.is_ours:
             converted = data = complete(self.keys, values, where)
         else:
-            keys, found = self.keys, self._unset
+            keys, found = self.keys, self._defaults
             if self.takes_any_key:
                 keys = {**dict.fromkeys(values, Key(Any, is_users=True)), **keys}
             is_dataclass = self.build is self.thing and isinstance(self.thing, type)
@@ -85,7 +93,7 @@ class Bound:
         return self.target.build(*arguments, **self.values)
 
     def checked(self, where: str) -> Any:
-        """What it builds. A failure in a user's own code is refused like any other bad input."""
+        """Build the object, and refuse a failure in a user's own code like any other bad input."""
         try:
             return self()
         except InputError:
@@ -96,7 +104,7 @@ class Bound:
 
 
 def bind(settings: Mapping[str, Any], key: str) -> Bound:
-    """Settings with a `_target_`. Other keys that start with an underscore are remarks."""
+    """Bind the `_target_` in some settings to their other keys, except those that start with _."""
     target = find_target(settings[TARGET], key, tuple(settings.get(GIVEN, ())))
     values = {name: value for name, value in settings.items() if name[:1] != "_"}
     if not target.is_ours:  # a default that is stored only to be seen must not be converted
@@ -107,17 +115,18 @@ def bind(settings: Mapping[str, Any], key: str) -> Bound:
 
 def find_target(text: Any, group: str, given: tuple[str, ...] = ()) -> Target:
     require(isinstance(text, str) and text, f"{group}.{TARGET}", "must be text: file.function")
-    return _find(str(text), getattr(text, "folders", None) or (Path.cwd(),), group, given)
+    return _find(str(text), folders_of(text), group, given)
 
 
 def forget_targets() -> None:
-    """Users' files may have been edited since the last run in this process."""
+    """Forget the targets found so far, since users may have edited their files between runs."""
     _find.cache_clear()
     importable.forget_sources()
 
 
 @lru_cache(maxsize=256)
 def _find(text: str, folders: tuple[Path, ...], group: str, given: tuple[str, ...]) -> Target:
+    """Load the code that a `_target_` names: a file in `folders`, or else an importable module."""
     key = f"{group}.{TARGET}"
     module_name, _, attribute = text.rpartition(":" if ":" in text else ".")
     require(module_name and attribute, key, f"write file.function, not {excerpt(text)}")
@@ -142,24 +151,18 @@ def _find(text: str, folders: tuple[Path, ...], group: str, given: tuple[str, ..
         raise InputError(f"{key}: {relative} has no '{attribute}'; {suggestion(attribute, names)}")
     if getattr(thing, "__module__", "") == "__main__":
         source = importable.unknown_source()
-    if (
-        isinstance(thing, type)
-        and dataclasses.is_dataclass(thing)
-        and (ours or hasattr(thing, "solve"))
-    ):
+    is_dataclass = isinstance(thing, type) and dataclasses.is_dataclass(thing)
+    if is_dataclass and (ours or hasattr(thing, "solve")):
         keys = keys_of(thing) if ours else fields_of(thing)
         return Target(text, keys, thing, thing, file, source=source)
-    require(
-        group not in ("mesh", "fem", "time", "executor"), key, "this group takes no code of yours"
-    )
+    takes_code = group not in ("mesh", "fem", "time", "executor")
+    require(takes_code, key, "this group takes no code of yours")
     try:
-        if group == "problem":
-            kinds = {p.kind for p in inspect.signature(thing).parameters.values()}
-            takes_any_key = bool(given) and inspect.Parameter.VAR_KEYWORD in kinds
-            return Target(
-                text, *_as_problem(thing, given), thing, file, given, takes_any_key, source
-            )
-        return Target(text, *_adapted(thing, group), thing, file, source=source)
+        if group != "problem":
+            return Target(text, *_adapted(thing, group), thing, file, source=source)
+        kinds = {p.kind for p in inspect.signature(thing).parameters.values()}
+        takes_any_key = bool(given) and inspect.Parameter.VAR_KEYWORD in kinds
+        return Target(text, *_as_problem(thing, given), thing, file, given, takes_any_key, source)
     except (TypeError, ValueError) as failure:
         raise InputError(f"{key}: {attribute} cannot be used: {failure}") from None
 
@@ -175,7 +178,10 @@ def _imported(name: str, key: str, relative: str, folder: Path) -> ModuleType:
 
 
 def _as_problem(function: Any, given: tuple[str, ...]) -> tuple[dict[str, Key], Callable[..., Any]]:
-    """A function of the levels is called by each case. Any other says what the problem is."""
+    """Return the keys of a user's function, and what builds a problem from their values.
+
+    A function of the levels is called by each case. Any other returns the problem.
+    """
     fed = MANUFACTURED_PARAMETERS if "manufactured" in given else ()
     keys = {name: key for name, key in parameters_of(function, ()).items() if name not in fed}
     if "levels" in given or keys.pop("n", None) is not None:
@@ -191,16 +197,15 @@ def _as_problem(function: Any, given: tuple[str, ...]) -> tuple[dict[str, Key], 
 
 
 def _adapted(function: Any, group: str) -> tuple[dict[str, Key], Callable[..., Any]]:
-    """The keys of a user's function, and how it becomes what its group needs."""
+    """Return the keys of a user's solver or preconditioner, and what builds it from values."""
     from meshsweep.solvers.custom import CustomIteration, CustomSolve
     from meshsweep.solvers.iterative.driver import IterativeSolver
 
     if group != "solver":
         return parameters_of(function, ("A",)), function
     if not inspect.isgeneratorfunction(function):
-        return parameters_of(function, ("A", "b")), lambda **v: CustomSolve(
-            function=partial(function, **v)
-        )
+        keys = parameters_of(function, ("A", "b"))
+        return keys, lambda **values: CustomSolve(function=partial(function, **values))
     own, shared = parameters_of(function, ("A", "b", "x")), keys_of(IterativeSolver)
 
     def iteration(**values: Any) -> CustomIteration:

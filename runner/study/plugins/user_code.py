@@ -1,7 +1,6 @@
 """A user's Python file, loaded by its path under a name that can clash with nothing."""
 
 import builtins
-import hashlib
 import importlib
 import sys
 import traceback
@@ -12,7 +11,7 @@ from typing import Any
 
 from meshsweep.problems.io.text.decoding import read_bytes
 from meshsweep.released.names import ROOT, SHORT_NAMES, current_name
-from meshsweep.runner.study.plugins.importable import refreshed
+from meshsweep.runner.study.plugins.importable import digest_of, refreshed
 from meshsweep.runner.study.plugins.imports import imports_in
 from meshsweep.solvers.common.errors import InputError
 
@@ -20,7 +19,7 @@ _PREFIX = "_meshsweep_user_"
 
 
 def local_files(path: Path) -> list[Path]:
-    """The file, and all below its folder that it imports, directly or not."""
+    """List a Python file and all the files below its folder that it imports, directly or not."""
     files = [path]
     for file in files:
         for name, level, _ in imports_in(read_bytes(file), file):
@@ -36,12 +35,12 @@ def local_files(path: Path) -> list[Path]:
 
 
 def _is_ours(file: Path) -> bool:
-    """Whether it is our own source, as beside a study that lies in a checkout's top folder."""
+    """Whether a file is meshsweep's own source, as beside a study in a checkout's top folder."""
     return any(file.is_relative_to(Path(ROOT, name)) for name in (*SHORT_NAMES, "meshsweep"))
 
 
 def load_module(path: Path) -> tuple[ModuleType, str]:
-    """With it comes a digest of the user's modules that it imports from elsewhere, if any."""
+    """Load a user's file. Return its module, and a digest of their modules that lie elsewhere."""
     sources = {file: read_bytes(file) for file in local_files(path)}
     folder = _Folder(path.parent, "", sources)
     names = [
@@ -57,19 +56,18 @@ def load_module(path: Path) -> tuple[ModuleType, str]:
 
 
 def _loaded(path: Path, sources: dict[Path, bytes], imported: str) -> ModuleType:
-    """Modules are known by their contents, so an edited file is loaded afresh."""
-    parts = [bytes(path), imported.encode(), *sources.values()]
-    digest = hashlib.sha256(b"\0".join(parts)).hexdigest()[:16]
+    """Run a user's file as a module named after its contents, so that an edit loads it afresh."""
+    package = _PREFIX + digest_of(bytes(path), imported.encode(), *sources.values())
     try:
-        return _Folder(path.parent, _PREFIX + digest, sources).module([path.stem])
+        return _Folder(path.parent, package, sources).module([path.stem])
     except (Exception, SystemExit) as failure:
-        for name in [name for name in sys.modules if name.startswith(_PREFIX + digest)]:
+        for name in [name for name in sys.modules if name.startswith(package)]:
             del sys.modules[name]
         raise InputError(f"{path}: failed to load: {describe(failure)}") from None
 
 
 class _Folder:
-    """Gives the files of one folder an import statement of their own."""
+    """A user's folder as a private package, whose files import each other by their plain names."""
 
     def __init__(self, folder: Path, package: str, sources: dict[Path, bytes]) -> None:
         self._folder, self._package, self._sources = folder, package, sources
@@ -89,9 +87,8 @@ class _Folder:
         if name not in sys.modules:
             module = sys.modules[name] = ModuleType(name)
             file = self._file(parts) if parts else None
-            module.__package__ = (
-                name.rpartition(".")[0] if file and file.stem != "__init__" else name
-            )
+            is_package = not file or file.stem == "__init__"
+            module.__package__ = name if is_package else name.rpartition(".")[0]
             if len(parts) == 1 and parts[0] in SHORT_NAMES:
                 vars(module)["__getattr__"] = partial(_our_public_object, parts[0])
             if file is not None:
@@ -130,7 +127,7 @@ def _our_public_object(short_name: str, name: str) -> Any:
 
 
 def describe(failure: BaseException) -> str:
-    """An exception in one line, with the last place in a user's file that it passed."""
+    """Describe an exception in one line, with the last place in a user's file that it passed."""
     frames = [
         f" (in {Path(frame.f_code.co_filename).name}, line {line})"
         for frame, line in traceback.walk_tb(failure.__traceback__)
