@@ -31,6 +31,8 @@ _PROGRAM_MARKS = (b"#!", b"\x7fELF", b"\xcf\xfa\xed\xfe")
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Command(Problem):
+    """A problem that runs the user's commands for each case, and reads what they report."""
+
     run: str | Sequence[str | Sequence[str]]
     templates: Sequence[str] | str = ()
     files: Sequence[str] | str = ()
@@ -42,20 +44,19 @@ class Command(Problem):
 
     @cached_property
     def commands(self) -> list[list[str]]:
-        """Split into words before any value goes in, so that a value stays one word."""
+        """The words of each command. Values go in later, so that each stays one word."""
         entries = self.run.splitlines() if isinstance(self.run, str) else self.run
         commands = [_words(entry) if isinstance(entry, str) else list(entry) for entry in entries]
         require(any(commands), "problem.run", "is empty")
         return [words for words in commands if words]
 
     def values(self, method: Method) -> dict[str, Any]:
-        """What each {name} stands for."""
+        """Return the value of each {name} in the commands and templates."""
         values: dict[str, Any] = {"python": sys.executable}
         if manufactured := method.manufactured:
             values |= manufactured.numbers
-            values |= (
-                manufactured.expressions(manufactured.language) if manufactured.language else {}
-            )
+            if manufactured.language:
+                values |= manufactured.expressions(manufactured.language)
         return {**values, **self.parameters, **method.levels}
 
     def check(self, method: Method) -> None:
@@ -87,7 +88,7 @@ class Command(Problem):
         return result
 
     def _set_up(self, method: Method, values: Mapping[str, Any]) -> Path:
-        """Copy the study's files, keeping their places relative to it, and fill the templates."""
+        """Copy the study's files for a case and fill the templates. Return the folder to run in."""
         top, files = method.scratch / "case", method.files
         if files["bundle"]:
             shutil.copytree(method.root / files["bundle"], top, copy_function=_copy)
@@ -102,6 +103,7 @@ class Command(Problem):
     def _read(
         self, log: Path, ends: Sequence[int], output: Path | None, values: Mapping[str, Any]
     ) -> Reported:
+        """Read the results from the output file, or from the log, which `ends` cuts by command."""
         patterns = {name: filled(text, values) for name, text in self.read.items()}
         if output is not None:
             require(output.is_file(), "problem.output", f"the program wrote no {output.name}")
@@ -112,13 +114,14 @@ class Command(Problem):
         if patterns:
             return printed.by_patterns(log, patterns, 0, ends[-1])
         # The last command that reports anything is the solver; those before it only build it.
+        notes: list[str] = []
         for index in reversed(range(len(ends) - 1)):
             if (reported := printed.by_names(log, ends[index], ends[index + 1])).values:
                 return reported
-        raise InputError(
-            "it printed no line like 'error = 1.5e-3' and no JSON; say what to read with "
-            "problem.read or problem.output"
-        )
+            notes += reported.notes
+        cause = "it printed no line like 'error = 1.5e-3' and no JSON"
+        remedy = "say what to read with problem.read or problem.output"
+        raise InputError("; ".join([cause, *notes, remedy]))
 
     def statement(self) -> Statement:
         commands = "; then ".join(" ".join(words) for words in self.commands)
@@ -126,12 +129,14 @@ class Command(Problem):
 
 
 def _words(command: str) -> list[str]:
+    """Split a command into words, and refuse pipes and other signs that need a shell."""
     try:
         words = shlex.split(command.replace("\\", "\\\\") if sys.platform == "win32" else command)
     except ValueError as failure:
         raise InputError(f"problem.run: in {excerpt(command)}: {failure}") from None
-    for word in (word for word in words if word in _OF_A_SHELL and f" {word} " in f"{command} "):
-        if f"'{word}'" not in command and f'"{word}"' not in command:
+    for word in words:
+        is_quoted = f"'{word}'" in command or f'"{word}"' in command
+        if word in _OF_A_SHELL and f" {word} " in f"{command} " and not is_quoted:
             raise InputError(
                 f"problem.run: there is no shell to understand '{word}'. List the commands one by "
                 "one, or put them in a script and run that"
@@ -140,7 +145,7 @@ def _words(command: str) -> list[str]:
 
 
 def _copy(source: str, target: str) -> None:
-    """A run keeps only its files' bytes, so a program is known by how it starts."""
+    """Copy a file, and make it executable if it starts like a program."""
     shutil.copyfile(source, target)
     with open(target, "rb") as file:
         start = file.read(1024)
@@ -151,6 +156,7 @@ def _copy(source: str, target: str) -> None:
 
 
 def _located(program: str, folder: Path) -> str:
+    """Find a program in the case's folder first. A missing `python` is our own interpreter."""
     if (folder / program).is_file():
         return str(folder / program)
     is_missing_python = program in ("python", "python3") and not shutil.which(program)

@@ -9,8 +9,11 @@ from meshsweep.problems.own.reported import samples_of
 from meshsweep.problems.sampled import difference
 from meshsweep.solvers.common.errors import InputError
 
+_SAME_TIME = 1e-9  # relative; adding up many steps rounds by less
+
 
 def compare_fields(results: Sequence[Result]) -> None:
+    """Estimate the error of each field without an exact solution, from level to level."""
     names = [
         name
         for name in results[-1].facts["fields"]
@@ -23,16 +26,18 @@ def compare_fields(results: Sequence[Result]) -> None:
         except InputError as refusal:
             claim = f"{name} cannot be compared between levels"
             results[-1].remark("comparison_limited", "warning", claim, str(refusal))
-    times = [result.facts["fields"][name]["time"] for name in names[:1] for result in results]
-    if times and None not in times and max(times) - min(times) > 1e-9 * abs(max(times)):
-        detail = (
-            f"the others end between {min(times):.9g} and {max(times):.9g}; make the steps land"
-        )
+    if not names:
+        return
+    times = [result.facts["fields"][names[0]]["time"] for result in results]
+    if None not in times and max(times) - min(times) > _SAME_TIME * abs(max(times)):
         claim = "The levels end at different times, which their differences include"
-        results[-1].remark("comparison_limited", "warning", claim, f"{detail} on one time")
+        span = f"the others end between {min(times):.9g} and {max(times):.9g}"
+        detail = f"{span}; make the steps land on one time"
+        results[-1].remark("comparison_limited", "warning", claim, detail)
 
 
 def _compare(results: Sequence[Result], name: str, norm: str) -> None:
+    """Give each result the L2 difference of a field from the level before, as a quantity."""
     gaps = [difference(*pair) for pair in pairwise(samples_of(result, name) for result in results)]
     for result, gap in zip(results, [None, *gaps], strict=True):
         quantity = Quantity(

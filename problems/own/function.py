@@ -17,13 +17,15 @@ MANUFACTURED_PARAMETERS = ("source", "exact")
 
 @dataclass(frozen=True, eq=False)
 class Function(Problem):
+    """A problem that calls the user's function once for each case."""
+
     function: Callable[..., Any]
     arguments: Mapping[str, Any]  # the `problem` keys, with the levels among them
 
     uses = ("solver",)  # for the system that it may return
 
     def check(self, method: Method) -> None:
-        """Nothing can be found without calling it."""
+        """Check nothing: only a call of the function would show a fault."""
 
     def solve(self, method: Method) -> Result:
         arguments, manufactured = dict(self.arguments), method.manufactured
@@ -51,7 +53,7 @@ class Function(Problem):
 
 
 class FunctionOfMesh(Function):
-    """One whose parameter n is fed by `mesh.n`, with h = 1 / n."""
+    """A user's function whose parameter n is given by `mesh.n`, with h = 1 / n."""
 
     uses = ("mesh", "solver")  # type: ignore[assignment]
 
@@ -70,6 +72,7 @@ class FunctionOfMesh(Function):
 
 
 def _is_system(returned: Any) -> bool:
+    """Tell whether a function returned a linear system or a problem, and not its results."""
     if isinstance(returned, tuple) and not hasattr(returned, "_fields"):
         first = next(iter(returned), None)
         is_rows = isinstance(first, list) and all(isinstance(row, list | tuple) for row in first)
@@ -78,6 +81,7 @@ def _is_system(returned: Any) -> bool:
 
 
 def _as_mapping(returned: Any, method: Method) -> Mapping[str, Any]:
+    """Convert what a function returned to names and values. A lone array is named u."""
     if hasattr(returned, "_asdict"):
         return returned._asdict()
     if hasattr(returned, "keys"):

@@ -28,7 +28,7 @@ def _flush() -> None:
 
 @contextmanager
 def printing_to(scratch: Path) -> Iterator[None]:
-    """Both Python's streams and the process's own go to the log, as libraries write to either."""
+    """Send all output to the log in `scratch`, also that of compiled libraries and children."""
     with ExitStack() as stack:
         log = stack.enter_context(
             open(scratch / LOG, "a", buffering=1, encoding="utf-8", errors="backslashreplace")
@@ -69,7 +69,7 @@ def cleared(scratch: Path, result: Result) -> Result:
 
 
 def _attach_log(result: Result, scratch: Path) -> None:
-    """A case that failed also quotes the log's end."""
+    """Keep the log's start and end with a result. If the case failed, quote the last lines."""
     try:
         with open(scratch / LOG, "rb") as file:
             text, size = file.read(_KEPT_BYTES), os.fstat(file.fileno()).st_size

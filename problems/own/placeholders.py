@@ -16,7 +16,7 @@ def names_in(text: str) -> set[str]:
 
 
 def filled(text: str, values: Mapping[str, Any]) -> str:
-    """In one pass, so that braces within a value stay as they are. {dt:.3e} takes a format."""
+    """Replace each known {name} or {name:.3e} by its value. Braces within a value stay."""
 
     def replacement(match: re.Match[str]) -> str:
         if match[1] not in values:

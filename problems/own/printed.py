@@ -4,74 +4,100 @@ import json
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from meshsweep.problems.io.tables import parse_number, printed_rounding, read_sheet
+from meshsweep.problems.io.tables import read_sheet
+from meshsweep.problems.io.tables.names import role_of
+from meshsweep.problems.io.tables.records import flattened
+from meshsweep.problems.io.text.cells import DATE, is_figure
 from meshsweep.problems.io.text.decoding import decode
+from meshsweep.problems.io.text.lexer import without_colours
+from meshsweep.problems.io.text.numbers import WITH_UNIT, parse_number
+from meshsweep.problems.io.text.pairs import VALUE, find_pairs, without_punctuation
+from meshsweep.problems.io.text.rounding import printed_rounding
 from meshsweep.problems.own.reported import Reported
 from meshsweep.solvers.common.errors import InputError, excerpt, require
 
-_NUMBER = (
-    # Fortran prints stars for what does not fit its field, and Microsoft's C 1.#IND for NaN.
-    r"[-+]?(?:\*{3,}(?!\S)(?! *\w)|\d\.#\w+"
-    r"|(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+|(?<=\d)[-+]\d{3}\b)?"
-    r"|(?i:nan(?:\(\w*\))?|inf(?:inity)?)\b)"
-)
-# A clock's 12:30 and a compiler's file.c:12:5 are no numbers, and 1,5 or 1/16 not the first digits.
-_VALUE = re.compile(rf"[=:][ \t]*({_NUMBER})(?![\d:/]|[.,]\d|[eE][-+\d])")
-_BEFORE_A_NAME = re.compile(r"[,;|:=](?![^()]*\))|\t|^\s*\[[^]]*\]|(?<!\S)\d[\d./]*(?= +\w)")
+# Fortran prints stars for what does not fit its field, and Microsoft's C 1.#IND for NaN.
+_FAILURE = r"\*{3,}(?!\S)(?! *\w)|\d\.#|(?i:nan\b)"
+_NUMBER_START = rf"[-+−]?(?:{_FAILURE}|\.?\d|(?i:inf(?:inity)?\b))"
 # Labels that count a run's progress, or grade its messages, tell no quantities apart.
 _PROGRESS = re.compile(r"(?i)\b(steps?|it|iter\w*|cycle|time|level|epoch|info|debug)\b|^[\W\d]*$")
 _MOST_LABELS = 8
-_COLOURS = re.compile(r"\x1b\[[0-9;]*m")
+# What changes between the progress lines of a long log: values, and the count of steps.
+_CHANGING = re.compile(
+    r"(?<=[=:]) *-?\d[-+.\deE]*+(?!:|[^()\n]{0,20}\))"
+    r"|(?i:\b(?:step|it|iter|iteration) +\d+(?=[ :,|]+[a-z]))"
+)
 _LONGEST_NAME, _MOST_NAMES = 60, 200
 _BLOCK, _LARGEST_JSON = 2**22, 2**27
 # A number printed with fewer digits is more likely a round one than a rounded one.
 _LEAST_DIGITS = 3
+_WHOLE = re.compile(r"[-+]?\d{1,15}")  # a float holds so many digits exactly
 
 
 def pattern_of(name: str, text: str) -> re.Pattern[str]:
-    """Text with {} where the number stands. A blank stands for any run of blanks."""
+    """Compile a `problem.read` text, in which {} is the number and a blank is any blanks."""
     require(text.count("{}") == 1, f"problem.read.{name}", "needs one {} where the number stands")
     before, after = (r"\s*".join(map(re.escape, part.split())) for part in text.split("{}"))
     start = r"(?<!\w)" if before[:1].isalnum() else ""
-    return re.compile(rf"{start}{before}\s*({_NUMBER})(?![\d/]|[.,]\d)\s*{after}")
+    uncut = r"(?![\d/^]|[.,]\d|[eEdD][-+]?\d|\([-+]\d+\))"  # `after` must not match inside a number
+    return re.compile(rf"{start}{before}\s*(?={_NUMBER_START})({VALUE}){uncut}\s*{after}")
 
 
 def _blocks(path: Path, start: int, stop: int) -> Iterator[str]:
-    """Whole lines, a few megabytes at a time."""
+    """Yield the text of a file between two offsets, in whole lines and a few MB at a time."""
     with open(path, "rb") as file:
         file.seek(start)
         while (left := stop - file.tell()) > 0 and (data := file.read(min(_BLOCK, left))):
             data += file.readline(min(_BLOCK, left - len(data)))
             text = decode(data) or data.decode(errors="replace")
-            yield _COLOURS.sub("", text) if "\x1b" in text else text
+            yield without_colours(text)
+
+
+def _number(text: str) -> float | None:
+    """Return the number that a program printed, NaN for a failed one, or None for other text."""
+    if re.match(rf"[-+]?(?:{_FAILURE})", text):
+        return math.nan
+    text = _without_unit(text)
+    return int(text) if _WHOLE.fullmatch(text) else parse_number(text)
+
+
+def _without_unit(text: str) -> str:
+    return parts[1] if (parts := WITH_UNIT.fullmatch(text)) else text
+
+
+def _rounding(text: str) -> float:
+    """Return half a unit of a printed number's last digit, or 0 if it looks exact, as 0.5 does."""
+    text = _without_unit(text)
+    mantissa = re.split(r"[^\d.,]", text.lstrip("+-−"))[0]
+    is_long = len(re.sub(r"\D", "", mantissa).lstrip("0")) >= _LEAST_DIGITS
+    is_padded = re.search(r"\.\d*0$|\.00", mantissa)
+    is_whole = _WHOLE.fullmatch(text.removesuffix(".0"))
+    return printed_rounding([text])[0] if (is_long or is_padded) and not is_whole else 0.0
 
 
 def _reported(texts: Mapping[str, str]) -> Reported:
-    values, printed = {}, {}
+    """Read each name's text. What is no number is left out with a note, or refused if an error."""
+    values, notes = {}, []
     for name, text in texts.items():
-        is_whole = text.lstrip("+-").isdecimal() and len(text) < 16
-        number = int(text) if is_whole else None if "#" in text else parse_number(text)
-        values[name] = math.nan if number is None else number
-        digits = len(re.sub(r"\D", "", re.split("[eEdD]", text)[0]).lstrip("0"))
-        is_rounded = digits >= _LEAST_DIGITS or re.search(r"\.\d*0($|[eEdD])|\.00", text)
-        if (
-            number is not None
-            and is_rounded
-            and not is_whole
-            and not re.fullmatch(r"[-+]?\d+\.0", text)
-        ):
-            printed[name] = printed_rounding([text])[0]
-    return Reported(values, printed)
+        if (number := _number(text)) is not None:
+            values[name] = number
+        elif role_of(name) == "error" and is_figure(text):
+            raise InputError(f"it printed no line with a usable last {name}: {_unread(text)}")
+        elif not DATE.fullmatch(text):
+            notes.append(f"{name} is left out: {_unread(text)}")
+    return Reported(values, {name: _rounding(texts[name]) for name in values}, notes)
+
+
+def _unread(text: str) -> str:
+    return f"{excerpt(text)} is not read as a number like 1.5e-3"
 
 
 def by_patterns(path: Path, patterns: Mapping[str, str], start: int, stop: int) -> Reported:
-    """The last match of each. One that starts its line beats one inside a longer name."""
+    """Read the number at each pattern's last match. A match inside a longer name comes second."""
     compiled = {name: pattern_of(name, text) for name, text in patterns.items()}
     texts: dict[str, str] = {}
     inside_a_name: dict[str, str] = {}
@@ -80,31 +106,36 @@ def by_patterns(path: Path, patterns: Mapping[str, str], start: int, stop: int) 
             for match in pattern.finditer(block):
                 before = block[max(match.start() - 2, 0) : match.start()]
                 (inside_a_name if re.fullmatch(r"[^\W\d] ", before) else texts)[name] = match[1]
-    texts = inside_a_name | texts
-    for name in (name for name in patterns if name not in texts):
-        raise InputError(f"problem.read.{name}: no line matches {excerpt(patterns[name])}")
+    texts = {name: without_punctuation(text) for name, text in (inside_a_name | texts).items()}
+    for name, written in patterns.items():
+        key = f"problem.read.{name}"
+        require(name in texts, key, f"no line matches {excerpt(written)}")
+        require(_number(texts[name]) is not None, key, _unread(texts[name]))
     return _reported({name: texts[name] for name in patterns})
 
 
 def by_names(path: Path, start: int, stop: int) -> Reported:
-    """JSON, and lines like `name = 1.5` and `name: 1.5`. The last of each name counts."""
+    """Read JSON, and lines like `name = 1.5` and `name: 1.5`. The last of each name counts."""
     if stop - start > _LARGEST_JSON:
         return _reported(_named(_blocks(path, start, stop)))
     text = "".join(_blocks(path, start, stop))
-    if re.fullmatch(_NUMBER, text.strip()):
+    if _number(text.strip()) is not None:
         return _reported({"value": text.strip()})
     starts = [match.start() for match in re.finditer(r"^\{", text, re.MULTILINE)]
     for opening in reversed(starts[-20:]):
-        with suppress(ValueError, RecursionError):
+        try:
             tree, closing = json.JSONDecoder().raw_decode(text, opening)
-            before, after = (
-                _reported(_named([part])) for part in (text[: starts[0]], text[closing:])
-            )
-            return Reported({**before.values, **_flattened(tree), **after.values}, after.printed)
+            record = flattened(tree)
+        except (ValueError, RecursionError):
+            continue
+        before, after = (_reported(_named([part])) for part in (text[: starts[0]], text[closing:]))
+        values = {**before.values, **record, **after.values}
+        return Reported(values, after.printed, [*before.notes, *after.notes])
     return _reported(_named([text]))
 
 
 def _named(blocks: Iterable[str]) -> dict[str, str]:
+    """Return the last text of each name. A name under several labels is kept for each label."""
     found: dict[str, dict[str, str]] = {}  # by name and then by label, as u is in `u: error = 1`
     for name, label, text in (entry for block in blocks for entry in _entries(block)):
         labelled = found.pop(name, {})
@@ -122,34 +153,32 @@ def _named(blocks: Iterable[str]) -> dict[str, str]:
     return texts
 
 
+def _last_of_each_form(block: str) -> list[str]:
+    """List the lines with = or :, but only the last of those that differ just in their values."""
+    lines = [line for line in block.split("\n") if "=" in line or ":" in line]
+    forms = _CHANGING.sub("0", "\n".join(lines)).split("\n")
+    last = {form: index for index, form in enumerate(forms) if form}
+    return [lines[index] for index in sorted(last.values())]
+
+
 def _entries(block: str) -> Iterator[tuple[str, str, str]]:
-    """Each name, with the label of its line and its number."""
-    end, label = 0, ""
-    for match in _VALUE.finditer(block):
-        before = block[max(end, match.start() - 2 * _LONGEST_NAME) : match.start()]
-        starts_line, before = "\n" in before or not end, before.rpartition("\n")[2]
-        written = _BEFORE_A_NAME.split(before)[-1]
-        name = " ".join(written.split()).strip("\"'{#*>- ")
-        if name.count("(") > name.count(")"):
-            continue  # as in u(x=1) = 2
-        if starts_line:
-            label = " ".join(before.removesuffix(written).split()).strip("[]:,| ")
-            label = "" if _PROGRESS.search(label) else label
-        end = match.end()
-        if (name[:1].isalpha() or name[:1] in ("|", "‖")) and len(name) <= _LONGEST_NAME:
-            yield name, label, match[1]
-
-
-def _flattened(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for name, value in tree.items():
-        is_nested = isinstance(value, Mapping)
-        flat |= _flattened(value, f"{prefix}{name}.") if is_nested else {prefix + name: value}
-    return flat
+    """Yield the name, the line's label and the text of each value that starts like a number."""
+    for line in _last_of_each_form(block):
+        label = None
+        for pair in find_pairs(line):
+            is_label = pair.rest.startswith(":")  # as in `p = 2: error = 0.1`
+            if is_label or pair.is_aside or not re.match(_NUMBER_START, pair.value + pair.rest):
+                continue
+            if label is None:
+                label = " ".join(pair.lead.split()).strip("[]:,|- ")
+                label = "" if _PROGRESS.search(label) else label
+            name = pair.name.strip("#*>- ")
+            if (name[:1].isalpha() or name[:1] in ("|", "‖")) and len(name) <= _LONGEST_NAME:
+                yield name, label, pair.value
 
 
 def from_file(path: Path, patterns: Mapping[str, str]) -> Reported:
-    """A table's last row, or its columns if one of them is x. Other text is read as if printed."""
+    """Read an output file: a table's last row, or its columns if one is x, or else as a log."""
     size = path.stat().st_size
     if patterns:
         return by_patterns(path, patterns, 0, size)
@@ -159,20 +188,19 @@ def from_file(path: Path, patterns: Mapping[str, str]) -> Reported:
     with open(path, "rb") as file:
         lines = [line.strip() for line in (decode(file.read(4096)) or "").splitlines()]
     lines = [line for line in lines if line and line[0] not in "#%!"]
-    is_text = lines and (lines[0][0] == "{" or all(map(_VALUE.search, lines[:3])))
-    if is_text or (len(lines) == 1 and re.fullmatch(_NUMBER, lines[0])):
+    is_text = lines and (lines[0][0] == "{" or all(any(_entries(line)) for line in lines[:3]))
+    if is_text or (len(lines) == 1 and _number(lines[0]) is not None):
         return by_names(path, 0, size)
-    columns = {
-        c.bare_name: c
-        for c in read_sheet(path).columns
-        if c.numbers is not None or "**" in c.texts[-1]
-    }
-    if not any(column.named for column in columns.values()):
-        raise InputError(f"problem.output: {path.name} needs a header that names its columns")
-    columns = {name: column for name, column in columns.items() if column.named}
+    columns = {c.bare_name: c for c in read_sheet(path).columns if c.numbers and c.named}
+    require(columns, "problem.output", f"{path.name} needs a header that names its columns")
     if "x" in columns and len(columns["x"].texts) > 1:
         fields = {name: np.array(column.numbers) for name, column in columns.items()}
         return Reported(fields, {name: max(column.rounding) for name, column in columns.items()})
-    return _reported(
-        {name: column.texts[-1] for name, column in columns.items() if column.texts[-1]}
-    )
+    values, printed = {}, {}
+    for name, column in columns.items():
+        if column.numbers and (text := column.texts[-1]):
+            # The sheet's number, since only the whole table tells what 1,234 or 1.6(2) means.
+            value = column.numbers[-1]
+            values[name] = int(value) if isinstance(_number(text), int) else value
+            printed[name] = _rounding(text)
+    return Reported(values, printed)

@@ -22,7 +22,7 @@ def is_windows() -> bool:
 
 
 def own_group() -> dict[str, Any]:
-    """The arguments of `Popen` that keep the terminal's Ctrl-C from a process."""
+    """Return the arguments of `Popen` that keep the terminal's Ctrl-C from a process."""
     if is_windows():
         return {"creationflags": _CREATE_NEW_PROCESS_GROUP}
     return {"start_new_session": True}
@@ -36,10 +36,10 @@ def kill_group(leader: int) -> None:
 
 @contextmanager
 def process_group() -> Iterator[int | None]:
-    """A group for a case's programs, which is killed when the case or this process ends.
+    """Make a process group for a case's programs, killed when the case or this process ends.
 
-    Its leader waits for a pipe from us to close. That also happens when we are killed outright,
-    as a worker is at its timeout, when none of our own code can run.
+    Its leader waits for a pipe from us to close. That also happens when we are killed outright, as
+    a worker is at its timeout, when none of our own code can run.
     """
     if is_windows():
         yield None
@@ -53,7 +53,7 @@ def process_group() -> Iterator[int | None]:
 
 
 def run_program(words: Sequence[str], folder: Path, log: BinaryIO, group: int | None) -> None:
-    """Raise `InputError` with the cause unless it ends with the exit status 0."""
+    """Run a program with its output in `log`. Raise `InputError` unless it exits with 0."""
     name = Path(words[0]).name
     options: dict[str, Any] = {} if group is None else {"process_group": group}
     try:
@@ -106,7 +106,7 @@ def _kill(process: "subprocess.Popen[bytes]") -> None:
 
 
 def kill_with_descendants(pid: int) -> None:
-    """Also those that have made a process group of their own, as `timeout` and `mpirun` do."""
+    """Kill a process and all that it started, even in other process groups, as under `mpirun`."""
     _kill_all(_family(pid))
 
 
@@ -115,6 +115,7 @@ def kill_own_descendants() -> None:
 
 
 def _family(pid: int) -> list[Any]:
+    """List a process and all its descendants, or nothing if it has ended."""
     import psutil
 
     try:
@@ -125,15 +126,16 @@ def _family(pid: int) -> list[Any]:
 
 
 def _kill_all(processes: Iterable[Any]) -> None:
-    """psutil spares a process that has merely taken over the id of one of these."""
+    """Kill psutil's processes. It spares any that has only taken over the id of one of them."""
     for process in processes:
-        import psutil
+        import psutil  # slow to import, and most cases have nothing to kill
 
         with suppress(psutil.Error):
             process.kill()
 
 
 def ending(status: int) -> str:
+    """Describe in words how a process with this exit status ended."""
     if status >= 0:
         return f"ended with exit status {status}"
     hint = ", perhaps for lack of memory" if status == -9 else ""

@@ -1,6 +1,6 @@
 """The numbers and fields that a user's code reports, as a result."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -23,17 +23,22 @@ _MOST_SINGLE_ROUNDING = 50  # single precision has few digits to lose before a m
 
 @dataclass(frozen=True)
 class Reported:
+    """The values that a user's code gave by name, their rounding, and notes on reading them."""
+
     values: Mapping[str, Any]
     printed: Mapping[str, float] = field(default_factory=dict)  # half a unit of the last digit
+    notes: Sequence[str] = ()
 
 
 def result_of(reported: Reported, manufactured: "Manufactured | None") -> Result:
+    """Turn reported numbers and fields into a result, with errors against any exact solution."""
     result = Result("ok")
+    result.note(*reported.notes)
     arrays = _record_numbers(result, reported)
     unknowns = manufactured.solutions if manufactured else {}
     axes = ("t",) if _is_trajectory(arrays) else {*_SPACE, "t"} - unknowns.keys()
     fields = {name: array for name, array in arrays.items() if name not in axes}
-    for name in (name for name in list(fields) if f"{name}_1" in unknowns):
+    for name in [name for name in fields if f"{name}_1" in unknowns]:
         arrays.pop(name)
         fields |= _components(name, fields.pop(name), sum(n[:-1] == f"{name}_" for n in unknowns))
     # With nothing else to be a field, y is the solution of an ODE and not a coordinate.
@@ -47,7 +52,9 @@ def result_of(reported: Reported, manufactured: "Manufactured | None") -> Result
         _record_field(result, name, values, coordinates, reported, manufactured)
     if not (fields or result.quantities):
         raise InputError("it reported no number")
-    for warning in manufactured.warnings if manufactured else ():
+    if manufactured is None:
+        return result
+    for warning in manufactured.warnings:
         claim, detail = "The exact solution leaves a term untested", warning.rstrip(".")
         result.remark("untested_term", "warning", claim, detail)
     unmatched = [name for name in unknowns if name not in fields]
@@ -59,20 +66,21 @@ def result_of(reported: Reported, manufactured: "Manufactured | None") -> Result
 
 
 def _is_trajectory(arrays: Mapping[str, Array]) -> bool:
-    """With a time of its own for each value, x is where something is, and no coordinate."""
+    """Tell whether every array has one value for each time, so that x is no coordinate."""
     times = arrays.get("t", np.empty(0))
     is_rising = times.ndim == 1 and len(times) > 2 and bool((np.diff(times) > 0).all())
     return is_rising and all(array.shape == times.shape for array in arrays.values())
 
 
 def _components(name: str, vector: Array, count: int) -> dict[str, Array]:
+    """Split a vector field into the fields `name_1`, `name_2` and so on."""
     require(count in (len(vector), vector.shape[-1]), name, f"must have {count} components")
     parts = vector if len(vector) == count else np.moveaxis(vector, -1, 0)
     return {f"{name}_{index}": np.atleast_1d(part) for index, part in enumerate(parts, 1)}
 
 
 def _record_numbers(result: Result, reported: Reported) -> dict[str, Array]:
-    """Numbers become quantities, and text columns. The arrays are returned."""
+    """Record numbers as quantities and texts as columns. Return the arrays that remain."""
     arrays = {}
     for written, value in reported.values.items():
         name = column_name(written, "problem", "solver")
@@ -107,6 +115,7 @@ def _as_array(name: str, value: Any) -> Array:
 
 
 def _last_place(array: Array) -> float:
+    """Return the machine epsilon of an array's type, or 0 for whole numbers."""
     return float(np.finfo(array.dtype).eps) if array.dtype.kind == "f" else 0.0
 
 
@@ -118,6 +127,7 @@ def _record_field(
     reported: Reported,
     manufactured: "Manufactured | None",
 ) -> None:
+    """Store a field's samples in the result, and its errors if it has an exact solution."""
     unit = (_last_place(values) or EPSILON) * float(np.abs(values).max())
     most = _MOST_ROUNDING if values.itemsize == 8 else _MOST_SINGLE_ROUNDING
     printed = reported.printed.get(name, 0.0)
@@ -127,20 +137,16 @@ def _record_field(
     exact = _exact_solution(name, manufactured, coordinates, fixed)
     samples = arrange(name, values.astype(float), coordinates, exact)
     result.note(samples.note)
-    result.facts.setdefault("fields", {})[name] = {
-        "axes": samples.axes,
-        "rounding": rounding,
-        "time": fixed.get("t"),
-    }
+    facts = {"axes": samples.axes, "rounding": rounding, "time": fixed.get("t")}
+    result.facts.setdefault("fields", {})[name] = facts
     result.arrays[f"values:{name}"] = samples.values
     if samples.points is not None:
         result.arrays[f"points:{name}"] = samples.points
     if exact is None or manufactured is None:
         return
     points = () if samples.points is None else samples.points.T
-    true = np.broadcast_to(
-        exact(**dict(zip(samples.axes, points, strict=True))), len(samples.values)
-    )
+    by_axis = dict(zip(samples.axes, points, strict=True))
+    true = np.broadcast_to(exact(**by_axis), len(samples.values))
     require(samples.values.ndim == 1, name, "has several components, but its solution has one")
     require(np.isfinite(true).all(), "manufactured.exact", f"is not finite at a point of {name}")
     result.arrays[f"exact:{name}"] = np.array(true)
@@ -154,7 +160,7 @@ def _record_field(
 def _at_last_time(
     values: Array, coordinates: dict[str, Array], fixed: dict[str, float]
 ) -> tuple[Array, dict[str, Array]]:
-    """A field in space that comes with its whole history is judged at the end."""
+    """Reduce a field that comes with its history to its last time, and put that in `fixed`."""
     times = coordinates.get("t")
     if times is None or len(coordinates) == 1:
         return values, coordinates
@@ -174,7 +180,7 @@ def _exact_solution(
     coordinates: Mapping[str, Array],
     fixed: Mapping[str, float],
 ) -> Any:
-    """As a function of the coordinates by name, or None if the field is no unknown."""
+    """Return a field's exact solution as a function of named coordinates, or None."""
     formula = manufactured.solutions.get(name) if manufactured else None
     if formula is None:
         return None
@@ -187,5 +193,6 @@ def _exact_solution(
 
 
 def samples_of(result: Result, name: str) -> Samples:
+    """Rebuild the samples of a field from the arrays stored in a result."""
     axes = tuple(result.facts["fields"][name]["axes"])
     return Samples(result.arrays.get(f"points:{name}"), axes, result.arrays[f"values:{name}"])

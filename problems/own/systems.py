@@ -9,13 +9,15 @@ from meshsweep.problems.interface.results import Result
 from meshsweep.solvers.common.errors import InputError
 from meshsweep.solvers.systems.system import LinearSystem
 
+_CONDITION_DIVISOR = 50  # rounding errors partly cancel, so they stay below the bound of n^2
+
 
 @dataclass(frozen=True, eq=False)
 class _GivenSystem(AlgebraicProblem):
     given: LinearSystem
 
     def check(self, method: Method) -> None:
-        """A `LinearSystem` checks itself as it is made."""
+        """Check nothing: a `LinearSystem` checks itself as it is made."""
 
     def system(self) -> LinearSystem:
         return self.given
@@ -25,7 +27,7 @@ class _GivenSystem(AlgebraicProblem):
 
 
 def problem_from(value: Any) -> Problem:
-    """What a user's function returned, as a problem."""
+    """Convert what a user's function returned, such as (A, b, x), to a problem."""
     if isinstance(value, tuple) and len(value) in (2, 3):
         value = LinearSystem(*value)
     if isinstance(value, LinearSystem):
@@ -40,7 +42,7 @@ def problem_from(value: Any) -> Problem:
 
 
 def solve_scheme(value: Any, method: Method) -> Result:
-    """The system of a user's own scheme at one level."""
+    """Solve the linear system that a user's function returned for one level."""
     problem = problem_from(value)
     if not isinstance(problem, _GivenSystem):
         raise InputError("a function of the levels cannot return a problem; give that mesh.n")
@@ -49,5 +51,5 @@ def solve_scheme(value: Any, method: Method) -> Result:
     n = method.levels.get("n") or result.columns["dofs"]
     for error in list(result.quantities.values()):
         least = error.rounding[0]
-        result.measure(error._replace(rounding=(least, least * (1 + n * n / 50))))
+        result.measure(error._replace(rounding=(least, least * (1 + n * n / _CONDITION_DIVISOR))))
     return result

@@ -19,12 +19,13 @@ _last_read: dict[tuple[object, ...], Sheet] = {}
 
 
 def column_name(written: str, *taken: str) -> str:
+    """Add `_given` to the name of a user's column if the run uses that name itself."""
     return f"{written}_given" if written in (*_RESERVED, *taken) else written
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Table(Problem):
-    """Each row of the file is a case."""
+    """A problem whose cases are the rows of a user's table of results."""
 
     path: Path
     decimal: Literal["point", "comma"] | None = None
@@ -34,13 +35,9 @@ class Table(Problem):
 
     @cached_property
     def sheet(self) -> Sheet:
-        """A run reads its own copy of the file that was planned, which need not be parsed again."""
-        key = (
-            hashlib.sha256(read_bytes(self.path)).digest(),
-            self.path.name,
-            self.decimal,
-            self.table,
-        )
+        """The file's table. It is parsed once, though the run reads a copy of the planned file."""
+        digest = hashlib.sha256(read_bytes(self.path)).digest()
+        key = (digest, self.path.name, self.decimal, self.table)
         if key not in _last_read:
             _last_read.clear()
             _last_read[key] = read_sheet(self.path, self.decimal, self.table)
@@ -69,6 +66,6 @@ class Table(Problem):
 
 
 def as_written(value: float, text: str) -> float:
-    """A whole number stays one, unless it was written with a power of ten."""
+    """Return a whole value as an int, unless its text was written with a power of ten."""
     is_whole = math.isfinite(value) and value == int(value) and abs(value) < 1e15
     return int(value) if is_whole and "e" not in text.lower() else value

@@ -1,4 +1,4 @@
-"""A table of ours after a spreadsheet has saved it."""
+"""Reading a run's table after a spreadsheet has saved it, and checking that it is unaltered."""
 
 import re
 from collections import defaultdict
@@ -8,18 +8,18 @@ from pathlib import Path
 from typing import Any
 
 from meshsweep.problems.io.text.decoding import decode
+from meshsweep.problems.io.text.numbers import PLAIN_NUMBER
 from meshsweep.runner.storage.checksums import damaged
 from meshsweep.runner.storage.csv_files import Cells, cell_value, split_cells
 from meshsweep.solvers.common.errors import excerpt
 
-_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]{1,3})?", re.IGNORECASE)
 # Spreadsheets write truth values in their user's language.
 _TRUTH = dict.fromkeys(("true", "wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar"), True)
 _TRUTH |= dict.fromkeys(("false", "falsch", "faux", "falso", "onwaar"), False)
 
 
 def saved_cells(data: bytes, path: Path) -> Cells:
-    """In any encoding, parted by commas, semicolons or tabs."""
+    """Split a saved table into cells, in any encoding and with commas, semicolons or tabs."""
     try:
         text = data.decode("utf-8-sig")
     except UnicodeDecodeError:
@@ -34,12 +34,14 @@ def saved_cells(data: bytes, path: Path) -> Cells:
 
 
 def _number(text: str) -> str | None:
-    """We write no thousands separators, so a comma is a decimal sign."""
+    """Return a cell with a decimal point if it is a number, or else None."""
+    # We write no thousands separators, so a comma is a decimal sign.
     text = text.strip().replace(",", ".")
-    return text if len(text) < 400 and _NUMBER.fullmatch(text) else None
+    return text if len(text) < 400 and PLAIN_NUMBER.fullmatch(text) else None
 
 
 def saved_value(column: str, text: str) -> Any:
+    """Convert a cell to its value, allowing for decimal commas and translated truth values."""
     value = cell_value(column, text)
     if not isinstance(value, str) or isinstance(cell_value(column, "0"), str):
         return value
@@ -49,7 +51,7 @@ def saved_value(column: str, text: str) -> Any:
 
 
 def _shows(saved: str, original: str) -> bool:
-    """Whether the cell is the original, to as many digits as the spreadsheet has kept."""
+    """Tell whether a saved cell is the original, to as many digits as the spreadsheet kept."""
     if saved == original:
         return True
     saved, original = (re.sub(r"\r\n?", "\n", t).lstrip("'").strip() for t in (saved, original))
@@ -66,13 +68,10 @@ def _shows(saved: str, original: str) -> bool:
 
 
 def check_unaltered(saved: Cells, original: Cells, path: Path, remedy: str) -> None:
-    """Rows and columns may have moved, and columns may have been added."""
-    names = original.header
-    places = [next((i for i, s in enumerate(saved.header) if _shows(s, n)), -1) for n in names]
-    places = [
-        saved.header.index(n) if n in saved.header else i
-        for n, i in zip(names, places, strict=True)
-    ]
+    """Refuse a saved table whose cells have changed. Moves and added columns are allowed."""
+    names, header = original.header, saved.header
+    places = [next((i for i, s in enumerate(header) if _shows(s, n)), -1) for n in names]
+    places = [header.index(n) if n in header else i for n, i in zip(names, places, strict=True)]
     if -1 in places:
         raise damaged(path, f"the column {names[places.index(-1)]} is missing{remedy}")
     if len(saved.rows) != len(original.rows):

@@ -20,7 +20,7 @@ def read_matrix(path: Path, layout: Layout = "auto") -> Matrix:
 def read_system(
     path: Path, layout: Layout, notes: list[str], with_rhs: bool = True
 ) -> tuple[Matrix, Array | None]:
-    """A, and b if the file has one. `notes` is told what had to be decided."""
+    """Read A, and b if the file has one. Add to `notes` whatever had to be guessed."""
     contents = _read(path, Request("matrix", layout, notes, with_rhs))
     matrix = real(path, contents.values)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
@@ -41,7 +41,7 @@ def read_system(
 
 
 def read_vector(path: Path, size: int | None = None, notes: list[str] | None = None) -> Array:
-    """One row or column. If the `size` that it should have is known, that may come first."""
+    """Read a vector from one row or column, which may start with its length `size`."""
     notes = [] if notes is None else notes
     contents = _read(path, Request("rhs", "auto", notes))
     values = real(path, contents.values if contents.rhs is None else contents.rhs)

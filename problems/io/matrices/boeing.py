@@ -37,6 +37,7 @@ def has_header(text: str) -> bool:
 
 
 def read_boeing(path: Path, text: str) -> Contents:
+    """Read the matrix and any right-hand sides of a Harwell-Boeing or Rutherford-Boeing file."""
     header = _HEADER.search(text[:_HEADER_CHARACTERS])
     if header is None:
         lines = "a title, the counts of lines, a type such as RUA with the size, and the formats"
@@ -56,10 +57,8 @@ def read_boeing(path: Path, text: str) -> Contents:
     cards = Cards(path, text, header.end())
     has_rhs = any(map(int, header["counts"].split()[4:]))
     rhs_header = cards.next_line("the header") if has_rhs else ""
-    is_pattern = field in "pq"
-    matrix = _columns(
-        cards, (height, width), count, *formats[:2], None if is_pattern else formats[2]
-    )
+    value_format = None if field in "pq" else formats[2]  # a pattern has no values
+    matrix = _columns(cards, (height, width), count, *formats[:2], value_format)
     if mirror:
         i, j = matrix.nonzero()
         if len(in_both_triangles(i, j, height)):
@@ -67,24 +66,22 @@ def read_boeing(path: Path, text: str) -> Contents:
         matrix = mirrored(matrix, mirror)
     if not has_rhs:
         return Contents(matrix)
-    rhs_format = formats[3] or formats[2]  # a pattern has no format for its values
+    rhs_format = formats[3] or formats[2]
     rhs = _RHS_HEADER.fullmatch(rhs_header)
     if rhs is None:
         raise file_error(path, "expected the type and number of the right-hand sides", line + 2)
     number = int(rhs[2])
     if not number:
         return Contents(matrix)
-    if rhs[1] in "mM":
-        entries = int(rhs[3] or 0)
-        return Contents(
-            matrix, _columns(cards, (height, number), entries, *formats[:2], rhs_format)
-        )
+    if rhs[1] in "mM":  # stored like the matrix
+        columns = _columns(cards, (height, number), int(rhs[3] or 0), *formats[:2], rhs_format)
+        return Contents(matrix, columns)
     values = cards.read(height * number, rhs_format, "right-hand sides")
     return Contents(matrix, values.reshape(number, height).T)
 
 
 def _columns(cards: Cards, shape: tuple[int, int], count: int, *formats: str | None) -> Matrix:
-    """The formats are those of the pointers, the indices and the values, which a pattern lacks."""
+    """Read compressed columns. `formats` are for the pointers, indices and values (if any)."""
     pointers, indices, values = formats
     starts = cards.read(shape[1] + 1, pointers or "", "column pointers", whole=True)
     if starts[-1] != count + 1:

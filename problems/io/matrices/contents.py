@@ -24,6 +24,8 @@ _BYTES_PER_UNPACKED_BYTE = 16  # at the peak of parsing a text
 
 @dataclass(frozen=True)
 class Request:
+    """What a reader is asked to find in a file, and the list for its notes."""
+
     wanted: Literal["matrix", "rhs"]
     layout: Layout
     notes: list[str]
@@ -44,6 +46,7 @@ def dimensions(values: Matrix) -> str:
 
 
 def real(path: Path, values: Matrix) -> Matrix:
+    """Convert an array to floats, and refuse one that is complex or not finite."""
     if values.dtype.kind not in "fiub":
         kind = "complex numbers" if values.dtype.kind == "c" else f"values of type {values.dtype}"
         raise file_error(path, f"holds {kind}; only real numbers are supported")
@@ -53,11 +56,12 @@ def real(path: Path, values: Matrix) -> Matrix:
 
 
 def require_rows(path: Path, *shape: int) -> None:
-    """A few bytes can announce a sparse matrix of any size."""
+    """Refuse a sparse matrix whose announced shape alone would not fit in memory."""
     require_memory(_BYTES_PER_ROW * float(max(shape)), str(path))
 
 
 def unpacking_limit() -> int:
+    """Return the most bytes that a compressed file may unpack to."""
     return machine_memory() // _BYTES_PER_UNPACKED_BYTE
 
 
@@ -68,7 +72,7 @@ def too_large(path: Path) -> InputError:
 
 @contextmanager
 def reading(path: Path, kind: str) -> Iterator[None]:
-    """Each library has its own exceptions for a damaged file."""
+    """Turn whatever a library raises for a damaged file into an `InputError`."""
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
@@ -80,7 +84,7 @@ def reading(path: Path, kind: str) -> Iterator[None]:
 
 
 def from_columns(path: Path, height: int, starts: Array, rows: Array, values: Array) -> Any:
-    """Compressed columns, counted from 0. SciPy trusts stored indices, and so would our kernels."""
+    """Build a CSR matrix from compressed columns counted from 0, after checking the indices."""
     starts, rows = starts.astype(np.int64), rows.astype(np.int64)
     if not len(starts) or starts[0] or (np.diff(starts) < 0).any():
         raise file_error(path, "is damaged: its column pointers do not rise from the first entry")
@@ -95,11 +99,11 @@ def from_columns(path: Path, height: int, starts: Array, rows: Array, values: Ar
 
 
 def mirrored(triangle: Matrix, sign: int) -> Matrix:
-    """The symmetric (sign 1) or skew-symmetric (sign -1) matrix of which half is stored."""
+    """Complete a triangle to a symmetric (sign 1) or skew-symmetric (sign -1) matrix."""
     return triangle + sign * (sparse.tril(triangle, -1) + sparse.triu(triangle, 1)).T
 
 
 def in_both_triangles(i: Array, j: Array, size: int) -> Array:
-    """The numbers of the entries above the diagonal whose mirror images are listed too."""
+    """Return the positions of the entries above the diagonal whose mirror image is listed too."""
     i, j = i.astype(np.int64), j.astype(np.int64)
     return np.flatnonzero((i < j) & np.isin(j * size + i, i * size + j))

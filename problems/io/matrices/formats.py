@@ -35,7 +35,7 @@ _UNREAD = (
 
 
 def read_contents(path: Path, data: bytes, request: Request, depth: int = 0) -> Contents:
-    """`path` is for messages and its suffix. Inside an archive, it goes on with the member's."""
+    """Read a file's bytes with the reader for their format. `path` gives the name and suffix."""
     if depth > _MOST_WRAPPINGS:
         raise file_error(path, "is packed too many times over; unpack it first")
     for signature, name, way_out in _UNREAD:
@@ -65,6 +65,7 @@ def read_contents(path: Path, data: bytes, request: Request, depth: int = 0) -> 
 
 
 def _read_archive(path: Path, data: bytes, request: Request, depth: int) -> Contents:
+    """Read the matrix and any right-hand side from the files in a tar or zip archive."""
     archive = packed.Archive(path, data)
 
     def read(name: str, request: Request) -> Contents:
@@ -78,6 +79,5 @@ def _read_archive(path: Path, data: bytes, request: Request, depth: int) -> Cont
     contents = read(matrix, request)
     if rhs is None or not request.with_rhs:
         return contents
-    return Contents(
-        contents.values, read(rhs, replace(request, wanted="rhs", layout="auto")).values
-    )
+    rhs_request = replace(request, wanted="rhs", layout="auto")
+    return Contents(contents.values, read(rhs, rhs_request).values)

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from meshsweep.problems.io.text.decoding import file_error
+from meshsweep.problems.io.text.numbers import DECIMAL
 from meshsweep.solvers.common.arrays import Array
 from meshsweep.solvers.common.errors import InputError, excerpt
 
@@ -15,12 +16,12 @@ _FORMAT = re.compile(
 )
 _INTEGER = re.compile(r"[-+]?\d{1,15}")
 # An exponent of three digits takes the place of its letter: 1.0-100.
-_REAL = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:(?:[EDQ]|(?=[-+]))([-+]?\d{1,4}))?")
+_REAL = re.compile(rf"({DECIMAL})(?:(?:[EDQ]|(?=[-+]))([-+]?\d{{1,4}}))?")
 _WHOLE_EXPONENT = re.compile(r"[-+ ]\d{2,3}\s*$")
 
 
 class Cards:
-    """The lines of a text from `start` on. Each array begins on a new one."""
+    """A reader of the fixed-width numbers in a text from `start` on. Each array begins a line."""
 
     def __init__(self, path: Path, text: str, start: int) -> None:
         self.path = path
@@ -40,6 +41,7 @@ class Cards:
         raise self.error(f"the file is cut off within {what}")
 
     def read(self, count: int, written: str, what: str, whole: bool = False) -> Array:
+        """Read `count` numbers in the Fortran format `written`. `what` names them in messages."""
         form = _FORMAT.fullmatch("".join(written.upper().split()))
         if form is None or (whole and form["letter"] != "I"):
             example = "(16I5)" if whole else "(4E20.12)"
@@ -72,10 +74,8 @@ class Cards:
             assert number is not None
             digits, exponent = number.groups()
             if "." not in digits and int(form["decimals"] or 0) and float(digits):
-                cause = (
-                    f"Fortran would put a decimal point inside {excerpt(field)}; write the point"
-                )
-                raise self.error(cause)
+                cause = f"Fortran would put a decimal point inside {excerpt(field)}"
+                raise self.error(f"{cause}; write the point")
             # A scale factor, as in 1P, applies only to a number without an exponent.
             values.append(float(f"{digits}e{exponent or -int(form['scale'] or 0)}"))
         return values

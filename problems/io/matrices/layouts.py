@@ -18,6 +18,7 @@ _OCTAVE_VARIABLE = re.compile(r"^# name: .*\n# type: (.*)", re.MULTILINE)
 
 
 def read_table(path: Path, text: str, request: Request) -> Contents:
+    """Read a table of numbers as a vector, a dense matrix, [A b] or triplets."""
     octave_types = _OCTAVE_VARIABLE.findall(text)
     if len(octave_types) > 1:
         raise file_error(path, "is Octave's text format with several variables; use save -v7")
@@ -39,9 +40,7 @@ def read_table(path: Path, text: str, request: Request) -> Contents:
         if size is None and not order and triplets.starts_with_size(rows):
             size, rows = int(table[0, 0]), rows[1:]
         if order:
-            rows = Rows(
-                path, [[row[k] for k in order] for row in rows.columns(0, 3).fields], rows.lines
-            )
+            rows = Rows(path, [[row[k] for k in order] for row in rows.fields], rows.lines)
         return Contents(triplets.read_triplets(rows, size, request, is_declared))
     if size is not None:
         if size != len(table):
@@ -50,21 +49,20 @@ def read_table(path: Path, text: str, request: Request) -> Contents:
     if layout == "dense":
         return Contents(table)
     if table.shape[1] != len(table) + 1:
-        raise file_error(
-            path, f"[A b] has one more column than rows, but this is {dimensions(table)}"
-        )
+        cause = f"[A b] has one more column than rows, but this is {dimensions(table)}"
+        raise file_error(path, cause)
     request.notes.append(f"{path.name} was read as [A b]")
     return Contents(table[:, :-1], table[:, -1])
 
 
 def _header(text: str, rows: Rows) -> str:
-    """The last line of text above the numbers, which may be a comment."""
+    """Return the last line of text above the numbers, which may be a comment."""
     above = text.split("\n", rows.lines[0] - 1)[:-1]
     return next((line for line in reversed(above) if re.search(r"\w", line)), "")
 
 
 def _without_size(rows: Rows) -> tuple[int | None, Rows]:
-    """A first line `n`, `n n`, `n n+1` or `n count` is the size if it cannot be a row itself."""
+    """Split off a first line like `n`, `n n` or `n count`. Return n or None, and the rows."""
     first, rest = rows.fields[0], rows[1:]
     if not len(rest) or len(first) > 2 or not all(re.fullmatch(r"[1-9]\d{0,14}", f) for f in first):
         return None, rows
@@ -81,6 +79,7 @@ def _without_size(rows: Rows) -> tuple[int | None, Rows]:
 
 
 def _only_layout(path: Path, table: Array, size: int | None, request: Request) -> str:
+    """Return the one layout that fits a table's shape. Refuse it if none or several do."""
     height, width = table.shape
     fits = {
         "dense": width == height and size in (None, height),
@@ -99,7 +98,7 @@ def _only_layout(path: Path, table: Array, size: int | None, request: Request) -
     if not layouts:
         cause = f"the matrix must be square, but is rectangular: {dimensions(table)}"
         hint = "; as triplets, it would have an empty row or column (problem.layout=triplets)"
-        raise file_error(path, cause + hint * (width == 3))
+        raise file_error(path, cause + hint if width == 3 else cause)
     is_numbered = height > 1 and table[0, 0] in (0, 1) and (np.diff(table[:, 0]) == 1).all()
     if fits["augmented"] and is_numbered:
         way_out = "delete it if so, or set problem.layout=augmented if this is [A b]"

@@ -11,6 +11,7 @@ from meshsweep.problems.io.text.rows import Rows, read_rows
 from meshsweep.solvers.common.arrays import Matrix
 
 _BANNER = "%%MatrixMarket matrix coordinate|array real|integer|pattern general|symmetric"
+_FIELDS = ("real", "double", "integer", "unsigned-integer", "pattern")
 _MIRROR_SIGNS = {"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric": -1}
 
 
@@ -39,21 +40,17 @@ def read_matrix_market(path: Path, text: str) -> Matrix:
 
 
 def _banner(path: Path, text: str) -> tuple[str, str, int]:
+    """Read the first line's layout and field, and the sign with which a triangle is mirrored."""
     for number, line in enumerate(text[:100_000].split("\n"), 1):
         words = line.lower().replace(",", " ").replace(";", " ").split()
-        if words and words[0].lstrip("%") == "matrixmarket":
-            if "complex" in words:
-                raise file_error(
-                    path, "the matrix is complex; only real ones are supported", number
-                )
-            allowed = (
-                ["coordinate", "array"],
-                ["real", "double", "integer", "unsigned-integer", "pattern"],
-                _MIRROR_SIGNS,
-            )
-            if len(words) != 5 or any(w not in a for w, a in zip(words[2:], allowed, strict=True)):
-                raise file_error(path, f"the banner must read '{_BANNER}'", number)
-            return words[2], words[3], _MIRROR_SIGNS[words[4]]
+        if not words or words[0].lstrip("%") != "matrixmarket":
+            continue
+        if "complex" in words:
+            raise file_error(path, "the matrix is complex; only real ones are supported", number)
+        allowed = (("coordinate", "array"), _FIELDS, _MIRROR_SIGNS)
+        if len(words) != 5 or any(w not in a for w, a in zip(words[2:], allowed, strict=True)):
+            raise file_error(path, f"the banner must read '{_BANNER}'", number)
+        return words[2], words[3], _MIRROR_SIGNS[words[4]]
     cause = f"the Matrix Market banner is missing, so its symmetry is unknown; add '{_BANNER}'"
     raise file_error(path, cause, 1)
 

@@ -32,6 +32,7 @@ def has_header(data: bytes) -> bool:
 
 
 def read_matlab(path: Path, data: bytes, request: Request) -> Contents:
+    """Read the wanted array from a .mat file, with any b that is stored beside A."""
     with reading(path, "a MATLAB file"):
         if data[124:128] in _VERSION_5:
             arrays = matlab5.variables(path, data)
@@ -53,7 +54,7 @@ def read_matlab(path: Path, data: bytes, request: Request) -> Contents:
 
 
 def _choose(path: Path, arrays: dict[str, Matrix], request: Request) -> str:
-    """By name, as in the SuiteSparse collection's Problem.A, or else the only one of its shape."""
+    """Choose the wanted variable by its name, or else as the only one of the right shape."""
 
     def fits(shape: tuple[int, ...]) -> bool:
         if len(shape) != 2 or max(shape) < 2:
@@ -90,7 +91,7 @@ def _version_4(path: Path, data: bytes) -> dict[str, Matrix]:
 
 
 def _version_73(path: Path, data: bytes) -> dict[str, Matrix]:
-    """An HDF5 file, with each array transposed."""
+    """Read the numeric arrays of a version 7.3 file, which is HDF5 with each array transposed."""
     try:
         h5py = import_module("h5py")
     except ImportError:

@@ -15,18 +15,8 @@ from meshsweep.solvers.common.arrays import Array, Matrix
 
 _HEADER_BYTES = 128
 # Types of elements, then classes of arrays, as the format numbers them.
-_NUMBERS = {
-    1: "i1",
-    2: "u1",
-    3: "i2",
-    4: "u2",
-    5: "i4",
-    6: "u4",
-    7: "f4",
-    9: "f8",
-    12: "i8",
-    13: "u8",
-}
+_NUMBERS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 12: "i8", 13: "u8"}
+_NUMBERS |= {7: "f4", 9: "f8"}
 _ARRAY, _COMPRESSED = 14, 15
 _STRUCT, _SPARSE, _DENSE = 2, 5, range(6, 16)
 _IS_COMPLEX, _IS_LOGICAL = 0x800, 0x200
@@ -35,7 +25,7 @@ Element = tuple[int, memoryview]
 
 
 def variables(path: Path, data: bytes) -> dict[str, Matrix]:
-    """By name. The fields of a struct are named like `Problem.A`."""
+    """Read a file's numeric arrays by name. A struct's fields are named like `Problem.A`."""
     order = "<" if data[126:128] == b"IM" else ">"
     arrays: dict[str, Matrix] = {}
     room = unpacking_limit()
@@ -56,7 +46,8 @@ def variables(path: Path, data: bytes) -> dict[str, Matrix]:
 
 
 def _elements(data: memoryview, order: str) -> Iterator[Element]:
-    """Each has its type and length in eight bytes, or in four if its body fits in the others."""
+    """Yield the type and the body of each data element."""
+    # Its type and length take eight bytes, or four if the body fits in the other four.
     at = 0
     while at < len(data):
         kind, length = struct.unpack_from(f"{order}II", data, at)
@@ -72,7 +63,7 @@ def _elements(data: memoryview, order: str) -> Iterator[Element]:
 
 
 def _arrays(path: Path, body: memoryview, order: str, field: str = "") -> dict[str, Matrix]:
-    """The array, or those in a struct. Text, cells and objects give none."""
+    """Read one variable: an array, or those in a struct. Text, cells and objects give none."""
     parts = _elements(body, order)
 
     def numbers() -> Array:

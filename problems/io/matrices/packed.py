@@ -23,14 +23,12 @@ def is_compressed(data: bytes) -> bool:
 
 
 def is_archive(data: bytes) -> bool:
-    return data.startswith((b"PK\x03\x04", b"PK\x05\x06")) or data[257:263] in (
-        b"ustar\0",
-        b"ustar ",
-    )
+    is_tar = data[257:263] in (b"ustar\0", b"ustar ")
+    return is_tar or data.startswith((b"PK\x03\x04", b"PK\x05\x06"))
 
 
 def inner_name(name: str) -> PurePosixPath:
-    """The name without the suffix of a compression."""
+    """Remove the suffix .gz, .bz2 or .xz from a file's name."""
     return PurePosixPath(re.sub(r"(?i)(?<=.)\.(gz|bz2|xz)$", "", name))
 
 
@@ -41,7 +39,7 @@ def decompressed(path: Path, data: bytes) -> bytes:
 
 
 def _bounded(path: Path, stream: IO[bytes]) -> bytes:
-    """The size that a packed file announces is not trusted."""
+    """Read a stream to its end, but refuse it as soon as it exceeds the limit on unpacking."""
     unpacked = io.BytesIO()
     with stream:
         while piece := stream.read(2**20):
@@ -86,7 +84,8 @@ class Archive:
             return _bounded(self._path, stream)
 
     def matrix_and_rhs(self) -> tuple[str, str | None]:
-        """The SuiteSparse collection puts NAME_b.mtx, NAME_coord.mtx and more beside NAME.mtx."""
+        """Choose the archive's files that hold the matrix and the right-hand side, if any."""
+        # The SuiteSparse collection puts NAME_b.mtx, NAME_coord.mtx and more beside NAME.mtx.
         known = [n for n in self.names if _MATRIX_SUFFIX.fullmatch(inner_name(n).suffix.lower())]
         stems = {name: inner_name(name).stem for name in self.names}
         names = [name for name in known or self.names if stems[name] not in NAMES["rhs"]]
@@ -97,7 +96,7 @@ class Archive:
         rivals = [name for name in names if not stems[name].startswith(f"{stems[main]}_")]
         chosen = [name for name in rivals if stems[name] in NAMES["matrix"]] or rivals
         if len(chosen) > 1:
-            listing = ", ".join(chosen[:5]) + ", ..." * (len(chosen) > 5)
+            listing = ", ".join(chosen[:5]) + (", ..." if len(chosen) > 5 else "")
             raise file_error(self._path, f"holds {listing}; unpack it, and give the matrix's file")
         (matrix,) = chosen
         own = [f"{stems[matrix]}_{ending}" for ending in ("b", "rhs", "rhs1")]

@@ -15,7 +15,7 @@ _MATLAB_ROW = re.compile(r"([^;\n]*)[;\n]?")
 
 
 def bracketed_rows(path: Path, text: str, is_vector: bool) -> Rows | None:
-    """The rows, or None if the text is not one array in brackets."""
+    """Split an array in brackets into rows. Return None if the text is not one such array."""
     text = _COMMENT.sub("", text)
     opening = _OPENING.match(text)
     if opening is None:

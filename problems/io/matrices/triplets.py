@@ -18,35 +18,28 @@ from meshsweep.solvers.common.arrays import Array, Matrix
 _ROW = re.compile(r"i|r|i?rows?(_?(index|idx|ind|id))?")
 _COLUMN = re.compile(r"j|c|[ij]?col(umn)?s?(_?(index|idx|ind|id))?")
 _VALUE = re.compile(r"[avwxs]|a_?ij|val(ue)?s?|data|entry|weight|coef\w*")
+_NAMES = (_ROW, _COLUMN, _VALUE)
 
 
 def named_order(header: str) -> list[int] | None:
-    """Where the row, the column and the value stand, if the header names these three."""
+    """Return the places of the row, column and value in a header that names them, else None."""
     words = re.findall(r"\w+", re.sub(r"\(.*?\)|(?<=[wln]) (?=index)", "", header.lower()[:200]))
-    order = [
-        place
-        for pattern in (_ROW, _COLUMN, _VALUE)
-        for place, word in enumerate(words)
-        if pattern.fullmatch(word)
-    ]
-    has_each = all(any(map(pattern.fullmatch, words)) for pattern in (_ROW, _COLUMN, _VALUE))
-    return order if has_each and len(words) == 3 else None
+    places = [[i for i, word in enumerate(words) if name.fullmatch(word)] for name in _NAMES]
+    return [found[0] for found in places] if all(places) and len(words) == 3 else None
 
 
 def could_be_triplets(table: Array) -> bool:
-    """Whether two columns are indices that leave no row or column empty, as A must not."""
+    """Tell whether a table's first two columns are indices that leave no row or column empty."""
     if table.shape[1] != 3:
         return False
     places = table[:, :2]
     rows, columns = np.unique(places[:, 0]), np.unique(places[:, 1])
-    return any(
-        np.array_equal(rows, columns) and np.array_equal(rows, base + np.arange(len(rows)))
-        for base in (0, 1)
-    )
+    is_unbroken = rows[0] in (0, 1) and np.array_equal(rows, rows[0] + np.arange(len(rows)))
+    return is_unbroken and np.array_equal(rows, columns)
 
 
 def starts_with_size(rows: Rows) -> bool:
-    """Whether the first of these triplets is rather `n n count`, as in Matrix Market."""
+    """Tell whether the first row is the size `n n count`, as in Matrix Market, not an entry."""
     table = rows.numbers(3)
     (height, width, count), places = table[0], table[1:, :2]
     if height != width or count != len(places) or not count or places.max() > height:
@@ -60,7 +53,7 @@ def starts_with_size(rows: Rows) -> bool:
 
 
 def read_triplets(rows: Rows, size: int | None, request: Request, is_declared: bool) -> Matrix:
-    """`is_declared` says that the file itself calls them triplets."""
+    """Build a sparse matrix from triplets. `is_declared` means that the file calls them so."""
     path, values = rows.path, rows.numbers(3)[:, 2]
     places = rows.columns(0, 2).integers()
     base = 0 if places.min() == 0 else 1

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from meshsweep.problems.io.text.decoding import file_error
+from meshsweep.problems.io.text.numbers import parse_decimal
 from meshsweep.solvers.common.arrays import Array
 from meshsweep.solvers.common.errors import InputError, excerpt
 
@@ -21,12 +22,15 @@ _LARGE_TEXT = 2_000_000  # characters; a shorter one is not worth compiling for
 
 
 def without_comments(text: str) -> str:
-    """Lines keep their numbers."""
+    """Remove the comments from a mesh file's text. Every line stays in its place."""
     return _COMMENT.sub("", text) if "#" in text or "%" in text or "//" in text else text
 
 
 class Numbers(ABC):
-    """`kind` is a NumPy code, as "i4", for how a binary file stores the numbers."""
+    """A reader that hands out a file's numbers in turn.
+
+    `kind` is a NumPy code, such as "i4", for how a binary file stores them.
+    """
 
     position = 0
 
@@ -72,7 +76,7 @@ class BinaryNumbers(Numbers):
 
 
 class TextNumbers(Numbers):
-    """The numbers of `source[start:stop]`. Only an error needs to know their lines."""
+    """A reader of the numbers in `source[start:stop]`."""
 
     def __init__(self, path: Path, source: str, start: int = 0, stop: int | None = None) -> None:
         self.path, self._source, self._start = path, source, start
@@ -96,7 +100,7 @@ class TextNumbers(Numbers):
         return np.array([self._number(word, place) for place, word in enumerate(words)])
 
     def _scanned(self) -> Array | None:
-        """None if many words are not plain decimals, or if any is no number."""
+        """Parse the text with the compiled scanner. Return None if it is not plain numbers."""
         from meshsweep.problems.io.meshes.scanning import scan
 
         text = np.frombuffer(f"\n{self._text}\n".encode(), np.uint8)
@@ -116,24 +120,22 @@ class TextNumbers(Numbers):
         return values
 
     def _number(self, word: str, place: int) -> float:
-        try:
-            return float(word.lower().replace("d", "e"))  # Fortran's exponent
-        except ValueError:
-            raise self.error(f"{excerpt(word)} is not a number", place) from None
+        if (value := parse_decimal(word)) is None:
+            raise self.error(f"{excerpt(word)} is not a number", place)
+        return value
 
     @cached_property
     def _before_line(self) -> Array:
-        """How many numbers come before each line."""
+        """The count of numbers that come before each line."""
         characters = np.frombuffer(b"\n" + self._text.encode("ascii", "replace"), np.uint8)
         is_blank = characters <= ord(" ")
         word_starts = np.flatnonzero(is_blank[:-1] & ~is_blank[1:])
         return np.searchsorted(word_starts, np.flatnonzero(characters == ord("\n")))
 
     def rows(self, least: int, announced: int | None = None) -> tuple[Array, Array]:
-        """Take all the lines that are left: where each starts in `values`, and its length."""
-        bounds = np.append(self._before_line, len(self.values)).clip(
-            self.position, len(self.values)
-        )
+        """Take all remaining lines. Return where each starts in `values`, and its length."""
+        count = len(self.values)
+        bounds = np.append(self._before_line, count).clip(self.position, count)
         widths = np.diff(bounds)
         starts, widths = bounds[:-1][widths > 0], widths[widths > 0]
         if announced is not None and announced != len(starts):
@@ -145,7 +147,7 @@ class TextNumbers(Numbers):
         return starts, widths
 
     def whole(self, places: Array | slice) -> Array:
-        """The values at some places, which must be whole numbers, even if spelt 3.0e+00."""
+        """Return the values at some places as whole numbers, even if spelt 3.0e+00, or refuse."""
         values = self.values[places]
         with np.errstate(invalid="ignore"):
             whole = values.astype(np.int64, copy=False)
@@ -167,21 +169,21 @@ class TextNumbers(Numbers):
             raise self.error(_LEFT_OVER, self.position)
 
     def error(self, cause: str, place: int | None = None) -> InputError:
-        """At the line of the number at `place`, or else of the last that was taken."""
+        """Make an error for the line of the number at `place`, or else of the last one taken."""
         place = max(self.position - 1, 0) if place is None else place
         line = int(np.searchsorted(self._before_line, place, side="right"))
         return file_error(self.path, cause, self._source.count("\n", 0, self._start) + line)
 
 
 def whole_number(path: Path, word: str | None, what: str) -> int:
-    """A count or an index that stands among words."""
+    """Convert a word to a count or an index, or raise an error that names `what` it is."""
     if not re.fullmatch(r"\s*[-+]?[0-9]{1,15}(\.0*)?\s*", word or ""):
         raise file_error(path, f"expected a whole number for {what}, found {excerpt(word or '')}")
     return int(float(word or ""))
 
 
 def numbers_in(path: Path, text: str, what: str, whole: bool = False) -> Array:
-    """The numbers of a piece of text whose line in the file is not known."""
+    """Read all numbers in a piece of text. An error names `what` it is, in place of a line."""
     try:
         numbers = TextNumbers(path, text)
         return numbers.take(len(numbers.values), "i8" if whole else "f8")

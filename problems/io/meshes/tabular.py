@@ -10,7 +10,7 @@ from meshsweep.solvers.common.arrays import Array
 
 
 def node_places(rows: Rows, numbers: Array, first: int, count: int) -> Array:
-    """Node numbers counted from 0."""
+    """Count node numbers from 0 instead of from `first`, and refuse any that is out of range."""
     outside = np.argwhere((numbers < first) | (numbers >= first + count))
     if len(outside):
         row, column = outside[0]
@@ -20,15 +20,17 @@ def node_places(rows: Rows, numbers: Array, first: int, count: int) -> Array:
 
 
 def _counts_rows(column: Array) -> bool:
+    """Tell whether a column only numbers its rows, from 0 or 1."""
     return len(column) > 2 and column[0] in (0, 1) and bool((np.diff(column) == 1).all())
 
 
 def _first_number(cells: Array, count: int) -> int:
+    """Tell whether the cells number their `count` nodes from 0 or from 1."""
     return 0 if cells.min() == 0 and cells.max() < count else 1
 
 
 def _ends_in_material(table: Array, points: Array) -> bool:
-    """Whether rows of four numbers are triangles with a material, and cannot be quadrilaterals."""
+    """Tell whether rows of four numbers are triangles with a material, not quadrilaterals."""
     triangles = table[:, :3] - _first_number(table[:, :3], len(points))
     if len(table) < 2 or not np.array_equal(np.unique(triangles), np.arange(len(points))):
         return False
@@ -47,6 +49,7 @@ def _ends_in_material(table: Array, points: Array) -> bool:
 
 
 def read_coord(coord: Path, topol: Path, bound: Path) -> RawMesh:
+    """Read a mesh from its tables of coordinates, cells and Dirichlet nodes."""
     coordinates, corners, fixed = read_rows(coord), read_rows(topol), read_rows(bound)
     points = coordinates.numbers()
     if points.shape[1] > 2 and _counts_rows(points[:, 0]):
@@ -65,15 +68,12 @@ def read_coord(coord: Path, topol: Path, bound: Path) -> RawMesh:
         raise corners.error(0, f"expected 3 or 4 node numbers, found {cells.shape[1]}{hint}")
     first = _first_number(cells, len(points))
     if len(fixed) == 1 and len(fixed.fields[0]) > 2:  # all on one line
-        fixed = Rows(
-            bound, [[field] for field in fixed.fields[0]], fixed.lines * len(fixed.fields[0])
-        )
+        (listed,) = fixed.fields
+        fixed = Rows(bound, [[field] for field in listed], fixed.lines * len(listed))
     nodes = node_places(fixed, fixed.columns(0, 1).integers(), first, len(points)).ravel()
-    padded = Rows(
-        bound, [[*fields, "0"][: max(2, len(fields))] for fields in fixed.fields], fixed.lines
-    )
+    padded = [fields if len(fields) > 1 else [*fields, "0"] for fields in fixed.fields]
     values = np.zeros(len(points))
-    values[nodes] = padded.numbers(2)[:, 1]
+    values[nodes] = Rows(bound, padded, fixed.lines).numbers(2)[:, 1]
     raw = RawMesh(points, dirichlet_nodes=nodes, dirichlet_values=values, cell_error=corners.error)
     regions = None if materials is None else labelled(materials)
     raw.add_cells(node_places(corners, cells, first, len(points)), regions)
@@ -83,6 +83,7 @@ def read_coord(coord: Path, topol: Path, bound: Path) -> RawMesh:
 
 
 def read_freefem(path: Path, text: str) -> RawMesh:
+    """Read a FreeFem .msh file: three counts, then nodes, triangles and boundary edges."""
     rows = read_rows(path, text)
     counts = rows[:1].integers()[0].tolist()
     if len(counts) != 3 or min(counts) < 0 or not counts[0] or sum(counts) != len(rows) - 1:

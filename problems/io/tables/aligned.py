@@ -8,10 +8,9 @@ from itertools import pairwise
 from meshsweep.problems.io.tables import short_rows
 from meshsweep.problems.io.tables.aligned_names import names_for
 from meshsweep.problems.io.tables.aligned_rows import mark_rows
-from meshsweep.problems.io.tables.cells import is_figure, is_number, is_word
 from meshsweep.problems.io.tables.headers import find_header
 from meshsweep.problems.io.tables.sections import find_tables
-from meshsweep.problems.io.tables.table import Line, Refusal, Table, name_lines
+from meshsweep.problems.io.tables.table import RawTable, Refusal, TextLine, name_lines
 from meshsweep.problems.io.tables.words import (
     Word,
     column_spans,
@@ -20,33 +19,31 @@ from meshsweep.problems.io.tables.words import (
     with_labels_joined,
     words,
 )
+from meshsweep.problems.io.text.cells import is_figure, is_number, is_word
 
 _ROWS_SAMPLED = 50
 
 
-def has_only_numbers(text: str) -> bool:
-    """Whether blanks part the line into two numbers or more, and at most a label."""
-    cells = text.rstrip("; ").split()[:50]
-    return sum(map(is_number, cells)) >= max(2, len(cells) - 2)
-
-
-def aligned_tables(lines: list[Line]) -> list[Table]:
+def aligned_tables(lines: list[TextLine]) -> list[RawTable]:
+    """Find the tables in lines whose cells are separated by blanks."""
     mark_rows(lines)
     return find_tables(lines, _match, _arrange)
 
 
-def _match(line: Line, rows: list[Line]) -> list[str] | None:
+def _match(line: TextLine, rows: list[TextLine]) -> list[str] | None:
+    """Return a name for each column of the rows, if the line can be their header."""
     sample = rows[:_ROWS_SAMPLED]
     split = _splitter([line], sample)
     return names_for(line.text, [split(row.text) for row in sample])
 
 
 def _labelled(text: str) -> list[Word]:
+    """Split a line at blanks, but keep a label like 'very fine' in one cell."""
     return with_labels_joined(words(text))
 
 
-def _splitter(lead: list[Line], rows: list[Line]) -> Callable[[str], list[Word]]:
-    """How to part the rows: at every blank, unless cells like 'Grid 1' or '18 000' have blanks."""
+def _splitter(lead: list[TextLine], rows: list[TextLine]) -> Callable[[str], list[Word]]:
+    """Choose how to split the rows: at every blank, unless cells like 'Grid 1' contain one."""
     counts = {len(row.cells) for row in rows}
     if _has_wide_cells(lead[-3:], rows, counts):
         return phrases
@@ -57,8 +54,8 @@ def _splitter(lead: list[Line], rows: list[Line]) -> Callable[[str], list[Word]]
     return words
 
 
-def _has_wide_cells(lead: list[Line], rows: list[Line], counts: set[int]) -> bool:
-    """Whether two blanks part the cells, and one may stand within a cell."""
+def _has_wide_cells(lead: list[TextLine], rows: list[TextLine], counts: set[int]) -> bool:
+    """Tell whether two blanks separate the cells, so that one may stand within a cell."""
     wide = [phrases(row.text) for row in rows]
     widths = set(map(len, wide))
     if len(widths) > 1 or widths == counts or min(widths) < 2:
@@ -72,11 +69,13 @@ def _has_wide_cells(lead: list[Line], rows: list[Line], counts: set[int]) -> boo
 
 
 def _is_label(text: str) -> bool:
+    """Tell whether a text can be one cell: a single word, or words with one number at most."""
     parts = text.split()
     return len(parts) == 1 or (is_word(parts[0]) and sum(map(is_figure, parts)) <= 1)
 
 
-def _arrange(lead: list[Line], lines: list[Line]) -> tuple[Table, list[Line]]:
+def _arrange(lead: list[TextLine], lines: list[TextLine]) -> tuple[RawTable, list[TextLine]]:
+    """Build a table from its rows and the lines above. Also return the header's lines."""
     # Rows of every width must be seen, however long the table.
     sample = lines[:_ROWS_SAMPLED]
     sample += {len(line.cells): line for line in lines[_ROWS_SAMPLED:]}.values()
@@ -87,7 +86,7 @@ def _arrange(lead: list[Line], lines: list[Line]) -> tuple[Table, list[Line]]:
     split_sample = [split(line.text) for line in sample]
     header, used = find_header(lead, lines, lambda line, _: names_for(line.text, split_sample))
     width = max(map(len, rows))
-    table = Table(header or [""] * width, rows, [line.number for line in lines])
+    table = RawTable(header or [""] * width, rows, [line.number for line in lines])
     if min(map(len, rows)) < width:
         _fill_short_rows(table, lambda row: split(lines[row].text), split_sample)
     if not header:
@@ -96,8 +95,9 @@ def _arrange(lead: list[Line], lines: list[Line]) -> tuple[Table, list[Line]]:
 
 
 def _fill_short_rows(
-    table: Table, words_of: Callable[[int], list[Word]], sample: list[list[Word]]
+    table: RawTable, words_of: Callable[[int], list[Word]], sample: list[list[Word]]
 ) -> None:
+    """Put the cells of short rows in their columns: by position, as lacking rates, or by size."""
     rows, width, guessed = list(table.rows), len(table.header), []
     full_rows = [row for row in sample if len(row) == width]
     spans = column_spans(full_rows)
@@ -133,18 +133,19 @@ def _fill_short_rows(
 
 
 def _lacks_numbers(places: list[int], full: list[str]) -> bool:
-    """Whether a short row lacks more than labels at its start and remarks."""
+    """Tell whether a short row lacks more than its leading labels and its remarks."""
     after_labels = range(min(places, default=0), len(full))
     return any(i not in places and not is_word(full[i]) for i in after_labels)
 
 
 def _has_hole(row: list[Word]) -> bool:
+    """Tell whether a row has a run of blanks wide enough for a missing cell."""
     ends = [0, *(word.end for word in row)]
     return any(word.start > end + 2 for word, end in zip(row, ends, strict=False))
 
 
 def _by_position(row: list[Word], spans: list[tuple[int, int]]) -> list[int] | None:
-    """The columns under which the cells stand, if each stands under one of its own."""
+    """Return the column under which each cell stands, or None unless each has its own."""
     places = []
     for word in row:
         under = [i for i, shared in enumerate(overlaps(word, spans)) if shared > 0]
@@ -154,8 +155,8 @@ def _by_position(row: list[Word], spans: list[tuple[int, int]]) -> list[int] | N
     return places
 
 
-def _name_by_words(table: Table) -> None:
-    """Rows like `n 16 error 0.01` carry their names."""
+def _name_by_words(table: RawTable) -> None:
+    """Take the header from the rows themselves, if they are like `n 16 error 0.01`."""
     first = table.rows[0]
     constant = [
         is_word(cell) and all(row[i] == cell for row in table.rows) for i, cell in enumerate(first)

@@ -1,12 +1,13 @@
-"""Which words of a header belong to which column, when blanks part both names and words."""
+"""Which words of a header belong to which column, when names may contain blanks."""
 
 import itertools
 import re
 
-from meshsweep.problems.io.tables.cells import WITH_RATE, is_gap
 from meshsweep.problems.io.tables.names import is_rate, is_resolution
 from meshsweep.problems.io.tables.short_rows import spread
 from meshsweep.problems.io.tables.words import Word, column_spans, join, overlaps, phrases, words
+from meshsweep.problems.io.text.cells import is_gap
+from meshsweep.problems.io.text.numbers import WITH_RATE
 
 _MOST_WORDS = 500
 _QUALIFIER = re.compile(
@@ -20,7 +21,7 @@ _SECOND_OF_TWO = re.compile(r"size|spacing|of|coeff(?:\.|icient)?", re.I)
 
 
 def names_for(text: str, rows: list[list[Word]]) -> list[str] | None:
-    """One name for each column of the rows, or None if the line does not fit them."""
+    """Split a header line into one name for each column of the rows, or return None."""
     width = max(map(len, rows))
     full = [row for row in rows if len(row) == width]
     text = re.sub(r"(?i)^\s*(?:columns?|fields|variables) ?[:=]", lambda m: " " * len(m[0]), text)
@@ -50,6 +51,7 @@ def names_for(text: str, rows: list[list[Word]]) -> list[str] | None:
 def _over_some_columns(
     text: str, parts: list[Word], rows: list[list[Word]], full: list[list[Word]]
 ) -> list[str] | None:
+    """Place the names of a header that does not name every column, or return None."""
     width, names = len(full[0]), [part.text for part in parts]
     # One name may stand over an error and its rates. The first level shows which is the error.
     valued = [i for i, word in enumerate(rows[0]) if not is_gap(word.text)]
@@ -68,7 +70,7 @@ def _over_some_columns(
 
 
 def _joined(parts: list[Word], eager: bool) -> list[Word]:
-    """'L2 error' as one name; if eager, also 'mesh size' and 'H1 rate'."""
+    """Join header words like 'L2 error' into one name; if `eager`, also 'mesh size', 'H1 rate'."""
     joined = parts[:1]
     for before, part in itertools.pairwise(parts):
         if _belong_together(before.text, part.text, eager):
@@ -87,6 +89,7 @@ def _belong_together(first: str, second: str, eager: bool) -> bool:
 
 
 def _by_position(parts: list[Word], full: list[list[Word]]) -> list[str] | None:
+    """Give each column the header words that stand over it, or return None if not lined up."""
     spans = column_spans(full)
     if not spans:
         return None

@@ -3,10 +3,10 @@
 import re
 from collections import Counter
 
-from meshsweep.problems.io.tables.cells import is_figure, is_word
 from meshsweep.problems.io.tables.names import is_familiar
-from meshsweep.problems.io.tables.table import Line
+from meshsweep.problems.io.tables.table import TextLine
 from meshsweep.problems.io.tables.words import phrases, words
+from meshsweep.problems.io.text.cells import is_figure, is_word
 
 # "h = 0.5 0.25 0.125" and "16: 0.1" are rows; "n = 16" is not.
 _ROW_WITH_SIGN = re.compile(r"\s*\d+:\s|[^=:]{1,40}[=:](?:\s+[-+.\d]\S*){3}")
@@ -14,8 +14,8 @@ _LABELLED_ROW = re.compile(r" *[A-Za-z]\w*(?: +-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)
 _PROGRESS = re.compile(r"it|iter\w*|step|total|elapsed|cpu|wall|res\w*", re.I)
 
 
-def mark_rows(lines: list[Line]) -> None:
-    """Give each line its words, and mark the rows."""
+def mark_rows(lines: list[TextLine]) -> None:
+    """Split each line into words, and mark the lines that are rows of a table."""
     shapes = {}
     for index, line in enumerate(lines):
         line.text = line.text.expandtabs().rstrip("; ")  # MATLAB ends its rows with a semicolon
@@ -31,18 +31,15 @@ def mark_rows(lines: list[Line]) -> None:
     for index in [*shapes, *reversed(shapes)]:
         line = lines[index]
         if not line.is_data and "=" not in shapes[index] and shapes[index].strip("w-"):
-            line.is_data = any(
-                _is_like(line, near)
-                for near in lines[max(index - 1, 0) : index + 2]
-                if near is not line
-            )
+            nearby = lines[max(index - 1, 0) : index + 2]
+            line.is_data = any(_is_like(line, near) for near in nearby if near is not line)
         elif not line.is_data and index and lines[index - 1].is_data:
             line.is_data = _has_failed(shapes[index], _shape(lines[index - 1].cells))
     _unmark_progress(lines)
 
 
 def _shape(cells: list[str]) -> str:
-    """A letter for each cell: n a number, w a word, - a gap or failure, = part of a statement."""
+    """Give a letter for each cell: n a number, w a word, - a gap or failure, = ends in = or :."""
     return "".join(
         "n" if is_figure(cell) else "-" if not is_word(cell) else "=" if cell[-1] in "=:" else "w"
         for cell in cells
@@ -50,22 +47,24 @@ def _shape(cells: list[str]) -> str:
 
 
 def _outline(shape: str) -> str:
+    """Simplify a row's shape: a run of words counts as one, and a gap as a number."""
     return re.sub("w+", "w", shape).replace("-", "n")
 
 
 def _is_row(shape: str) -> bool:
+    """Tell whether a line of this shape is mostly numbers, and so a row by itself."""
     if "=" in shape or "n" not in shape:
         return False
     return "w" not in shape or (shape.count("n") > 1 and len(shape) >= 2 * shape.count("w"))
 
 
 def _has_failed(shape: str, above: str) -> bool:
-    """Such as `fine failed -`."""
+    """Tell whether a line like `fine failed -` is a row, by the shape of the row above."""
     return "w" in shape and "-" in shape and _outline(shape) == _outline(above)
 
 
-def _is_like(line: Line, neighbour: Line) -> bool:
-    """Whether a line with many words is a row all the same, by the line next to it."""
+def _is_like(line: TextLine, neighbour: TextLine) -> bool:
+    """Tell whether a line with many words is still a row, since its neighbour looks the same."""
     if neighbour.is_comment:
         return False
     shape, other = _shape(line.cells), _shape(neighbour.cells)
@@ -73,17 +72,15 @@ def _is_like(line: Line, neighbour: Line) -> bool:
         return shape == other and shape.endswith("nn")
     if _outline(shape) == _outline(other):
         return True
-    if (
-        len(shape) != len(other)
-        or sum((a == "w") != (b == "w") for a, b in zip(shape, other, strict=True)) > 1
-    ):
+    differences = sum((a == "w") != (b == "w") for a, b in zip(shape, other, strict=False))
+    if len(shape) != len(other) or differences > 1:
         return False
     # One cell is mistyped, unless this is a title like "Degree 2" next to a row like "16 0.01".
-    return shape != "wn" or line.cells[1].isdigit() <= neighbour.cells[1].isdigit()
+    return shape != "wn" or not line.cells[1].isdigit() or neighbour.cells[1].isdigit()
 
 
-def _unmark_progress(lines: list[Line]) -> None:
-    """Lines like `iter 3 1e-9` are not rows under a header that rows of plain numbers fit."""
+def _unmark_progress(lines: list[TextLine]) -> None:
+    """Stop counting lines like `iter 3 1e-9` as rows, under a header that plain rows fit."""
     rows = [line for line in lines if line.is_data]
     labels = Counter(line.cells[0] for line in rows if line.cells[0][:1].isalpha())
     if not labels:

@@ -1,12 +1,13 @@
 """Joining the like tables of a file, and choosing among the unlike."""
 
-from meshsweep.problems.io.tables.cells import is_figure
 from meshsweep.problems.io.tables.names import is_error
-from meshsweep.problems.io.tables.table import Refusal, Table, name_lines
+from meshsweep.problems.io.tables.table import RawTable, Refusal, name_lines
+from meshsweep.problems.io.text.cells import is_figure
 from meshsweep.solvers.common.errors import excerpt
 
 
-def choose(found: list[Table], number: int | None) -> Table:
+def choose(found: list[RawTable], number: int | None) -> RawTable:
+    """Join tables with the same columns, and pick table `number`, or else the one with errors."""
     tables = _joined([table for table in found if table.rows and table.header])
     ranks = [_rank(table) for table in tables]
     if not any(ranks):
@@ -19,9 +20,7 @@ def choose(found: list[Table], number: int | None) -> Table:
     if number is not None and not 1 <= number <= len(candidates):
         raise Refusal(f"has no table {number} for --table to choose, only {listing}")
     if number is None and len(candidates) > 1:
-        with_errors = [
-            i for i, table in enumerate(candidates, 1) if any(map(is_error, table.header))
-        ]
+        with_errors = [i for i, one in enumerate(candidates, 1) if any(map(is_error, one.header))]
         if len(with_errors) != 1 or not all(any(table.header) for table in candidates):
             raise Refusal(
                 f"holds {len(candidates)} unlike tables; choose one with --table N ({listing})"
@@ -44,22 +43,24 @@ def choose(found: list[Table], number: int | None) -> Table:
     return chosen
 
 
-def _rank(table: Table) -> int:
-    """A study needs two rows and two columns of numbers. Less is read only if there is no more."""
+def _rank(table: RawTable) -> int:
+    """Rank a table: 2 with two rows and two columns of numbers, 1 with fewer, 0 with none."""
     sample = table.rows[:20] + table.rows[-20:]
     numeric = sum(any(map(is_figure, column)) for column in zip(*sample, strict=True))
     return 0 if not numeric else 2 if min(numeric, len(table.rows)) > 1 else 1
 
 
-def _described(table: Table) -> str:
+def _described(table: RawTable) -> str:
+    """Describe a table by its columns and its place in the file, for a message."""
     names = ", ".join(filter(None, table.header))
     place = table.worksheet or (table.declared and table.titles.get(0))
     where = f"in {excerpt(place)}" if place else f"at line {table.lines[0]}"
     return f"{excerpt(names, 50) if names else f'{len(table.header)} columns'} {where}"
 
 
-def _joined(tables: list[Table]) -> list[Table]:
-    alike: dict[tuple[str, ...], list[Table]] = {}
+def _joined(tables: list[RawTable]) -> list[RawTable]:
+    """Merge the tables that have the same column names, in whatever order."""
+    alike: dict[tuple[str, ...], list[RawTable]] = {}
     for table in tables:
         names = _names(table)
         key = sorted(names) if len(set(names)) == len(names) else names
@@ -67,15 +68,16 @@ def _joined(tables: list[Table]) -> list[Table]:
     return [_join(parts) for parts in alike.values()]
 
 
-def _names(table: Table) -> list[str]:
+def _names(table: RawTable) -> list[str]:
     return [" ".join(name.lower().split()) for name in table.header]
 
 
-def _join(parts: list[Table]) -> Table:
+def _join(parts: list[RawTable]) -> RawTable:
+    """Stack tables with the same columns into one, in which each starts a block."""
     first = parts[0]
     if len(parts) == 1:
         return first
-    joined = Table(first.header, [], [], declared=first.declared, worksheet=first.worksheet)
+    joined = RawTable(first.header, [], [], declared=first.declared, worksheet=first.worksheet)
     sheets = len({part.worksheet for part in parts})
     for part in parts:
         rows = part.rows

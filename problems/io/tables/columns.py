@@ -6,19 +6,21 @@ from fractions import Fraction
 
 import numpy as np
 
-from meshsweep.problems.io.tables import cells, names
-from meshsweep.problems.io.tables.rounding import NO_NUMBER, as_arrays, half_units, plain_numbers
+from meshsweep.problems.io.tables import names
 from meshsweep.problems.io.tables.separators import with_decimal_points
 from meshsweep.problems.io.tables.sheet import Column
-from meshsweep.problems.io.tables.table import Refusal, Table
+from meshsweep.problems.io.tables.table import RawTable, Refusal
+from meshsweep.problems.io.text import cells
+from meshsweep.problems.io.text.numbers import GRID, WITH_UNIT, Number, read_number
+from meshsweep.problems.io.text.rounding import NO_NUMBER, as_arrays, half_units, plain_numbers
 from meshsweep.solvers.common.arrays import Array
 from meshsweep.solvers.common.errors import excerpt
 
-_WITH_UNIT = re.compile(r"([-+.,\deE]{0,40}\d) ?([mcnµμu]?m|[mnµμu]?s|sec|k?N|k?Pa|[kKMG]i?B)")
 _WHOLE_BRACKET = re.compile(r"([-+]?[\d.]{1,40}) ?\(([-+]?\d{1,3})\)")
 
 
-def make_columns(table: Table, groups: list[str], decimal: str | None) -> list[Column]:
+def make_columns(table: RawTable, groups: list[str], decimal: str | None) -> list[Column]:
+    """Convert each column of a table to numbers with their rounding, or keep it as labels."""
     written = [table.column(index) for index in range(len(table.header))]
     header = [" ".join(name.split()) for name in table.header]
     titles = names.unique([name or f"column {i}" for i, name in enumerate(header, 1)])
@@ -40,10 +42,10 @@ def make_columns(table: Table, groups: list[str], decimal: str | None) -> list[C
             texts = [
                 "" if cells.is_gap(text) and text.lower() not in kept else text for text in texts
             ]
+        rounding = np.zeros(len(texts))
         if read is None:
             _note_near_twins(texts, name, table.notes)
-        rounding = np.zeros(len(texts))
-        if read is not None:
+        else:
             for rows in rows_of.values():
                 rounding[rows] = half_units(read[0][rows], read[1][rows])
         numbers = None if read is None else read[0].tolist()
@@ -52,15 +54,17 @@ def make_columns(table: Table, groups: list[str], decimal: str | None) -> list[C
     return columns
 
 
-def _numbers(table: Table, index: int, name: str, texts: list[str]) -> tuple[Array, Array] | None:
-    """The values and the places of their last digits, or None for a column of labels."""
+def _numbers(
+    table: RawTable, index: int, name: str, texts: list[str]
+) -> tuple[Array, Array] | None:
+    """Read a column's values and their last digits' places. Return None if it holds labels."""
     absent = {text for text in set(texts) if cells.is_gap(text) or cells.is_failure(text)}
     filled = [text for text in texts if text not in absent]
     if plain := plain_numbers(filled):
         both = np.full((2, len(texts)), np.nan)
         both[:, [text not in absent for text in texts]] = plain
         return both[0], both[1]
-    if filled and all(map(cells.GRID.fullmatch, filled)):
+    if filled and all(map(GRID.fullmatch, filled)):
         read = _grid_sides(filled, name, table.notes)
         if not read:
             return None
@@ -74,10 +78,8 @@ def _numbers(table: Table, index: int, name: str, texts: list[str]) -> tuple[Arr
     if mistyped or (is_date and (read or names.is_resolution(name))):
         cause = "is not a number; mend it, or leave the cell empty"
         if is_date:
-            cause = (
-                "is a date, which a spreadsheet makes of a size like 1/16; "
-                "format the column as numbers and type =1/16"
-            )
+            cause = "is a date, which a spreadsheet makes of a size like 1/16; "
+            cause += "format the column as numbers and type =1/16"
         line = table.line_of(texts.index(words[0]), index)
         where = f"column {excerpt(name)}" if table.header[index] else name
         raise Refusal(f"{excerpt(words[0])} in {where} {cause}", line)
@@ -85,7 +87,7 @@ def _numbers(table: Table, index: int, name: str, texts: list[str]) -> tuple[Arr
 
 
 def _note_near_twins(labels: list[str], name: str, notes: list[str]) -> None:
-    """'Upwind' among 'upwind' is likely a slip, and would part a series in two."""
+    """Add a note if labels differ only like 'Upwind' and 'upwind', which would split a series."""
     seen: dict[str, str] = {}
     for label in dict.fromkeys(labels):
         first = seen.setdefault(unicodedata.normalize("NFKC", label).lower().rstrip("."), label)
@@ -94,11 +96,11 @@ def _note_near_twins(labels: list[str], name: str, notes: list[str]) -> None:
             return
 
 
-def _read_each(texts: list[str], name: str, notes: list[str]) -> dict[str, cells.Number]:
-    """The cells that are numbers. Their neighbours tell what the bracket in 1.6(2) is."""
+def _read_each(texts: list[str], name: str, notes: list[str]) -> dict[str, Number]:
+    """Read the cells that are numbers. The other cells tell what the bracket in 1.6(2) is."""
     texts = list(dict.fromkeys(texts))
     whole = {text: parts for text in texts if (parts := _WHOLE_BRACKET.fullmatch(text))}
-    read = {text: number for text in texts if (number := cells.read_number(text))}
+    read = {text: number for text in texts if (number := read_number(text))}
     rated = [t for t in read if t not in whole and re.search(r"[(\[] ?-?\d+\.\d+ ?[)\]]$", t)]
     if rated:
         notes.append(f"In '{name}', the number in brackets in {rated[0]} is left out as a rate.")
@@ -106,13 +108,13 @@ def _read_each(texts: list[str], name: str, notes: list[str]) -> dict[str, cells
         notes.append(f"In '{name}', the part after the ± in {spread} is left out.")
     if rated or any(parts[2][0] in "+-" for parts in whole.values()):
         for text, parts in whole.items():
-            if number := cells.read_number(parts[1] if rated else f"{parts[1]}e{parts[2]}"):
+            if number := read_number(parts[1] if rated else f"{parts[1]}e{parts[2]}"):
                 read[text] = number
     return read
 
 
-def _grid_sides(texts: list[str], name: str, notes: list[str]) -> dict[str, cells.Number]:
-    """Grids like 64x32 as their first side, if that stands for all sides."""
+def _grid_sides(texts: list[str], name: str, notes: list[str]) -> dict[str, Number]:
+    """Read grids like 64x32 as their first side, if all have one shape. Else read none."""
     sides = {text: [int(side) for side in re.findall(r"\d+", text)] for text in texts}
     # 35x25 and 69x49 keep their ratio only as points, with one cell fewer a side.
     for fewer in (0, 1):
@@ -122,17 +124,17 @@ def _grid_sides(texts: list[str], name: str, notes: list[str]) -> dict[str, cell
         if len({tuple(Fraction(side, grid[0]) for side in grid) for grid in counts.values()}) == 1:
             first = counts[texts[0]][0]
             notes.append(f"In '{name}', the grid {texts[0]} is read as {first} cells per side.")
-            return {text: cells.Number(grid[0], np.nan) for text, grid in counts.items()}
+            return {text: Number(grid[0], np.nan) for text, grid in counts.items()}
     notes.append(f"The grids in '{name}' change their shape, so they are read as labels.")
     return {}
 
 
-def _without_unit(texts: list[str], name: str, table: Table) -> list[str]:
-    """'0.5 mm' as '0.5', if the whole column is in that unit."""
-    first = _WITH_UNIT.fullmatch(next((text for text in texts if not cells.is_gap(text)), ""))
+def _without_unit(texts: list[str], name: str, table: RawTable) -> list[str]:
+    """Remove the unit from cells like '0.5 mm'. The whole column must have that unit."""
+    first = WITH_UNIT.fullmatch(next((text for text in texts if not cells.is_gap(text)), ""))
     if not first or not cells.is_number(first[1]):
         return texts
-    parts = [_WITH_UNIT.fullmatch(text) for text in texts]
+    parts = [WITH_UNIT.fullmatch(text) for text in texts]
     for text, part, line in zip(texts, parts, table.lines, strict=True):
         if part and part[2] != first[2]:
             cause = f"{excerpt(text)} is not in {first[2]} like the first cell of {excerpt(name)}"

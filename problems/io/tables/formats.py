@@ -14,22 +14,18 @@ from meshsweep.problems.io.tables.logs import log_tables
 from meshsweep.problems.io.tables.records import json_tables
 from meshsweep.problems.io.tables.sections import title_of
 from meshsweep.problems.io.tables.sheet import Sheet
-from meshsweep.problems.io.tables.table import Refusal, Table, name_lines
+from meshsweep.problems.io.tables.table import RawTable, Refusal, name_lines
 from meshsweep.problems.io.tables.tecplot import is_tecplot, tecplot_tables
 from meshsweep.problems.io.tables.workbook import is_workbook, workbook_tables
 from meshsweep.problems.io.text.decoding import decode, file_error, read_bytes
+from meshsweep.problems.io.text.lexer import without_colours
 from meshsweep.solvers.common.errors import require
 
-_COLOUR = re.compile(r"\x1b\[[\d;?]{0,30}[A-Za-z]")
 _LIST = re.compile(r"^([^=:\n]{1,40})[=:] *\[([^\[\]\n]*)\];? *$", re.M)
 
 
 def read_sheet(path: Path, decimal: str | None = None, table: int | None = None) -> Sheet:
-    """The table of results in a file.
-
-    `decimal` is "point" or "comma", for numbers like 1,234. `table` chooses among unlike tables,
-    counting from 1.
-    """
+    """Find the tables in a file, choose one, and turn its cells into columns."""
     require(decimal in (None, "point", "comma"), "judge.decimal", "must be point or comma")
     try:
         chosen = choose([tidy(found) for found in _tables(read_bytes(path))], table)
@@ -45,13 +41,14 @@ def read_sheet(path: Path, decimal: str | None = None, table: int | None = None)
     return Sheet(path, columns, groups, chosen.lines, list(dict.fromkeys(chosen.notes)))
 
 
-def _tables(data: bytes) -> list[Table]:
+def _tables(data: bytes) -> list[RawTable]:
+    """Find all tables in the bytes of a file, with the reader that their format needs."""
     if is_workbook(data):
         return workbook_tables(data)
     text = decode(data)
     if text is None:
         raise Refusal("has NUL bytes, so is neither text nor an .xlsx workbook; save it as CSV")
-    text = _COLOUR.sub("", text)
+    text = without_colours(text)
     if not text.isascii():
         text = re.sub("[\u200b\u200e\u200f]", "", text).replace("\xa0", " ")
     if (tables := json_tables(text)) is not None:
@@ -69,20 +66,16 @@ def _tables(data: bytes) -> list[Table]:
         ]
     tables += text_tables(lines)
     if "=" in text or ":" in text:
-        tables += _in_other_lines(lines, tables)
+        rows = {number for table in tables for number in table.lines}
+        tables += log_tables(["" if n in rows else line for n, line in enumerate(lines, 1)])
     return sorted(tables, key=lambda found: found.lines[0])
 
 
 def _without_brackets(text: str) -> str:
-    """Arrays and lists as Python and MATLAB print them, as rows."""
+    """Rewrite arrays and lists, as Python and MATLAB print them, as plain rows."""
     text = re.sub(r"np\.(?:float|int)\d\d\(([^()]{1,40})\)", r"\1", text)
     if text.lstrip().startswith("[["):
         return re.sub(r"[\[\]]", " ", text)
     return (
         _LIST.sub(lambda row: f"{row[1]} {row[2].replace(',', ' ')}", text) if "]" in text else text
     )
-
-
-def _in_other_lines(lines: list[str], tables: list[Table]) -> list[Table]:
-    rows = {number for table in tables for number in table.lines}
-    return log_tables(["" if number in rows else line for number, line in enumerate(lines, 1)])

@@ -5,17 +5,19 @@ import re
 from collections import Counter
 
 from meshsweep.problems.io.tables import short_rows
-from meshsweep.problems.io.tables.cells import is_failure, is_figure, is_gap, is_word
 from meshsweep.problems.io.tables.headers import find_header
 from meshsweep.problems.io.tables.sections import find_tables
-from meshsweep.problems.io.tables.table import Line, Refusal, Table, name_lines
+from meshsweep.problems.io.tables.table import RawTable, Refusal, TextLine, name_lines
+from meshsweep.problems.io.text.cells import is_failure, is_figure, is_gap, is_word
 
 
-def grid_line(number: int, cells: list[str]) -> Line:
-    return Line(number, " ".join(filter(None, cells)), cells, any(map(is_figure, cells)))
+def grid_line(number: int, cells: list[str]) -> TextLine:
+    """Make a line from its cells. It is a row of data if any cell is a number."""
+    return TextLine(number, " ".join(filter(None, cells)), cells, any(map(is_figure, cells)))
 
 
-def grid_tables(lines: list[Line]) -> list[Table]:
+def grid_tables(lines: list[TextLine]) -> list[RawTable]:
+    """Find the tables in lines that are already split into cells."""
     for before, line in itertools.pairwise(lines):
         if before.is_data and not (line.is_data or line.is_comment) and line.text:
             line.is_data = _is_row_without_numbers(line.cells, before.cells)
@@ -23,7 +25,7 @@ def grid_tables(lines: list[Line]) -> list[Table]:
 
 
 def _is_row_without_numbers(cells: list[str], before: list[str]) -> bool:
-    """Such as `fine, failed, -`."""
+    """Tell whether cells like `fine, failed, -` are a row, by the row before them."""
     pairs = zip(cells, before, strict=False)
     below_numbers = [cell for cell, above in pairs if not is_word(above)]
     if any(map(is_word, below_numbers)):
@@ -32,13 +34,15 @@ def _is_row_without_numbers(cells: list[str], before: list[str]) -> bool:
 
 
 def _filled_width(cells: list[str]) -> int:
+    """Count the cells up to the last that is not empty."""
     width = len(cells)
     while width and not cells[width - 1]:
         width -= 1
     return width
 
 
-def _match(line: Line, rows: list[Line]) -> list[str] | None:
+def _match(line: TextLine, rows: list[TextLine]) -> list[str] | None:
+    """Return a name for each column of the rows, if the line can be their header."""
     sample = rows[:50]
     width = max(_filled_width(row.cells) for row in sample)
     names = line.cells
@@ -54,10 +58,11 @@ def _match(line: Line, rows: list[Line]) -> list[str] | None:
     return [re.sub(r"^Unnamed: \d+$", "", name) for name in names]
 
 
-def _arrange(lead: list[Line], lines: list[Line]) -> tuple[Table, list[Line]]:
+def _arrange(lead: list[TextLine], lines: list[TextLine]) -> tuple[RawTable, list[TextLine]]:
+    """Build a table from its rows and the lines above. Also return the header's lines."""
     header, used = find_header(lead, lines, _match)
     rows = [line.cells for line in lines]
-    table = Table(header, rows, [line.number for line in lines])
+    table = RawTable(header, rows, [line.number for line in lines])
     widths = Counter(map(len, rows))
     if header and set(widths) == {len(header) + 1} and _has_row_names(rows):
         table.header = header = ["", *header]
@@ -72,12 +77,12 @@ def _arrange(lead: list[Line], lines: list[Line]) -> tuple[Table, list[Line]]:
 
 
 def _has_row_names(rows: list[list[str]]) -> bool:
-    """R writes no name above its row names, not even an empty one."""
+    """Tell whether the first cells number the rows from 1, as R writes them without a header."""
     return [row[0] for row in rows] == [str(i + 1) for i in range(len(rows))] and bool(rows[-1][-1])
 
 
-def _width_with_remarks(table: Table, width: int) -> int:
-    """Words may follow the last column. A number there means that cells have moved."""
+def _width_with_remarks(table: RawTable, width: int) -> int:
+    """Widen a table for words after its last column. Refuse a number there: cells have moved."""
     for row, line in zip(table.rows, table.lines, strict=True):
         if any(map(is_figure, row[width:])):
             raise Refusal(
@@ -88,8 +93,8 @@ def _width_with_remarks(table: Table, width: int) -> int:
     return max(width, *map(_filled_width, table.rows))
 
 
-def _fill_short_rows(table: Table, width: int) -> None:
-    """Writers leave out empty cells at the end. Programs also leave out the first level's rates."""
+def _fill_short_rows(table: RawTable, width: int) -> None:
+    """Place the cells of short rows, which lack either their rates or their last cells."""
     rows, ended, unrated = list(table.rows), [], []
     for index, near in enumerate(short_rows.nearest_full(rows, width)):
         cells, full = rows[index], rows[near][:width]

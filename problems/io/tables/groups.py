@@ -5,17 +5,18 @@ from itertools import pairwise
 
 import numpy as np
 
-from meshsweep.problems.io.tables.cells import is_figure, magnitude
 from meshsweep.problems.io.tables.names import is_resolution, unique
-from meshsweep.problems.io.tables.table import Table
+from meshsweep.problems.io.tables.table import RawTable
+from meshsweep.problems.io.text.cells import is_figure, magnitude
 from meshsweep.solvers.common.arrays import Array
 
 # The levels are in order if this share of the steps between rows goes one way.
 IN_ORDER = 0.75
+_ALIKE = 0.5  # the share of characters that titles like "scheme lax" and "scheme roe" have alike
 
 
-def find_groups(table: Table) -> list[str]:
-    """Each row's group. A break parts two groups only if the levels start again after it."""
+def find_groups(table: RawTable) -> list[str]:
+    """Return the title of each row's group, or "" for all if the table has only one."""
     count, starts = len(table.rows), sorted({0, *table.titles})
     if len(starts) > 1:
         starts = _true_starts(table, starts)
@@ -26,7 +27,8 @@ def find_groups(table: Table) -> list[str]:
     return [title for title, size in zip(titles, sizes, strict=True) for _ in range(size)]
 
 
-def _true_starts(table: Table, starts: list[int]) -> list[int]:
+def _true_starts(table: RawTable, starts: list[int]) -> list[int]:
+    """Keep those starts of blocks at which a new series begins, as when the levels start again."""
     count = len(table.rows)
     within = np.ones(count - 1, dtype=bool)
     within[np.array(starts[1:]) - 1] = False
@@ -54,22 +56,23 @@ def _true_starts(table: Table, starts: list[int]) -> list[int]:
 
 
 def _alike(title: str, other: str) -> bool:
-    return SequenceMatcher(None, title, other).ratio() >= 0.5
+    return SequenceMatcher(None, title, other).ratio() >= _ALIKE
 
 
 def _steps(levels: Array) -> Array:
+    """Return 1 or -1 for each rise or fall from one level to the next, and 0 for no change."""
     with np.errstate(all="ignore"):
         return np.sign(np.diff(levels))
 
 
 def _direction(steps: Array) -> int:
+    """Return 1 if most steps rise, -1 if most fall, and otherwise 0."""
     return next((sign for sign in (1, -1) if np.mean(steps == sign) >= IN_ORDER), 0)
 
 
-def _levels(table: Table, within: Array) -> tuple[int, Array]:
-    """The column most likely to tell the levels apart, and its values."""
+def _levels(table: RawTable, within: Array) -> tuple[int, Array]:
+    """Return the index and the values of the column most likely to tell the levels apart."""
     count = len(table.rows)
-    fallback = (0, np.arange(count, dtype=float))
     for index in sorted(range(len(table.header)), key=lambda i: not is_resolution(table.header[i])):
         if not is_figure(table.rows[0][index]):
             continue
@@ -78,11 +81,11 @@ def _levels(table: Table, within: Array) -> tuple[int, Array]:
         numbers_rows = np.array_equal(values, values[0] + np.arange(count))
         if varies and not numbers_rows:
             return index, values
-    return fallback
+    return 0, np.arange(count, dtype=float)
 
 
-def fill_labels_down(table: Table) -> None:
-    """A label on the first row of each series holds for the series. A remark on a row does not."""
+def fill_labels_down(table: RawTable) -> None:
+    """Copy a label that stands only on the first row of each series to the rows below it."""
     sparse = [
         index
         for index, cell in enumerate(table.rows[0])
@@ -96,9 +99,8 @@ def fill_labels_down(table: Table) -> None:
         labelled = [row for row, cell in enumerate(table.column(index)) if cell]
         at_restarts = all(steps[row - 1] != steps[0] for row in labelled[1:])
         is_word = not is_figure(table.rows[0][index])
-        if (is_word and index < level_column) or (
-            at_restarts and len(labelled) > 1 and (is_word or index < level_column)
-        ):
+        is_left = index < level_column
+        if (is_word and is_left) or (at_restarts and len(labelled) > 1 and (is_word or is_left)):
             for above, row in pairwise(table.rows):
                 row[index] = row[index] or above[index]
             name = table.header[index] or f"column {index + 1}"

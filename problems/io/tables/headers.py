@@ -3,12 +3,12 @@
 import re
 from collections.abc import Callable
 
-from meshsweep.problems.io.tables.cells import is_figure
 from meshsweep.problems.io.tables.names import is_familiar
-from meshsweep.problems.io.tables.table import Line
+from meshsweep.problems.io.tables.table import TextLine
+from meshsweep.problems.io.text.cells import is_figure
 
 # One name for each column of the rows, if the line can be their header.
-Matcher = Callable[[Line, list[Line]], list[str] | None]
+Matcher = Callable[[TextLine, list[TextLine]], list[str] | None]
 
 _LINES_SEARCHED = 8
 _BRACKETED = re.compile(r"\[.*\]|\(.*\)")
@@ -17,8 +17,10 @@ _UNIT = re.compile(
 )
 
 
-def find_header(lead: list[Line], rows: list[Line], match: Matcher) -> tuple[list[str], list[Line]]:
-    """The names, and the lines that they came from. Both are empty if there is no header."""
+def find_header(
+    lead: list[TextLine], rows: list[TextLine], match: Matcher
+) -> tuple[list[str], list[TextLine]]:
+    """Find the header above some rows. Return its names and its lines, both empty if none."""
     above = [line for line in lead if line.cells and any(map(str.isalnum, line.text))]
     above = above[-_LINES_SEARCHED:]
     found = {
@@ -34,15 +36,16 @@ def find_header(lead: list[Line], rows: list[Line], match: Matcher) -> tuple[lis
     if len(between) > 1 and not _looks_familiar(found[best]):
         return [], []  # more than the title of a first block parts it from the rows
     for upper, lower in (best, best + 1), (best - 1, best):
-        both = (
-            upper in found and lower in found and above[upper].is_comment <= above[lower].is_comment
-        )
-        if both and (joined := join_rows(found[upper], found[lower])):
+        if upper not in found or lower not in found:
+            continue
+        is_remark = above[upper].is_comment and not above[lower].is_comment
+        if not is_remark and (joined := join_rows(found[upper], found[lower])):
             return joined, above[upper : lower + 1]
     return found[best], [above[best]]
 
 
-def _has_name(line: Line, names: list[str]) -> bool:
+def _has_name(line: TextLine, names: list[str]) -> bool:
+    """Tell whether a line's cells are names, and not numbers or statements like `n = 4`."""
     filled = [name for name in names if name]
     if not line.is_header and any(map(is_figure, filled)):
         return False
@@ -50,6 +53,7 @@ def _has_name(line: Line, names: list[str]) -> bool:
 
 
 def _looks_familiar(names: list[str]) -> bool:
+    """Tell whether over a third of the names are usual in tables of results."""
     return 3 * sum(map(is_familiar, names)) > len(list(filter(None, names)))
 
 
@@ -59,7 +63,7 @@ def _is_unit(text: str) -> bool:
 
 
 def join_rows(upper: list[str], lower: list[str]) -> list[str] | None:
-    """One header from two rows, if the lower holds units or is incomplete by itself."""
+    """Join two header rows if the lower has units or is incomplete. Otherwise return None."""
     if len(upper) != len(lower):
         return None
     filled = [name for name in lower if name]

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Iterator
 
-from meshsweep.problems.io.tables.cells import is_figure
 from meshsweep.problems.io.tables.grid import grid_line, grid_tables
-from meshsweep.problems.io.tables.markup import plain
-from meshsweep.problems.io.tables.table import Line, Refusal, Table
+from meshsweep.problems.io.tables.table import RawTable, Refusal, TextLine
+from meshsweep.problems.io.text.cells import is_figure
+from meshsweep.problems.io.text.markup import plain
 
 _NAMES = r"\{(tabular[*xy]?|longtable|tblr|array)\}"
 _BRACES = r"\{(?:[^{}]|\{(?:[^{}]|\{[^{}]{0,200}\}){0,200}\}){0,400}\}"
@@ -32,7 +32,7 @@ def is_latex(text: str) -> bool:
     return "\\" in text and bool(_EDGE.search(text) or len(re.findall(r"&[^&\n]*\\\\", text)) > 1)
 
 
-def latex_tables(text: str) -> list[Table]:
+def latex_tables(text: str) -> list[RawTable]:
     text = re.sub(r"(?<!\\)%.*", "", text)
     tables = []
     for start, end, caption in _bodies(text):
@@ -44,7 +44,7 @@ def latex_tables(text: str) -> list[Table]:
 
 
 def _bodies(text: str) -> Iterator[tuple[int, int, str]]:
-    """Where the rows of each outermost tabular start and end, and its caption."""
+    """Yield where the rows of each outermost tabular start and end, and its caption."""
     if "\\begin{tab" not in text and not _EDGE.search(text):
         yield 0, len(text), ""  # rows kept for \input
     depth = start = 0
@@ -64,13 +64,14 @@ def _bodies(text: str) -> Iterator[tuple[int, int, str]]:
 
 
 def _caption(text: str, place: int) -> str:
+    """Return the caption of the table environment around a place in the text, or ""."""
     start, end = text.rfind("\\begin{table", 0, place), text.find("\\end{table", place)
     caption = re.search(rf"\\caption{_OPTION}({_BRACES})", text[start:end]) if start >= 0 else None
     return plain(caption[1]) if caption else ""
 
 
 def _rows(body: str) -> Iterator[tuple[int, list[str]]]:
-    """Each row's offset and cells. Within braces and inner environments nothing is parted."""
+    """Yield each row's offset and cells. Braces and inner environments are not split."""
     cells: list[str] = []
     depth = row_start = cell_start = 0
     for mark in _MARKS.finditer(body):
@@ -85,9 +86,10 @@ def _rows(body: str) -> Iterator[tuple[int, list[str]]]:
     yield row_start, [*cells, body[cell_start:]] if depth == 0 else []
 
 
-def _lines(body: str, number: int) -> list[Line]:
+def _lines(body: str, number: int) -> list[TextLine]:
+    """Convert a tabular's body, which starts on line `number`, to lines of plain cells."""
     body = _RULES.sub(lambda rule: re.sub(r"[^\n]", " ", rule[0]), body)
-    lines: list[Line] = []
+    lines: list[TextLine] = []
     spanning: dict[int, tuple[str, int]] = {}  # for a column, a \multirow's text and its rows left
     counted = 0
     for offset, written in _rows(body):
@@ -109,16 +111,11 @@ def _lines(body: str, number: int) -> list[Line]:
             if line.is_data and left > 0 and column < len(cells) and not is_figure(text):
                 cells[column] = cells[column] or text
             spanning[column] = (text, left - 1)
-        if (
-            lines
-            and line.is_data
-            and not cells[0]
-            and not any(other.is_data for other in lines[:9])
-        ):
+        is_at_top = lines and not any(other.is_data for other in lines[:9])
+        if is_at_top and line.is_data and not cells[0]:
             # Under a \multicolumn, with nothing for the level, numbers are names.
-            line.is_data = not (
-                lines[-1].cells[0] and "" in lines[-1].cells[2:] and any(lines[-1].cells[1:])
-            )
+            above = lines[-1].cells
+            line.is_data = not (above[0] and "" in above[2:] and any(above[1:]))
             line.is_header = not line.is_data
         lines.append(line)
     return lines

@@ -2,9 +2,9 @@
 
 import re
 
-from meshsweep.problems.io.tables.cells import is_figure, is_word
 from meshsweep.problems.io.tables.names import is_error, is_resolution
-from meshsweep.problems.io.tables.table import Table
+from meshsweep.problems.io.tables.table import RawTable
+from meshsweep.problems.io.text.cells import is_figure, is_word
 
 _SUMMARY = re.compile(
     r"\b(?:totals?|sum|mean|average|avg|rates?|orders?|eoc|slope|fit|expected|theor\w+|exact"
@@ -14,16 +14,20 @@ _SUMMARY = re.compile(
 _TOTAL = re.compile(r"^(?:totals?|sum):?$", re.I)
 
 
-def tidy(table: Table) -> Table:
+def tidy(table: RawTable) -> RawTable:
+    """Bring a table to one row for each level, without empty margins or summary rows."""
     if table.rows:
         _drop_margins(table)
         if _lies_sideways(table):
-            return _turned(table)
-        _drop_summaries(table)
+            _transpose(table)
+        else:
+            _drop_summaries(table)
     return table
 
 
-def _drop_margins(table: Table) -> None:
+def _drop_margins(table: RawTable) -> None:
+    """Remove the empty columns at the left and the right of a table."""
+
     def is_empty(index: int) -> bool:
         return not table.header[index] and not any(row[index] for row in table.rows)
 
@@ -36,17 +40,13 @@ def _drop_margins(table: Table) -> None:
         table.header, table.rows = table.header[start:end], [row[start:end] for row in table.rows]
 
 
-def _lies_sideways(table: Table) -> bool:
-    """Whether the first column holds the names of quantities, one of them the resolution."""
-    if (
-        len(table.header) < 3
-        or len(table.rows) < 2
-        or not all(is_word(row[0]) for row in table.rows)
-    ):
-        return False
-    if not any(is_figure(row[1]) for row in table.rows):
+def _lies_sideways(table: RawTable) -> bool:
+    """Tell whether the names of a table's quantities run down its first column."""
+    if len(table.header) < 3 or len(table.rows) < 2:
         return False
     labels = table.column(0)
+    if not all(map(is_word, labels)) or not any(map(is_figure, table.column(1))):
+        return False
     if any(is_resolution(name) or is_error(name) for name in table.header[1:]):
         return False
     resolutions = [label for label in labels if is_resolution(label)]
@@ -55,27 +55,20 @@ def _lies_sideways(table: Table) -> bool:
     return any(map(is_error, labels)) and not is_error(labels[0]) and not any(table.header)
 
 
-def _turned(table: Table) -> Table:
+def _transpose(table: RawTable) -> None:
+    """Transpose a table, so that its first column becomes the header."""
     rows, lines = table.rows, table.lines
     if any(table.header[1:]):
         rows, lines = [table.header, *rows], [lines[0], *lines]
     header, *turned = (list(column) for column in zip(*rows, strict=True))
-    note = "The table lies sideways: its names are read down the first column."
-    return Table(
-        [name.rstrip(" :=") for name in header],
-        turned,
-        [table.lines[0]] * len(turned),
-        {0: table.titles.get(0, "")},
-        table.declared,
-        notes=[*table.notes, note],
-        skipped=table.skipped,
-        column_lines=lines,
-        worksheet=table.worksheet,
-    )
+    table.header, table.rows = [name.rstrip(" :=") for name in header], turned
+    table.lines, table.column_lines = [table.lines[0]] * len(turned), lines
+    table.titles = {0: table.titles.get(0, "")}
+    table.notes.append("The table lies sideways: its names are read down the first column.")
 
 
-def _drop_summaries(table: Table) -> None:
-    """A row like `order, 2.01, 0.99` under a block of levels is not a level."""
+def _drop_summaries(table: RawTable) -> None:
+    """Remove rows like `order, 2.01, 0.99` from the end of each block of levels."""
     if not table.header:
         return
     # Among labels, "reference" or "exact" may be the name of a series.

@@ -1,57 +1,80 @@
-"""The little that the layout of a table depends on the meaning of its names."""
+"""What a column's name says about it: the one vocabulary of the readers and the judge."""
 
 import re
+from functools import lru_cache
+from typing import Literal
 
-_COUNT = (
-    r"n[xyzte]?|(?:n|num|no|number|#)?[ _.]*(?:of )?"
-    r"(?:cells?|elements?|elems?|nodes|dofs?|points|unknowns|steps|intervals)"
+Role = Literal[
+    "size",  # h itself
+    "count",  # along one axis
+    "total",  # a count in all dimensions together
+    "size_or_count",
+    "halvings",
+    "degree",
+    "error",
+    "error_or_value",
+    "derived",  # a rate, a ratio or an estimate that someone has worked out already
+    "work",  # a timing, or a solver's statistic
+    "other",
+]
+
+_SPELLED = str.maketrans({"Δ": "d", "∆": "d", "δ": "d", "τ": "tau", "∞": "inf", "²": "2", "₂": "2"})
+_TOTALS = (
+    r"cell|elem|element|el|dof|unknown|node|vertices|verts|triangle|tri|tet|volume|particle"
+    r"|grid|gridpoint"
 )
-_SIZE = r"h|1/h|h_?max|d[xyzt]|(?:δ|delta) ?[xyzt]|tau|τ|(?:mesh|grid|step|cell)?[ _]?size|spacing"
-_RESOLUTION = re.compile(f"{_COUNT}|{_SIZE}|time[ _]?step|resolution")
-_RATE = re.compile(r"(?<![a-z])(?:rates?|orders?|ord|eoc|ooc|ratios?|slope)(?![a-z])|^p$")
-_ERROR = re.compile(r"error|(?<![a-z])(?:(?:max|rel|abs)?err|[lh][_^]?(?:[12∞]|inf))")
-_LEVEL = re.compile(r"level|cycle|grid|mesh|refinement|iter(?:ation)?s?|residual|time|value")
+# Matched against the whole name, in lower case and without blanks or signs.
+_WHOLE_NAMES: dict[Role, str] = {
+    "size": r"h(min|max|mean|avg|val|[xyzkit])?|(min|max)h|(d|delta)[xyztrs]|tau"
+    r"|(time|space|grid|mesh|cell)?(stepsize|spacing|width)(h|dt|dx)?|timestep(dt|size)?"
+    r"|(cell|elem|element)(size|length)h?|(mesh|grid)?sizeh|steph|lc",
+    "count": r"[nm][xyzt]?|(n|num|numberof|no|noof)?(time)?(step|interval|panel|division|segment"
+    r"|mode|term|sample|point|pt|subinterval)s|nstep|1h|(cells|elements)per\w+",
+    "total": rf"(n|num|nr|numberof|no|noof|total|active|mesh|nactive)?({_TOTALS})s?(count|n)?|ne",
+    "size_or_count": r"(mesh|grid)?(size|resolution|res)|step|mesh|grid",
+    "halvings": r"(mesh|grid|refinement|ref|n|num)?(level|lvl|lev|refine|refinement|halving)s?|ref",
+    "degree": r"(poly|polynomial|fe|element)?(deg|degree)[pk]?|[pk]",
+}
+_RESOLUTIONS = ("size", "count", "total", "size_or_count")
+# These also end the names of labels and values, as in "fine mesh" and "length m".
+_MAYBE_LABELS = ("mesh", "grid", "grids", "step", "res", "m", "volume")
+_USUAL = re.compile(r"cycle|grid|mesh|iter(ation)?s?|residual|time|value")
+_OF_ERRORS = "(rel|abs|max|rms|l1|l2|l?inf|h1|[uvp0-9])?"
+_ERROR_WORD = re.compile(
+    rf"\w*(?<!t)errors?\w*|{_OF_ERRORS}errs?{_OF_ERRORS}|rmse|mae|mse|defect|erreur|fehler"
+)
+_NORM_WORD = re.compile(r"e?(l1|l2|linf|linfty|linfinity|lmax|h1|h2|hdiv|hcurl)\w*|e|eh|rms")
+_NORM_OF_DIFFERENCE = re.compile(r"[|‖].*\w\W{0,3}[-−].*[|‖]|[|‖]\s*e\b")
+_RESIDUAL_WORDS = {"residual", "resid", "res"}
+_ABOUT_RESIDUALS = _RESIDUAL_WORDS | {"final", "rel", "relative", "solver", "norm", "last"}
+_DOUBTFUL_WORDS = {"norm", "diff", "difference", "change", "deviation", "drift"}
+_DERIVED_WORD = re.compile(r"eoc\w*|ooa|gci\w*|extrap\w*|richardson|asymptotic")
+_RATE_WORDS = {"rate", "rates", "order", "orders", "ord", "ratio", "slope", "factor", "reduction"}
+_RATE_WORDS |= {"eoc", "ooc", "ratios"}
+_ABOUT_RATES = {"conv", "convergence", "observed", "obs", "estimated", "apparent", "of", "in", "p"}
+_ABOUT_RATES |= {"refinement", "accuracy", "local", "experimental", "empirical", "max", "expected"}
+_MACHINE_WORD = re.compile(
+    r"cpu\w*|wall(time|clock)|runtimes?|elapsed|timing|secs?|seconds|mem|memory|rss"
+)
+_WORK_WORD = re.compile(
+    rf"{_MACHINE_WORD.pattern}|n?iters?|its|iterations?|nfev|evals|evaluations"
+    r"|flops|speedup|cond|threads|procs"
+)
+_ABOUT_TIME = {"solve", "solver", "assemble", "assembly", "total", "setup", "run", "comp", "exec"}
+_ABOUT_TIME |= {"s", "ms", "compute", "computation", "execution", "taken", "time", "wall", "clock"}
 _UNIT = re.compile(r"\[[^\[\]]*\]$|(?<=\s)\([^()]*\)$|\((?:%|-|[mcnµ]?m|m?s|sec|k?Pa|m/s)\)$")
 
 
 def bare(name: str) -> str:
-    """'Drag [N]' and 'Drag (N)' are 'Drag'. In 'u(0.5)' and 'u (0.5)' the bracket is no unit."""
+    """Remove the unit from a name like 'Drag [N]' or 'Drag (N)'. 'u (0.5)' has none."""
     unit = _UNIT.search(name)
     if not unit or (re.fullmatch(r"[-+]?\d[\d., ]*", unit[0][1:-1]) and unit[0] != "[1]"):
         return name
     return name[: unit.start()].rstrip(" ,") or name
 
 
-def _key(name: str) -> str:
-    return bare(name[:200]).lower().strip(" :=")
-
-
-def is_count(name: str) -> bool:
-    return bool(re.fullmatch(_COUNT, _key(name)))
-
-
-def is_resolution(name: str) -> bool:
-    key = _key(name)
-    return bool(_RESOLUTION.fullmatch(key) or _RESOLUTION.fullmatch(key.rpartition(" ")[2]))
-
-
-def is_rate(name: str) -> bool:
-    return bool(_RATE.search(_key(name)))
-
-
-def is_error(name: str) -> bool:
-    return bool(_ERROR.search(_key(name)))
-
-
-def is_familiar(name: str) -> bool:
-    """Whether tables of results often have a column of this name."""
-    return (
-        is_resolution(name) or is_error(name) or is_rate(name) or bool(_LEVEL.fullmatch(_key(name)))
-    )
-
-
 def unique(names: list[str]) -> list[str]:
-    """Repeated names are numbered: rate, rate 2. A unit stays at the end."""
+    """Number the names that repeat: rate, rate 2. A unit stays at the end."""
     taken, result = set(names), []
     copies: dict[str, int] = {}
     for name in names:
@@ -66,3 +89,95 @@ def unique(names: list[str]) -> list[str]:
         taken.add(numbered)
         result.append(numbered)
     return result
+
+
+def _words(name: str) -> list[str]:
+    """Split a name into lower-case words, without its unit. 'L_2' becomes 'l2'."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", bare(name[:200])).translate(_SPELLED)
+    joined = re.sub(r"\b([lh])[_^{\\ ]+(?=[12]|inf)", r"\1", spaced.lower())
+    return re.findall(r"[^\W_]+", joined)
+
+
+def is_timing(name: str) -> bool:
+    """Tell whether a column measures the machine, and so differs from run to run."""
+    words = set(_words(name))
+    return role_of(name) == "work" and bool(
+        "time" in words or any(map(_MACHINE_WORD.fullmatch, words))
+    )
+
+
+@lru_cache(maxsize=1024)
+def role_of(name: str) -> Role:
+    """Guess from its name what a column holds: a size, a count, an error, a rate and so on."""
+    words = _words(name)
+    if re.match(r"\s*h\s*=", name):
+        return "size"
+    if re.match(r"\s*(h|dx|dt|N)\s*(\^|\*\*|²)|\s*(log|ln)\w*[ (_]|.*\w\s*/\s*(h|dx|dt)\b", name):
+        return "count" if re.fullmatch(r"1\s*/\s*\w+", name) else "derived"
+    for role, pattern in _WHOLE_NAMES.items():
+        if re.fullmatch(pattern, "".join(words)):
+            return role
+    of_error = any(map(_ERROR_WORD.fullmatch, words)) or bool(_NORM_OF_DIFFERENCE.search(name))
+    of_error |= len(words) > 1 and name.startswith("e_")
+    is_norm = any(map(_NORM_WORD.fullmatch, words)) or "||" in name or "‖" in name
+    # A flow rate is a value, and a second order error an error. The rate of an error is neither.
+    rest = set(words) - _RATE_WORDS - _ABOUT_RATES
+    at_an_end = bool(_RATE_WORDS & {*words[:1], *words[-1:]})
+    of_rate = (at_an_end and (of_error or is_norm)) or (has_rate_word(name) and not rest)
+    of_rate |= words[:1] in (["order"], ["rate"]) and len(words) == 2
+    if of_rate or name == "r" or any(map(_DERIVED_WORD.fullmatch, words)):
+        return "derived"
+    if of_error:
+        return "error"
+    is_residual = bool(_RESIDUAL_WORDS & set(words)) and set(words) <= _ABOUT_RESIDUALS
+    is_time = "time" in words and set(words) <= _ABOUT_TIME
+    if is_residual or is_time or any(map(_WORK_WORD.fullmatch, words)):
+        return "work"
+    # "L2" alone is an error. "L2 norm" may be that of the solution, and "E" an energy.
+    if is_norm and len(words) == 1 and words != ["e"]:
+        return "error"
+    return "error_or_value" if is_norm or _DOUBTFUL_WORDS & set(words) else "other"
+
+
+def has_rate_word(name: str) -> bool:
+    return bool(_RATE_WORDS & set(re.findall("[a-z]+", " ".join(_words(name)))))
+
+
+def is_per_axis(name: str) -> bool:
+    """Tell whether a count is along one axis, or in time, whatever the dimension."""
+    return bool(re.fullmatch(r"[nm][xyzt]|\w*(steps?|per\w+)|1\w+", "".join(_words(name))))
+
+
+def is_time_step(name: str) -> bool:
+    return bool(re.fullmatch(r"(d|delta)t|tau|ht|time\w*", "".join(_words(name))))
+
+
+def is_rate(name: str) -> bool:
+    """Tell whether the column may hold rates, which the first level lacks."""
+    return has_rate_word(name) or _words(name) == ["p"]
+
+
+def is_error(name: str) -> bool:
+    """Tell whether the name speaks of an error or a norm, as also `L2 rate` does."""
+    words = [word for word in _words(name) if word != "e"]
+    return any(_ERROR_WORD.fullmatch(word) or _NORM_WORD.fullmatch(word) for word in words)
+
+
+def is_count(name: str) -> bool:
+    """Tell whether the column surely holds whole numbers. `M` and `volume` may not."""
+    is_plain = re.search(r"^n|s$|dof|cell|elem", "".join(_words(name)))
+    return role_of(name) in ("count", "total") and bool(is_plain)
+
+
+def is_resolution(name: str) -> bool:
+    """Tell whether the name, or its last word, is that of a size or a count."""
+    return any(
+        role_of(part) in _RESOLUTIONS and "".join(_words(part)) not in _MAYBE_LABELS
+        for part in (name, bare(name).rpartition(" ")[2])
+    )
+
+
+def is_familiar(name: str) -> bool:
+    """Tell whether tables of results often have a column of this name."""
+    is_usual = role_of(name) == "halvings" or _USUAL.fullmatch(" ".join(_words(name)))
+    return bool(is_usual) or is_resolution(name) or is_error(name) or is_rate(name)

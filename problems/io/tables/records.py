@@ -5,10 +5,10 @@ import re
 from collections import Counter
 from typing import Any
 
-from meshsweep.problems.io.tables.cells import is_number
 from meshsweep.problems.io.tables.grid import grid_line, grid_tables
 from meshsweep.problems.io.tables.names import is_familiar, is_rate
-from meshsweep.problems.io.tables.table import Refusal, Table
+from meshsweep.problems.io.tables.table import RawTable, Refusal
+from meshsweep.problems.io.text.cells import is_number
 from meshsweep.solvers.common.errors import excerpt
 
 _START = re.compile(r'\s*(?:\{\s*["}]|\[\s*[\[{\]])')
@@ -16,6 +16,7 @@ _NEXT = re.compile(r"[^\s,]")
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Build a JSON record from its pairs, and refuse a key that stands twice."""
     record = {key.strip(): value for key, value in pairs}
     if len(record) < len(pairs):
         key = Counter(key.strip() for key, _ in pairs).most_common(1)[0][0]
@@ -29,8 +30,8 @@ _DECODER = json.JSONDecoder(
 )
 
 
-def json_tables(text: str) -> list[Table] | None:
-    """The tables in a JSON document or in a log's lines of JSON; None if there is no JSON."""
+def json_tables(text: str) -> list[RawTable] | None:
+    """Find the tables in a JSON document or a log's lines of JSON. None if there is no JSON."""
     text = re.sub(r"(?m)^[ \t]*(?://|#).*", "", text) if "{" in text else text
     if _START.match(text):
         starts = None
@@ -54,7 +55,7 @@ def json_tables(text: str) -> list[Table] | None:
 
 
 def _values(text: str, starts: list[int] | None) -> tuple[list[Any], list[int]]:
-    """The values that follow each other in the text, and the lines on which they start."""
+    """Decode the JSON values that follow each other. Return them, and the line of each."""
     values, lines = [], []
     line, counted, place = 1, 0, len(text) - len(text.lstrip())
     if starts is None and len(re.findall(r'(?m)^\{ ?".*\}[ \t]*$', text)) > 1:
@@ -75,6 +76,7 @@ def _is_scalar(value: Any) -> bool:
 
 
 def _is_series(value: Any) -> bool:
+    """Tell whether a JSON value is a list of two or more plain values."""
     return isinstance(value, list) and len(value) > 1 and all(map(_is_scalar, value))
 
 
@@ -82,22 +84,22 @@ def _text(value: Any) -> str:
     return "" if value is None else str(value).strip()
 
 
-def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    """{"errors": {"L2": 1}} as {"errors.L2": 1}."""
+def flattened(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Flatten nested records: {"errors": {"L2": 1}} becomes {"errors.L2": 1}."""
     flat: dict[str, Any] = {}
     for key, value in record.items():
-        flat |= (
-            _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
-        )
+        is_nested = isinstance(value, dict)
+        flat |= flattened(value, f"{prefix}{key}.") if is_nested else {prefix + key: value}
     return flat
 
 
-def _table(header: list[str], rows: list[list[Any]], title: str) -> Table:
+def _table(header: list[str], rows: list[list[Any]], title: str) -> RawTable:
     texts = [[_text(value) for value in row] for row in rows]
-    return Table(header, texts, list(range(1, len(rows) + 1)), {0: title}, declared=True)
+    return RawTable(header, texts, list(range(1, len(rows) + 1)), {0: title}, declared=True)
 
 
-def _find(node: Any, title: str) -> list[Table]:
+def _find(node: Any, title: str) -> list[RawTable]:
+    """Find the tables in a JSON value, at any depth."""
     if isinstance(node, dict):
         return _in_mapping(node, title)
     if not isinstance(node, list) or not node:
@@ -116,29 +118,30 @@ def _find(node: Any, title: str) -> list[Table]:
             )
     inner = []
     for record in records:
-        if any(isinstance(value, list) for value in _flat(record).values()):
+        if any(isinstance(value, list) for value in flattened(record).values()):
             labels = [f"{k}={v}" for k, v in record.items() if _is_scalar(v)]
             inner += _find(record, ", ".join(labels[:3]))
     return ([_from_records(records, title)] if records else []) + inner
 
 
-def _from_records(records: list[dict[str, Any]], title: str) -> Table:
-    flat = [{k: v for k, v in _flat(record).items() if _is_scalar(v)} for record in records]
+def _from_records(records: list[dict[str, Any]], title: str) -> RawTable:
+    flat = [{k: v for k, v in flattened(record).items() if _is_scalar(v)} for record in records]
     header = list(dict.fromkeys(key for record in flat for key in record))
     if len(header) * len(flat) > 20 * sum(map(len, flat)) + 1000:
         raise Refusal("its records have few keys in common; give every record the same keys")
     return _table(header, [[record.get(key) for key in header] for record in flat], title)
 
 
-def _with_keys(table: Table, keys: list[str]) -> Table:
-    """The rows' keys as a first column, unless they only number the rows."""
+def _with_keys(table: RawTable, keys: list[str]) -> RawTable:
+    """Add the rows' keys to a table as its first column, unless they only number the rows."""
     if keys != [str(i) for i in range(len(keys))]:
         table.header = ["", *table.header]
         table.rows = [[key, *row] for key, row in zip(keys, table.rows, strict=True)]
     return table
 
 
-def _in_mapping(node: dict[str, Any], title: str) -> list[Table]:
+def _in_mapping(node: dict[str, Any], title: str) -> list[RawTable]:
+    """Find the tables in a JSON object: pandas' forms, lists by name, or records by key."""
     names, data = node.get("columns"), node.get("data")
     if _is_series(names) and isinstance(data, list) and names:
         for number, row in enumerate(data, 1):
@@ -153,7 +156,7 @@ def _in_mapping(node: dict[str, Any], title: str) -> list[Table]:
         return [_table(["", title], [list(pair) for pair in node.items()], title)]
     tables = []
     if any(map(_is_series, node.values())):
-        tables = _from_lists({k: v for k, v in _flat(node).items() if _is_series(v)}, title)
+        tables = _from_lists({k: v for k, v in flattened(node).items() if _is_series(v)}, title)
     inner = {key: value for key, value in node.items() if isinstance(value, dict)}
     if not tables and _are_alike(list(inner.values())):
         keys = list(dict.fromkeys(key for value in inner.values() for key in value))
@@ -161,26 +164,27 @@ def _in_mapping(node: dict[str, Any], title: str) -> list[Table]:
             rows = [[column.get(key) for column in inner.values()] for key in keys]
             return [_with_keys(_table(list(inner), rows, title), keys)]
         return [_with_keys(_from_records(list(inner.values()), title), list(inner))]
-    flattened = bool(tables)
+    has_lists = bool(tables)
     for key, value in node.items():
-        if key != "schema" and not (
-            flattened and isinstance(value, dict) and _has_no_records(value)
-        ):
+        is_read = has_lists and isinstance(value, dict) and _has_no_records(value)
+        if key != "schema" and not is_read:
             tables += _find(value, f"{title}/{key}" if title else key)
     return tables
 
 
 def _has_no_records(node: dict[str, Any]) -> bool:
-    return all(_is_scalar(value) or _is_series(value) for value in _flat(node).values())
+    return all(_is_scalar(value) or _is_series(value) for value in flattened(node).values())
 
 
 def _are_alike(records: list[dict[str, Any]]) -> bool:
-    if len(records) < 2 or not all(_is_scalar(v) for r in records for v in _flat(r).values()):
+    """Tell whether records hold only plain values, and share at least half of their keys."""
+    if len(records) < 2 or not all(_is_scalar(v) for r in records for v in flattened(r).values()):
         return False
     return 2 * len(set(records[0]).intersection(*records)) >= max(1, *map(len, records))
 
 
-def _from_lists(lists: dict[str, list[Any]], title: str) -> list[Table]:
+def _from_lists(lists: dict[str, list[Any]], title: str) -> list[RawTable]:
+    """Make a table of the named lists that have the usual length. Rates may be one shorter."""
     if len(lists) < 2:
         return []
     lengths = Counter(len(values) for key, values in lists.items() if not is_rate(key))

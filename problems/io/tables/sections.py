@@ -3,27 +3,28 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from meshsweep.problems.io.tables.cells import is_figure, is_word
 from meshsweep.problems.io.tables.headers import Matcher, find_header
 from meshsweep.problems.io.tables.names import is_familiar, is_resolution
-from meshsweep.problems.io.tables.table import Line, Table
+from meshsweep.problems.io.tables.table import RawTable, TextLine
+from meshsweep.problems.io.text.cells import is_figure, is_word
 
 # Gives a table with its header, and rows of one width, from the lines above and the data lines.
-Arranger = Callable[[list[Line], list[Line]], tuple[Table, list[Line]]]
+Arranger = Callable[[list[TextLine], list[TextLine]], tuple[RawTable, list[TextLine]]]
 
 
 @dataclass
-class Section:
-    """Data lines that follow each other, and what stands between them and those before."""
+class RowBlock:
+    """Rows that follow each other, and the other lines between them and the rows before."""
 
-    lead: list[Line] = field(default_factory=list)
-    rows: list[Line] = field(default_factory=list)
+    lead: list[TextLine] = field(default_factory=list)
+    rows: list[TextLine] = field(default_factory=list)
 
 
-def find_tables(lines: list[Line], match: Matcher, arrange: Arranger) -> list[Table]:
+def find_tables(lines: list[TextLine], match: Matcher, arrange: Arranger) -> list[RawTable]:
+    """Group lines into tables. `match` tests for a header, and `arrange` builds a table."""
     sections = _sections(lines)
     after = sections.pop().lead if not sections[-1].rows else []
-    runs: list[list[Section]] = []
+    runs: list[list[RowBlock]] = []
     for section in sections:
         for run in runs[:-4:-1]:  # a few stray lines of numbers may lie between
             if _continues(run, section, match):
@@ -37,19 +38,20 @@ def find_tables(lines: list[Line], match: Matcher, arrange: Arranger) -> list[Ta
     return tables
 
 
-def _sections(lines: list[Line]) -> list[Section]:
-    sections = [Section()]
+def _sections(lines: list[TextLine]) -> list[RowBlock]:
+    sections = [RowBlock()]
     for line in lines:
         if line.is_data:
             sections[-1].rows.append(line)
         elif sections[-1].rows:
-            sections.append(Section([line]))
+            sections.append(RowBlock([line]))
         else:
             sections[-1].lead.append(line)
     return sections
 
 
-def _continues(run: list[Section], section: Section, match: Matcher) -> bool:
+def _continues(run: list[RowBlock], section: RowBlock, match: Matcher) -> bool:
+    """Tell whether a block of rows belongs to the same table as the blocks in `run`."""
     first, last = run[0], run[-1]
     same_width = len(section.rows[-1].cells) == len(last.rows[-1].cells)
     header, used = find_header(section.lead, section.rows, match)
@@ -68,8 +70,8 @@ def _continues(run: list[Section], section: Section, match: Matcher) -> bool:
     return same_start and min(len(section.rows), len(last.rows)) == 1
 
 
-def _starts_with_header(rows: list[Line]) -> bool:
-    """Whether the first row names columns, some by a number, as in `h, 1, 2, 3`."""
+def _starts_with_header(rows: list[TextLine]) -> bool:
+    """Tell whether the first row names the columns, some by a number, as in `h, 1, 2, 3`."""
     if len(rows) < 2 or len(rows[0].cells) != len(rows[1].cells):
         return False
     first, second = rows[0].cells, rows[1].cells
@@ -79,7 +81,8 @@ def _starts_with_header(rows: list[Line]) -> bool:
     return any(map(is_familiar, names)) or 2 * len(names) > len(first)
 
 
-def _table(run: list[Section], arrange: Arranger) -> Table:
+def _table(run: list[RowBlock], arrange: Arranger) -> RawTable:
+    """Build one table from blocks of rows, with the title of each block."""
     lead, notes = run[0].lead, []
     if _starts_with_header(run[0].rows):
         header = run[0].rows.pop(0)
@@ -97,16 +100,16 @@ def _table(run: list[Section], arrange: Arranger) -> Table:
     return table
 
 
-def _may_be_row(line: Line) -> bool:
+def _may_be_row(line: TextLine) -> bool:
     return not line.is_comment and any(map(str.isalnum, line.text))
 
 
-def title_of(line: Line) -> str:
+def title_of(line: TextLine) -> str:
     return " ".join(line.text.split()).strip('-=*#:,;|" ')[:200]
 
 
-def _title(lines: list[Line]) -> str:
-    """The nearest line that has words, and is not a row put out of use by a comment mark."""
+def _title(lines: list[TextLine]) -> str:
+    """Return the last of the lines that has words, as a title. Rows in comments do not count."""
     for line in reversed(lines):
         if any(map(str.isalpha, line.text)) and any(map(is_word, line.cells)):
             return title_of(line)

@@ -3,15 +3,17 @@
 import math
 from itertools import combinations
 
-from meshsweep.problems.io.tables.cells import is_figure, is_word, magnitude
 from meshsweep.problems.io.tables.names import is_rate
+from meshsweep.problems.io.text.cells import is_figure, is_word, magnitude
 
 # One placing is taken only if every other is further from the next full row by this many decades.
 CLEAR_MARGIN = 1.5
 _MOST_PLACINGS = 2000
+_WORD_TO_NUMBER = 20.0  # decades: further than any two numbers of a table
 
 
 def spread(cells: list[str], places: list[int], width: int) -> list[str]:
+    """Make a row of `width` cells, with the given ones at `places` and the others empty."""
     row = [""] * width
     for cell, place in zip(cells, places, strict=True):
         row[place] = cell
@@ -19,7 +21,7 @@ def spread(cells: list[str], places: list[int], width: int) -> list[str]:
 
 
 def without_rates(cells: list[str], header: list[str], full: list[str]) -> list[int] | None:
-    """The places of the cells if just the rates are missing, as they are on the first level."""
+    """Return the columns of a short row's cells if just the rates are missing, or else None."""
     if is_rate(cells[0]) and len(cells) == len(full) - 1:  # a table that lies sideways
         return [0, *range(2, len(full))]
     places = [i for i, name in enumerate(header) if not is_rate(name) or is_word(full[i])]
@@ -27,7 +29,7 @@ def without_rates(cells: list[str], header: list[str], full: list[str]) -> list[
 
 
 def by_likeness(cells: list[str], full: list[str]) -> list[int] | None:
-    """The places at which the cells are clearly most like those of a full row nearby."""
+    """Return the columns in which a short row's cells are clearly most like a full row's."""
     if len(full) > 60 or math.comb(len(full), len(cells)) > _MOST_PLACINGS:
         return None
     distances = [[distance(cell, other) for other in full] for cell in cells]
@@ -39,9 +41,9 @@ def by_likeness(cells: list[str], full: list[str]) -> list[int] | None:
 
 
 def distance(cell: str, other: str) -> float:
-    """Decades between two numbers, and one more if they are written differently."""
+    """Measure how unlike two cells are: in decades, plus one if they are written differently."""
     if is_word(cell) != is_word(other):
-        return 20.0
+        return _WORD_TO_NUMBER
     a, b = abs(magnitude(cell)), abs(magnitude(other))
     if not (0 < a < math.inf and 0 < b < math.inf):
         return 0.0 if is_word(cell) else 1.0
@@ -49,13 +51,14 @@ def distance(cell: str, other: str) -> float:
 
 
 def same_form(cell: str, other: str) -> bool:
+    """Tell whether two cells are written alike: as words, whole, decimal or with an exponent."""
     if not (is_figure(cell) and is_figure(other)):
         return is_word(cell) == is_word(other)
     return ("e" in cell.lower(), cell.isdigit()) == ("e" in other.lower(), other.isdigit())
 
 
 def nearest_full(rows: list[list[str]], width: int) -> list[int]:
-    """For each row, the next one of full width, or else the last such."""
+    """Return for each row the index of the next one of full width, or else of the last such."""
     nearest = max((i for i, row in enumerate(rows) if len(row) >= width), default=0)
     result = []
     for index in reversed(range(len(rows))):

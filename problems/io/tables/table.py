@@ -13,7 +13,9 @@ class Refusal(Exception):
 
 
 @dataclass(slots=True)
-class Line:
+class TextLine:
+    """A line of a file with its cells, and whether it is a row, a comment or a header."""
+
     number: int
     text: str  # as it stands, but with blanks for a comment's mark; "" if the line is empty
     cells: list[str]
@@ -23,7 +25,9 @@ class Line:
 
 
 @dataclass
-class Table:
+class RawTable:
+    """A table whose cells are still text, with the line of each row."""
+
     header: list[str]  # one name for each column; "" where there is none
     rows: list[list[str]]
     lines: list[int]
@@ -31,7 +35,7 @@ class Table:
     declared: bool = False  # the blocks are zones, worksheets or keys, so surely groups
     undeclared: set[int] = field(default_factory=set)  # but these starts are mere empty rows
     notes: list[str] = field(default_factory=list)
-    skipped: list[Line] = field(default_factory=list)  # other text among the rows
+    skipped: list[TextLine] = field(default_factory=list)  # other text among the rows
     column_lines: list[int] = field(default_factory=list)  # of a table that lay sideways
     worksheet: str = ""
 
@@ -43,6 +47,8 @@ class Table:
 
 
 def name_lines(numbers: Sequence[int]) -> str:
-    """'line 3' or 'lines 3, 5, 8 and 2 more', for a note."""
+    """Name some lines for a note: 'line 3', or 'lines 3, 5, 8, 9, 12 and 2 more'."""
+    if len(numbers) == 1:
+        return f"line {numbers[0]}"
     more = f" and {len(numbers) - 5} more" if len(numbers) > 5 else ""
-    return f"line{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:5]))}{more}"
+    return f"lines {', '.join(map(str, numbers[:5]))}{more}"

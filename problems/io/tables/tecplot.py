@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass, field
 
-from meshsweep.problems.io.tables.cells import is_word
-from meshsweep.problems.io.tables.table import Refusal, Table
+from meshsweep.problems.io.tables.table import RawTable, Refusal
+from meshsweep.problems.io.text.cells import is_word
 from meshsweep.solvers.common.errors import excerpt
 
 _VARIABLES = re.compile(r"^[ \t]*variables[ \t]*=(?![ \t]*\d)", re.I | re.M)
@@ -23,7 +23,7 @@ def is_tecplot(text: str) -> bool:
     return "=" in text and bool(_VARIABLES.search(text))
 
 
-def tecplot_tables(text: str) -> list[Table]:
+def tecplot_tables(text: str) -> list[RawTable]:
     zones = [_Zone([])]
     for number, line in enumerate(text.split("\n"), 1):
         line, zone = line.strip(), zones[-1]
@@ -52,7 +52,8 @@ def _names(text: str) -> list[str]:
     return [a or b or c for a, b, c in re.findall(r""""([^"]*)"|'([^']*)'|([^\s,]+)""", text)]
 
 
-def _table(zone: _Zone) -> Table:
+def _table(zone: _Zone) -> RawTable:
+    """Make a table of a zone's numbers, which may be in point or in block order."""
     title = re.search(r'\bt\s*=\s*(?:"([^"]*)"|([^\s,]+))', zone.settings, re.I)
     settings = re.sub(r'"[^"]*"', "", zone.settings)
     width, rows, lines = len(zone.names), zone.rows, zone.lines
@@ -70,9 +71,7 @@ def _table(zone: _Zone) -> Table:
         if in_blocks:
             rows, lines = [cells[i::count] for i in range(count)], cell_lines[:count]
         else:
-            rows, lines = (
-                [cells[i : i + width] for i in range(0, len(cells), width)],
-                cell_lines[::width],
-            )
+            rows = [cells[i : i + width] for i in range(0, len(cells), width)]
+            lines = cell_lines[::width]
     name = (title[1] or title[2] or "").strip() if title else ""
-    return Table(list(zone.names), rows, lines, {0: name}, declared=True)
+    return RawTable(list(zone.names), rows, lines, {0: name}, declared=True)

@@ -1,10 +1,10 @@
-"""The cells of a line in which blanks part them, with their places on the line."""
+"""The cells of a line in which blanks separate them, with their places on the line."""
 
 import itertools
 import re
 from typing import NamedTuple
 
-from meshsweep.problems.io.tables.cells import is_word
+from meshsweep.problems.io.text.cells import is_word
 
 _CELL = re.compile(
     r"""
@@ -25,13 +25,14 @@ class Word(NamedTuple):
 
 
 def words(text: str) -> list[Word]:
+    """Split a line at blanks, but keep cells like `1.6 x 10^-3` and `Drag [N]` whole."""
     if re.fullmatch(r"(?:\s*[(\[][^()\[\]]{0,30}[)\]])+\s*", text):  # nothing but units
         return _found(re.compile(r"[(\[][^()\[\]]*[)\]]"), text)
     return _found(_CELL, text)
 
 
 def phrases(text: str) -> list[Word]:
-    """The parts of a line between runs of two blanks or more."""
+    """Split a line at runs of two blanks or more."""
     return _found(re.compile(r"\S+(?: \S+)*"), text)
 
 
@@ -44,7 +45,7 @@ def join(first: Word, second: Word) -> Word:
 
 
 def with_labels_joined(row: list[Word]) -> list[Word]:
-    """Words one blank apart as one cell: 'very fine'."""
+    """Join words that are one blank apart, like 'very fine', into one cell."""
     joined = row[:1]
     for word in row[1:]:
         if word.start == joined[-1].end + 1 and is_word(word.text) and is_word(joined[-1].text):
@@ -55,7 +56,7 @@ def with_labels_joined(row: list[Word]) -> list[Word]:
 
 
 def column_spans(rows: list[list[Word]]) -> list[tuple[int, int]] | None:
-    """Where each column starts and ends, if the rows, all of one width, are lined up."""
+    """Return where each column starts and ends, or None if the rows are not lined up."""
     spans = [
         (min(word.start for word in column), max(word.end for word in column))
         for column in zip(*rows, strict=True)
@@ -65,5 +66,5 @@ def column_spans(rows: list[list[Word]]) -> list[tuple[int, int]] | None:
 
 
 def overlaps(word: Word, spans: list[tuple[int, int]]) -> list[int]:
-    """For each column, how many characters of the word lie in it; negative, how far off it is."""
+    """Count a word's characters in each column. A negative count is its distance from it."""
     return [min(word.end, end) - max(word.start, start) for start, end in spans]

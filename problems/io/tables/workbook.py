@@ -7,7 +7,7 @@ import zipfile
 from typing import Any
 
 from meshsweep.problems.io.tables.grid import grid_line, grid_tables
-from meshsweep.problems.io.tables.table import Refusal, Table
+from meshsweep.problems.io.tables.table import RawTable, Refusal
 from meshsweep.solvers.common.errors import excerpt
 
 # 100,000 rows of five numbers unpack to about 25 MB.
@@ -20,7 +20,7 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
-def workbook_tables(data: bytes) -> list[Table]:
+def workbook_tables(data: bytes) -> list[RawTable]:
     tables = []
     for title, rows in _worksheets(data).items():
         width = max(map(len, rows), default=0)
@@ -38,6 +38,7 @@ def _too_large() -> Refusal:
 
 
 def _worksheets(data: bytes) -> dict[str, list[list[str]]]:
+    """Read the rows of each worksheet as text. Refuse a damaged or huge workbook."""
     if not data.startswith(b"PK"):
         raise Refusal(f"is an old or password-protected Excel file; {_OTHER_FORMAT}")
     try:
@@ -47,9 +48,7 @@ def _worksheets(data: bytes) -> dict[str, list[list[str]]]:
             if "xl/workbook.xml" not in archive.namelist():
                 raise Refusal(f"is an archive, but not an .xlsx workbook; {_OTHER_FORMAT}")
             sheets = [name for name in archive.namelist() if name.startswith("xl/worksheets/")]
-            has_formulas = any(
-                b"<f" in (xml := archive.read(name)) or b":f>" in xml for name in sheets
-            )
+            has_formulas = any(b"<f" in xml or b":f>" in xml for xml in map(archive.read, sheets))
         values = _cells(data, computed=True)
         if has_formulas:
             _check_formulas(_cells(data, computed=False), values)
@@ -65,6 +64,7 @@ def _worksheets(data: bytes) -> dict[str, list[list[str]]]:
 
 
 def _cells(data: bytes, computed: bool) -> dict[str, list[Any]]:
+    """Load each worksheet's cells: with formulas' stored values if `computed`, else formulas."""
     import openpyxl  # slow to import, and few tables need it
 
     sheets: dict[str, list[Any]] = {}
@@ -84,7 +84,7 @@ def _cells(data: bytes, computed: bool) -> dict[str, list[Any]]:
 
 
 def _check_formulas(written: dict[str, list[Any]], computed: dict[str, list[Any]]) -> None:
-    """Libraries that write formulas do not compute them: they store nothing, or 0 for all."""
+    """Refuse formulas that were never computed. Libraries store nothing for them, or all 0."""
     for title, rows in written.items():
         results = [
             result

@@ -17,10 +17,12 @@ _MARKS = (
 
 
 def file_error(path: Path, cause: str, line: int | None = None) -> InputError:
+    """Make the error for a faulty file, with its path and any line before the cause."""
     return InputError(f"{path}{'' if line is None else f', line {line}'}: {cause}")
 
 
 def read_bytes(path: Path) -> bytes:
+    """Read a file, or raise an `InputError` that says why it cannot be read."""
     try:
         if not path.is_file():
             raise file_error(path, "is not a file" if path.exists() else "no such file")
@@ -30,6 +32,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def _encoding(data: bytes) -> str:
+    """Guess the encoding from a byte-order mark, or from the zero bytes of UTF-16."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -41,7 +44,7 @@ def _encoding(data: bytes) -> str:
 
 
 def _as_code_page(failure: Any) -> tuple[str, int]:
-    """Bytes that are not UTF-8 are taken as Windows-1252. Numbers read alike in every code page."""
+    """Decode bytes that are not UTF-8 as Windows-1252. Numbers read alike in every code page."""
     return failure.object[failure.start : failure.end].decode("cp1252", "replace"), failure.end
 
 
@@ -49,7 +52,7 @@ codecs.register_error("meshsweep-code-page", _as_code_page)
 
 
 def decode(data: bytes) -> str | None:
-    """The text with plain line ends, or None if the bytes are not text."""
+    """Decode bytes to text with plain line ends. Return None if they are not text."""
     encoding = _encoding(data)
     if encoding.startswith("utf-8"):
         text = "\0" if b"\0" in data else data.decode(encoding, "meshsweep-code-page")

@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from meshsweep.problems.io.text.decoding import file_error, read_text
+from meshsweep.problems.io.text.lexer import find_delimiter, split_line, without_comments
+from meshsweep.problems.io.text.numbers import AMBIGUOUS, parse_decimal
 from meshsweep.solvers.common.arrays import Array, first_where
 from meshsweep.solvers.common.errors import InputError, excerpt
 
-_COMMENT = re.compile(r"(?:#(?!N/A|[A-Z/0]+[!?])|%(?<![\d.]%)|!(?<!\w!)|//).*")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+(?:[eEdD][-+]?\d+)?")
 _ONLY_DECIMAL = re.compile(r",0\d|^-0,")
-_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _NOT_A_TITLE = re.compile(r"[-+.\d]|(?:nan|inf|infinity|na|n/a|#.*)$", re.IGNORECASE)
 
 
@@ -36,13 +36,14 @@ class Rows:
         return file_error(self.path, cause, self.lines[row])
 
     def columns(self, start: int, stop: int) -> "Rows":
+        """Keep each row's fields from `start` up to `stop`, and refuse a row that is shorter."""
         for row, fields in enumerate(self.fields):
             if len(fields) < stop:
                 raise self.error(row, f"expected {stop} numbers, found {len(fields)}")
         return Rows(self.path, [fields[start:stop] for fields in self.fields], self.lines)
 
     def numbers(self, width: int | None = None) -> Array:
-        """The rows as finite numbers, all of one width."""
+        """Convert the rows, which must be of one width, to an array of finite numbers."""
         width = width or (len(self.fields[0]) if self.fields else 0)
         for row, fields in enumerate(self.fields):
             if len(fields) != width:
@@ -57,7 +58,7 @@ class Rows:
         return values.reshape(len(self), width)
 
     def integers(self, width: int | None = None) -> Array:
-        """Whole numbers, even when saved as 3.0000e+00."""
+        """Convert the rows to an array of whole numbers, even if saved as 3.0000e+00."""
         values = self.numbers(width)
         place = first_where((values != np.round(values)) | (np.abs(values) > 2**53))
         if place is not None:
@@ -66,24 +67,17 @@ class Rows:
         return values.astype(np.int64)
 
     def _number(self, text: str, row: int) -> float:
-        try:
-            return float(text.lower().replace("d", "e"))
-        except ValueError:
-            complex_number = re.fullmatch(r"\(?[-+.\de]+[ij]\)?", text)
-            cause = (
-                "is complex; only real numbers are supported"
-                if complex_number
-                else "is not a number"
-            )
-            raise self.error(
-                row, f"{excerpt(text)} {cause}" if text else "a cell is empty"
-            ) from None
+        if (value := parse_decimal(text)) is not None:
+            return value
+        if re.fullmatch(r"[-+.,()\deij]*\d[ij][),]*", text):
+            raise self.error(row, f"{excerpt(text)} is complex; only real numbers are supported")
+        raise self.error(row, f"{excerpt(text)} is not a number" if text else "a cell is empty")
 
 
 def read_rows(path: Path, text: str | None = None) -> Rows:
     """Split a file into fields, leaving out comments, blank lines and any title or header."""
     text = read_text(path) if text is None else text
-    text = _COMMENT.sub("", text.replace("−", "-").replace("\xa0", " "))
+    text = without_comments(text.replace("−", "-").replace("\xa0", " "))
     numbered = [
         (number, line)
         for number, line in enumerate(text.split("\n"), 1)
@@ -103,34 +97,30 @@ def read_rows(path: Path, text: str | None = None) -> Rows:
 
 
 def _holds_data(line: str) -> bool:
+    """Tell whether a line starts with a number, and is not a title like `12 nodes`."""
     fields = re.split(r"[\s,;]+", line.replace('"', " ").strip(" \t,;"))
     is_counted_title = fields[1:2] and fields[1].isalpha() and not _NOT_A_TITLE.match(fields[1])
     return bool(_NOT_A_TITLE.match(fields[0])) and not (is_counted_title and len(fields[1]) > 3)
 
 
 def _is_mostly_numbers(line: str, width: int) -> bool:
-    """A first row with a slip in it must not be skipped as a header."""
+    """Tell whether a line is a row with one mistyped number, and so no header to skip."""
     words = re.findall(r'[^\s,;"]+', line)
     numbers = sum(bool(re.fullmatch(r"[-+]?\.?\d[-+.\deEdD]*", word)) for word in words)
     return numbers >= max(2, width - 1) and len(words) - numbers == 1
 
 
 def _split(lines: list[str]) -> list[list[str]]:
-    body = "\n".join(lines)
-    if ";" in body and all(";" not in line.rstrip("; \t") for line in lines):
-        return _split([line.rstrip("; \t") for line in lines])  # MATLAB's row ends
-    if ";" not in body and ("," not in body or _has_decimal_commas_only(lines)):
-        return [line.replace('"', " ").split() for line in lines]
-    delimiter = ";" if ";" in body else ","
-    lines = [line.strip().rstrip(delimiter + " \t") for line in lines]
-    if '"' not in body:
-        return [[field.strip() for field in line.split(delimiter)] for line in lines]
-    outside_quotes = re.compile(f'(?:^|{delimiter})\\s*("[^"]*"|[^{delimiter}]*)')
-    return [[field.strip('" \t') for field in outside_quotes.findall(line)] for line in lines]
+    """Split lines of numbers into fields, at whichever delimiter they use."""
+    body, delimiter = "".join(lines), ""
+    if "," in body or ";" in body:
+        lines = [line.rstrip(",; \t") for line in lines]  # MATLAB ends its rows with a semicolon
+        delimiter = find_delimiter(lines, ";" if _has_decimal_commas_only(lines) else ";,")
+    return [split_line(line, delimiter) for line in lines]
 
 
 def _has_decimal_commas_only(lines: list[str]) -> bool:
-    """Whether blanks separate the fields, so that each comma lies inside a number."""
+    """Tell whether blanks separate the fields, so that each comma lies inside a number."""
     words = [word.strip('"') for line in lines for word in line.split()]
     with_comma = [word for word in words if "," in word]
     # Lines like 1,5 could be two columns, unless some have no comma or read like 1,05 or -0,5.
@@ -139,7 +129,7 @@ def _has_decimal_commas_only(lines: list[str]) -> bool:
 
 
 def _without_index(rows: Rows, header_is_numeric: bool) -> Rows:
-    """A data frame is saved with an empty corner cell above a column that numbers its rows."""
+    """Drop the column that numbers a data frame's rows, if the first column does so."""
     body = rows[1:] if header_is_numeric else rows
     index = [fields[0] for fields in body.fields if fields]
     if not index or index not in ([str(i + base) for i in range(len(body))] for base in (0, 1)):
@@ -148,11 +138,12 @@ def _without_index(rows: Rows, header_is_numeric: bool) -> Rows:
 
 
 def _with_decimal_points(rows: Rows, semicolons: bool) -> Rows:
+    """Replace decimal commas by points. Refuse commas that may mark thousands."""
     commas = [(row, f) for row, fields in enumerate(rows.fields) for f in fields if "," in f]
     if not commas:
         return rows
     has_points = any("." in field for fields in rows.fields for field in fields)
-    if has_points or (not semicolons and all(_THOUSANDS.fullmatch(f) for _, f in commas)):
+    if has_points or (not semicolons and all(AMBIGUOUS.fullmatch(f) for _, f in commas)):
         row, field = commas[0]
         raise rows.error(
             row,

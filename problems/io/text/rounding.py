@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from meshsweep.problems.io.tables.cells import Number, read_number
+from meshsweep.problems.io.text.numbers import Number, read_number, with_point
 from meshsweep.solvers.common.arrays import Array
 
 _PLAIN = str.maketrans("", "", "0123456789+-.e\n")
@@ -13,26 +13,24 @@ NO_NUMBER = Number(math.nan, math.nan)
 
 
 def printed_rounding(texts: Sequence[str]) -> list[float]:
-    """Half a unit of each cell's last digit; 0 for exact cells and those that are no number.
+    """Return half a unit of each cell's last digit; 0 if it is exact or no number.
 
     >>> printed_rounding(["0.5", "0.125", "1/16"])
     [0.0005, 0.0005, 0.0]
     """
     read = plain_numbers(texts)
     if read is None:
-        read = as_arrays([read_number(_with_point(text)) or NO_NUMBER for text in texts])
+        mark = "." if "." in "".join(texts) else ","
+        read = as_arrays([read_number(with_point(text, mark)) or NO_NUMBER for text in texts])
     return half_units(*read).tolist()
 
 
-def _with_point(text: str) -> str:
-    return text.replace(",", "" if "." in text else ".")
-
-
 def half_units(values: Array, places: Array) -> Array:
-    """Writers strip trailing zeros, so each cell is credited with the digits of the column.
+    """Return the rounding of each value in a column, from the places of their last digits.
 
-    A column has either a fixed number of decimals or of significant digits. The coarser of the two
-    units is the right one in both cases.
+    Writers strip trailing zeros, so each cell is credited with the digits of the column. A column
+    has a fixed number either of decimals or of significant digits. The coarser of the two units is
+    the right one in both cases.
     """
     printed = np.isfinite(values) & np.isfinite(places)
     nonzero = printed & (values != 0)
@@ -50,7 +48,7 @@ def half_units(values: Array, places: Array) -> Array:
 
 
 def plain_numbers(texts: Sequence[str]) -> tuple[Array, Array] | None:
-    """The values and the places of the last digits, quickly, if all cells are like -1.25e-3."""
+    """Quickly read the values and last digits' places of cells like -1.25e-3, or return None."""
     joined = "\n".join(texts).lower()
     if joined.translate(_PLAIN) or joined.count("\n") != len(texts) - 1:
         return None
@@ -66,5 +64,6 @@ def plain_numbers(texts: Sequence[str]) -> tuple[Array, Array] | None:
 
 
 def as_arrays(numbers: Sequence[Number]) -> tuple[Array, Array]:
+    """Split numbers into an array of their values and one of their last digits' places."""
     values, places = np.array(numbers, dtype=float).reshape(-1, 2).T
     return values, places

@@ -24,7 +24,7 @@ _HAS_MARKUP = re.compile(r"[\\${}*`<~&]|(?<!\w)_")
 
 
 def plain(text: str) -> str:
-    r"""'$L_2$ error' is 'L_2 error', and '\textbf{\frac{1}{16}}' is '1/16'."""
+    r"""Remove LaTeX and Markdown from a text: '\textbf{\frac{1}{16}}' becomes '1/16'."""
     if not _HAS_MARKUP.search(text):
         return text.strip()
     text = re.sub(r"<sup>([^<]{0,40})</sup>", r"^\1", text).replace("<sub>", "_")
