@@ -156,7 +156,6 @@ def _copy(source: str, target: str) -> None:
 
 
 def _located(program: str, folder: Path) -> str:
-    """Find a program in the case's folder first. A missing `python` is our own interpreter."""
     if (folder / program).is_file():
         return str(folder / program)
     is_missing_python = program in ("python", "python3") and not shutil.which(program)

@@ -37,7 +37,6 @@ def compare_fields(results: Sequence[Result]) -> None:
 
 
 def _compare(results: Sequence[Result], name: str, norm: str) -> None:
-    """Give each result the L2 difference of a field from the level before, as a quantity."""
     gaps = [difference(*pair) for pair in pairwise(samples_of(result, name) for result in results)]
     for result, gap in zip(results, [None, *gaps], strict=True):
         quantity = Quantity(

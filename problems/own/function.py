@@ -17,8 +17,6 @@ MANUFACTURED_PARAMETERS = ("source", "exact")
 
 @dataclass(frozen=True, eq=False)
 class Function(Problem):
-    """A problem that calls the user's function once for each case."""
-
     function: Callable[..., Any]
     arguments: Mapping[str, Any]  # the `problem` keys, with the levels among them
 

@@ -11,12 +11,16 @@ import numpy as np
 from meshsweep.problems.io.tables import read_sheet
 from meshsweep.problems.io.tables.names import role_of
 from meshsweep.problems.io.tables.records import flattened
-from meshsweep.problems.io.text.cells import DATE, is_figure
 from meshsweep.problems.io.text.decoding import decode
 from meshsweep.problems.io.text.lexer import without_colours
-from meshsweep.problems.io.text.numbers import WITH_UNIT, parse_number
+from meshsweep.problems.io.text.numbers import (
+    DATE,
+    WITH_UNIT,
+    is_figure,
+    parse_number,
+    printed_rounding,
+)
 from meshsweep.problems.io.text.pairs import VALUE, find_pairs, without_punctuation
-from meshsweep.problems.io.text.rounding import printed_rounding
 from meshsweep.problems.own.reported import Reported
 from meshsweep.solvers.common.errors import InputError, excerpt, require
 
@@ -53,8 +57,7 @@ def _blocks(path: Path, start: int, stop: int) -> Iterator[str]:
         file.seek(start)
         while (left := stop - file.tell()) > 0 and (data := file.read(min(_BLOCK, left))):
             data += file.readline(min(_BLOCK, left - len(data)))
-            text = decode(data) or data.decode(errors="replace")
-            yield without_colours(text)
+            yield without_colours(decode(data) or data.decode(errors="replace"))
 
 
 def _number(text: str) -> float | None:

@@ -115,7 +115,6 @@ def kill_own_descendants() -> None:
 
 
 def _family(pid: int) -> list[Any]:
-    """List a process and all its descendants, or nothing if it has ended."""
     import psutil
 
     try:

@@ -23,8 +23,6 @@ _MOST_SINGLE_ROUNDING = 50  # single precision has few digits to lose before a m
 
 @dataclass(frozen=True)
 class Reported:
-    """The values that a user's code gave by name, their rounding, and notes on reading them."""
-
     values: Mapping[str, Any]
     printed: Mapping[str, float] = field(default_factory=dict)  # half a unit of the last digit
     notes: Sequence[str] = ()
@@ -73,7 +71,6 @@ def _is_trajectory(arrays: Mapping[str, Array]) -> bool:
 
 
 def _components(name: str, vector: Array, count: int) -> dict[str, Array]:
-    """Split a vector field into the fields `name_1`, `name_2` and so on."""
     require(count in (len(vector), vector.shape[-1]), name, f"must have {count} components")
     parts = vector if len(vector) == count else np.moveaxis(vector, -1, 0)
     return {f"{name}_{index}": np.atleast_1d(part) for index, part in enumerate(parts, 1)}
@@ -193,6 +190,5 @@ def _exact_solution(
 
 
 def samples_of(result: Result, name: str) -> Samples:
-    """Rebuild the samples of a field from the arrays stored in a result."""
     axes = tuple(result.facts["fields"][name]["axes"])
     return Samples(result.arrays.get(f"points:{name}"), axes, result.arrays[f"values:{name}"])

@@ -14,8 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from meshsweep.problems.io.tables import read_sheet, workbook
-from meshsweep.problems.io.text.numbers import parse_number
-from meshsweep.problems.io.text.rounding import printed_rounding
+from meshsweep.problems.io.text.numbers import parse_number, printed_rounding
 from meshsweep.solvers.common.errors import InputError
 
 N, ERROR = [16, 32, 64], [1e-2, 2.5e-3, 6.25e-4]

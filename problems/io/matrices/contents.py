@@ -24,8 +24,6 @@ _BYTES_PER_UNPACKED_BYTE = 16  # at the peak of parsing a text
 
 @dataclass(frozen=True)
 class Request:
-    """What a reader is asked to find in a file, and the list for its notes."""
-
     wanted: Literal["matrix", "rhs"]
     layout: Layout
     notes: list[str]
@@ -61,7 +59,6 @@ def require_rows(path: Path, *shape: int) -> None:
 
 
 def unpacking_limit() -> int:
-    """Return the most bytes that a compressed file may unpack to."""
     return machine_memory() // _BYTES_PER_UNPACKED_BYTE
 
 

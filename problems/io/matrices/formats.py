@@ -65,7 +65,6 @@ def read_contents(path: Path, data: bytes, request: Request, depth: int = 0) -> 
 
 
 def _read_archive(path: Path, data: bytes, request: Request, depth: int) -> Contents:
-    """Read the matrix and any right-hand side from the files in a tar or zip archive."""
     archive = packed.Archive(path, data)
 
     def read(name: str, request: Request) -> Contents:

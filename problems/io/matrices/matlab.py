@@ -32,7 +32,6 @@ def has_header(data: bytes) -> bool:
 
 
 def read_matlab(path: Path, data: bytes, request: Request) -> Contents:
-    """Read the wanted array from a .mat file, with any b that is stored beside A."""
     with reading(path, "a MATLAB file"):
         if data[124:128] in _VERSION_5:
             arrays = matlab5.variables(path, data)

@@ -22,7 +22,6 @@ def read_numpy(path: Path, data: bytes, request: Request) -> Contents:
 
 
 def _from_archive(path: Path, archive: Any, data: bytes, request: Request) -> Matrix:
-    """Take the sparse matrix, the only array or the array of the wanted name from an .npz."""
     require_memory(3 * sum(entry.file_size for entry in archive.zip.infolist()), str(path))
     if "format" in archive and "shape" in archive:
         require_rows(path, *archive["shape"])

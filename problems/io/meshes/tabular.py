@@ -20,7 +20,6 @@ def node_places(rows: Rows, numbers: Array, first: int, count: int) -> Array:
 
 
 def _counts_rows(column: Array) -> bool:
-    """Tell whether a column only numbers its rows, from 0 or 1."""
     return len(column) > 2 and column[0] in (0, 1) and bool((np.diff(column) == 1).all())
 
 
@@ -83,15 +82,11 @@ def read_coord(coord: Path, topol: Path, bound: Path) -> RawMesh:
 
 
 def read_freefem(path: Path, text: str) -> RawMesh:
-    """Read a FreeFem .msh file: three counts, then nodes, triangles and boundary edges."""
     rows = read_rows(path, text)
     counts = rows[:1].integers()[0].tolist()
     if len(counts) != 3 or min(counts) < 0 or not counts[0] or sum(counts) != len(rows) - 1:
-        raise rows.error(
-            0,
-            "this is not Gmsh, which starts with $MeshFormat, nor FreeFem, "
-            "which starts with its counts of nodes, triangles and edges",
-        )
+        cause = "this is not Gmsh, which starts with $MeshFormat, nor FreeFem"
+        raise rows.error(0, f"{cause}, which starts with its counts of nodes, triangles and edges")
     nodes, cells_end = counts[0], 1 + counts[0] + counts[1]
     if len(rows.fields[1]) == 4:
         raise rows.error(1, "a 3D FreeFem .msh is not read; write it with savemesh as .mesh")

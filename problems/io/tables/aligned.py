@@ -7,9 +7,8 @@ from itertools import pairwise
 
 from meshsweep.problems.io.tables import short_rows
 from meshsweep.problems.io.tables.aligned_names import names_for
-from meshsweep.problems.io.tables.aligned_rows import mark_rows
-from meshsweep.problems.io.tables.headers import find_header
-from meshsweep.problems.io.tables.sections import find_tables
+from meshsweep.problems.io.tables.names import is_familiar
+from meshsweep.problems.io.tables.sections import find_header, find_tables
 from meshsweep.problems.io.tables.table import RawTable, Refusal, TextLine, name_lines
 from meshsweep.problems.io.tables.words import (
     Word,
@@ -19,13 +18,16 @@ from meshsweep.problems.io.tables.words import (
     with_labels_joined,
     words,
 )
-from meshsweep.problems.io.text.cells import is_figure, is_number, is_word
+from meshsweep.problems.io.text.numbers import is_figure, is_number, is_word
 
 _ROWS_SAMPLED = 50
+# "h = 0.5 0.25 0.125" and "16: 0.1" are rows; "n = 16" is not.
+_ROW_WITH_SIGN = re.compile(r"\s*\d+:\s|[^=:]{1,40}[=:](?:\s+[-+.\d]\S*){3}")
+_LABELLED_ROW = re.compile(r" *[A-Za-z]\w*(?: +-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?){2,}")
+_PROGRESS = re.compile(r"it|iter\w*|step|total|elapsed|cpu|wall|res\w*", re.I)
 
 
 def aligned_tables(lines: list[TextLine]) -> list[RawTable]:
-    """Find the tables in lines whose cells are separated by blanks."""
     mark_rows(lines)
     return find_tables(lines, _match, _arrange)
 
@@ -69,7 +71,6 @@ def _has_wide_cells(lead: list[TextLine], rows: list[TextLine], counts: set[int]
 
 
 def _is_label(text: str) -> bool:
-    """Tell whether a text can be one cell: a single word, or words with one number at most."""
     parts = text.split()
     return len(parts) == 1 or (is_word(parts[0]) and sum(map(is_figure, parts)) <= 1)
 
@@ -139,7 +140,6 @@ def _lacks_numbers(places: list[int], full: list[str]) -> bool:
 
 
 def _has_hole(row: list[Word]) -> bool:
-    """Tell whether a row has a run of blanks wide enough for a missing cell."""
     ends = [0, *(word.end for word in row)]
     return any(word.start > end + 2 for word, end in zip(row, ends, strict=False))
 
@@ -166,3 +166,84 @@ def _name_by_words(table: RawTable) -> None:
         starts = [0, *(i + 1 for i in values)]
         table.header = [" ".join(first[a:b]) for a, b in zip(starts, values, strict=False)]
         table.rows = [[row[i] for i in values] for row in table.rows]
+
+
+def mark_rows(lines: list[TextLine]) -> None:
+    """Split each line into words, and mark the lines that are rows of a table."""
+    shapes = {}
+    for index, line in enumerate(lines):
+        line.text = line.text.expandtabs().rstrip("; ")  # MATLAB ends its rows with a semicolon
+        if line.is_data or (not line.is_comment and _LABELLED_ROW.fullmatch(line.text)):
+            line.cells, line.is_data = line.text.split(), True
+            continue
+        if _ROW_WITH_SIGN.match(line.text):
+            line.text = re.sub("[=:]", " ", line.text, count=1)
+        line.cells = [word.text for word in words(line.text)]
+        if not line.is_comment:
+            shapes[index] = _shape(line.cells)
+            line.is_data = _is_row(shapes[index])
+    for index in [*shapes, *reversed(shapes)]:
+        line = lines[index]
+        if not line.is_data and "=" not in shapes[index] and shapes[index].strip("w-"):
+            nearby = lines[max(index - 1, 0) : index + 2]
+            line.is_data = any(_is_like(line, near) for near in nearby if near is not line)
+        elif not line.is_data and index and lines[index - 1].is_data:
+            line.is_data = _has_failed(shapes[index], _shape(lines[index - 1].cells))
+    _unmark_progress(lines)
+
+
+def _shape(cells: list[str]) -> str:
+    """Give a letter for each cell: n a number, w a word, - a gap or failure, = ends in = or :."""
+    return "".join(
+        "n" if is_figure(cell) else "-" if not is_word(cell) else "=" if cell[-1] in "=:" else "w"
+        for cell in cells
+    )
+
+
+def _outline(shape: str) -> str:
+    return re.sub("w+", "w", shape).replace("-", "n")
+
+
+def _is_row(shape: str) -> bool:
+    if "=" in shape or "n" not in shape:
+        return False
+    return "w" not in shape or (shape.count("n") > 1 and len(shape) >= 2 * shape.count("w"))
+
+
+def _has_failed(shape: str, above: str) -> bool:
+    """Tell whether a line like `fine failed -` is a row, by the shape of the row above."""
+    return "w" in shape and "-" in shape and _outline(shape) == _outline(above)
+
+
+def _is_like(line: TextLine, neighbour: TextLine) -> bool:
+    """Tell whether a line with many words is still a row, since its neighbour looks the same."""
+    if neighbour.is_comment:
+        return False
+    shape, other = _shape(line.cells), _shape(neighbour.cells)
+    if not neighbour.is_data:
+        return shape == other and shape.endswith("nn")
+    if _outline(shape) == _outline(other):
+        return True
+    differences = sum((a == "w") != (b == "w") for a, b in zip(shape, other, strict=False))
+    if len(shape) != len(other) or differences > 1:
+        return False
+    # One cell is mistyped, unless this is a title like "Degree 2" next to a row like "16 0.01".
+    return shape != "wn" or not line.cells[1].isdigit() or neighbour.cells[1].isdigit()
+
+
+def _unmark_progress(lines: list[TextLine]) -> None:
+    """Stop counting lines like `iter 3 1e-9` as rows, under a header that plain rows fit."""
+    rows = [line for line in lines if line.is_data]
+    labels = Counter(line.cells[0] for line in rows if line.cells[0][:1].isalpha())
+    if not labels:
+        return
+    plain_widths = {len(line.cells) for line in rows if line.cells[0] not in labels}
+    width = 0
+    for line in lines:
+        if not line.is_data:
+            if any(map(is_familiar, line.cells[:20])) and all(map(is_word, line.cells)):
+                width = max({len(line.cells), len(phrases(line.text))} & plain_widths, default=0)
+        elif width and line.cells[0] in labels and is_word(line.cells[0]):
+            repeats = labels[line.cells[0]] > 1 and len(line.cells) != width
+            if repeats or _PROGRESS.fullmatch(line.cells[0]):
+                line.is_data, line.cells = False, []  # without cells it is no header or title

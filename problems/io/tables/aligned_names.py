@@ -6,8 +6,7 @@ import re
 from meshsweep.problems.io.tables.names import is_rate, is_resolution
 from meshsweep.problems.io.tables.short_rows import spread
 from meshsweep.problems.io.tables.words import Word, column_spans, join, overlaps, phrases, words
-from meshsweep.problems.io.text.cells import is_gap
-from meshsweep.problems.io.text.numbers import WITH_RATE
+from meshsweep.problems.io.text.numbers import WITH_RATE, is_gap
 
 _MOST_WORDS = 500
 _QUALIFIER = re.compile(

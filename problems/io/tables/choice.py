@@ -2,7 +2,7 @@
 
 from meshsweep.problems.io.tables.names import is_error
 from meshsweep.problems.io.tables.table import RawTable, Refusal, name_lines
-from meshsweep.problems.io.text.cells import is_figure
+from meshsweep.problems.io.text.numbers import is_figure
 from meshsweep.solvers.common.errors import excerpt
 
 
@@ -11,10 +11,8 @@ def choose(found: list[RawTable], number: int | None) -> RawTable:
     tables = _joined([table for table in found if table.rows and table.header])
     ranks = [_rank(table) for table in tables]
     if not any(ranks):
-        raise Refusal(
-            "holds no table of numbers; give one row for each level, "
-            "or lines like 'n = 16, error = 0.01'"
-        )
+        remedy = "give one row for each level, or lines like 'n = 16, error = 0.01'"
+        raise Refusal(f"holds no table of numbers; {remedy}")
     candidates = [table for table, rank in zip(tables, ranks, strict=True) if rank == max(ranks)]
     listing = "; ".join(f"{i}: {_described(table)}" for i, table in enumerate(candidates[:9], 1))
     if number is not None and not 1 <= number <= len(candidates):
@@ -22,9 +20,8 @@ def choose(found: list[RawTable], number: int | None) -> RawTable:
     if number is None and len(candidates) > 1:
         with_errors = [i for i, one in enumerate(candidates, 1) if any(map(is_error, one.header))]
         if len(with_errors) != 1 or not all(any(table.header) for table in candidates):
-            raise Refusal(
-                f"holds {len(candidates)} unlike tables; choose one with --table N ({listing})"
-            )
+            cause = f"holds {len(candidates)} unlike tables"
+            raise Refusal(f"{cause}; choose one with --table N ({listing})")
         number = with_errors[0]
         candidates[number - 1].notes.append(
             f"Table {number} is read, as only it has errors; --table N chooses another ({listing})."
@@ -37,9 +34,8 @@ def choose(found: list[RawTable], number: int | None) -> RawTable:
         for line in table.lines
     ]
     if strays:
-        chosen.notes.append(
-            f"The numbers on {name_lines(sorted(strays))} are not part of the table."
-        )
+        where = name_lines(sorted(strays))
+        chosen.notes.append(f"The numbers on {where} are not part of the table.")
     return chosen
 
 
@@ -51,7 +47,6 @@ def _rank(table: RawTable) -> int:
 
 
 def _described(table: RawTable) -> str:
-    """Describe a table by its columns and its place in the file, for a message."""
     names = ", ".join(filter(None, table.header))
     place = table.worksheet or (table.declared and table.titles.get(0))
     where = f"in {excerpt(place)}" if place else f"at line {table.lines[0]}"

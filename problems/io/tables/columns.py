@@ -1,4 +1,4 @@
-"""From cells of text to columns of numbers or labels."""
+"""From cells of text to columns of numbers or labels, with their decimal marks settled."""
 
 import re
 import unicodedata
@@ -7,16 +7,14 @@ from fractions import Fraction
 import numpy as np
 
 from meshsweep.problems.io.tables import names
-from meshsweep.problems.io.tables.separators import with_decimal_points
-from meshsweep.problems.io.tables.sheet import Column
-from meshsweep.problems.io.tables.table import RawTable, Refusal
-from meshsweep.problems.io.text import cells
-from meshsweep.problems.io.text.numbers import GRID, WITH_UNIT, Number, read_number
-from meshsweep.problems.io.text.rounding import NO_NUMBER, as_arrays, half_units, plain_numbers
+from meshsweep.problems.io.tables.table import Column, RawTable, Refusal
+from meshsweep.problems.io.text import numbers
+from meshsweep.problems.io.text.numbers import AMBIGUOUS, OTHER_MARK, THOUSANDS, Number, with_point
 from meshsweep.solvers.common.arrays import Array
 from meshsweep.solvers.common.errors import excerpt
 
 _WHOLE_BRACKET = re.compile(r"([-+]?[\d.]{1,40}) ?\(([-+]?\d{1,3})\)")
+_FIX = "say which with --decimal point or --decimal comma"
 
 
 def make_columns(table: RawTable, groups: list[str], decimal: str | None) -> list[Column]:
@@ -24,9 +22,7 @@ def make_columns(table: RawTable, groups: list[str], decimal: str | None) -> lis
     written = [table.column(index) for index in range(len(table.header))]
     header = [" ".join(name.split()) for name in table.header]
     titles = names.unique([name or f"column {i}" for i, name in enumerate(header, 1)])
-    pointed = [
-        _without_unit(texts, name, table) for texts, name in zip(written, titles, strict=True)
-    ]
+    pointed = [_without_unit(*column, table) for column in zip(written, titles, strict=True)]
     pointed = with_decimal_points(table, pointed, decimal)
     rows_of: dict[str, list[int]] = {}
     for row, group in enumerate(groups):
@@ -34,23 +30,21 @@ def make_columns(table: RawTable, groups: list[str], decimal: str | None) -> lis
 
     columns = []
     for index, (name, texts) in enumerate(zip(titles, written, strict=True)):
-        read = plain_numbers(pointed[index])
+        read = numbers.plain_numbers(pointed[index])
         if read is None:
             read = _numbers(table, index, name, pointed[index])
             # Among labels, "none" is the name of a choice.
             kept = ("none", "missing") if read is None else ()
-            texts = [
-                "" if cells.is_gap(text) and text.lower() not in kept else text for text in texts
-            ]
+            texts = ["" if numbers.is_gap(t) and t.lower() not in kept else t for t in texts]
         rounding = np.zeros(len(texts))
         if read is None:
             _note_near_twins(texts, name, table.notes)
         else:
             for rows in rows_of.values():
-                rounding[rows] = half_units(read[0][rows], read[1][rows])
-        numbers = None if read is None else read[0].tolist()
+                rounding[rows] = numbers.half_units(read[0][rows], read[1][rows])
+        values = None if read is None else read[0].tolist()
         named = bool(header[index])
-        columns.append(Column(name, names.bare(name), named, texts, numbers, rounding.tolist()))
+        columns.append(Column(name, names.bare(name), named, texts, values, rounding.tolist()))
     return columns
 
 
@@ -58,13 +52,13 @@ def _numbers(
     table: RawTable, index: int, name: str, texts: list[str]
 ) -> tuple[Array, Array] | None:
     """Read a column's values and their last digits' places. Return None if it holds labels."""
-    absent = {text for text in set(texts) if cells.is_gap(text) or cells.is_failure(text)}
+    absent = {text for text in set(texts) if numbers.is_gap(text) or numbers.is_failure(text)}
     filled = [text for text in texts if text not in absent]
-    if plain := plain_numbers(filled):
+    if plain := numbers.plain_numbers(filled):
         both = np.full((2, len(texts)), np.nan)
         both[:, [text not in absent for text in texts]] = plain
         return both[0], both[1]
-    if filled and all(map(GRID.fullmatch, filled)):
+    if filled and all(map(numbers.GRID.fullmatch, filled)):
         read = _grid_sides(filled, name, table.notes)
         if not read:
             return None
@@ -72,9 +66,9 @@ def _numbers(
         read = _read_each(filled, name, table.notes)
     words = [text for text in filled if text not in read]
     if not words:
-        return as_arrays([read.get(text, NO_NUMBER) for text in texts])
-    is_date = bool(cells.DATE.fullmatch(words[0]))
-    mistyped = read and (2 * len(words) <= len(filled) or any(map(cells.is_slip, words)))
+        return numbers.as_arrays([read.get(text, numbers.NO_NUMBER) for text in texts])
+    is_date = bool(numbers.DATE.fullmatch(words[0]))
+    mistyped = read and (2 * len(words) <= len(filled) or any(map(numbers.is_slip, words)))
     if mistyped or (is_date and (read or names.is_resolution(name))):
         cause = "is not a number; mend it, or leave the cell empty"
         if is_date:
@@ -100,7 +94,7 @@ def _read_each(texts: list[str], name: str, notes: list[str]) -> dict[str, Numbe
     """Read the cells that are numbers. The other cells tell what the bracket in 1.6(2) is."""
     texts = list(dict.fromkeys(texts))
     whole = {text: parts for text in texts if (parts := _WHOLE_BRACKET.fullmatch(text))}
-    read = {text: number for text in texts if (number := read_number(text))}
+    read = {text: number for text in texts if (number := numbers.read_number(text))}
     rated = [t for t in read if t not in whole and re.search(r"[(\[] ?-?\d+\.\d+ ?[)\]]$", t)]
     if rated:
         notes.append(f"In '{name}', the number in brackets in {rated[0]} is left out as a rate.")
@@ -108,7 +102,7 @@ def _read_each(texts: list[str], name: str, notes: list[str]) -> dict[str, Numbe
         notes.append(f"In '{name}', the part after the ± in {spread} is left out.")
     if rated or any(parts[2][0] in "+-" for parts in whole.values()):
         for text, parts in whole.items():
-            if number := read_number(parts[1] if rated else f"{parts[1]}e{parts[2]}"):
+            if number := numbers.read_number(parts[1] if rated else f"{parts[1]}e{parts[2]}"):
                 read[text] = number
     return read
 
@@ -131,13 +125,88 @@ def _grid_sides(texts: list[str], name: str, notes: list[str]) -> dict[str, Numb
 
 def _without_unit(texts: list[str], name: str, table: RawTable) -> list[str]:
     """Remove the unit from cells like '0.5 mm'. The whole column must have that unit."""
-    first = WITH_UNIT.fullmatch(next((text for text in texts if not cells.is_gap(text)), ""))
-    if not first or not cells.is_number(first[1]):
+    first = numbers.WITH_UNIT.fullmatch(
+        next((text for text in texts if not numbers.is_gap(text)), "")
+    )
+    if not first or not numbers.is_number(first[1]):
         return texts
-    parts = [WITH_UNIT.fullmatch(text) for text in texts]
+    parts = [numbers.WITH_UNIT.fullmatch(text) for text in texts]
     for text, part, line in zip(texts, parts, table.lines, strict=True):
         if part and part[2] != first[2]:
             cause = f"{excerpt(text)} is not in {first[2]} like the first cell of {excerpt(name)}"
             raise Refusal(f"{cause}; write the column in one unit", line)
     table.notes.append(f"The cells of '{name}' are read without their unit, {first[2]}.")
     return [part[1] if part else text for text, part in zip(texts, parts, strict=True)]
+
+
+def with_decimal_points(
+    table: RawTable, columns: list[list[str]], decimal: str | None
+) -> list[list[str]]:
+    """Rewrite the columns with decimal points and no thousands. Refuse what is ambiguous."""
+    if decimal != "comma" and not any("," in "".join(column) for column in columns):
+        return columns
+    stated = {"point": {"."}, "comma": {","}}.get(decimal or "")
+    shown = [{_decimal_mark(cell) for cell in set(column)} - {""} for column in columns]
+    in_file = stated or set().union(*shown) or _implied_marks(table.header, columns)
+    result = []
+    for index, (column, own) in enumerate(zip(columns, shown, strict=True)):
+        marks = stated or own or in_file
+        for row, cell in enumerate(column):
+            either = AMBIGUOUS.fullmatch(cell)
+            # 1,234 among 0.5 and 0.25 is as likely a slip of the finger as a thousand.
+            if either and not stated and (len(marks) != 1 or _is_odd_one(either[1], column, own)):
+                mark = "comma" if either[1] == "," else "point"
+                cause = f"the {mark} in {excerpt(cell)} may mark decimals or thousands; {_FIX}"
+                raise Refusal(cause, table.line_of(row, index))
+            if stated and _decimal_mark(cell) not in ("", *stated):
+                cause = f"{excerpt(cell)} does not fit --decimal {decimal}"
+                raise Refusal(f"{cause}; mend it or drop the flag", table.line_of(row, index))
+        mark = min(marks, default=".")
+        result.append([with_point(cell, mark) if _has_mark(cell) else cell for cell in column])
+    table.notes += _notes(columns, result)
+    return result
+
+
+def _has_mark(cell: str) -> bool:
+    return ("," in cell or "." in cell) and numbers.is_number(cell)
+
+
+def _decimal_mark(cell: str) -> str:
+    """Return the decimal mark that a cell proves by itself, or ""."""
+    if not _has_mark(cell) or AMBIGUOUS.fullmatch(cell):
+        return ""
+    if grouped := THOUSANDS.fullmatch(cell):
+        return OTHER_MARK[grouped[1]]
+    return "," if "," in cell else "."
+
+
+def _implied_marks(header: list[str], columns: list[list[str]]) -> set[str]:
+    """Infer the decimal mark when all cells with a mark are like 1,234."""
+    # Counts are whole, and a writer separates thousands always or never.
+    used, in_counts = set(), set()
+    for name, column in zip(header, columns, strict=True):
+        marks = {either[1] for either in map(AMBIGUOUS.fullmatch, column) if either}
+        used |= marks
+        if names.is_count(name):
+            in_counts |= marks
+    if in_counts:
+        return {OTHER_MARK[mark] for mark in in_counts}
+    ungrouped = any(len(cell) > 4 and cell.isdigit() for column in columns for cell in column)
+    return used if ungrouped or used == {"."} else set()
+
+
+def _is_odd_one(mark: str, column: list[str], shown: set[str]) -> bool:
+    """Tell whether `mark` differs from the column's decimal mark, with no sign of thousands."""
+    if not shown or mark in shown:
+        return False
+    return not any(THOUSANDS.fullmatch(cell) and not AMBIGUOUS.fullmatch(cell) for cell in column)
+
+
+def _notes(before: list[list[str]], after: list[list[str]]) -> list[str]:
+    examples: dict[str, str] = {}
+    for written, read in zip(before, after, strict=True):
+        for old, new in zip(written, read, strict=True):
+            if old != new:
+                kind = "Commas mark decimals" if len(old) == len(new) else "Thousands are separated"
+                examples.setdefault(kind, f"{kind}: {old} is read as {new}.")
+    return list(examples.values())

@@ -1,15 +1,18 @@
-"""Lines of text with commas, semicolons or tabs between their cells."""
+"""Lines of text with commas, semicolons, tabs or bars (as in Markdown) between their cells."""
 
 import re
 
 from meshsweep.problems.io.tables import aligned
-from meshsweep.problems.io.tables.grid import grid_tables
+from meshsweep.problems.io.tables.grid import grid_line, grid_tables
 from meshsweep.problems.io.tables.table import RawTable, TextLine
-from meshsweep.problems.io.text.cells import is_figure
 from meshsweep.problems.io.text.lexer import find_delimiter, split_line, uncommented
+from meshsweep.problems.io.text.markup import plain
+from meshsweep.problems.io.text.numbers import is_figure, is_number
 
 _DIGIT = re.compile(r"\d")
 _PLAIN_ROW = re.compile(r"[ \t]*[-+]?\.?\d[-+.\deE \t,;]*")
+_BARS = str.maketrans("│┃║┆", "||||")
+_RULE = re.compile(r"[-=+:|~_\s\u2500-\u257f]*")
 
 
 def text_tables(texts: list[str]) -> list[RawTable]:
@@ -64,3 +67,41 @@ def _drop_padding(lines: list[TextLine]) -> None:
     if not has_wider_header and len({len(line.cells) for line in full}) > 1:
         for line in full:
             line.cells = list(filter(None, line.cells))
+
+
+def is_rule(text: str) -> bool:
+    return bool(_RULE.fullmatch(text)) and bool(
+        re.search(r"[=~_\u2500\u2501\u2550]{2}|---|:-|-:|^\|--", text)
+    )
+
+
+def box_tables(texts: list[str]) -> list[RawTable]:
+    """Find the tables drawn with bars, and empty their lines in `texts`."""
+    barred = {
+        i: text.translate(_BARS) for i, text in enumerate(texts) if re.search("[|│┃║┆]", text)
+    }
+    cells = {i: _between_bars(text) for i, text in barred.items() if not is_rule(text)}
+    if sum(len(row) > 1 and any(map(is_number, row)) for row in cells.values()) < 2:
+        return []
+    lines = []
+    for index, text in enumerate(texts):
+        if is_rule(text):
+            continue
+        if index in cells and not text.lstrip().startswith("# "):
+            lines.append(grid_line(index + 1, cells[index]))
+            texts[index] = ""
+        else:
+            title = plain(text.strip("# "))
+            lines.append(TextLine(index + 1, title, [title], is_comment=text.startswith("#")))
+    return grid_tables(lines)
+
+
+def _between_bars(text: str) -> list[str]:
+    """Split a line at its bars, except those in formulas like $|u - u_h|$ or ||e||."""
+    text = re.sub(
+        r"\$[^$]{1,200}\$|(?<=\s)\|\|[^|\s][^|]{0,30}(?<!\s)\|\|",
+        lambda m: m[0].replace("|", "\0"),
+        text,
+    )
+    text = text.replace("\\|", "\0").strip().removeprefix("|").removesuffix("|")
+    return [plain(cell.replace("\0", "|")) for cell in text.split("|")]

@@ -3,18 +3,15 @@
 import re
 from pathlib import Path
 
-from meshsweep.problems.io.tables.boxes import box_tables, is_rule
 from meshsweep.problems.io.tables.choice import choose
 from meshsweep.problems.io.tables.columns import make_columns
-from meshsweep.problems.io.tables.delimited import text_tables
-from meshsweep.problems.io.tables.groups import fill_labels_down, find_groups
+from meshsweep.problems.io.tables.delimited import box_tables, is_rule, text_tables
 from meshsweep.problems.io.tables.latex import is_latex, latex_tables
-from meshsweep.problems.io.tables.layout import tidy
+from meshsweep.problems.io.tables.layout import fill_labels_down, find_groups, tidy
 from meshsweep.problems.io.tables.logs import log_tables
 from meshsweep.problems.io.tables.records import json_tables
 from meshsweep.problems.io.tables.sections import title_of
-from meshsweep.problems.io.tables.sheet import Sheet
-from meshsweep.problems.io.tables.table import RawTable, Refusal, name_lines
+from meshsweep.problems.io.tables.table import RawTable, Refusal, Sheet, name_lines
 from meshsweep.problems.io.tables.tecplot import is_tecplot, tecplot_tables
 from meshsweep.problems.io.tables.workbook import is_workbook, workbook_tables
 from meshsweep.problems.io.text.decoding import decode, file_error, read_bytes
@@ -42,7 +39,6 @@ def read_sheet(path: Path, decimal: str | None = None, table: int | None = None)
 
 
 def _tables(data: bytes) -> list[RawTable]:
-    """Find all tables in the bytes of a file, with the reader that their format needs."""
     if is_workbook(data):
         return workbook_tables(data)
     text = decode(data)
@@ -61,9 +57,7 @@ def _tables(data: bytes) -> list[RawTable]:
     tables = box_tables(lines) if any(bar in text for bar in "|│┃║┆") else []
     if any(rule in text for rule in ("---", "===", "─", "━", "═")):
         # A rule is passed over like a comment. Dashes that each follow a blank are gaps.
-        lines = [
-            "#" if is_rule(line) and line.count("-") != line.count(" -") else line for line in lines
-        ]
+        lines = ["#" if is_rule(t) and t.count("-") != t.count(" -") else t for t in lines]
     tables += text_tables(lines)
     if "=" in text or ":" in text:
         rows = {number for table in tables for number in table.lines}
@@ -76,6 +70,6 @@ def _without_brackets(text: str) -> str:
     text = re.sub(r"np\.(?:float|int)\d\d\(([^()]{1,40})\)", r"\1", text)
     if text.lstrip().startswith("[["):
         return re.sub(r"[\[\]]", " ", text)
-    return (
-        _LIST.sub(lambda row: f"{row[1]} {row[2].replace(',', ' ')}", text) if "]" in text else text
-    )
+    if "]" not in text:
+        return text
+    return _LIST.sub(lambda row: f"{row[1]} {row[2].replace(',', ' ')}", text)

@@ -5,19 +5,16 @@ import re
 from collections import Counter
 
 from meshsweep.problems.io.tables import short_rows
-from meshsweep.problems.io.tables.headers import find_header
-from meshsweep.problems.io.tables.sections import find_tables
+from meshsweep.problems.io.tables.sections import find_header, find_tables
 from meshsweep.problems.io.tables.table import RawTable, Refusal, TextLine, name_lines
-from meshsweep.problems.io.text.cells import is_failure, is_figure, is_gap, is_word
+from meshsweep.problems.io.text.numbers import is_failure, is_figure, is_gap, is_word
 
 
 def grid_line(number: int, cells: list[str]) -> TextLine:
-    """Make a line from its cells. It is a row of data if any cell is a number."""
     return TextLine(number, " ".join(filter(None, cells)), cells, any(map(is_figure, cells)))
 
 
 def grid_tables(lines: list[TextLine]) -> list[RawTable]:
-    """Find the tables in lines that are already split into cells."""
     for before, line in itertools.pairwise(lines):
         if before.is_data and not (line.is_data or line.is_comment) and line.text:
             line.is_data = _is_row_without_numbers(line.cells, before.cells)
@@ -34,7 +31,6 @@ def _is_row_without_numbers(cells: list[str], before: list[str]) -> bool:
 
 
 def _filled_width(cells: list[str]) -> int:
-    """Count the cells up to the last that is not empty."""
     width = len(cells)
     while width and not cells[width - 1]:
         width -= 1
@@ -85,11 +81,9 @@ def _width_with_remarks(table: RawTable, width: int) -> int:
     """Widen a table for words after its last column. Refuse a number there: cells have moved."""
     for row, line in zip(table.rows, table.lines, strict=True):
         if any(map(is_figure, row[width:])):
-            raise Refusal(
-                f"has {_filled_width(row)} cells where the table has {width} columns; "
-                "name every column, and put quotes round a number that has a comma in it",
-                line,
-            )
+            cause = f"has {_filled_width(row)} cells where the table has {width} columns"
+            remedy = "name every column, and put quotes round a number that has a comma in it"
+            raise Refusal(f"{cause}; {remedy}", line)
     return max(width, *map(_filled_width, table.rows))
 
 

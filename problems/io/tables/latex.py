@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 from meshsweep.problems.io.tables.grid import grid_line, grid_tables
 from meshsweep.problems.io.tables.table import RawTable, Refusal, TextLine
-from meshsweep.problems.io.text.cells import is_figure
 from meshsweep.problems.io.text.markup import plain
+from meshsweep.problems.io.text.numbers import is_figure
 
 _NAMES = r"\{(tabular[*xy]?|longtable|tblr|array)\}"
 _BRACES = r"\{(?:[^{}]|\{(?:[^{}]|\{[^{}]{0,200}\}){0,200}\}){0,400}\}"
@@ -58,13 +58,11 @@ def _bodies(text: str) -> Iterator[tuple[int, int, str]]:
             if depth == 0:
                 yield start, edge.start(), _caption(text, start)
     if depth:
-        raise Refusal(
-            "this tabular has no \\end; is the file complete?", text.count("\n", 0, start) + 1
-        )
+        line = text.count("\n", 0, start) + 1
+        raise Refusal("this tabular has no \\end; is the file complete?", line)
 
 
 def _caption(text: str, place: int) -> str:
-    """Return the caption of the table environment around a place in the text, or ""."""
     start, end = text.rfind("\\begin{table", 0, place), text.find("\\end{table", place)
     caption = re.search(rf"\\caption{_OPTION}({_BRACES})", text[start:end]) if start >= 0 else None
     return plain(caption[1]) if caption else ""

@@ -71,14 +71,11 @@ def _table(leader: str, members: dict[str, list[LogValue]], texts: list[str]) ->
             if row >= 0 and not table.rows[row][column]:
                 table.rows[row][column] = entry.value
             else:
-                table.notes.append(
-                    f"The '{name}' on line {entry.line} is in no row, and is left out."
-                )
+                where = f"The '{name}' on line {entry.line}"
+                table.notes.append(f"{where} is in no row, and is left out.")
     _add_labels(table, texts)
     used = {entry.line for found in members.values() for entry in found}
-    others = {
-        n: text for n, text in enumerate(texts, 1) if n not in used and re.search(r"[^\W\d]", text)
-    }
+    others = {n: t for n, t in enumerate(texts, 1) if n not in used and re.search(r"[^\W\d]", t)}
     # What is printed for most rows, whatever its numbers, is no title.
     forms = Counter(re.sub(r"[\d\s]+", "", text) for text in others.values())
     table.titles[0] = ""

@@ -2,21 +2,13 @@
 
 import re
 from functools import lru_cache
-from typing import Literal
+from typing import Literal, get_args
 
-Role = Literal[
-    "size",  # h itself
-    "count",  # along one axis
-    "total",  # a count in all dimensions together
-    "size_or_count",
-    "halvings",
-    "degree",
-    "error",
-    "error_or_value",
-    "derived",  # a rate, a ratio or an estimate that someone has worked out already
-    "work",  # a timing, or a solver's statistic
-    "other",
-]
+# A size is h itself. A count is along one axis, and a total is in all dimensions together.
+_Resolution = Literal["size", "count", "total", "size_or_count"]
+# "derived" is a rate or an estimate worked out already; "work" is a timing or a solver's statistic.
+_Quantity = Literal["error", "error_or_value", "derived", "work", "other"]
+Role = Literal[_Resolution, "halvings", "degree", _Quantity]
 
 _SPELLED = str.maketrans({"Δ": "d", "∆": "d", "δ": "d", "τ": "tau", "∞": "inf", "²": "2", "₂": "2"})
 _TOTALS = (
@@ -35,7 +27,6 @@ _WHOLE_NAMES: dict[Role, str] = {
     "halvings": r"(mesh|grid|refinement|ref|n|num)?(level|lvl|lev|refine|refinement|halving)s?|ref",
     "degree": r"(poly|polynomial|fe|element)?(deg|degree)[pk]?|[pk]",
 }
-_RESOLUTIONS = ("size", "count", "total", "size_or_count")
 # These also end the names of labels and values, as in "fine mesh" and "length m".
 _MAYBE_LABELS = ("mesh", "grid", "grids", "step", "res", "m", "volume")
 _USUAL = re.compile(r"cycle|grid|mesh|iter(ation)?s?|residual|time|value")
@@ -78,14 +69,11 @@ def unique(names: list[str]) -> list[str]:
     taken, result = set(names), []
     copies: dict[str, int] = {}
     for name in names:
-        if name not in copies:
-            copies[name] = 1
-            result.append(name)
-            continue
         stem, numbered = bare(name), name
-        while numbered in taken:
+        while name in copies and numbered in taken:
             copies[name] += 1
             numbered = f"{stem} {copies[name]}{name[len(stem) :]}"
+        copies.setdefault(name, 1)
         taken.add(numbered)
         result.append(numbered)
     return result
@@ -101,9 +89,7 @@ def _words(name: str) -> list[str]:
 def is_timing(name: str) -> bool:
     """Tell whether a column measures the machine, and so differs from run to run."""
     words = set(_words(name))
-    return role_of(name) == "work" and bool(
-        "time" in words or any(map(_MACHINE_WORD.fullmatch, words))
-    )
+    return role_of(name) == "work" and ("time" in words or any(map(_MACHINE_WORD.fullmatch, words)))
 
 
 @lru_cache(maxsize=1024)
@@ -172,7 +158,7 @@ def is_count(name: str) -> bool:
 def is_resolution(name: str) -> bool:
     """Tell whether the name, or its last word, is that of a size or a count."""
     return any(
-        role_of(part) in _RESOLUTIONS and "".join(_words(part)) not in _MAYBE_LABELS
+        role_of(part) in get_args(_Resolution) and "".join(_words(part)) not in _MAYBE_LABELS
         for part in (name, bare(name).rpartition(" ")[2])
     )
 

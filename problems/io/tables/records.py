@@ -8,7 +8,7 @@ from typing import Any
 from meshsweep.problems.io.tables.grid import grid_line, grid_tables
 from meshsweep.problems.io.tables.names import is_familiar, is_rate
 from meshsweep.problems.io.tables.table import RawTable, Refusal
-from meshsweep.problems.io.text.cells import is_number
+from meshsweep.problems.io.text.numbers import is_number
 from meshsweep.solvers.common.errors import excerpt
 
 _START = re.compile(r'\s*(?:\{\s*["}]|\[\s*[\[{\]])')
@@ -16,7 +16,6 @@ _NEXT = re.compile(r"[^\s,]")
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    """Build a JSON record from its pairs, and refuse a key that stands twice."""
     record = {key.strip(): value for key, value in pairs}
     if len(record) < len(pairs):
         key = Counter(key.strip() for key, _ in pairs).most_common(1)[0][0]
@@ -76,7 +75,6 @@ def _is_scalar(value: Any) -> bool:
 
 
 def _is_series(value: Any) -> bool:
-    """Tell whether a JSON value is a list of two or more plain values."""
     return isinstance(value, list) and len(value) > 1 and all(map(_is_scalar, value))
 
 
@@ -99,7 +97,6 @@ def _table(header: list[str], rows: list[list[Any]], title: str) -> RawTable:
 
 
 def _find(node: Any, title: str) -> list[RawTable]:
-    """Find the tables in a JSON value, at any depth."""
     if isinstance(node, dict):
         return _in_mapping(node, title)
     if not isinstance(node, list) or not node:
@@ -113,9 +110,8 @@ def _find(node: Any, title: str) -> list[RawTable]:
     records = [item for item in node if isinstance(item, dict)]
     for number, item in enumerate(node, 1):
         if records and item is not None and not isinstance(item, dict):
-            raise Refusal(
-                f"item {number} of {excerpt(title or 'the list')} is not a record like the others"
-            )
+            name = excerpt(title or "the list")
+            raise Refusal(f"item {number} of {name} is not a record like the others")
     inner = []
     for record in records:
         if any(isinstance(value, list) for value in flattened(record).values()):
@@ -146,9 +142,7 @@ def _in_mapping(node: dict[str, Any], title: str) -> list[RawTable]:
     if _is_series(names) and isinstance(data, list) and names:
         for number, row in enumerate(data, 1):
             if not _is_series(row) or len(row) != len(names):
-                raise Refusal(
-                    f"row {number} of 'data' does not have one value for each of 'columns'"
-                )
+                raise Refusal(f"row {number} of 'data' needs one value for each of 'columns'")
         table, index = _table(list(map(_text, names)), data, title), node.get("index")
         has_index = isinstance(index, list) and len(index) == len(data)
         return [_with_keys(table, list(map(_text, index or []))) if has_index else table]
@@ -177,7 +171,6 @@ def _has_no_records(node: dict[str, Any]) -> bool:
 
 
 def _are_alike(records: list[dict[str, Any]]) -> bool:
-    """Tell whether records hold only plain values, and share at least half of their keys."""
     if len(records) < 2 or not all(_is_scalar(v) for r in records for v in flattened(r).values()):
         return False
     return 2 * len(set(records[0]).intersection(*records)) >= max(1, *map(len, records))

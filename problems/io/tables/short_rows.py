@@ -4,7 +4,7 @@ import math
 from itertools import combinations
 
 from meshsweep.problems.io.tables.names import is_rate
-from meshsweep.problems.io.text.cells import is_figure, is_word, magnitude
+from meshsweep.problems.io.text.numbers import is_figure, is_word, magnitude
 
 # One placing is taken only if every other is further from the next full row by this many decades.
 CLEAR_MARGIN = 1.5
@@ -51,7 +51,6 @@ def distance(cell: str, other: str) -> float:
 
 
 def same_form(cell: str, other: str) -> bool:
-    """Tell whether two cells are written alike: as words, whole, decimal or with an exponent."""
     if not (is_figure(cell) and is_figure(other)):
         return is_word(cell) == is_word(other)
     return ("e" in cell.lower(), cell.isdigit()) == ("e" in other.lower(), other.isdigit())

@@ -1,7 +1,8 @@
-"""What every format is brought to: rows of cells that are still text."""
+"""A table of results at each stage: lines, rows of text, and the columns that the judge gets."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
 
 class Refusal(Exception):
@@ -14,8 +15,6 @@ class Refusal(Exception):
 
 @dataclass(slots=True)
 class TextLine:
-    """A line of a file with its cells, and whether it is a row, a comment or a header."""
-
     number: int
     text: str  # as it stands, but with blanks for a comment's mark; "" if the line is empty
     cells: list[str]
@@ -26,8 +25,6 @@ class TextLine:
 
 @dataclass
 class RawTable:
-    """A table whose cells are still text, with the line of each row."""
-
     header: list[str]  # one name for each column; "" where there is none
     rows: list[list[str]]
     lines: list[int]
@@ -52,3 +49,26 @@ def name_lines(numbers: Sequence[int]) -> str:
         return f"line {numbers[0]}"
     more = f" and {len(numbers) - 5} more" if len(numbers) > 5 else ""
     return f"lines {', '.join(map(str, numbers[:5]))}{more}"
+
+
+@dataclass(frozen=True)
+class Column:
+    """One quantity or label, from the first row to the last."""
+
+    name: str  # as written, with its unit; "column 3" without a header; unique in its sheet
+    bare_name: str  # without a trailing unit in brackets
+    named: bool  # False for "column 3"
+    texts: list[str]  # each cell as written; "" for a gap
+    numbers: list[float] | None  # None for text; NaN for a gap or a run that failed
+    rounding: list[float]  # half a unit of each cell's last digit; 0 if exact, or not a number
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Columns of one length, in the file's order."""
+
+    path: Path
+    columns: list[Column]
+    groups: list[str]  # each row's zone, block, worksheet or key; all "" if there is only one
+    lines: list[int]  # each row's line, worksheet row or record number
+    notes: list[str]  # what was guessed, a sentence each

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 from meshsweep.problems.io.tables.table import RawTable, Refusal
-from meshsweep.problems.io.text.cells import is_word
+from meshsweep.problems.io.text.numbers import is_word
 from meshsweep.solvers.common.errors import excerpt
 
 _VARIABLES = re.compile(r"^[ \t]*variables[ \t]*=(?![ \t]*\d)", re.I | re.M)
@@ -40,9 +40,8 @@ def tecplot_tables(text: str) -> list[RawTable]:
         elif zone.names:
             cells = line.partition("#")[0].replace(",", " ").split()
             if cells and all(map(is_word, cells)):
-                raise Refusal(
-                    f"{excerpt(line)} is not a row of numbers; start a remark with #", number
-                )
+                cause = f"{excerpt(line)} is not a row of numbers; start a remark with #"
+                raise Refusal(cause, number)
             zone.rows.append(cells)
             zone.lines.append(number)
     return [_table(zone) for zone in zones if any(zone.rows)]
@@ -53,7 +52,6 @@ def _names(text: str) -> list[str]:
 
 
 def _table(zone: _Zone) -> RawTable:
-    """Make a table of a zone's numbers, which may be in point or in block order."""
     title = re.search(r'\bt\s*=\s*(?:"([^"]*)"|([^\s,]+))', zone.settings, re.I)
     settings = re.sub(r'"[^"]*"', "", zone.settings)
     width, rows, lines = len(zone.names), zone.rows, zone.lines

@@ -4,7 +4,7 @@ import itertools
 import re
 from typing import NamedTuple
 
-from meshsweep.problems.io.text.cells import is_word
+from meshsweep.problems.io.text.numbers import is_word
 
 _CELL = re.compile(
     r"""

@@ -38,7 +38,6 @@ def _too_large() -> Refusal:
 
 
 def _worksheets(data: bytes) -> dict[str, list[list[str]]]:
-    """Read the rows of each worksheet as text. Refuse a damaged or huge workbook."""
     if not data.startswith(b"PK"):
         raise Refusal(f"is an old or password-protected Excel file; {_OTHER_FORMAT}")
     try:
@@ -57,10 +56,7 @@ def _worksheets(data: bytes) -> dict[str, list[list[str]]]:
     except Exception as failure:  # a damaged file fails in the unpacker, the XML parser or openpyxl
         cause = f"is a damaged workbook ({excerpt(failure)}); open it and save it again"
         raise Refusal(cause) from None
-    return {
-        title: [[_text(cell.value) for cell in row] for row in rows]
-        for title, rows in values.items()
-    }
+    return {name: [[_text(c.value) for c in row] for row in rows] for name, rows in values.items()}
 
 
 def _cells(data: bytes, computed: bool) -> dict[str, list[Any]]:

@@ -22,7 +22,6 @@ def file_error(path: Path, cause: str, line: int | None = None) -> InputError:
 
 
 def read_bytes(path: Path) -> bytes:
-    """Read a file, or raise an `InputError` that says why it cannot be read."""
     try:
         if not path.is_file():
             raise file_error(path, "is not a file" if path.exists() else "no such file")

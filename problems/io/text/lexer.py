@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 
-from meshsweep.problems.io.text.cells import is_number
+from meshsweep.problems.io.text.numbers import is_number
 
 _HASH = r"#(?!N/A|[A-Z/0]+[!?])"  # a spreadsheet's #N/A and #DIV/0! are cells
 _COMMENT = re.compile(rf"(?:{_HASH}|%(?<![\d.]%)|!(?<!\w!)|//).*")

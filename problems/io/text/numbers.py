@@ -1,10 +1,15 @@
-"""The grammar of a number, in every spelling that tables, logs and programs use."""
+"""The grammar of a cell: a number in any spelling with its rounding, a gap, a failure or a word."""
 
 import math
 import re
+from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
 from meshsweep.problems.io.text.markup import plain
+from meshsweep.solvers.common.arrays import Array
 
 LONGEST_NUMBER = 120  # longer cells are words, which also bounds the work of the patterns
 
@@ -33,11 +38,28 @@ AMBIGUOUS = re.compile(r"[-+−]?[1-9]\d{0,2}([.,])\d{3}")
 THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _SPACED_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(?:[ '’]\d{3})+(?:\.\d+)?")
 OTHER_MARK = {".": ",", ",": "."}
+_PLAIN = str.maketrans("", "", "0123456789+-.e\n")
+_GAP = re.compile(r"[-–—−_.…/?]{0,4}|\*|\([-–—]+\)|#?n/?a|n\.a\.|<na>|null|none|missing", re.I)
+_FAILED = re.compile(
+    r"[-+]?(?:nan(?:\(\w*\))?|1\.#(?:ind|qnan)0*)|\*{2,}|#{2,}|#[a-z/0]+[!?]|div(?:erge[ds]?|\.)?"
+    r"|fail(?:ed|s|ure)?|crash(?:ed)?|unstable|blow[- ]?up|blew up|time[d ]*out|oom|dnf|n\.c\."
+    r"|(?:did not|not|no) converge(?:d|nce)?|out of memory|overflow|aborted|killed",
+    re.I,
+)
+_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
+DATE = re.compile(
+    rf"(?:\d{{4}}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(?:\d\d){{1,2}})(?:[ T,]+\d\d?:.*)?"
+    rf"|\d\d?[-. ]+{_MONTH}[-. \d]*|{_MONTH}[- ]\d+|\d\d?:\d\d(?::\d\d(?:\.\d+)?)?",
+    re.I,
+)
 
 
 class Number(NamedTuple):
     value: float
     place: float  # the power of ten of the last printed digit; NaN if the number is exact
+
+
+NO_NUMBER = Number(math.nan, math.nan)
 
 
 def parse_number(text: str) -> float | None:
@@ -123,3 +145,106 @@ def with_point(text: str, decimal_mark: str = ".") -> str:
     elif thousands := THOUSANDS.fullmatch(text):
         text = text.replace(thousands[1], "")
     return text.replace(",", ".")
+
+
+def printed_rounding(texts: Sequence[str]) -> list[float]:
+    """Return half a unit of each cell's last digit; 0 if it is exact or no number.
+
+    >>> printed_rounding(["0.5", "0.125", "1/16"])
+    [0.0005, 0.0005, 0.0]
+    """
+    read = plain_numbers(texts)
+    if read is None:
+        mark = "." if "." in "".join(texts) else ","
+        read = as_arrays([read_number(with_point(text, mark)) or NO_NUMBER for text in texts])
+    return half_units(*read).tolist()
+
+
+def half_units(values: Array, places: Array) -> Array:
+    """Return the rounding of each value in a column, from the places of their last digits.
+
+    Writers strip trailing zeros, so each cell is credited with the digits of the column. A column
+    has a fixed number either of decimals or of significant digits. The coarser of the two units is
+    the right one in both cases.
+    """
+    printed = np.isfinite(values) & np.isfinite(places)
+    nonzero = printed & (values != 0)
+    units = np.full(len(values), -np.inf)
+    if printed.any():
+        units[printed] = places[printed].min()
+    if nonzero.any():
+        # The nudge keeps 0.001, whose logarithm may fall just short of -3, in its decade.
+        exponents = np.floor(np.log10(np.abs(values[nonzero])) + 1e-13)
+        digits = (exponents - places[nonzero]).max() + 1
+        units[nonzero] = np.maximum(units[nonzero], exponents - digits + 1)
+    # Through text, since 10.0**-5 is not the float nearest to 1e-5.
+    powers, which = np.unique(np.clip(units, -400, 308), return_inverse=True)
+    return np.array([float(f"5e{power - 1:.0f}") for power in powers])[which]
+
+
+def plain_numbers(texts: Sequence[str]) -> tuple[Array, Array] | None:
+    """Quickly read the values and last digits' places of cells like -1.25e-3, or return None."""
+    joined = "\n".join(texts).lower()
+    if joined.translate(_PLAIN) or joined.count("\n") != len(texts) - 1:
+        return None
+    try:
+        values = np.fromiter(map(float, texts), float)
+    except ValueError:
+        return None
+    if "e" not in joined:
+        return values, -np.array([len(text.partition(".")[2]) for text in texts], dtype=float)
+    parts = (text.partition("e") for text in joined.split("\n"))
+    places = [float(power or 0) - len(digits.partition(".")[2]) for digits, _, power in parts]
+    return values, np.array(places)
+
+
+def as_arrays(numbers: Sequence[Number]) -> tuple[Array, Array]:
+    values, places = np.array(numbers, dtype=float).reshape(-1, 2).T
+    return values, places
+
+
+def is_gap(text: str) -> bool:
+    return bool(_GAP.fullmatch(text))
+
+
+def is_failure(text: str) -> bool:
+    return len(text) <= LONGEST_NUMBER and bool(_FAILED.fullmatch(text))
+
+
+@lru_cache(maxsize=4096)
+def is_number(text: str) -> bool:
+    """Tell whether a cell is a finite number under either decimal mark, or a grid like 64x32."""
+    if len(text) > LONGEST_NUMBER or not re.search(r"\d", text):
+        return False
+    if PLAIN_NUMBER.fullmatch(text) or GRID.fullmatch(text):
+        return True
+    return parse_number(with_point(text)) is not None
+
+
+def is_slip(text: str) -> bool:
+    """Tell whether a cell that is no number was meant to be one, like 1.2e-3x or O.25."""
+    if not re.match(r"[-+−<>~(]?[.,]?\d|[OolI][.,]\d|[eE][-+]\d+$", text) or DATE.fullmatch(text):
+        return False
+    return sum(map(str.isdigit, text)) > sum(map(str.isalpha, text)) or text[0].isalpha()
+
+
+def is_figure(text: str) -> bool:
+    """Tell whether a cell is a number, well or badly typed."""
+    return is_number(text) or is_slip(text)
+
+
+def is_word(text: str) -> bool:
+    """Tell whether a cell has no place in a column of numbers."""
+    if is_figure(text) or is_gap(text) or is_failure(text):
+        return False
+    return not INFINITE.fullmatch(text.lower())
+
+
+def magnitude(text: str) -> float:
+    """Estimate a cell's value before the decimal mark is known, to compare cells. NaN if none."""
+    try:
+        return float(text)
+    except ValueError:
+        grid = GRID.fullmatch(text)
+        value = parse_number(grid[1] if grid else with_point(text))
+        return math.nan if value is None else value

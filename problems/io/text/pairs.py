@@ -6,7 +6,7 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
-from meshsweep.problems.io.text.cells import is_word
+from meshsweep.problems.io.text.numbers import is_word
 
 # A value takes in all that may belong to it, so that the grammar judges the whole and not a prefix.
 _UNBROKEN = r"""(?:\{[^{}\s]{0,20}\}|[^\s,;:=|'"}]|[,:'\xa0\u2009\u202f](?=\d)){1,200}"""

@@ -78,11 +78,8 @@ def read_rows(path: Path, text: str | None = None) -> Rows:
     """Split a file into fields, leaving out comments, blank lines and any title or header."""
     text = read_text(path) if text is None else text
     text = without_comments(text.replace("−", "-").replace("\xa0", " "))
-    numbered = [
-        (number, line)
-        for number, line in enumerate(text.split("\n"), 1)
-        if line.strip(' \t,;"\f\v')
-    ]
+    every_line = enumerate(text.split("\n"), 1)
+    numbered = [(number, line) for number, line in every_line if line.strip(' \t,;"\f\v')]
     start = next((i for i, (_, line) in enumerate(numbered) if _holds_data(line)), len(numbered))
     if start == len(numbered):
         raise file_error(path, "holds no numbers")
@@ -111,7 +108,6 @@ def _is_mostly_numbers(line: str, width: int) -> bool:
 
 
 def _split(lines: list[str]) -> list[list[str]]:
-    """Split lines of numbers into fields, at whichever delimiter they use."""
     body, delimiter = "".join(lines), ""
     if "," in body or ";" in body:
         lines = [line.rstrip(",; \t") for line in lines]  # MATLAB ends its rows with a semicolon
@@ -138,17 +134,14 @@ def _without_index(rows: Rows, header_is_numeric: bool) -> Rows:
 
 
 def _with_decimal_points(rows: Rows, semicolons: bool) -> Rows:
-    """Replace decimal commas by points. Refuse commas that may mark thousands."""
     commas = [(row, f) for row, fields in enumerate(rows.fields) for f in fields if "," in f]
     if not commas:
         return rows
     has_points = any("." in field for fields in rows.fields for field in fields)
     if has_points or (not semicolons and all(AMBIGUOUS.fullmatch(f) for _, f in commas)):
         row, field = commas[0]
-        raise rows.error(
-            row,
-            f"the comma in {excerpt(field)} may mark decimals or thousands; "
-            "save the file with decimal points and no thousands separators",
-        )
+        cause = f"the comma in {excerpt(field)} may mark decimals or thousands"
+        remedy = "save the file with decimal points and no thousands separators"
+        raise rows.error(row, f"{cause}; {remedy}")
     fields = [[field.replace(",", ".") for field in row] for row in rows.fields]
     return Rows(rows.path, fields, rows.lines)
