@@ -14,7 +14,8 @@ from meshsweep.problems.fem.rules import FEW_SOLIDS, cheapest_rule, expected_err
 from meshsweep.problems.fem.screening import suspect_cells
 from meshsweep.problems.fem.space import Space
 from meshsweep.problems.formulas import Formula
-from meshsweep.problems.meshes.reference import Element, Rule, gauss
+from meshsweep.problems.meshes.quadrature import Rule, gauss
+from meshsweep.problems.meshes.reference import Element
 from meshsweep.solvers.common.arrays import Array, Matrix, numbered, release_scratch
 from meshsweep.solvers.common.memo import kept_if_small
 from meshsweep.solvers.common.threads import ordered_map, row_ranges

@@ -11,7 +11,8 @@ from meshsweep.problems.fem.locating import Locator
 from meshsweep.problems.fem.quadrature_values import QuadratureValues, over_blocks
 from meshsweep.problems.fem.space import Space, scattered
 from meshsweep.problems.meshes.mesh import Mesh
-from meshsweep.problems.meshes.reference import Rule, gauss, lagrange
+from meshsweep.problems.meshes.quadrature import Rule, gauss
+from meshsweep.problems.meshes.reference import lagrange
 from meshsweep.solvers.common.arrays import Array
 
 _POINTS_AT_ONCE = 20_000  # each takes a table of the whole basis

@@ -15,7 +15,8 @@ from meshsweep.problems.fem.rules import FEW_CELLS, FEW_SOLIDS, cheapest_rule, e
 from meshsweep.problems.fem.screening import may_be_unbounded
 from meshsweep.problems.fem.space import Space
 from meshsweep.problems.fem.subdivision import IntegralTolerance, Integrand, Subdivision
-from meshsweep.problems.meshes.reference import INTERVAL, Rule, gauss
+from meshsweep.problems.meshes.quadrature import Rule, gauss
+from meshsweep.problems.meshes.reference import INTERVAL
 from meshsweep.solvers.common.arrays import Array
 
 _MANY_CELLS = 20_000  # on more than these, even the cheapest rules are tried

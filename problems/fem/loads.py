@@ -10,7 +10,8 @@ from meshsweep.problems.fem.quadrature_values import QuadratureValues, over_bloc
 from meshsweep.problems.fem.space import Space, describe_cell, describe_point
 from meshsweep.problems.fem.subdivision import IntegralTolerance
 from meshsweep.problems.formulas import Formula
-from meshsweep.problems.meshes.reference import TETRAHEDRON, gauss
+from meshsweep.problems.meshes.quadrature import gauss
+from meshsweep.problems.meshes.reference import TETRAHEDRON
 from meshsweep.solvers.common.arrays import Array, first_where
 from meshsweep.solvers.common.errors import InputError
 from meshsweep.solvers.common.memo import kept_with_owner

@@ -14,7 +14,7 @@ from meshsweep.problems.fem.quadrature_values import QuadratureValues, over_bloc
 from meshsweep.problems.fem.space import AXES, Space, describe_cell, describe_point
 from meshsweep.problems.fem.subdivision import IntegralTolerance
 from meshsweep.problems.formulas import Formula
-from meshsweep.problems.meshes.reference import gauss
+from meshsweep.problems.meshes.quadrature import gauss
 from meshsweep.solvers.common.arrays import EPSILON, Array, first_where
 from meshsweep.solvers.common.errors import InputError
 

@@ -10,7 +10,8 @@ from meshsweep.problems.fem import kernels, solids
 from meshsweep.problems.fem.heap import keep_scratch
 from meshsweep.problems.fem.space import NORMALS, Space, by_axis
 from meshsweep.problems.formulas import Formula, evaluate
-from meshsweep.problems.meshes.reference import TETRAHEDRON, Element, Rule, lagrange
+from meshsweep.problems.meshes.quadrature import Rule
+from meshsweep.problems.meshes.reference import TETRAHEDRON, Element, lagrange
 from meshsweep.problems.meshes.shapes import placed
 from meshsweep.solvers.common.arrays import Array
 from meshsweep.solvers.common.threads import ordered_map

@@ -10,7 +10,7 @@ from meshsweep.problems.fem.quadrature_values import QuadratureValues, in_all_ce
 from meshsweep.problems.fem.space import Space, scattered
 from meshsweep.problems.interface.quantities import FIELDS
 from meshsweep.problems.interface.results import ErrorMap, Result
-from meshsweep.problems.meshes.reference import gauss
+from meshsweep.problems.meshes.quadrature import gauss
 from meshsweep.solvers.common.arrays import Array
 
 # Of a large mesh, the worst cells are kept, and an even sample of the others.

@@ -6,8 +6,8 @@ import numpy as np
 
 from meshsweep.problems.fem.quadrature_values import QuadratureValues
 from meshsweep.problems.fem.space import Space, scattered
-from meshsweep.problems.meshes.quadrature import product_rule
-from meshsweep.problems.meshes.reference import Element, Rule, gauss
+from meshsweep.problems.meshes.quadrature import Rule, gauss, product_rule
+from meshsweep.problems.meshes.reference import Element
 from meshsweep.solvers.common.arrays import EPSILON, Array
 
 FEW_CELLS, FEW_SOLIDS = 600, 200  # in 2D and 3D: so few that the best rule costs next to nothing

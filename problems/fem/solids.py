@@ -9,7 +9,8 @@ from functools import cache
 import numpy as np
 
 from meshsweep.problems.fem import kernels
-from meshsweep.problems.meshes.reference import Rule, Shape, lagrange
+from meshsweep.problems.meshes.quadrature import Rule
+from meshsweep.problems.meshes.reference import Shape, lagrange
 from meshsweep.problems.meshes.shapes import placed
 from meshsweep.solvers.common.arrays import Array
 from meshsweep.solvers.common.compiled import kernel

@@ -13,7 +13,8 @@ from meshsweep.problems.fem.series import remainders, tail_of
 from meshsweep.problems.fem.space import Space
 from meshsweep.problems.fem.subcells import SubCells, descend
 from meshsweep.problems.formulas import Formula
-from meshsweep.problems.meshes.reference import INTERVAL, Rule, on_halves
+from meshsweep.problems.meshes.quadrature import Rule, on_halves
+from meshsweep.problems.meshes.reference import INTERVAL
 from meshsweep.solvers.common.arrays import Array
 from meshsweep.solvers.common.memo import kept_with_owner
 

@@ -5,21 +5,16 @@ from itertools import product
 
 import numpy as np
 
-from meshsweep.problems.meshes.quadrature import Rule, gauss, lobatto_points, on_halves
+from meshsweep.problems.meshes.quadrature import lobatto_points
 from meshsweep.problems.meshes.shapes import (
     CUBE_IN_SIX,
     HEXAHEDRON,
     INTERVAL,
-    QUAD,
     TETRAHEDRON,
     TRIANGLE,
     Shape,
-    shape_of,
 )
 from meshsweep.solvers.common.arrays import Array
-
-# Others still import these from here.
-__all__ = ["QUAD", "Rule", "gauss", "on_halves", "shape_of"]
 
 ROUNDED_ZERO = 1e-12  # a weight below this is a zero with rounding error
 _LAST_EQUALLY_SPACED = 3

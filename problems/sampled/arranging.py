@@ -28,7 +28,7 @@ def arrange(
     coordinates: Mapping[str, Array],
     exact: Callable[..., Array] | None = None,
 ) -> Samples:
-    """Pair the values of the field `name` with their points.
+    """LevelPair the values of the field `name` with their points.
 
     Coordinates are the axes of a grid, the edges of its cells, or one for each value. By default
     values[i, j] lies at (x[i], y[j]); where the shapes allow another reading, `exact` decides.

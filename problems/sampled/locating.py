@@ -15,7 +15,7 @@ from meshsweep.problems.sampled.peaks import (
     Peak,
     find_peaks,
 )
-from meshsweep.problems.sampled.profiles import Pair, Profile, pair_of
+from meshsweep.problems.sampled.profiles import LevelPair, Profile, pair_of
 from meshsweep.problems.sampled.samples import Samples
 
 # With fewer points along an axis, every point is beside a side.
@@ -90,7 +90,7 @@ def _listed(names: Sequence[str]) -> str:
     return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
 
 
-def _at_peaks(pair: Pair, expected: float) -> str:
+def _at_peaks(pair: LevelPair, expected: float) -> str:
     """Describe the peaks at which the error loses its order, or return an empty text."""
     peaks, coarse, fine = find_peaks(pair)
     near = pair.order(pair.coarse.peak(), pair.fine.peak())
@@ -107,7 +107,7 @@ def _at_peaks(pair: Pair, expected: float) -> str:
     return f"the error peaks {places}, where it {_falls(near)}; far from there {elsewhere}"
 
 
-def _place(pair: Pair, peak: Peak) -> str:
+def _place(pair: LevelPair, peak: Peak) -> str:
     name = pair.name(peak.place, CELLS_AWAY * pair.cell)
     free = len(pair.axes) - len(peak.place)
     if peak.kind == "side":
@@ -117,7 +117,7 @@ def _place(pair: Pair, peak: Peak) -> str:
     return f"at {name}" if free == 0 else f"along the {'line' if free == 1 else 'plane'} {name}"
 
 
-def _layer(pair: Pair, sides: list[Peak], interior_peak: float) -> str:
+def _layer(pair: LevelPair, sides: list[Peak], interior_peak: float) -> str:
     """Say how many cells thick the layer of large errors beside the sides is."""
     level = pair.fine
     high = level.part(level.size > max(LAYER_EDGE * level.peak(), PROMINENCE * interior_peak))
@@ -157,7 +157,7 @@ def _slabs(level: Profile, axis: int, count: int) -> list[Profile]:
     return [level.part(slab == k) for k in range(count)]
 
 
-def _fading_sides(pair: Pair) -> list[str]:
+def _fading_sides(pair: LevelPair) -> list[str]:
     """Name the sides from which the error decays, as one made at a boundary does."""
     sides = []
     for axis, name in enumerate(pair.axes):
@@ -179,7 +179,7 @@ def _fading_sides(pair: Pair) -> list[str]:
     return sides
 
 
-def _without_peaks(pair: Pair, order: float) -> ErrorLocation:
+def _without_peaks(pair: LevelPair, order: float) -> ErrorLocation:
     """Locate an error that has no slow peak: in one half, near one point, or everywhere."""
     for axis in range(len(pair.axes)):
         coarse, fine = (

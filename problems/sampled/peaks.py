@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshsweep.problems.sampled.profiles import Pair, Profile
+from meshsweep.problems.sampled.profiles import LevelPair, Profile
 from meshsweep.solvers.common.arrays import Array
 
 # Lengths are shares of the domain's. A peak's shape is judged within this distance of its top,
@@ -40,7 +40,7 @@ class Peak:
         return np.sqrt(np.abs(squares.min(axis=0) + (x**2).sum(axis=0)))
 
 
-def find_peaks(pair: Pair) -> tuple[list[Peak], Profile, Profile]:
+def find_peaks(pair: LevelPair) -> tuple[list[Peak], Profile, Profile]:
     """Find the peaks that fall slowly, highest first, and each level's error far from them."""
     peaks: list[Peak] = []
     coarse, fine = pair.coarse, pair.fine

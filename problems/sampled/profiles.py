@@ -46,7 +46,7 @@ class Profile:
 
 
 @dataclass(frozen=True, eq=False)
-class Pair:
+class LevelPair:
     """The errors of two levels, in the box that holds them."""
 
     coarse: Profile
@@ -76,7 +76,7 @@ class Pair:
         return f"{names} = {values}" if len(place) == 1 else f"({names}) = ({values})"
 
 
-def pair_of(coarse: Samples, fine: Samples, ratio: float) -> Pair | None:
+def pair_of(coarse: Samples, fine: Samples, ratio: float) -> LevelPair | None:
     """Scale two levels' errors into one unit box. Give None if there is no error or no box."""
     assert coarse.points is not None and fine.points is not None
     sizes = [magnitudes(level.values) for level in (coarse, fine)]
@@ -97,7 +97,7 @@ def pair_of(coarse: Samples, fine: Samples, ratio: float) -> Pair | None:
         x = ((places[kept][:, columns] - low) / (high - low)).T.copy()
         profiles.append(Profile(x, size[kept] / max(peaks), weights))
     axes = tuple(fine.axes[k] for k in columns)
-    return Pair(profiles[0], profiles[1], ratio, axes, low, high, cell)
+    return LevelPair(profiles[0], profiles[1], ratio, axes, low, high, cell)
 
 
 def _sides(coarse_ends: Array, fine_ends: Array, ratio: float, cell: float) -> list[float]:

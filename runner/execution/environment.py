@@ -12,7 +12,7 @@ from meshsweep.runner.execution.version import __version__
 from meshsweep.solvers.common.memory import machine_memory
 from meshsweep.solvers.common.threads import available_cores
 
-_NUMERICAL = ("numpy", "scipy", "numba", "llvmlite", "sympy", "pyamg", "meshio")
+_NUMERICAL = ("numpy", "scipy", "numba", "llvmlite", "pyamg", "meshio")
 _OTHER = ("hydra-core", "omegaconf", "pandas", "matplotlib")
 _COMPUTING_CODE = ("solvers", "problems", "runner/study", "runner/execution")
 _PACKAGES = Path(__file__).resolve().parents[2]

@@ -118,10 +118,6 @@ def interpret(series: Refinement, judge: Judge) -> Demands:
 _NO_KEYS = Judge()
 
 
-def is_judged(quantity: Quantity) -> bool:
-    return quantity.is_judged
-
-
 def _retype(
     level: Level, kinds: dict[str, str], exact: dict[str, float], orders: dict[str, float]
 ) -> None:

@@ -6,7 +6,6 @@ Its rows follow table 1 of Celik et al., J. Fluids Eng. 130 (2008) 078001. Grid 
 import math
 
 from meshsweep.problems.interface.results import Quantity
-from meshsweep.runner.judging.interpretation import is_judged
 from meshsweep.runner.presentation.cells import TextTable
 from meshsweep.runner.presentation.common.grouping import summaries_of
 from meshsweep.runner.results.records import Row, Series, brief
@@ -22,7 +21,7 @@ def grid_statements(run: StoredRun) -> list[TextTable]:
         (series, quantity, summaries[series.label, name])
         for series in run.series[: _COLUMNS_A_TABLE * _MOST_TABLES]
         for name, quantity in series.quantities.items()
-        if quantity.kind == "value" and is_judged(quantity) and (series.label, name) in summaries
+        if quantity.kind == "value" and quantity.is_judged and (series.label, name) in summaries
     ]
     tables: list[TextTable] = []
     for start in range(0, min(len(wanted), _COLUMNS_A_TABLE * _MOST_TABLES), _COLUMNS_A_TABLE):

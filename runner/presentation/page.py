@@ -7,7 +7,6 @@ from typing import Any
 
 import jinja2
 
-from meshsweep.runner.judging.interpretation import is_judged
 from meshsweep.runner.presentation import paper, verdict
 from meshsweep.runner.presentation.cells import TextTable
 from meshsweep.runner.presentation.common.grouping import differing_keys
@@ -62,7 +61,7 @@ def _question(run: StoredRun) -> str:
         return "solvers"
     if all(len(series.records) == 1 for series in run.series):
         return "parameter"
-    kinds = {q.kind for series in run.series for q in series.quantities.values() if is_judged(q)}
+    kinds = {q.kind for series in run.series for q in series.quantities.values() if q.is_judged}
     return "value" if "value" in kinds and "error" not in kinds else "order"
 
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 from itertools import pairwise
 
 from meshsweep.problems.interface.results import Quantity
-from meshsweep.runner.judging.interpretation import is_judged
 from meshsweep.runner.presentation.cells import TextTable, formats_of, tabulate
 from meshsweep.runner.presentation.common import agreement
 from meshsweep.runner.presentation.common.grouping import (
@@ -69,7 +68,7 @@ class _Tables:
     def by_level(self) -> Iterator[TextTable]:
         """Yield the tables of a study with levels: errors, orders, limits, iterations and cost."""
         rows, level = self._rows, self._level
-        judged = [q for q in self._quantities if is_judged(q)]
+        judged = [q for q in self._quantities if q.is_judged]
         companions = [q for q in self._quantities if q.accompanies and q.kind == "error"]
         # The first companion stands beside the others if it has an order, or they have none.
         with_order = [q for q in (*companions[:1], *judged) if q.order_column in self._present]

@@ -27,8 +27,6 @@ class Analysis:
 def analyse(plan: Plan, records: list[Record], judgements: Mapping[int, Judgement]) -> Analysis:
     """Gather the judgements of a run's series, and hold its rows to the study's expectations."""
     all_series = group_series(records, plan.swept, plan.in_time)
-    # In a run cut short, the finest level so far is not the one that an expectation means.
-    complete = len(records) == len(plan.cases)
     orders: dict[tuple[str, str], Row] = {}
     found: list[tuple[Series | None, Finding]] = [
         (None, Finding("assumption", "note", text)) for text in plan.assumptions
@@ -37,8 +35,8 @@ def analyse(plan: Plan, records: list[Record], judgements: Mapping[int, Judgemen
         for record in series.records:
             record.row["series"] = series.label
         judgement = judgements[series.records[0].case.series]
-        for name, one in judgement.found.items() if len(series.records) > 1 else ():
-            if one.levels or one.at_rounding or one.solver_limited:
+        for name, one in judgement.found.items():
+            if len(series.records) > 1 and (one.levels or one.at_rounding or one.solver_limited):
                 row = _summary(series, one, judgement.verdicts[name])
                 orders[series.label, row["quantity"]] = row
         found += [(series, finding) for finding in judgement.findings]
@@ -49,9 +47,11 @@ def analyse(plan: Plan, records: list[Record], judgements: Mapping[int, Judgemen
         key = series.label, name or next(leading, "")
         return orders.get(key) or by_norm.get(key, {})
 
-    for index, expectation in enumerate(plan.expectations if complete else ()):
-        excuse = "an override removed its rows" if index in plan.excused else None
-        found += expectations.judge(expectation, all_series, summary, excuse)
+    # In a run cut short, the finest level so far is not the one that an expectation means.
+    if len(records) == len(plan.cases):
+        for index, expectation in enumerate(plan.expectations):
+            excuse = "an override removed its rows" if index in plan.excused else None
+            found += expectations.judge(expectation, all_series, summary, excuse)
     return Analysis(records, list(orders.values()), [_row(*pair) for pair in found])
 
 
@@ -80,7 +80,7 @@ def _summary(series: Series, one: Convergence, verdict: Verdict) -> Row:
         "norm": quantity.norm,
         "quantity": quantity.written,
         "against": series.resolution.column if series.resolution else "",
-        "levels": " ".join(["…"] * (len(names) < len(one.levels)) + names),
+        "levels": ("… " if len(names) < len(one.levels) else "") + " ".join(names),
         **{column: number for column, number in numbers.items() if not math.isnan(number)},
     }
 

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from meshsweep.problems.interface.results import Quantity, Result
+from meshsweep.problems.io.tables.names import role_of
 from meshsweep.problems.series import compare_levels, error_location
 from meshsweep.runner.judging.columns.keys import Judge, find_column, listed
-from meshsweep.runner.judging.columns.names import role_of
 from meshsweep.runner.judging.findings import Finding
 from meshsweep.runner.judging.interpretation import numeric_columns, set_resolution
 from meshsweep.runner.judging.judgement import Judgement, judge_series

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from meshsweep.runner.judging.columns.names import is_timing
+from meshsweep.problems.io.tables.names import is_timing
 from meshsweep.runner.results.records import LEADING_COLUMNS, TRAILING_COLUMNS, Record
 from meshsweep.runner.storage.run import StoredRun
 from meshsweep.runner.study.config.layers import TARGET, dotted

@@ -65,12 +65,12 @@ def _unescaped(text: str) -> str:
     return text[1:] if text[:1] == "'" and _RISKY.match(text) else text
 
 
-class Cells(NamedTuple):
+class CsvText(NamedTuple):
     header: list[str]
     rows: list[list[str]]  # each as long as the header
 
 
-def split_cells(text: str, path: Path, delimiter: str = ",") -> Cells:
+def split_cells(text: str, path: Path, delimiter: str = ",") -> CsvText:
     csv.field_size_limit(2**30)
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, strict=True)
     try:
@@ -82,7 +82,7 @@ def split_cells(text: str, path: Path, delimiter: str = ",") -> Cells:
     for number, row in enumerate(rows, 2):
         if len(row) != len(header):
             raise damaged(path, f"row {number} has {len(row)} cells for {len(header)} columns")
-    return Cells(list(map(_unescaped, header)), rows)
+    return CsvText(list(map(_unescaped, header)), rows)
 
 
 def write_columns(path: Path, columns: Mapping[str, Array], digits: int | None = None) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 from meshsweep.problems.io.text.decoding import decode
 from meshsweep.problems.io.text.numbers import PLAIN_NUMBER
 from meshsweep.runner.storage.checksums import damaged
-from meshsweep.runner.storage.csv_files import Cells, cell_value, split_cells
+from meshsweep.runner.storage.csv_files import CsvText, cell_value, split_cells
 from meshsweep.solvers.common.errors import excerpt
 
 # Spreadsheets write truth values in their user's language.
@@ -18,7 +18,7 @@ _TRUTH = dict.fromkeys(("true", "wahr", "vrai", "verdadero", "verdadeiro", "vero
 _TRUTH |= dict.fromkeys(("false", "falsch", "faux", "falso", "onwaar"), False)
 
 
-def saved_cells(data: bytes, path: Path) -> Cells:
+def saved_cells(data: bytes, path: Path) -> CsvText:
     """Split a saved table into cells, in any encoding and with commas, semicolons or tabs."""
     try:
         text = data.decode("utf-8-sig")
@@ -67,7 +67,7 @@ def _shows(saved: str, original: str) -> bool:
     )
 
 
-def check_unaltered(saved: Cells, original: Cells, path: Path, remedy: str) -> None:
+def check_unaltered(saved: CsvText, original: CsvText, path: Path, remedy: str) -> None:
     """Refuse a saved table whose cells have changed. Moves and added columns are allowed."""
     names, header = original.header, saved.header
     places = [next((i for i, s in enumerate(header) if _shows(s, n)), -1) for n in names]

@@ -10,7 +10,7 @@ from meshsweep.problems.interface.results import Severity
 from meshsweep.problems.io.text.decoding import read_bytes
 from meshsweep.runner.results.records import TRAILING_COLUMNS, Row
 from meshsweep.runner.storage.checksums import checksum_of, damaged, verify
-from meshsweep.runner.storage.csv_files import Cells, cell_value, split_cells
+from meshsweep.runner.storage.csv_files import CsvText, cell_value, split_cells
 from meshsweep.runner.storage.spreadsheets import check_unaltered, saved_cells, saved_value
 from meshsweep.runner.study.plan import Case
 from meshsweep.solvers.common.errors import InputError, excerpt
@@ -97,7 +97,7 @@ def _read(path: Path, manifest: Mapping[str, Any]) -> StoredTable:
     return _typed(cells, cell_value)
 
 
-def _typed(cells: Cells, value: Any) -> StoredTable:
+def _typed(cells: CsvText, value: Any) -> StoredTable:
     rows = [
         {k: value(k, text) for k, text in zip(cells.header, row, strict=True) if k and text}
         for row in cells.rows

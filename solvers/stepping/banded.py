@@ -28,7 +28,7 @@ _MOST_STEPS = 100_000  # that accuracy alone asks for
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Banded(Semidiscrete):
+class GroupElementSystem(Semidiscrete):
     """The system M U' = -A flux(U, x, t) - S U + F(t), with U given at the `fixed` nodes.
 
     Functions of time take an array of times, and return a row for each.

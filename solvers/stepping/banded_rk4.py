@@ -12,14 +12,14 @@ from meshsweep.solvers.common.arrays import Array
 from meshsweep.solvers.common.compiled import kernel, ordered_kernel
 from meshsweep.solvers.common.interpreter import run
 from meshsweep.solvers.kernels.tridiagonal import linear_recurrence
-from meshsweep.solvers.stepping.banded import Banded
+from meshsweep.solvers.stepping.banded import GroupElementSystem
 from meshsweep.solvers.systems.system import PENALTY
 
 _STATE, _PLACE, _CLOCK = range(3)  # the flux's input registers
 
 
 class BandedRK4:
-    def __init__(self, system: Banded) -> None:
+    def __init__(self, system: GroupElementSystem) -> None:
         self._system = system
         mass, couplings = _constrained_mass(system)
         _factor_without_pivoting(mass)
@@ -46,7 +46,7 @@ class BandedRK4:
         _steps(u, times, self._matrices, self._flux, self._constraints, data, injected)
 
 
-def _constrained_mass(system: Banded) -> tuple[Array, Array]:
+def _constrained_mass(system: GroupElementSystem) -> tuple[Array, Array]:
     """Return the mass matrix with its Dirichlet rows, and their couplings to the right-hand side.
 
     The unknown is U', so these rows carry the time derivative of the data. The right-hand side's

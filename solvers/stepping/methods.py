@@ -10,7 +10,7 @@ from functools import partial
 from typing import ClassVar
 
 from meshsweep.solvers.common.errors import require
-from meshsweep.solvers.stepping.banded import Banded
+from meshsweep.solvers.stepping.banded import GroupElementSystem
 from meshsweep.solvers.stepping.banded_rk4 import BandedRK4
 from meshsweep.solvers.stepping.semidiscrete import Semidiscrete
 from meshsweep.solvers.stepping.steppers import BackwardDifferences, Stepper, Tableau, runge_kutta
@@ -115,7 +115,11 @@ class RK4(TimeMethod):
     tableau = ((0,), (1 / 2, 0), (0, 1 / 2, 0), (0, 0, 1, 0), (1 / 6, 1 / 3, 1 / 3, 1 / 6, 0))
 
     def stepper(self, system: Semidiscrete) -> Stepper:
-        return BandedRK4(system).advance if isinstance(system, Banded) else super().stepper(system)
+        return (
+            BandedRK4(system).advance
+            if isinstance(system, GroupElementSystem)
+            else super().stepper(system)
+        )
 
     def stability_limit(self, diffusion: float, convection: float) -> float:
         rate = max(diffusion / _REAL_LIMIT, convection / _IMAGINARY_LIMIT)

@@ -16,7 +16,8 @@ from meshsweep.problems.fem.quadrature_values import QuadratureValues
 from meshsweep.problems.fem.size import check_size
 from meshsweep.problems.fem.space import Space
 from meshsweep.problems.interface.elements import FiniteElements
-from meshsweep.problems.meshes.reference import HEXAHEDRON, TETRAHEDRON, gauss, lagrange, on_halves
+from meshsweep.problems.meshes.quadrature import gauss, on_halves
+from meshsweep.problems.meshes.reference import HEXAHEDRON, TETRAHEDRON, lagrange
 from meshsweep.problems.meshes.refinement import refine
 from meshsweep.problems.meshes.settings import Graded, Region, Uniform, reference_ratio
 from meshsweep.problems.pde.diagnostics.jumps import ROUNDING_JUMP, place_of_jump

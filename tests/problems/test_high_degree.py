@@ -7,7 +7,9 @@ import pytest
 from meshsweep.problems.fem.loads import lumped_mass
 from meshsweep.problems.fem.norms import rounding_levels
 from meshsweep.problems.fem.space import Space
-from meshsweep.problems.meshes.reference import INTERVAL, QUAD, TRIANGLE, gauss, lagrange
+from meshsweep.problems.meshes.quadrature import gauss
+from meshsweep.problems.meshes.reference import INTERVAL, TRIANGLE, lagrange
+from meshsweep.problems.meshes.shapes import QUAD
 from tests.problems.element_cases import box, multigrid_count, scrambled, solved
 
 CELLS = [("quad", 1), ("triangle", 2), ("quad", 2)]

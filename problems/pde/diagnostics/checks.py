@@ -9,7 +9,7 @@ from meshsweep.problems.fem.quadrature_values import QuadratureValues
 from meshsweep.problems.fem.space import AXES, Space, by_axis, describe_point
 from meshsweep.problems.formulas import evaluate
 from meshsweep.problems.meshes.mesh import Mesh
-from meshsweep.problems.meshes.reference import gauss
+from meshsweep.problems.meshes.quadrature import gauss
 from meshsweep.problems.pde.diagnostics import solvability
 from meshsweep.problems.pde.diagnostics.jumps import VISIBLE_JUMP, place_of_jump
 from meshsweep.problems.pde.equation.cells import Piece, require_sound

@@ -9,7 +9,8 @@ from meshsweep.problems.fem.integration import accurate_rule
 from meshsweep.problems.fem.screening import suspect_cells
 from meshsweep.problems.fem.space import AXES, Space
 from meshsweep.problems.formulas import Formula
-from meshsweep.problems.meshes.reference import Element, Rule, gauss
+from meshsweep.problems.meshes.quadrature import Rule, gauss
+from meshsweep.problems.meshes.reference import Element
 from meshsweep.problems.pde.diagnostics.aliasing import aliased, logarithm
 from meshsweep.problems.pde.diagnostics.search import (
     SeenValues,

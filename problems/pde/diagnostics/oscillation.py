@@ -10,7 +10,7 @@ from meshsweep.problems.fem.quadrature_values import QuadratureValues
 from meshsweep.problems.fem.space import scattered
 from meshsweep.problems.formulas.splitting import ZERO
 from meshsweep.problems.interface.results import Result
-from meshsweep.problems.meshes.reference import gauss
+from meshsweep.problems.meshes.quadrature import gauss
 from meshsweep.problems.pde.equation.cells import Subdomain
 from meshsweep.problems.pde.equation.discrete import Discrete
 from meshsweep.solvers.common.arrays import Array

@@ -18,7 +18,8 @@ from meshsweep.problems.fem.space import Space, describe_point, scattered, value
 from meshsweep.problems.fem.subcells import SubCells, descend
 from meshsweep.problems.formulas import Formula
 from meshsweep.problems.formulas.bounds import bounds
-from meshsweep.problems.meshes.reference import Rule, Shape, gauss
+from meshsweep.problems.meshes.quadrature import Rule, gauss
+from meshsweep.problems.meshes.reference import Shape
 from meshsweep.solvers.common.arrays import Array
 from meshsweep.solvers.common.memo import kept_with_owner
 

@@ -13,7 +13,7 @@ from meshsweep.problems.formulas.splitting import ONE
 from meshsweep.problems.interface.elements import FiniteElements
 from meshsweep.problems.meshes.mesh import Mesh
 from meshsweep.problems.meshes.outline import connected_parts
-from meshsweep.problems.meshes.reference import gauss
+from meshsweep.problems.meshes.quadrature import gauss
 from meshsweep.problems.pde.equation.cells import Piece
 from meshsweep.problems.pde.equation.discrete import Discrete
 from meshsweep.problems.pde.equation.loads import (

@@ -21,7 +21,7 @@ from meshsweep.problems.fem.space import Space, by_axis, describe_point
 from meshsweep.problems.formulas import Formula
 from meshsweep.problems.formulas.splitting import ZERO, hoisted
 from meshsweep.problems.interface.elements import FiniteElements
-from meshsweep.problems.meshes.reference import Rule, gauss
+from meshsweep.problems.meshes.quadrature import Rule, gauss
 from meshsweep.problems.pde.equation.forms import energy_density, ritz_system, weak_form
 from meshsweep.problems.pde.equation.terms import STATE, Equation
 from meshsweep.problems.pde.equation.validation import Points, finite_values, require_sign

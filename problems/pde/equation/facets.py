@@ -9,7 +9,7 @@ from scipy import sparse
 from meshsweep.problems.fem.quadrature_values import QuadratureValues, shared_table
 from meshsweep.problems.fem.space import Space, by_axis, describe_point
 from meshsweep.problems.formulas import Formula
-from meshsweep.problems.meshes.reference import gauss
+from meshsweep.problems.meshes.quadrature import gauss
 from meshsweep.problems.pde.equation.boundary import OPPOSITES, Side
 from meshsweep.problems.pde.equation.terms import Equation
 from meshsweep.problems.pde.equation.validation import finite_values

@@ -9,7 +9,7 @@ from meshsweep.problems.fem.assembly import BilinearForm
 from meshsweep.problems.fem.quadrature_values import QuadratureValues, inner
 from meshsweep.problems.formulas import Formula
 from meshsweep.problems.formulas.splitting import ZERO, total
-from meshsweep.problems.meshes.reference import Rule
+from meshsweep.problems.meshes.quadrature import Rule
 from meshsweep.problems.pde.equation.terms import STATE, Equation, Jacobian
 from meshsweep.solvers.common.arrays import Array
 

@@ -15,7 +15,8 @@ from meshsweep.problems.interface.problem import Method
 from meshsweep.problems.interface.quantities import LevelAccuracy
 from meshsweep.problems.interface.results import CUT_SHORT, Result
 from meshsweep.problems.meshes.grids import grid
-from meshsweep.problems.meshes.reference import INTERVAL, gauss
+from meshsweep.problems.meshes.quadrature import gauss
+from meshsweep.problems.meshes.reference import INTERVAL
 from meshsweep.problems.pde.diagnostics.search import watch
 from meshsweep.problems.pde.equation.discrete import Discrete
 from meshsweep.solvers.auto import Auto

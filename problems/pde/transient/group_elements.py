@@ -20,7 +20,8 @@ from meshsweep.problems.fem.quadrature_values import QuadratureValues, shared_ta
 from meshsweep.problems.fem.space import Space
 from meshsweep.problems.formulas import Formula
 from meshsweep.problems.formulas.splitting import ONE
-from meshsweep.problems.meshes.reference import INTERVAL, gauss
+from meshsweep.problems.meshes.quadrature import gauss
+from meshsweep.problems.meshes.reference import INTERVAL
 from meshsweep.problems.pde.equation.cells import Piece
 from meshsweep.problems.pde.equation.discrete import Discrete
 from meshsweep.problems.pde.equation.forms import weak_form
@@ -28,7 +29,7 @@ from meshsweep.problems.pde.equation.terms import Equation
 from meshsweep.problems.pde.equation.validation import finite_values
 from meshsweep.problems.pde.transient.spectrum import CONVECTION_EIGENVALUE, fastest_decay
 from meshsweep.solvers.common.arrays import Array, Matrix
-from meshsweep.solvers.stepping.banded import Banded
+from meshsweep.solvers.stepping.banded import GroupElementSystem
 
 InTime = Callable[[Array], Array]
 End = tuple[int, Formula, str]  # the node at an end, its data, and their key
@@ -41,7 +42,7 @@ def suits_group_elements(discrete: Discrete) -> bool:
     return has_plain_sides and "u" not in equation.source.variables
 
 
-def group_system(discrete: Discrete) -> Banded:
+def group_system(discrete: Discrete) -> GroupElementSystem:
     """Assemble the group finite element system M U' = -A flux(U) - S U + F."""
     equation, space, fem = discrete.equation, discrete.space, discrete.fem
     widths, nodes = np.diff(space.mesh.points[:, 0]), np.ascontiguousarray(space.nodes[:, 0])
@@ -57,7 +58,7 @@ def group_system(discrete: Discrete) -> Banded:
     values = [(data, key) for _, data, key in held]
     rates = [(data.diff("t"), f"the time derivative of {key}") for data, key in values]
     mass, state = assemble(space, MASS), ("u", "x", "t")
-    return Banded(
+    return GroupElementSystem(
         mass=mass,
         convection=assemble(space, weak_form({(0, 1): ONE}, 1)),
         stiffness=assemble(space, weak_form({(1, 1): equation.diffusivities[0]}, 1)),

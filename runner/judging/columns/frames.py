@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from meshsweep.runner.judging.columns.names import role_of
+from meshsweep.problems.io.tables.names import role_of
 from meshsweep.solvers.common.errors import require
 
 
 def plain(value: Any) -> Any:
-    """For JSON: NumPy's arrays and numbers as Python's, and a gap as null."""
+    """Convert NumPy's arrays and numbers to Python's for JSON, and a gap to None."""
     if isinstance(value, np.float32 | np.float16):
         return float(str(value))  # the digits that it has, without those of its binary expansion
     if isinstance(value, np.generic) and not isinstance(value, np.floating | np.complexfloating):
@@ -58,7 +58,7 @@ def as_json(table: Any) -> bytes:
 
 
 def _columns(frame: pd.DataFrame) -> dict[Any, Any]:
-    """An index without a name is the resolution only if no column is, and it skips numbers."""
+    """Take a frame's columns. An unnamed index joins them if it can only be the resolution."""
     index = frame.index
     if index.names == [None] and index.dtype.kind in "iuf":
         roles = {role_of(str(name)) for name in frame.columns}

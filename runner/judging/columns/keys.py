@@ -1,10 +1,10 @@
 """The `judge` keys, and finding the columns that they name."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
+from meshsweep.problems.io.tables.names import bare
 from meshsweep.solvers.common.errors import InputError, excerpt, require, suggestion
 
 RESOLUTION_KEYS = ("size", "count", "halvings")
@@ -16,6 +16,8 @@ ForEach: TypeAlias = Mapping[str, float] | Sequence[float] | float | None
 
 @dataclass(frozen=True, kw_only=True)
 class Judge:
+    """The `judge` keys: what a series' columns are, and what is expected of them."""
+
     size: ColumnName | None = None
     count: ColumnName | None = None
     halvings: ColumnName | None = None
@@ -47,7 +49,7 @@ class Judge:
         return next((pair for pair in given if pair[1] is not None), None)
 
     def names_in_mappings(self) -> list[tuple[str, str]]:
-        """Each quantity that is given an order, a limit or a tolerance by name, with that key."""
+        """List (key, quantity) for each quantity given an order, limit or tolerance by name."""
         settings = {"order": self.order, "exact": self.exact, "tolerance": self.tolerance}
         return [(k, name) for k, v in settings.items() if isinstance(v, Mapping) for name in v]
 
@@ -58,15 +60,11 @@ def listed(setting: object) -> list:
     return list(setting) if isinstance(setting, list | tuple) else [setting]
 
 
-def without_unit(name: str) -> str:
-    return re.sub(r"\s*\[[^][]*\]$|\s+\([^()]*\)$", "", name)
-
-
 def find_column(wanted: ColumnName, names: Sequence[str], key: str) -> str:
-    """By its name, in any letter case and with or without its unit, or by its number."""
+    """Find a column by its number, or by its name in any letter case, with or without its unit."""
     text = str(wanted).strip()
     if isinstance(wanted, str):
-        for spelling in (str, without_unit, lambda name: without_unit(name).lower()):
+        for spelling in (str, bare, lambda name: bare(name).lower()):
             matches = [name for name in names if spelling(name) == spelling(text)]
             if len(matches) == 1:
                 return matches[0]
@@ -80,7 +78,7 @@ def find_column(wanted: ColumnName, names: Sequence[str], key: str) -> str:
 def for_each(
     setting: ForEach, quantities: Sequence[str], names: Sequence[str], key: str
 ) -> dict[str, float]:
-    """One number for all `quantities`, a list in their order, or a mapping from any of `names`."""
+    """Give each quantity its number, from one for all, a list in their order, or a mapping."""
     if setting is None:
         return {}
     if isinstance(setting, Mapping):

@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import Any
 
 from meshsweep.problems.io.tables import Column, Sheet
+from meshsweep.problems.io.tables.names import role_of
 from meshsweep.problems.io.text.decoding import file_error
 from meshsweep.problems.own.table import as_written, column_name
 from meshsweep.runner.judging.columns.keys import (
@@ -16,7 +17,6 @@ from meshsweep.runner.judging.columns.keys import (
     for_each,
     listed,
 )
-from meshsweep.runner.judging.columns.names import role_of
 from meshsweep.runner.judging.columns.quantities import Choice, guessed_quantities, named_quantities
 from meshsweep.runner.judging.columns.resolution import Ruler, choose_ruler
 from meshsweep.solvers.common.errors import require

@@ -5,8 +5,8 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
+from meshsweep.problems.io.tables.names import has_rate_word, role_of
 from meshsweep.runner.judging.columns.keys import Judge, find_column, listed
-from meshsweep.runner.judging.columns.names import has_rate_word, role_of
 from meshsweep.solvers.common.errors import require
 
 # For each series, a column's numbers from coarse to fine. NaN is a gap.
@@ -44,7 +44,7 @@ def guessed_quantities(
     unnamed: Collection[str] = (),
     is_needed: bool = True,
 ) -> Choice:
-    """`columns` are the candidates, and `names` all that the judge's keys can refer to."""
+    """Sort `columns` into errors, values and the rest. The judge's keys may name any of `names`."""
     asked = {find_column(name, names, key): key for key, name in judge.names_in_mappings()}
     choice, has_header = Choice(), len(unnamed) < len(names)
     for name, numbers in columns.items():
@@ -95,7 +95,7 @@ def barely_varies(series: Sequence[float]) -> bool:
 
 
 def _starts_late(series: Sequence[float]) -> bool:
-    """As a rate does, which the first level has none of."""
+    """Whether a column has nothing at the first level, as a rate has not."""
     return len(series) > 1 and (math.isnan(series[0]) or series[0] == 0)
 
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from meshsweep.problems.io.tables import Column, Sheet
+from meshsweep.problems.io.tables.names import is_per_axis, is_time_step, role_of
 from meshsweep.problems.io.text.decoding import file_error
 from meshsweep.runner.judging.columns.keys import Judge, find_column
-from meshsweep.runner.judging.columns.names import is_per_axis, is_time_step, role_of
 from meshsweep.runner.judging.columns.quantities import barely_varies
 from meshsweep.solvers.common.errors import InputError, require
 
@@ -48,7 +48,7 @@ def numbers_of(column: Column) -> list[float]:
 
 
 def choose_ruler(sheet: Sheet, judge: Judge, taken: Sequence[str]) -> tuple[Ruler, list[str]]:
-    """The resolution, and what was assumed about it. `taken` are columns with other roles."""
+    """Choose the resolution among the columns that are not `taken`, and say what was assumed."""
     if judge.resolution is not None:
         kind, wanted = judge.resolution
         columns = {column.name: column for column in sheet.columns}
@@ -105,7 +105,7 @@ def _by_name(columns: Sequence[Column], judge: Judge) -> Ruler | None:
 
 
 def _sharpened(size: Column, counts: Sequence[Column]) -> Ruler:
-    """A count that agrees with h to the last printed digit gives the ratios more exactly."""
+    """Replace h by a count that agrees with its printed digits, and so gives exact ratios."""
     steps = size.numbers or []
     if all(error <= 1e-9 * h for h, error in zip(steps, size.rounding, strict=True)):
         return Ruler(size, "size")
@@ -134,7 +134,7 @@ def _numbers_rows(column: Column) -> bool:
 
 
 def _by_numbers(sheet: Sheet, columns: Sequence[Column], dimension: int | None) -> Ruler:
-    """The first column, if its numbers can only be a size or only a count."""
+    """Take the first column for the resolution, if it can only be a size or only a count."""
     unclear = ("other", "size_or_count")
     candidates = [c for c in columns if role_of(c.name) in unclear and not _numbers_rows(c)]
     candidates = [c for c in candidates if c.bare_name.lower() not in ("t", "x", "y", "z")]

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from meshsweep.runner.judging.interpretation import is_judged
 from meshsweep.runner.presentation.common.grouping import alike, is_users
 from meshsweep.runner.results.records import Row, Series, brief, varying_keys
 
@@ -29,7 +28,7 @@ def once_each(all_series: Sequence[Series]) -> list[tuple[Series, bool]]:
 
 def _agree(first: Series, second: Series) -> bool:
     """Tell whether two series of our own problems have the same levels, errors and values."""
-    judged = [q for q in first.quantities.values() if is_judged(q)]
+    judged = [q for q in first.quantities.values() if q.is_judged]
     # That two of a user's own methods agree is a result, which they should see.
     if (
         not judged

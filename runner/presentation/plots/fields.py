@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from meshsweep.problems.meshes.reference import lagrange, shape_of
+from meshsweep.problems.meshes.reference import lagrange
+from meshsweep.problems.meshes.shapes import shape_of
 from meshsweep.runner.presentation.common.grouping import grouped, key_names, spread
 from meshsweep.runner.presentation.common.wording import phrase, shortened
 from meshsweep.runner.presentation.plots.charts import Drawing, draw

@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 from meshsweep.problems.formulas import Scope
+from meshsweep.problems.io.tables.names import role_of
 from meshsweep.runner.judging.columns.keys import RESOLUTION_KEYS
-from meshsweep.runner.judging.columns.names import role_of
 from meshsweep.runner.judging.columns.resolution import require_dimension
 from meshsweep.runner.study.config.layers import SECTIONS, Layer
 from meshsweep.runner.study.planning.merging import Section
