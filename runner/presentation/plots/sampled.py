@@ -35,7 +35,8 @@ def drawings(run: StoredRun) -> Iterator[Drawing]:
         wanted = [
             (series, kind)
             for series in run.series
-            for kind in (series.solved[-1].files if series.solved else ())
+            if series.solved
+            for kind in series.solved[-1].files
             if kind.startswith(prefix)
         ]
         profiles, pictures = [], []
