@@ -19,7 +19,7 @@ class Usage(NamedTuple):
 
 
 def is_override(word: str, of_runs: bool = False) -> bool:
-    """Whether a word of the command line is an override, and not a path that has an = in it."""
+    """Whether a word sets or removes a setting (`mesh.n=8`, `~key`), and is not a file's path."""
     if ("=" not in word and not word.startswith("~")) or _STARTS_AS_A_PATH.match(word):
         return False
     if of_runs:

@@ -141,7 +141,7 @@ def _judge(options: Namespace) -> int:
 
 
 def _flag_value(key: str, given: list[str] | str | None) -> Any:
-    """Convert a flag of `judge` to its key's value. Numbers are a list, or a mapping by column."""
+    """Parse --order, --exact or --tolerance to a list, or a dict for COLUMN=VALUE. Others pass."""
     if key not in ("order", "exact", "tolerance") or not given:
         return given
     pairs = [word.rpartition("=")[::2] for word in given]

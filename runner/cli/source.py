@@ -52,7 +52,7 @@ def _manufactured(words: list[str]) -> Manufactured:
 
 
 def _sorted_words(words: list[str]) -> tuple[list[str], dict[str, str], dict[str, str | None]]:
-    """Sort words into equations, formulas by name, and each name's group if it was given."""
+    """Split words into equations, `NAME=FORMULA` as a dict, and each name's prefix, as "exact"."""
     equations = []
     formulas: dict[str, str] = {}
     groups: dict[str, str | None] = {}
@@ -79,7 +79,7 @@ def _is_derivative(name: str, words: list[str]) -> bool:
 
 
 def _roles(equations: list[str], formulas: dict[str, str]) -> tuple[set[str], set[str]]:
-    """Find the names that are not constants, and those that an equation differentiates."""
+    """Return the names whose formulas vary in space or time, and those under a derivative."""
     uses = {name: read(text, name, formulas, formulas).names for name, text in formulas.items()}
     varying = set(VARIABLES)
     for _ in formulas:  # a name may vary through a chain of others

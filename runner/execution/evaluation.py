@@ -22,18 +22,18 @@ from meshsweep.solvers.common.memory import naming_memory
 
 
 def _stored(value: Any, root: Path) -> Any:
-    """Mark the text in a case's settings as already planned, with its paths below `root`."""
+    """Copy settings with each string as `Stored`, so that paths in them start from `root`."""
     return map_leaves(value, lambda v: Stored.at(v, root) if isinstance(v, str) else v)
 
 
 @lru_cache(maxsize=16)
 def _built(group: str, settings: str, root: Path, run: str) -> Any:
-    """Build a group's object from JSON. `run` differs for each plan, since `root` may not."""
+    """Call the `_target_` of JSON settings. `run` only keeps the cached objects of runs apart."""
     return bind(_stored(json.loads(settings), root), group)()
 
 
 def instantiate(group: str, settings: Settings, root: Path) -> Any:
-    """Build the object that one group of settings describes. `root` is the folder of `inputs/`."""
+    """Build a case's mesh, solver or other `group` from its settings. Paths start from `root`."""
     values = settings[group]
     if TARGET not in values:
         return values

@@ -13,7 +13,7 @@ from meshsweep.solvers.common import progress
 
 @contextmanager
 def precompiling(second: SecondProcess) -> Iterator[None]:
-    """Have `second` precompile later kernels, if this process has to compile those of assembly."""
+    """Once numba starts compiling inside this block, have `second` compile what is needed later."""
     is_asked = False
 
     def on_progress(text: str) -> None:

@@ -9,7 +9,7 @@ from meshsweep.runner.execution.worker import CallFailed, Worker, pickled_call
 
 
 class SecondProcess(AbstractContextManager["SecondProcess"]):
-    """A worker whose calls are not waited for. Whatever fails there must be done again here."""
+    """A background process for extra work, as drawing. The caller must redo any call that fails."""
 
     def __init__(self) -> None:
         self._worker: Worker | None = None

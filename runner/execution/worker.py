@@ -51,9 +51,9 @@ def pickled_call(function: str, *arguments: Any) -> bytes:
 
 
 class Worker:
-    """One worker process, started on demand and again after each crash.
+    """A child process that runs calls. It is started on demand, and again after each crash.
 
-    A helper runs only our own code, which starts no programs. What it prints is discarded.
+    With `is_helper` it runs only our code, which starts no programs, and its output is discarded.
     """
 
     def __init__(self, environment: Mapping[str, str], is_helper: bool = False) -> None:
@@ -107,7 +107,7 @@ class Worker:
         return value
 
     def _await_reply(self, seconds: float) -> tuple[str, Any]:
-        """Wait for the reply that ends a call, and pass on its progress unless this is a helper."""
+        """Return the call's last message, (kind, value), or raise TimeoutError after `seconds`."""
         has_started = is_compiling = False
         while True:
             is_timed, since = has_started and not is_compiling, time.monotonic()

@@ -38,7 +38,7 @@ class TextTable:
 
 
 def formats_of(quantities: Iterable[Quantity], are_users: bool) -> dict[str, str]:
-    """Return the number format of each column. A user's own values keep more digits."""
+    """Map column names to number formats, as ".8g". A user's own values keep more digits."""
     formats = dict(_FORMATS)
     for quantity in quantities:
         name = quantity.name
@@ -67,7 +67,7 @@ def tabulate(
     wanted: Iterable[str],
     formats: Mapping[str, str],
 ) -> TextTable:
-    """Format the `wanted` columns of rows, after the `keys`, which are written once per group."""
+    """Make a table of text with the columns `keys`, then `wanted`. Repeated keys are left blank."""
     present = set().union(*rows)
     keys = [key for key in keys if key in present]
     others = [(c, formats.get(c)) for c in dict.fromkeys(wanted) if c in present and c not in keys]

@@ -38,7 +38,7 @@ def grid_statements(run: StoredRun) -> list[TextTable]:
 
 
 def _statement(series: Series, quantity: Quantity, summary: Row) -> dict[str, str]:
-    """Return one value's column of the table of grid convergence, by the names of the rows."""
+    """Report a quantity's three finest values, order, limit and GCI, as {row heading: text}."""
     name, ruler = quantity.name, summary["against"]
     grids = [r for r in series.solved if math.isfinite(r.row.get(name, math.nan))][:-4:-1]
     values = [record.row[name] for record in grids]

@@ -43,12 +43,12 @@ def report_page(run: StoredRun, plots: Callable[[], Sequence[Plot]]) -> str:
 
 
 def summary(run: StoredRun, plots: Sequence[Plot]) -> str:
-    """Render as HTML the verdict, and the table and the plot that answer the study's question."""
+    """Render as HTML a run's verdict, its main table and its main plot."""
     return _template("summary.html").render(_shared_content(run, lambda: plots))
 
 
 def leading(run: StoredRun, names: Sequence[str]) -> int:
-    """Return the index of the table or plot, among `names`, that answers the study's question."""
+    """Return the index in `names` of the table or plot to show first for this run, by default 0."""
     return next((names.index(name) for name in _ANSWERS[_question(run)] if name in names), 0)
 
 
@@ -66,7 +66,7 @@ def _question(run: StoredRun) -> str:
 
 
 def _shared_content(run: StoredRun, plots: Callable[[], Sequence[Plot]]) -> dict[str, Any]:
-    """Collect what both pages show: the verdict, and the tables and plots, the answers first."""
+    """Collect the verdict, tables and plots for the HTML of both the report and the summary."""
     tables = run_tables(run, 10 * _MOST_ROWS, once_each=True)
     parts = [_parts(table, run) for table in tables]
     content = {
@@ -81,7 +81,7 @@ def _shared_content(run: StoredRun, plots: Callable[[], Sequence[Plot]]) -> dict
 
 
 def _parts(table: TextTable, run: StoredRun) -> list[TextTable]:
-    """Prepare a table for the page: shortened, in words, and split where it is too wide."""
+    """Drop a long table's last rows, give it readable headings, and split it if it is too wide."""
     shown = table.first(_MOST_ROWS if len(table.rows) <= _MOST_ROWS else _ROWS_OF_A_LONG_TABLE)
     return list(paper.in_parts(paper.in_words(shown, run)))
 

@@ -14,7 +14,7 @@ _WIDEST_TEXT = 24  # longer cells wrap
 
 
 def in_words(table: TextTable, run: StoredRun) -> TextTable:
-    """Put a table's keys, columns and options into words. A user's own names stay as they are."""
+    """Copy a table with our internal names, in headings and cells, replaced by readable ones."""
     quantities = quantities_of(run.series)
     own = {q.name: q.name for q in quantities if not q.label}
     if any(map(is_users, run.records[:1])):
@@ -41,7 +41,7 @@ def in_words(table: TextTable, run: StoredRun) -> TextTable:
 
 
 def _title(column: str, run: StoredRun) -> str:
-    """Return a column's heading in words, also where it names a series or a level."""
+    """Return the readable heading for a column, also one named after a series or a level."""
     quantity, _, label = column.removesuffix(")").partition(" (")
     if label and (name := series_names(run, in_words=True).get(label)):
         return f"{quantity} ({name})"

@@ -31,9 +31,9 @@ class Stated:
 
 
 def stated_problems(run: StoredRun) -> tuple[list[Stated], int]:
-    """State each equation of a run once, listing the data that vary.
+    """Return a run's equations, each once with its coefficients and other data, for the report.
 
-    Also return the number of problems if they are too many to state, and else zero.
+    Also return the total number of problems if some had to be left out, and else zero.
     """
     distinct = {
         repr([record.case.settings.get(group) for group in ("problem", "manufactured")]): record
@@ -50,7 +50,7 @@ def stated_problems(run: StoredRun) -> tuple[list[Stated], int]:
 
 
 def _joined(variants: list[Stated]) -> list[Stated]:
-    """Merge the variants of one equation. If several data vary, keep a line for each variant."""
+    """Merge problems with one equation: what they share is stated once, then what differs."""
     first = variants[0]
     # The distinct (name, value) pairs of each datum.
     pairs = [[*dict.fromkeys(same)] for same in zip(*(one.data for one in variants), strict=True)]

@@ -57,7 +57,7 @@ class _Tables:
         return replace(table, omitted=len(rows) - len(shown), naming=table.naming + more)
 
     def _merged(self, name: str, title: str, rows: list[Row], wanted: Iterable[str]) -> TextTable:
-        """Make a table in which series that agree appear only once."""
+        """Make a table of the `wanted` columns that shows series with equal errors only once."""
         if not self._joint:
             return self._table(name, title, rows, wanted)
         labels = {one.label for one in self._distinct}
@@ -96,7 +96,7 @@ class _Tables:
             yield self._table("cost", "Cost (times in seconds)", rows, wanted)
 
     def _summaries(self) -> Iterator[TextTable]:
-        """Yield the table of the errors' orders, and that of the values' limits."""
+        """Yield the table of convergence orders and that of extrapolated limits, unless empty."""
         by_label = {series.label: series for series in self._run.series}
         errors, values = [], []
         for row in self._run.analysis.orders:
@@ -140,7 +140,7 @@ class _Tables:
         return rows
 
     def comparison(self) -> TextTable:
-        """Make the table of a study without levels, with the solvers of each system together."""
+        """Make the table that compares solvers, with the rows of one linear system together."""
         keys = self._keys or ["solver"]
         system = [key for key in keys if not key.startswith("solver")]
         groups = grouped(((row, row) for row in self._rows), system)

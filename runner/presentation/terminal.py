@@ -102,7 +102,7 @@ def _main_tables(run: StoredRun) -> list[TextTable]:
 
 
 def _without(orders: TextTable, quantities: set[str]) -> TextTable:
-    """Drop these quantities from the table of orders, except in rows that name a series."""
+    """Drop the rows of these quantities, but keep a series' first row, which shows its name."""
     place = orders.columns.index("quantity")
     rows = [row for row in orders.rows if row[place] not in quantities or any(row[:place])]
     return replace(orders, rows=rows, note="")

@@ -28,7 +28,7 @@ _NEEDED = {
 
 
 class CaseFiles:
-    """Writes the files of cases. Each method returns their paths in the run's folder, by kind."""
+    """Writes each case's files into a run's folder. Methods return {kind of file: its path}."""
 
     def __init__(self, path: Path) -> None:
         self._path = path

@@ -75,7 +75,7 @@ def _compared_columns(first: StoredRun, second: StoredRun) -> set[str]:
 def _paired(
     first: list[Record], second: list[Record]
 ) -> tuple[list[tuple[Record, Record]], tuple[list[Record], list[Record]]]:
-    """Pair two runs' cases by settings, then by swept keys, then by level. Also return the rest."""
+    """Match two runs' cases by settings, or else by level. Return the pairs and the unmatched."""
     pairs = []
     for identity in (
         lambda case: json.dumps([case.options, case.settings, case.level], sort_keys=True),
@@ -110,7 +110,7 @@ def _changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _slack(record: Record, column: str, exact: bool) -> float:
-    """The absolute change that rounding alone can make in a column."""
+    """Return how much a case's value in `column` may differ between runs by rounding alone."""
     size = abs(value) if isinstance(value := record.row.get(column), float) else 0.0
     quantity = record.quantities.get(column)
     if quantity is not None and not record.case.is_row:

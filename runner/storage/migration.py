@@ -9,7 +9,7 @@ from meshsweep.runner.results.records import Row
 
 
 def case_of_format_1(entry: dict[str, Any], row: Row, in_time: bool) -> dict[str, Any]:
-    """Rebuild the typed quantities of a case of format 1, from its columns' names and its facts."""
+    """Upgrade a stored case from file format 1, adding the `Quantity` of each of its results."""
     facts = entry["facts"]
     accuracy = LevelAccuracy(
         facts.get("orders", {}), facts.get("rounding", {}), facts.get("algebraic", {})

@@ -31,7 +31,7 @@ def check(value: Any, shape: Any, path: Path, line: int | None = None) -> None:
 
 
 def _misfit(value: Any, shape: Any, key: str) -> str | None:
-    """Say how a JSON value differs from a shape, or return None if it fits."""
+    """Say where a JSON value breaks the schema `shape`, as "the key a.b is missing", or None."""
     choices = shape if isinstance(shape, tuple) else (shape,)
     by_type = {one if isinstance(one, type) else type(one): one for one in choices}
     if type(value) not in by_type:

@@ -14,7 +14,7 @@ _MOST_COMPARED = 200  # series; the work grows with the square of their number
 
 
 def once_each(all_series: Sequence[Series]) -> list[tuple[Series, bool]]:
-    """Merge series whose errors agree. Return each kept series, and whether it is a merged one."""
+    """Keep one of each set of series with equal errors, as (series, whether it stands for more)."""
     if len(all_series) > _MOST_COMPARED:
         return [(series, False) for series in all_series]
     merged = []
@@ -49,7 +49,7 @@ def _agree(first: Series, second: Series) -> bool:
 
 
 def _joint_keys(group: Sequence[Series], all_series: Sequence[Series]) -> Row | None:
-    """List each key's values in a group. Return None if the lists would fit other series too."""
+    """Combine the settings of `group`, as {"solver": "cg, lu"}. None if other series fit too."""
     rows, every = [one.keys for one in group], [one.keys for one in all_series]
     values = {key: list(dict.fromkeys(row.get(key) for row in rows)) for key in rows[0]}
     if sum(all(row.get(key) in values[key] for key in values) for row in every) > len(group):

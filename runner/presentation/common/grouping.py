@@ -36,7 +36,7 @@ def differing_keys(rows: Sequence[Row]) -> list[str]:
 def grouped(
     keyed: Iterable[tuple[Row, Item]], names: Sequence[str]
 ) -> list[tuple[Row, list[Item]]]:
-    """Group pairs (keys, item) by the keys in `names`. Return each group's keys and its items."""
+    """Group (row, item) pairs by the rows' values of `names`. Return (values, items) per group."""
     groups: dict[tuple[object, ...], list[Item]] = {}
     for keys, item in keyed:
         groups.setdefault(tuple(map(keys.get, names)), []).append(item)

@@ -98,7 +98,7 @@ _GROUPS = ("problem.parameters.", "problem.", "mesh.", "fem.", "solver.", "time.
 
 
 def heading(column: str) -> str:
-    """Return the heading in words for one of our columns or a swept key."""
+    """Return the readable heading for a column's or a setting's name, or else the name itself."""
     if column in _COLUMNS or column in _KEYS:
         return _COLUMNS.get(column) or _KEYS[column]
     if group := next((group for group in _GROUPS if column.startswith(group)), None):

@@ -90,7 +90,7 @@ def columns_for(panels: Sequence[Panel]) -> int:
 
 
 def count_note(shown: int, total: int) -> str:
-    """Return the sentence for a caption that says that only some panels are shown, if so."""
+    """Return a note such as " 6 of 20 panels." for a caption, or "" if all are shown."""
     return f" {shown} of {total:,} panels." if shown < total else ""
 
 
@@ -121,7 +121,7 @@ def _draw_legend(figure: Figure, legend: Legend, handles: Sequence[dict[str, Any
 
 
 def _plainness(handle: Any) -> tuple[bool, float]:
-    """Rank a line as a legend's sample: one with its marker and at the usual width is best."""
+    """Score a line for use in the legend: lines with a marker score higher, then thinner ones."""
     return handle.get_marker() != "None", -handle.get_linewidth()
 
 

@@ -66,7 +66,7 @@ def _against_step(
     summaries: Summaries,
     palette: Palette,
 ) -> list[Drawing]:
-    """Draw errors against the step: a line for each series, or their range if they are many."""
+    """Plot errors against the step h: a line per series, or median and range if they are many."""
     errors = errors[:MOST_PANELS]
     columns = 3 if len(errors) % 3 == 0 or len(errors) > 4 else 2
     if len(levelled) <= 8 * MOST_PANELS:
@@ -91,7 +91,7 @@ def _against_step(
 
 
 def _agree(first: Series, second: Series, error: Quantity) -> bool:
-    """Tell whether one of our own errors is the same in two series. A user's are never joined."""
+    """Whether this error is nearly equal in two series at every level. False for a user's data."""
     is_ours = error.name in COLUMNS and not grouping.is_users(first.records[0])
     if not is_ours or len(first.solved) != len(second.solved):
         return False
@@ -129,7 +129,7 @@ def _panel(
 
 
 def _triangles(candidates: list[tuple[float, Curve]]) -> list[tuple[float, Curve]]:
-    """Choose for each expected order the lowest line that has room for a triangle below it."""
+    """Pick the (order, line) pairs that get a slope triangle: per order, the lowest with room."""
     chosen: dict[float, Curve] = {}
     below = 0.0
     for order, line in sorted(candidates, key=lambda pair: pair[1].y[-1]):

@@ -64,7 +64,7 @@ def _panel(title: str, members: Sequence[Member[Series]], x: str, y: str, ylabel
 
 
 def _across_sweep(all_series: Sequence[Series], palette: Palette) -> list[Drawing]:
-    """Draw the cost of cases without levels: against a numeric key, or else as bars."""
+    """Plot iterations and times against a swept number, or as bars if no number is swept."""
     solved = [series for series in all_series if series.solved]
     counts, times = (
         against_parameter([(s.keys, s.solved[0].row.get(column)) for s in solved], name, palette)

@@ -44,10 +44,10 @@ class Palette:
 def facets(
     keyed: Sequence[tuple[Row, Item]], palette: Palette, first: Sequence[str] = ()
 ) -> list[tuple[str, list[Member[Item]]]]:
-    """Divide pairs (keys, item) among panels. Return the title and the members of each panel.
+    """Divide items among a figure's panels, a line each. Return each panel's title and lines.
 
-    The keys in `first` go into the titles, and then others, until each panel has few enough
-    lines. All of the run's series decide that, so that its figures are divided alike.
+    Each item comes with its swept settings. Those in `first` get a panel per value, and so do
+    others while a panel has too many lines. All figures of a run are divided alike.
     """
     names = key_names(keys for keys, _ in keyed)
     rows = [keys for keys, _ in grouped(((row, row) for row in palette.rows), names)]
@@ -76,7 +76,7 @@ def level_members(records: Sequence[Record], most: int) -> list[Member[Record]]:
 
 
 def distinct_solutions(all_series: Iterable[Series]) -> list[tuple[Row, list[Record]]]:
-    """List the keys and solved levels of each solution, once however many solvers found it."""
+    """Return (swept settings, solved cases) per series, once for those with the same solution."""
     keyed = []
     for series in all_series:
         if any("degree" in record.facts for record in series.solved):

@@ -14,7 +14,7 @@ _MOST_LISTED = 3
 
 
 def step_label(series: Series) -> str:
-    """Label the axis of a series' step h, saying how h comes from a count if it does."""
+    """Return the label for the axis of a series' step size, such as "h = 1 / n"."""
     _, column, kind, dimension = series.resolution or (0, "h", "size", 1)
     if kind == "size":
         return column if is_users(series.records[0]) else _STEP_NAMES.get(column, column)
@@ -44,7 +44,7 @@ def _with_superscripts(text: str, quantity: Quantity) -> str:
 
 
 def as_written(row: Mapping[str, Any], keys: Iterable[str]) -> str:
-    """Name a series of a user's table by its keys as written, since its "solver" is not ours."""
+    """Name a series by these columns of a user's table, unchanged, as "scheme = upwind, p = 2"."""
     given = (name for name in keys if row.get(name) is not None)
     return ", ".join(("" if name == GROUP else f"{name} = ") + brief(row[name]) for name in given)
 
@@ -64,7 +64,7 @@ def level_label(record: Record) -> str:
 
 
 def telling_keys(rows: Sequence[Row]) -> list[str]:
-    """List the keys that tell the rows apart, without the probes' long places if others do that."""
+    """List the keys whose values differ among the rows. Omit probe positions unless needed."""
     varying = differing_keys(rows)
     others = [name for name in varying if not name.startswith("problem.probes.")]
     counts = {len({tuple(map(row.get, names)) for row in rows}) for names in (varying, others)}

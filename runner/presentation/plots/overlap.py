@@ -15,7 +15,7 @@ _SAMPLES = 50
 
 
 def covering(curves: Sequence[tuple[Any, Any]], log: str) -> list[int]:
-    """Count, for each curve (x, y), the layers of later curves that hide most of it."""
+    """Count how many later curves lie stacked over most of each curve (x, y). 0 means visible."""
     scaled = [_as_drawn(x, y, log) for x, y in curves]
     heights = np.concatenate([y for _, y in scaled] or [[]])
     layers = [0] * len(curves)

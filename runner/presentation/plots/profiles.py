@@ -54,7 +54,7 @@ def drawings(run: StoredRun) -> Iterator[Drawing]:
 
 
 def _look_alike(run: StoredRun, first: Solution, second: Solution) -> bool:
-    """Tell whether two solutions differ only in the time method, and not visibly at any level."""
+    """Whether two solutions differ only in the time-stepping method, and look equal in a plot."""
     keys = [{k: v for k, v in one[0].items() if k not in _TIME_METHOD} for one in (first, second)]
     if keys[0] != keys[1] or len(first[1]) != len(second[1]):
         return False
@@ -68,7 +68,7 @@ def _look_alike(run: StoredRun, first: Solution, second: Solution) -> bool:
 def _groups(
     run: StoredRun, solutions: Sequence[Solution], telling: Sequence[str]
 ) -> list[tuple[str, Members]]:
-    """Divide solutions among titled panels, with a line for each level or else each series."""
+    """Return (title, lines) per panel: a line per mesh level, or per solution if each has one."""
     if any(len(records) > 1 for _, records in solutions):
         return [(phrase(k, telling), level_members(r, _MOST_LEVELS)) for k, r in solutions]
     # While they are few, each problem has a panel, or one's oscillations would cover the rest.

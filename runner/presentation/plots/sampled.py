@@ -86,7 +86,7 @@ def _profile(run: StoredRun, records: Sequence[Record], kind: str, label: str, t
 
 
 def _pictures(pictures: Sequence[tuple[str, Columns]]) -> Figure:
-    """Draw sampled 2D fields as coloured dots, and 3D ones by one layer."""
+    """Draw each (title, sampled field) as coloured dots. In 3D, slice through the largest value."""
     columns = min(len(pictures), 2 if len(pictures) <= 4 else 3)
     rows = -(-len(pictures) // columns)
     figure = Figure(figsize=(4.3 * columns, 3.4 * rows))

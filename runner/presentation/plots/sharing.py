@@ -40,7 +40,7 @@ class SharedPlots:
             second.submit(f"{__name__}:_keep_run", run).add_done_callback(self._give_next)
 
     def _give_next(self, previous: "Future[Any]") -> None:
-        """Give the second process the next subject, unless its last task failed."""
+        """Have the second process draw the next kind of plot, unless its previous task failed."""
         with self._guard:
             if previous.result() is None or not self._waiting:
                 return

@@ -22,7 +22,7 @@ _MOST_PROBLEM_PANELS = 4
 def against_parameter(
     points: Sequence[tuple[Row, float | None]], quantity: str, palette: Palette, log_y: bool = True
 ) -> list[Panel]:
-    """Make panels of points (keys, y) against a numeric key, with lines for the other keys."""
+    """Plot y against a swept number, from pairs (settings, y). Return [] if no number varies."""
     kept = [(keys, y) for keys, y in points if y is not None and (y > 0 or not log_y)]
     # The whole run's key is preferred, so that failed cases do not change the axis of one panel.
     along = numeric_key(palette.rows)
@@ -60,7 +60,7 @@ def numeric_key(rows: Sequence[Row]) -> str | None:
 
 
 def _title_keys(names: Sequence[str], palette: Palette) -> list[str]:
-    """Choose the keys for the titles where solvers are compared, so that a colour is one solver."""
+    """List the non-solver settings, to get a panel per problem if solvers are compared, or []."""
     rest = [name for name in names if not name.startswith("solver")]
     compares = any(name in names and name not in rest for name in telling_keys(palette.rows))
     count = len({tuple(map(row.get, rest)) for row in palette.rows})

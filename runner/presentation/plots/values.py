@@ -49,7 +49,7 @@ def drawings(run: StoredRun) -> Iterator[Drawing]:
 
 
 def _panel(series: Series, quantity: Quantity, summary: Row, title: str, style: Style) -> Panel:
-    """Make the panel of one value, with the curve limit + C hᵖ through its finest level."""
+    """Make a panel of a quantity against h, with the curve limit + C hᵖ if a limit was found."""
     name = quantity.name
     records = [r for r in series.solved if math.isfinite(r.row.get(name, math.nan))]
     records = spread(records, MOST_POINTS)

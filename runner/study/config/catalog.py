@@ -86,7 +86,7 @@ class Catalog:
         return self._composed[group, name]
 
     def compose(self, wanted: Iterable[tuple[str, str]]) -> None:
-        """Load these pairs (group, option) ahead of their use, with at most one call of Hydra."""
+        """Load and cache the files of these (group, option) pairs, calling Hydra at most once."""
         wanted = [pair for pair in dict.fromkeys(wanted) if pair not in self._composed]
         own = [pair for pair in wanted if self._users_files([pair])]
         composed = {}
@@ -122,7 +122,7 @@ class Catalog:
 
 @cache
 def _our_options() -> dict[str, dict[str, Any]]:
-    """Our options by `group/name`. They are kept on disk, since Hydra is slow to start."""
+    """Return our option files' settings by `group/name`, cached on disk as Hydra is slow."""
     files = [path for group in GROUPS for path in sorted((CONF / group).glob("*.yaml"))]
     digest = hashlib.sha256()
     for path in (Path(__file__), *files):
@@ -147,7 +147,7 @@ def _our_options() -> dict[str, dict[str, Any]]:
 
 
 def _compose(folder: Path, options: list[tuple[str, str]], files: str) -> dict[str, Any]:
-    """Compose options in one call of Hydra, and return them by `group/name`."""
+    """Have Hydra load these (group, name) files in `folder`. Return settings by `group/name`."""
     from hydra import compose, initialize_config_dir
     from hydra.core.global_hydra import GlobalHydra
     from hydra.errors import HydraException

@@ -43,10 +43,10 @@ _KINDS = {"": OverrideType.CHANGE, "+": OverrideType.ADD, "~": OverrideType.DEL}
 def composed(
     roots: Sequence[StudyFile], choices: Sequence[Override], catalog: Catalog
 ) -> tuple[list[MergeStep], list[str]]:
-    """Order a study's files and choices as Hydra does. Return the steps, weakest first, and notes.
+    """Expand the files' `defaults` lists with Hydra. Return what to merge, in order, and warnings.
 
-    Hydra wants a group listed once and overridden after that. Where it is not, each file that is
-    named for it is simply included.
+    Later steps win. `choices` come from the command line. Hydra wants a group listed once and
+    overridden after that. Where it is not, every file named for that group is merged.
     """
     included: set[str] = set()
     notes: list[str] = []
@@ -116,7 +116,7 @@ class _Repository:
         return ConfigResult("study", config_path, OmegaConf.create(), header, defaults)
 
     def _appended(self) -> list[DefaultsEntry]:
-        """The command line's choices in groups whose files are simply included, as entries."""
+        """Make `defaults` entries of command-line choices that add a file and replace none."""
         entries = []
         for choice in self._choices:
             if choice.key in self._included and choice.values[0] is not DELETE:

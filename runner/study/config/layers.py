@@ -61,7 +61,7 @@ def map_leaves(value: Any, change: Callable[[Any], Any]) -> Any:
 
 
 def anchored(value: Any, *folders: Path) -> Any:
-    """Copy a value, and let all plain text in it remember the folders that paths start from."""
+    """Copy a value with its strings as `Written`, so that paths in them start from `folders`."""
     return map_leaves(value, lambda v: Written.at(v, *folders) if _is_plain_text(v) else v)
 
 
@@ -87,11 +87,11 @@ class Assignment:
 
     @property
     def is_free(self) -> bool:
-        """Whether the key is the user's own invention, for references to name."""
+        """Whether the key is a user's variable for `${key}`, outside mesh, solver and so on."""
         return self.path[0] not in SECTIONS
 
     def onto(self, tree: Any, depth: int = 0) -> Any:
-        """Copy `tree` with this value merged in. The tree lies below the first `depth` keys."""
+        """Copy the dict `tree` with this value set at its path, less the first `depth` keys."""
         try:
             if not self.origin and self.value == MISSING:  # in a file, it yields to any value
                 tree = merged(tree, self.path[depth:], DELETE)
@@ -105,7 +105,7 @@ class Assignment:
 
 @dataclass
 class Layer:
-    """Choices of options, each a name or a mapping with a `_target_`, and values for their keys."""
+    """Settings from one source, as a file: choices (`solver=cg`) and values (`mesh.n=8`)."""
 
     choices: dict[str, Assignment] = field(default_factory=dict)
     values: list[Assignment] = field(default_factory=list)
@@ -120,7 +120,7 @@ class Layer:
         return layer
 
     def add(self, key: str, value: Any, origin: str, prefix: str = "") -> None:
-        """Record one setting, as the choice of an option or as values for keys."""
+        """Record a choice (`solver=cg`) or a value (`mesh.n=8`). `origin` names its source."""
         group, *rest = CHOOSERS.get(key, key).split(".")
         assignment = Assignment((group, *rest), value, origin, prefix)
         if group not in SECTIONS:

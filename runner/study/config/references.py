@@ -36,7 +36,7 @@ def escaped(value: Any) -> Any:
 
 
 def names(text: str, key: str) -> bool:
-    """Whether a reference `${...}` in the text starts with this key."""
+    """Whether the text refers to this key, as "${mesh.n}" does to "mesh"."""
     return bool(re.search(rf"\$\{{(oc\.select:)?[\s.]*{re.escape(key)}\b", text))
 
 
@@ -50,7 +50,7 @@ class Resolver:
         self.used: set[str] = set()
 
     def resolved(self, value: Any, place: KeyPath) -> Any:
-        """Copy a value with its references replaced. `place` is its own path of keys."""
+        """Copy a value with each `${key}` replaced by its value. `place` is its own key path."""
         if self._active:
             self._size += 1 + (len(value) // 10 if isinstance(value, str) else 0)
             cause = f"its references expand past the limit of {_MAX_SIZE:,} values"

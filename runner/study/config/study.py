@@ -61,7 +61,7 @@ class Study:
     notes: list[str] = field(default_factory=list)
 
     def read(self, roots: Sequence[Path], choices: Sequence[Override]) -> None:
-        """Merge in these files and those they build on, with `choices` in the user's own groups."""
+        """Load these study files and their `defaults`, with choices such as `+experiment=NAME`."""
         files = [StudyFile.read(path, self.catalog) for path in roots]
         steps = [MergeStep(file, entry) for file in files for entry in file.entries]
         if choices or any(not s.entry.is_ours and s.entry.option != SELF for s in steps):
@@ -93,7 +93,7 @@ class Study:
                 self.body.add(key, value, origin)
 
     def _choose(self, step: MergeStep, placed: set[str]) -> None:
-        """Merge in the choice of a group's option, at the place of the group's first entry."""
+        """Apply a `defaults` entry such as `solver: cg`. `placed` collects the groups seen."""
         entry, group = step.entry, str(step.entry.group).lstrip("/")
         if group not in placed and not entry.override:
             placed.add(group)
@@ -105,7 +105,7 @@ class Study:
             self.body.add(group, entry.option, str(step.file.path))
 
     def tree(self) -> dict[str, Any]:
-        """The study's own settings and single overrides as nested mappings, for references."""
+        """Return the study's unswept settings as a nested dict, in which `${key}` is looked up."""
         tree: dict[str, Any] = {"name": self.name, "description": self.description}
         for assignment in (*self.body.values, *self.overrides.values):
             tree = assignment.onto(tree)

@@ -62,7 +62,7 @@ class StudyFile:
 
 @dataclass(frozen=True)
 class MergeStep:
-    """One thing to merge into a study: a file's settings, under `package`, or a choice in it."""
+    """A step in loading a study: merge a file's settings below the key `package`, or an option."""
 
     file: StudyFile
     entry: DefaultsEntry

@@ -68,7 +68,7 @@ def complete(keys: Keys, values: abc.Mapping[str, Any], where: str) -> dict[str,
 
 @cache
 def alternatives(hint: Any) -> tuple[tuple[Any, Any], ...]:
-    """List the members of a union, or the hint alone, each with its type without arguments."""
+    """Return (type, bare type) for each member of a union: `list[int]` gives (list[int], list)."""
     options = get_args(hint) if get_origin(hint) in (Union, types.UnionType) else (hint,)
     return tuple((option, get_origin(option) or option) for option in options)
 
@@ -84,7 +84,7 @@ _hints: dict[int, _Hint] = {}  # by identity, since hashing a union costs more t
 
 
 def convert(value: Any, hint: Any, key: str) -> Any:
-    """Convert a value to the type that a hint names. Of a union, take the one of the same form."""
+    """Convert a setting's value to the type `hint`, or raise an InputError that names `key`."""
     if id(hint) not in _hints:
         kinds = alternatives(hint)
         words = [word for option, kind in kinds if kind is Literal for word in get_args(option)]
@@ -146,7 +146,7 @@ def _number(value: Any, kinds: tuple[tuple[Any, Any], ...], key: str) -> float:
 
 
 def located(value: Any, key: str) -> Path:
-    """Find the file that a setting names, starting from the folders of where it was written."""
+    """Find the file that a setting names, relative to where it was written, or raise InputError."""
     try:
         path = Path(str(value)).expanduser()
         spellings = path, str(path).replace("\\", "/")

@@ -100,7 +100,7 @@ def _expanded_size(path: Path, node: yaml.Node, sizes: dict[int, int], depth: in
 
 
 def _has_plain_tag(node: yaml.Node) -> bool:
-    """Whether a YAML node's tag is that of text, or the one that it would have got anyway."""
+    """Whether a YAML node has no tag that changes its type, other than `!!str`."""
     if not isinstance(node, yaml.ScalarNode):
         return node.tag == _TAG + ("map" if isinstance(node, yaml.MappingNode) else "seq")
     implied = (tag for tag, form in _Loader.yaml_implicit_resolvers[None] if form.match(node.value))

@@ -60,7 +60,7 @@ def _number_if_possible(value: Any) -> Any:
 
 
 def is_same(actual: Any, wanted: Any) -> bool:
-    """Whether a cell has the wanted value, however that is spelled. A list means any of its own."""
+    """Whether `actual` equals `wanted`, or an item of it, up to rounding, case and blanks."""
     if isinstance(wanted, list):
         return any(is_same(actual, one) for one in wanted) or actual == shown(wanted)
     if is_number(actual) and is_number(number := _number_if_possible(wanted)):
@@ -81,7 +81,7 @@ def value_in_case(case: Case, key: str) -> Any:
 
 
 def could_match(expectation: Expectation, cases: Sequence[Case]) -> bool:
-    """Whether some case passes the part of the `where` filter that is known before solving."""
+    """Whether any case fits the expectation's `where` filter, ignoring conditions on results."""
     where = [(k, v) for k, v in expectation.where.items() if _is_setting(k) or k in cases[0].level]
     return any(
         all(is_same(value_in_case(case, key), value) for key, value in where) for case in cases

@@ -20,7 +20,7 @@ Level = dict[str, Any]
 
 
 def read_levels(given: Mapping[str, Any]) -> list[Level]:
-    """Zip the lists into levels. A single value, or a formula in earlier names, holds for all."""
+    """Make a dict per level: {n: [8, 16], dt: "1/n"} gives {n: 8, dt: 1/8}, {n: 16, dt: 1/16}."""
     lengths = {name: len(values) for name, values in given.items() if isinstance(values, list)}
     for name, length in lengths.items():
         require(length, f"levels.{name}", "the list of levels is empty")
@@ -52,7 +52,7 @@ def _value(value: Any, earlier: Level, name: str) -> Any:
 def function_sections(
     problem: Section, levels: Sequence[Level], numbers: Mapping[str, float]
 ) -> Iterator[Section]:
-    """Give a function's settings at each level, with the manufactured solution's `numbers`."""
+    """Yield a user's function's settings per level, adding the level and the `numbers` it takes."""
     keys = problem.target.keys
     passed = [name for name in levels[0] if name in keys or problem.target.takes_any_key]
     for name in (name for name in levels[0] if name not in passed):
@@ -79,7 +79,10 @@ def our_key(name: str) -> str:
 
 
 def with_resolution(judge: dict[str, Any], levels: list[Level]) -> tuple[dict[str, Any], str]:
-    """Add the first list to the judge's keys as the resolution. Also say what that assumes."""
+    """Add to the `judge` settings which variable of the levels measures h, as {"count": "n"}.
+
+    By default it is the first that varies. Also return a note if its name decided its role, or "".
+    """
     named = [(kind, judge[kind]) for kind in RESOLUTION_KEYS if kind in judge]
     varying = (name for name in levels[0] if len({level[name] for level in levels}) > 1)
     kind, name = named[0] if named else ("", next(varying, next(iter(levels[0]))))

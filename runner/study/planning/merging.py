@@ -49,7 +49,7 @@ class Section:
 
 
 class Merger:
-    """Merges layers of settings, and remembers which assignments found a key to apply to."""
+    """Combines settings from defaults, files and overrides, and records which ones were used."""
 
     def __init__(self, study: Study, named: Iterable[Assignment]) -> None:
         self._study, self._started = study, time.localtime()
@@ -71,7 +71,7 @@ class Merger:
         catalog.compose(wanted)
 
     def _inline_option(self, group: str, name: str) -> dict[str, Any] | None:
-        """Find a `_target_` in the study by its function's name, unless an option has that name."""
+        """Return the study's `_target_` settings for function `name`. None if an option has it."""
         inline = self._inline.get((group, normalised(name)))
         return None if self._catalog.has(group, name) else inline
 
@@ -101,7 +101,7 @@ class Merger:
         return name, option
 
     def section(self, group: str, layers: Sequence[Layer], given: tuple[str, ...] = ()) -> Section:
-        """Merge one group's settings. `given` says what a user's function gets besides keys."""
+        """Merge the settings of one group, as "solver". Later layers win over earlier ones."""
         name, option = self._option(group, layers)
         target = find_target(option[TARGET], group, given)
         self.known_keys.setdefault(group, {})[name] = target
@@ -129,7 +129,7 @@ class Merger:
         return result
 
     def sections(self, layers: Sequence[Layer], resolve: bool = True) -> dict[str, Section]:
-        """Merge the problem's settings and those of each group that the problem uses."""
+        """Return the merged settings by group: the problem's, and its mesh, solver and so on."""
         name, option = self._option("problem", layers)
         if name not in self._suits:
             self._suits[name] = Layer.of(option.get(_SUITS, {}), f"the defaults of {name}")
@@ -174,7 +174,7 @@ class Merger:
         return {"n": found[-1].value} if found else {}
 
     def resolver(self, sections: dict[str, Section], layers: Sequence[Layer]) -> Resolver:
-        """Make a resolver that sees these sections, their defaults and the user's own keys."""
+        """Make the `Resolver` that looks up `${key}` in these settings and in their defaults."""
         tree: dict[str, Any] = {"name": self._study.name, "description": self._study.description}
         for assignment in (a for layer in layers for a in layer.values):
             section = sections.get(assignment.path[0])
@@ -219,7 +219,7 @@ class Merger:
 
 
 def _assigned(values: dict[str, Any], assignment: Assignment, target: Target) -> dict[str, Any]:
-    """Copy a section's values with one assignment merged in."""
+    """Copy a group's settings with one `key=value` applied. Refuse `+key` if it has a value."""
     path = assignment.path[1:]
     default = target.keys[path[0]].default if path[0] in target.keys else REQUIRED
     if assignment.prefix == "+":

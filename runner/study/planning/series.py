@@ -61,7 +61,7 @@ class SeriesBuilder:
         self._built: dict[tuple[Any, ...], Built] = {}
 
     def size(self, stack: list[Layer]) -> int:
-        """Count the levels that a stack of layers gives, and show the merger which keys apply."""
+        """Count the refinement levels that these settings give, and mark the settings as used."""
         sections = self._merger.sections(stack)
         if "levels" in sections:
             return len(read_levels(sections["levels"].values))
@@ -104,7 +104,7 @@ class SeriesBuilder:
         return series
 
     def _of_own_code(self, sections: dict[str, Section], levels: list[Level]) -> Iterator[Parts]:
-        """Yield the built parts of each level, for a user's function or program."""
+        """Yield the objects of each level's case by group, for a user's function or program."""
         problem = sections.pop("problem")
         shared = self._parts(sections)
         manufactured = shared["manufactured"].thing if "manufactured" in shared else None
@@ -124,7 +124,7 @@ class SeriesBuilder:
             yield {"problem": command, **shared, **plain}
 
     def _of_ours(self, stack: list[Layer], levels: list[Level]) -> Iterator[Parts]:
-        """Yield the built parts of each level, for a problem of ours with `levels`."""
+        """Yield for each level its problem, mesh, solver and so on, for a built-in problem."""
         for layer in our_layers(levels):
             sections = self._merger.sections([*stack, layer])
             if unused := [a for a in layer.values if a not in self._merger.applied]:
@@ -164,7 +164,7 @@ class SeriesBuilder:
 
 
 def _not_in_repr(value: Any) -> Iterator[Any]:
-    """Yield what `repr` hides of settings: the types of keys, and the folders of paths."""
+    """Yield what settings with equal `repr` can differ in: their keys' types and paths' folders."""
     if isinstance(value, dict):
         yield from map(type, value)
         value = list(value.values())
@@ -203,7 +203,7 @@ def _mesh_levels(section: Section) -> list[dict[str, Any]]:
 
 
 def _family(meshes: list[Built]) -> str:
-    """Describe what the meshes of a series have in common, as text that identifies the series."""
+    """Return text that identifies a sequence of meshes: their settings, except the refinement."""
     if not meshes:
         return ""
     level_keys = meshes[0].thing.level_keys

@@ -23,7 +23,7 @@ def run_sections(expansion: Expansion) -> tuple[LocalExecutor, Output]:
 
 
 def for_whole_run(expansion: Expansion, key: str, value: Any) -> Any:
-    """Resolve the references in a setting of the whole run. Refuse any to a key that is swept."""
+    """Replace each `${key}` in a setting that all cases share. Refuse a key that is swept."""
     if not has_references(value):
         return value
     merger, layers = expansion.merger, next(expansion.stacks())

@@ -39,7 +39,7 @@ _NOT_FINITE = re.compile(r"[-+]?\.?(inf|infinity|nan)", re.IGNORECASE)
 
 
 class Stored(Written):
-    """Text from a case's settings. Whether it names a file was decided when that was planned."""
+    """A string from a planned case's settings. Whether it names a file is already decided."""
 
 
 class Argument(NamedTuple):
@@ -48,7 +48,7 @@ class Argument(NamedTuple):
 
 
 def default_arguments(keys: Keys) -> dict[str, Argument]:
-    """Make the arguments that the keys have by default."""
+    """Return each parameter's default as an `Argument`: the value, and its form for storing."""
     return {
         name: Argument(k.default, stored_default(k.default, k.hint) if k.is_users else k.default)
         for name, k in keys.items()
@@ -58,18 +58,18 @@ def default_arguments(keys: Keys) -> dict[str, Argument]:
 def arguments(
     keys: Keys, values: abc.Mapping[str, Any], where: str, fields: bool
 ) -> dict[str, Argument]:
-    """Convert the given values to arguments. The `fields` of a dataclass are checked strictly."""
+    """Convert settings to a call's arguments by name, strictly if they are dataclass `fields`."""
     require_keys(keys, values, where)
     return {n: _for_key(value, keys[n], f"{where}.{n}", fields) for n, value in values.items()}
 
 
 def is_default(value: Any, key: Key) -> bool:
-    """Whether a value is a user's default. Text is compared, since 1 == True and nan != nan."""
+    """Whether a value is the default of a user's parameter. Compares `repr`, as 1 == True."""
     return key.is_users and repr(value) == repr(defaults.as_data(key.default))
 
 
 def _for_key(value: Any, key: Key, where: str, is_field: bool) -> Argument:
-    """Convert one value for a key: by our rules, or by those for a user's own parameter."""
+    """Convert a setting's value to the type of the parameter `key`. `where` names it in errors."""
     if type(value) in (int, float) and key.hint is float:  # sweeps are mostly numbers
         with suppress(OverflowError):
             return _as_it_is(float(value))
@@ -176,7 +176,7 @@ def _mapping(value: dict[str, Any], options: _Options, default: Any, where: str)
 
 
 def _dataclass(make: Any, keys: Keys, given: dict[str, Any], where: str) -> Argument:
-    """Build a dataclass by calling `make` with the given fields, and those that name files."""
+    """Call `make` with the `given` fields, converted, and with the defaults that name files."""
     values, data = {}, {}
     for name, field in (default_arguments(keys) | arguments(keys, given, where, True)).items():
         holds_files = isinstance(field.data, dict) and OVER_DEFAULT in field.data
@@ -188,7 +188,7 @@ def _dataclass(make: Any, keys: Keys, given: dict[str, Any], where: str) -> Argu
 def _entries(
     value: dict[str, Any], options: _Options, models: Any, where: str, known: dict[str, Any]
 ) -> Argument:
-    """Build a mapping's entries like those of the default, `models`. `known` maps names to keys."""
+    """Convert a dict's entries to the types annotated, or found in the default `models`."""
     hints: Any = next((options[kind] for kind in options if kind in _MAPPINGS), ())
     key_hint, hint = hints if len(hints) == 2 else (Any, Any)
     known = known | value.get(NUMBER_KEYS, {})

@@ -39,9 +39,10 @@ def unknown_source() -> str:
 
 
 def refreshed(names: Iterable[str], beside: Sequence[Path] = (), installed: str = "") -> str:
-    """Unload those of these modules that have changed, and hash them with all that they import.
+    """Return a hash of these modules and all they import. Unload edited ones, so that they reload.
 
-    Of installed packages only `installed` counts. `beside` are files that import the modules.
+    Installed packages are left out, except the one named `installed`. `beside` are files that
+    import the modules. The hash is random if some source is unknown.
     """
     files, missing = _imported_files(names)
     # What is missing may be in memory alone, or be found once a function has added to sys.path.

@@ -27,14 +27,14 @@ class Inputs:
         self._folders: dict[tuple[Path, ...], str] = {}
 
     def add(self, path: Path, companions: Callable[[Path], list[Path]]) -> str:
-        """Keep a file with those that belong to it, and return its path in the run's folder."""
+        """Keep a copy of a file and its `companions` for the run's folder. Return its new path."""
         if path not in self._names:
             files = {f.relative_to(path.parent).as_posix(): read_bytes(f) for f in companions(path)}
             self._names[path] = f"{self._keep(files, hashlib.sha256())}/{path.name}"
         return self._names[path]
 
     def add_folder(self, top: Path, paths: Sequence[Path]) -> str:
-        """Keep files with their places below `top`, and return the path of `top` in the run."""
+        """Keep copies of files below `top` for the run's folder. Return the path of `top` there."""
         if (top, *paths) not in self._folders:
             files = {path.relative_to(top).as_posix(): read_bytes(path) for path in paths}
             digest = hashlib.sha256(ascii(list(files)).encode())
@@ -49,7 +49,7 @@ class Inputs:
         return folder
 
     def portable(self, bound: Bound) -> dict[str, Any]:
-        """Convert a bound target to plain settings, and keep the input files that they name."""
+        """Return JSON settings that can repeat this call elsewhere, keeping copies of its files."""
         target = bound.target
         settings: dict[str, Any] = {TARGET: target.text}
         if target.given:

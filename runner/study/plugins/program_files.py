@@ -27,7 +27,7 @@ _FOR_SOURCES = re.compile(r"(source|exact)(_\w+)?")
 def program_files(
     command: Command, method: Method, folder: Path, inputs: Inputs
 ) -> tuple[dict[str, Any], list[str]]:
-    """Keep a program's files in `inputs`. Return settings that locate them, and any notes."""
+    """Copy a program's files into `inputs`. Return where they are, and notes on unused settings."""
     values = command.values(method)
     templates = listed_files(command.templates, values, folder, "templates")
     words = [[filled(word, values) for word in words] for words in command.commands]

@@ -29,7 +29,7 @@ def parameters_of(function: Any, given: tuple[str, ...]) -> dict[str, Key]:
 
 
 def fields_of(schema: type) -> dict[str, Key]:
-    """Make a key for each field of a user's dataclass. Those inherited from ours keep our rules."""
+    """Return the type and default of each field of a user's dataclass, as a `Key` by name."""
     keys = {}
     for field in (field for field in dataclasses.fields(schema) if field.init):
         owner = next(c for c in schema.__mro__ if field.name in inspect.get_annotations(c))
@@ -48,7 +48,7 @@ def _namespace(thing: Any) -> dict[str, Any]:
 
 
 def _key(annotation: Any, default: Any, names: dict[str, Any]) -> Key:
-    """Make the key for a user's parameter. Unannotated, a float or bool default sets its type."""
+    """Record a parameter's type and default. Unannotated, a float or bool default sets the type."""
     hint = Any if annotation is REQUIRED else _resolved(annotation, names)
     if hint is Any and isinstance(default, float | bool):
         hint = bool if isinstance(default, bool) else float

@@ -57,14 +57,14 @@ class Target:
         return default_arguments(self.keys)
 
     def opened(self, values: dict[str, Any], name: str) -> dict[str, Any]:
-        """Prepare `values` so that a dotted key changes one entry of the default of `name`."""
+        """Mark `values` so that setting `name.x` keeps the rest of the default of `name`."""
         key = self.keys.get(name)
         if name in values or not key or not key.is_users or entries(key.default) is None:
             return values
         return values | {name: {OVER_DEFAULT: True}}
 
     def bind(self, values: Mapping[str, Any], where: str) -> "Bound":
-        """Check and convert values for the target's keys. `where` names them in errors."""
+        """Check and convert `values`, and return a call with them, to be made later."""
         if self.is_ours:
             converted = data = complete(self.keys, values, where)
         else:
@@ -83,7 +83,7 @@ class Target:
 
 @dataclass(frozen=True, eq=False)
 class Bound:
-    """A target with a value for each of its keys."""
+    """A function or class with its arguments, ready to be called, like `functools.partial`."""
 
     target: Target
     values: dict[str, Any]
@@ -93,7 +93,7 @@ class Bound:
         return self.target.build(*arguments, **self.values)
 
     def checked(self, where: str) -> Any:
-        """Build the object, and refuse a failure in a user's own code like any other bad input."""
+        """Make the call and return its result. Raise any failure as an InputError."""
         try:
             return self()
         except InputError:
@@ -104,7 +104,7 @@ class Bound:
 
 
 def bind(settings: Mapping[str, Any], key: str) -> Bound:
-    """Bind the `_target_` in some settings to their other keys, except those that start with _."""
+    """Return the function that `_target_` names, with the other settings as its arguments."""
     target = find_target(settings[TARGET], key, tuple(settings.get(GIVEN, ())))
     values = {name: value for name, value in settings.items() if name[:1] != "_"}
     if not target.is_ours:  # a default that is stored only to be seen must not be converted
@@ -178,9 +178,9 @@ def _imported(name: str, key: str, relative: str, folder: Path) -> ModuleType:
 
 
 def _as_problem(function: Any, given: tuple[str, ...]) -> tuple[dict[str, Key], Callable[..., Any]]:
-    """Return the keys of a user's function, and what builds a problem from their values.
+    """Return the parameters of a user's function, and what makes a problem from their values.
 
-    A function of the levels is called by each case. Any other returns the problem.
+    With levels or a parameter `n`, each case calls the function. Otherwise it returns the problem.
     """
     fed = MANUFACTURED_PARAMETERS if "manufactured" in given else ()
     keys = {name: key for name, key in parameters_of(function, ()).items() if name not in fed}
@@ -197,7 +197,7 @@ def _as_problem(function: Any, given: tuple[str, ...]) -> tuple[dict[str, Key], 
 
 
 def _adapted(function: Any, group: str) -> tuple[dict[str, Key], Callable[..., Any]]:
-    """Return the keys of a user's solver or preconditioner, and what builds it from values."""
+    """Return the settable parameters of a user's solver or preconditioner, and its constructor."""
     from meshsweep.solvers.custom import CustomIteration, CustomSolve
     from meshsweep.solvers.iterative.driver import IterativeSolver
 

@@ -116,7 +116,7 @@ class _Folder:
 
 
 def _our_public_object(short_name: str, name: str) -> Any:
-    """Look up a name that a user's solvers.py, problems.py or runner.py lacks, in our package.
+    """Return our public object `name` from the subpackage `short_name`, or raise AttributeError.
 
     Stored studies have `from solvers import Breakdown` in a file that is itself solvers.py.
     """
