@@ -130,7 +130,7 @@ def _angle(name: str, y: Interval, x: Interval) -> Interval:
 
 
 def _truth(a: Interval) -> Interval:
-    """Tell whether a value in the interval is certainly not zero, and possibly not zero."""
+    """Return (surely true, possibly true) for a value in the interval, where true means nonzero."""
     return (a[0] > 0) | (a[1] < 0), (a[0] != 0) | (a[1] != 0)
 
 

@@ -23,7 +23,7 @@ _work = 0
 
 
 class _Prepared(NamedTuple):
-    """Formulas made ready for long arrays: their powers as products, their leaves, their steps."""
+    """Formulas ready to evaluate on long arrays: their constants, variables and NumPy calls."""
 
     roots: tuple[Node, ...]
     constants: dict[Node, float]
@@ -52,7 +52,7 @@ def _on_short_arrays(roots: tuple[Node, ...], variables: Mapping[str, Any]) -> l
 
 
 def _on_long_arrays(roots: tuple[Node, ...], variables: Mapping[str, Any]) -> list[Any]:
-    """Evaluate formulas by a schedule that frees each array after its last use."""
+    """Evaluate formulas, freeing each intermediate array after its last use."""
     prepared = _prepare(roots)
     # One type and one layout on either path: the order of a later sum follows the layout.
     values: dict[Node, Any] = {
@@ -85,7 +85,7 @@ def _prepare(roots: tuple[Node, ...]) -> _Prepared:
 
 
 def _long_steps(prepared: _Prepared, values: Mapping[Node, Array]) -> list[ArrayStep]:
-    """Choose the steps to run: NumPy's, until enough work has been done to load the interpreter."""
+    """Return the calls to make: NumPy's, or compiled ones once enough work has been done."""
     global _work
     points = math.prod(np.broadcast_shapes(*{value.shape for value in values.values()}))
     if points < _LONG:  # the long variables are not used

@@ -35,9 +35,9 @@ def one_by_one(roots: tuple[Node, ...]) -> list[ArrayStep]:
 
 
 def in_programs(roots: tuple[Node, ...], axes: Mapping[str, int]) -> list[ArrayStep]:
-    """Schedule a graph with its arithmetic on whole arrays in programs, and the rest in NumPy.
+    """List the calls that evaluate formulas: compiled loops for arithmetic, NumPy for the rest.
 
-    `axes` has a bit for each axis along which a variable varies.
+    `axes` gives each variable a bit mask of the array axes along which it varies.
     """
     all_axes = reduce(or_, axes.values(), 0)
     spans: dict[Node, int] = {}
@@ -59,7 +59,7 @@ def in_programs(roots: tuple[Node, ...], axes: Mapping[str, int]) -> list[ArrayS
 
 
 def _groups(nodes: list[Node], gathered: set[Node]) -> Iterator[list[Node]]:
-    """Group nodes into calls, each as late as it can be, so few values pass between programs."""
+    """Yield the nodes of each call in turn. Those in `gathered` may share one compiled loop."""
     lead = dict.fromkeys(nodes, 0)  # how many programs must follow
     for node in reversed(nodes):
         for argument in lead.keys() & node.arguments:

@@ -52,7 +52,7 @@ def is_affine(formula: Formula, variables: Collection[str]) -> bool:
 
 
 def split_off(formula: Formula, variable: str) -> tuple[Formula, Formula]:
-    """Split a formula into two summands, of which the first is free of the variable."""
+    """Return (a, b) such that the formula is a + b, and a does not depend on the variable."""
     if variable not in formula.variables:
         return formula, ZERO
     if is_affine(formula, [variable]):
@@ -91,7 +91,10 @@ def separated(formula: Formula) -> tuple[Products, Formula]:
 
 
 def hoisted(formulas: Iterable[Formula]) -> tuple[list[Formula], dict[str, Formula]]:
-    """Replace each largest part without t by a variable. Return the formulas and those parts."""
+    """Replace each largest subexpression that depends on variables, but not on t, by a new name.
+
+    sin(x) * t becomes #0 * t. Return the new formulas, and {"#0": sin(x)}.
+    """
     roots, new = [formula.root for formula in formulas], dict[Node, Node]()
     parts: dict[Node, Node] = {}
 
@@ -108,7 +111,7 @@ def hoisted(formulas: Iterable[Formula]) -> tuple[list[Formula], dict[str, Formu
 
 
 def _combined(node: Node, parts: list[Products | None]) -> Products | None:
-    """Write a node as a sum of products f(t) g(x), if it and its arguments have that form."""
+    """Write a node as a sum of f(t) g(x), given such sums for its arguments; None if that fails."""
     first, last = parts[0], parts[-1]
     if first is None or last is None or len(first) * len(last) > _MOST_PRODUCTS:
         return None
@@ -130,7 +133,7 @@ def _combined(node: Node, parts: list[Products | None]) -> Products | None:
 
 
 def _sum(pairs: Iterable[tuple[Formula, Formula]]) -> Products:
-    """Add up products f(t) g(x). Numbers move from f to g, so that like terms meet."""
+    """Collect terms f(t) g(x) as {f: g}, adding those of like f: (2t, x), (t, y) is {t: 2x + y}."""
     products: Products = {}
     for f, g in pairs:
         if is_multiple(f.root):

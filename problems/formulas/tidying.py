@@ -21,7 +21,7 @@ _MINUS_ONE: Sum = {frozenset(): Fraction(-1)}
 
 
 def tidied(root: Node) -> Node | None:
-    """Collect the like terms of a formula for a report. Give None unless it is short and smooth."""
+    """Collect like terms for display. Return None if the formula is long or may not be smooth."""
     nodes, known = in_order([root]), (*_ARITHMETIC, *SMOOTH_FUNCTIONS, "number", "symbol")
     if len(nodes) > _MOST_NODES or any(node.operation not in known for node in nodes):
         return None
@@ -83,7 +83,7 @@ def _added(a: Sum, b: Sum) -> Sum:
 
 
 def _times(a: Sum, b: Sum) -> Sum:
-    """Multiply two sums. Only a number is multiplied out; other factors leave the brackets."""
+    """Multiply two sums. 2 (x + 1) becomes 2x + 2, but y (x + 1) keeps its brackets."""
     if not (a and b):
         return {}
     for scale, other in ((a, b), (b, a)):

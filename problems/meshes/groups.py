@@ -55,7 +55,10 @@ def with_groups(path: Path, raw: RawMesh, mesh: Mesh, used: Array) -> Mesh:
 
 
 def _as_rows(mesh: Mesh, sides: dict[str, Array]) -> tuple[dict[str, Array], Array]:
-    """Turn groups of facet numbers into rows of `facets`. Also return the inner ones to append."""
+    """Turn groups of facet numbers into row indices of `mesh.facets`, extended by inner facets.
+
+    Return the groups, and the (cell, side) pairs of the inner facets to append.
+    """
     count = len(mesh.shape.facets)
     on_boundary = mesh.facets @ [count, 1]
     inner = np.setdiff1d(np.concatenate([on_boundary, *sides.values()]), on_boundary)
@@ -87,9 +90,10 @@ def _listed_facets(path: Path, raw: RawMesh) -> dict[str, Array]:
 
 
 def _named_facets(raw: RawMesh, listed: Groups, mesh: Mesh, used: Array) -> dict[str, Array]:
-    """Number the facets of each group that can take a condition, and note why others cannot.
+    """Map each group in `listed` to the numbers of its edges (in 3D, faces) in the mesh.
 
-    A listed facet of no cell does no harm outside the domain. Inside, its condition would be lost.
+    A group is left out, with a note in `raw`, if it lies wholly outside the domain, or has a facet
+    inside that belongs to no cell: its boundary condition would be lost there.
     """
     if not any(map(len, listed.values())):
         return {}
@@ -118,7 +122,7 @@ def _named_facets(raw: RawMesh, listed: Groups, mesh: Mesh, used: Array) -> dict
 
 
 def _facet_numbers(listed: Array, mesh: Mesh, used: Array, node_count: int) -> Array:
-    """Find rows of a file's nodes among the mesh's facets. Facet f of cell c is count * c + f."""
+    """Find each row of nodes as side f of cell c: c * (sides per cell) + f, or `_NO_FACET`."""
     local, is_listed = np.array(mesh.shape.facets), np.zeros(node_count, bool)
     is_listed[listed] = True
     at_corners = is_listed[used][mesh.cells]
@@ -127,7 +131,7 @@ def _facet_numbers(listed: Array, mesh: Mesh, used: Array, node_count: int) -> A
     width = max(local.shape[1], listed.shape[1])
 
     def keys(rows: Array) -> Array:
-        """Widen rows of nodes alike. Where a triangle repeats its last node, write 0 instead."""
+        """Pad rows of nodes to one width, counted from 1, with 0 for a triangle's fourth node."""
         rows = rows[:, np.minimum(np.arange(width), rows.shape[1] - 1)] + 1
         rows[:, 3:] = np.where(rows[:, 3:] == rows[:, 2:3], 0, rows[:, 3:])
         return rows
@@ -138,7 +142,7 @@ def _facet_numbers(listed: Array, mesh: Mesh, used: Array, node_count: int) -> A
 
 
 def _between(raw: RawMesh, nodes: Array, boundary: Array, used: Array) -> tuple[Array, str]:
-    """Find the boundary facets with all corners among `nodes`, and describe a node left over."""
+    """Return which `boundary` facets use only `nodes`, and a text on a node left over, or ""."""
     facets = np.flatnonzero(np.isin(boundary, nodes).all(axis=1))
     strays = np.setdiff1d(np.intersect1d(nodes, used), boundary[facets])
     if not len(strays):
@@ -148,7 +152,7 @@ def _between(raw: RawMesh, nodes: Array, boundary: Array, used: Array) -> tuple[
 
 
 def _edge_markers(raw: RawMesh, edges: Array, markers: Array) -> Array:
-    """Give each edge the marker of the end where the boundary is straighter: not a corner's."""
+    """Give each edge the marker of one of its two nodes: that where the boundary turns less."""
     points = raw.points[:, :2]
     along = points[edges[:, 1]] - points[edges[:, 0]]
     along /= np.hypot(*along.T)[:, None]

@@ -16,7 +16,7 @@ STRETCHED_ASPECT = 3  # a cell with a higher ratio of length to width is stretch
 
 @dataclass(frozen=True)
 class Reading:
-    """What the user should know about how a file was read."""
+    """Notes from reading a mesh file, and why some of its groups take no boundary condition."""
 
     notes: tuple[str, ...] = ()
     unusable: Mapping[str, str] = field(default_factory=dict)  # name: why it takes no condition
@@ -74,7 +74,7 @@ class Mesh:
         return np.hypot.reduce(np.abs(self._scaled_normals(facets)))
 
     def facet_vertices(self, facets: Array) -> Array:
-        """The vertices of each facet: with the cell to the left, or in 3D as seen from outside."""
+        """The vertices of each facet, in counter-clockwise order (in 3D, as seen from outside)."""
         cell, side = self.facets[facets].T
         return self.cells[cell[:, None], np.array(self.shape.facets)[side]]
 

@@ -47,7 +47,10 @@ def _number_nodes(cells: Array, vertices: int, per_side: int, nodes: Array) -> i
 
 
 def _supports(element: Element) -> tuple[Array, Array]:
-    """For each node, list the cell's corners from the nearest on, and their weights as integers."""
+    """Sort the cell's corners by their degree 1 basis function at each node, largest first.
+
+    Return the corners and those values, scaled to integers, both as (node, corner).
+    """
     weights = lagrange(element.shape, 1).tabulate(element.nodes)[0].T
     shares = np.rint(weights * element.degree**3).astype(np.int64)
     corners = np.ascontiguousarray(np.argsort(-shares, axis=1))
@@ -89,7 +92,7 @@ def _number_solid_nodes(
 
 
 def number_nodes(mesh: Mesh, element: Element) -> tuple[Array, int]:
-    """Number the element's nodes over a mesh. Return each cell's numbers, and their count."""
+    """Number a mesh's finite element nodes. Return them as (cell, local node), and the total."""
     p = element.degree
     if p == 1:
         return mesh.cells, len(mesh.points)

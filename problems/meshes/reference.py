@@ -102,7 +102,7 @@ class Element:
 
     @cached_property
     def pieces(self) -> Array:
-        """The nodes of small straight cells that tile the cell. For degree 2, of its children."""
+        """Split the cell into small linear cells between its nodes; return the nodes of each."""
         corners = np.array(self.shape.vertices)
         if self.degree == 2:
             return self.indices(2 * self.shape.children)

@@ -52,7 +52,7 @@ class MeshSettings(ABC):
 
     @abstractmethod
     def level(self) -> dict[str, int]:
-        """The columns that name this level in a table."""
+        """The setting that identifies this mesh in a table of results, such as {"n": 16}."""
 
     @abstractmethod
     def fineness(self) -> float:
@@ -224,7 +224,10 @@ class FromFile(MeshSettings):
 
 
 def reference_ratio(levels: Sequence[MeshSettings]) -> float | None:
-    """The h of each level's reference mesh over its own (2 or 1/2), or None for nested levels."""
+    """Return None if the meshes are nested, or else the factor on h for a mesh to compare with.
+
+    It is 2 if all are uniform grids whose counts of cells can be halved, and otherwise 1/2.
+    """
     ordered = sorted(levels, key=lambda level: level.fineness())
     if all(coarse.lies_in(fine) for coarse, fine in pairwise(ordered)):
         return None

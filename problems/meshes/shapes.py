@@ -66,7 +66,7 @@ class Shape:
 
 
 def placed(points: Array, origins: Array, scales: Array) -> Array:
-    """Map points of the reference cell into parts of it: (coordinate, point, part)."""
+    """Map points by x -> origin + scale x, for each origin and scale: (coordinate, point, map)."""
     if scales.ndim == 1:
         return origins[:, None] + scales * points[:, :, None]
     return origins[:, None] + np.einsum("abc,bq->aqc", scales, points)

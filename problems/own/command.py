@@ -51,7 +51,7 @@ class Command(Problem):
         return [words for words in commands if words]
 
     def values(self, method: Method) -> dict[str, Any]:
-        """Return the value of each {name} in the commands and templates."""
+        """Return what replaces each placeholder, like {n}, in the user's commands and files."""
         values: dict[str, Any] = {"python": sys.executable}
         if manufactured := method.manufactured:
             values |= manufactured.numbers
@@ -88,7 +88,7 @@ class Command(Problem):
         return result
 
     def _set_up(self, method: Method, values: Mapping[str, Any]) -> Path:
-        """Copy the study's files for a case and fill the templates. Return the folder to run in."""
+        """Copy the user's files, fill in their {placeholders}, and return the folder to run in."""
         top, files = method.scratch / "case", method.files
         if files["bundle"]:
             shutil.copytree(method.root / files["bundle"], top, copy_function=_copy)
@@ -103,7 +103,10 @@ class Command(Problem):
     def _read(
         self, log: Path, ends: Sequence[int], output: Path | None, values: Mapping[str, Any]
     ) -> Reported:
-        """Read the results from the output file, or from the log, which `ends` cuts by command."""
+        """Read a program's results from `output`, or else from `log`; or raise `InputError`.
+
+        Command i wrote the bytes of the log from ends[i] to ends[i + 1].
+        """
         patterns = {name: filled(text, values) for name, text in self.read.items()}
         if output is not None:
             require(output.is_file(), "problem.output", f"the program wrote no {output.name}")

@@ -13,7 +13,10 @@ _SAME_TIME = 1e-9  # relative; adding up many steps rounds by less
 
 
 def compare_fields(results: Sequence[Result]) -> None:
-    """Estimate the error of each field without an exact solution, from level to level."""
+    """Add to `results` an error estimate for each solution array that has no exact solution.
+
+    It comes from the differences between refinement levels. If they do not compare, add a warning.
+    """
     names = [
         name
         for name in results[-1].facts["fields"]

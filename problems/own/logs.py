@@ -62,7 +62,7 @@ _STREAM: Any = _Stream()
 
 
 def cleared(scratch: Path, result: Result) -> Result:
-    """Remove a case's folder, and keep its log with the result."""
+    """Delete the folder `scratch`, and return `result` with the log from that folder attached."""
     _attach_log(result, scratch)
     shutil.rmtree(scratch, ignore_errors=True)
     return result

@@ -43,7 +43,7 @@ _WHOLE = re.compile(r"[-+]?\d{1,15}")  # a float holds so many digits exactly
 
 
 def pattern_of(name: str, text: str) -> re.Pattern[str]:
-    """Compile a `problem.read` text, in which {} is the number and a blank is any blanks."""
+    """Compile a text like "error = {}" to a regular expression that captures the number at {}."""
     require(text.count("{}") == 1, f"problem.read.{name}", "needs one {} where the number stands")
     before, after = (r"\s*".join(map(re.escape, part.split())) for part in text.split("{}"))
     start = r"(?<!\w)" if before[:1].isalnum() else ""
@@ -83,7 +83,7 @@ def _rounding(text: str) -> float:
 
 
 def _reported(texts: Mapping[str, str]) -> Reported:
-    """Read each name's text. What is no number is left out with a note, or refused if an error."""
+    """Convert {name: printed text} to numbers. Skip other text, but refuse a garbled error norm."""
     values, notes = {}, []
     for name, text in texts.items():
         if (number := _number(text)) is not None:
@@ -100,7 +100,11 @@ def _unread(text: str) -> str:
 
 
 def by_patterns(path: Path, patterns: Mapping[str, str], start: int, stop: int) -> Reported:
-    """Read the number at each pattern's last match. A match inside a longer name comes second."""
+    """Read a number for each pattern, like "error = {}", from its last match in a file.
+
+    A match after another word ("max error = 1") counts only if there is no other. Raise
+    `InputError` if a pattern has no match.
+    """
     compiled = {name: pattern_of(name, text) for name, text in patterns.items()}
     texts: dict[str, str] = {}
     inside_a_name: dict[str, str] = {}
@@ -118,7 +122,7 @@ def by_patterns(path: Path, patterns: Mapping[str, str], start: int, stop: int) 
 
 
 def by_names(path: Path, start: int, stop: int) -> Reported:
-    """Read JSON, and lines like `name = 1.5` and `name: 1.5`. The last of each name counts."""
+    """Read the values in JSON or in lines like `name = 1.5` from a file. A name's last one wins."""
     if stop - start > _LARGEST_JSON:
         return _reported(_named(_blocks(path, start, stop)))
     text = "".join(_blocks(path, start, stop))
@@ -138,7 +142,10 @@ def by_names(path: Path, start: int, stop: int) -> Reported:
 
 
 def _named(blocks: Iterable[str]) -> dict[str, str]:
-    """Return the last text of each name. A name under several labels is kept for each label."""
+    """Map each name in a program's output to its last value: "err = 1" gives {"err": "1"}.
+
+    Lines with different prefixes stay apart: "u: err = 1" and "v: err = 2" give "u err", "v err".
+    """
     found: dict[str, dict[str, str]] = {}  # by name and then by label, as u is in `u: error = 1`
     for name, label, text in (entry for block in blocks for entry in _entries(block)):
         labelled = found.pop(name, {})
@@ -165,7 +172,7 @@ def _last_of_each_form(block: str) -> list[str]:
 
 
 def _entries(block: str) -> Iterator[tuple[str, str, str]]:
-    """Yield the name, the line's label and the text of each value that starts like a number."""
+    """Yield (name, line's prefix, value) for each printed number: `u: e = 1` gives e, u, 1."""
     for line in _last_of_each_form(block):
         label = None
         for pair in find_pairs(line):
@@ -181,7 +188,10 @@ def _entries(block: str) -> Iterator[tuple[str, str, str]]:
 
 
 def from_file(path: Path, patterns: Mapping[str, str]) -> Reported:
-    """Read an output file: a table's last row, or its columns if one is x, or else as a log."""
+    """Read a program's results from a file: by `patterns`, or as .npz, `name = value` or a table.
+
+    A table gives its last row, or its whole columns if one of them is named x.
+    """
     size = path.stat().st_size
     if patterns:
         return by_patterns(path, patterns, 0, size)

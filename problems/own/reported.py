@@ -29,7 +29,7 @@ class Reported:
 
 
 def result_of(reported: Reported, manufactured: "Manufactured | None") -> Result:
-    """Turn reported numbers and fields into a result, with errors against any exact solution."""
+    """Make a Result of a user's numbers and arrays, with errors against any exact solution."""
     result = Result("ok")
     result.note(*reported.notes)
     arrays = _record_numbers(result, reported)
@@ -77,7 +77,7 @@ def _components(name: str, vector: Array, count: int) -> dict[str, Array]:
 
 
 def _record_numbers(result: Result, reported: Reported) -> dict[str, Array]:
-    """Record numbers as quantities and texts as columns. Return the arrays that remain."""
+    """Store the single numbers and texts of `reported` in `result`, and return its arrays."""
     arrays = {}
     for written, value in reported.values.items():
         name = column_name(written, "problem", "solver")
@@ -124,7 +124,7 @@ def _record_field(
     reported: Reported,
     manufactured: "Manufactured | None",
 ) -> None:
-    """Store a field's samples in the result, and its errors if it has an exact solution."""
+    """Store a solution array and its points in `result`, with error norms if they are known."""
     unit = (_last_place(values) or EPSILON) * float(np.abs(values).max())
     most = _MOST_ROUNDING if values.itemsize == 8 else _MOST_SINGLE_ROUNDING
     printed = reported.printed.get(name, 0.0)
@@ -157,7 +157,7 @@ def _record_field(
 def _at_last_time(
     values: Array, coordinates: dict[str, Array], fixed: dict[str, float]
 ) -> tuple[Array, dict[str, Array]]:
-    """Reduce a field that comes with its history to its last time, and put that in `fixed`."""
+    """Cut values and coordinates with a history down to the last time, put in fixed["t"]."""
     times = coordinates.get("t")
     if times is None or len(coordinates) == 1:
         return values, coordinates

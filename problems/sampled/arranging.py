@@ -28,7 +28,7 @@ def arrange(
     coordinates: Mapping[str, Array],
     exact: Callable[..., Array] | None = None,
 ) -> Samples:
-    """LevelPair the values of the field `name` with their points.
+    """Pair the values of the field `name` with their points. Raise `InputError` if none fit.
 
     Coordinates are the axes of a grid, the edges of its cells, or one for each value. By default
     values[i, j] lies at (x[i], y[j]); where the shapes allow another reading, `exact` decides.
@@ -66,7 +66,7 @@ def _real(name: str, given: Array) -> Array:
 
 
 def _layouts(values: Array, axes: tuple[str, ...]) -> list[list[Array]]:
-    """List the ways to read an array with components last: as a scalar, then as a vector field."""
+    """Return [views as a scalar field, views as a vector field], each with its components last."""
     values = np.atleast_1d(values.squeeze())
     most = math.inf if axes == ("t",) else MOST_COMPONENTS
     vectors = [values, np.moveaxis(values, 0, -1)] if values.ndim > 1 else []
@@ -79,7 +79,7 @@ def _samples(points: Array, given: Coordinates, values: Array, edges: dict[int, 
 
 
 def _grid_lines(given: Coordinates) -> tuple[list[Array], list[int]] | None:
-    """Reduce each coordinate to a grid axis, and list the varying ones in the order of indices."""
+    """Return a grid's 1D axes, and which of them varies with each index; None if not a grid."""
     lines, position = [], {}
     is_flat = all(x.ndim <= 1 for x in given.values())
     for k, x in enumerate(given.values()):
@@ -95,7 +95,7 @@ def _grid_lines(given: Coordinates) -> tuple[list[Array], list[int]] | None:
 
 
 def _on_grid(values: Array, given: Coordinates, on_cells: bool) -> Iterator[Samples]:
-    """Yield every way to lay the values on a grid, the default first."""
+    """Yield each way to match values to a grid's nodes (or cells), the usual index order first."""
     found = _grid_lines(given)
     if found is None:
         return
@@ -119,7 +119,7 @@ def _are_edges(x: Array) -> bool:
 
 
 def _at_points(values: Array, given: Coordinates) -> Iterator[Samples]:
-    """Yield every way to give each value its own coordinates, the default first."""
+    """Yield each way to pair the values one to one with points: as stored, then transposed."""
     try:
         spread = [x.squeeze() for x in np.broadcast_arrays(*given.values())]
     except ValueError:
@@ -137,7 +137,7 @@ def _at_points(values: Array, given: Coordinates) -> Iterator[Samples]:
 
 
 def _best(name: str, readings: list[Samples], exact: Callable[..., Array] | None) -> Samples:
-    """Choose the first reading of a field, unless another fits `exact` clearly better."""
+    """Return the first pairing of values and points, unless another fits `exact` clearly better."""
     default = readings[0]
     if exact is None or len(readings) == 1:
         return default

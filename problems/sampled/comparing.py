@@ -77,7 +77,7 @@ def _measure(gaps: Samples, own_error: float) -> Difference:
 def _best_degree(
     at: Samples, pairs: Iterable[tuple[Array, Array]], coarse_values: Array, scale: float
 ) -> Difference:
-    """Measure the difference with the interpolation degree whose estimated error is least."""
+    """Return interpolated - coarse values, by the (high, low degree) pair that agrees best."""
     estimates = ((norms(high - low, at.weights)["l2"], high) for high, low in pairs)
     own_error, values = min(estimates, key=lambda estimate: estimate[0])
     gaps = scale * (values - coarse_values).reshape(at.values.shape)
@@ -85,7 +85,7 @@ def _best_degree(
 
 
 def _part(coarse: Samples, points: Array, weights: Array) -> Samples:
-    """Make zero samples at the points where levels are compared. Refuse a small overlap."""
+    """Make a zero field at `points`. Raise `InputError` if they cover too little of the domain."""
     if weights.sum() < LEAST_OVERLAP:
         raise InputError(APART)
     blank = np.zeros((len(points), *coarse.values.shape[1:]))
@@ -93,7 +93,7 @@ def _part(coarse: Samples, points: Array, weights: Array) -> Samples:
 
 
 def _on_grids(coarse: Samples, fine: Samples, scale: float) -> Iterator[Difference]:
-    """Yield the difference on grids, read as point values and, if it can be, as cell averages."""
+    """Yield fine - coarse on two grids: as point values, then if possible as cell averages."""
     grid, fine_grid = coarse.grid, fine.grid
     assert grid is not None and fine_grid is not None and coarse.points is not None
     lines = [x[:1] for x in coarse.points.T]
@@ -131,7 +131,7 @@ def _edges(level: Samples, grid: Grid, axis: int) -> Array | None:
 
 
 def _cell_transfer(source: Array | None, target: Array | None) -> Transfer | None:
-    """Plan the transfer of cell averages along an axis, if both levels fill one interval."""
+    """Plan to move cell averages between two lists of cell edges; None unless the ends agree."""
     if source is None or target is None:
         return None
     end_widths = np.diff(source)[[0, -1]]
@@ -141,7 +141,7 @@ def _cell_transfer(source: Array | None, target: Array | None) -> Transfer | Non
 
 
 def _scattered(coarse: Samples, fine: Samples, scale: float) -> Iterator[Difference]:
-    """Yield the difference between levels of scattered points, by moving least squares."""
+    """Yield fine - coarse once, interpolating the scattered fine values by moving least squares."""
     from scipy.spatial import KDTree
 
     assert coarse.points is not None and fine.points is not None

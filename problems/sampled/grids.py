@@ -85,7 +85,7 @@ def mesh_points(lines: list[Array]) -> Array:
 
 
 def roundest(x: float, tolerance: float, length: float) -> tuple[int, float]:
-    """Find the number near x with the fewest digits, on the scale of `length`: (digits, number)."""
+    """Round x as far as `tolerance` allows. Return (digits on the scale of `length`, number)."""
     first = -math.floor(math.log10(length) + 0.5)
     for digits in range(16):
         rounded = round(float(x), first + digits) + 0.0  # adding zero turns -0 into 0

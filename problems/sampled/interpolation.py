@@ -37,7 +37,7 @@ class Transfer(NamedTuple):
 
 
 def on_grid(table: Array, transfers: Sequence[Transfer]) -> Iterator[tuple[Array, Array]]:
-    """Interpolate an (x, y, ..., component) table by splines of degree k and k - 2, for each k."""
+    """Yield a grid's values interpolated by splines of degrees (k, k - 2), for several k."""
 
     @cache
     def evaluate(degrees: tuple[int, ...]) -> Array:

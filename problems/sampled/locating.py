@@ -51,7 +51,10 @@ class ErrorLocation:
 def locate(
     steps: Sequence[float], errors: Sequence[Samples], expected: float
 ) -> ErrorLocation | None:
-    """Say where the pointwise `errors`, listed from coarse to fine, lose the `expected` order."""
+    """Say where in the domain the error converges slower than `expected`; None if it cannot tell.
+
+    `errors` are the pointwise errors for the mesh sizes `steps`, from coarse to fine.
+    """
     if len(errors) < 2 or errors[-1].points is None or errors[-2].points is None:
         return None
     if not steps[-2] > steps[-1] > 0 or errors[-1].axes != errors[-2].axes:
@@ -91,7 +94,7 @@ def _listed(names: Sequence[str]) -> str:
 
 
 def _at_peaks(pair: LevelPair, expected: float) -> str:
-    """Describe the peaks at which the error loses its order, or return an empty text."""
+    """Say in a sentence where the error has peaks that converge slower than `expected`, or ""."""
     peaks, coarse, fine = find_peaks(pair)
     near = pair.order(pair.coarse.peak(), pair.fine.peak())
     far = pair.order(coarse.rms(), fine.rms())
@@ -118,7 +121,7 @@ def _place(pair: LevelPair, peak: Peak) -> str:
 
 
 def _layer(pair: LevelPair, sides: list[Peak], interior_peak: float) -> str:
-    """Say how many cells thick the layer of large errors beside the sides is."""
+    """Return a phrase for how many cells thick the layer of large errors along the `sides` is."""
     level = pair.fine
     high = level.part(level.size > max(LAYER_EDGE * level.peak(), PROMINENCE * interior_peak))
     distances = np.array([side.distance(high.x) for side in sides])
@@ -180,7 +183,7 @@ def _fading_sides(pair: LevelPair) -> list[str]:
 
 
 def _without_peaks(pair: LevelPair, order: float) -> ErrorLocation:
-    """Locate an error that has no slow peak: in one half, near one point, or everywhere."""
+    """Say whether the error lies in one half of the domain, near one point, or everywhere."""
     for axis in range(len(pair.axes)):
         coarse, fine = (
             [half.rms() for half in _slabs(level, axis, 2)] for level in (pair.coarse, pair.fine)

@@ -41,7 +41,7 @@ class Peak:
 
 
 def find_peaks(pair: LevelPair) -> tuple[list[Peak], Profile, Profile]:
-    """Find the peaks that fall slowly, highest first, and each level's error far from them."""
+    """Return the error's slowly converging peaks, and the coarse and fine errors away from them."""
     peaks: list[Peak] = []
     coarse, fine = pair.coarse, pair.fine
     bulk = fine.bulk()
@@ -67,7 +67,7 @@ def find_peaks(pair: LevelPair) -> tuple[list[Peak], Profile, Profile]:
 
 
 def _highest(level: Profile, cell: float) -> Peak:
-    """Describe the highest peak, reading its shape from the points that reach half its height."""
+    """Locate the error's highest peak, and classify it by its shape above half its height."""
     high = level.part(level.size >= HALF_HEIGHT * level.peak())
     top = high.x[:, high.size.argmax()]
     near = high.part(np.linalg.norm(high.x - top[:, None], axis=0) <= AROUND)

@@ -58,7 +58,7 @@ class LevelPair:
     cell: float  # the fine level's typical spacing in the unit box
 
     def order(self, coarse_size: float, fine_size: float) -> float:
-        """Compute the order from the error's size at each level: infinite if it has vanished."""
+        """Return log(coarse_size / fine_size) / log(ratio of h); inf if the error vanished."""
         if fine_size <= NEGLIGIBLE * self.fine.peak():
             return math.inf
         if coarse_size == 0:
@@ -77,7 +77,7 @@ class LevelPair:
 
 
 def pair_of(coarse: Samples, fine: Samples, ratio: float) -> LevelPair | None:
-    """Scale two levels' errors into one unit box. Give None if there is no error or no box."""
+    """Map two meshes' errors into the unit box. None if one is 0, not finite or at one point."""
     assert coarse.points is not None and fine.points is not None
     sizes = [magnitudes(level.values) for level in (coarse, fine)]
     peaks = [size.max() for size in sizes]
@@ -111,7 +111,7 @@ def _sides(coarse_ends: Array, fine_ends: Array, ratio: float, cell: float) -> l
 
 
 def _thinned(size: Array, weights: Array) -> tuple[Array, Array]:
-    """Choose and weight the points with the largest errors, and a random few of the others."""
+    """Keep of many points the largest errors and a random few. Return indices and weights."""
     if len(size) <= 2 * ENOUGH_POINTS:
         return np.arange(len(size)), weights
     drawn = np.random.default_rng(0).choice(len(size), ENOUGH_POINTS, replace=False)

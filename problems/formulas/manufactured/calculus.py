@@ -58,7 +58,7 @@ def diff(value: Tensor, variable: str) -> Tensor:
 
 
 def parts_by_axis(operator: str, value: Tensor, axes: Sequence[str]) -> list[Tensor]:
-    """List the term for each axis in `laplace` or `div` of the value."""
+    """List the summands of `laplace` or `div` of the value: [u_xx, u_yy] for laplace(u) in 2D."""
     if operator == "laplace":
         return [diff(diff(value, axis), axis) for axis in axes]
     if len(axes) == 1 and value.ndim == 0:

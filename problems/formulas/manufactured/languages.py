@@ -104,7 +104,7 @@ def expression(root: Node, language: str) -> str:
 
 
 def statements(root: Node, language: str) -> tuple[dict[str, str], str]:
-    """Write a formula as code for its repeated and long terms by name, and for its result."""
+    """Write a formula as code: ({"w1": code, ...} for repeated or long terms, final code)."""
     nodes = in_order([_prepared(root)])
     uses = Counter(part for node in nodes for part in node.arguments)
     nameable = {node for node in nodes[:-1] if node.operation not in TESTS}
@@ -123,7 +123,7 @@ def statements(root: Node, language: str) -> tuple[dict[str, str], str]:
 
 
 def with_tests_apart(root: Node) -> Node:
-    """Rewrite a formula so that no truth value is used as a number, and no number as one."""
+    """Make conversions explicit: x < 1 as a number is where(x < 1, 1, 0), x as a test is x != 0."""
 
     def as_number(node: Node) -> Node:
         return written("where", node, ONE, ZERO) if node.operation in TESTS else node
@@ -151,7 +151,7 @@ def _prepared(root: Node) -> Node:
 
 
 def _guarded(nodes: list[Node]) -> set[Node]:
-    """Find the nodes that could fail, and that are evaluated only if some condition holds."""
+    """Find the operations that may fail, like sqrt(x), and run only if some condition holds."""
     always = {nodes[-1]}
     for node in reversed(nodes):
         if node in always:

@@ -98,7 +98,7 @@ def _code_of(name: str, formula: Formula, variables: Sequence[str], language: st
 
 
 def _shaped(formula: Formula, variables: Sequence[str], language: str) -> Node:
-    """Add 0*x for each unused variable x, in languages where the result must have its shape."""
+    """In Python and MATLAB, add 0*x for each unused variable x, so the result has x's shape."""
     root = formula.root
     for name in variables:
         if language in ("python", "matlab") and name not in formula.variables:

@@ -41,7 +41,7 @@ class System:
 
 
 class Substitution:
-    """The value of every part of a system, in a space with the given axes."""
+    """A system's equations with the exact solution put in, in a space with the given axes."""
 
     def __init__(
         self, system: System, axes: Sequence[str], instead: Mapping[str, Tensor] | None = None
@@ -137,7 +137,7 @@ def _check_use_of_unknowns(system: System) -> None:
 
 
 def substituted(system: System) -> tuple[Substitution, tuple[str, ...]]:
-    """Put the solution into a system, in the fewest dimensions that fit; list its variables."""
+    """Put the exact solution into the equations. Also return which of x, y, z, t occur."""
     expressions = system.expressions_in_use()
     used = set().union(*(expression.names for expression in expressions)) - set(system.unknowns)
     fewest = max((AXES.index(axis) + 1 for axis in AXES if axis in used), default=1)

@@ -45,7 +45,7 @@ def _sample_points(variables: Sequence[str]) -> dict[str, Any]:
 
 
 def _arbitrary(system: System, chosen: Substitution, variables: Sequence[str]) -> Substitution:
-    """Put positive solutions that have no special property into the system."""
+    """Put generic positive sine waves into the equations, in place of the `chosen` solution."""
     random = np.random.default_rng(1)
 
     def wave() -> Formula:
@@ -64,7 +64,7 @@ def _terms(root: Node) -> list[Node]:
 
 
 def _is_zero(formula: Formula, points: dict[str, Any]) -> bool:
-    """Tell whether a formula is only rounding error beside its size without cancellation."""
+    """Tell whether a formula is zero, up to rounding, at all the points where it is finite."""
 
     def evaluated(node: Node, parts: list[tuple[Any, Any]]) -> tuple[Any, Any]:
         values, sizes = [part[0] for part in parts], [part[1] for part in parts]
@@ -98,7 +98,7 @@ class _VanishingSearch:
         self._points = _sample_points(variables)
 
     def sentences(self, equation: Expression) -> Iterator[str]:
-        """Yield a warning for each vanishing term of an equation, but not for its inner terms."""
+        """Yield a warning for each outermost term that the exact solution makes zero."""
         terms = _terms(equation.root)
         constraint = terms[0] if len(terms) == 1 and _is_constraint(terms[0]) else None
         stack = [(term, True) for term in reversed(terms)]
@@ -120,7 +120,7 @@ class _VanishingSearch:
         return self._compared(self._chosen.value(node), self._arbitrary.value(node), what)
 
     def _lost_parts(self, node: Node, quote: str, equation: Expression) -> list[str]:
-        """Name what vanishes within a derivative: terms of a flux, or axes of laplace and div."""
+        """Name what the exact solution makes zero within a derivative, as u_yy in laplace(u)."""
         if node.operation not in DERIVATIVES:
             return []
         operand, *directions = node.arguments
@@ -139,7 +139,7 @@ class _VanishingSearch:
         return found
 
     def _compared(self, chosen: Tensor, arbitrary: Tensor, what: str) -> list[str]:
-        """Name the entries that are zero for the chosen solution but not for an arbitrary one."""
+        """Name in a phrase the entries of `what` that are zero only in `chosen`; [] if none."""
         zeros = [_is_zero(formula, self._points) for formula in chosen.flat]
         lost = [
             str(index + 1)

@@ -153,7 +153,7 @@ class _Deck:
         return np.concatenate([table[:, 0] for table in self.elements + self.solids])
 
     def _named(self, kind: str, word: str) -> Array:
-        """Look up a word as one number or as an earlier set, with or without an instance's name."""
+        """Return the node or element numbers that a word means: one number, or a set's name."""
         for name in (word.strip('"'), word.strip('"').partition(".")[2]):
             if re.fullmatch("[0-9]{1,15}", name):
                 return np.array([int(name)])
@@ -204,7 +204,7 @@ class _Deck:
         return raw
 
     def _groups(self, elements: Array) -> Groups:
-        """Group these elements by their sets, except Abaqus/CAE's own, which start with _."""
+        """Map each *ELSET to its members' positions in `elements`. Skip names starting with _."""
         sets = {name: members for name, members in self.sets["ELSET"].items() if name[:1] != "_"}
         rows = {name: np.flatnonzero(np.isin(elements, sets[name])) for name in sets}
         return {name: found for name, found in rows.items() if len(found)}

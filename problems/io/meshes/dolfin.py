@@ -119,7 +119,7 @@ def _side_numberings(sides: Array) -> list[Array]:
 
 
 def _scatter(numbered: Array, groups: Groups, sides: Array) -> tuple[int, int]:
-    """Measure how scattered groups of sides are: their loose ends, then the cells they touch."""
+    """Count the loose ends of groups of sides, and their adjacent cells. Many mean scattered."""
     width, loose, touched = numbered.shape[1], 0, 0
     weights = (sides.max() + 1) ** np.arange(width)  # an overflow only mixes the keys
     for rows in groups.values():

@@ -89,7 +89,7 @@ def _add_faces(
 
 
 def _entities(arrays: dict[str, Any], prefix: str, stem: str) -> list[tuple[str, Any]]:
-    """List the name (or number) and the array of each block or set that is not empty."""
+    """List (name, array) for the Exodus element blocks or sets stored as `stem`1, `stem`2, ..."""
     names: Array | list[Array] = arrays[f"{prefix}_names"][:] if f"{prefix}_names" in arrays else []
     numbers = arrays[f"{prefix}_prop1"][:] if f"{prefix}_prop1" in arrays else []
     places = [key.removeprefix(stem) for key in arrays if key.startswith(stem)]

@@ -49,7 +49,7 @@ def read(file: gmsh.Sections) -> RawMesh:
 
 
 def _require_all_partitions(file: gmsh.Sections, elements: _Elements, is_cell: Array) -> None:
-    """Refuse a file that holds one partition alone. Gmsh ends its name with that one's number."""
+    """Refuse a file like mesh_3.msh whose cells all lie in partition 3, as it is incomplete."""
     ending = file.path.name.partition(".msh")[0].rpartition("_")[2]
     if not (ending.isdecimal() and is_cell.any() and (elements.tag_counts[is_cell] > 3).all()):
         return

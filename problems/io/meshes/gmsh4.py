@@ -35,7 +35,7 @@ def read(file: gmsh.Sections) -> RawMesh:
 
 
 def _entities(file: gmsh.Sections, section: str) -> tuple[ByEntity, ByEntity]:
-    """Read a section of entities. Return the physical groups of each, and its partitions."""
+    """Map Gmsh's points, curves, surfaces and volumes to their groups, and to their partitions."""
     groups: ByEntity = {}
     partitions: ByEntity = {}
     if not file.has(section):

@@ -133,7 +133,7 @@ def _raw_mesh(path: Path, mesh: Any) -> RawMesh:
 
 
 def _groups(mesh: Any, labels: Array) -> dict[str, Array]:
-    """Group cells by their labels. In MED a label is a family, which stands for several groups."""
+    """Map each group to its cells' rows. `labels` are group numbers, or in MED sets of groups."""
     families = getattr(mesh, "cell_tags", None)
     if families is None:
         return labelled(labels)

@@ -42,7 +42,7 @@ class Numbers(ABC):
 
     @abstractmethod
     def finish(self) -> None:
-        """Refuse what a wrong count leaves over, as it would be missing from the mesh."""
+        """Raise an error if numbers are left unread, as then a count in the file is wrong."""
 
     def floats(self, count: int, kind: str = "f8") -> Array:
         with np.errstate(invalid="ignore"):
@@ -133,7 +133,7 @@ class TextNumbers(Numbers):
         return np.searchsorted(word_starts, np.flatnonzero(characters == ord("\n")))
 
     def rows(self, least: int, announced: int | None = None) -> tuple[Array, Array]:
-        """Take all remaining lines. Return where each starts in `values`, and its length."""
+        """Take all remaining lines, of `least` numbers or more. Return their starts and lengths."""
         count = len(self.values)
         bounds = np.append(self._before_line, count).clip(self.position, count)
         widths = np.diff(bounds)

@@ -23,10 +23,10 @@ _PREFERRED_LABELS = ("gmsh:physical", "medit:ref", "CellEntityIds")
 
 @dataclass
 class RawMesh:
-    """The nodes, elements and named groups of a mesh file. Node numbers count from 0.
+    """The nodes, elements and named groups of a mesh file, as read and not yet checked.
 
-    Cells and groups are lists of the pieces that were added. A file with `solids` is 3D. Its
-    triangles and quadrilaterals are then faces, and their `regions` take the conditions.
+    Nodes count from 0. Elements are kept as lists of arrays. A file with `solids` is 3D: its
+    triangles and quadrilaterals are then faces, whose `regions` take the boundary conditions.
     """
 
     points: Array
@@ -74,7 +74,7 @@ class RawMesh:
     def add_mixed(
         self, nodes: Array, counts: Array, is_solid: Array, labels: Array, names: Names = None
     ) -> None:
-        """Add elements of all kinds, with `counts` nodes each, in rows as `padded` gives them."""
+        """Add edges, cells and solids: row i has counts[i] nodes and is in group labels[i]."""
         for dimension, width, is_kind in (
             (1, 2, counts == 2),
             (2, 4, ~is_solid & (counts > 2)),
@@ -110,7 +110,7 @@ def labelled(labels: Array, names: Mapping[int, str] | None = None) -> dict[str,
 
 
 def label_array(names: list[str]) -> str | None:
-    """Among the names of a file's cell arrays of whole numbers, choose the one with the groups."""
+    """Pick the name of the cell array that most likely holds group numbers; None if none may."""
     own = [name for name in names if not name.startswith("vtk") and name not in _NOT_LABELS]
     return next((name for name in [*_PREFERRED_LABELS, *own] if name in own), None)
 
@@ -121,7 +121,7 @@ def all_in(names: Iterable[str], count: int) -> dict[str, Array]:
 
 
 def padded(values: Array, first: Array, counts: Array) -> Array:
-    """Cut a flat list of nodes into equal rows of at least four. Short rows repeat their last."""
+    """Return rows of counts[i] values from first[i] on, padded to 4 or more with their last one."""
     columns = np.arange(counts.max(initial=4))
     return values[first[:, None] + np.minimum(columns, counts[:, None] - 1)]
 

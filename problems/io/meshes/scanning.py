@@ -39,10 +39,10 @@ def _decimal(digits: int, power: int) -> float:
 
 @ordered_kernel
 def scan(text: Array, values: Array, before_line: Array, left: Array) -> tuple[int, int, int]:
-    """Parse a text that ends with a line end into `values`, counting those before each line.
+    """Parse the bytes of `text`, which end with a newline, into the numbers `values`.
 
-    Other words go to `left` as (place, start, stop), and end the scan once that is full. Returns
-    how much of each array is used.
+    `before_line` gets the count of numbers so far at each newline. `left` gets (index, start, stop)
+    of each word it cannot parse; the scan stops when that is full. Return the three arrays' counts.
     """
     one, at = np.uint64(1), np.uint64(0)
     count = lines = others = 0

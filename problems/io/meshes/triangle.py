@@ -20,7 +20,7 @@ _ON_SEGMENT = 1e-6
 
 
 def _counted(rows: Rows, is_all: bool = True) -> tuple[list[int], Rows]:
-    """Split rows into a header and as many rows as it announces. With `is_all`, none may remain."""
+    """Return the first row's numbers, and as many rows as it announces (all if `is_all`)."""
     if not len(rows):
         raise file_error(rows.path, "it ends before its list of segments")
     header = [*rows[:1].integers()[0].tolist(), 0, 0, 0, 0]

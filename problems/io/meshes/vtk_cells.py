@@ -48,7 +48,7 @@ def joined(parts: list[VtkCells]) -> VtkCells:
 
 
 def raw_mesh(path: Path, points: Array, cells: VtkCells, arrays: Mapping[str, Array]) -> RawMesh:
-    """Make a RawMesh of VTK cells. `arrays` are their data of one whole number for each cell."""
+    """Make a RawMesh of VTK cells. One of the integer cell data `arrays` may give their groups."""
     types, first, counts, nodes = cells
     if len(types) != len(counts):
         raise file_error(path, f"it has {len(counts)} cells, but {len(types)} cell types")

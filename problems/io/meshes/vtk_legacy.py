@@ -72,7 +72,7 @@ class _LegacyReader:
         return vtk.raw_mesh(self.path, self.points, cells, self.labels)
 
     def _line(self, starting: str = "") -> list[str]:
-        """Take the next line and return its words, or return none unless it starts as given."""
+        """Take the next line and return its words, or [] unless it begins with `starting`."""
         line = _LINE.match(self.text, self.position)
         if line is None or not line[1].upper().startswith(starting):
             return []

@@ -33,7 +33,7 @@ def aligned_tables(lines: list[TextLine]) -> list[RawTable]:
 
 
 def _match(line: TextLine, rows: list[TextLine]) -> list[str] | None:
-    """Return a name for each column of the rows, if the line can be their header."""
+    """Read `line` as the header of `rows`: return a name for each column, or None if it is none."""
     sample = rows[:_ROWS_SAMPLED]
     split = _splitter([line], sample)
     return names_for(line.text, [split(row.text) for row in sample])
@@ -76,7 +76,7 @@ def _is_label(text: str) -> bool:
 
 
 def _arrange(lead: list[TextLine], lines: list[TextLine]) -> tuple[RawTable, list[TextLine]]:
-    """Build a table from its rows and the lines above. Also return the header's lines."""
+    """Build a table of the rows `lines`. Return it, and its header lines, found in `lead`."""
     # Rows of every width must be seen, however long the table.
     sample = lines[:_ROWS_SAMPLED]
     sample += {len(line.cells): line for line in lines[_ROWS_SAMPLED:]}.values()
@@ -98,7 +98,7 @@ def _arrange(lead: list[TextLine], lines: list[TextLine]) -> tuple[RawTable, lis
 def _fill_short_rows(
     table: RawTable, words_of: Callable[[int], list[Word]], sample: list[list[Word]]
 ) -> None:
-    """Put the cells of short rows in their columns: by position, as lacking rates, or by size."""
+    """Insert empty cells into rows that have too few. Refuse a row if it is unclear where."""
     rows, width, guessed = list(table.rows), len(table.header), []
     full_rows = [row for row in sample if len(row) == width]
     spans = column_spans(full_rows)
@@ -134,7 +134,10 @@ def _fill_short_rows(
 
 
 def _lacks_numbers(places: list[int], full: list[str]) -> bool:
-    """Tell whether a short row lacks more than its leading labels and its remarks."""
+    """Tell whether a row that fills only columns `places` skips a number of the row `full`.
+
+    Columns before its first cell do not count.
+    """
     after_labels = range(min(places, default=0), len(full))
     return any(i not in places and not is_word(full[i]) for i in after_labels)
 
@@ -156,7 +159,7 @@ def _by_position(row: list[Word], spans: list[tuple[int, int]]) -> list[int] | N
 
 
 def _name_by_words(table: RawTable) -> None:
-    """Take the header from the rows themselves, if they are like `n 16 error 0.01`."""
+    """Turn rows like `n 16 error 0.01` into `16 0.01` under the header `n error`, in place."""
     first = table.rows[0]
     constant = [
         is_word(cell) and all(row[i] == cell for row in table.rows) for i, cell in enumerate(first)
@@ -193,7 +196,7 @@ def mark_rows(lines: list[TextLine]) -> None:
 
 
 def _shape(cells: list[str]) -> str:
-    """Give a letter for each cell: n a number, w a word, - a gap or failure, = ends in = or :."""
+    """Encode cells as letters: n number, w word, - gap or failure, = a word ending in = or :."""
     return "".join(
         "n" if is_figure(cell) else "-" if not is_word(cell) else "=" if cell[-1] in "=:" else "w"
         for cell in cells
@@ -211,12 +214,12 @@ def _is_row(shape: str) -> bool:
 
 
 def _has_failed(shape: str, above: str) -> bool:
-    """Tell whether a line like `fine failed -` is a row, by the shape of the row above."""
+    """Tell whether a line like `fine failed -` is a table row. The arguments are `_shape`s."""
     return "w" in shape and "-" in shape and _outline(shape) == _outline(above)
 
 
 def _is_like(line: TextLine, neighbour: TextLine) -> bool:
-    """Tell whether a line with many words is still a row, since its neighbour looks the same."""
+    """Tell whether a line has words and numbers in about the same columns as its neighbour."""
     if neighbour.is_comment:
         return False
     shape, other = _shape(line.cells), _shape(neighbour.cells)
@@ -232,7 +235,7 @@ def _is_like(line: TextLine, neighbour: TextLine) -> bool:
 
 
 def _unmark_progress(lines: list[TextLine]) -> None:
-    """Stop counting lines like `iter 3 1e-9` as rows, under a header that plain rows fit."""
+    """Clear `is_data` on a solver's progress lines, like `iter 3 1e-9`, amid a table's rows."""
     rows = [line for line in lines if line.is_data]
     labels = Counter(line.cells[0] for line in rows if line.cells[0][:1].isalpha())
     if not labels:

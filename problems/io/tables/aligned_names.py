@@ -50,7 +50,7 @@ def names_for(text: str, rows: list[list[Word]]) -> list[str] | None:
 def _over_some_columns(
     text: str, parts: list[Word], rows: list[list[Word]], full: list[list[Word]]
 ) -> list[str] | None:
-    """Place the names of a header that does not name every column, or return None."""
+    """Name the columns from a header with too few names, "" for the rest; None if unclear."""
     width, names = len(full[0]), [part.text for part in parts]
     # One name may stand over an error and its rates. The first level shows which is the error.
     valued = [i for i, word in enumerate(rows[0]) if not is_gap(word.text)]

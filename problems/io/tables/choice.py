@@ -7,7 +7,10 @@ from meshsweep.solvers.common.errors import excerpt
 
 
 def choose(found: list[RawTable], number: int | None) -> RawTable:
-    """Join tables with the same columns, and pick table `number`, or else the one with errors."""
+    """Return table `number` (from 1), or else the only one, or the only one with an error column.
+
+    Tables with the same columns are joined first. Raise `Refusal` if there is no clear choice.
+    """
     tables = _joined([table for table in found if table.rows and table.header])
     ranks = [_rank(table) for table in tables]
     if not any(ranks):
@@ -68,7 +71,7 @@ def _names(table: RawTable) -> list[str]:
 
 
 def _join(parts: list[RawTable]) -> RawTable:
-    """Stack tables with the same columns into one, in which each starts a block."""
+    """Stack tables with the same columns into one, recording in `titles` where each starts."""
     first = parts[0]
     if len(parts) == 1:
         return first

@@ -18,7 +18,7 @@ _FIX = "say which with --decimal point or --decimal comma"
 
 
 def make_columns(table: RawTable, groups: list[str], decimal: str | None) -> list[Column]:
-    """Convert each column of a table to numbers with their rounding, or keep it as labels."""
+    """Convert a table's cells to columns of numbers or text. `groups` names each row's series."""
     written = [table.column(index) for index in range(len(table.header))]
     header = [" ".join(name.split()) for name in table.header]
     titles = names.unique([name or f"column {i}" for i, name in enumerate(header, 1)])
@@ -51,7 +51,7 @@ def make_columns(table: RawTable, groups: list[str], decimal: str | None) -> lis
 def _numbers(
     table: RawTable, index: int, name: str, texts: list[str]
 ) -> tuple[Array, Array] | None:
-    """Read a column's values and their last digits' places. Return None if it holds labels."""
+    """Return a column's numbers and the power of ten of each last digit; None if it is text."""
     absent = {text for text in set(texts) if numbers.is_gap(text) or numbers.is_failure(text)}
     filled = [text for text in texts if text not in absent]
     if plain := numbers.plain_numbers(filled):
@@ -91,7 +91,7 @@ def _note_near_twins(labels: list[str], name: str, notes: list[str]) -> None:
 
 
 def _read_each(texts: list[str], name: str, notes: list[str]) -> dict[str, Number]:
-    """Read the cells that are numbers. The other cells tell what the bracket in 1.6(2) is."""
+    """Map each text that is a number to its value. Add to `notes` if a rate or ± is left out."""
     texts = list(dict.fromkeys(texts))
     whole = {text: parts for text in texts if (parts := _WHOLE_BRACKET.fullmatch(text))}
     read = {text: number for text in texts if (number := numbers.read_number(text))}
@@ -181,7 +181,7 @@ def _decimal_mark(cell: str) -> str:
 
 
 def _implied_marks(header: list[str], columns: list[list[str]]) -> set[str]:
-    """Infer the decimal mark when all cells with a mark are like 1,234."""
+    """Guess the decimal mark when cells like 1,234 are the only clue; empty if unsure."""
     # Counts are whole, and a writer separates thousands always or never.
     used, in_counts = set(), set()
     for name, column in zip(header, columns, strict=True):
@@ -196,7 +196,7 @@ def _implied_marks(header: list[str], columns: list[list[str]]) -> set[str]:
 
 
 def _is_odd_one(mark: str, column: list[str], shown: set[str]) -> bool:
-    """Tell whether `mark` differs from the column's decimal mark, with no sign of thousands."""
+    """Tell whether `mark` conflicts with the decimal marks `shown`, and separates no thousands."""
     if not shown or mark in shown:
         return False
     return not any(THOUSANDS.fullmatch(cell) and not AMBIGUOUS.fullmatch(cell) for cell in column)

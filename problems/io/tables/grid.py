@@ -22,7 +22,7 @@ def grid_tables(lines: list[TextLine]) -> list[RawTable]:
 
 
 def _is_row_without_numbers(cells: list[str], before: list[str]) -> bool:
-    """Tell whether cells like `fine, failed, -` are a row, by the row before them."""
+    """Tell whether cells like `fine, failed, -` are a table row, given the row `before` them."""
     pairs = zip(cells, before, strict=False)
     below_numbers = [cell for cell, above in pairs if not is_word(above)]
     if any(map(is_word, below_numbers)):
@@ -38,7 +38,7 @@ def _filled_width(cells: list[str]) -> int:
 
 
 def _match(line: TextLine, rows: list[TextLine]) -> list[str] | None:
-    """Return a name for each column of the rows, if the line can be their header."""
+    """Read `line` as the header of `rows`: return its column names, or None if it is no header."""
     sample = rows[:50]
     width = max(_filled_width(row.cells) for row in sample)
     names = line.cells
@@ -55,7 +55,7 @@ def _match(line: TextLine, rows: list[TextLine]) -> list[str] | None:
 
 
 def _arrange(lead: list[TextLine], lines: list[TextLine]) -> tuple[RawTable, list[TextLine]]:
-    """Build a table from its rows and the lines above. Also return the header's lines."""
+    """Build a table of the rows `lines`. Return it, and its header lines, found in `lead`."""
     header, used = find_header(lead, lines, _match)
     rows = [line.cells for line in lines]
     table = RawTable(header, rows, [line.number for line in lines])
@@ -78,7 +78,7 @@ def _has_row_names(rows: list[list[str]]) -> bool:
 
 
 def _width_with_remarks(table: RawTable, width: int) -> int:
-    """Widen a table for words after its last column. Refuse a number there: cells have moved."""
+    """Return the width that includes remarks after the last column. Refuse a number there."""
     for row, line in zip(table.rows, table.lines, strict=True):
         if any(map(is_figure, row[width:])):
             cause = f"has {_filled_width(row)} cells where the table has {width} columns"
@@ -88,7 +88,7 @@ def _width_with_remarks(table: RawTable, width: int) -> int:
 
 
 def _fill_short_rows(table: RawTable, width: int) -> None:
-    """Place the cells of short rows, which lack either their rates or their last cells."""
+    """Take the cells that short rows lack to be their rates or their last ones, or else refuse."""
     rows, ended, unrated = list(table.rows), [], []
     for index, near in enumerate(short_rows.nearest_full(rows, width)):
         cells, full = rows[index], rows[near][:width]

@@ -73,7 +73,7 @@ def _transpose(table: RawTable) -> None:
 
 
 def _drop_summaries(table: RawTable) -> None:
-    """Remove rows like `order, 2.01, 0.99` from the end of each block of levels."""
+    """Remove summary rows like `order, 2.01, 0.99` from the end of each run of rows, in place."""
     if not table.header:
         return
     # Among labels, "reference" or "exact" may be the name of a series.
@@ -95,7 +95,7 @@ def _drop_summaries(table: RawTable) -> None:
 
 
 def find_groups(table: RawTable) -> list[str]:
-    """Return the title of each row's group, or "" for all if the table has only one."""
+    """Return for each row the title of its refinement series, or "" if there is just one."""
     count, starts = len(table.rows), sorted({0, *table.titles})
     if len(starts) > 1:
         starts = _true_starts(table, starts)
@@ -107,7 +107,7 @@ def find_groups(table: RawTable) -> list[str]:
 
 
 def _true_starts(table: RawTable, starts: list[int]) -> list[int]:
-    """Keep those starts of blocks at which a new series begins, as when the levels start again."""
+    """Keep those row indices in `starts` where a new series begins, as when h is coarse again."""
     count = len(table.rows)
     within = np.ones(count - 1, dtype=bool)
     within[np.array(starts[1:]) - 1] = False
@@ -149,7 +149,7 @@ def _direction(steps: Array) -> int:
 
 
 def _levels(table: RawTable, within: Array) -> tuple[int, Array]:
-    """Return the index and the values of the column most likely to tell the levels apart."""
+    """Find the column that best tells the refinement levels apart, like h: (index, values)."""
     count = len(table.rows)
     for index in sorted(range(len(table.header)), key=lambda i: not is_resolution(table.header[i])):
         if not is_figure(table.rows[0][index]):

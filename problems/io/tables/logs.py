@@ -41,7 +41,7 @@ def log_tables(texts: list[str]) -> list[RawTable]:
 
 
 def _fit(leader: str, entries: dict[str, list[LogValue]]) -> tuple[tuple[int, ...], str, list[str]]:
-    """Score `leader` as the name that starts each row. Return the score, it, and the columns."""
+    """Try the log's name `leader` as the start of each table row: (score, leader, column names)."""
     starts = [entry.line for entry in entries[leader]]
     members, misfits, cut_off = [], 0, 0
     for name, found in entries.items():
@@ -61,7 +61,7 @@ def _fit(leader: str, entries: dict[str, list[LogValue]]) -> tuple[tuple[int, ..
 
 
 def _table(leader: str, members: dict[str, list[LogValue]], texts: list[str]) -> RawTable:
-    """Build the table in which each `leader` starts a row. Other lines become blocks' titles."""
+    """Build a table of a log's values, with a column for each name and a row for each `leader`."""
     starts = [entry.line for entry in members[leader]]
     table = RawTable(list(members), [[""] * len(members) for _ in starts], starts)
     table.notes.append(f"Each '{leader}' in the log starts a row.")
@@ -87,7 +87,7 @@ def _table(leader: str, members: dict[str, list[LogValue]], texts: list[str]) ->
 
 
 def _add_labels(table: RawTable, texts: list[str]) -> None:
-    """Add a column for the word before the colon in `upwind: n = 16`, if it names series."""
+    """Add a first column for the word before the colon in `upwind: n = 16`, if such words vary."""
     starts = [re.match(r"\s*([^:=]{1,40}):\s+[^\W\d][^:=]*=", texts[n - 1]) for n in table.lines]
     labels = [start[1] for start in starts if start and start[1] not in table.header]
     counts = Counter(labels)

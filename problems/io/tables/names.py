@@ -130,7 +130,7 @@ def has_rate_word(name: str) -> bool:
 
 
 def is_per_axis(name: str) -> bool:
-    """Tell whether a count is along one axis, or in time, whatever the dimension."""
+    """Tell whether a column's name, like `nx` or `steps`, is a count along one axis or in time."""
     return bool(re.fullmatch(r"[nm][xyzt]|\w*(steps?|per\w+)|1\w+", "".join(_words(name))))
 
 

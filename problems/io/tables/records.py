@@ -129,7 +129,7 @@ def _from_records(records: list[dict[str, Any]], title: str) -> RawTable:
 
 
 def _with_keys(table: RawTable, keys: list[str]) -> RawTable:
-    """Add the rows' keys to a table as its first column, unless they only number the rows."""
+    """Put `keys` in front of a table's rows as a new column, unless they are just 0, 1, 2, ..."""
     if keys != [str(i) for i in range(len(keys))]:
         table.header = ["", *table.header]
         table.rows = [[key, *row] for key, row in zip(keys, table.rows, strict=True)]
@@ -137,7 +137,7 @@ def _with_keys(table: RawTable, keys: list[str]) -> RawTable:
 
 
 def _in_mapping(node: dict[str, Any], title: str) -> list[RawTable]:
-    """Find the tables in a JSON object: pandas' forms, lists by name, or records by key."""
+    """Find the tables in a JSON object, such as {"h": [...], "error": [...]} or pandas' output."""
     names, data = node.get("columns"), node.get("data")
     if _is_series(names) and isinstance(data, list) and names:
         for number, row in enumerate(data, 1):
@@ -177,7 +177,7 @@ def _are_alike(records: list[dict[str, Any]]) -> bool:
 
 
 def _from_lists(lists: dict[str, list[Any]], title: str) -> list[RawTable]:
-    """Make a table of the named lists that have the usual length. Rates may be one shorter."""
+    """Return [table] with the lists of the commonest length as columns, or [] if fewer than two."""
     if len(lists) < 2:
         return []
     lengths = Counter(len(values) for key, values in lists.items() if not is_rate(key))

@@ -22,7 +22,7 @@ _UNIT = re.compile(
 
 @dataclass
 class RowBlock:
-    """Rows that follow each other, and the other lines between them and the rows before."""
+    """Consecutive rows of a table, and the lines of other text (`lead`) just above them."""
 
     lead: list[TextLine] = field(default_factory=list)
     rows: list[TextLine] = field(default_factory=list)
@@ -59,7 +59,7 @@ def _sections(lines: list[TextLine]) -> list[RowBlock]:
 
 
 def _continues(run: list[RowBlock], section: RowBlock, match: Matcher) -> bool:
-    """Tell whether a block of rows belongs to the same table as the blocks in `run`."""
+    """Tell whether the rows of `section` continue the table that consists of `run` so far."""
     first, last = run[0], run[-1]
     same_width = len(section.rows[-1].cells) == len(last.rows[-1].cells)
     header, used = find_header(section.lead, section.rows, match)
@@ -126,7 +126,7 @@ def _title(lines: list[TextLine]) -> str:
 def find_header(
     lead: list[TextLine], rows: list[TextLine], match: Matcher
 ) -> tuple[list[str], list[TextLine]]:
-    """Find the header above some rows. Return its names and its lines, both empty if none."""
+    """Find the header of `rows` among the lines `lead`. Return its names and lines, or ([], [])."""
     above = [line for line in lead if line.cells and any(map(str.isalnum, line.text))]
     above = above[-_LINES_SEARCHED:]
     found = {

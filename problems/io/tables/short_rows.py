@@ -21,7 +21,7 @@ def spread(cells: list[str], places: list[int], width: int) -> list[str]:
 
 
 def without_rates(cells: list[str], header: list[str], full: list[str]) -> list[int] | None:
-    """Return the columns of a short row's cells if just the rates are missing, or else None."""
+    """Return the column of each cell of a short row that lacks only its rates, or else None."""
     if is_rate(cells[0]) and len(cells) == len(full) - 1:  # a table that lies sideways
         return [0, *range(2, len(full))]
     places = [i for i, name in enumerate(header) if not is_rate(name) or is_word(full[i])]
@@ -29,7 +29,7 @@ def without_rates(cells: list[str], header: list[str], full: list[str]) -> list[
 
 
 def by_likeness(cells: list[str], full: list[str]) -> list[int] | None:
-    """Return the columns in which a short row's cells are clearly most like a full row's."""
+    """Match a short row's cells to the most similar columns of the row `full`; None if unclear."""
     if len(full) > 60 or math.comb(len(full), len(cells)) > _MOST_PLACINGS:
         return None
     distances = [[distance(cell, other) for other in full] for cell in cells]
@@ -41,7 +41,7 @@ def by_likeness(cells: list[str], full: list[str]) -> list[int] | None:
 
 
 def distance(cell: str, other: str) -> float:
-    """Measure how unlike two cells are: in decades, plus one if they are written differently."""
+    """Measure how unlike two cells are: |log10(a / b)|, plus 1 if they are written differently."""
     if is_word(cell) != is_word(other):
         return _WORD_TO_NUMBER
     a, b = abs(magnitude(cell)), abs(magnitude(other))

@@ -53,7 +53,7 @@ def name_lines(numbers: Sequence[int]) -> str:
 
 @dataclass(frozen=True)
 class Column:
-    """One quantity or label, from the first row to the last."""
+    """One column of a table: its name, its cells as written, and any numbers they stand for."""
 
     name: str  # as written, with its unit; "column 3" without a header; unique in its sheet
     bare_name: str  # without a trailing unit in brackets

@@ -28,9 +28,9 @@ def without_comments(text: str) -> str:
 
 
 def uncommented(line: str) -> tuple[str, bool]:
-    """Return a table's line without a comment after its numbers, and whether all of it is one.
+    """Return a line without any comment after its numbers, and whether the whole is a comment.
 
-    A whole comment may be a header, so it keeps its words, with blanks in place of its mark.
+    A whole-line comment may be a header, so only its mark (such as #) is replaced by blanks.
     """
     if mark := _WHOLE_LINE.match(line):
         return (re.sub(r'[^\t"]', " ", mark[0]) + line[mark.end() :]).rstrip(" "), True

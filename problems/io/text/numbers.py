@@ -222,7 +222,7 @@ def is_number(text: str) -> bool:
 
 
 def is_slip(text: str) -> bool:
-    """Tell whether a cell that is no number was meant to be one, like 1.2e-3x or O.25."""
+    """Tell whether a cell that is not a number looks like a mistyped one: 1.2e-3x or O.25."""
     if not re.match(r"[-+−<>~(]?[.,]?\d|[OolI][.,]\d|[eE][-+]\d+$", text) or DATE.fullmatch(text):
         return False
     return sum(map(str.isdigit, text)) > sum(map(str.isalpha, text)) or text[0].isalpha()

@@ -87,7 +87,7 @@ def without_punctuation(value: str) -> str:
 
 
 def _stands_alone(first: str, rest: str, ends_line: bool) -> bool:
-    """Tell whether a word is a whole value. In `INFO: mesh size = 2`, `mesh` is not."""
+    """Tell whether a word before `rest` is a whole value; `mesh` in `INFO: mesh size` is not."""
     if not rest.strip():
         return ends_line
     return first != " " or bool(re.match(r"\s*[,;|}]|  ", rest))
@@ -95,7 +95,7 @@ def _stands_alone(first: str, rest: str, ends_line: bool) -> bool:
 
 @lru_cache(maxsize=1024)
 def _name(text: str, after_value: bool) -> tuple[int, str]:
-    """Return the start and the text of the name that stands last before a = or :."""
+    """Find the name at the end of `text`, which precedes a = or :. Return (start, name or "")."""
     start = max((found.end() for found in _BEFORE_NAME.finditer(text)), default=0)
     if after_value and (found := _AFTER_VALUE.match(text, start)):
         start = found.end()
