@@ -39,7 +39,7 @@ class Accuracy(NamedTuple):
 
 
 def accuracy_of(system: LinearSystem, outcome: Outcome, preconditioner: Name = "none") -> Accuracy:
-    """Estimate how far the outcome's x is from the solution, with the preconditioner if large."""
+    """Estimate the relative error of `outcome.x`. `preconditioner` is used if A is not factored."""
     x = outcome.x
     assert x is not None
     if system.exact is not None and np.array_equal(system.matrix @ system.exact, system.rhs):
@@ -82,7 +82,7 @@ def _precise_residual(system: LinearSystem, x: Array) -> Array:
 
 
 def _by_factors(system: LinearSystem, x: Array, inverse: Inverse) -> Accuracy:
-    """Solve A e = r by factors. The likely effect of rounding A and b counts if it is larger."""
+    """Estimate x's error e from A e = b - A x, or from the rounding of A and b if that is more."""
     if inverse.is_singular:
         return Accuracy(math.inf)
     # Four samples, since one may miss the direction that A^-1 magnifies.

@@ -23,7 +23,7 @@ ROUNDING_ONLY = 10 * EPSILON  # more iterations cannot lower a backward error th
 
 
 def judge_digits(solver: Solver, system: LinearSystem, outcome: Outcome, result: Result) -> None:
-    """Add the columns `solution_error` and `digits` to the row of a solve that is `ok`."""
+    """Add x's estimated `solution_error` and correct `digits` to `result`; warn if too few."""
     x = outcome.x
     assert x is not None
     accuracy = accuracy_of(system, outcome, _preconditioner(solver, outcome))
@@ -44,7 +44,7 @@ def judge_digits(solver: Solver, system: LinearSystem, outcome: Outcome, result:
 
 
 def _preconditioner(solver: Solver, outcome: Outcome) -> Name:
-    """Choose a preconditioner known to suit the matrix. A user's own may not, after scaling."""
+    """Choose the preconditioner for estimating the error. A user's own may fail after scaling."""
     if isinstance(solver, KrylovSolver):
         return "none" if callable(solver.preconditioner) else solver.preconditioner
     is_auto_by_amg = not isinstance(solver, IterativeSolver) and outcome.iterations

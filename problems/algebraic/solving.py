@@ -22,9 +22,9 @@ _NEAR_ONE = 0.01  # a spectral radius this close to 1 needs more digits to show 
 def solve_system(
     solver: Solver, system: LinearSystem, explain: bool
 ) -> tuple[Result, Array | None]:
-    """Solve and time a linear system. Return its row of results, and the solution or None.
+    """Solve and time a linear system. Return the `Result`, and x, or None if the solve failed.
 
-    `explain` adds the matrix's traits and the solution's own error.
+    `explain` adds columns: the matrix's symmetry and diagonal dominance, and x's estimated error.
     """
     forecast = solver.predict(system)  # first, so that a solver which consults it is not charged
     outcome, seconds = timed_solve(solver, system)
@@ -56,7 +56,7 @@ def solve_system(
 
 
 class InnerSolves:
-    """The linear solves within Newton's method or a run in time. One that fails ends them."""
+    """Runs and times the linear solves of Newton or time steps. A failure raises SolverFailure."""
 
     def __init__(self, solver: Solver, accuracy: float = 1e-10) -> None:
         self._solver, self._accuracy = solver, accuracy  # what `auto` aims for in each correction

@@ -47,7 +47,7 @@ MASS = BilinearForm(((0, 0),), lambda quadrature: [quadrature.weights])
 
 
 def matrix_rule(space: Space, form: BilinearForm) -> Rule:
-    """Choose the Gauss rule for a form: exact if it can be, else as good as its data need."""
+    """Choose a form's Gauss rule: exact if possible, else fine enough for its coefficients."""
     if form.rule is not None:
         return form.rule
     shape, degree = space.element.shape, space.element.degree
@@ -77,7 +77,7 @@ def matrix_rule(space: Space, form: BilinearForm) -> Rule:
 def _product_table(
     element: Element, rule: Rule, pairs: tuple[Pair, ...], symmetric: bool
 ) -> tuple[Array, Array]:
-    """Tabulate the distinct products of two basis functions, and which of them is (i, j)."""
+    """Tabulate D_a(phi_i) D_b(phi_j) at the rule's points. Also return the row of each (i, j)."""
     table = shared_table(element, rule)
     products = []
     for a, b in pairs:
@@ -126,7 +126,7 @@ def assemble(space: Space, form: BilinearForm) -> Matrix:
 
 @kept_if_small
 def _zero_matrix(space: Space, mask: bytes, lower: bool) -> tuple[Array, Matrix]:
-    """Number the nodes that `mask` marks as free, and store a zero for each entry they couple."""
+    """Return each node's row (-1 unless `mask` marks it free), and the sparse matrix of zeros."""
     free = np.frombuffer(mask, bool)
     rows = numbered(free)
     size = int(np.count_nonzero(free))

@@ -27,7 +27,7 @@ def _field(result: Result) -> Field:
 
 
 def _distances(results: Sequence[Result]) -> Iterator[dict[str, float]]:
-    """Yield the L2 and H1 distance of each level from the one before."""
+    """Yield the L2 and H1 norms of each solution minus the one before it; NaN for the first."""
     yield {"l2": math.nan, "h1": math.nan}
     for (coarse, fine), result in zip(pairwise(map(_field, results)), results[1:], strict=True):
         squares = squared_distances(fine, coarse)
@@ -36,7 +36,7 @@ def _distances(results: Sequence[Result]) -> Iterator[dict[str, float]]:
 
 
 def compare_meshes(results: Sequence[Result]) -> None:
-    """Estimate each level's error from its distance to another mesh's solution."""
+    """Add to each result an error estimate: its distance to the solution on another mesh."""
     has_references = all("reference_mesh" in result.facts for result in results)
     references = (result.facts["reference_mesh"] for result in results)
     gaps = references if has_references else _distances(results)
@@ -62,7 +62,7 @@ def compare_meshes(results: Sequence[Result]) -> None:
 
 
 def _weigh_estimate(results: Sequence[Result]) -> None:
-    """Warn if the finest level's estimated error is large, or is hidden by that of the steps."""
+    """Warn if the finest mesh's estimated error is large, or is hidden by the time steps' error."""
     finest, coarser = results[-1], results[-2]
     difference, ratio = finest.quantities["error_l2_estimate"], _step(coarser) / _step(finest)
     gain = abs((difference.reference_ratio or ratio) ** (difference.order or 2) - 1)
@@ -117,7 +117,7 @@ def _allow_for_polygons(results: Sequence[Result], has_references: bool) -> None
 
 
 def compare_steps(results: Sequence[Result]) -> None:
-    """Estimate the time steps' error from solutions on one mesh, whose own error cancels."""
+    """Add to each result its distance from the previous one, which differs only in time step."""
     for result, distance in zip(results, _distances(results), strict=True):
         order = result.facts["time_order"]
         difference = LevelAccuracy(*result.facts["accuracy"]).difference("time", distance["l2"])

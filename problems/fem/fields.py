@@ -22,7 +22,7 @@ _SAME_FUNCTION = 1e-5  # of the difference; between meshes that are not nested i
 
 @dataclass(frozen=True, eq=False)
 class Field:
-    """A finite element function: values `u` at `nodes`. A row of `dofs` has `corners` first."""
+    """A finite element function with values `u` at `nodes`. `dofs` lists the nodes of each cell."""
 
     nodes: Array
     dofs: Array
@@ -95,9 +95,9 @@ def _gaps(quadrature: QuadratureValues, fine: Field, coarse: Field) -> Array:
 
 
 def _nodal_difference(fine: Field, coarse: Field, rule: Rule) -> Array | None:
-    """Write fine - coarse as a function of the fine space, if a sample shows that it is one.
+    """Return fine - coarse at the fine nodes, or None if these values do not represent it.
 
-    On nested meshes it is, and in 3D there are up to 50 quadrature points for each node.
+    They do on nested meshes. This saves time: 3D has up to 50 quadrature points for each node.
     """
     difference = fine.u - coarse.at(fine.nodes.T)[0]
     quadrature = QuadratureValues(fine.space, rule, scattered(len(fine.dofs), _PROBED_CELLS))

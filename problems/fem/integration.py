@@ -40,7 +40,7 @@ class Integrals:
 
 
 class Observer(Protocol):
-    """A record of the values that quadrature meets, which can tell whether it missed others."""
+    """Records a function's values at quadrature points, to find peaks that lie between them."""
 
     def add(self, quadrature: QuadratureValues, values: Array) -> None: ...
 
@@ -48,7 +48,7 @@ class Observer(Protocol):
 
 
 def _point_counts(space: Space) -> range:
-    """The numbers of Gauss points to try along each axis. Few cells get the most at once."""
+    """The numbers of Gauss points per axis to try. A small mesh tries only the largest."""
     degree, is_large = space.element.degree, len(space.dofs) > _MANY_CELLS
     if space.element.shape is INTERVAL:
         more = 2 * max(0, degree // 2 - 1)

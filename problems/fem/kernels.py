@@ -86,7 +86,7 @@ def map_segments(
 
 
 def contract(table: Array, values: Array) -> Array:
-    """Multiply a small table by `values`, without BLAS, which would start threads in ours."""
+    """Return the matrix product table @ values. BLAS is avoided, as it starts its own threads."""
     out = np.empty((len(table), values.shape[1]))
     contract_into(table, values, out)
     return out
@@ -152,7 +152,7 @@ def scatter_vector(local: Array, dofs: Array, out: Array) -> None:
 
 @kernel
 def reach(points: Array, cells: Array) -> Array:
-    """Find, along each axis, where the cells begin and end, and the width of the widest."""
+    """Return three rows, by axis: the lowest and highest coordinate, and the largest cell width."""
     out = np.empty((3, points.shape[1]))
     for axis in range(points.shape[1]):
         first, last, widest = np.inf, -np.inf, 0.0

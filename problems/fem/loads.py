@@ -41,7 +41,10 @@ class LoadAssembler:
     def quadrature(
         self, source: Formula, key: str, flux: Sequence[Formula] = (), noise: float = 0.0
     ) -> Array:
-        """Integrate source v + flux . grad v for each basis function v. `noise` is its rounding."""
+        """Integrate source v + flux . grad v for each basis function v, by adaptive quadrature.
+
+        `key` names the source in messages. An uncertainty below `noise` counts as rounding.
+        """
         if source.constant == 0 and not flux:
             return np.zeros(self._space.size)
         return self._integrated(self._space, (source, *flux), key, noise)
@@ -95,7 +98,7 @@ class LoadAssembler:
         return load
 
     def _judge(self, space: Space, result: Integrals, key: str, size: float, noise: float) -> None:
-        """Refuse a load that did not settle at a pole, and note one that did not elsewhere."""
+        """If quadrature did not converge, raise InputError at a pole, or add a note elsewhere."""
         unsettled, accepted = result.uncertainty.sum(axis=0), _ACCEPTED_UNCERTAINTY * size + noise
         self.uncertainty += unsettled.sum()
         if unsettled[result.singular].sum() > accepted:

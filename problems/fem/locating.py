@@ -12,7 +12,7 @@ _LAST_STEP = 1e-8  # after a Newton step this short, the next would be its squar
 
 
 class Locator:
-    """Finds points by a grid of buckets, each of which lists the cells that it meets."""
+    """Finds the cell that holds a point, by a grid of buckets that list the cells they overlap."""
 
     def __init__(self, mesh: Mesh) -> None:
         self._points, self._cells = mesh.points, mesh.cells
@@ -29,7 +29,7 @@ class Locator:
         self._buckets = ticks, *_fill_buckets(mesh.points, mesh.cells, ticks)
 
     def __call__(self, points: Array) -> tuple[Array, Array, Array]:
-        """Locate (coordinate, point). Return cells, reference coordinates, and which are inside."""
+        """For each column of `points`: its cell, reference coordinates, and if it is inside."""
         if len(points) > 1:
             locate = _locate if len(points) == 2 else _locate_in_space
             targets = np.ascontiguousarray(points, float)

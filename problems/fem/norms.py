@@ -55,7 +55,7 @@ class Errors:
 def measure_errors(
     space: Space, u: Array, true: TrueSolution, seen: Sequence[Observer] = ()
 ) -> Errors:
-    """Measure u - true in each norm. `seen` has an observer for each of `true.formulas`."""
+    """Measure u - true in each norm. `seen` records the values met of each of `true.formulas`."""
     at_nodes = true.at_nodes(space)
     if (dof := first_where(~np.isfinite(at_nodes))) is not None:
         raise InputError(f"problem.exact: is not finite at {describe_point(space.nodes[dof])}")
@@ -98,7 +98,7 @@ def _why_infinite(space: Space, result: Integrals, index: int, noise: float) -> 
 
 
 def _why_incomplete(watched: Sequence[Observer], square: float, measure: float) -> str | None:
-    """Say where enough of a function lies between the quadrature points to change its norm."""
+    """Say where quadrature missed a peak that would change the squared norm `square`, or None."""
     for seen in watched:
         if (point := seen.missed_peak(_NOTED_SHARE * square, measure)) is not None:
             return f"has a layer or a peak at {describe_point(point)} that quadrature misses"

@@ -33,7 +33,7 @@ def _transposed_table(element: Element, rule: Rule) -> Array:
 
 
 class QuadratureValues:
-    """A rule placed in some cells, or in one part of each: `origin + scale * rule`.
+    """A rule's points and weights in some cells, or in a sub-cell `origin + scale * rule` of each.
 
     Arrays are (point, cell). `inverse[a, d]` is the derivative of reference coordinate a along d.
     """
@@ -67,9 +67,9 @@ class QuadratureValues:
         self.inverse = np.broadcast_to(inverse, (4, *shape)).reshape(2, 2, *shape)
 
     def _map_in_space(self, corners: Array) -> None:
-        """Place the rule in 3D. A part is then a cell of its own, to which derivatives refer.
+        """Set the points, weights and inverse Jacobians in 3D. A sub-cell counts as its own cell.
 
-        It has fewer nodes than points, so the basis is found only at those.
+        Derivatives then refer to it, and the basis is found only at its nodes, which are fewer.
         """
         element = self.space.element
         frames = solids.frames_of(self.space.mesh.points, corners)
@@ -80,7 +80,7 @@ class QuadratureValues:
         self.inverse = self._completed[: element.shape.dimension]
 
     def normals(self) -> dict[str, Array]:
-        """The outward unit normal as nx, ny and nz on a trace, and nothing in cells."""
+        """The outward unit normal {"nx": ..., "ny": ...} on boundary facets; {} in cells."""
         mesh = self.space.mesh
         if not mesh.is_trace:
             return {}
@@ -147,14 +147,14 @@ def inner(a: Sequence[Array] | Array, b: Sequence[Array] | Array) -> Array:
 
 
 def _distinct_rows(values: Array) -> Array:
-    """Drop rows that broadcasting repeats, and give the one array type that kernels take."""
+    """Return a read-only contiguous float array, of one row if broadcasting repeats that row."""
     view = np.ascontiguousarray(values if values.strides[0] else values[:1], float).view()
     view.flags.writeable = False
     return view
 
 
 def in_all_cells(space: Space, rule: Rule) -> QuadratureValues:
-    """Place a rule in every cell. On a small mesh, keep it for the next step or case."""
+    """Map a quadrature rule to every cell. On a small mesh the result is cached."""
     if space.is_small and len(space.dofs) * len(rule.weights) <= _FEW_POINTS:
         return _Kept(space, rule)
     return QuadratureValues(space, rule, slice(None))
@@ -162,7 +162,7 @@ def in_all_cells(space: Space, rule: Rule) -> QuadratureValues:
 
 @lru_cache(maxsize=16)
 class _Kept(QuadratureValues):
-    """A rule in every cell, which remembers the latest values of formulas in space alone."""
+    """Quadrature points in all cells, which cache the latest values of formulas in x, y and z."""
 
     def __init__(self, space: Space, rule: Rule) -> None:
         super().__init__(space, rule, slice(None))

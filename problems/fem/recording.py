@@ -32,7 +32,10 @@ def remark_large_error(result: Result, what: str, error: float, size: float) -> 
 
 
 def map_errors(result: Result, space: Space, squares: Array) -> None:
-    """Store where an error lies, from each cell's integral of its square and its gradient's."""
+    """Store in `result` the root mean square error, and that of the gradient, by cell.
+
+    `squares` has the integrals of their squares over each cell. A large mesh is sampled.
+    """
     count, rule = squares.shape[1], gauss(space.element.shape, 1)
     for field, in_cells in zip(FIELDS.values(), squares, strict=False):
         if count > _WORST + _SAMPLED:
@@ -49,7 +52,7 @@ def map_errors(result: Result, space: Space, squares: Array) -> None:
 
 
 def _chosen(squares: Array) -> tuple[Array, Array]:
-    """Choose the worst cells and a sample of the rest. Also return for how many each stands."""
+    """Return the cells of largest error plus a sample, and how many cells each one represents."""
     count, sampled = len(squares), scattered(len(squares), _SAMPLED)
     bar = np.quantile(squares[sampled], 1 - _WORST / count)
     worst = np.flatnonzero(squares > bar)

@@ -58,7 +58,7 @@ def _steepness(formula: Formula, boxes: Boxes, spread: float, size: float) -> Ar
 
 @lru_cache(maxsize=256)
 def _grid(first: Point, last: Point) -> tuple[Boxes, Array]:
-    """Equal boxes that fill a bounding box, and a point in each, at places that share no period."""
+    """Cut the box from `first` to `last` into equal boxes. Also return a point in each."""
     count = _BOXES_PER_SIDE[len(first)]
     width = (np.subtract(last, first) / count)[:, None]
     places = np.indices((count,) * len(first)).reshape(len(first), -1)
@@ -69,7 +69,7 @@ def _grid(first: Point, last: Point) -> tuple[Boxes, Array]:
 
 @lru_cache(maxsize=256)
 def _survey(formula: Formula, first: Point, last: Point) -> tuple[Array, float, float]:
-    """A formula's steepness in each box of the grid, its usual spread, and its usual size."""
+    """Return `_steepness` on `_grid`, and the formula's range and size without its outer tenths."""
     boxes, points = _grid(first, last)
     values = formula(**by_axis(points.T))
     values = np.sort(values[np.isfinite(values)])
@@ -133,7 +133,7 @@ def may_be_unbounded(mesh: Mesh, formula: Formula, cells: Array) -> Array:
 
 
 def near_a_pole(mesh: Mesh, formula: Formula, cells: Array) -> Array:
-    """Mark each of the cells that shares a vertex with one of them that may hold a pole."""
+    """Mark those of `cells` that may hold a pole of the formula, or touch one of them that may."""
     singular = may_be_unbounded(mesh, formula, cells)
     if not singular.any():
         return singular

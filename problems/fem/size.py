@@ -10,7 +10,7 @@ _BYTES_PER_SOLID = 80  # in 3D the cells can outnumber the unknowns six to one
 
 
 def check_size(method: Method, region: Region) -> None:
-    """Refuse a level that cannot be built or held in memory."""
+    """Raise InputError if the mesh and degree are invalid, or too large for the memory."""
     cells, shape = method.mesh.cell_count(region)
     p, dimension = method.fem.degree, len(region.box)
     cause = f"must be 1, 2 or 3 in three dimensions, not {p}"

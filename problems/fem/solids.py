@@ -19,7 +19,10 @@ Maps = tuple[Array, Array]  # the origins and scales that place parts in the ref
 
 
 def map_frames(shape: Shape, frames: Array, rule: Rule) -> tuple[Array, Array, Array]:
-    """Place a rule in cells or faces. Return its points, weights and inverse Jacobians."""
+    """Map a rule to 3D cells or faces. Return its points, weights and inverse Jacobians.
+
+    A cell's frame is its first vertex, then the vectors from there to its other vertices.
+    """
     values, slopes = _tables(shape, rule)
     x = positions(values, frames)
     if _are_affine(shape, frames):
@@ -35,7 +38,7 @@ def map_frames(shape: Shape, frames: Array, rule: Rule) -> tuple[Array, Array, A
 
 
 def frames_of_parts(shape: Shape, frames: Array, parts: Maps) -> Array:
-    """The frames of one part of each cell, which is a cell of the same shape."""
+    """The frame (first vertex, then vectors to the others) of one sub-cell of each cell."""
     linear = lagrange(shape, 1)
     weights = linear.tabulate(placed(linear.nodes, *parts), slopes=False)[0]
     weights[0] = 1
@@ -58,7 +61,7 @@ def positions(table: Array, frames: Array) -> Array:
 
 @cache
 def _tables(shape: Shape, rule: Rule) -> tuple[Array, Array]:
-    """The tables that turn a cell's frame into a rule's points, and into the tangents there."""
+    """Two matrices that take a cell's frame to the rule's points, and to the tangents there."""
     table = lagrange(shape, 1).tabulate(rule.points).transpose(0, 2, 1).copy()
     table[0, :, 0], table[1:, :, 0] = 1, 0
     return table[0], table[1:].reshape(-1, table.shape[2])

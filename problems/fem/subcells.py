@@ -48,7 +48,7 @@ class SubCells:
         return SubCells(self.shape, corners, self.owner.repeat(len(weights)), self.depth + 1)
 
     def boxes(self, with_sides: bool = False) -> Boxes:
-        """The bounding box of each part, drawn just inside its sides, or just outside them."""
+        """The bounding box of each sub-cell, slightly shrunk, or slightly enlarged `with_sides`."""
         by_corner = np.ascontiguousarray(self.corners.transpose(1, 2, 0))
         low, high = by_corner.min(axis=0), by_corner.max(axis=0)
         if with_sides:
@@ -84,7 +84,7 @@ def descend(
 
 
 def as_boxes(low: Array, high: Array) -> Boxes:
-    """Name the ends of boxes, given as (coordinate, box), by their axes."""
+    """Return {"x": (low[0], high[0]), "y": (low[1], high[1]), ...}."""
     return {axis: (a, b) for axis, a, b in zip(AXES, low, high, strict=False)}
 
 

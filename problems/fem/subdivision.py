@@ -135,7 +135,10 @@ class Subdivision:
     def run(
         self, cells: Array, singular: Array, relative: float, most_parts: int
     ) -> tuple[Array, Array, Array]:
-        """Halve cells until their integrals settle. Return those, their uncertainty and tails."""
+        """Halve cells until their integrals converge. Return integrals, uncertainties and tails.
+
+        A tail estimates what is still missing in a `singular` cell that did not converge.
+        """
         shape, children = self._shape, len(self._shape.children)
         rule = self._rule if shape is INTERVAL else probing_rule(self._space.element)
         reference = np.full(

@@ -8,7 +8,7 @@ from meshsweep.solvers.common.errors import require
 
 @dataclass(frozen=True, kw_only=True)
 class FiniteElements:
-    """The `fem` keys."""
+    """The settings under `fem` in a study file: the element degree, and how to assemble."""
 
     degree: int = 1
     load: Literal["quadrature", "lumped", "interpolated"] = "quadrature"

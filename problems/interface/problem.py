@@ -26,7 +26,7 @@ def new_scratch_path() -> Path:
 
 
 class Method:
-    """How a problem is discretised and solved. A problem reads the groups that it `uses`.
+    """The settings with which one case is solved, such as `mesh`, `fem`, `solver` and `time`.
 
     Defaults are made on first use, so that a problem which needs none does not wait for numba.
     """
@@ -83,7 +83,7 @@ class Statement:
 
 
 class Problem(ABC):
-    """Something that a case solves. `uses` names the groups of settings that it reads."""
+    """Base class of problems. `uses` names the settings that it reads, such as "mesh" or "fem"."""
 
     uses: ClassVar[tuple[str, ...]]
 

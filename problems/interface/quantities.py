@@ -56,14 +56,14 @@ COLUMNS = (
 
 
 class LevelAccuracy(NamedTuple):
-    """What is known of the accuracy of one level's solution, by kind of norm: l2, h1 and max."""
+    """One solution's expected orders, rounding errors and solver errors, by norm: l2, h1, max."""
 
     orders: Mapping[str, float]  # those of theory
     rounding: Mapping[str, Sequence[float]]
     solver_errors: Mapping[str, float]
 
     def error(self, norm: str, value: float) -> Quantity:
-        """Describe the error in one of the `NORMS` for the judge."""
+        """Make the `Quantity` error_<norm>, with its expected order and its rounding error."""
         label, scale, accompanies = NORMS[norm]
         own = self._on_scale(scale)
         return Quantity(
@@ -71,7 +71,7 @@ class LevelAccuracy(NamedTuple):
         )
 
     def difference(self, norm: str, distance: float) -> Quantity:
-        """Describe the distance from another level's solution, for one of the `ESTIMATES`."""
+        """Make the `Quantity` for an error estimate: the `distance` between two solutions."""
         column, label, scale = ESTIMATES[norm]
         own: dict[str, Any] = self._on_scale(scale) | {"order_bound": _LINEAR_ELEMENTS}
         return Quantity(column, distance, "difference", norm=norm, label=label, **own)
@@ -87,7 +87,7 @@ class LevelAccuracy(NamedTuple):
         }
 
     def functional(self, name: str, value: float, sensitivity: float) -> Quantity:
-        """Describe one of the `FUNCTIONALS`, which changes by `sensitivity` if u does by one."""
+        """Make the `Quantity` "energy" or "integral". Its rounding is `sensitivity` times u's."""
         least, most = self.rounding.get("max", (0.0, 0.0))
         return Quantity(
             name,

@@ -21,7 +21,7 @@ Kind = Literal["error", "value", "difference", "number", "unknown"]
 
 
 class Quantity(NamedTuple):
-    """One number that a level has produced, with all that the judge should know about it."""
+    """A number from one solve, such as an error, with what is needed to judge its convergence."""
 
     name: str  # its column
     value: float
@@ -44,7 +44,7 @@ class Quantity(NamedTuple):
 
     @property
     def is_judged(self) -> bool:
-        """Whether the quantity gets a verdict of its own."""
+        """Whether its convergence gets its own verdict, and is not covered by another's."""
         return self.kind in ("error", "value", "difference") and not self.accompanies
 
     @property
@@ -76,7 +76,7 @@ class Quantity(NamedTuple):
 
 
 class Resolution(NamedTuple):
-    """A level's step h, which orders are taken against, and the column that it comes from."""
+    """The step size h against which orders are measured, and the table column it comes from."""
 
     h: float
     column: str = "h"
@@ -85,14 +85,14 @@ class Resolution(NamedTuple):
 
     @classmethod
     def of(cls, value: float, column: str, kind: Any, dimension: int = 1) -> "Resolution":
-        """Make the resolution from a step size, a count or a number of halvings."""
+        """Find h from a size (h = value), a count (value^(-1/dimension)) or halvings (2^-value)."""
         if kind == "count":
             return cls(value ** (-1 / dimension), column, kind, dimension)
         return cls(2.0**-value if kind == "halvings" else value, column, kind)
 
 
 class Remark(NamedTuple):
-    """Something that a level shows by itself. It reads "CLAIM at these levels: DETAIL"."""
+    """A note or warning about one solve. The report prints "CLAIM at these levels: DETAIL"."""
 
     kind: str
     severity: Severity
@@ -103,7 +103,7 @@ class Remark(NamedTuple):
 
 
 class Evidence(NamedTuple):
-    """What only the producer of a result can know, in words that a finding can quote."""
+    """Warnings, likely causes and advice from one solve, as text that the report can quote."""
 
     remarks: tuple[Remark, ...] = ()
     remedy: str = ""  # what to try about a status that is not ok
@@ -122,7 +122,7 @@ ERROR_MAP = "error:"  # starts the name of such an array, which the field's name
 
 
 class ErrorMap(NamedTuple):
-    """An error from place to place."""
+    """The size of the error at points of the domain, to show where it is large."""
 
     points: Array  # (point, coordinate)
     weights: Array  # each point's share of the domain
@@ -131,7 +131,7 @@ class ErrorMap(NamedTuple):
 
 @dataclass
 class Result:
-    """What one case gives: `columns` for the table, `arrays` for files, and `facts` about those."""
+    """What one solve gives: `columns` for the table, `arrays` for files, other data in `facts`."""
 
     status: "Status"
     message: str = ""
@@ -143,11 +143,11 @@ class Result:
     evidence: Evidence = field(default_factory=Evidence)
 
     def note(self, *notes: str) -> None:
-        """Add to the row's message."""
+        """Append the notes that are not empty to `message`, separated by "; "."""
         self.message = "; ".join(filter(None, (self.message, *notes)))
 
     def measure(self, *quantities: Quantity) -> None:
-        """Record quantities for the judge, and as columns of the row."""
+        """Store each quantity in `quantities`, and its value in `columns`, under its name."""
         for quantity in quantities:
             self.quantities[quantity.name] = quantity
             self.columns[quantity.name] = quantity.value
@@ -169,14 +169,14 @@ class Result:
         self.add_evidence(remarks=(*self.evidence.remarks, remark))
 
     def suspect(self, cause: str) -> None:
-        """Record something that was found, and that could hold the order below theory's."""
+        """Add to `evidence.suspect` a possible cause of an order lower than theory predicts."""
         self.add_evidence(suspect="; also, ".join(filter(None, (self.evidence.suspect, cause))))
 
 
 def as_json(
     quantities: dict[str, Quantity], resolution: Resolution | None, evidence: Evidence
 ) -> dict[str, Any]:
-    """Turn the typed parts of a result into plain data, without the fields at their defaults."""
+    """Turn these three attributes of a `Result` into dicts for JSON, leaving out default values."""
     return {
         "quantities": [_given_fields(quantity) for quantity in quantities.values()],
         "resolution": resolution and _given_fields(resolution),
@@ -196,7 +196,7 @@ def _given_fields(record: Any) -> dict[str, Any]:
 
 
 def from_json(entry: dict[str, Any]) -> dict[str, Any]:
-    """Rebuild the typed parts of a result from `as_json`'s data, as keyword arguments."""
+    """Undo `as_json`: return a `Result`'s `quantities`, `resolution` and `evidence`, by name."""
     evidence = entry["evidence"]
     remarks = tuple(Remark(*remark) for remark in evidence.get("remarks", ()))
     return {

@@ -30,7 +30,7 @@ def closest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """Write the end of a message about an unknown name: the likely name, then the known ones."""
+    """Return "did you mean 'x'? (choose from: x, y)", or only the choices if none is close."""
     names = sorted(known)
     match = closest(word, names)
     listing = f"choose from: {', '.join(names[:40])}"

@@ -78,7 +78,7 @@ def require_memory(needed: float, key: str) -> None:
 
 @contextmanager
 def naming_memory() -> Iterator[None]:
-    """Report a lack of memory as such, when a library or a thread raises another exception."""
+    """In this block, turn errors that mean "out of memory" into MemoryError or InputError."""
     try:
         yield
     except (ImportError, OSError, RuntimeError) as failure:

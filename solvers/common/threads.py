@@ -89,7 +89,7 @@ def over_rows(kernel: Callable[..., Any], rows: int, *arguments: Any) -> Any:
 
 
 def bound_to_rows(kernel: Callable[..., Any], rows: int, *leading: Any) -> Callable[..., Any]:
-    """Bind a kernel's first arguments. The result takes the others, ending in `0, rows`.
+    """Return `partial(kernel, *leading)`, on threads if rows are many. Calls end in `0, rows`.
 
     For small systems this leaves out the call of `over_rows`, a tenth of a cheap sweep.
     """

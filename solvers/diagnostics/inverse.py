@@ -76,7 +76,7 @@ def _is_cheap(system: LinearSystem) -> bool:
 
 
 def _first_stable(system: LinearSystem) -> Inverse | None:
-    """Factor A, with scaled rows, by the first method that solves two random probes well."""
+    """Factor A by LU, else QR, testing each on two random right-hand sides. None if unstable."""
     if not system.row_sizes.all():
         raise Breakdown("a row is zero")
     scales = np.ldexp(1.0, -np.frexp(system.row_sizes)[1])  # powers of two round nothing

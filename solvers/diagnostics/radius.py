@@ -65,7 +65,7 @@ def _block_radius(block: LinearSystem, omega: float | None) -> float | None:
 
 
 def _confirmed(spectra: list[Array] | None, omega: float | None) -> Radius:
-    """Return the radius if all spectra agree on it. With `omega`, turn Jacobi's into SOR's."""
+    """Return the spectral radius if all `spectra` agree. With `omega`, turn Jacobi's into SOR's."""
     if spectra is None:
         return Radius()
     radii = [_young_radius(eigenvalues, omega) for eigenvalues in spectra]
@@ -116,7 +116,10 @@ def extremes(diagonal: Array, off_diagonal: Array) -> tuple[float, float]:
 
 
 def _spectra(system: LinearSystem, omega: float | None) -> list[Array] | None:
-    """Find the eigenvalues of G in two ways. Return [] if they do not settle, None on failure."""
+    """Find the eigenvalues of SOR's iteration matrix (Jacobi's if `omega` is None).
+
+    Sensitive ones are found twice, to compare. Return [] if they do not converge, None on failure.
+    """
     if system.size > _EIGENVALUE_SIZE:
         return _arnoldi_spectra(system, omega)
     from scipy.linalg.lapack import dgebal, dtrtrs
@@ -144,7 +147,7 @@ def _is_similar_to_symmetric(system: LinearSystem, omega: float | None) -> bool:
 
 
 def _arnoldi_spectra(system: LinearSystem, omega: float | None) -> list[Array] | None:
-    """Find the largest eigenvalue of G by Arnoldi's method, and again to a finer tolerance."""
+    """Like `_spectra`, but find only the largest eigenvalue, by Arnoldi's method."""
     from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
     kernels, matrix = system.operator

@@ -8,7 +8,7 @@ from meshsweep.solvers.systems.system import LinearSystem, norm
 
 
 def irreducible_blocks(system: LinearSystem) -> tuple[list[LinearSystem], int]:
-    """Split a system into blocks whose unknowns all depend on each other, and count those in none.
+    """Return A's irreducible diagonal blocks of size 2 or more, and the number of size 1.
 
     Couplings that go one way only, as in a triangular matrix, change no eigenvalue.
     """

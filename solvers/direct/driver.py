@@ -20,7 +20,7 @@ _ACCEPTED_BACKWARD_ERROR = 1e-9  # far above what a stable elimination leaves
 class DirectSolver(Solver):
     @abstractmethod
     def solve_for(self, system: LinearSystem, columns: Array) -> Array:
-        """Solve with each row of `columns` as the right-hand side. It may be overwritten."""
+        """Solve A x = b for each row b of `columns`, which may be overwritten."""
 
     def _solve(self, system: LinearSystem) -> Outcome:
         if not system.size:
@@ -40,7 +40,7 @@ class DirectSolver(Solver):
 
 
 def _why_so_large(system: LinearSystem, solutions: Array, condition: float) -> str:
-    """Say why the probes' solutions are huge: a singular matrix, or an unstable elimination."""
+    """Say why random right-hand sides gave huge solutions: A is singular, or LU is unstable."""
     if not np.isfinite(condition):
         return "the matrix is singular to working precision, or the elimination overflowed"
     misfit = np.abs(probes(system.size) - (system.matrix @ solutions.T).T / system.row_sizes).max()

@@ -49,7 +49,7 @@ class IterativeSolver(Solver):
 
     @abstractmethod
     def recurrence(self, system: LinearSystem, notes: list[str]) -> Recurrence:
-        """Set the method up. Return a generator function of the guess, which it may overwrite."""
+        """Return a function that takes the first guess, may overwrite it, and yields each step."""
 
     def must_converge(self, system: LinearSystem) -> bool:
         """Whether theory promises convergence, however far the residual grows at first."""
@@ -132,7 +132,7 @@ class _Iteration:
         return failure
 
     def _iterate(self, steps: Iterator[Step]) -> tuple[Status, str] | None:
-        """Take steps. Return None once their norms meet the criterion, or else how they ended."""
+        """Iterate. Return None once the stopping criterion is met, else (status, reason)."""
         tol, on_residual = self.settings.tol, self.settings.criterion == "residual"
         rhs_norm = norm(self.system.rhs)
         # The loop runs millions of times, so it compares squares and keeps to local names.
@@ -186,7 +186,7 @@ class _Iteration:
         return self.system.backward_error(self.x) < _BEST_POSSIBLE
 
     def _is_pause(self) -> bool:
-        """Whether a small step comes with a residual that the method can still bring down."""
+        """Whether to go on despite a small step, because the residual can still fall."""
         if not self.settings.may_pause or self.system.backward_error(self.x) <= _ROUNDING_LEVEL:
             return False
         return self._judge_small_step(self.system.relative_residual(self.x)) != ("ok", "")

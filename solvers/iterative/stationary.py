@@ -40,7 +40,7 @@ class StationarySolver(IterativeSolver):
 def one_sweep_ahead(
     sweep: Callable[..., tuple[float, float, float]], x: Array, rows: tuple[int, ...] = ()
 ) -> Iterator[Step]:
-    """Yield steps of `sweep(x, new, *rows)`. It finds the residual of x, so it runs one ahead."""
+    """Repeat `sweep(x, new, *rows)`. Yield each iterate one sweep late, with its residual."""
     ahead = np.empty(len(x))
     arguments: tuple[Any, ...] = (x, ahead, *rows)
     swapped: tuple[Any, ...] = (ahead, x, *rows)

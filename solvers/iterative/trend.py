@@ -27,7 +27,7 @@ class Trend:
     def judge(
         self, iteration: int, lowest: float, at_rounding: Callable[[], bool]
     ) -> Literal["rounding", "flat", "rising"] | None:
-        """Say why to stop, if at all, given the lowest residual since the last call."""
+        """Say how the residual has stalled, or None. `lowest` is its least since the last call."""
         self.next = iteration + min(max(_SHORT_WINDOW, iteration // 20), _LONGEST_PAUSE)
         self._short_stalls = 0 if lowest < self._best else self._short_stalls + 1
         self._best = min(self._best, lowest)

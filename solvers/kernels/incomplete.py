@@ -12,7 +12,7 @@ _LEAST_PIVOT = 1e-12  # of its diagonal entry: a smaller one is mostly rounding
 
 @ordered_kernel
 def cholesky(indptr: Array, indices: Array, data: Array) -> int:
-    """Turn a lower triangle into L, with L L^T = A on its pattern. Returns a bad row or -1."""
+    """Overwrite a CSR lower triangle with its IC(0) factor. Return a bad pivot's row, or -1."""
     row = np.zeros(len(indptr) - 1)
     for i in range(len(row)):
         last = np.int64(indptr[i + 1]) - 1

@@ -17,7 +17,10 @@ ROW_SHARE = 0.6  # a tied row divides by at least this share of its diagonal and
 
 @ordered_kernel
 def damped_inverse_diagonal(matrix: Any, out: Array, tied: Array, start: int, stop: int) -> None:
-    """Set out = 1 / max(a_ii, ROW_SHARE (a_ii + sum |ties|)), and mark the rows that have ties."""
+    """Set out = 1 / max(a_ii, ROW_SHARE (a_ii + s)) and tied = (s > 0), for rows start to stop.
+
+    s is the sum of |a_ij| over the columns j outside that range.
+    """
     indptr, indices, data = matrix
     for i in range(start, stop):
         diagonal = outside = 0.0
@@ -56,7 +59,7 @@ def forward_from_zero(
 def residual_between_ranges(
     matrix: Any, tied: Array, x: Array, residual: Array, start: int, stop: int
 ) -> None:
-    """Subtract from the residual the terms of A x that couple these rows to other ranges."""
+    """Subtract a_ij x_j from residual[i], for i from start to stop and j outside that range."""
     indptr, indices, data = matrix
     for i in range(start, stop):
         if tied[i]:

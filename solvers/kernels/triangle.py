@@ -54,7 +54,7 @@ def absolute_product(matrix: Any, x: Array, out: Array, start: int, stop: int) -
 def backward(
     matrix: Any, weights: Array, b: Array, x: Array, out: Array, start: int, stop: int
 ) -> None:
-    """Sweep backward by Gauss-Seidel from x to `out`, whose unreached rows hold the rest of b."""
+    """Do a backward Gauss-Seidel sweep from x to `out`, with only A's lower triangle stored."""
     (indptr, indices, data), ties = matrix
     first, one = np.uint64(start), np.uint64(1)
     tie = row_start(ties, start)

@@ -61,7 +61,7 @@ def _galerkin_product(matrix: Matrix, prolongation: Matrix, diagonal_share: floa
 
 
 def _rows(factors: Any, share: float, width: int, bounds: tuple[int, int]) -> tuple[Array, ...]:
-    """Compute a range of rows of a triple product, with more room each time until they fit."""
+    """Compute rows `bounds` of the product of three `factors`, as (lengths, columns, values)."""
     lengths, per_row, count = np.empty(bounds[1] - bounds[0], np.int32), 10, -1
     while count < 0:
         room, per_row = width + per_row * len(lengths), 3 * per_row

@@ -51,7 +51,10 @@ def march(
     dt: float | None,
     size: float,
 ) -> Trajectory:
-    """Integrate to `final`, choosing the steps if `dt` is None. `size` bounds the true solution."""
+    """Step from t = 0 to `final`, with automatic steps if `dt` is None. `size` bounds the true u.
+
+    A run that diverges does not raise: the trajectory's `status` says so.
+    """
     path = Trajectory(initial.copy(), snapshots=[(0.0, initial.copy())])
     try:
         with np.errstate(all="ignore"):

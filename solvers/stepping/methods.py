@@ -45,7 +45,7 @@ class TimeMethod:
         return math.inf
 
     def automatic_steps(self, system: Semidiscrete, diffusion: float, convection: float) -> float:
-        """Count the steps needed to be stable and as accurate as the mesh. Rates are per run."""
+        """Count the steps for time.dt=auto. The two rates come multiplied by the final time."""
         return system.accurate_steps(self.order, 2 * convection)
 
 

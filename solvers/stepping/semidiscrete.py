@@ -38,4 +38,4 @@ class Semidiscrete(ABC):
 
     @abstractmethod
     def accurate_steps(self, order: int, at_least: float) -> float:
-        """Count the steps with which the error of a method of that order falls as the mesh's."""
+        """Count the time steps that make the error in time fall as fast as the error in space."""

@@ -76,7 +76,7 @@ class Solver(ABC):
 
 
 def timed_solve(solver: Solver, system: LinearSystem) -> tuple[Outcome, float]:
-    """Solve, and return the outcome and the seconds. A short solve is timed twice."""
+    """Return the outcome and the seconds of a solve. A short one runs twice; the faster counts."""
     solver.load_libraries(system)
     system.prepare()
     start = clock()

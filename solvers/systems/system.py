@@ -106,14 +106,14 @@ class LinearSystem:
         return other
 
     def for_many_solves(self) -> "LinearSystem":
-        """Keep solvers' set-up from now on, for this system and those from its `with_rhs`."""
+        """Make `set_up` cache its results, here and in copies by `with_rhs`. Return self."""
         self._kept = {}
         self.prepare()
         _ = self.row_sizes, self.is_symmetric
         return self
 
     def set_up(self, key: Any, make: Callable[[], Value]) -> Value:
-        """Return `make()`, such as a factorisation. It is kept only after `for_many_solves`."""
+        """Return `make()`, such as a factorisation; cached by `key` after `for_many_solves`."""
         if self._kept is None:
             return make()
         if key not in self._kept:

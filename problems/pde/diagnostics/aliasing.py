@@ -33,7 +33,7 @@ _ROUGH = 0.3
 
 
 def logarithm(coefficient: Formula) -> Formula:
-    """The logarithm of a diffusion coefficient, which must be resolved as only ratios matter."""
+    """Return the formula log(coefficient). For diffusion, ratios matter and not differences."""
     return Formula(graph.simplified("log", coefficient.root))
 
 
@@ -41,10 +41,11 @@ def logarithm(coefficient: Formula) -> Formula:
 def aliased(
     space: Space, formula: Formula, key: str, background: float = 0.0, by_values: bool = False
 ) -> str | None:
-    """Describe a wave that goes far beyond its values at the nodes in much of the domain.
+    """Return a warning's text if the formula oscillates between the nodes in many cells, or None.
 
-    The error of linear elements grows with a source itself. That of higher degrees, and of data
-    that act `by_values`, grows with their change across a cell.
+    `key` names the formula in the text. What the nodes miss is compared with the size of the nodal
+    values for linear elements, and with their change across a cell for higher degrees or
+    `by_values`.
     """
     if not len(suspect_cells(space.mesh, formula)):
         return None
@@ -80,10 +81,10 @@ def _rounding(formula: Formula, quadrature: QuadratureValues) -> float:
 
 @kept_with_owner
 def averaged(space: Space, k: Formula, key: str) -> str | None:
-    """Describe where a diffusion coefficient k varies too fast within cells to be followed.
+    """Return a warning's text if the diffusion k, named `key`, is too rough in a cell, or None.
 
-    A cell conducts by the mean of k, and the true solution crosses it by the harmonic mean. Where
-    k is smooth the gap shrinks with h, as the estimates show. Where it is rough the gap can stay.
+    A cell conducts by the mean of k, and the true solution crosses it by the harmonic mean. Where k
+    is smooth the gap shrinks with h, as the estimates show. Where it is rough the gap can stay.
     """
     mesh = space.mesh
     suspects = suspect_cells(mesh, logarithm(k))
@@ -110,7 +111,7 @@ def averaged(space: Space, k: Formula, key: str) -> str | None:
 
 
 def _within_cells(quadrature: QuadratureValues, k: Formula) -> tuple[Array, Array, Array]:
-    """Evaluate k in cells. Also give the resistance that its mean omits, and if it is rough."""
+    """Return k at the points; by cell, the integral of 1/k - 1/mean(k), and whether k is rough."""
     values, weights = quadrature.evaluate([k])[0], quadrature.weights
     sizes = weights.sum(axis=0)
     means = (weights * values).sum(axis=0) / sizes

@@ -12,7 +12,7 @@ OFF_GRID = (np.arange(400) + 0.5**0.5) / 400  # points of [0, 1] that are nodes 
 
 
 def history(formula: Formula, points: Array, final: float | None, count: int = 41) -> Array:
-    """Evaluate a formula as (time, point), from 0 to `final`, at some of (point, coordinate)."""
+    """Evaluate a formula at `count` times from 0 to `final` (rows) and up to 400 of `points`."""
     some = by_axis(points[scattered(len(points), 400)].T)
     values = formula(**some, t=np.linspace(0, final or 0, count)[:, None], u=0.0, nx=1, ny=1, nz=1)
     return np.nan_to_num(values, posinf=0, neginf=0)

@@ -30,7 +30,7 @@ Points = dict[str, Array]
 
 
 def _in_time(points: Points, equation: Equation, count: int = 0) -> Points:
-    """Add `count` times to points in space, if the equation is not steady."""
+    """Add to the points a coordinate t, of `count` times from 0 to the end, unless steady."""
     if equation.final is None:
         return points
     times = np.linspace(0, equation.final, count or (41 if equation.dimension == 1 else 7))
@@ -110,7 +110,10 @@ def _check_coefficients(equation: Equation, space: Space, inside: Points) -> Non
 
 
 def _check_exact(equation: Equation, space: Space, inside: Points) -> tuple[float, float]:
-    """Check the exact solution and the data given beside it. Return its size and its flux's."""
+    """Raise InputError if the exact solution is invalid or contradicts the given source or start.
+
+    Return the sizes of u and of its flux, or zeros without an exact solution.
+    """
     exact, extent = equation.exact, space.mesh.extent
     if exact is None:
         return 0.0, 0.0

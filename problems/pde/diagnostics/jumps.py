@@ -33,9 +33,9 @@ def _switches(formula: Formula) -> tuple[Formula, ...]:
 
 
 def find_jump(space: Space, formula: Formula, share: float, inside: bool) -> Array | None:
-    """Find a point at which a formula jumps by more than a share of its size.
+    """Return a point at which a formula jumps by more than `share` times its size, or None.
 
-    It lies strictly `inside` a cell if that is asked, and otherwise may lie between two.
+    With `inside`, only jumps strictly inside a cell count, and not those between two cells.
     """
     if not _switches(formula):
         return None
@@ -73,13 +73,13 @@ def place_of_jump(space: Space, formula: Formula, share: float, inside: bool) ->
 
 
 def _are_parted(formula: Formula, segments: Array) -> Array:
-    """Mark each (segment, end, coordinate) between whose ends a switch of the formula changes."""
+    """Mark the segments at whose two ends a comparison, sign or floor in the formula differs."""
     states = evaluate(_switches(formula), by_axis(np.ascontiguousarray(segments.T)))
     return np.any([at[0] != at[1] for at in states], axis=0)
 
 
 def _bisected(formula: Formula, segments: SubCells) -> tuple[SubCells, Array]:
-    """Shorten segments that cross a switch. Also return the formula's change along each."""
+    """Bisect each segment towards a possible jump. Also return the formula's change along each."""
 
     def crossing(halves: SubCells) -> Array:
         return np.arange(0, len(halves), 2) + ~_are_parted(formula, halves.corners[::2])

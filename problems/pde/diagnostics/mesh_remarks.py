@@ -20,7 +20,7 @@ _MEASURES = {1: "length", 2: "area", 3: "volume"}
 
 
 def remark_on_file(result: Result, name: str, mesh: Mesh, sides: Sides) -> None:
-    """Describe a file's unrefined mesh and its conditions, and warn of any slit in it."""
+    """Add to `result` a note on a mesh file's size and boundary conditions; warn of any slit."""
     kinds = np.full(len(mesh.facets), "no condition", dtype=object)
     for side, facets in sides.on(mesh):
         kinds[facets] = side.kind.capitalize()

@@ -24,7 +24,7 @@ from meshsweep.solvers.common.memo import kept_with_owner
 
 
 class LoadWatch:
-    """Records what the quadrature of a steady load sees of its data. `Discrete` calls it."""
+    """Records the values of the source and boundary data at the load's quadrature points."""
 
     def __init__(self, exact: Formula | None) -> None:
         self._exact = exact
@@ -42,27 +42,30 @@ class LoadWatch:
         return self.seen[-1][0]
 
     def missed_layer(self) -> str | None:
-        """Describe a layer of the exact solution that is not in the load, and so not in u."""
+        """Return a warning's text if the load missed a layer of the exact solution, or None."""
         if self._exact is None:
             return None
         return next(filter(None, (missed_between(*entry) for entry in self.seen)), None)
 
 
 def missed_between(seen: SeenValues, key: str) -> str | None:
-    """Describe what a formula does between the quadrature points at which it was `seen`."""
+    """Return a warning's text if a spike or layer lies between the points in `seen`, or None.
+
+    `key` names the formula: "KEY is 50 at ..., between quadrature points that all see 0".
+    """
     return seen.describe(key, seen.missed_share(off_centre(seen.space.element.shape)))
 
 
 @kept_with_owner
 def missed_in_cells(space: Space, formula: Formula, key: str) -> str | None:
-    """Describe a layer, a spike or a wave of a formula that a fine Gauss rule misses."""
+    """Return a warning's text if a fine Gauss rule misses a spike or wave of a formula, or None."""
     rule = gauss(space.element.shape, space.element.degree + 4)
     return missed_between(SeenValues(space, formula, rule), key) or aliased(space, formula, key)
 
 
 @kept_with_owner
 def missed_diffusion(space: Space, k: Formula, key: str, rule: Rule) -> str | None:
-    """Describe a place that `rule` misses, where k is negative, or conducts or insulates."""
+    """Return a warning's text if k is negative, huge or tiny between `rule`'s points, or None."""
     cells = suspect_cells(space.mesh, logarithm(k))
     if not len(cells):
         return None
@@ -76,7 +79,7 @@ def missed_diffusion(space: Space, k: Formula, key: str, rule: Rule) -> str | No
 
 @kept_with_owner
 def missed_reaction(space: Space, c: Formula, k: Formula, rule: Rule) -> str | None:
-    """Describe what `rule` misses of the reaction c, if that matters beside the diffusion k."""
+    """Return a warning's text if `rule` misses a spike or wave of c that rivals k, or None."""
     seen, key = SeenValues(space, c, rule), "problem.reaction"
     if not len(seen.cells):
         return None
@@ -90,7 +93,7 @@ def missed_reaction(space: Space, c: Formula, k: Formula, rule: Rule) -> str | N
 
 @kept_with_owner
 def missed_exact(space: Space, exact: Formula) -> str | None:
-    """Describe a spike of the exact solution, however thin, that the error norms miss."""
+    """Return a warning's text if the error norms miss a spike of the exact solution, or None."""
     seen = SeenValues(space, exact, accurate_rule(space), _at_nodes(space.element))
     if not len(seen.cells):
         return None
@@ -100,7 +103,7 @@ def missed_exact(space: Space, exact: Formula) -> str | None:
 
 @kept_with_owner
 def missed_by_nodes(space: Space, formula: Formula, key: str, by_values: bool) -> str | None:
-    """Describe what is missed of a formula that is only evaluated at the nodes."""
+    """Return a warning's text if a formula has a spike or wave between the nodes, or None."""
     seen = SeenValues(space, formula, _at_nodes(space.element))
     clause = seen.describe(key, seen.missed_share(_at_nodes(space.element)), "nodes")
     return clause or aliased(space, formula, key, 0.0, by_values)
@@ -108,13 +111,13 @@ def missed_by_nodes(space: Space, formula: Formula, key: str, by_values: bool) -
 
 @kept_with_owner
 def missed_dirichlet(space: Space, facets: tuple[int, ...], data: Formula, key: str) -> str | None:
-    """Describe what the nodes on some facets miss of their Dirichlet data."""
+    """Return a warning's text if Dirichlet data have a spike or wave between nodes, or None."""
     return missed_by_nodes(space.trace(np.array(facets)), data, key, True)
 
 
 @kept_with_owner
 def _has_thin_layer(space: Space, exact: Formula) -> bool:
-    """Whether a part of the gradient lies between the points of a rule that is not adaptive."""
+    """Whether the exact gradient has a spike between the points of a fixed Gauss rule."""
     slopes = (exact.diff(axis) for axis in AXES[: space.mesh.dimension])
     hiding = (slope for slope in slopes if may_hide(space, slope))
     return any(missed_between(SeenValues(space, s, accurate_rule(space)), "") for s in hiding)

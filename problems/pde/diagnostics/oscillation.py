@@ -86,7 +86,7 @@ def remark_oscillation(result: Result, symptom: str, peclet: float, diffusion: s
 
 
 def _overshoot(discrete: Discrete, u: Array, exact: Array | None) -> str:
-    """Describe how u leaves the range that the true solution must keep, if it does."""
+    """Say how far u leaves the range in which the true solution must stay; "" if it does not."""
     equation, space = discrete.equation, discrete.space
     inflows = {f for p in discrete.subdomains for f in (p.equation.forcing, p.equation.production)}
     inflows |= {f for one in discrete.facets for f in (one.side.forcing, one.side.outflow)}
@@ -111,7 +111,7 @@ def _overshoot(discrete: Discrete, u: Array, exact: Array | None) -> str:
 
 
 def _zigzag(discrete: Discrete, u: Array, time: float) -> str:
-    """Describe how u goes up, down and up again from node to node along the flow, if it does."""
+    """Say by how much u goes up and down from node to node along the flow; "" if it does not."""
     space, field, height = discrete.space, Field.on(discrete.space, u), 0.0
     for flow in flows(discrete, u, time):
         fast = flow.peclet > 1

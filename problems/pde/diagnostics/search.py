@@ -39,7 +39,7 @@ class MissedPoint(NamedTuple):
 
 
 class SeenValues:
-    """The range of a formula at the points of `rules`, and at any added later, in each cell."""
+    """The lowest and highest value of a formula at the quadrature points used, in each cell."""
 
     def __init__(
         self, space: Space, formula: Formula, *rules: Rule, cells: Array | None = None
@@ -86,11 +86,11 @@ class SeenValues:
     def missed(
         self, threshold: float, margin: float, around: Rule | None, power: int = 1
     ) -> MissedPoint | None:
-        """Find a point of what was not seen, if the integral of its `power` passes a threshold.
+        """Find a point where the formula is far outside the range sampled in its cell, or None.
 
-        A smooth function goes a little beyond its samples, so each range is widened by its own
-        width, and by `margin`. Poles are left to the adaptive quadrature. Values at the points
-        `around` in the cells nearby count as seen: they mark the edge of a region, not a layer.
+        The integral of excess^power must pass `threshold`. Each range is first widened by its own
+        width and by `margin`, as a smooth function goes a little beyond its samples, and by the
+        values at the points `around` in nearby cells. Poles are left to the adaptive quadrature.
         """
         cells = self.cells[~near_a_pole(self.space.mesh, self.formula, self.cells)]
         if not len(cells):
@@ -105,7 +105,7 @@ class SeenValues:
             return self.outside(cells, low - slack, high + slack, threshold, power)
 
     def missed_share(self, around: Rule | None, background: float = 0.0) -> MissedPoint | None:
-        """Find a point of what was not seen, if that matters beside the data and a `background`."""
+        """Call `missed`, with a threshold in proportion to mean |formula| + `background`."""
         if not len(self.cells):
             return None
         mean, measure = typical_size(self.space, self.formula)
@@ -113,7 +113,7 @@ class SeenValues:
         return self.missed(margin * measure, margin, around)
 
     def missed_peak(self, square: float, measure: float) -> Array | None:
-        """Find a point of what was not seen, if the integral of its square exceeds `square`."""
+        """Return a point of an unsampled peak whose squared L2 norm exceeds `square`, or None."""
         around = off_centre(self.space.element.shape)
         found = self.missed(square, math.sqrt(square / measure), around, power=2)
         return found.point if found else None
@@ -121,7 +121,7 @@ class SeenValues:
     def describe(
         self, key: str, found: MissedPoint | None, points: str = "quadrature points"
     ) -> str | None:
-        """Say what the formula is at a missed point, and what was seen in its cell instead."""
+        """Write "KEY is 50 at ..., between POINTS that all see 0"; None if `found` is None."""
         if found is None:
             return None
         (low,), (high,) = self.range_in(np.array([found.cell]))
@@ -131,7 +131,10 @@ class SeenValues:
     def outside(
         self, cells: Array, low: Array, high: Array, threshold: float, power: int = 1
     ) -> MissedPoint | None:
-        """Find the point furthest outside its cell's [low, high], if enough lies outside."""
+        """Find the point where the formula is furthest outside its cell's [low, high].
+
+        Return None unless the integral of excess^power is shown to pass `threshold`.
+        """
         shape = self.space.element.shape
         weights = QuadratureValues(self.space, gauss(shape, 1), cells).weights[0]
         settled = np.zeros(2)  # the least and the most in the parts that are no longer halved
@@ -162,7 +165,7 @@ class SeenValues:
 
 @kept_with_owner
 def may_hide(space: Space, formula: Formula) -> bool:
-    """Whether any value of a formula lies unseen between the points of a small Gauss rule."""
+    """Whether a formula has a spike or a layer between the points of a small Gauss rule."""
     for count in (2, 4):  # one rule might hit a layer by chance
         seen = SeenValues(space, formula, gauss(space.element.shape, count))
         if seen.missed(0.0, 0.0, off_centre(space.element.shape)) is not None:
@@ -171,7 +174,7 @@ def may_hide(space: Space, formula: Formula) -> bool:
 
 
 def watch(space: Space, formula: Formula) -> SeenValues:
-    """Start a record for adaptive quadrature to fill. It stays empty if nothing can be missed."""
+    """Make a `SeenValues` for quadrature to fill. It records nothing unless `may_hide` is true."""
     return SeenValues(space, formula, cells=None if may_hide(space, formula) else np.empty(0, int))
 
 
@@ -196,7 +199,7 @@ def off_centre(shape: Shape) -> Rule:
 
 
 def _thinned(parts: Array, importance: Array) -> tuple[Array, Array]:
-    """Sample too many parts by their importance. Also return for how many each one stands."""
+    """If there are too many parts, sample by importance. Also return 1 / probability of each."""
     if len(importance) <= _MOST_PARTS:
         return parts, np.ones(1)
     importance = np.clip(importance, 1e-300, 1e300)
@@ -207,7 +210,7 @@ def _thinned(parts: Array, importance: Array) -> tuple[Array, Array]:
 
 
 def share_that_matters(space: Space) -> float:
-    """The share of the data that must be missed to rival the discretisation error."""
+    """The relative error in the data that rivals the discretisation error, from 1e-6 to 1e-2."""
     return min(max(expected_error(space), _LEAST_SHARE), _GREATEST_SHARE)
 
 

@@ -51,7 +51,7 @@ def require_no_poles(equation: Equation, space: Space, whole: Space) -> None:
 
 
 def require_no_kink(pieces: Sequence[Piece], mesh: Mesh, load_by_quadrature: bool) -> None:
-    """Refuse an exact solution whose flux jumps, if the chosen load cannot hold that jump."""
+    """Raise InputError if the exact flux jumps and the load leaves out the source of that jump."""
     equations = [piece.equation for piece in pieces]
     is_derived = load_by_quadrature and not any(one.given_source for one in equations)
     may_kink = len(pieces) > 1 or equations[0].may_have_kinks
@@ -81,7 +81,7 @@ def _parts(mesh: Mesh) -> Array:
 
 
 def require_solvable(pieces: Sequence[Piece], mesh: Mesh) -> None:
-    """Refuse a source without an integral, and sides that leave no solution or many."""
+    """Raise InputError for a source with no integral, or boundary conditions with no unique u."""
     has_poles = any(piece.equation.source.may_have_poles for piece in pieces)
     is_held = any(side.kind == "dirichlet" for side, _ in pieces[0].equation.sides.on(mesh))
     if is_held and not has_poles and not _parts(mesh).any():

@@ -29,7 +29,7 @@ def frozen(formula: Formula, part: Subdomain, u: Array, time: float = 0.0) -> Fo
 
 
 def missed_coefficients(discrete: Discrete, u: Array, time: float = 0.0) -> Iterator[str | None]:
-    """Yield, for each coefficient, a clause on what the mesh misses of it, or None."""
+    """Check the coefficients for details too fine for the mesh. Yield warning texts or None."""
     for part in discrete.subdomains:
         space, equation = part.space, part.equation
         for coefficient, key in equation.coefficients.items():
@@ -50,7 +50,10 @@ def missed_coefficients(discrete: Discrete, u: Array, time: float = 0.0) -> Iter
 def missed_steady_data(
     discrete: Discrete, u: Array, loads: missed.LoadWatch
 ) -> Iterator[str | None]:
-    """Yield, for each datum, a clause on what the mesh misses of it, or None."""
+    """Check all formulas of a steady problem for details too fine for the mesh.
+
+    Each check yields a warning's text, or None if it finds nothing.
+    """
     space, exact = discrete.space, discrete.equation.exact
     yield from missed_coefficients(discrete, u)
     if exact is not None:
@@ -72,7 +75,7 @@ def missed_steady_data(
 def remark_missed_data(
     result: Result, clauses: Iterator[str | None], in_time: bool = False
 ) -> bool:
-    """Warn of the first of the `clauses` that is not None. Return whether there was one."""
+    """Warn in `result` of unresolved data, with the first text in `clauses`. False if none."""
     if clause := next(filter(None, clauses), None):
         who, cure = "mesh misses", "refine until that place is resolved, or put mesh lines there"
         if in_time:
@@ -88,7 +91,7 @@ def remark_missed_data(
 
 
 def examine_mesh(result: Result, discrete: Discrete, u: Array, time: float = 0.0) -> None:
-    """Name what about the mesh can lower the order: a jump inside a cell, or long cells."""
+    """Record in `result` what can lower the order: k jumping inside a cell, or long cells."""
     mesh = discrete.space.mesh
     for part in discrete.subdomains:
         for k in part.equation.diffusivities:
@@ -110,7 +113,7 @@ def examine_mesh(result: Result, discrete: Discrete, u: Array, time: float = 0.0
 
 
 def examine_resonance(result: Result, discrete: Discrete, u: Array) -> None:
-    """Name a negative reaction as a suspect, if it is large enough to meet an eigenvalue."""
+    """Record in `result` that a negative reaction may lower the order, if near an eigenvalue."""
     mesh = discrete.space.mesh
     some = mesh.points[:: 1 + len(mesh.points) // _POINTS_SAMPLED]
     for part in discrete.subdomains:

@@ -62,7 +62,10 @@ def measure_step_error(
     order: int,
     march_with: Callable[[float], Trajectory],
 ) -> Array | None:
-    """Estimate the steps' error at each node, by Richardson, from a run with another step."""
+    """Estimate the time-stepping error at each node by Richardson, from a run with another dt.
+
+    Its L2 norm is stored in `result`. Return None if that other run fails.
+    """
     dt = path.time / path.steps
     is_cheap = path.steps >= _STEPS_TO_HALVE and 1.1 * _STEP_RATIO * dt < path.stability_limit
     other = march_with(dt * _STEP_RATIO if is_cheap else dt / _STEP_RATIO)
@@ -80,7 +83,7 @@ def measure_step_error(
 
 
 def examine_steps(result: Result, path: Trajectory, wanted: float | None, solver: Solver) -> None:
-    """Warn of time steps that are unstable, and name those that can bend the order."""
+    """Add to `result` warnings of unstable time steps, and step settings that spoil the order."""
     taken = result.columns["dt"]
     if taken > path.stability_limit and (wanted or not path.stability_limit):
         advice = f"{path.message}; try time.dt=auto"
@@ -140,7 +143,7 @@ def _missed_in_space(discrete: Discrete, u: Array) -> Iterator[str | None]:
 
 
 def _histories(discrete: Discrete, u: Array) -> Iterator[tuple[Formula, str]]:
-    """Yield each datum that changes in time, at a few places, as a formula with x for t."""
+    """Yield (formula, name) for each input that depends on t, at a few points, with t renamed x."""
     space = discrete.space
     data = [(side.data, side.key, space.facet_dofs(facets)) for side, facets in discrete.sides]
     data += [(one.side.coefficient, one.side.key, one.dofs) for one in discrete.exchanging]

@@ -92,7 +92,7 @@ class Sides:
         return Side(name, kind, given, implied, coefficient)
 
     def _named(self, mesh: Mesh) -> list[Side]:
-        """List the sides that are named, and those that a periodic side or default implies."""
+        """List the sides that the user named, and the unnamed ones that must be periodic."""
         sides = [side for name, side in self._sides.items() if name.lower() != "default"]
         if "periodic" not in self.kinds:
             return sides
@@ -144,7 +144,7 @@ class Sides:
         return "Boundary conditions: " + "; ".join(parts) + "."
 
     def given_data(self) -> dict[str, FormulaText]:
-        """The coefficient a and the value g of each side, as the user wrote them."""
+        """The user's a and g in K du/dn + a u = g, or in u = g, as in {"g (left)": "sin(y)"}."""
         return {
             f"{symbol} ({name})": text
             for name, entry in self._boundary.items()

@@ -87,7 +87,7 @@ class Subdomain:
         return weak_form({(0, 0): self.equation.capacity}, self.equation.dimension)
 
     def form(self, u: Array, time: float) -> BilinearForm:
-        """The Jacobian at u, as a form that refuses bad coefficients at the points it uses."""
+        """The Jacobian at u as a bilinear form. Assembling it raises for invalid coefficients."""
         equation = self.equation
         if self.is_constant:
             form = self.linear[0]
@@ -125,7 +125,7 @@ class Subdomain:
             kernels.scatter_vector(local, self.space.dofs[cells], out)
 
     def in_time(self, terms: Sequence[Formula]) -> Callable[[float, Array], None]:
-        """Make a function of time that adds the load of `terms`, reusing what is free of t."""
+        """Return a function (time, out) like `add_vector`, with what is free of t precomputed."""
         changing, parts = hoisted(terms)
         points = len(self.space.dofs) * len(self._fixed_rule.weights)
         if 8 * points * (len(parts) + _GEOMETRY_ARRAYS) > _MEMORY_SHARE * machine_memory():
@@ -176,7 +176,7 @@ def _against_tests(
 
 
 def lost_definiteness(parts: Sequence[Subdomain], u: Array, time: float) -> str:
-    """Say where a diffusion that depends on u is negative at the solution, if it is."""
+    """Say where a diffusion that depends on u is negative at this solution; "" if nowhere."""
     for part in parts:
         minors = [minor for minor in part.equation.minors if "u" in minor.variables]
         if not minors:

@@ -98,7 +98,7 @@ class Constrained:
     def system(
         self, matrix: Matrix, rhs: Array, symmetric: bool, is_one: bool, lower: bool = False
     ) -> LinearSystem:
-        """Make a linear system with coarse spaces, which are kept unless it `is_one` of a kind."""
+        """Make a `LinearSystem` with multigrid's coarse spaces. `is_one` skips their cache."""
         prolongations = self._prolongations if is_one else lambda: self._kept_prolongations
         if not self._has_coarser:
             prolongations = list  # which tells the solver that nothing is coarser

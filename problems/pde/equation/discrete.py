@@ -28,7 +28,7 @@ def _constraints(space: Space, sides: Sides, treatment: str) -> tuple[Dirichlet,
 
 
 class Discrete:
-    """An equation on a mesh. `equation` is that of the first piece, for what all share."""
+    """An equation discretised on a mesh. Each of `pieces` is some cells with their own equation."""
 
     def __init__(
         self, pieces: Sequence[Piece], mesh: Mesh, fem: FiniteElements, watch: Watch | None = None

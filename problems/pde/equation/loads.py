@@ -51,7 +51,7 @@ def side_terms(discrete: Discrete) -> list[Term]:
 
 
 def exact_terms(discrete: Discrete) -> list[Term]:
-    """The load as the weak form at the exact solution, which includes any jump of its flux."""
+    """The load's terms, made by putting the exact solution in the weak form. Flux jumps count."""
     terms = []
     for part in discrete.subdomains:
         value, *flux = map(part.equation.at_exact, part.equation.terms)
@@ -86,7 +86,7 @@ def _side_term(discrete: Discrete, facets: Facets, flux: Formula) -> Term:
 
 
 def _noise(part: Subdomain) -> float:
-    """The load that rounding leaves where a derived source cancels, as for a harmonic u."""
+    """Estimate the rounding error in a load whose source is derived from the exact solution."""
     equation, mesh = part.equation, part.space.mesh
     if equation.exact is None or equation.given_source:
         return 0.0

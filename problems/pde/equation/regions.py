@@ -16,7 +16,10 @@ _OPTIONAL = ("source", "reaction", "velocity")
 
 
 def by_region(texts: Mapping[str, Any], mesh: Mesh) -> list[tuple[Array | None, dict[str, Any]]]:
-    """Group the cells that share all their formulas, and give each group with its formulas."""
+    """Split the mesh where coefficients differ. Return pairs (cells, {name: formula text}).
+
+    A value in `texts` is one formula, or {region: formula}. Cells of None mean the whole mesh.
+    """
     varying = {name: text for name, text in texts.items() if isinstance(text, Mapping)}
     if not varying:
         return [(None, dict(texts))]
@@ -32,7 +35,7 @@ def by_region(texts: Mapping[str, Any], mesh: Mesh) -> list[tuple[Array | None, 
 
 
 def _choices(name: str, given: Mapping[str, Any], mesh: Mesh) -> tuple[list[Any], Array]:
-    """List a coefficient's formulas by region, and which of them holds in each cell."""
+    """Return the formulas of {region: formula}, the default last, and each cell's index in them."""
     key, chosen = f"problem.{name}", np.full(len(mesh.cells), -1)
     regions = [region for region in given if region != DEFAULT]
     for index, region in enumerate(regions):

@@ -108,7 +108,7 @@ class Equation:
 
     @cached_property
     def production(self) -> Formula:
-        """The terms without a derivative of u. If they are zero, u may shift by a constant."""
+        """The terms with u but no derivative of u, such as reaction * u."""
         return self.terms[0].given(**dict.fromkeys(STATE[1:], 0.0))
 
     @cached_property
@@ -165,7 +165,7 @@ class Equation:
 
     @property
     def may_have_kinks(self) -> bool:
-        """Whether the exact flux may jump, which is a load that no source formula holds."""
+        """Whether the exact flux K grad u may jump, as u or K is defined piecewise."""
         entries = (entry for row in self.diffusion for entry in row)
         return self.exact is not None and any(one.has_branches for one in (self.exact, *entries))
 

@@ -50,7 +50,7 @@ def check_probes(probes: Probes, mesh: Mesh) -> None:
 
 
 def record_probes(result: Result, values: Mapping[str, float], unseen: Mapping[str, float]) -> None:
-    """Store the probes' values. `unseen` is the error of each from a step that levels share."""
+    """Store u's values at the probe points. `unseen` is each one's error from a fixed time step."""
     # No order is expected: a value at a node can converge faster, and one between nodes wanders.
     least, most = result.facts["accuracy"].rounding["max"]
     for name, value in values.items():

@@ -44,7 +44,7 @@ class ScalarProblem(Problem):
     diffusion_key = "problem.diffusion"
 
     def written(self, dimension: int) -> dict[str, Any]:
-        """The text of each formula that is given, by its name in the equation."""
+        """The formulas as the user wrote them, as in {"source": "2*x", "exact": None, ...}."""
         return {"exact": self.exact, "initial": self.initial, "source": self.source}
 
     def dimension_on(self, method: Method) -> int:
@@ -96,7 +96,7 @@ class ScalarProblem(Problem):
         )
 
     def sample_equation(self, dimension: int, final: float | None) -> Equation:
-        """The equation of one region, which stands for all when the problem is described."""
+        """The equation with each coefficient's default or first region, to describe the problem."""
         texts = self.written(dimension)
         for name, text in texts.items():
             if isinstance(text, Mapping):
@@ -105,7 +105,7 @@ class ScalarProblem(Problem):
 
     @cached_property
     def _equations(self) -> dict[Any, Equation]:
-        """The equations made so far, kept because checks are remembered by their equation."""
+        """A cache of the equations built so far. Reusing them lets their checks be cached too."""
         return {}
 
     def pieces(self, mesh: Mesh, final: float | None = None, h: float = 1.0) -> tuple[Piece, ...]:
@@ -134,7 +134,7 @@ class ScalarProblem(Problem):
         return read_probes(self.probes, dimension, self.constants)
 
     def check_level(self, method: Method, h: float = 1.0) -> tuple[Piece, ...]:
-        """Run the checks that all presets share, and return the pieces that they checked."""
+        """Raise InputError for a bad mesh, equation or probe. Return (cells, equation) pairs."""
         region = self.region(method)
         check_size(method, region)
         mesh = method.mesh.survey(region)
@@ -151,7 +151,7 @@ class ScalarProblem(Problem):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class WithCoefficients(ScalarProblem):
-    """A problem whose coefficients are keys. A mapping gives one by the mesh file's regions."""
+    """A problem whose coefficients the user sets, each as one formula or as {region: formula}."""
 
     diffusion: Entries | Mapping[str, Entries] = 1
     velocity: Components | Mapping[str, Components] | None = None

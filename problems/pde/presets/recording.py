@@ -80,11 +80,11 @@ def record_integral(result: Result, discrete: Discrete, u: Array) -> None:
 def compare_with_reference(
     result: Result, method: Method, solve: Callable[[Method], Result], may_coarsen: bool
 ) -> None:
-    """Measure a level's distance from a refinement or coarsening of its own mesh, by `solve`.
+    """Solve again on a refined or coarsened mesh, and store the two solutions' distance.
 
     This serves series whose meshes are not nested. Their errors point in unrelated directions, so
-    the difference of two levels says nothing of the error's fall. Data that jump forbid
-    coarsening, which may lose the mesh line at the jump.
+    the difference of two levels says nothing of the error's fall. Data that jump forbid coarsening,
+    which may lose the mesh line at the jump.
     """
     own = field_of(result.arrays, result.facts)
     is_needed = "exact" not in result.arrays and not result.evidence.no_theory

@@ -43,7 +43,7 @@ def statement_of(problem: ScalarProblem, equation: Equation) -> Statement:
 
 
 def _entries(symbol: str, text: Any, is_diagonal: bool) -> dict[str, Any]:
-    """Name each region's and component's formula of a coefficient, as in k_xx (steel)."""
+    """Flatten a coefficient's regions and components to a dict, as in {"k_xx (steel)": "50"}."""
     if isinstance(text, Mapping):
         return {
             f"{name} ({region})": entry

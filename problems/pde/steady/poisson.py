@@ -92,7 +92,7 @@ class Poisson(WithCoefficients):
 def _solved(
     steady: Steady, method: Method, start: float
 ) -> tuple[Result, Array | None, dict[str, float]]:
-    """Solve the equation. Return the row so far, u if it was found, and the solver's error."""
+    """Solve the equation. Return the `Result`, u or None, and the iteration's error by norm."""
     if not steady.discrete.is_linear:
         result, u = steady.by_newton(method.solver)
         result.columns["time_assemble"] = clock() - start - result.columns["time_solve"]

@@ -77,7 +77,7 @@ class Steady:
         return {"l2": l2, "h1": h1, "max": float(np.abs(error).max())}
 
     def by_newton(self, solver: Solver) -> tuple[Result, Array | None]:
-        """Solve a nonlinear equation by Newton's method. Return its row, and u if it converged."""
+        """Solve a nonlinear equation by Newton. Return the `Result`, and u or None on failure."""
         result, newton, solves = Result("ok"), Newton(), InnerSolves(solver, accuracy=1e-5)
 
         def direction(u: Array, residual: Array, change: Array | None = None) -> Array:
@@ -120,7 +120,7 @@ class Steady:
         return self._constrained.rows(self.load - self.discrete.operator(u))
 
     def _first_guess(self) -> Array:
-        """Start Newton's method from problem.initial, or a constant where it is not degenerate."""
+        """Newton's first u: problem.initial, or a constant at which the equation is regular."""
         discrete, data = self.discrete, self._known[self.discrete.fixed]
         if discrete.equation.given_initial:
             guess = discrete.space.interpolate(discrete.equation.initial)
