@@ -56,7 +56,10 @@ def judge_records(
 
 
 def _require_quantities(solved: Sequence[Record], keys: Judge) -> None:
-    """Fail each case that lacks an error that the others report, or what the keys ask for."""
+    """Mark as failed each case of a user's code that did not report a number that is needed.
+
+    Needed are the errors that other levels report, and all columns that the `judge` keys name.
+    """
     if not solved:
         return
     names = numeric_columns(solved)
