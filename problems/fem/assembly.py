@@ -47,7 +47,7 @@ MASS = BilinearForm(((0, 0),), lambda quadrature: [quadrature.weights])
 
 
 def matrix_rule(space: Space, form: BilinearForm) -> Rule:
-    """Choose a form's Gauss rule: exact if possible, else fine enough for its coefficients."""
+    """Choose the Gauss rule for assembling a form: exact if possible, else accurate enough."""
     if form.rule is not None:
         return form.rule
     shape, degree = space.element.shape, space.element.degree
@@ -62,7 +62,7 @@ def matrix_rule(space: Space, form: BilinearForm) -> Rule:
         return gauss(shape, counts[-1])  # a sample of the cells could miss the few rough ones
 
     def moments(quadrature: QuadratureValues) -> Array:
-        """Integrate the factors against the basis, apart for terms with and without values."""
+        """Integrate the form's factors times each basis function, as a test of a Gauss rule."""
         basis = shared_table(space.element, quadrature.rule)[0]
         terms = np.concatenate(
             [kernels.contract(basis, factor) for factor in form.factors(quadrature)]
@@ -77,7 +77,10 @@ def matrix_rule(space: Space, form: BilinearForm) -> Rule:
 def _product_table(
     element: Element, rule: Rule, pairs: tuple[Pair, ...], symmetric: bool
 ) -> tuple[Array, Array]:
-    """Tabulate D_a(phi_i) D_b(phi_j) at the rule's points. Also return the row of each (i, j)."""
+    """Tabulate D_a(phi_i) D_b(phi_j) at the rule's points, for each (a, b) in `pairs`.
+
+    D_0 is the value and D_1, D_2, ... are derivatives. Also return each (i, j)'s row in the table.
+    """
     table = shared_table(element, rule)
     products = []
     for a, b in pairs:
@@ -93,9 +96,9 @@ def _product_table(
 def assemble_free(
     space: Space, form: BilinearForm, free: Array, known: Array, lower: bool = False
 ) -> tuple[Matrix, Array]:
-    """Assemble a form's matrix on the `free` nodes, and its other columns times `known`.
+    """Return a form's matrix on the `free` nodes, and the term that the other nodes contribute.
 
-    With `lower`, only that triangle of the matrix is made.
+    That term is their columns times their `known` values. `lower` builds only the lower triangle.
     """
     rows, matrix = _zero_matrix(space, free.tobytes(), lower)
     if space.is_small:  # that one is kept. SciPy's own copy would check it all again
@@ -126,7 +129,7 @@ def assemble(space: Space, form: BilinearForm) -> Matrix:
 
 @kept_if_small
 def _zero_matrix(space: Space, mask: bytes, lower: bool) -> tuple[Array, Matrix]:
-    """Return each node's row (-1 unless `mask` marks it free), and the sparse matrix of zeros."""
+    """Return each node's matrix row (-1 if False in `mask`), and a CSR matrix of zeros to fill."""
     free = np.frombuffer(mask, bool)
     rows = numbered(free)
     size = int(np.count_nonzero(free))
@@ -137,7 +140,7 @@ def _zero_matrix(space: Space, mask: bytes, lower: bool) -> tuple[Array, Matrix]
 
 
 def _layout(space: Space, rows: Array, size: int, lower: bool) -> tuple[Array, Array]:
-    """Find the row pointers and the column indices of the matrix."""
+    """Return a matrix's CSR row pointers and column indices. Node i has the row `rows[i]`."""
     dofs = space.dofs.astype(np.int32, copy=False).view(np.uint32)
     starts, around = np.zeros(len(rows) + 2, np.uint32), np.empty(dofs.size, np.uint32)
     sparsity.cells_around(dofs, starts, around)

@@ -94,7 +94,10 @@ def _step(result: Result) -> float:
 
 
 def _allow_for_polygons(results: Sequence[Result], has_references: bool) -> None:
-    """Add to the estimates the error, of order h^2, of polygons that follow a curved boundary."""
+    """Flag a domain whose area changes between meshes, as a polygon's in a curved boundary does.
+
+    If the results were compared with reference meshes, add this O(h^2) error to their estimates.
+    """
     areas = [result.facts.get("area", 1.0) for result in results]
     is_one_polygon = max(areas) - min(areas) <= _SAME_AREA * max(areas)
     if is_one_polygon or _step(results[-2]) <= _step(results[-1]):

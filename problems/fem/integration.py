@@ -48,7 +48,7 @@ class Observer(Protocol):
 
 
 def _point_counts(space: Space) -> range:
-    """The numbers of Gauss points per axis to try. A small mesh tries only the largest."""
+    """List the numbers of Gauss points per axis to try for integrals over the cells, rising."""
     degree, is_large = space.element.degree, len(space.dofs) > _MANY_CELLS
     if space.element.shape is INTERVAL:
         more = 2 * max(0, degree // 2 - 1)
@@ -59,14 +59,17 @@ def _point_counts(space: Space) -> range:
 
 
 def accurate_rule(space: Space) -> Rule:
-    """The rule that loads and norms use, unless a cheaper one gives the same."""
+    """Return the finest Gauss rule that is tried for load vectors and error norms."""
     return gauss(space.element.shape, _point_counts(space)[-1])
 
 
 def integrate(
     space: Space, integrand: Integrand, components: int, goal: IntegralTolerance
 ) -> Integrals:
-    """Integrate over every cell, and subdivide those where one Gauss rule is not enough."""
+    """Integrate each component of `integrand` over each cell, to the tolerance `goal`.
+
+    Cells where one Gauss rule is not accurate enough are subdivided.
+    """
 
     def by_kind(quadrature: QuadratureValues) -> Array:
         return np.expand_dims(integrand(quadrature), 0 if goal.alike else 1)

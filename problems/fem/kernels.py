@@ -152,7 +152,7 @@ def scatter_vector(local: Array, dofs: Array, out: Array) -> None:
 
 @kernel
 def reach(points: Array, cells: Array) -> Array:
-    """Return three rows, by axis: the lowest and highest coordinate, and the largest cell width."""
+    """Return a mesh's least coordinate, greatest coordinate and widest cell along each axis."""
     out = np.empty((3, points.shape[1]))
     for axis in range(points.shape[1]):
         first, last, widest = np.inf, -np.inf, 0.0

@@ -43,7 +43,10 @@ class Locator:
 
 @kernel
 def _fill_buckets(points: Array, cells: Array, ticks: Array) -> tuple[Array, Array]:
-    """List the cells whose bounding boxes meet each bucket, in compressed rows."""
+    """List the cells near each box of a search grid, whose lines lie at `ticks`.
+
+    Return (starts, cells): box b meets the bounding boxes of cells[starts[b]:starts[b + 1]].
+    """
     side = ticks.shape[1] + 1
     depth = side if len(ticks) == 3 else 1
     spans = np.zeros((len(cells), 3, 2), np.int32)
@@ -146,7 +149,7 @@ def _is_in_box(points: Array, cells: Array, cell: int, targets: Array, n: int) -
 def _place_in_solid(
     points: Array, cells: Array, cell: int, targets: Array, n: int, work: Array
 ) -> tuple[float, float, float, bool]:
-    """Find target n's reference coordinates in a 3D cell by Newton, and whether it is inside."""
+    """Locate the point `targets[:, n]` in a 3D cell: (three reference coordinates, is inside)."""
     is_simplex = cells.shape[1] == 4  # `work` will hold the Jacobian, and then the residual
     r = s = t = 0.0 if is_simplex else 0.5
     slack = step = 0.0

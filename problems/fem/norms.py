@@ -55,7 +55,10 @@ class Errors:
 def measure_errors(
     space: Space, u: Array, true: TrueSolution, seen: Sequence[Observer] = ()
 ) -> Errors:
-    """Measure u - true in each norm. `seen` records the values met of each of `true.formulas`."""
+    """Measure the error u - true in the L2, H1, maximum and nodal norms.
+
+    `seen` has a recorder of quadrature values for each of `true.formulas`, to detect missed peaks.
+    """
     at_nodes = true.at_nodes(space)
     if (dof := first_where(~np.isfinite(at_nodes))) is not None:
         raise InputError(f"problem.exact: is not finite at {describe_point(space.nodes[dof])}")

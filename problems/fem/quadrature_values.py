@@ -67,9 +67,10 @@ class QuadratureValues:
         self.inverse = np.broadcast_to(inverse, (4, *shape)).reshape(2, 2, *shape)
 
     def _map_in_space(self, corners: Array) -> None:
-        """Set the points, weights and inverse Jacobians in 3D. A sub-cell counts as its own cell.
+        """Map the rule to 3D cells: set this object's points, weights and inverse Jacobians.
 
-        Derivatives then refer to it, and the basis is found only at its nodes, which are fewer.
+        A part of a subdivided cell is treated as a cell of its own, and derivatives refer to the
+        part.
         """
         element = self.space.element
         frames = solids.frames_of(self.space.mesh.points, corners)

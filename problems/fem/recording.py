@@ -32,9 +32,9 @@ def remark_large_error(result: Result, what: str, error: float, size: float) -> 
 
 
 def map_errors(result: Result, space: Space, squares: Array) -> None:
-    """Store in `result` the root mean square error, and that of the gradient, by cell.
+    """Store in `result` a map of the root mean square error, and the gradient's, in each cell.
 
-    `squares` has the integrals of their squares over each cell. A large mesh is sampled.
+    `squares` has the integrals of both squared errors over each cell. A large mesh is sampled.
     """
     count, rule = squares.shape[1], gauss(space.element.shape, 1)
     for field, in_cells in zip(FIELDS.values(), squares, strict=False):
@@ -52,7 +52,11 @@ def map_errors(result: Result, space: Space, squares: Array) -> None:
 
 
 def _chosen(squares: Array) -> tuple[Array, Array]:
-    """Return the cells of largest error plus a sample, and how many cells each one represents."""
+    """Choose the cells that a map of the error shows, when a mesh has too many to show all.
+
+    `squares` is each cell's squared error. Return the indices of the worst cells and of a sample of
+    the others, and the number of cells for which each chosen cell stands.
+    """
     count, sampled = len(squares), scattered(len(squares), _SAMPLED)
     bar = np.quantile(squares[sampled], 1 - _WORST / count)
     worst = np.flatnonzero(squares > bar)

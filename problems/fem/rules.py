@@ -36,10 +36,10 @@ def cheapest_rule(
     relative: float,
     floor: float | Array = 0.0,
 ) -> Rule:
-    """Choose the first of the rules with `counts` points per axis that agrees with the last.
+    """Return the smallest Gauss rule whose integrals match the largest rule's on sample cells.
 
-    `integrals` gives (kind, component, cell). Each kind must agree to a `relative` share of its
-    own size, or to within its `floor` in each cell.
+    `counts` lists the points per axis to try. `integrals` returns an array (kind, component, cell).
+    Each kind may differ by `relative` times its size, plus `floor` for each cell.
     """
     *cheaper, best = [gauss(space.element.shape, count) for count in counts]
     if not cheaper:

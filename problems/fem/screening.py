@@ -35,9 +35,10 @@ _MOST_PARTS = 2048
 
 
 def _steepness(formula: Formula, boxes: Boxes, spread: float, size: float) -> Array:
-    """Count the pieces into which to cut each box's sides, so that a formula is smooth in each.
+    """Estimate into how many pieces to cut each box's sides for a formula to be smooth in each.
 
-    Smooth is without a jump, without a fast wave, and changing by less than its usual `spread`.
+    Smooth means no jump, no fast wave, and a change below `spread`, the formula's usual range.
+    Changes that are negligible beside `size`, its usual magnitude, are ignored.
     """
     slopes = [formula.diff(axis).root for axis in boxes]
     found = bounds_of_nodes((formula.root, *slopes), boxes)
@@ -58,7 +59,7 @@ def _steepness(formula: Formula, boxes: Boxes, spread: float, size: float) -> Ar
 
 @lru_cache(maxsize=256)
 def _grid(first: Point, last: Point) -> tuple[Boxes, Array]:
-    """Cut the box from `first` to `last` into equal boxes. Also return a point in each."""
+    """Return equal boxes that fill the box with corners `first` and `last`, and a point in each."""
     count = _BOXES_PER_SIDE[len(first)]
     width = (np.subtract(last, first) / count)[:, None]
     places = np.indices((count,) * len(first)).reshape(len(first), -1)
@@ -69,7 +70,10 @@ def _grid(first: Point, last: Point) -> tuple[Boxes, Array]:
 
 @lru_cache(maxsize=256)
 def _survey(formula: Formula, first: Point, last: Point) -> tuple[Array, float, float]:
-    """Return `_steepness` on `_grid`, and the formula's range and size without its outer tenths."""
+    """Return a formula's `_steepness` in the boxes of `_grid`, and its usual range and magnitude.
+
+    `first` and `last` are the domain's corners. "Usual" omits the top and bottom tenth of values.
+    """
     boxes, points = _grid(first, last)
     values = formula(**by_axis(points.T))
     values = np.sort(values[np.isfinite(values)])
@@ -81,7 +85,7 @@ def _survey(formula: Formula, first: Point, last: Point) -> tuple[Array, float, 
 
 @kept_with_owner
 def _reach(mesh: Mesh) -> tuple[Point, Point, float]:
-    """The mesh's bounding box, and the largest share of a side of it that one cell spans."""
+    """Return the corners of the mesh's bounding box, and the largest cell width / box width."""
     first, last, widest = kernels.reach(mesh.points, mesh.cells)
     return tuple(first), tuple(last), float((widest / np.maximum(last - first, 1e-300)).max())
 
@@ -106,7 +110,7 @@ def suspect_cells(mesh: Mesh, formula: Formula) -> Array:
 
 
 def _cells_near(mesh: Mesh, marked: Array) -> Array:
-    """The cells that may overlap the marked boxes of the grid."""
+    """List the cells that may overlap a box of `_grid` for which the mask `marked` is true."""
     first, last, share = _reach(mesh)
     count = _BOXES_PER_SIDE[mesh.dimension]
     if share * count > 1:

@@ -19,10 +19,10 @@ _SLOWEST_DECAY = 0.9
 
 
 def remainders(terms: Array, total: Array, singular: Array) -> tuple[Array, Array]:
-    """Sum the rest of geometric series: c r / (1 - r) after a term c, for the ratio r (Aitken).
+    """Estimate the sum of the remaining terms of nearly geometric series, and its uncertainty.
 
-    `terms` are the last four of each series. Also returns, as its uncertainty, the last term of
-    each that is not geometric. Only a series at a `singular` place can diverge.
+    `terms` holds the last four terms of each series, and `total` its sum so far. A series that is
+    not geometric gets 0, uncertain by its last term. Only those marked `singular` can get infinity.
     """
     oldest, older, last = terms[1:]
     ratio = last / older
@@ -54,7 +54,7 @@ def _rest_of_two_series(terms: Array) -> Array:
 
 
 def tail_of(held: Array) -> float:
-    """Sum what would follow the terms `held`, if they went on shrinking at their mean rate."""
+    """Estimate the sum of a series' remaining terms, by a geometric fit to the terms `held`."""
     held = held[held > 0]
     if len(held) < 3:
         return 0.0

@@ -38,7 +38,10 @@ def map_frames(shape: Shape, frames: Array, rule: Rule) -> tuple[Array, Array, A
 
 
 def frames_of_parts(shape: Shape, frames: Array, parts: Maps) -> Array:
-    """The frame (first vertex, then vectors to the others) of one sub-cell of each cell."""
+    """Return the first vertex and the vectors to the other vertices, for a part of each cell.
+
+    `frames` holds the same for the whole cells, and `parts` maps the reference cell to each part.
+    """
     linear = lagrange(shape, 1)
     weights = linear.tabulate(placed(linear.nodes, *parts), slopes=False)[0]
     weights[0] = 1
@@ -61,14 +64,14 @@ def positions(table: Array, frames: Array) -> Array:
 
 @cache
 def _tables(shape: Shape, rule: Rule) -> tuple[Array, Array]:
-    """Two matrices that take a cell's frame to the rule's points, and to the tangents there."""
+    """Return the matrices that map a cell's vertex data to quadrature points and to tangents."""
     table = lagrange(shape, 1).tabulate(rule.points).transpose(0, 2, 1).copy()
     table[0, :, 0], table[1:, :, 0] = 1, 0
     return table[0], table[1:].reshape(-1, table.shape[2])
 
 
 def _neighbours(shape: Shape) -> list[int]:
-    """The corners at the ends of the reference axes."""
+    """List the corners of the reference cell that share an edge with the origin."""
     return [corner for corner, vertex in enumerate(shape.vertices) if sum(vertex) == 1]
 
 

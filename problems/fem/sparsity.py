@@ -35,9 +35,10 @@ def cells_around(dofs: Array, starts: Array, around: Array) -> None:
 def row_patterns(
     cells: Any, rows: Array, lower: bool, out: Any, seen_by: Array, start: int, stop: int
 ) -> int:
-    """Write the sorted columns of the rows of some degrees of freedom, and return their count.
+    """Find the sorted CSR column indices for the nodes `start` to `stop`; return their count.
 
-    `rows` maps a degree of freedom to its row, or to NO_ROW. `seen_by` comes with zeros.
+    `out` receives (row lengths, columns). `cells` is the three arrays of `cells_around`. `rows`
+    maps a node to its matrix row, or to NO_ROW. `seen_by` is work space, filled with zeros.
     """
     (dofs, starts, around), (lengths, columns) = cells, out
     end, one = np.uint64(0), np.uint64(1)
@@ -74,10 +75,10 @@ def scatter_matrix(
     lower: bool,
     scratch: tuple[Array, Array],
 ) -> None:
-    """Add cell matrices to the CSR arrays, and their products with known values to `lift`.
+    """Add cell matrices to the matrix `csr`, and fixed nodes' columns times `known` to `lift`.
 
-    Entry (i, j) of a cell's matrix is `local[cell, entry[i, j]]`. `scratch` is two arrays that
-    count through the nodes of a cell.
+    Entry (i, j) of a cell's matrix is `local[cell, entry[i, j]]`. `rows` maps a node to its row, or
+    to -1 if fixed. `scratch` is two work arrays, which start as 0, 1, ... for a cell's nodes.
     """
     indptr, indices, data = csr
     size, one = dofs.shape[1], np.uint64(1)

@@ -58,7 +58,7 @@ class SubCells:
         return as_boxes(low + margin, high - margin)
 
     def maps(self) -> tuple[Array, Array]:
-        """The origins and scales that map the reference cell onto these parts of it."""
+        """Return the origins and scales of the maps from the reference cell onto each sub-cell."""
         origins, steps = self.corners[:, 0], self.corners[:, 1:] - self.corners[:, :1]
         return origins.T.copy(), (steps.T if self.shape is TETRAHEDRON else steps[:, 0, 0]).copy()
 

@@ -39,7 +39,7 @@ class IntegralTolerance:
 
     @property
     def alike(self) -> bool:
-        """Whether the components share one scale, as in a load. A scalar floor says so."""
+        """Whether all components of the integral share one tolerance, as in a load vector."""
         return not isinstance(self.floor, np.ndarray)
 
     def size(self, values: Array) -> Array:
@@ -48,7 +48,7 @@ class IntegralTolerance:
 
 @kept_with_owner
 def _spread_over_domain(space: Space) -> Array | slice:
-    """Choose cells evenly over the domain, of which a graded mesh has most in one place."""
+    """Select a sample of cells from all over the domain, to find an integral's typical size."""
     if space.mesh.dimension > 1:
         return slice(None, None, max(1, len(space.dofs) // 500))
     cells = space.mesh.cells
@@ -87,7 +87,7 @@ class Subdivision:
         return relative * sizes + (relative * self._typical + np.reshape(self._goal.floor, (-1, 1)))
 
     def _on(self, rule: Rule, cells: Array | slice, parts: SubCells | None = None) -> Array:
-        """Integrate by a rule over some cells, or over one of `parts` in each."""
+        """Integrate the integrand over each of `cells`, or only over its sub-cell in `parts`."""
         if isinstance(cells, slice):
             return self._integrand(in_all_cells(self._space, rule))
         size = _POINTS_AT_ONCE // len(rule.weights)
@@ -99,9 +99,9 @@ class Subdivision:
         )
 
     def rough_cells(self, relative: float) -> Array:
-        """Find the cells whose integrals change by more than a `relative` share when halved.
+        """List the cells whose integral changes by more than the fraction `relative` if halved.
 
-        The largest integrals are checked first, until half a batch in a row has passed.
+        On a large mesh the largest integrals are checked first, and the search ends once many pass.
         """
         count, batch = self._values.shape[1], _FIRST_CHECKED[self._shape.dimension]
         if count <= batch:

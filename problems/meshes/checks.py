@@ -146,7 +146,7 @@ def _boundary_edges(cells: Array, fail: RowError) -> Array:
 
 
 def _sides_in(chosen: Matrix, start: Array, end: Array) -> Array:
-    """The numbers of the sides for which the entry (start, end) of `chosen` is true."""
+    """List the indices i of the edges for which chosen[start[i], end[i]] is true."""
     near = np.flatnonzero(np.diff(chosen.indptr)[start])
     return near[chosen[start[near], end[near]]] if len(near) else near
 

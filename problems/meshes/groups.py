@@ -55,9 +55,9 @@ def with_groups(path: Path, raw: RawMesh, mesh: Mesh, used: Array) -> Mesh:
 
 
 def _as_rows(mesh: Mesh, sides: dict[str, Array]) -> tuple[dict[str, Array], Array]:
-    """Turn groups of facet numbers into row indices of `mesh.facets`, extended by inner facets.
+    """Convert groups of facets from numbers (cell * sides + side) to rows of `mesh.facets`.
 
-    Return the groups, and the (cell, side) pairs of the inner facets to append.
+    Also return the (cell, side) pairs of interior facets, which the caller must append to those.
     """
     count = len(mesh.shape.facets)
     on_boundary = mesh.facets @ [count, 1]
@@ -122,7 +122,11 @@ def _named_facets(raw: RawMesh, listed: Groups, mesh: Mesh, used: Array) -> dict
 
 
 def _facet_numbers(listed: Array, mesh: Mesh, used: Array, node_count: int) -> Array:
-    """Find each row of nodes as side f of cell c: c * (sides per cell) + f, or `_NO_FACET`."""
+    """Find the mesh facet with each `listed` row of nodes: cell * sides + side, or `_NO_FACET`.
+
+    `listed` uses the file's `node_count` node numbers, and `used` gives that number for each
+    vertex.
+    """
     local, is_listed = np.array(mesh.shape.facets), np.zeros(node_count, bool)
     is_listed[listed] = True
     at_corners = is_listed[used][mesh.cells]
@@ -142,7 +146,10 @@ def _facet_numbers(listed: Array, mesh: Mesh, used: Array, node_count: int) -> A
 
 
 def _between(raw: RawMesh, nodes: Array, boundary: Array, used: Array) -> tuple[Array, str]:
-    """Return which `boundary` facets use only `nodes`, and a text on a node left over, or ""."""
+    """List the `boundary` facets whose vertices are all in `nodes`, to make a group of facets.
+
+    Also return a message about a node that is in the mesh (`used`) but on no such facet, or "".
+    """
     facets = np.flatnonzero(np.isin(boundary, nodes).all(axis=1))
     strays = np.setdiff1d(np.intersect1d(nodes, used), boundary[facets])
     if not len(strays):
@@ -152,7 +159,7 @@ def _between(raw: RawMesh, nodes: Array, boundary: Array, used: Array) -> tuple[
 
 
 def _edge_markers(raw: RawMesh, edges: Array, markers: Array) -> Array:
-    """Give each edge the marker of one of its two nodes: that where the boundary turns less."""
+    """Return each edge's boundary marker: that of the end node where the boundary bends less."""
     points = raw.points[:, :2]
     along = points[edges[:, 1]] - points[edges[:, 0]]
     along /= np.hypot(*along.T)[:, None]

@@ -61,7 +61,10 @@ def _supports(element: Element) -> tuple[Array, Array]:
 def _number_solid_nodes(
     cells: Array, vertices: int, corners: Array, shares: Array, nodes: Array
 ) -> int:
-    """Number a 3D mesh's nodes as its cells meet them, into `nodes`. Return their count."""
+    """Write the global number of each 3D cell's nodes into `nodes`, and return the node count.
+
+    `vertices` is the number of vertices. `corners` and `shares`, from `_supports`, identify a node.
+    """
     # Up to degree 3, every cell knows a shared node by its three nearest vertices, ties in order.
     newest = np.full(vertices, -1, np.int32)
     known = np.empty((nodes.size, 3), np.int32)  # at the nearest vertex: (second, third, next)
@@ -124,7 +127,7 @@ def _number_grid_nodes(mesh: Mesh, element: Element) -> tuple[Array, int]:
 
 @kernel
 def _fill_rows(cells: Array, nodes: Array, weights: Array, csr: tuple[Array, Array, Array]) -> None:
-    """Write into each node's row of a CSR matrix the weights of its cell's vertices."""
+    """Fill `csr`, the matrix that interpolates from vertices to nodes, with a cell's `weights`."""
     data, indices, indptr = csr
     for cell in range(len(cells)):
         for local in range(nodes.shape[1]):

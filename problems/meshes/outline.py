@@ -51,7 +51,10 @@ def _cover(mesh: Mesh, points: Array) -> Array:
 
 
 def _beside_middle(start: Array, end: Array) -> Array:
-    """A point just to the left of each edge."""
+    """Return a point very near each edge's midpoint, to test whether cells cover that side.
+
+    The point is SAME_POINT edge lengths to the left, for someone walking from `start` to `end`.
+    """
     return (start + end) / 2 + SAME_POINT * (end - start)[:, ::-1] * [-1, 1]
 
 

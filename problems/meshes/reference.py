@@ -122,7 +122,7 @@ def _lobatto_nodes(shape: Shape, lattice: Array, degree: int) -> Array:
 
 
 def _barycentric(index: tuple[int, ...]) -> Array:
-    """Place a simplex's node as a weighted mean of the like nodes on its facets (Isaac, 2020)."""
+    """Return the barycentric coordinates of a simplex node, given its multi-index (Isaac, 2020)."""
     if len(index) == 1:
         return np.ones(1)
     degree = sum(index)

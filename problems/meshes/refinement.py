@@ -65,7 +65,7 @@ def _shortest_diagonals(mesh: Mesh) -> Array:
 
 @cache
 def _pieces(shape: Shape) -> Array:
-    """The children's corners among the nodes of degree 2: (way to cut, child, corner)."""
+    """List a refined cell's children by their degree 2 nodes: (way to cut, child, corner)."""
     element = lagrange(shape, 2)
     if shape is not TETRAHEDRON:
         return element.pieces[None]

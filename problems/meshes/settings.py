@@ -224,9 +224,9 @@ class FromFile(MeshSettings):
 
 
 def reference_ratio(levels: Sequence[MeshSettings]) -> float | None:
-    """Return None if the meshes are nested, or else the factor on h for a mesh to compare with.
+    """Return the factor on h for a reference mesh to estimate errors; None if `levels` are nested.
 
-    It is 2 if all are uniform grids whose counts of cells can be halved, and otherwise 1/2.
+    It is 2 if all levels are uniform grids whose counts of cells can be halved, and otherwise 1/2.
     """
     ordered = sorted(levels, key=lambda level: level.fineness())
     if all(coarse.lies_in(fine) for coarse, fine in pairwise(ordered)):

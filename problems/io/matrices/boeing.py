@@ -150,7 +150,7 @@ def read_boeing(path: Path, text: str) -> Contents:
 
 
 def _columns(cards: Cards, shape: tuple[int, int], count: int, *formats: str | None) -> Matrix:
-    """Read compressed columns. `formats` are for the pointers, indices and values (if any)."""
+    """Read a Harwell-Boeing matrix. `formats` are Fortran's, for pointers, indices and values."""
     pointers, indices, values = formats
     starts = cards.read(shape[1] + 1, pointers or "", "column pointers", whole=True)
     if starts[-1] != count + 1:

@@ -73,7 +73,7 @@ def _header(text: str, rows: Rows) -> str:
 
 
 def _without_size(rows: Rows) -> tuple[int | None, Rows]:
-    """Split off a first line like `n`, `n n` or `n count`. Return n or None, and the rows."""
+    """Remove a first line that gives the matrix size n. Return n or None, and the other rows."""
     first, rest = rows.fields[0], rows[1:]
     if not len(rest) or len(first) > 2 or not all(re.fullmatch(r"[1-9]\d{0,14}", f) for f in first):
         return None, rows
@@ -90,7 +90,7 @@ def _without_size(rows: Rows) -> tuple[int | None, Rows]:
 
 
 def _only_layout(path: Path, table: Array, size: int | None, request: Request) -> str:
-    """Return the one layout that fits a table's shape. Refuse it if none or several do."""
+    """Tell from a table's shape if it is "dense", "augmented" ([A b]) or "triplets", or raise."""
     height, width = table.shape
     fits = {
         "dense": width == height and size in (None, height),
@@ -148,7 +148,11 @@ def starts_with_size(rows: Rows) -> bool:
 
 
 def read_triplets(rows: Rows, size: int | None, request: Request, is_declared: bool) -> Matrix:
-    """Build a sparse matrix from triplets. `is_declared` means that the file calls them so."""
+    """Build a sparse matrix from lines of (row, column, value), and note how they were read.
+
+    `is_declared` says that the file itself shows it holds triplets. With the layout "auto", entries
+    in only one triangle are then accepted with a note; otherwise they raise InputError.
+    """
     path, values = rows.path, rows.numbers(3)[:, 2]
     places = rows.columns(0, 2).integers()
     base = 0 if places.min() == 0 else 1

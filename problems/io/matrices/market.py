@@ -40,7 +40,7 @@ def read_matrix_market(path: Path, text: str) -> Matrix:
 
 
 def _banner(path: Path, text: str) -> tuple[str, str, int]:
-    """Read the `%%MatrixMarket` line as, say, ("coordinate", "real", sign for `mirrored`)."""
+    """Return a Matrix Market file's format, number type, and sign s in A^T = s A (0 if general)."""
     for number, line in enumerate(text[:100_000].split("\n"), 1):
         words = line.lower().replace(",", " ").replace(";", " ").split()
         if not words or words[0].lstrip("%") != "matrixmarket":

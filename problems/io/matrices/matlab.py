@@ -53,7 +53,7 @@ def read_matlab(path: Path, data: bytes, request: Request) -> Contents:
 
 
 def _choose(path: Path, arrays: dict[str, Matrix], request: Request) -> str:
-    """Choose the wanted variable by its name, or else as the only one of the right shape."""
+    """Return the name of the MATLAB variable that holds the requested matrix or vector."""
 
     def fits(shape: tuple[int, ...]) -> bool:
         if len(shape) != 2 or max(shape) < 2:

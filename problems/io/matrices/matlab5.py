@@ -63,7 +63,10 @@ def _elements(data: memoryview, order: str) -> Iterator[Element]:
 
 
 def _arrays(path: Path, body: memoryview, order: str, field: str = "") -> dict[str, Matrix]:
-    """Read one variable: an array, or those in a struct. Text, cells and objects give none."""
+    """Read one MATLAB variable as {name: array}, with an entry for each array in a struct.
+
+    `order` is the byte order, and `field` the full name when reading a field of a struct.
+    """
     parts = _elements(body, order)
 
     def numbers() -> Array:

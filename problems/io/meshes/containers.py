@@ -85,7 +85,7 @@ def child(path: Path, parent: ElementTree.Element, name: str) -> ElementTree.Ele
 
 
 def beside(path: Path, name: str) -> Path:
-    """Find a file that `path` refers to. It must be in or below that folder, to be copied too."""
+    """Return the path of the file `name`, which must be in or below the folder of `path`."""
     relative = PurePosixPath(name.strip().replace("\\", "/"))
     leads_out = relative.is_absolute() or ".." in relative.parts or ":" in name
     file = path.parent / (relative.name if leads_out else relative)

@@ -119,7 +119,11 @@ def _side_numberings(sides: Array) -> list[Array]:
 
 
 def _scatter(numbered: Array, groups: Groups, sides: Array) -> tuple[int, int]:
-    """Count the loose ends of groups of sides, and their adjacent cells. Many mean scattered."""
+    """Score a numbering of the sides by how scattered it makes the groups; lower is likelier.
+
+    `numbered` lists the distinct sides in that order, and `sides` those of every cell. Return the
+    counts of the groups' loose ends and of their adjacent cells.
+    """
     width, loose, touched = numbered.shape[1], 0, 0
     weights = (sides.max() + 1) ** np.arange(width)  # an overflow only mixes the keys
     for rows in groups.values():

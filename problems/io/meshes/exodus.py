@@ -74,7 +74,11 @@ def _mesh(path: Path, arrays: dict[str, Any]) -> RawMesh:
 def _add_faces(
     path: Path, raw: RawMesh, name: str, nodes: Array, solid_size: Array, sides: Array
 ) -> None:
-    """Add the faces of a side set. `sides` count from 0, and a shell's faces are -2 and -1."""
+    """Add an Exodus side set to `raw`, as the group of faces `name`.
+
+    Face i is side `sides[i]` (from 0; -2 or -1 on a shell) of the element with the nodes
+    `nodes[i]`. `solid_size[i]` is that element's number of corners, or 0 for a shell.
+    """
     is_shell = solid_size == 0
     if (sides[is_shell] >= 0).any():
         raw.unusable[name] = "it holds the edges of shells, and a condition needs faces"

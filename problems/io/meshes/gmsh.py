@@ -133,7 +133,7 @@ class Sections:
 
 
 def with_remarks(file: Sections, raw: RawMesh) -> RawMesh:
-    """Note in `raw` the groups that take no boundary condition. Refuse a file without cells."""
+    """Return `raw` with notes on groups that can take no boundary condition; raise if no cells."""
     if not raw.cell_count and not raw.solids:
         raise file_error(file.path, _NO_CELLS)
     names, needed = (file.names[2], "faces") if raw.solids else (file.names[1], "curves")

@@ -133,7 +133,10 @@ class TextNumbers(Numbers):
         return np.searchsorted(word_starts, np.flatnonzero(characters == ord("\n")))
 
     def rows(self, least: int, announced: int | None = None) -> tuple[Array, Array]:
-        """Take all remaining lines, of `least` numbers or more. Return their starts and lengths."""
+        """Read all remaining lines; return each one's start in `values` and count of numbers.
+
+        Raise if a line has fewer than `least` numbers, or if there are not `announced` lines.
+        """
         count = len(self.values)
         bounds = np.append(self._before_line, count).clip(self.position, count)
         widths = np.diff(bounds)

@@ -63,7 +63,10 @@ class RawMesh:
                 self.edge_groups.setdefault(name, []).append(edges[rows].astype(np.int64))
 
     def add(self, elements: Array, groups: Groups, is_solid: bool = False) -> None:
-        """Add edges, cells or solids, a row of nodes for each. Hexahedra are in VTK's order."""
+        """Add elements of one kind to this mesh: edges, 2D cells, or 3D cells if `is_solid`.
+
+        Each row lists nodes (a hexahedron's in VTK's order). `groups` maps names to row indices.
+        """
         if not is_solid:
             (self.add_edges if elements.shape[1] == 2 else self.add_cells)(elements, groups)
         elif len(elements):
@@ -74,7 +77,11 @@ class RawMesh:
     def add_mixed(
         self, nodes: Array, counts: Array, is_solid: Array, labels: Array, names: Names = None
     ) -> None:
-        """Add edges, cells and solids: row i has counts[i] nodes and is in group labels[i]."""
+        """Add elements of several kinds to this mesh: edges, 2D cells and 3D cells (`is_solid`).
+
+        Element i has the first counts[i] nodes of nodes[i], and belongs to the group numbered
+        labels[i]. `names` gives the groups' names, by dimension and then by number.
+        """
         for dimension, width, is_kind in (
             (1, 2, counts == 2),
             (2, 4, ~is_solid & (counts > 2)),
@@ -110,7 +117,7 @@ def labelled(labels: Array, names: Mapping[int, str] | None = None) -> dict[str,
 
 
 def label_array(names: list[str]) -> str | None:
-    """Pick the name of the cell array that most likely holds group numbers; None if none may."""
+    """Choose among a file's cell data arrays the one likeliest to hold group numbers, or None."""
     own = [name for name in names if not name.startswith("vtk") and name not in _NOT_LABELS]
     return next((name for name in [*_PREFERRED_LABELS, *own] if name in own), None)
 
@@ -121,7 +128,7 @@ def all_in(names: Iterable[str], count: int) -> dict[str, Array]:
 
 
 def padded(values: Array, first: Array, counts: Array) -> Array:
-    """Return rows of counts[i] values from first[i] on, padded to 4 or more with their last one."""
+    """Return the rows values[first[i]:][:counts[i]], padded to 4 or more by repeating the last."""
     columns = np.arange(counts.max(initial=4))
     return values[first[:, None] + np.minimum(columns, counts[:, None] - 1)]
 

@@ -20,7 +20,7 @@ _ON_SEGMENT = 1e-6
 
 
 def _counted(rows: Rows, is_all: bool = True) -> tuple[list[int], Rows]:
-    """Return the first row's numbers, and as many rows as it announces (all if `is_all`)."""
+    """Return a table's header numbers and the rows it counts. `is_all` forbids further rows."""
     if not len(rows):
         raise file_error(rows.path, "it ends before its list of segments")
     header = [*rows[:1].integers()[0].tolist(), 0, 0, 0, 0]
@@ -65,7 +65,10 @@ def read(files: Mapping[str, Path]) -> RawMesh:
 
 
 def _add_facets(raw: RawMesh, path: Path, corners: int, first: int) -> bool:
-    """Add the marked facets of an .edge or .face file. Return whether it has markers."""
+    """Add to `raw` the facets of an .edge or .face file. Return False if it has no markers.
+
+    Nothing is added then. Each facet has `corners` nodes, which the file numbers from `first`.
+    """
     (_, marked, *_), facets = _counted(read_rows(path))
     if marked:
         table = facets.columns(1, 2 + corners).integers()

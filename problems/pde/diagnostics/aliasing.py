@@ -111,7 +111,10 @@ def averaged(space: Space, k: Formula, key: str) -> str | None:
 
 
 def _within_cells(quadrature: QuadratureValues, k: Formula) -> tuple[Array, Array, Array]:
-    """Return k at the points; by cell, the integral of 1/k - 1/mean(k), and whether k is rough."""
+    """Measure how the diffusion k varies inside each cell, to tell if the mesh resolves it.
+
+    Return k at the points, each cell's integral of 1/k - 1/mean(k), and if k is far from quadratic.
+    """
     values, weights = quadrature.evaluate([k])[0], quadrature.weights
     sizes = weights.sum(axis=0)
     means = (weights * values).sum(axis=0) / sizes

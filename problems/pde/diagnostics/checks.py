@@ -30,7 +30,7 @@ Points = dict[str, Array]
 
 
 def _in_time(points: Points, equation: Equation, count: int = 0) -> Points:
-    """Add to the points a coordinate t, of `count` times from 0 to the end, unless steady."""
+    """Return the sample points with `count` times t from 0 to the end; unchanged if steady."""
     if equation.final is None:
         return points
     times = np.linspace(0, equation.final, count or (41 if equation.dimension == 1 else 7))
@@ -39,7 +39,7 @@ def _in_time(points: Points, equation: Equation, count: int = 0) -> Points:
 
 @kept_if_small
 def _gauss_points(space: Space, times: int) -> Points:
-    """Sample a mesh at Gauss points, where a formula is unlikely to be singular."""
+    """Return Gauss points at which to check formulas; fewer if used at many `times` (a count)."""
     rule = gauss(space.mesh.shape, 2)
     step = 1 + len(space.dofs) * len(rule.weights) * times // _MOST_POINTS
     return by_axis(QuadratureValues(space, rule, slice(None, None, step)).x)
@@ -110,9 +110,9 @@ def _check_coefficients(equation: Equation, space: Space, inside: Points) -> Non
 
 
 def _check_exact(equation: Equation, space: Space, inside: Points) -> tuple[float, float]:
-    """Raise InputError if the exact solution is invalid or contradicts the given source or start.
+    """Raise InputError if the exact solution is invalid, or contradicts the source or initial data.
 
-    Return the sizes of u and of its flux, or zeros without an exact solution.
+    Return the sizes of u and its flux at the sample points `inside`; zeros without an exact one.
     """
     exact, extent = equation.exact, space.mesh.extent
     if exact is None:

@@ -49,9 +49,9 @@ class LoadWatch:
 
 
 def missed_between(seen: SeenValues, key: str) -> str | None:
-    """Return a warning's text if a spike or layer lies between the points in `seen`, or None.
+    """Return a warning's text if a formula has a spike between its quadrature points, or None.
 
-    `key` names the formula: "KEY is 50 at ..., between quadrature points that all see 0".
+    `seen` holds the formula and its values at those points. `key` names the formula in the text.
     """
     return seen.describe(key, seen.missed_share(off_centre(seen.space.element.shape)))
 
@@ -79,7 +79,10 @@ def missed_diffusion(space: Space, k: Formula, key: str, rule: Rule) -> str | No
 
 @kept_with_owner
 def missed_reaction(space: Space, c: Formula, k: Formula, rule: Rule) -> str | None:
-    """Return a warning's text if `rule` misses a spike or wave of c that rivals k, or None."""
+    """Return a warning's text if `rule` misses a spike or wave in the reaction c, or None.
+
+    Details of c that are negligible beside the diffusion k are ignored.
+    """
     seen, key = SeenValues(space, c, rule), "problem.reaction"
     if not len(seen.cells):
         return None

@@ -88,9 +88,9 @@ class SeenValues:
     ) -> MissedPoint | None:
         """Find a point where the formula is far outside the range sampled in its cell, or None.
 
-        The integral of excess^power must pass `threshold`. Each range is first widened by its own
-        width and by `margin`, as a smooth function goes a little beyond its samples, and by the
-        values at the points `around` in nearby cells. Poles are left to the adaptive quadrature.
+        The excess is the distance from that range; the integral of excess^power must pass
+        `threshold`. Each range first takes in the values at the rule `around` in nearby cells, and
+        is then widened by its own width and by `margin`. Cells near a pole are skipped.
         """
         cells = self.cells[~near_a_pole(self.space.mesh, self.formula, self.cells)]
         if not len(cells):
@@ -105,7 +105,11 @@ class SeenValues:
             return self.outside(cells, low - slack, high + slack, threshold, power)
 
     def missed_share(self, around: Rule | None, background: float = 0.0) -> MissedPoint | None:
-        """Call `missed`, with a threshold in proportion to mean |formula| + `background`."""
+        """Find a spike that the samples missed and that matters beside the formula's mean size.
+
+        `background` is added to that size. `around` is as in `missed`. Return None if there is
+        none.
+        """
         if not len(self.cells):
             return None
         mean, measure = typical_size(self.space, self.formula)
@@ -121,7 +125,7 @@ class SeenValues:
     def describe(
         self, key: str, found: MissedPoint | None, points: str = "quadrature points"
     ) -> str | None:
-        """Write "KEY is 50 at ..., between POINTS that all see 0"; None if `found` is None."""
+        """Describe for a warning the missed point `found` of the formula named `key`, or None."""
         if found is None:
             return None
         (low,), (high,) = self.range_in(np.array([found.cell]))
@@ -174,7 +178,7 @@ def may_hide(space: Space, formula: Formula) -> bool:
 
 
 def watch(space: Space, formula: Formula) -> SeenValues:
-    """Make a `SeenValues` for quadrature to fill. It records nothing unless `may_hide` is true."""
+    """Return a recorder of a formula's values at quadrature points; idle if no spike can hide."""
     return SeenValues(space, formula, cells=None if may_hide(space, formula) else np.empty(0, int))
 
 
@@ -199,7 +203,10 @@ def off_centre(shape: Shape) -> Rule:
 
 
 def _thinned(parts: Array, importance: Array) -> tuple[Array, Array]:
-    """If there are too many parts, sample by importance. Also return 1 / probability of each."""
+    """Keep all `parts`, or if too many a random sample by `importance`, to limit the work.
+
+    Return the kept parts and their weights, which are 1 / the probability of being kept.
+    """
     if len(importance) <= _MOST_PARTS:
         return parts, np.ones(1)
     importance = np.clip(importance, 1e-300, 1e300)

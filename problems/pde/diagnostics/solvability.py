@@ -51,7 +51,7 @@ def require_no_poles(equation: Equation, space: Space, whole: Space) -> None:
 
 
 def require_no_kink(pieces: Sequence[Piece], mesh: Mesh, load_by_quadrature: bool) -> None:
-    """Raise InputError if the exact flux jumps and the load leaves out the source of that jump."""
+    """Raise InputError if the exact flux jumps, but the load lacks the source for that jump."""
     equations = [piece.equation for piece in pieces]
     is_derived = load_by_quadrature and not any(one.given_source for one in equations)
     may_kink = len(pieces) > 1 or equations[0].may_have_kinks
@@ -102,9 +102,9 @@ def require_solvable(pieces: Sequence[Piece], mesh: Mesh) -> None:
 
 
 def pinned(matrix: Matrix, symmetric: bool) -> Array:
-    """Make the matrix of a pure Neumann problem regular, in place, by a spring at one node.
+    """Double one diagonal entry of a pure Neumann matrix, in place, to make the matrix nonsingular.
 
-    Returns the weights with which a load must add up to zero, and so leave the spring slack.
+    Return weights w: a load b with w . b = 0 has a solution that also solves the original system.
     """
     node = int(np.argmin(matrix.diagonal()))
     pull = np.zeros(matrix.shape[0])

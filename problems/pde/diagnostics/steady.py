@@ -21,7 +21,10 @@ _STRETCHED = 10  # cells this much longer than wide are worth naming when an ord
 
 
 def frozen(formula: Formula, part: Subdomain, u: Array, time: float = 0.0) -> Formula:
-    """Make a formula one of space alone: fix t, and put the exact solution or a mean for u."""
+    """Return the formula as a function of space only, by substituting for t and u.
+
+    u becomes the exact solution if there is one, and otherwise the mean of `u`, with zero slopes.
+    """
     formula = part.equation.at_exact(formula)
     if formula.variables.isdisjoint((*STATE, "t")):
         return formula
@@ -75,7 +78,10 @@ def missed_steady_data(
 def remark_missed_data(
     result: Result, clauses: Iterator[str | None], in_time: bool = False
 ) -> bool:
-    """Warn in `result` of unresolved data, with the first text in `clauses`. False if none."""
+    """Warn in `result` that the mesh (the time steps if `in_time`) misses details of the data.
+
+    The warning quotes the first text in `clauses`. Return whether there was any such text.
+    """
     if clause := next(filter(None, clauses), None):
         who, cure = "mesh misses", "refine until that place is resolved, or put mesh lines there"
         if in_time:

@@ -62,9 +62,10 @@ def measure_step_error(
     order: int,
     march_with: Callable[[float], Trajectory],
 ) -> Array | None:
-    """Estimate the time-stepping error at each node by Richardson, from a run with another dt.
+    """Estimate the time-stepping error of the run `path` at each node, by Richardson extrapolation.
 
-    Its L2 norm is stored in `result`. Return None if that other run fails.
+    `march_with(dt)` repeats the run with another step; return None if that fails. `order` is the
+    time method's order. The error's L2 norm is stored in `result`.
     """
     dt = path.time / path.steps
     is_cheap = path.steps >= _STEPS_TO_HALVE and 1.1 * _STEP_RATIO * dt < path.stability_limit
@@ -143,7 +144,12 @@ def _missed_in_space(discrete: Discrete, u: Array) -> Iterator[str | None]:
 
 
 def _histories(discrete: Discrete, u: Array) -> Iterator[tuple[Formula, str]]:
-    """Yield (formula, name) for each input that depends on t, at a few points, with t renamed x."""
+    """Yield the time-dependent data as functions of time alone, to check the time steps on them.
+
+    Each coefficient, source or boundary formula with t is fixed at the centres of a few cells or
+    facets, with the solution `u` put for u. Yield (formula, setting name), with t renamed x so that
+    the checks for 1D meshes apply.
+    """
     space = discrete.space
     data = [(side.data, side.key, space.facet_dofs(facets)) for side, facets in discrete.sides]
     data += [(one.side.coefficient, one.side.key, one.dofs) for one in discrete.exchanging]

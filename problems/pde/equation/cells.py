@@ -104,7 +104,7 @@ class Subdomain:
     def state(
         self, u: Array, time: float, formulas: Sequence[Formula], quadrature: QuadratureValues
     ) -> dict[str, Array]:
-        """Evaluate those of t, u and its slopes that the formulas use, at quadrature points."""
+        """Return {name: values at quadrature points} for t, u and u's derivatives, where used."""
         used = {name for formula in formulas for name in formula.variables}
         state = {"t": np.array(time)} if "t" in used else {}
         if used.intersection(STATE):
@@ -125,7 +125,7 @@ class Subdomain:
             kernels.scatter_vector(local, self.space.dofs[cells], out)
 
     def in_time(self, terms: Sequence[Formula]) -> Callable[[float, Array], None]:
-        """Return a function (time, out) like `add_vector`, with what is free of t precomputed."""
+        """Return a function (time, out) that does `add_vector` for `terms`, faster if repeated."""
         changing, parts = hoisted(terms)
         points = len(self.space.dofs) * len(self._fixed_rule.weights)
         if 8 * points * (len(parts) + _GEOMETRY_ARRAYS) > _MEMORY_SHARE * machine_memory():

@@ -53,9 +53,10 @@ class Constrained:
     def assembled(
         self, forms: Forms, others: Sequence[Matrix], known: Array, lower: bool = False
     ) -> tuple[Matrix, Array]:
-        """Assemble forms and matrices for the unknowns. Also return their product with `known`.
+        """Return the matrix of `forms` plus the matrices `others`, restricted to the unknowns.
 
-        If it `may_store_half`, the `lower` triangle alone can be asked for.
+        Also return the unknowns' rows of the full matrix times `known`, the Dirichlet values.
+        `lower` asks for the lower triangle only, and is allowed if `may_store_half` is true.
         """
         if self._eliminated and self._original is None and not known[~self._fixed].any():
             parts = [assemble_free(*pair, ~self._fixed, known, lower) for pair in forms]
@@ -82,7 +83,7 @@ class Constrained:
         return vector[~self._fixed] if self._original is None else self._spread.T @ vector
 
     def difference(self, x: Array) -> Array:
-        """Turn a vector of unknowns into the values of u - known at all nodes."""
+        """Expand a vector of unknowns to all nodes, as u minus its known Dirichlet values."""
         if not self._eliminated:
             return np.where(self._fixed, self._coupling * x, x)
         if self._original is not None:
@@ -92,13 +93,17 @@ class Constrained:
         return values
 
     def admissible(self, u: Array, known: Array) -> Array:
-        """Give u its Dirichlet data, and equal values on periodic sides."""
+        """Return u with the Dirichlet values `known`, and equal values on periodic sides."""
         return np.where(self._fixed, known, u if self._original is None else u[self._original])
 
     def system(
         self, matrix: Matrix, rhs: Array, symmetric: bool, is_one: bool, lower: bool = False
     ) -> LinearSystem:
-        """Make a `LinearSystem` with multigrid's coarse spaces. `is_one` skips their cache."""
+        """Make a `LinearSystem` that includes the interpolation matrices for multigrid.
+
+        `is_one` means that only one system is needed, so these matrices are not cached. `lower`
+        means that `matrix` holds only its lower triangle.
+        """
         prolongations = self._prolongations if is_one else lambda: self._kept_prolongations
         if not self._has_coarser:
             prolongations = list  # which tells the solver that nothing is coarser
@@ -110,7 +115,7 @@ class Constrained:
         return self._prolongations()
 
     def _prolongations(self) -> list[Matrix]:
-        """Multigrid's interpolations, to degree 1 and down the meshes, without fixed nodes."""
+        """List multigrid's interpolation matrices between the unknowns of ever coarser spaces."""
         space, fixed, original = self._space, self._fixed, self._original
         full = [space.from_vertices()] if space.element.degree > 1 else []
         maps: list[Matrix] = []
@@ -153,7 +158,7 @@ def _spread(fixed: Array, original: Array | None) -> Matrix:
 
 
 def _coarse_originals(prolongation: Matrix, original: Array) -> Array:
-    """For each node of the coarser mesh, the one whose value it takes on periodic sides."""
+    """Return each coarse node's periodic partner, given the fine nodes' partners in `original`."""
     entries = prolongation.tocoo()
     is_same = entries.data > 1 - 1e-12  # a coarse node is the fine one at which its weight is one
     fine, coarse = np.zeros(prolongation.shape[1], int), np.zeros(len(original), int)

@@ -51,7 +51,7 @@ def side_terms(discrete: Discrete) -> list[Term]:
 
 
 def exact_terms(discrete: Discrete) -> list[Term]:
-    """The load's terms, made by putting the exact solution in the weak form. Flux jumps count."""
+    """Return the load's terms, from the exact solution in the weak form, flux jumps included."""
     terms = []
     for part in discrete.subdomains:
         value, *flux = map(part.equation.at_exact, part.equation.terms)

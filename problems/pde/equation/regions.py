@@ -35,7 +35,7 @@ def by_region(texts: Mapping[str, Any], mesh: Mesh) -> list[tuple[Array | None, 
 
 
 def _choices(name: str, given: Mapping[str, Any], mesh: Mesh) -> tuple[list[Any], Array]:
-    """Return the formulas of {region: formula}, the default last, and each cell's index in them."""
+    """List a coefficient's formulas by region, default last, and each cell's index in that list."""
     key, chosen = f"problem.{name}", np.full(len(mesh.cells), -1)
     regions = [region for region in given if region != DEFAULT]
     for index, region in enumerate(regions):

@@ -37,7 +37,7 @@ _CANDIDATES = (
 def record_solution(
     result: Result, discrete: Discrete, u: Array, true: TrueSolution | None, solver: Norms
 ) -> None:
-    """Store u, and its errors if `true` is known. `solver` is the linear solver's own error."""
+    """Store u in `result`, with its errors if `true` is known. `solver` is the algebraic error."""
     space, degree = discrete.space, discrete.fem.degree
     orders = {} if result.evidence.no_theory else {"l2": degree + 1, "h1": degree}
     accuracy = LevelAccuracy(orders, rounding_levels(space, u, discrete.fixed), solver)
@@ -60,7 +60,7 @@ def record_solution(
 
 @lru_cache(maxsize=16)
 def _curve(true: TrueSolution, left: float, right: float) -> Array:
-    """The true solution at enough points to draw it."""
+    """Tabulate a 1D true solution as rows (x, value) between `left` and `right`, for a plot."""
     mesh = grid([np.linspace(left, right, _CURVE_POINTS + 1)], "interval")
     quadrature = QuadratureValues(Space.on(mesh, 1), gauss(INTERVAL, 1), slice(None))
     return np.column_stack([quadrature.x[0, 0], true.in_cells(quadrature)[0][0]])
@@ -80,11 +80,11 @@ def record_integral(result: Result, discrete: Discrete, u: Array) -> None:
 def compare_with_reference(
     result: Result, method: Method, solve: Callable[[Method], Result], may_coarsen: bool
 ) -> None:
-    """Solve again on a refined or coarsened mesh, and store the two solutions' distance.
+    """Solve again on a finer or coarser mesh, and store the solutions' distance in `result`.
 
-    This serves series whose meshes are not nested. Their errors point in unrelated directions, so
-    the difference of two levels says nothing of the error's fall. Data that jump forbid coarsening,
-    which may lose the mesh line at the jump.
+    This estimates the error when a study's meshes are not nested, as differences between them then
+    mislead. `may_coarsen` must be false for data that jump: coarsening may lose the mesh line
+    there.
     """
     own = field_of(result.arrays, result.facts)
     is_needed = "exact" not in result.arrays and not result.evidence.no_theory

@@ -40,7 +40,7 @@ class Steady:
         return steady_load(load_terms(self.discrete), self.discrete.space.size)
 
     def system(self, for_auto: bool = False) -> LinearSystem:
-        """Assemble the matrix and load vector of a linear equation."""
+        """Assemble the linear system. If `for_auto` (solver Auto), one triangle may be stored."""
         discrete, constrained, load = self.discrete, self._constrained, self.load
         is_regular = discrete.is_symmetric and not discrete.floating
         lower = for_auto and is_regular and constrained.may_store_half

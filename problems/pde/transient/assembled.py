@@ -89,7 +89,7 @@ class Assembled(Semidiscrete):
             raise NoConvergence(f"at t = {time:.6g}, {failure}") from None
 
     def _stage_system(self, weight: float, z: Array, time: float) -> LinearSystem:
-        """The system of M + weight dA/du, kept with the solver's set-up while it is the same."""
+        """Return the system M + weight dA/du of an implicit stage at u = z; cached if constant."""
         if weight and not self._is_constant:
             return self._system(self.mass + weight * self._discrete.whole_jacobian(z, time))
         if self._kept is None or not math.isclose(self._kept[0], weight, rel_tol=1e-9):

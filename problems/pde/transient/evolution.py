@@ -53,7 +53,7 @@ class Evolution(ScalarProblem):
         return Assembled(discrete, solves)
 
     def projects_jumps(self, discrete: Discrete) -> bool:
-        """Whether to L2-project initial data that jump. Only linear diffusion damps the ripples."""
+        """Whether to L2-project initial data that jump, instead of interpolating them."""
         has_flow = any(part.equation.velocity for part in discrete.subdomains)
         return discrete.is_linear and "solver" in self.uses and not has_flow
 

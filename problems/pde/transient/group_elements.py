@@ -84,7 +84,7 @@ def _columns(formulas: list[tuple[Formula, str]], times: Array) -> Array:
 
 
 def _load_rule(space: Space, load: str, mass: Matrix) -> tuple[Array, Matrix]:
-    """Points, and the matrix that turns a source's values there into its load vector."""
+    """Return 1D points, and the matrix that maps a source's values there to its load vector."""
     if load != "quadrature":
         weights = sparse.diags_array(lumped_mass(space)) if load == "lumped" else mass
         return space.nodes[:, 0], weights
