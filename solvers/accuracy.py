@@ -82,7 +82,7 @@ def _precise_residual(system: LinearSystem, x: Array) -> Array:
 
 
 def _by_factors(system: LinearSystem, x: Array, inverse: Inverse) -> Accuracy:
-    """Estimate x's error e from A e = b - A x, or from the rounding of A and b if that is more."""
+    """Estimate x's relative error by solving A e = b - A x, or from rounding if that is larger."""
     if inverse.is_singular:
         return Accuracy(math.inf)
     # Four samples, since one may miss the direction that A^-1 magnifies.
@@ -109,7 +109,10 @@ def _is_rounded(values: Array) -> bool:
 
 
 def _by_iteration(system: LinearSystem, x: Array, preconditioner: Name, spent: int) -> Accuracy:
-    """Solve A e = r by iterating about as long as the solve did, scaled so that all rows count."""
+    """Estimate the relative error of x by solving A e = b - A x iteratively.
+
+    `spent` is the number of iterations that x took, and sets the limit for this solve.
+    """
     if not system.row_sizes.all():
         return Accuracy(math.inf)
     limit = max(_LEAST_ITERATIONS, 2 * spent)

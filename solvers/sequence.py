@@ -77,7 +77,7 @@ class Sequence:
                 return replace(outcome, x=x, iterations=iterations)
 
     def _keep(self, system: LinearSystem, x: Array) -> None:
-        """Add x to the kept solutions by a Gram-Schmidt step, so that Y^T A X stays I."""
+        """Store the solution x, orthonormalised against earlier ones, for later first guesses."""
         solutions, tests = self._solutions[: self._count], self._tests[: self._count]
         image = np.empty(system.size)
         system.multiply(x, image)

@@ -65,12 +65,12 @@ def _monotone(name: str, a: Interval) -> Interval:
 
 
 def _even(function: Callable[..., Any], a: Interval) -> Interval:
-    """Bound a function that rises with |a|."""
+    """Return (min, max) on the interval `a` of a function that grows with |x|, such as cosh."""
     return function(np.maximum(np.maximum(a[0], -a[1]), 0.0)), function(np.maximum(-a[0], a[1]))
 
 
 def _multiply(a: Interval, b: Interval) -> Interval:
-    """Bound a product by its four corners. fmin and fmax skip the NaN of 0 times infinity."""
+    """Return a lower and an upper bound of x * y, for x in the interval `a` and y in `b`."""
     if a[0] is a[1]:
         first, second = a[0] * b[0], a[0] * b[1]
         return np.minimum(first, second), np.maximum(first, second)
@@ -118,7 +118,7 @@ def _tangent(a: Interval) -> Interval:
 
 
 def _angle(name: str, y: Interval, x: Interval) -> Interval:
-    """Bound an angle by the corners of a box, or by a full turn if the angle jumps in the box."""
+    """Return bounds of the angle function `name`, such as atan2, for points in the box x, y."""
     corners = np.broadcast_arrays(*(OPERATIONS[name](b, a) for b in y for a in x))
     least = -math.pi if name == "atan2" else LEAST_ANGLE
     reaches_cut = x[0] <= 0 if name == "atan2" else x[1] >= 0

@@ -85,7 +85,7 @@ def _prepare(roots: tuple[Node, ...]) -> _Prepared:
 
 
 def _long_steps(prepared: _Prepared, values: Mapping[Node, Array]) -> list[ArrayStep]:
-    """Return the calls to make: NumPy's, or compiled ones once enough work has been done."""
+    """Return the calls that evaluate formulas on large arrays: NumPy's, or compiled if it pays."""
     global _work
     points = math.prod(np.broadcast_shapes(*{value.shape for value in values.values()}))
     if points < _LONG:  # the long variables are not used

@@ -100,7 +100,7 @@ class Formula:
 
 
 def evaluate(formulas: Sequence[Formula], variables: Mapping[str, Any]) -> list[Array]:
-    """Evaluate several formulas, computing shared parts once. Do not change the arrays."""
+    """Return each formula's values, computing shared parts once. Do not modify the results."""
     return values_of(tuple(formula.root for formula in formulas), variables)
 
 

@@ -224,7 +224,7 @@ class Parser:
         return build(*arguments)
 
     def _piecewise(self) -> Node:
-        """Read pieces: SymPy's ((value, condition), ...) or MATLAB's (condition, value, ...)."""
+        """Parse the arguments of piecewise(...), in SymPy's or MATLAB's order, into one node."""
         if self._pair_follows():
             pieces: list[list[Node]] = []
             while not pieces or self._take(","):

@@ -76,7 +76,7 @@ def printed(
 
 
 def with_sign_outside(node: Node, parts: list[Node]) -> Node:
-    """Rebuild a node on the arguments `parts` with minus signs moved out: a + (-4)*b is a - 4*b."""
+    """Return `node` with `parts` as arguments and minus signs moved out: a + (-4)*b is a - 4*b."""
     operation = node.operation
     if not parts:
         is_negative = operation == "number" and node.value < 0

@@ -59,7 +59,10 @@ def in_programs(roots: tuple[Node, ...], axes: Mapping[str, int]) -> list[ArrayS
 
 
 def _groups(nodes: list[Node], gathered: set[Node]) -> Iterator[list[Node]]:
-    """Yield the nodes of each call in turn. Those in `gathered` may share one compiled loop."""
+    """Split a formula's operations into groups, each computed by one call, and yield them in order.
+
+    Only nodes in `gathered` may share a group, which becomes a compiled loop.
+    """
     lead = dict.fromkeys(nodes, 0)  # how many programs must follow
     for node in reversed(nodes):
         for argument in lead.keys() & node.arguments:
@@ -95,7 +98,7 @@ def _steps(groups: list[list[Node]], roots: tuple[Node, ...]) -> list[ArrayStep]
 
 
 def assembled(inputs: Sequence[Node], steps: Sequence[Node], results: Sequence[Node]) -> "Program":
-    """Build the interpreter's program that computes `results` from `inputs` by `steps`."""
+    """Build a `Program` that computes the nodes `results` from `inputs` by the nodes `steps`."""
     from meshsweep.solvers.common.program import Program
 
     known = {*inputs, *steps}

@@ -111,7 +111,7 @@ def hoisted(formulas: Iterable[Formula]) -> tuple[list[Formula], dict[str, Formu
 
 
 def _combined(node: Node, parts: list[Products | None]) -> Products | None:
-    """Write a node as a sum of f(t) g(x), given such sums for its arguments; None if that fails."""
+    """Return `node` as a sum of f(t) g(x), or None. `parts` are its arguments as such sums."""
     first, last = parts[0], parts[-1]
     if first is None or last is None or len(first) * len(last) > _MOST_PRODUCTS:
         return None

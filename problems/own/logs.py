@@ -62,7 +62,7 @@ _STREAM: Any = _Stream()
 
 
 def cleared(scratch: Path, result: Result) -> Result:
-    """Delete the folder `scratch`, and return `result` with the log from that folder attached."""
+    """Return `result` with the log from the folder `scratch` attached, and delete that folder."""
     _attach_log(result, scratch)
     shutil.rmtree(scratch, ignore_errors=True)
     return result

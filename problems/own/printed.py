@@ -83,7 +83,7 @@ def _rounding(text: str) -> float:
 
 
 def _reported(texts: Mapping[str, str]) -> Reported:
-    """Convert {name: printed text} to numbers. Skip other text, but refuse a garbled error norm."""
+    """Convert {name: printed text} to numbers. Skip other text; raise for a garbled error norm."""
     values, notes = {}, []
     for name, text in texts.items():
         if (number := _number(text)) is not None:
@@ -164,7 +164,7 @@ def _named(blocks: Iterable[str]) -> dict[str, str]:
 
 
 def _last_of_each_form(block: str) -> list[str]:
-    """List the lines with = or :, but only the last of those that differ just in their values."""
+    """List the lines of `block` with = or :. Of lines differing only in numbers, keep the last."""
     lines = [line for line in block.split("\n") if "=" in line or ":" in line]
     forms = _CHANGING.sub("0", "\n".join(lines)).split("\n")
     last = {form: index for index, form in enumerate(forms) if form}

@@ -64,7 +64,7 @@ def result_of(reported: Reported, manufactured: "Manufactured | None") -> Result
 
 
 def _is_trajectory(arrays: Mapping[str, Array]) -> bool:
-    """Tell whether every array has one value for each time, so that x is no coordinate."""
+    """Tell whether the arrays are a time series: each has one value per entry of a rising "t"."""
     times = arrays.get("t", np.empty(0))
     is_rising = times.ndim == 1 and len(times) > 2 and bool((np.diff(times) > 0).all())
     return is_rising and all(array.shape == times.shape for array in arrays.values())
@@ -157,7 +157,10 @@ def _record_field(
 def _at_last_time(
     values: Array, coordinates: dict[str, Array], fixed: dict[str, float]
 ) -> tuple[Array, dict[str, Array]]:
-    """Cut values and coordinates with a history down to the last time, put in fixed["t"]."""
+    """Return the values and coordinates at the last time, if "t" is one of several coordinates.
+
+    In that case, also delete "t" from `coordinates` and write the last time into `fixed["t"]`.
+    """
     times = coordinates.get("t")
     if times is None or len(coordinates) == 1:
         return values, coordinates
@@ -177,7 +180,10 @@ def _exact_solution(
     coordinates: Mapping[str, Array],
     fixed: Mapping[str, float],
 ) -> Any:
-    """Return a field's exact solution as a function of named coordinates, or None."""
+    """Return the exact solution of the field `name` as a function of coordinates, or None.
+
+    `fixed` gives the coordinates that have a single value, such as the final time.
+    """
     formula = manufactured.solutions.get(name) if manufactured else None
     if formula is None:
         return None

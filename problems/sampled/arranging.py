@@ -66,7 +66,7 @@ def _real(name: str, given: Array) -> Array:
 
 
 def _layouts(values: Array, axes: tuple[str, ...]) -> list[list[Array]]:
-    """Return [views as a scalar field, views as a vector field], each with its components last."""
+    """List the ways to read `values`, components last: [ways as a scalar, ways as a vector]."""
     values = np.atleast_1d(values.squeeze())
     most = math.inf if axes == ("t",) else MOST_COMPONENTS
     vectors = [values, np.moveaxis(values, 0, -1)] if values.ndim > 1 else []
@@ -95,7 +95,7 @@ def _grid_lines(given: Coordinates) -> tuple[list[Array], list[int]] | None:
 
 
 def _on_grid(values: Array, given: Coordinates, on_cells: bool) -> Iterator[Samples]:
-    """Yield each way to match values to a grid's nodes (or cells), the usual index order first."""
+    """Yield each way to put `values` on the nodes of the grid `given` (cells if `on_cells`)."""
     found = _grid_lines(given)
     if found is None:
         return
@@ -137,7 +137,7 @@ def _at_points(values: Array, given: Coordinates) -> Iterator[Samples]:
 
 
 def _best(name: str, readings: list[Samples], exact: Callable[..., Array] | None) -> Samples:
-    """Return the first pairing of values and points, unless another fits `exact` clearly better."""
+    """Choose how the field `name` lies on its points: `readings[0]`, or one much nearer `exact`."""
     default = readings[0]
     if exact is None or len(readings) == 1:
         return default

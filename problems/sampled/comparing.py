@@ -77,7 +77,11 @@ def _measure(gaps: Samples, own_error: float) -> Difference:
 def _best_degree(
     at: Samples, pairs: Iterable[tuple[Array, Array]], coarse_values: Array, scale: float
 ) -> Difference:
-    """Return interpolated - coarse values, by the (high, low degree) pair that agrees best."""
+    """Return the difference fine - coarse at the points `at`, by the best interpolation degree.
+
+    Each of `pairs` holds the fine values interpolated with a high and a lower degree; the pair that
+    agrees best is used. All values come divided by `scale`, and the result is scaled back.
+    """
     estimates = ((norms(high - low, at.weights)["l2"], high) for high, low in pairs)
     own_error, values = min(estimates, key=lambda estimate: estimate[0])
     gaps = scale * (values - coarse_values).reshape(at.values.shape)
@@ -85,7 +89,10 @@ def _best_degree(
 
 
 def _part(coarse: Samples, points: Array, weights: Array) -> Samples:
-    """Make a zero field at `points`. Raise `InputError` if they cover too little of the domain."""
+    """Return a zero field on the `points` of `coarse` at which two meshes can be compared.
+
+    Raise `InputError` if their `weights`, which are shares of the domain, sum to too little.
+    """
     if weights.sum() < LEAST_OVERLAP:
         raise InputError(APART)
     blank = np.zeros((len(points), *coarse.values.shape[1:]))
@@ -93,7 +100,7 @@ def _part(coarse: Samples, points: Array, weights: Array) -> Samples:
 
 
 def _on_grids(coarse: Samples, fine: Samples, scale: float) -> Iterator[Difference]:
-    """Yield fine - coarse on two grids: as point values, then if possible as cell averages."""
+    """Yield fine - coarse for two fields on grids: as point values, then perhaps cell averages."""
     grid, fine_grid = coarse.grid, fine.grid
     assert grid is not None and fine_grid is not None and coarse.points is not None
     lines = [x[:1] for x in coarse.points.T]
@@ -131,7 +138,7 @@ def _edges(level: Samples, grid: Grid, axis: int) -> Array | None:
 
 
 def _cell_transfer(source: Array | None, target: Array | None) -> Transfer | None:
-    """Plan to move cell averages between two lists of cell edges; None unless the ends agree."""
+    """Return a `Transfer` of cell averages between two sets of edges; None if their ends differ."""
     if source is None or target is None:
         return None
     end_widths = np.diff(source)[[0, -1]]

@@ -85,7 +85,10 @@ def mesh_points(lines: list[Array]) -> Array:
 
 
 def roundest(x: float, tolerance: float, length: float) -> tuple[int, float]:
-    """Round x as far as `tolerance` allows. Return (digits on the scale of `length`, number)."""
+    """Return (digit count, number) for the shortest decimal within `tolerance` of x.
+
+    Digits are counted from the order of magnitude of `length`, the size of the domain.
+    """
     first = -math.floor(math.log10(length) + 0.5)
     for digits in range(16):
         rounded = round(float(x), first + digits) + 0.0  # adding zero turns -0 into 0
@@ -95,7 +98,7 @@ def roundest(x: float, tolerance: float, length: float) -> tuple[int, float]:
 
 
 def _round_end(x: float, tolerance: float, length: float) -> tuple[int, float]:
-    """Round the end of a domain to few digits or to a multiple of pi: (digits, number)."""
+    """Round a domain's end x to a multiple of pi or a short decimal: (digit count, number)."""
     multiple = round(x / math.pi) * math.pi
     if abs(x - multiple) <= min(tolerance, PRINTED * length):
         return 0, multiple
@@ -124,7 +127,10 @@ def edges_around(centres: Array) -> Array | None:
 
 
 def _zigzag(widths: Array, sign: Array, degree: int) -> float:
-    """Measure the alternating part of the widths. Differences remove their smooth part."""
+    """Estimate c in widths = smooth part + c * sign, where `sign` alternates between 1 and -1.
+
+    Differences of order `degree` remove the smooth part.
+    """
     degree = min(degree, len(widths) - 1)
     pattern = np.diff(sign, degree)
     return float(np.diff(widths, degree) @ pattern / (pattern @ pattern))

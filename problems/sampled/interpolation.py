@@ -37,7 +37,10 @@ class Transfer(NamedTuple):
 
 
 def on_grid(table: Array, transfers: Sequence[Transfer]) -> Iterator[tuple[Array, Array]]:
-    """Yield a grid's values interpolated by splines of degrees (k, k - 2), for several k."""
+    """Interpolate the values `table` to another grid. Yield pairs for spline degrees k and k - 2.
+
+    `transfers` gives the old and the new points along each axis. Several k are tried.
+    """
 
     @cache
     def evaluate(degrees: tuple[int, ...]) -> Array:
@@ -105,10 +108,12 @@ def _powers(degree: int, dimension: int) -> Array:
 
 
 def _fit(offsets: Array, values: Array, powers: Array) -> Array:
-    """Fit by the terms 0 to m, for each m. Return the values at zero as (target, m, component).
+    """Fit polynomials to `values` near each target point, and return their values at the target.
 
-    With A = QR that value is e0' inv(R) Q' b = z' (Q' b), where R' z = e0. The factors for fewer
-    terms are the leading parts of these, so one factorisation serves every degree.
+    `offsets` are the data points minus the target, and `powers` the monomials' exponents. The
+    result has the axes (target, m, component), where fit m uses the monomials 0 to m. With A = QR a
+    value is e0' inv(R) Q' b = z' (Q' b), where R' z = e0. The factors for fewer terms are the
+    leading parts of these, so one factorisation serves every degree.
     """
     targets, count, _ = offsets.shape
     terms = len(powers)

@@ -41,7 +41,10 @@ class Peak:
 
 
 def find_peaks(pair: LevelPair) -> tuple[list[Peak], Profile, Profile]:
-    """Return the error's slowly converging peaks, and the coarse and fine errors away from them."""
+    """Find the peaks of a pointwise error that converge more slowly than the rest of it.
+
+    Return the peaks, then the errors on the coarse and on the fine mesh away from the peaks.
+    """
     peaks: list[Peak] = []
     coarse, fine = pair.coarse, pair.fine
     bulk = fine.bulk()
@@ -67,7 +70,7 @@ def find_peaks(pair: LevelPair) -> tuple[list[Peak], Profile, Profile]:
 
 
 def _highest(level: Profile, cell: float) -> Peak:
-    """Locate the error's highest peak, and classify it by its shape above half its height."""
+    """Return the place and shape of the highest peak of the error `level`; `cell` is its h."""
     high = level.part(level.size >= HALF_HEIGHT * level.peak())
     top = high.x[:, high.size.argmax()]
     near = high.part(np.linalg.norm(high.x - top[:, None], axis=0) <= AROUND)
@@ -97,7 +100,7 @@ def _onto_side(x: Array, centre: float, reach: float) -> float:
 
 
 def _spread_points(x: Array, start: Array) -> Array:
-    """Choose a few evenly spread points, each the furthest from those chosen before it."""
+    """Choose a few well-spread columns of the points `x`, beginning with the point `start`."""
     chosen, distance = [start], np.full(x.shape[1], np.inf)
     while len(chosen) < CURVE_POINTS:
         distance = np.minimum(distance, ((x - chosen[-1][:, None]) ** 2).sum(axis=0))

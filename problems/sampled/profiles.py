@@ -66,7 +66,7 @@ class LevelPair:
         return math.log(coarse_size / fine_size) / math.log(self.ratio)
 
     def name(self, place: dict[int, float], tolerance: float = 0.0) -> str:
-        """Write a place in the unit box as "x = 1" or "(x, y) = (0, 0)", rounded to `tolerance`."""
+        """Write `place`, {axis: position from 0 to 1}, in real coordinates, such as "x = 2.5"."""
         numbers = []
         for axis, unit in place.items():
             length = self.high[axis] - self.low[axis]
@@ -77,7 +77,11 @@ class LevelPair:
 
 
 def pair_of(coarse: Samples, fine: Samples, ratio: float) -> LevelPair | None:
-    """Map two meshes' errors into the unit box. None if one is 0, not finite or at one point."""
+    """Pair the pointwise errors on two meshes, with the domain scaled to the unit box.
+
+    `ratio` is coarse h / fine h. Return None if an error is all zero or not finite, or if all
+    points coincide.
+    """
     assert coarse.points is not None and fine.points is not None
     sizes = [magnitudes(level.values) for level in (coarse, fine)]
     peaks = [size.max() for size in sizes]
@@ -101,7 +105,10 @@ def pair_of(coarse: Samples, fine: Samples, ratio: float) -> LevelPair | None:
 
 
 def _sides(coarse_ends: Array, fine_ends: Array, ratio: float, cell: float) -> list[float]:
-    """Extrapolate the outermost points to h = 0, to find the domain's two ends along an axis."""
+    """Estimate the domain's two ends along an axis from the outermost points of two meshes.
+
+    `ratio` is coarse h / fine h, and `cell` is the fine h as a share of the domain's length.
+    """
     length = fine_ends[1] - fine_ends[0]
     beyond = np.clip((fine_ends - coarse_ends) / (ratio - 1) * [-1, 1], 0, 2 * cell * length)
     # An end that stays where it is lies on the side, and needs no rounding.
@@ -111,7 +118,10 @@ def _sides(coarse_ends: Array, fine_ends: Array, ratio: float, cell: float) -> l
 
 
 def _thinned(size: Array, weights: Array) -> tuple[Array, Array]:
-    """Keep of many points the largest errors and a random few. Return indices and weights."""
+    """Subsample many points: keep those of largest error `size`, and a random few of the rest.
+
+    Return their indices, and their `weights` raised to make up for the points left out.
+    """
     if len(size) <= 2 * ENOUGH_POINTS:
         return np.arange(len(size)), weights
     drawn = np.random.default_rng(0).choice(len(size), ENOUGH_POINTS, replace=False)

@@ -22,13 +22,13 @@ from meshsweep.solvers.common.memory import naming_memory
 
 
 def _stored(value: Any, root: Path) -> Any:
-    """Copy settings with each string as `Stored`, so that paths in them start from `root`."""
+    """Copy settings with each string marked so that, as a path, it is relative to `root`."""
     return map_leaves(value, lambda v: Stored.at(v, root) if isinstance(v, str) else v)
 
 
 @lru_cache(maxsize=16)
 def _built(group: str, settings: str, root: Path, run: str) -> Any:
-    """Call the `_target_` of JSON settings. `run` only keeps the cached objects of runs apart."""
+    """Build and cache the mesh, solver or other `group` from JSON. `run` is only a cache key."""
     return bind(_stored(json.loads(settings), root), group)()
 
 

@@ -13,7 +13,7 @@ from meshsweep.solvers.common import progress
 
 @contextmanager
 def precompiling(second: SecondProcess) -> Iterator[None]:
-    """Once numba starts compiling inside this block, have `second` compile what is needed later."""
+    """In this block, when numba first compiles, have process `second` compile the later kernels."""
     is_asked = False
 
     def on_progress(text: str) -> None:

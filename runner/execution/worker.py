@@ -107,7 +107,10 @@ class Worker:
         return value
 
     def _await_reply(self, seconds: float) -> tuple[str, Any]:
-        """Return the call's last message, (kind, value), or raise TimeoutError after `seconds`."""
+        """Wait for the worker's call to end. Return ("returned", value) or ("raised", message).
+
+        Raise TimeoutError after `seconds`, not counting start-up and compilation.
+        """
         has_started = is_compiling = False
         while True:
             is_timed, since = has_started and not is_compiling, time.monotonic()
@@ -165,7 +168,7 @@ def _read_replies(stream: IO[bytes], replies: "queue.Queue[Any]") -> None:
 
 
 def serve() -> None:
-    """Be the worker process: run each call that arrives, and send its progress and its result."""
+    """Run a worker process's main loop: make each call received, and send back its result."""
     if sys.platform == "linux":  # this works even while a library holds the GIL
         import ctypes
 

@@ -38,7 +38,7 @@ class TextTable:
 
 
 def formats_of(quantities: Iterable[Quantity], are_users: bool) -> dict[str, str]:
-    """Map column names to number formats, as ".8g". A user's own values keep more digits."""
+    """Map column names to number formats, such as ".8g". `are_users` marks a user's own data."""
     formats = dict(_FORMATS)
     for quantity in quantities:
         name = quantity.name

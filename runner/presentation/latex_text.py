@@ -4,7 +4,7 @@ import unicodedata
 
 
 def _commands(listing: str, form: str = r"$\{}$") -> dict[str, str]:
-    """Map signs to LaTeX commands, given words such as `≤leq`: a sign, then its command's name."""
+    """Map signs to LaTeX: the word `≤leq` in `listing` maps ≤ to `form` filled with "leq"."""
     return {word[0]: form.format(word[1:]) for word in listing.split()}
 
 

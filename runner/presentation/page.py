@@ -53,7 +53,7 @@ def leading(run: StoredRun, names: Sequence[str]) -> int:
 
 
 def _question(run: StoredRun) -> str:
-    """Tell what a study asks about: "solvers", a "parameter", a "value" or an "order"."""
+    """Classify a study by its subject: "solvers", "parameter", "value" or (convergence) "order"."""
     varying = differing_keys([series.keys for series in run.series])
     has_counts = any("history" in record.files for record in run.records)
     compares = has_counts and varying and all(key.startswith("solver") for key in varying)
@@ -81,7 +81,7 @@ def _shared_content(run: StoredRun, plots: Callable[[], Sequence[Plot]]) -> dict
 
 
 def _parts(table: TextTable, run: StoredRun) -> list[TextTable]:
-    """Drop a long table's last rows, give it readable headings, and split it if it is too wide."""
+    """Return a table ready for the page: shortened, with readable headings, and split if wide."""
     shown = table.first(_MOST_ROWS if len(table.rows) <= _MOST_ROWS else _ROWS_OF_A_LONG_TABLE)
     return list(paper.in_parts(paper.in_words(shown, run)))
 

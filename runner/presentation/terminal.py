@@ -87,7 +87,7 @@ def show_run(run: StoredRun, verbose: bool = False) -> None:
 
 
 def _main_tables(run: StoredRun) -> list[TextTable]:
-    """Choose the tables to print: the main ones, and any with a column that is under `expect`."""
+    """Return the tables for the terminal: the main ones, and any that `expect` checks."""
     tables = run_tables(run, 10 * _MOST_ROWS, once_each=True)
     expected = {entry["column"] for entry in run.manifest["expect"]}
     asked = expected - {column for table in tables[:1] for column in table.columns}
@@ -102,7 +102,7 @@ def _main_tables(run: StoredRun) -> list[TextTable]:
 
 
 def _without(orders: TextTable, quantities: set[str]) -> TextTable:
-    """Drop the rows of these quantities, but keep a series' first row, which shows its name."""
+    """Copy the table `orders` without the rows of `quantities`, except each series' first row."""
     place = orders.columns.index("quantity")
     rows = [row for row in orders.rows if row[place] not in quantities or any(row[:place])]
     return replace(orders, rows=rows, note="")

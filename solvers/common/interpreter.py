@@ -38,7 +38,10 @@ def _pointer(_: Any, address: Any) -> Any:
 
 @ordered_kernel
 def run_in_chunks(code: Array, addresses: Array, advances: Array, length: int, chunk: int) -> None:
-    """Run a program on `chunk` points at a time, moving each register on by `advances` bytes."""
+    """Run the instructions `code` on `length` points, `chunk` points at a time.
+
+    After each chunk, add `advances` bytes to the `addresses` of the arrays that they work on.
+    """
     for start in range(0, length, chunk):
         run(code, addresses, min(chunk, length - start))
         for register in range(len(addresses)):
@@ -47,7 +50,11 @@ def run_in_chunks(code: Array, addresses: Array, advances: Array, length: int, c
 
 @ordered_kernel
 def run(code: Array, addresses: Array, length: int) -> None:
-    """Run a program on `length` points. Each operation has its own loop, to round as NumPy does."""
+    """Run the instructions `code` on the arrays of `length` numbers at the memory `addresses`.
+
+    A row of `code` is an operation, then the indices of three argument arrays and of the result.
+    Each operation has its own loop, to round as NumPy does.
+    """
     for step in range(len(code)):
         operation = code[step, 0]
         a = carray(_pointer(addresses[code[step, 1]]), length)

@@ -33,9 +33,10 @@ class Program:
         steps: Sequence[tuple[str, Sequence[int]]],
         results: Sequence[int],
     ) -> "Program":
-        """Give each step a register, reusing those that are free, and return the program.
+        """Build a program from `steps`, each an operation's name and its arguments' indices.
 
-        Arguments and results are numbered through the inputs, the constants and then the steps.
+        Those indices, and `results`, count through the inputs, the constants and then the steps.
+        Each step gets a register (a work array), reusing those that are free.
         """
         size = first = inputs + len(constants)
         last_use = {value: step for step, (_, values) in enumerate(steps) for value in values}
@@ -61,7 +62,7 @@ class Program:
         return cls(inputs, np.array(constants, float), table, outputs, size)
 
     def registers(self, length: int) -> tuple[Array, Array]:
-        """Allocate the registers, with constants filled in. Return them and their addresses."""
+        """Return the program's work arrays, with constants filled in, and their addresses."""
         registers = _aligned(self.size * length).reshape(self.size, length)
         registers[self.inputs : self.inputs + len(self.constants)] = self.constants[:, None]
         return registers, registers.ctypes.data + 8 * length * np.arange(self.size, dtype=np.int64)
@@ -89,7 +90,7 @@ class Program:
         return [whole[register] for register in self.results]
 
     def __call__(self, *inputs: Array | float) -> Array:
-        """Compute the first result in one piece, which on short vectors is faster than chunks."""
+        """Run the program on all of the `inputs` at once, and return only its first result."""
         length = np.broadcast(*inputs).size
         registers, addresses = self.registers(length)
         for register, values in zip(registers, inputs, strict=False):

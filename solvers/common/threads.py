@@ -89,9 +89,10 @@ def over_rows(kernel: Callable[..., Any], rows: int, *arguments: Any) -> Any:
 
 
 def bound_to_rows(kernel: Callable[..., Any], rows: int, *leading: Any) -> Callable[..., Any]:
-    """Return `partial(kernel, *leading)`, on threads if rows are many. Calls end in `0, rows`.
+    """Return `kernel` with its `leading` arguments bound, run on threads if `rows` is large.
 
-    For small systems this leaves out the call of `over_rows`, a tenth of a cheap sweep.
+    Call the result with the remaining arguments, ending in the row range `0, rows`. For small
+    systems this leaves out the call of `over_rows`, a tenth of a cheap sweep.
     """
     if rows < _SPLIT_ROWS:
         return partial(kernel, *leading)

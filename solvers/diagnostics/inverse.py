@@ -37,7 +37,7 @@ class Inverse:
 
 @kept_with_owner
 def _made(system: LinearSystem) -> list[Inverse | None]:
-    """A list that is empty until the system is factored, and then holds its inverse."""
+    """Return the list that caches the system's inverse. It is empty until A is factored."""
     return []
 
 

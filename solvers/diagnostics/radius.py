@@ -65,7 +65,10 @@ def _block_radius(block: LinearSystem, omega: float | None) -> float | None:
 
 
 def _confirmed(spectra: list[Array] | None, omega: float | None) -> Radius:
-    """Return the spectral radius if all `spectra` agree. With `omega`, turn Jacobi's into SOR's."""
+    """Return the spectral radius if the eigenvalue sets `spectra`, of one matrix, agree on it.
+
+    With `omega`, they are Jacobi's eigenvalues, and the radius returned is that of SOR.
+    """
     if spectra is None:
         return Radius()
     radii = [_young_radius(eigenvalues, omega) for eigenvalues in spectra]
@@ -147,7 +150,10 @@ def _is_similar_to_symmetric(system: LinearSystem, omega: float | None) -> bool:
 
 
 def _arnoldi_spectra(system: LinearSystem, omega: float | None) -> list[Array] | None:
-    """Like `_spectra`, but find only the largest eigenvalue, by Arnoldi's method."""
+    """Find the largest eigenvalue of SOR's iteration matrix (Jacobi's without `omega`) by Arnoldi.
+
+    A sensitive one is found twice, to compare. Return [] if it does not converge, None on failure.
+    """
     from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
     kernels, matrix = system.operator

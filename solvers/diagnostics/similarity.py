@@ -47,7 +47,7 @@ def is_consistently_ordered(block: LinearSystem) -> bool:
 
 
 def _potential(size: int, rows: Array, columns: Array, steps: Array) -> Array:
-    """Find values p with p[column] - p[row] = step along the edges of a spanning forest."""
+    """Return p with p[columns[k]] - p[rows[k]] = steps[k] for the edges k of a spanning forest."""
     edges: Matrix = sparse.csr_array((np.arange(1, len(rows) + 1), (rows, columns)), (size, size))
     values = np.full(size, np.nan)
     for root in range(size):

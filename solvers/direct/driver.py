@@ -40,7 +40,7 @@ class DirectSolver(Solver):
 
 
 def _why_so_large(system: LinearSystem, solutions: Array, condition: float) -> str:
-    """Say why random right-hand sides gave huge solutions: A is singular, or LU is unstable."""
+    """Return the message for a direct solve with huge `solutions`: A singular, or LU unstable."""
     if not np.isfinite(condition):
         return "the matrix is singular to working precision, or the elimination overflowed"
     misfit = np.abs(probes(system.size) - (system.matrix @ solutions.T).T / system.row_sizes).max()

@@ -90,7 +90,10 @@ def _solve_dense(matrix: Array, columns: Array) -> Array:
 
 
 def _factor_columns(a: Array, start: int, stop: int, order: Array) -> None:
-    """Factor the columns in place by halves, so that most work is matrix products (Toledo 1997)."""
+    """LU-factor columns start to stop of `a` in place, recording row exchanges in `order`.
+
+    It recurses on halves, so that most work is matrix products (Toledo 1997).
+    """
     if stop - start <= _PANEL:
         _refuse_zero_pivot(dense.factor_panel(a, start, stop, order))
         return
@@ -102,7 +105,7 @@ def _factor_columns(a: Array, start: int, stop: int, order: Array) -> None:
 
 
 def _eliminate_rows(a: Array, top: int, bottom: int, left: int, right: int) -> None:
-    """Multiply the block a[top:bottom, left:right] by the inverse of L in its rows, by halves."""
+    """Overwrite a[top:bottom, left:right] with L^-1 times it, for the LU factor L in those rows."""
     if bottom - top <= 2 * _PANEL:
         dense.eliminate_rows(a, top, bottom, left, right)
         return

@@ -49,7 +49,7 @@ class IterativeSolver(Solver):
 
     @abstractmethod
     def recurrence(self, system: LinearSystem, notes: list[str]) -> Recurrence:
-        """Return a function that takes the first guess, may overwrite it, and yields each step."""
+        """Return a function that iterates from a guess x (overwriting it) and yields each step."""
 
     def must_converge(self, system: LinearSystem) -> bool:
         """Whether theory promises convergence, however far the residual grows at first."""
@@ -113,7 +113,7 @@ class _Iteration:
         return Outcome(status, message, self.x, residual, self.iterations, history)
 
     def _verdict(self, recurrence: Recurrence) -> tuple[Status, str]:
-        """Iterate until the true residual confirms the stop. Return the status and its reason."""
+        """Iterate to convergence, checked by b - A x, or to failure. Return (status, reason)."""
         tol, on_residual = self.settings.tol, self.settings.criterion == "residual"
         if self.initial <= (tol if on_residual else EPSILON):
             return "ok", ""
@@ -169,7 +169,10 @@ class _Iteration:
         return "stagnated", f"the method ended after {count} iterations, short of the tolerance"
 
     def _review(self, count: int, lowest: float) -> tuple[Status, str] | None:
-        """Return why to give up at this iteration (the limit, or the trend), or None to go on."""
+        """Return (status, reason) to give up at iteration `count`, or None to go on iterating.
+
+        `lowest` is the smallest residual since the previous call.
+        """
         if count >= self.settings.max_iterations:
             return self._out_of_iterations()
         progress.report(f"iteration {count:,}, residual {lowest:.1e}")
@@ -186,7 +189,7 @@ class _Iteration:
         return self.system.backward_error(self.x) < _BEST_POSSIBLE
 
     def _is_pause(self) -> bool:
-        """Whether to go on despite a small step, because the residual can still fall."""
+        """Whether to keep iterating although x barely changed, as the residual can still fall."""
         if not self.settings.may_pause or self.system.backward_error(self.x) <= _ROUNDING_LEVEL:
             return False
         return self._judge_small_step(self.system.relative_residual(self.x)) != ("ok", "")

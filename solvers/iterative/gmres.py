@@ -65,7 +65,7 @@ class GMRES(KrylovSolver):
 
 
 def _orthogonalise(vector: Array, basis: Array) -> tuple[list[float], float]:
-    """Remove the basis from `vector` by Gram-Schmidt, twice. Return coefficients and norm left."""
+    """Orthogonalise `vector` to the rows of `basis` in place. Return coefficients and new norm."""
     coefficients = np.zeros(len(basis))
     for _ in range(2):
         projection = basis @ vector

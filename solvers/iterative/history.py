@@ -25,6 +25,6 @@ class History:
         self.next = self._rows[-1][0] + self._stride
 
     def finish(self, iteration: int, residual: float, step: float) -> Array:
-        """Return the rows as an array, ending in the last iteration with its true residual."""
+        """Return the rows (iteration, residual, step) recorded, with the arguments as last row."""
         earlier = self._rows[:-1] if self._rows[-1][0] == iteration else self._rows
         return np.array([*earlier, (iteration, residual, step)])

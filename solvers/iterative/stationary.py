@@ -40,7 +40,10 @@ class StationarySolver(IterativeSolver):
 def one_sweep_ahead(
     sweep: Callable[..., tuple[float, float, float]], x: Array, rows: tuple[int, ...] = ()
 ) -> Iterator[Step]:
-    """Repeat `sweep(x, new, *rows)`. Yield each iterate one sweep late, with its residual."""
+    """Iterate by `sweep(x, new, *rows)`. Yield x and the squared norms of residual, change, old x.
+
+    A sweep finds the residual of its input, so each x is yielded after the following sweep.
+    """
     ahead = np.empty(len(x))
     arguments: tuple[Any, ...] = (x, ahead, *rows)
     swapped: tuple[Any, ...] = (ahead, x, *rows)

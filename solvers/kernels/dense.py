@@ -21,9 +21,9 @@ def _exchange(first: Array, second: Array) -> None:
 
 @kernel
 def factor_panel(matrix: Array, start: int, stop: int, order: Array) -> int:
-    """Eliminate columns start to stop with partial pivoting. Returns a zero pivot's column or -1.
+    """LU-factor columns start to stop in place. Return the column of a zero pivot, or -1.
 
-    The panel is transposed for the work, so that its columns are contiguous.
+    Row exchanges are recorded in `order`. The work is on a transposed copy, for contiguous columns.
     """
     height, width = len(matrix) - start, stop - start
     panel = np.empty((width, height))
@@ -55,7 +55,7 @@ def factor_panel(matrix: Array, start: int, stop: int, order: Array) -> int:
 
 @kernel
 def eliminate_rows(matrix: Array, top: int, bottom: int, left: int, right: int) -> None:
-    """Solve with the unit lower triangle in rows top to bottom, for columns at its right."""
+    """Overwrite matrix[top:bottom, left:right] with L^-1 times it, for those rows' LU factor L."""
     for i in range(top + 1, bottom):
         for k in range(top, i):
             _subtract_multiple(matrix[i, left:right], matrix[i, k], matrix[k, left:right])

@@ -14,12 +14,12 @@ from meshsweep.solvers.common.arrays import Array
 
 
 def row_start(matrix: Any, i: Any) -> Any:
-    """Where the entries of row i begin."""
+    """Return the index at which row i begins among the matrix's stored entries."""
     raise NotImplementedError
 
 
 def row_dot(matrix: Any, i: Any, k: Any, x: Array, absolute: bool) -> tuple[float, Any]:
-    """Return row i times x (or |row i| times |x|), and where the next row's entries begin."""
+    """Return row i (stored from index k) times x, and the next row's k. `absolute` sums |terms|."""
     raise NotImplementedError
 
 
@@ -50,7 +50,7 @@ def _dense_row_dot(matrix: Any, i: Any, k: Any, x: Array, absolute: bool) -> Any
 
 @overload(row_dot, **_inlined("contract"))
 def _csr_row_dot(matrix: Any, i: Any, k: Any, x: Array, absolute: bool) -> Any:
-    """Give numba `row_dot` for CSR: two terms a turn, which beats vector code on short rows."""
+    """Return numba's implementation of `row_dot` for a CSR matrix, or None for a dense one."""
 
     def csr(matrix: Any, i: Any, k: Any, x: Array, absolute: bool) -> tuple[float, Any]:
         indptr, indices, data = matrix

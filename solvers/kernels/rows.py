@@ -128,7 +128,10 @@ def dot(x: Array, y: Array, start: int, stop: int) -> float:
 def line_step(
     length: float, p: Array, image: Array, x: Array, r: Array, start: int, stop: int
 ) -> tuple[float, float, float]:
-    """Set x += length p, r -= length A p. Return the squared norms of r, the change and old x."""
+    """Set x += length p and r -= length image, where image = A p, in rows start to stop.
+
+    Return the squared norms of the new r, of the change in x, and of the old x.
+    """
     p, image, x, r = p[start:stop], image[start:stop], x[start:stop], r[start:stop]
     residual = change = size = 0.0
     for i in range(len(x)):

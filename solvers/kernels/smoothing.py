@@ -17,9 +17,10 @@ ROW_SHARE = 0.6  # a tied row divides by at least this share of its diagonal and
 
 @ordered_kernel
 def damped_inverse_diagonal(matrix: Any, out: Array, tied: Array, start: int, stop: int) -> None:
-    """Set out = 1 / max(a_ii, ROW_SHARE (a_ii + s)) and tied = (s > 0), for rows start to stop.
+    """Write the Gauss-Seidel smoother's weights for rows start to stop into `out`.
 
-    s is the sum of |a_ij| over the columns j outside that range.
+    out = 1 / max(a_ii, ROW_SHARE (a_ii + s)) and tied = (s > 0), where s is the sum of |a_ij| over
+    the columns j outside that range.
     """
     indptr, indices, data = matrix
     for i in range(start, stop):
@@ -37,7 +38,10 @@ def damped_inverse_diagonal(matrix: Any, out: Array, tied: Array, start: int, st
 def forward_from_zero(
     matrix: Any, weights: Array, b: Array, x: Array, residual: Array, start: int, stop: int
 ) -> None:
-    """Sweep forward by Gauss-Seidel from x = 0, and find the residual within the range of rows."""
+    """Do a forward Gauss-Seidel sweep from x = 0 on rows start to stop; write x and `residual`.
+
+    `weights` stand for 1 / a_ii. Columns outside that range are ignored.
+    """
     indptr, indices, data = matrix
     first, one = np.uint64(start), np.uint64(1)
     for i in range(first, np.uint64(stop)):
@@ -72,7 +76,7 @@ def residual_between_ranges(
 def backward(
     matrix: Any, weights: Array, b: Array, x: Array, out: Array, start: int, stop: int
 ) -> None:
-    """Sweep backward by Gauss-Seidel from x, and write the result to `out`."""
+    """Do a backward Gauss-Seidel sweep from x to `out`, with `weights` in place of 1 / a_ii."""
     indptr, indices, data = matrix
     end, one = np.uint64(stop), np.uint64(1)
     for row in range(stop - 1, start - 1, -1):

@@ -41,7 +41,7 @@ def build(
 
 
 def _custom(factory: Factory, system: LinearSystem) -> LinearMap:
-    """Set up a user's preconditioner: `factory(A)` gives a function of the residual, or M^-1."""
+    """Return the preconditioner r -> M^-1 r from a user's `factory(A)`, a function or matrix."""
     built = factory(system.matrix.copy())
     if not callable(built) and not hasattr(built, "shape"):
         raise TypeError("a preconditioner must return a function of the residual, or a matrix")

@@ -53,7 +53,7 @@ def _v_cycle(matrix: Matrix) -> LinearMap:
 
 @kernel
 def _strong_couplings(matrix: Any, share: float) -> Array:
-    """Mark the entries off the diagonal that lie below `share` times their row's most negative."""
+    """Return a mask of the off-diagonal entries below `share` times their row's most negative."""
     indptr, indices, data = matrix
     strong = np.empty(len(data), np.bool_)
     for row in range(len(indptr) - 1):
@@ -111,9 +111,10 @@ def _aggregates(matrix: Any, strong: Array) -> tuple[Array, int]:
 def _smoothed(
     matrix: Any, strong: Array, owner: Array, damping: float
 ) -> tuple[Array, Array, Array]:
-    """Build the prolongation P = (I - damping D^-1 A) T, as (data, indices, indptr).
+    """Return the multigrid prolongation P = (I - damping D^-1 A) T, as (data, indices, indptr).
 
-    Weak couplings are moved to the diagonal, which keeps both constants and sparsity.
+    T is 1 at (i, owner[i]), the aggregate of unknown i. Entries of A that are not `strong` are
+    moved to the diagonal, which keeps both constants and sparsity.
     """
     indptr, indices, data = matrix
     starts = np.zeros(len(indptr), np.int32)

@@ -38,9 +38,10 @@ class MultigridLevel:
         self._x, self._work = np.empty((2, matrix.shape[0]))
 
     def cycle(self, coarser: LinearMap, b: Array) -> Array:
-        """Apply one V-cycle to A x = b, with the smoother S. The next cycle overwrites the result.
+        """Return the x of one V-cycle for A x = b. The next cycle overwrites that array.
 
-        x = S b,  x <- x + P coarser(P^T (b - A x)),  x <- x + S^T (b - A x).
+        x = S b, x <- x + P coarser(P^T (b - A x)), x <- x + S^T (b - A x), where S is the smoother,
+        P the prolongation, and `coarser` solves on the next coarser level.
         """
         self._smoother.before(b, self._x, self._work)
         correction = coarser(self._down @ self._work)
@@ -61,7 +62,10 @@ def _galerkin_product(matrix: Matrix, prolongation: Matrix, diagonal_share: floa
 
 
 def _rows(factors: Any, share: float, width: int, bounds: tuple[int, int]) -> tuple[Array, ...]:
-    """Compute rows `bounds` of the product of three `factors`, as (lengths, columns, values)."""
+    """Return the row range `bounds` of a product of three matrices as (lengths, columns, values).
+
+    The middle factor's diagonal is multiplied by `share`. The product has `width` columns.
+    """
     lengths, per_row, count = np.empty(bounds[1] - bounds[0], np.int32), 10, -1
     while count < 0:
         room, per_row = width + per_row * len(lengths), 3 * per_row

@@ -47,10 +47,10 @@ class BandedRK4:
 
 
 def _constrained_mass(system: GroupElementSystem) -> tuple[Array, Array]:
-    """Return the mass matrix with its Dirichlet rows, and their couplings to the right-hand side.
+    """Return the bands of M in M U' = rhs with Dirichlet conditions imposed, and `couplings`.
 
-    The unknown is U', so these rows carry the time derivative of the data. The right-hand side's
-    fixed rows are dropped unless penalised, and `couplings` times that derivative is added.
+    Row k of `couplings`, times the time derivative of the k-th Dirichlet value, must be added to
+    rhs around that node. Before that, rhs is zeroed at Dirichlet nodes unless a penalty is used.
     """
     mass, width = system.bands(system.mass), system.bandwidth
     couplings = np.zeros((len(system.fixed), 2 * width + 1))
@@ -119,7 +119,7 @@ def _right_side(matrices: Array, load: Array, flux: Array, u: Array, out: Array)
 
 @kernel
 def _constrain(constraints: Any, rates: Array, rhs: Array) -> None:
-    """Put the time derivatives of the Dirichlet data into the right-hand side of M U' = rhs."""
+    """Impose Dirichlet conditions on `rhs` of M U' = rhs. `rates` are their time derivatives."""
     fixed, couplings, kept = constraints
     width = couplings.shape[1] // 2
     for which in range(len(fixed)):
@@ -134,7 +134,11 @@ def _constrain(constraints: Any, rates: Array, rhs: Array) -> None:
 def _steps(
     u: Array, times: Array, matrices: Array, flux: Any, constraints: Any, data: Any, injected: bool
 ) -> None:
-    """Take RK4 steps on u in place. `times` has the start, the middle and the end of each."""
+    """Advance u in place by RK4 steps. `times` has the start, middle and end of each step.
+
+    `flux` is the compiled flux formula, and `data` holds Dirichlet values, their time derivatives
+    and loads at those times. With `injected`, each stage is given the exact Dirichlet values.
+    """
     code, registers, addresses, result = flux
     values, rates, forcing = data
     fixed, size = constraints[0], len(u)

@@ -51,9 +51,10 @@ def march(
     dt: float | None,
     size: float,
 ) -> Trajectory:
-    """Step from t = 0 to `final`, with automatic steps if `dt` is None. `size` bounds the true u.
+    """Integrate in time from u = `initial` at t = 0 to t = `final`, and return the trajectory.
 
-    A run that diverges does not raise: the trajectory's `status` says so.
+    Steps are automatic if `dt` is None. `size` bounds the true |u|, to detect divergence, which
+    does not raise: the trajectory's `status` says so.
     """
     path = Trajectory(initial.copy(), snapshots=[(0.0, initial.copy())])
     try:
@@ -155,7 +156,7 @@ class _March:
         return self._final * min(len(path.snapshots) / _SNAPSHOTS, 1)
 
     def _next_times(self, path: Trajectory, rates: _Rates) -> Array:
-        """Return the start, middle and end of each step in the next chunk."""
+        """Return the start, middle and end times of the next few time steps, as one array."""
         stop, final = self._next_snapshot(path), self._final
         if self._fixed_steps is None:
             diffusion, convection, growth = (rate * final for rate in rates)

@@ -45,7 +45,10 @@ class TimeMethod:
         return math.inf
 
     def automatic_steps(self, system: Semidiscrete, diffusion: float, convection: float) -> float:
-        """Count the steps for time.dt=auto. The two rates come multiplied by the final time."""
+        """Return the number of time steps to take when the user sets time.dt=auto.
+
+        `diffusion` and `convection` bound the real and imaginary eigenvalues, times the final time.
+        """
         return system.accurate_steps(self.order, 2 * convection)
 
 

@@ -40,7 +40,7 @@ class SymmetricSystem(LinearSystem):
 
     @cached_property
     def ties(self) -> Matrix:
-        """The matrix of the entries that couple different ranges of rows in `over_rows`."""
+        """A matrix of the entries a_ij whose i and j lie in different threads' row ranges."""
         blocks = [self.lower[start:stop, :start] for start, stop in row_ranges(self.size)]
         for block in blocks:
             block.resize(block.shape[0], self.size)

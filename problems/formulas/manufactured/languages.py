@@ -34,7 +34,11 @@ def _literal(value: float, letter: str = "e") -> str:
 def _language(
     signs: Mapping[str, str], patterns: Mapping[str, str], nan: str, prefix: str = "", e: str = "e"
 ) -> Notation:
-    """Make a language's notation. `prefix` starts its functions' names, and `e` its exponents."""
+    """Collect the rules for writing formulas in one programming language.
+
+    `signs` and `patterns` spell operations, `nan` spells not-a-number, `prefix` goes before
+    function names (as "np."), and `e` is the exponent letter in numbers (as in 1e-3).
+    """
     return Notation(
         signs={**_SIGNS, **signs},
         patterns={"negative": "-{0}", **patterns},
@@ -137,7 +141,7 @@ def with_tests_apart(root: Node) -> Node:
 
 
 def _prepared(root: Node) -> Node:
-    """Rewrite a formula into the form that all the languages can print."""
+    """Return a formula ready to print as code: explicit tests, integer powers, tidy signs."""
 
     def rebuilt(node: Node, parts: list[Node]) -> Node:
         # Fortran has no real power of a negative base, so a whole exponent stays an integer.
@@ -151,7 +155,7 @@ def _prepared(root: Node) -> Node:
 
 
 def _guarded(nodes: list[Node]) -> set[Node]:
-    """Find the operations that may fail, like sqrt(x), and run only if some condition holds."""
+    """Return the nodes that may fail, like sqrt(x), and are evaluated only under a condition."""
     always = {nodes[-1]}
     for node in reversed(nodes):
         if node in always:

@@ -164,7 +164,7 @@ def _fortran_file(functions: list[_Routine]) -> list[str]:
 
 
 def _matlab_file(functions: list[_Routine]) -> list[str]:
-    """Write a MATLAB file, whose first function returns the others, as only it is visible."""
+    """Return the lines of a MATLAB file whose main function returns handles to `functions`."""
     lines = [
         "function m = manufactured()",
         f"% {_TITLE}",

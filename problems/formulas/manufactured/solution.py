@@ -115,7 +115,7 @@ class Manufactured:
         return listings.listing(self._named(), self.variables, language)
 
     def statement_data(self) -> dict[str, Formula | str]:
-        """Give each solution for the report: as written, or worked out if it has operators."""
+        """Map each unknown to its exact solution for the report: the user's text, or a formula."""
         data: dict[str, Formula | str] = dict(self.solutions)
         for name in self.solutions.keys() & self._system.unknowns:
             if self._system.definitions[name].is_plain:

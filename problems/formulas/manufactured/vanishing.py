@@ -24,7 +24,7 @@ _POINTS = 200
 
 
 def vanishing_terms(system: System, chosen: Substitution, variables: Sequence[str]) -> list[str]:
-    """Write a warning for each term of the equations that the chosen solution makes vanish."""
+    """Return a warning for each term of the equations that is 0 for the solution `chosen`."""
     try:
         search = _VanishingSearch(system, chosen, variables)
         found = [text for equation in system.equations for text in search.sentences(equation)]
@@ -45,7 +45,7 @@ def _sample_points(variables: Sequence[str]) -> dict[str, Any]:
 
 
 def _arbitrary(system: System, chosen: Substitution, variables: Sequence[str]) -> Substitution:
-    """Put generic positive sine waves into the equations, in place of the `chosen` solution."""
+    """Return the equations with arbitrary sine waves as solution, to compare with `chosen`."""
     random = np.random.default_rng(1)
 
     def wave() -> Formula:
@@ -120,7 +120,10 @@ class _VanishingSearch:
         return self._compared(self._chosen.value(node), self._arbitrary.value(node), what)
 
     def _lost_parts(self, node: Node, quote: str, equation: Expression) -> list[str]:
-        """Name what the exact solution makes zero within a derivative, as u_yy in laplace(u)."""
+        """List phrases for the parts of a derivative that are zero for the exact solution.
+
+        An example is u_yy in laplace(u). `quote` is the derivative `node` as the user wrote it.
+        """
         if node.operation not in DERIVATIVES:
             return []
         operand, *directions = node.arguments
@@ -139,7 +142,11 @@ class _VanishingSearch:
         return found
 
     def _compared(self, chosen: Tensor, arbitrary: Tensor, what: str) -> list[str]:
-        """Name in a phrase the entries of `what` that are zero only in `chosen`; [] if none."""
+        """Return a phrase for the entries of a term that only the exact solution makes zero.
+
+        `chosen` and `arbitrary` are the term's values for the exact and for an arbitrary solution,
+        and `what` is its name. The list holds one phrase, or none if there are no such entries.
+        """
         zeros = [_is_zero(formula, self._points) for formula in chosen.flat]
         lost = [
             str(index + 1)

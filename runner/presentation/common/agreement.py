@@ -14,7 +14,7 @@ _MOST_COMPARED = 200  # series; the work grows with the square of their number
 
 
 def once_each(all_series: Sequence[Series]) -> list[tuple[Series, bool]]:
-    """Keep one of each set of series with equal errors, as (series, whether it stands for more)."""
+    """Merge series with equal errors into one. Return pairs (series, whether it was merged)."""
     if len(all_series) > _MOST_COMPARED:
         return [(series, False) for series in all_series]
     merged = []
@@ -49,7 +49,7 @@ def _agree(first: Series, second: Series) -> bool:
 
 
 def _joint_keys(group: Sequence[Series], all_series: Sequence[Series]) -> Row | None:
-    """Combine the settings of `group`, as {"solver": "cg, lu"}. None if other series fit too."""
+    """Return one label for all of `group`, like {"solver": "cg, lu"}; None if it fits others."""
     rows, every = [one.keys for one in group], [one.keys for one in all_series]
     values = {key: list(dict.fromkeys(row.get(key) for row in rows)) for key in rows[0]}
     if sum(all(row.get(key) in values[key] for key in values) for row in every) > len(group):

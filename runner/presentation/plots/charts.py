@@ -126,7 +126,7 @@ def _plainness(handle: Any) -> tuple[bool, float]:
 
 
 def _draw_lines(axes: Axes, panel: Panel, layers: Sequence[int]) -> dict[str, Any]:
-    """Draw a panel's lines, band and triangles. Return the lines' handles, by label."""
+    """Draw a panel's curves, wider where `layers` says they are covered. Return lines by label."""
     handles = {}
     for index, (line, layer) in enumerate(zip(panel.lines, layers, strict=True)):
         if line.reference:

@@ -66,7 +66,7 @@ def _against_step(
     summaries: Summaries,
     palette: Palette,
 ) -> list[Drawing]:
-    """Plot errors against the step h: a line per series, or median and range if they are many."""
+    """Draw the figure `name` of errors against the step size h, for the series `levelled`."""
     errors = errors[:MOST_PANELS]
     columns = 3 if len(errors) % 3 == 0 or len(errors) > 4 else 2
     if len(levelled) <= 8 * MOST_PANELS:
@@ -129,7 +129,7 @@ def _panel(
 
 
 def _triangles(candidates: list[tuple[float, Curve]]) -> list[tuple[float, Curve]]:
-    """Pick the (order, line) pairs that get a slope triangle: per order, the lowest with room."""
+    """Choose the (order, curve) pairs to mark with a slope triangle, at most one per order."""
     chosen: dict[float, Curve] = {}
     below = 0.0
     for order, line in sorted(candidates, key=lambda pair: pair[1].y[-1]):

@@ -46,8 +46,8 @@ def facets(
 ) -> list[tuple[str, list[Member[Item]]]]:
     """Divide items among a figure's panels, a line each. Return each panel's title and lines.
 
-    Each item comes with its swept settings. Those in `first` get a panel per value, and so do
-    others while a panel has too many lines. All figures of a run are divided alike.
+    `keyed` holds pairs (swept settings, item). The settings named in `first` get a panel per value,
+    and so do others while a panel has too many lines. All figures of a run are divided alike.
     """
     names = key_names(keys for keys, _ in keyed)
     rows = [keys for keys, _ in grouped(((row, row) for row in palette.rows), names)]
@@ -76,7 +76,7 @@ def level_members(records: Sequence[Record], most: int) -> list[Member[Record]]:
 
 
 def distinct_solutions(all_series: Iterable[Series]) -> list[tuple[Row, list[Record]]]:
-    """Return (swept settings, solved cases) per series, once for those with the same solution."""
+    """List (settings, solved cases) per finite element series, skipping repeats of one solution."""
     keyed = []
     for series in all_series:
         if any("degree" in record.facts for record in series.solved):

@@ -76,7 +76,7 @@ def _labels(panels: Sequence[Panel]) -> list[str]:
 
 
 def _share_a_legend(panels: Sequence[Panel]) -> bool:
-    """Tell whether one legend serves all panels: each label has one style, and the reverse."""
+    """Tell whether one legend can serve all panels: labels and line styles match one to one."""
     lines = [line for panel in panels for line in panel.lines]
     named = [line for line in lines if line.label or not line.reference]
     pairs = {(line.label, None if line.reference else line.style) for line in named}

@@ -15,7 +15,7 @@ _SAMPLES = 50
 
 
 def covering(curves: Sequence[tuple[Any, Any]], log: str) -> list[int]:
-    """Count how many later curves lie stacked over most of each curve (x, y). 0 means visible."""
+    """For each curve (x, y), count the later curves that hide it. `log` names the log axes."""
     scaled = [_as_drawn(x, y, log) for x, y in curves]
     heights = np.concatenate([y for _, y in scaled] or [[]])
     layers = [0] * len(curves)

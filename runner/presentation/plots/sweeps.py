@@ -60,7 +60,7 @@ def numeric_key(rows: Sequence[Row]) -> str | None:
 
 
 def _title_keys(names: Sequence[str], palette: Palette) -> list[str]:
-    """List the non-solver settings, to get a panel per problem if solvers are compared, or []."""
+    """Return the settings among `names` that get separate panels when solvers are compared."""
     rest = [name for name in names if not name.startswith("solver")]
     compares = any(name in names and name not in rest for name in telling_keys(palette.rows))
     count = len({tuple(map(row.get, rest)) for row in palette.rows})

@@ -104,7 +104,7 @@ class Catalog:
         return [path for path in paths if path.parent.parent != CONF]
 
     def _copy_options(self, folder: Path, needed: list[Path]) -> None:
-        """Put our options and the user's in one folder. Skip a faulty file unless it is needed."""
+        """Copy built-in and user option files to `folder`. A bad file raises only if `needed`."""
         for group in GROUPS:
             shutil.copytree(CONF / group, folder / group, copy_function=shutil.copyfile)
             (folder / group).chmod(0o700)

@@ -134,7 +134,7 @@ class _Repository:
         return self._files.get(config_path)
 
     def _defaults(self, entry: DefaultsEntry, file: StudyFile, folder: str) -> list[InputDefault]:
-        """Translate one entry of a defaults list into Hydra's objects."""
+        """Convert a `defaults` entry of `file`, in the config `folder`, to Hydra's objects."""
         if entry.is_ours:
             name = f"_choice_/{len(self._placeholders)}"
             self._placeholders[name] = MergeStep(file, entry)
@@ -153,7 +153,7 @@ class _Repository:
         return [GroupDefault(group=group, value=value, override=entry.override, **keywords)]
 
     def _include(self, entry: DefaultsEntry, file: StudyFile, folder: str) -> list[InputDefault]:
-        """Translate an entry `- NAME` for Hydra. It names a file beside `file`, or any study."""
+        """Convert a `defaults` entry `- NAME`, which includes a study file, to Hydra's form."""
         group, slash, name = entry.option.rpartition("/")
         if slash:
             entry = replace(

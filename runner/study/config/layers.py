@@ -61,7 +61,7 @@ def map_leaves(value: Any, change: Callable[[Any], Any]) -> Any:
 
 
 def anchored(value: Any, *folders: Path) -> Any:
-    """Copy a value with its strings as `Written`, so that paths in them start from `folders`."""
+    """Copy a setting with its strings marked so that, as paths, they are relative to `folders`."""
     return map_leaves(value, lambda v: Written.at(v, *folders) if _is_plain_text(v) else v)
 
 
@@ -87,11 +87,11 @@ class Assignment:
 
     @property
     def is_free(self) -> bool:
-        """Whether the key is a user's variable for `${key}`, outside mesh, solver and so on."""
+        """Whether this sets a user's own variable, not a key in a section such as mesh."""
         return self.path[0] not in SECTIONS
 
     def onto(self, tree: Any, depth: int = 0) -> Any:
-        """Copy the dict `tree` with this value set at its path, less the first `depth` keys."""
+        """Return a copy of `tree` with this value set, ignoring its path's first `depth` keys."""
         try:
             if not self.origin and self.value == MISSING:  # in a file, it yields to any value
                 tree = merged(tree, self.path[depth:], DELETE)

@@ -99,7 +99,7 @@ class Resolver:
             raise InputError(f"{key}: {excerpt(text)}: {cause}; {_ESCAPE}") from None
 
     def _referent(self, reference: str, place: KeyPath, default: Any = _ABSENT) -> Any:
-        """Return the resolved value that a reference at `place` points to."""
+        """Return the value that `${reference}` stands for, when written in the setting `place`."""
         self._count += 1
         key = ".".join(place)
         require(self._count <= _MAX_REFERENCES, key, "passes the limit of 1,000 references")

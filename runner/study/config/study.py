@@ -32,7 +32,7 @@ DEFAULT_STUDY = "poisson1d_iterative"
 
 
 def is_level_key(key: str) -> bool:
-    """Whether a list of values for this key makes the levels of one series, and not a sweep."""
+    """Whether a list of values for this key gives refinement levels, not separate series."""
     return key in ("mesh.n", "mesh.refine") or key.startswith("levels.")
 
 
@@ -93,7 +93,7 @@ class Study:
                 self.body.add(key, value, origin)
 
     def _choose(self, step: MergeStep, placed: set[str]) -> None:
-        """Apply a `defaults` entry such as `solver: cg`. `placed` collects the groups seen."""
+        """Record the choice in a `defaults` entry like `solver: cg`; add its group to `placed`."""
         entry, group = step.entry, str(step.entry.group).lstrip("/")
         if group not in placed and not entry.override:
             placed.add(group)
@@ -112,7 +112,7 @@ class Study:
         return tree
 
     def resolve_sweeps(self) -> None:
-        """Replace each sweep that is one reference by the list that it refers to."""
+        """Replace each sweep written as a single `${key}` by the list that the key holds."""
         for key, axis in self.sweep.items():
             text = axis.values[0]
             if len(axis.values) == 1 and isinstance(text, str) and text.startswith("${"):

@@ -58,7 +58,10 @@ def default_arguments(keys: Keys) -> dict[str, Argument]:
 def arguments(
     keys: Keys, values: abc.Mapping[str, Any], where: str, fields: bool
 ) -> dict[str, Argument]:
-    """Convert settings to a call's arguments by name, strictly if they are dataclass `fields`."""
+    """Convert the settings `values` to arguments for the parameters `keys`, returned by name.
+
+    `where` names the settings in errors. With `fields` (of a dataclass), types are stricter.
+    """
     require_keys(keys, values, where)
     return {n: _for_key(value, keys[n], f"{where}.{n}", fields) for n, value in values.items()}
 
@@ -176,7 +179,7 @@ def _mapping(value: dict[str, Any], options: _Options, default: Any, where: str)
 
 
 def _dataclass(make: Any, keys: Keys, given: dict[str, Any], where: str) -> Argument:
-    """Call `make` with the `given` fields, converted, and with the defaults that name files."""
+    """Build a dataclass by calling `make` with the settings `given`, typed as `keys` says."""
     values, data = {}, {}
     for name, field in (default_arguments(keys) | arguments(keys, given, where, True)).items():
         holds_files = isinstance(field.data, dict) and OVER_DEFAULT in field.data
@@ -188,7 +191,11 @@ def _dataclass(make: Any, keys: Keys, given: dict[str, Any], where: str) -> Argu
 def _entries(
     value: dict[str, Any], options: _Options, models: Any, where: str, known: dict[str, Any]
 ) -> Argument:
-    """Convert a dict's entries to the types annotated, or found in the default `models`."""
+    """Convert the keys and values of the dict setting `value` for a user's function.
+
+    Types come from the annotation's `options`, or else from `models`, the default's entries.
+    `known` maps keys written as text to the real keys. `where` names the setting in errors.
+    """
     hints: Any = next((options[kind] for kind in options if kind in _MAPPINGS), ())
     key_hint, hint = hints if len(hints) == 2 else (Any, Any)
     known = known | value.get(NUMBER_KEYS, {})
@@ -206,7 +213,7 @@ def _entries(
 
 
 def _over_default(value: dict[str, Any], options: _Options, default: Any, where: str) -> Argument:
-    """Build a copy of a default list, mapping or dataclass with some of its entries changed."""
+    """Return as an argument a copy of `default`, with the entries in `value` replacing its own."""
     is_list = isinstance(default, list | tuple)
     old = dict(enumerate(default)) if is_list else entries(default) or {}
     given = {name: item for name, item in value.items() if name != OVER_DEFAULT}

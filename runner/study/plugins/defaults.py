@@ -53,7 +53,7 @@ def stored_default(default: Any, hint: Any) -> Any:
 
 
 def _with_files(default: Any, text_too: bool) -> Any:
-    """Reduce a default value to the existing files that it names, as Paths. ABSENT if none."""
+    """Return the existing files named in a default, or ABSENT. Strings count only if `text_too`."""
     if isinstance(default, PurePath) or (text_too and isinstance(default, str)):
         return Path(default).absolute() if os.path.isfile(default) else ABSENT
     if (inner := entries(default)) is not None:

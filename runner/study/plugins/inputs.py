@@ -27,7 +27,7 @@ class Inputs:
         self._folders: dict[tuple[Path, ...], str] = {}
 
     def add(self, path: Path, companions: Callable[[Path], list[Path]]) -> str:
-        """Keep a copy of a file and its `companions` for the run's folder. Return its new path."""
+        """Keep the files `companions(path)` for the run's folder. Return where `path` will be."""
         if path not in self._names:
             files = {f.relative_to(path.parent).as_posix(): read_bytes(f) for f in companions(path)}
             self._names[path] = f"{self._keep(files, hashlib.sha256())}/{path.name}"

@@ -57,7 +57,7 @@ class Target:
         return default_arguments(self.keys)
 
     def opened(self, values: dict[str, Any], name: str) -> dict[str, Any]:
-        """Mark `values` so that setting `name.x` keeps the rest of the default of `name`."""
+        """Return `values`, marked so that setting `name.x` keeps the rest of `name`'s default."""
         key = self.keys.get(name)
         if name in values or not key or not key.is_users or entries(key.default) is None:
             return values
@@ -178,9 +178,10 @@ def _imported(name: str, key: str, relative: str, folder: Path) -> ModuleType:
 
 
 def _as_problem(function: Any, given: tuple[str, ...]) -> tuple[dict[str, Key], Callable[..., Any]]:
-    """Return the parameters of a user's function, and what makes a problem from their values.
+    """Return the parameters of a user's function, and a factory from their values to a problem.
 
-    With levels or a parameter `n`, each case calls the function. Otherwise it returns the problem.
+    `given` says which of "levels" and "manufactured" the study has. With levels or a parameter `n`,
+    each case calls the function. Otherwise the function returns the problem.
     """
     fed = MANUFACTURED_PARAMETERS if "manufactured" in given else ()
     keys = {name: key for name, key in parameters_of(function, ()).items() if name not in fed}

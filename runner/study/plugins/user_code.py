@@ -40,7 +40,7 @@ def _is_ours(file: Path) -> bool:
 
 
 def load_module(path: Path) -> tuple[ModuleType, str]:
-    """Load a user's file. Return its module, and a digest of their modules that lie elsewhere."""
+    """Import a user's file. Return the module and a hash of user code imported from elsewhere."""
     sources = {file: read_bytes(file) for file in local_files(path)}
     folder = _Folder(path.parent, "", sources)
     names = [
@@ -56,7 +56,7 @@ def load_module(path: Path) -> tuple[ModuleType, str]:
 
 
 def _loaded(path: Path, sources: dict[Path, bytes], imported: str) -> ModuleType:
-    """Run a user's file as a module named after its contents, so that an edit loads it afresh."""
+    """Import `path` from `sources`, anew if they or `imported`, a hash of its imports, changed."""
     package = _PREFIX + digest_of(bytes(path), imported.encode(), *sources.values())
     try:
         return _Folder(path.parent, package, sources).module([path.stem])
