@@ -40,6 +40,10 @@ def last_change(series):
     return abs(series.values[-1] - series.values[-2])
 
 
+def doubles(series):
+    return series.steps[-2] == 2 * series.steps[-1]
+
+
 def score(rule, drawn):
     bands = [(band, series.error) for series in drawn if not math.isnan(band := rule(series))]
     return Score(
@@ -54,11 +58,23 @@ def calibration():
     tuning = list(known_limits.draw(known_limits.TUNING, SERIES, SEED))
     held_out = list(known_limits.draw(known_limits.HELD_OUT, SERIES, SEED))
     coarse = list(known_limits.draw(known_limits.HELD_OUT, SERIES, SEED, known_limits.COARSE))
+    fast_tuning = list(known_limits.draw_fast(known_limits.FAST_TUNING, SERIES, SEED))
+    fast = list(known_limits.draw_fast(known_limits.FAST_HELD_OUT, SERIES, SEED))
+    tails = {
+        tail: list(known_limits.draw_fast(known_limits.FAST_HELD_OUT, SERIES // 4, SEED, 1, tail))
+        for tail in (known_limits.SHOWING, known_limits.HIDDEN)
+    }
     for name, drawn in {
         "the families tuned on": tuning,
         "other families": held_out,
         "other families, three levels only": [s for s in held_out if len(s.values) == 3],
         "other families, from 2 to 6 intervals up": coarse,
+        "the exponential families tuned on": fast_tuning,
+        "other exponential families": fast,
+        "other exponential families, in equal steps": [s for s in fast if not doubles(s)],
+        "other exponential families, doubling": [s for s in fast if doubles(s)],
+        "other exponential families, with a slower term that shows": tails[known_limits.SHOWING],
+        "other exponential families, with a slower term still hidden": tails[known_limits.HIDDEN],
     }.items():
         our = score(ours, drawn)
         for peer, rule in {"plain GCI": plain_gci, "the last change": last_change}.items():

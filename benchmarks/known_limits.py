@@ -2,7 +2,7 @@
 
 A family draws a problem and a method at random. It returns the result as a function of the
 number of intervals n, and the true limit. Peaks, layers and waves are drawn so that the coarsest
-levels often do not resolve them.
+levels often do not resolve them. In the exponential families, n counts points, terms or modes.
 """
 
 import cmath
@@ -18,6 +18,9 @@ FINEST = 1500  # the most intervals, which keeps the benchmark quick
 # The intervals of the coarsest level: as in most studies, and as few as a method can run on.
 USUAL = (4, 4, 5, 6, 8, 8, 10, 12, 16, 20, 32)
 COARSE = (2, 3, 4, 5, 6)
+MOST_MODES = 64  # of an exponential family; most have reached rounding by then
+# The size of a slower algebraic term's last change, over that of the exponential term.
+SHOWING, HIDDEN = (0.1, 3), (0.001, 0.1)
 
 # Nodes and weights on [0, 1].
 RULES = {
@@ -296,6 +299,115 @@ HELD_OUT = (
 )
 
 
+# Exponential convergence: the families that the rule was tuned on.
+
+
+def periodic_trapezoid(rng):
+    """The mean of Poisson's kernel. The error is q^n, times a wave if the peak is off the grid."""
+    q, shift = rng.uniform(0.45, 0.9), rng.choice([0, 0, math.pi, rng.uniform(0, math.pi)])
+
+    def mean(n):
+        return np.mean(1 / (1 + q**2 - 2 * q * np.cos(2 * math.pi * np.arange(n) / n - shift)))
+
+    return mean, 1 / (1 - q**2)
+
+
+def gauss_legendre(rng):
+    """(a + x)^s on [-1, 1], with a branch point just outside."""
+    a, s = 1 + log_uniform(rng, 0.003, 0.1), rng.choice([-2, -0.5, 0.5, 1.5])
+
+    def integral(n):
+        x, weights = special.roots_legendre(n)
+        return weights @ (a + x) ** s
+
+    return integral, ((a + 1) ** (s + 1) - (a - 1) ** (s + 1)) / (s + 1)
+
+
+def binomial_series(rng):
+    """The first terms of (1 + x)^s, which have an algebraic factor and may alternate."""
+    x, s = rng.choice([-1, -1, 1]) * rng.uniform(0.45, 0.9), rng.uniform(-2.5, 1.5)
+    return lambda n: special.binom(s, np.arange(n)) @ x ** np.arange(n), (1 + x) ** s
+
+
+def sinc_quadrature(rng):
+    """sech(x)^a on the whole line, with a step like n^-1/2. The error is exp(-c n^1/2)."""
+    a, scale = rng.uniform(0.5, 2), rng.uniform(1, 2.5)
+
+    def integral(n):
+        h = scale / math.sqrt(a * n)
+        return h * (np.cosh(h * np.arange(-n, n + 1)) ** -a).sum()
+
+    return integral, special.beta(a / 2, 1 / 2)
+
+
+def bessel_modes(rng):
+    """The energy in the first Fourier modes of exp(a cos x), whose rate keeps growing."""
+    a = log_uniform(rng, 10, 200)
+    return lambda n: (special.ive(np.arange(1 - n, n), a) ** 2).sum(), special.ive(0, 2 * a)
+
+
+# These exponential families played no part in choosing the rule or its constants.
+
+
+def k_points(rng):
+    """The band energy of a chain with alternating bonds, on a grid with or without k = 0."""
+    t, offset = rng.uniform(0.5, 0.92), rng.choice([0, 1 / 2])
+
+    def energy(n):
+        return -np.abs(1 + t * np.exp(2j * math.pi * (np.arange(n) + offset) / n)).mean()
+
+    return energy, -2 / math.pi * (1 + t) * special.ellipe(4 * t / (1 + t) ** 2)
+
+
+def plane_waves(rng):
+    """The lowest energy, 1, in the potential whose ground state is 1 / (a - cos x)."""
+    a, x = 1 + log_uniform(rng, 0.01, 0.15), np.linspace(0, 2 * math.pi, 1024, endpoint=False)
+    potential = 1 + 2 * (np.sin(x) / (a - np.cos(x))) ** 2 - np.cos(x) / (a - np.cos(x))
+    modes = np.fft.rfft(potential).real / len(x)
+
+    def energy(n):
+        matrix = linalg.toeplitz(modes[: 2 * n + 1]) + np.diag(np.arange(-n, n + 1) ** 2)
+        state = linalg.eigh(matrix, subset_by_index=(0, 0))[1][:, 0]
+        return state @ matrix @ state  # which has less rounding than the eigenvalue
+
+    return energy, 1
+
+
+def polynomial_degree(rng):
+    """The integral of u, where -u'' + k^2 u = k^2 and u(-1) = u(1) = 0, on one element."""
+    k = log_uniform(rng, 10, 300)
+
+    def integral(n):
+        j = np.arange(0, n + 1, 2)  # the basis is P_j - P_(j+2), in Legendre's polynomials
+        mass = 2 / (2 * j + 1) + 2 / (2 * j + 5)
+        beside = np.diag(-2 / (2 * j[:-1] + 5), 1)
+        return 4 * np.linalg.inv(np.diag(mass + (4 * j + 6) / k**2) + beside + beside.T)[0, 0]
+
+    return lambda n: integral(2 * n), 2 - 2 * math.tanh(k) / k
+
+
+def gauss_laguerre(rng):
+    """exp(-x) / (a + x) on the half line. The error is about exp(-4 (a n)^1/2)."""
+    a = log_uniform(rng, 0.1, 1.5)
+
+    def integral(n):
+        x, weights = special.roots_laguerre(n)
+        return weights @ (1 / (a + x))
+
+    return integral, math.exp(a) * special.exp1(a)
+
+
+def fourier_sum(rng):
+    """A point value of the Fourier series of log |1 - q exp(ix)|, whose terms may oscillate."""
+    angle = rng.choice([0, 0, math.pi, rng.uniform(0, math.pi)])
+    z = cmath.rect(rng.uniform(0.45, 0.9), angle)
+    return lambda n: -sum(z**k / k for k in range(1, n + 1)).real, math.log(abs(1 - z))
+
+
+FAST_TUNING = (periodic_trapezoid, gauss_legendre, binomial_series, sinc_quadrature, bessel_modes)
+FAST_HELD_OUT = (k_points, plane_waves, polynomial_degree, gauss_laguerre, fourier_sum)
+
+
 @dataclass
 class KnownSeries:
     family: str
@@ -316,22 +428,55 @@ def resolutions(rng, coarsest):
             return counts
 
 
+def mode_counts(rng):
+    """4 to 8 counts that grow in equal steps or, a quarter of the time, 4 or 5 that double."""
+    if rng.random() < 0.25:
+        first = rng.randint(2, 4)
+        return [first * 2**level for level in range(rng.randint(4, 5))]
+    while True:
+        step = rng.choice([1, 2, 2, 3, 4, 5, 5, 10])
+        first = max(2, step * rng.randint(1, 4))
+        counts = [first + step * level for level in range(rng.randint(4, 8))]
+        if counts[-1] <= MOST_MODES:
+            return counts
+
+
 def draw(families, count, seed, coarsest=USUAL):
-    """`count` series, of each family in turn. A quarter are printed to 6 to 10 digits."""
+    """Draw `count` series, of each family in turn."""
     rng = random.Random(seed)
     for index in range(count):
         family = families[index % len(families)]
         method, limit = family(rng)
         counts = resolutions(rng, coarsest)
-        values, units = [float(method(n)) for n in counts], [0.0] * len(counts)
-        if rng.random() < 0.25:
-            digits = rng.randint(6, 10)
-            printed = [f"{value:.{digits - 1}e}" for value in values]
-            values = [float(text) for text in printed]
-            units = [10.0 ** (int(text.partition("e")[2]) - digits + 1) for text in printed]
-        rounding = [
-            tuple(max(unit / 2, ulps * sys.float_info.epsilon * abs(value)) for ulps in (2, 2000))
-            for value, unit in zip(values, units, strict=True)
-        ]
-        steps = [1 / n for n in counts]
-        yield KnownSeries(family.__name__, steps, values, rounding, abs(values[-1] - float(limit)))
+        yield recorded(rng, family, counts, [float(method(n)) for n in counts], limit)
+
+
+def draw_fast(families, count, seed, tailed=1 / 6, tail=SHOWING):
+    """Draw `count` exponential series. The share `tailed` also have a term n^-p, of either sign."""
+    rng = random.Random(seed)
+    for index in range(count):
+        family = families[index % len(families)]
+        method, limit = family(rng)
+        counts = mode_counts(rng)
+        values = [float(method(n)) for n in counts]
+        if rng.random() < tailed:
+            p, share = rng.randint(2, 4), rng.choice([-1, 1]) * log_uniform(rng, *tail)
+            size = share * (values[-1] - values[-2]) / (counts[-1] ** -p - counts[-2] ** -p)
+            values = [value + size * n**-p for value, n in zip(values, counts, strict=True)]
+        yield recorded(rng, family, counts, values, limit)
+
+
+def recorded(rng, family, counts, values, limit):
+    """Record a series as a user would: a quarter of the time, printed to 6 to 10 digits."""
+    units = [0.0] * len(counts)
+    if rng.random() < 0.25:
+        digits = rng.randint(6, 10)
+        printed = [f"{value:.{digits - 1}e}" for value in values]
+        values = [float(text) for text in printed]
+        units = [10.0 ** (int(text.partition("e")[2]) - digits + 1) for text in printed]
+    rounding = [
+        tuple(max(unit / 2, ulps * sys.float_info.epsilon * abs(value)) for ulps in (2, 2000))
+        for value, unit in zip(values, units, strict=True)
+    ]
+    steps = [1 / n for n in counts]
+    return KnownSeries(family.__name__, steps, values, rounding, abs(values[-1] - float(limit)))

@@ -213,6 +213,95 @@ def test_exponential_values_get_a_band_but_no_limit():
     assert result.uncertainty > math.exp(-12)
 
 
+def of_counts(error, counts, **options):
+    return judge([1 + error(n) for n in counts], [1 / n for n in counts], **options)
+
+
+CUTOFFS = range(5, 31, 5)
+
+
+@pytest.mark.parametrize(
+    ("error", "stretch"),
+    [
+        (lambda n: math.exp(-0.27 * n), 1),
+        (lambda n: math.exp(-2 * n**0.5), 0.5),
+        (lambda n: (-0.85) ** n, 1),
+        (lambda n: 0.8**n / n, 0.8),
+    ],
+)
+def test_an_exponential_law_gives_a_narrow_band(error, stretch):
+    result = of_counts(error, CUTOFFS)
+    assert abs(error(30)) < result.uncertainty < 5 * abs(error(30))
+    assert result.stretch == approx(stretch, abs=0.1)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_slower_term_widens_an_exponential_band(sign):
+    def error(n):
+        return math.exp(-0.5 * n) + sign * 2e-3 / n**2
+
+    assert of_counts(error, CUTOFFS).uncertainty > abs(error(30)) > 5 * math.exp(-15)
+
+
+def test_a_plateau_is_not_taken_for_the_limit():
+    def error(n):
+        return math.exp(-((n / 13) ** 2)) + 1e-3 / (1 + math.exp((n - 55) / 4))
+
+    for finest in range(45, 81, 5):  # before 45 the second fall is too small a part of the changes
+        assert not of_counts(error, range(10, finest + 1, 5)).uncertainty < error(finest)
+
+
+def test_a_claimed_order_rules_out_the_exponential_law():
+    assert of_counts(lambda n: 0.7**n, CUTOFFS, expected=2).stretch == 0
+
+
+@pytest.mark.parametrize(("scale", "length"), [(1e-200, 1e200), (-1e200, 1e-200)])
+def test_units_do_not_matter_to_an_exponential_band(scale, length):
+    plain = of_counts(lambda n: 0.8**n / n, CUTOFFS)
+    moved = judge([scale * (0.8**n / n - 7) for n in CUTOFFS], [length / n for n in CUTOFFS])
+    assert moved.uncertainty / abs(scale) == approx(plain.uncertainty, rel=1e-6)
+    assert moved.stretch == approx(plain.stretch)
+
+
+def test_the_exponential_band_is_calibrated():
+    """On the series of artanh x and arctan x, which the benchmark does not have."""
+    rng, widths = random.Random(5), []
+    for sign, limit in [(1, math.atanh), (-1, math.atan)] * 100:
+        x, step = rng.uniform(0.7, 0.92), rng.randint(1, 5)
+        counts = [step * level for level in range(2, rng.randint(6, 9))]
+        sums = list(accumulate(sign**k * x ** (2 * k + 1) / (2 * k + 1) for k in range(40)))
+        values = [sums[n - 1] for n in counts]
+        band = judge(values, [1 / n for n in counts]).uncertainty
+        widths.append(band / abs(values[-1] - limit(x)))
+    assert sum(width >= 1 for width in widths) >= 0.99 * len(widths)
+    assert statistics.median(widths) <= 5
+
+
+def test_one_low_order_does_not_widen_the_band_beyond_the_range():
+    result = judge([0, 0.85, 1.48, 1.62], [1 / 30, 1 / 40, 1 / 50, 1 / 60], unit=1e-4)
+    assert 0.14 < result.uncertainty <= 1.62
+
+
+def test_a_steady_low_order_does():
+    assert of_counts(lambda n: n**-0.2, (30, 40, 50, 60)).uncertainty > 60**-0.2
+
+
+@pytest.mark.parametrize("error", [lambda n: n**-2, lambda n: math.exp(-0.27 * n)])
+def test_the_advised_step_gives_the_wanted_band(error):
+    result = of_counts(error, CUTOFFS)
+    wanted = result.uncertainty / 100
+    needed = 1 / result.step_for(wanted, 1 / 30)
+    assert error(30) / 300 < error(needed) < error(30) / 99
+    assert of_counts(error, [needed * k / 6 for k in range(1, 7)]).uncertainty < 1.01 * wanted
+    assert result.step_for(2 * result.uncertainty, 1 / 30) == 1 / 30
+
+
+def test_no_step_is_advised_if_refining_will_not_help():
+    for values in ([3.0] * 4, [1, 2, 4, 8], [5.0, 2.0]):
+        assert math.isnan(judge(values).step_for(1e-20, 0.1))
+    assert math.isnan(judge([23, 11, 8]).step_for(0, 0.25))
+
+
 def test_printed_digits_are_a_floor():
     result = judge([round(math.pi + h**4, 4) for h in halving(7)], unit=1e-4)
     assert (result.shape, result.significant) == ("rounding", 5)

@@ -20,6 +20,7 @@ from meshsweep.runner.judging.orders.trends import LEAST_ORDER, Trend, trend_of
 from meshsweep.runner.judging.orders.uncertainty import (
     LEAST_SAFETY,
     MOST_SAFETY,
+    Band,
     Changes,
     remainder,
 )
@@ -59,6 +60,27 @@ class Extrapolation:
     gci: float
     uncertainty: float  # the half-width about the finest value that should hold the true limit
     cautious_order: float  # the order at which the uncertainty can be trusted to fall
+    stretch: float = 0.0  # the s if it falls like exp(-c h^-s), so that this order grows
+
+    def step_for(self, width: float, h: float) -> float:
+        """Predict the step at which the uncertainty falls to `width`, from the finest step `h`.
+
+        The result is `h` if the band is that narrow already, and NaN if refining will not help.
+
+        >>> found = extrapolate([8, 4, 2, 1], [71, 23, 11, 8], [(0, 0)] * 4)
+        >>> round(found.step_for(found.uncertainty / 100, 1), 6)
+        0.1
+        """
+        if not (self.cautious_order > 0 and width > 0):
+            return math.nan
+        if width >= self.uncertainty:
+            return h
+        # Refining by R narrows the band by exp(order * growth), with growth = (R^s - 1) / s.
+        growth = log_ratio(self.uncertainty, width) / self.cautious_order
+        log_refinement = (
+            math.log1p(self.stretch * growth) / self.stretch if self.stretch else growth
+        )
+        return h * math.exp(-log_refinement)
 
 
 def extrapolate(
@@ -117,11 +139,14 @@ def _changes(
 
 def _significant_levels(changes: Changes, rounding: Sequence[tuple[float, float]]) -> int:
     """Count the levels that come before the changes sink into rounding."""
+    sizes = changes.sizes
+    if sizes and min(sizes) > 2 * _ONE_UNIT * max(most for _, most in rounding):
+        return len(rounding)  # the usual case, far above rounding
     bounds = [
         (_ONE_UNIT * (coarse[0] + fine[0]), _ONE_UNIT * (coarse[1] + fine[1]))
         for coarse, fine in pairwise(rounding)
     ]
-    real = above_rounding(changes.sizes, bounds, changes.orders[2:])
+    real = above_rounding(sizes, bounds, changes.orders[2:])
     return max((level for level, is_real in enumerate(real, 2) if is_real), default=1)
 
 
@@ -143,16 +168,21 @@ def _shape(steps: Sequence[float], changes: Changes, significant: int) -> Shape:
 
 def _band(
     shape: Shape, changes: Changes, significant: int, most: float, expected: float | None
-) -> tuple[float, float]:
-    """Give the uncertainty and its order, by the rule for the series' shape."""
-    if shape in ("converging", "unsettled"):
-        return uncertainty.of_monotone(changes, expected)
-    if shape == "exponential":
-        return uncertainty.of_exponential(changes, expected)
-    if shape == "erratic":
-        return uncertainty.of_oscillation(changes, expected)
+) -> Band:
+    """Give the band by the rule for the series' shape, or by the exponential law if narrower."""
     if shape == "rounding":
         return uncertainty.at_rounding(changes, significant, most)
     if shape == "too_few":
         return uncertainty.of_two_levels(changes, expected)
-    return uncertainty.NONE
+    if shape == "diverging":
+        return uncertainty.NONE
+    if shape == "exponential":
+        band = uncertainty.of_rising_orders(changes, expected)
+    elif shape == "erratic":
+        band = uncertainty.of_oscillation(changes, expected)
+    else:
+        band = uncertainty.of_monotone(changes, expected)
+    if expected is not None:  # a claimed order says that the error is a power of h
+        return band
+    fast = uncertainty.of_exponential_law(changes)
+    return fast if fast.width < band.width or math.isnan(band.width) else band

@@ -5,21 +5,24 @@ h_i, and (h / h_i)^q times that at the finest. The band is the largest such erro
 changes predict, at a cautious order q, times a factor of safety, plus rounding. The last change
 alone would not do: one that is about to cross zero is small, and looks like a high order.
 
+An error C exp(-c N^s), with N = 1 / h, is a power of the stretched step exp(-N^s / s). So the same
+formulas serve for it, with the differences of N^s / s in place of log r. N is counted in units of
+the finest level, which makes that power the local order there. For s -> 0 the two laws are one.
+Boyd, Chebyshev and Fourier Spectral Methods, chapter 2, describes these kinds of convergence.
+
 That the band should widen as the orders scatter is from Eça and Hoekstra, A procedure for the
 estimation of the numerical uncertainty of CFD calculations based on grid refinement studies,
 Journal of Computational Physics 262 (2014). The rule itself is our own, and its constants are
 calibrated by benchmarks/calibration.py.
-
-Each rule returns the half-width and the order at which it can be trusted to fall.
 """
 
 import math
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import accumulate, pairwise
+from typing import NamedTuple
 
+from meshsweep.runner.judging.orders.slopes import order_from_log_ratios
 from meshsweep.runner.judging.orders.trends import LEAST_ORDER
-
-NONE = (math.nan, math.nan)
 
 # Roache's factors of safety: for an order that is beyond question, and for one that is a guess.
 LEAST_SAFETY = 1.25
@@ -34,6 +37,29 @@ _USUAL_ORDERS = (0.5, 1.0, 1.5, 2.0, 3.0, 4.0)
 _UNCONFIRMED = 0.02
 # An oscillation dies out if two levels cut its swings to this share, as first order would.
 _DECAYED = 0.25
+# The range of s in exp(-c N^s). Below it the law is a power. A Gaussian has s = 2, and changes
+# that fall faster than that are about to cross zero.
+_LEAST_STRETCH, _MOST_STRETCH = 0.1, 2.2
+# An exponential's order rises ever faster with log N. If its rise slows to this share of the one
+# before, it is levelling off as a power's does, and no fit is tried.
+_SLOWING = 0.6
+# The usual s. It is assumed where s cannot be checked, and no higher one is trusted to last.
+_GEOMETRIC = 1.0
+# Each step of the fit of s gains about a digit, and the band needs only two.
+_FIT_STEPS = 3
+# No exponential stays above rounding while N grows a millionfold. This also prevents underflow.
+_WIDEST_SPAN = math.log(1e6)
+
+
+class Band(NamedTuple):
+    """A half-width, and the law by which it can be trusted to fall."""
+
+    width: float
+    order: float  # the local order at the finest level
+    stretch: float = 0.0  # the s of exp(-c N^s), or 0 for a power of h
+
+
+NONE = Band(math.nan, math.nan)
 
 
 @dataclass(frozen=True)
@@ -63,26 +89,67 @@ def blur(changes: Changes) -> float:
     return 2 * relative / sum(changes.log_ratios[-2:])
 
 
-def of_monotone(changes: Changes, expected: float | None) -> tuple[float, float]:
+def of_monotone(changes: Changes, expected: float | None) -> Band:
     """Give the band of a series whose last three values converge from one side.
 
     As the spread of the observed order grows, the order moves from the observed one to a guess
     and the factor of safety from 1.25 to 3. Both arrive when the spread is as large as the guess.
+
+    One low order can make that band far wider than all that the values have moved. It is then cut
+    to their range, unless the last order by itself asks for more.
     """
     recent = changes.orders[2:][-2:]
     guess = min(_FIRST_ORDER, *(_LEAST_SHARE * order for order in recent if order > LEAST_ORDER))
     weight = min((_spread(changes) + blur(changes)) / guess, 1.0)
     order = (1 - weight) * recent[-1] + weight * guess
     safety = (1 - weight) * LEAST_SAFETY + weight * MOST_SAFETY
-    return _band(changes, len(recent) + 1, order, safety, expected)
+    band = _band(changes, len(recent) + 1, order, safety, expected)
+    if band.width < abs(changes.differences[1]):  # the usual case, and within the range
+        return band
+    moved = _range(changes.differences[1:]) - changes.noise[-1]  # by more than rounding
+    last = _band(changes, 1, _LEAST_SHARE * recent[-1], MOST_SAFETY, expected)
+    if moved < band.width and last.width < band.width:
+        return Band(max(moved, last.width), min(last.order, _FIRST_ORDER))
+    return band
 
 
-def of_exponential(changes: Changes, expected: float | None) -> tuple[float, float]:
-    """Give the band of an exponential series: at first order, as a slower term may take over."""
+def of_exponential_law(changes: Changes) -> Band:
+    """Give the band of an error C exp(-c N^s), if the last three or four changes follow that law.
+
+    The band has two parts. One is the law's own remainder, at its order divided by r, since a
+    long step takes a law far from its evidence. The other is the misfit: the share of the last
+    change that the earlier ones did not predict. It may be a slower term that has begun to show,
+    so it is summed at first order.
+    """
+    if not _may_be_exponential(changes):
+        return NONE
+    log_ratios, sizes = changes.log_ratios[1:][-4:], changes.sizes[-4:]
+    last_three, log_r = (log_ratios[-3:], sizes[-3:]), log_ratios[-1]
+    if len(sizes) == 4:
+        earlier, unchecked = _fit_stretch(log_ratios[:3], sizes[:3]), 0.0
+    else:  # a power with its next term can mimic three changes, the better the longer the steps
+        earlier, unchecked = _GEOMETRIC, log_r**2
+    stretch = _fit_stretch(*last_three) if earlier > _LEAST_STRETCH else math.nan
+    if not _LEAST_STRETCH < stretch < _MOST_STRETCH:
+        return NONE
+    misfit = _misfit(*last_three, earlier) + unchecked
+    stretch = min(stretch, _GEOMETRIC)
+    order = _local_orders(*last_three, stretch)[-1] * math.exp(-log_r)
+    if not order > LEAST_ORDER:
+        return NONE
+    size = sizes[-1] + changes.noise[-1]
+    by_law = remainder(size, _stretched(log_ratios, stretch)[-1], order)
+    unexplained = remainder(misfit * size, log_r, _FIRST_ORDER)
+    width = LEAST_SAFETY * (by_law + unexplained) + changes.noise[-1]
+    return Band(width, order, stretch) if math.isfinite(width) else NONE
+
+
+def of_rising_orders(changes: Changes, expected: float | None) -> Band:
+    """Give a band at first order to a series whose orders keep rising, by whatever law."""
     return _band(changes, 1, _FIRST_ORDER, MOST_SAFETY, expected)
 
 
-def of_oscillation(changes: Changes, expected: float | None) -> tuple[float, float]:
+def of_oscillation(changes: Changes, expected: float | None) -> Band:
     """Give the band of an erratic series, if its last two changes are well below earlier ones."""
     sizes = changes.sizes[-4:]
     if len(sizes) < 3 or max(sizes[-2:]) > _DECAYED * max(sizes[:-2]):
@@ -90,14 +157,14 @@ def of_oscillation(changes: Changes, expected: float | None) -> tuple[float, flo
     return _band(changes, 3, _FIRST_ORDER, MOST_SAFETY, expected)
 
 
-def of_two_levels(changes: Changes, expected: float | None) -> tuple[float, float]:
+def of_two_levels(changes: Changes, expected: float | None) -> Band:
     """Give the band of two levels, for which a claimed order is believed up to first order."""
     if len(changes.orders) < 2 or expected is None or not expected > LEAST_ORDER:
         return NONE
     return _band(changes, 1, _FIRST_ORDER, MOST_SAFETY, expected)
 
 
-def at_rounding(changes: Changes, significant: int, most: float) -> tuple[float, float]:
+def at_rounding(changes: Changes, significant: int, most: float) -> Band:
     """Give the band of a series whose changes are rounding from the level `significant` on.
 
     Together those changes may hide a slow drift, whose remainder is added, as is the `most` that
@@ -107,10 +174,71 @@ def at_rounding(changes: Changes, significant: int, most: float) -> tuple[float,
     if before <= LEAST_ORDER and significant == len(changes.orders) - 1:
         return NONE  # one tie does not end a divergence
     order = before if LEAST_ORDER < before < _FIRST_ORDER else _FIRST_ORDER
-    offsets = list(accumulate(changes.differences[significant:], initial=0.0))
-    hidden = max(offsets) - min(offsets) + changes.noise[-1]
+    hidden = _range(changes.differences[significant:]) + changes.noise[-1]
     drift = remainder(hidden, sum(changes.log_ratios[significant:]), order)
     return _finite(hidden + LEAST_SAFETY * drift + most, math.nan)
+
+
+def _range(differences: list[float]) -> float:
+    """Measure the distance between the highest and the lowest of values that differ by these."""
+    offsets = list(accumulate(differences, initial=0.0))
+    return max(offsets) - min(offsets)
+
+
+def _may_be_exponential(changes: Changes) -> bool:
+    """Whether the last changes alternate, or keep their sign while their order goes on rising."""
+    if len(changes.orders) < 4:
+        return False
+    (first, before, last), (a, b, c) = changes.orders[-3:], changes.log_ratios[-3:]
+    is_slowing = (last - before) / (b + c) < _SLOWING * (before - first) / (a + b)
+    if is_slowing or last <= before * (1 + _LEAST_STRETCH * b):
+        return False
+    recent = changes.differences[1:][-4:]
+    is_regular = len({(a > 0) == (b > 0) for a, b in pairwise(recent)}) == 1
+    return is_regular and sum(changes.log_ratios[1:][-4:]) < _WIDEST_SPAN
+
+
+def _stretched(log_ratios: list[float], stretch: float) -> list[float]:
+    """Turn the differences of log N into those of N^s / s, where the last level has N = 1."""
+    return [
+        math.exp(-stretch * sum(log_ratios[finer:])) * -math.expm1(-stretch * log_r) / stretch
+        for finer, log_r in enumerate(log_ratios, 1)
+    ]
+
+
+def _local_orders(
+    log_ratios: list[float], sizes: list[float], stretch: float
+) -> tuple[float, float]:
+    """Find the last level's order c s under exp(-c N^s), from each pair among three changes."""
+    a, b, c = _stretched(log_ratios, stretch)
+    return order_from_log_ratios(a, b, *sizes[:2]), order_from_log_ratios(b, c, *sizes[1:])
+
+
+def _fit_stretch(log_ratios: list[float], sizes: list[float]) -> float:
+    """Find the s for which exp(-c N^s) makes these three changes, or NaN if they do not fall.
+
+    If s is too low by e, the two pairs of changes give orders in the ratio (N2 / N1)^e, where N1
+    and N2 are the middles of the pairs. The result is kept within the range that is allowed.
+    """
+    log_distance = (sum(log_ratios) + log_ratios[1]) / 4  # log(N2 / N1)
+    stretch = _GEOMETRIC
+    for _ in range(_FIT_STEPS):
+        first, second = _local_orders(log_ratios, sizes, stretch)
+        if not (first > 0 and second > 0):
+            return math.nan
+        stretch += math.log(second / first) / log_distance
+        stretch = min(max(stretch, _LEAST_STRETCH), _MOST_STRETCH)
+    return stretch
+
+
+def _misfit(log_ratios: list[float], sizes: list[float], stretch: float) -> float:
+    """Predict the third change from the first two, and return the miss as a share of the third."""
+    _, before, last = _stretched(log_ratios, stretch)
+    order = _local_orders(log_ratios, sizes, stretch)[0]
+    if not order > 0:
+        return math.inf
+    predicted = remainder(sizes[1], before, order) * -math.expm1(-order * last)
+    return abs(predicted / sizes[2] - 1)
 
 
 def _spread(changes: Changes) -> float:
@@ -126,7 +254,7 @@ def _spread(changes: Changes) -> float:
 
 def _band(
     changes: Changes, count: int, order: float, safety: float, expected: float | None
-) -> tuple[float, float]:
+) -> Band:
     """Widen the largest error of the finest level that any of the last `count` changes predicts."""
     if expected is not None and LEAST_ORDER < expected < order:
         order = expected
@@ -139,5 +267,5 @@ def _band(
     return _finite(safety * largest + changes.noise[-1], order)
 
 
-def _finite(width: float, order: float) -> tuple[float, float]:
-    return (width, order) if math.isfinite(width) else NONE
+def _finite(width: float, order: float) -> Band:
+    return Band(width, order) if math.isfinite(width) else NONE
