@@ -251,6 +251,33 @@ def test_a_plateau_is_not_taken_for_the_limit():
         assert not of_counts(error, range(10, finest + 1, 5)).uncertainty < error(finest)
 
 
+def test_alternating_changes_partly_cancel():
+    assert 0.95**30 < of_counts(lambda n: (-0.95) ** n, CUTOFFS).uncertainty < 1.5 * 0.95**30
+
+
+def test_four_levels_may_have_an_algebraic_factor():
+    error = 0.8**20 / 20
+    assert error < of_counts(lambda n: 0.8**n / n, (14, 16, 18, 20)).uncertainty < 2 * error
+
+
+@pytest.mark.parametrize("orders", [(4, 2, 0.8), (4, 2, -0.2)])
+def test_a_stalling_series_gets_no_band(orders):
+    assert math.isnan(judge(with_orders(*orders)).uncertainty)
+
+
+def test_a_fast_fall_into_printed_digits_hides_little_drift():
+    values = [round(math.pi + math.exp(-n), 6) for n in range(4, 21, 4)]
+    result = judge(values, [1 / n for n in range(4, 21, 4)], unit=1e-6)
+    assert result.shape == "rounding"
+    assert abs(values[-1] - math.pi) < result.uncertainty < 2e-6
+
+
+def test_three_values_at_rounding_show_how_large_it_is():
+    assert 2 * EPS < judge([2, 1.1, 1, 1, 1]).uncertainty < 20 * EPS
+    assert judge([2, 1.1, 1, 1 + 300 * EPS, 1]).uncertainty > 600 * EPS
+    assert judge([2, 1.1, 1, 1]).uncertainty > 2000 * EPS
+
+
 def test_a_claimed_order_rules_out_the_exponential_law():
     assert of_counts(lambda n: 0.7**n, CUTOFFS, expected=2).stretch == 0
 

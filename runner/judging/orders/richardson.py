@@ -77,10 +77,9 @@ class Extrapolation:
             return h
         # Refining by R narrows the band by exp(order * growth), with growth = (R^s - 1) / s.
         growth = log_ratio(self.uncertainty, width) / self.cautious_order
-        log_refinement = (
-            math.log1p(self.stretch * growth) / self.stretch if self.stretch else growth
-        )
-        return h * math.exp(-log_refinement)
+        if self.stretch:
+            return h * math.pow(1 + self.stretch * growth, -1 / self.stretch)
+        return h * math.exp(-growth)
 
 
 def extrapolate(
@@ -116,6 +115,8 @@ def extrapolate(
     quoted = shape in ("converging", "unsettled", "too_few")
     limit, gci = (limits[-1], gcis[-1]) if quoted else (math.nan, math.nan)
     band = _band(shape, changes, significant, rounding[-1][1], expected)
+    if not math.isfinite(band.width):
+        band = uncertainty.NONE
     return Extrapolation(shape, orders, limits, gcis, significant, limit, gci, *band)
 
 
@@ -172,17 +173,17 @@ def _band(
     """Give the band by the rule for the series' shape, or by the exponential law if narrower."""
     if shape == "rounding":
         return uncertainty.at_rounding(changes, significant, most)
-    if shape == "too_few":
-        return uncertainty.of_two_levels(changes, expected)
-    if shape == "diverging":
+    if shape == "too_few":  # two levels will do if an order is claimed
+        has_order = significant == 2 and expected is not None and expected > LEAST_ORDER
+        return uncertainty.at_first_order(changes, expected) if has_order else uncertainty.NONE
+    if shape == "diverging" or uncertainty.is_stalling(changes):
         return uncertainty.NONE
     if shape == "exponential":
-        band = uncertainty.of_rising_orders(changes, expected)
+        band = uncertainty.at_first_order(changes, expected)
     elif shape == "erratic":
         band = uncertainty.of_oscillation(changes, expected)
     else:
         band = uncertainty.of_monotone(changes, expected)
-    if expected is not None:  # a claimed order says that the error is a power of h
-        return band
-    fast = uncertainty.of_exponential_law(changes)
+    # A claimed order says that the error is a power of h.
+    fast = uncertainty.of_exponential_law(changes) if expected is None else uncertainty.NONE
     return fast if fast.width < band.width or math.isnan(band.width) else band

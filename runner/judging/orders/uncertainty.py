@@ -43,8 +43,8 @@ _LEAST_STRETCH, _MOST_STRETCH = 0.1, 2.2
 # An exponential's order rises ever faster with log N. If its rise slows to this share of the one
 # before, it is levelling off as a power's does, and no fit is tried.
 _SLOWING = 0.6
-# The usual s. It is assumed where s cannot be checked, and no higher one is trusted to last.
-_GEOMETRIC = 1.0
+# The usual s, without and with a factor N^-p: assumed if s cannot be checked, and never exceeded.
+_GEOMETRIC, _NEARLY_GEOMETRIC = 1.0, 0.8
 # Each step of the fit of s gains about a digit, and the band needs only two.
 _FIT_STEPS = 3
 # No exponential stays above rounding while N grows a millionfold. This also prevents underflow.
@@ -89,6 +89,12 @@ def blur(changes: Changes) -> float:
     return 2 * relative / sum(changes.log_ratios[-2:])
 
 
+def is_stalling(changes: Changes) -> bool:
+    """Whether the order has fallen twice, and now so steeply that the changes may not end."""
+    p = changes.orders
+    return len(p) > 4 and p[-1] < _LEAST_SHARE * p[-2] and p[-3] > p[-2] > LEAST_ORDER
+
+
 def of_monotone(changes: Changes, expected: float | None) -> Band:
     """Give the band of a series whose last three values converge from one side.
 
@@ -125,28 +131,29 @@ def of_exponential_law(changes: Changes) -> Band:
         return NONE
     log_ratios, sizes = changes.log_ratios[1:][-4:], changes.sizes[-4:]
     last_three, log_r = (log_ratios[-3:], sizes[-3:]), log_ratios[-1]
-    if len(sizes) == 4:
-        earlier, unchecked = _fit_stretch(log_ratios[:3], sizes[:3]), 0.0
-    else:  # a power with its next term can mimic three changes, the better the longer the steps
-        earlier, unchecked = _GEOMETRIC, log_r**2
-    stretch = _fit_stretch(*last_three) if earlier > _LEAST_STRETCH else math.nan
-    if not _LEAST_STRETCH < stretch < _MOST_STRETCH:
+    fitted = _fit_stretch(*last_three)
+    if not _LEAST_STRETCH < fitted < _MOST_STRETCH:
         return NONE
-    misfit = _misfit(*last_three, earlier) + unchecked
-    stretch = min(stretch, _GEOMETRIC)
+    stretch = min(fitted, _GEOMETRIC)
+    if len(sizes) == 4 and (earlier := _fit_stretch(log_ratios[:3], sizes[:3])) > _LEAST_STRETCH:
+        misfit = _misfit(*last_three, earlier)
+    else:  # a power with its next term can mimic three changes, the better the longer the steps
+        misfit = _misfit(*last_three, max(stretch, _NEARLY_GEOMETRIC)) + log_r**2
     order = _local_orders(*last_three, stretch)[-1] * math.exp(-log_r)
     if not order > LEAST_ORDER:
         return NONE
     size = sizes[-1] + changes.noise[-1]
-    by_law = remainder(size, _stretched(log_ratios, stretch)[-1], order)
+    step = _stretched(log_ratios, stretch)[-1]
+    by_law = remainder(size, step, order)
+    if math.isnan(changes.orders[-1]):  # alternating changes sum to q / (1 + q), not q / (1 - q)
+        by_law *= math.tanh(order * step / 2)
     unexplained = remainder(misfit * size, log_r, _FIRST_ORDER)
-    width = LEAST_SAFETY * (by_law + unexplained) + changes.noise[-1]
-    return Band(width, order, stretch) if math.isfinite(width) else NONE
+    return Band(LEAST_SAFETY * (by_law + unexplained) + changes.noise[-1], order, stretch)
 
 
-def of_rising_orders(changes: Changes, expected: float | None) -> Band:
-    """Give a band at first order to a series whose orders keep rising, by whatever law."""
-    return _band(changes, 1, _FIRST_ORDER, MOST_SAFETY, expected)
+def at_first_order(changes: Changes, expected: float | None, count: int = 1) -> Band:
+    """Give the band that the last `count` changes predict if no order above one is believed."""
+    return _band(changes, count, _FIRST_ORDER, MOST_SAFETY, expected)
 
 
 def of_oscillation(changes: Changes, expected: float | None) -> Band:
@@ -154,29 +161,25 @@ def of_oscillation(changes: Changes, expected: float | None) -> Band:
     sizes = changes.sizes[-4:]
     if len(sizes) < 3 or max(sizes[-2:]) > _DECAYED * max(sizes[:-2]):
         return NONE
-    return _band(changes, 3, _FIRST_ORDER, MOST_SAFETY, expected)
-
-
-def of_two_levels(changes: Changes, expected: float | None) -> Band:
-    """Give the band of two levels, for which a claimed order is believed up to first order."""
-    if len(changes.orders) < 2 or expected is None or not expected > LEAST_ORDER:
-        return NONE
-    return _band(changes, 1, _FIRST_ORDER, MOST_SAFETY, expected)
+    return at_first_order(changes, expected, count=3)
 
 
 def at_rounding(changes: Changes, significant: int, most: float) -> Band:
     """Give the band of a series whose changes are rounding from the level `significant` on.
 
-    Together those changes may hide a slow drift, whose remainder is added, as is the `most` that
-    rounding can put into the finest value. Refining will not narrow this band, so it has no order.
+    It adds their range, the remainder of a drift that they may hide, and the `most` that rounding
+    can be (less, if three values scatter less). Refining will not narrow it, so it has no order.
     """
-    before = changes.orders[significant - 1]
-    if before <= LEAST_ORDER and significant == len(changes.orders) - 1:
+    before, rounded = changes.orders[significant - 1], changes.differences[significant:]
+    if before <= LEAST_ORDER and len(rounded) == 1:
         return NONE  # one tie does not end a divergence
-    order = before if LEAST_ORDER < before < _FIRST_ORDER else _FIRST_ORDER
-    hidden = _range(changes.differences[significant:]) + changes.noise[-1]
+    seen = before if before > LEAST_ORDER else _FIRST_ORDER
+    order = max(min(seen, _FIRST_ORDER), _LEAST_SHARE * seen)
+    scatter = _range(rounded)
+    hidden = scatter + changes.noise[-1]
     drift = remainder(hidden, sum(changes.log_ratios[significant:]), order)
-    return _finite(hidden + LEAST_SAFETY * drift + most, math.nan)
+    own = min(most, hidden) if len(rounded) > 1 else most
+    return Band(scatter + LEAST_SAFETY * drift + own, math.nan)
 
 
 def _range(differences: list[float]) -> float:
@@ -264,8 +267,4 @@ def _band(
         error = remainder(size, changes.log_ratios[i], order)
         largest = max(largest, error * math.exp(-order * log_distance))
         log_distance += changes.log_ratios[i]
-    return _finite(safety * largest + changes.noise[-1], order)
-
-
-def _finite(width: float, order: float) -> Band:
-    return Band(width, order) if math.isfinite(width) else NONE
+    return Band(safety * largest + changes.noise[-1], order)
