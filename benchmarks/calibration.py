@@ -20,7 +20,7 @@ SEED = 2024  # none that the rule was tuned on
 class Score:
     given: float  # the share of series that get a band
     held: float  # the share of those bands that hold the limit
-    width: float  # the median of band / true error
+    width: float  # the median of band / true error, with the error at least the value's rounding
 
     def __str__(self):
         return f"given {self.given:.1%}, holds {self.held:.2%}, {self.width:.2f} × the error"
@@ -45,11 +45,12 @@ def doubles(series):
 
 
 def score(rule, drawn):
-    bands = [(band, series.error) for series in drawn if not math.isnan(band := rule(series))]
+    """Measure how often a rule gives these series a band, how often it holds, and its width."""
+    bands = [(band, series) for series in drawn if not math.isnan(band := rule(series))]
     return Score(
         given=len(bands) / len(drawn),
-        held=statistics.mean(band >= error for band, error in bands),
-        width=statistics.median(band / error if error else math.inf for band, error in bands),
+        held=statistics.mean(band >= s.error for band, s in bands),
+        width=statistics.median(band / max(s.error, s.rounding[-1][0]) for band, s in bands),
     )
 
 

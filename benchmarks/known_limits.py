@@ -346,9 +346,6 @@ def bessel_modes(rng):
     return lambda n: (special.ive(np.arange(1 - n, n), a) ** 2).sum(), special.ive(0, 2 * a)
 
 
-# These exponential families played no part in choosing the rule or its constants.
-
-
 def k_points(rng):
     """The band energy of a chain with alternating bonds, on a grid with or without k = 0."""
     t, offset = rng.uniform(0.5, 0.92), rng.choice([0, 1 / 2])
@@ -404,8 +401,83 @@ def fourier_sum(rng):
     return lambda n: -sum(z**k / k for k in range(1, n + 1)).real, math.log(abs(1 - z))
 
 
-FAST_TUNING = (periodic_trapezoid, gauss_legendre, binomial_series, sinc_quadrature, bessel_modes)
-FAST_HELD_OUT = (k_points, plane_waves, polynomial_degree, gauss_laguerre, fourier_sum)
+# These exponential families played no part in choosing the rule or its constants.
+
+
+def chebyshev_interpolation(rng):
+    """A point value of the polynomial through Runge's function at 2n Chebyshev points."""
+    a, x = log_uniform(rng, 2, 15), rng.choice([0, 1, rng.random()])
+
+    def value(n):
+        return np.polynomial.Chebyshev.interpolate(lambda t: 1 / (1 + (a * t) ** 2), 2 * n - 1)(x)
+
+    return value, 1 / (1 + (a * x) ** 2)
+
+
+def gauss_hermite(rng):
+    """exp(-x^2) / (a^2 + x^2) on the whole line. The error is about exp(-2 a (2n)^1/2)."""
+    a = log_uniform(rng, 0.5, 2)
+
+    def integral(n):
+        x, weights = special.roots_hermite(n)
+        return weights @ (1 / (a**2 + x**2))
+
+    return integral, math.pi / a * special.erfcx(a)
+
+
+def conjugate_gradients(rng):
+    """The energy b.x after n iterations, for a screened Laplacian with a random load."""
+    diagonal = 2 + log_uniform(rng, 0.01, 0.3)
+    load = np.array([rng.gauss(0, 1) for _ in range(200)])
+
+    def energy(n):
+        x, r, p = 0 * load, load, load
+        for _ in range(n):
+            product, square = np.convolve(p, [-1, diagonal, -1], "same"), r @ r
+            alpha = square / (p @ product)
+            x, r = x + alpha * p, r - alpha * product
+            p = r + (r @ r) / square * p
+        return load @ x
+
+    return energy, load @ tridiagonal(-1, diagonal, -1, load)
+
+
+def continued_fraction(rng):
+    """Gauss's continued fraction for arctan x, cut after n terms."""
+    x = log_uniform(rng, 2, 20)
+
+    def convergent(n):
+        rest = 0.0
+        for k in range(n - 1, 0, -1):
+            rest = (k * x) ** 2 / (2 * k + 1 + rest)
+        return x / (1 + rest)
+
+    return convergent, math.atan(x)
+
+
+def oscillator_basis(rng):
+    """The lowest energy, w, of -u'' + w^2 (x - d)^2 u in the first n Hermite functions."""
+    w, d = log_uniform(rng, 1.5, 10) ** rng.choice([-1, 1]), rng.choice([0, rng.uniform(0, 3)])
+    k = np.arange(MOST_MODES + 1)
+    x = np.diag(np.sqrt(k[1:] / 2), 1) + np.diag(np.sqrt(k[1:] / 2), -1)
+    shifted = x - d * np.eye(len(k))
+    matrix = np.diag(2 * k + 1) - x @ x + w**2 * shifted @ shifted
+
+    def energy(n):
+        state = linalg.eigh(matrix[:n, :n], subset_by_index=(0, 0))[1][:, 0]
+        return state @ matrix[:n, :n] @ state
+
+    return energy, w
+
+
+FAST_TUNING = (
+    *(periodic_trapezoid, gauss_legendre, binomial_series, sinc_quadrature, bessel_modes),
+    *(k_points, plane_waves, polynomial_degree, gauss_laguerre, fourier_sum),
+)
+FAST_HELD_OUT = (
+    *(chebyshev_interpolation, gauss_hermite, conjugate_gradients),
+    *(continued_fraction, oscillator_basis),
+)
 
 
 @dataclass

@@ -265,6 +265,10 @@ def test_a_stalling_series_gets_no_band(orders):
     assert math.isnan(judge(with_orders(*orders)).uncertainty)
 
 
+def test_an_order_that_falls_to_a_usual_one_keeps_its_band():
+    assert judge(with_orders(8, 4, 2)).uncertainty > 0
+
+
 def test_a_fast_fall_into_printed_digits_hides_little_drift():
     values = [round(math.pi + math.exp(-n), 6) for n in range(4, 21, 4)]
     result = judge(values, [1 / n for n in range(4, 21, 4)], unit=1e-6)

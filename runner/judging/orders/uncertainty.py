@@ -90,9 +90,9 @@ def blur(changes: Changes) -> float:
 
 
 def is_stalling(changes: Changes) -> bool:
-    """Whether the order has fallen twice, and now so steeply that the changes may not end."""
+    """Whether the order has fallen twice, the second time steeply and to below first order."""
     p = changes.orders
-    return len(p) > 4 and p[-1] < _LEAST_SHARE * p[-2] and p[-3] > p[-2] > LEAST_ORDER
+    return len(p) > 4 and p[-1] < _FIRST_ORDER and p[-3] > p[-2] > max(p[-1] / _LEAST_SHARE, 0)
 
 
 def of_monotone(changes: Changes, expected: float | None) -> Band:
