@@ -121,10 +121,13 @@ def _fill_short_rows(
             guessed.append(table.lines[index])
         if full_are_few and not (places and all(table.header)) and _lacks_numbers(places, full):
             cause = f"has {width} cells where most rows have {len(cells)}"
-            raise Refusal(f"{cause}; look for a blank inside a number", table.lines[near])
-        if not places:
+            table.fault = Refusal(f"{cause}; look for a blank inside a number", table.lines[near])
+        elif not places:
             cause = f"has {len(cells)} cells for {width} columns, and which are missing is unclear"
-            raise Refusal(f"{cause}; write - in each gap", table.lines[index])
+            table.fault = Refusal(f"{cause}; write - in each gap", table.lines[index])
+        if table.fault:
+            table.rows = [(row + [""] * width)[:width] for row in rows]
+            return
         table.rows[index] = short_rows.spread(cells, places, width)
     if guessed:
         table.notes.append(
@@ -168,14 +171,18 @@ def _name_by_words(table: RawTable) -> None:
     if len(table.rows) > 1 and len(values) > 1 and all(i and constant[i - 1] for i in values):
         starts = [0, *(i + 1 for i in values)]
         table.header = [" ".join(first[a:b]) for a, b in zip(starts, values, strict=False)]
-        table.rows = [[row[i] for i in values] for row in table.rows]
+    elif constant[0] and first[0].count(",") + 1 == len(values) == len(first) - 1 > 1:
+        table.header = first[0].strip("()[]").split(",")  # (n,error) 16 0.01
+    else:
+        return
+    table.rows = [[row[i] for i in values] for row in table.rows]
 
 
 def mark_rows(lines: list[TextLine]) -> None:
     """Split each line into words, and mark the lines that are rows of a table."""
     shapes = {}
     for index, line in enumerate(lines):
-        line.text = line.text.expandtabs().rstrip("; ")  # MATLAB ends its rows with a semicolon
+        line.text = line.text.expandtabs().rstrip(";, ")  # as MATLAB ends a row with a semicolon
         if line.is_data or (not line.is_comment and _LABELLED_ROW.fullmatch(line.text)):
             line.cells, line.is_data = line.text.split(), True
             continue

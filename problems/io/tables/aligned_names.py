@@ -17,6 +17,7 @@ _FIRST_OF_TWO = re.compile(
     r"mesh|grid|step|cell|cpu|wall|number|no\.|num\.?|of|observed|conv\.?", re.I
 )
 _SECOND_OF_TWO = re.compile(r"size|spacing|of|coeff(?:\.|icient)?", re.I)
+_PROSE = re.compile(r"\b(?:the|of|for|with|from|and|is|are|using|this|by|on|vs)\b", re.I)
 
 
 def names_for(text: str, rows: list[list[Word]]) -> list[str] | None:
@@ -32,11 +33,14 @@ def names_for(text: str, rows: list[list[Word]]) -> list[str] | None:
         return listed
     if not parts or (parts[0].text.endswith(":") and len(parts) != width):
         return None
-    norms = _joined(parts, eager=False)
-    placed = _by_position(phrases(text), full) if len(phrases(text)) == len(norms) else None
+    norms, longer = _joined(parts, eager=False), _joined(parts, eager=True)
+    has_level = len(longer) == width and any(is_resolution(part.text) for part in longer)
+    if len(phrases(text)) == 1 and _PROSE.search(text) and not has_level and '"' not in text:
+        return None
+    placed = len(phrases(text)) == len(norms) and _by_position(phrases(text), column_spans(full))
     if len(parts) == width and not (placed and len(norms) < width):
         return [part.text for part in parts]
-    choices = [phrases(text), norms, _joined(parts, eager=True)]
+    choices = [phrases(text), norms, longer]
     if any(WITH_RATE.fullmatch(word.text) for word in full[-1]):
         choices.append([part for part in norms if not is_rate(part.text)])
     for choice in choices:
@@ -56,7 +60,14 @@ def _over_some_columns(
     valued = [i for i, word in enumerate(rows[0]) if not is_gap(word.text)]
     if len(rows[0]) == width and len(valued) == len(names) > 1:
         return spread(names, valued, width)
-    placed = _by_position(words(text), full)
+    spans = column_spans(full)
+    if spans and len(rows[0]) == width > len(valued) > 1 and valued[0] == 0:
+        wide = [(spans[a][0], spans[b - 1][1]) for a, b in itertools.pairwise([*valued, width])]
+        if (placed := _by_position(words(text), wide)) and all(placed):
+            return spread(placed, valued, width)
+    placed = _by_position(phrases(text), spans)
+    if not placed or sum(map(bool, placed)) < width - 1:
+        placed = _by_position(words(text), spans)
     if placed and ("  " in text.strip() or (all(placed[1:]) and text[0] == " ")):
         return placed
     if len(names) == 1 and is_resolution(names[0]):  # the name of a data frame's index
@@ -87,9 +98,8 @@ def _belong_together(first: str, second: str, eager: bool) -> bool:
     return eager and bool(_FIRST_OF_TWO.fullmatch(first) or _SECOND_OF_TWO.fullmatch(second))
 
 
-def _by_position(parts: list[Word], full: list[list[Word]]) -> list[str] | None:
+def _by_position(parts: list[Word], spans: list[tuple[int, int]] | None) -> list[str] | None:
     """Give each column the header words that stand over it, or return None if not lined up."""
-    spans = column_spans(full)
     if not spans:
         return None
     names, column = [""] * len(spans), 0

@@ -7,7 +7,7 @@ from meshsweep.solvers.common.errors import excerpt
 
 
 def choose(found: list[RawTable], number: int | None) -> RawTable:
-    """Return table `number` (from 1), or else the only one, or the only one with an error column.
+    """Return table `number` (from 1), or else the one that is most likely to hold the results.
 
     Tables with the same columns are joined first. Raise `Refusal` if there is no clear choice.
     """
@@ -21,15 +21,16 @@ def choose(found: list[RawTable], number: int | None) -> RawTable:
     if number is not None and not 1 <= number <= len(candidates):
         raise Refusal(f"has no table {number} for --table to choose, only {listing}")
     if number is None and len(candidates) > 1:
-        with_errors = [i for i, one in enumerate(candidates, 1) if any(map(is_error, one.header))]
-        if len(with_errors) != 1 or not all(any(table.header) for table in candidates):
+        merits = [_merits(table, candidates) for table in candidates]
+        number = merits.index(max(merits)) + 1
+        if merits.count(max(merits)) > 1:
             cause = f"holds {len(candidates)} unlike tables"
             raise Refusal(f"{cause}; choose one with --table N ({listing})")
-        number = with_errors[0]
-        candidates[number - 1].notes.append(
-            f"Table {number} is read, as only it has errors; --table N chooses another ({listing})."
-        )
+        note = f"Table {number} is read as the likeliest; --table N chooses another ({listing})."
+        candidates[number - 1].notes.append(note)
     chosen = candidates[(number or 1) - 1]
+    if chosen.fault:
+        raise chosen.fault
     strays = [
         line
         for table, rank in zip(tables, ranks, strict=True)
@@ -47,6 +48,14 @@ def _rank(table: RawTable) -> int:
     sample = table.rows[:20] + table.rows[-20:]
     numeric = sum(any(map(is_figure, column)) for column in zip(*sample, strict=True))
     return 0 if not numeric else 2 if min(numeric, len(table.rows)) > 1 else 1
+
+
+def _merits(table: RawTable, candidates: list[RawTable]) -> tuple[bool, bool, bool]:
+    """Tell, by falling importance, whether a table has errors, is no log, is named and unbroken."""
+    has_errors = any(map(is_error, table.header))
+    if table.is_log and has_errors and not all(any(one.header) or one.fault for one in candidates):
+        return False, True, False  # a tie with the columns without names, which may be errors too
+    return has_errors, not table.is_log, any(table.header) and not table.fault
 
 
 def _described(table: RawTable) -> str:
@@ -76,6 +85,7 @@ def _join(parts: list[RawTable]) -> RawTable:
     if len(parts) == 1:
         return first
     joined = RawTable(first.header, [], [], declared=first.declared, worksheet=first.worksheet)
+    joined.fault = next((part.fault for part in parts if part.fault), None)
     sheets = len({part.worksheet for part in parts})
     for part in parts:
         rows = part.rows

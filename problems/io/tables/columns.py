@@ -100,6 +100,8 @@ def _read_each(texts: list[str], name: str, notes: list[str]) -> dict[str, Numbe
         notes.append(f"In '{name}', the number in brackets in {rated[0]} is left out as a rate.")
     if spread := next((text for text in read if "±" in text or "+/-" in text), None):
         notes.append(f"In '{name}', the part after the ± in {spread} is left out.")
+    if pair := next(filter(numbers.LEVEL_PAIR.fullmatch, read), None):
+        notes.append(f"In '{name}', {pair} is read as the finer level, {read[pair].value:.0f}.")
     if rated or any(parts[2][0] in "+-" for parts in whole.values()):
         for text, parts in whole.items():
             if number := numbers.read_number(parts[1] if rated else f"{parts[1]}e{parts[2]}"):

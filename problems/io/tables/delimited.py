@@ -5,11 +5,10 @@ import re
 from meshsweep.problems.io.tables import aligned
 from meshsweep.problems.io.tables.grid import grid_line, grid_tables
 from meshsweep.problems.io.tables.table import RawTable, TextLine
-from meshsweep.problems.io.text.lexer import find_delimiter, split_line, uncommented
+from meshsweep.problems.io.text.lexer import split_by_delimiter, split_line, uncommented
 from meshsweep.problems.io.text.markup import plain
 from meshsweep.problems.io.text.numbers import is_figure, is_number
 
-_DIGIT = re.compile(r"\d")
 _PLAIN_ROW = re.compile(r"[ \t]*[-+]?\.?\d[-+.\deE \t,;]*")
 _BARS = str.maketrans("│┃║┆", "||||")
 _RULE = re.compile(r"[-=+:|~_\s\u2500-\u257f]*")
@@ -17,9 +16,16 @@ _RULE = re.compile(r"[-=+:|~_\s\u2500-\u257f]*")
 
 def text_tables(texts: list[str]) -> list[RawTable]:
     """Find the tables in lines of text, whatever separates their cells."""
-    lines = [_line(number, text) for number, text in enumerate(texts, 1)]
-    with_digits = [line.text for line in lines if not line.is_comment and _DIGIT.search(line.text)]
-    delimiter = find_delimiter(with_digits)
+    return [
+        table
+        for delimiter, part in split_by_delimiter(texts).items()
+        for table in _tables(
+            [_line(number, text) for number, text in enumerate(part, 1)], delimiter
+        )
+    ]
+
+
+def _tables(lines: list[TextLine], delimiter: str) -> list[RawTable]:
     if not delimiter:
         return aligned.aligned_tables(lines)
     _join_quoted_lines(lines, delimiter)
@@ -81,7 +87,8 @@ def box_tables(texts: list[str]) -> list[RawTable]:
         i: text.translate(_BARS) for i, text in enumerate(texts) if re.search("[|│┃║┆]", text)
     }
     cells = {i: _between_bars(text) for i, text in barred.items() if not is_rule(text)}
-    if sum(len(row) > 1 and any(map(is_number, row)) for row in cells.values()) < 2:
+    rows = sum(len(row) > 1 and any(map(is_number, row)) for row in cells.values())
+    if rows < (2 if len(cells) == len(barred) else 1):  # a rule shows that one row is a table
         return []
     lines = []
     for index, text in enumerate(texts):

@@ -16,9 +16,10 @@ from meshsweep.problems.io.tables.tecplot import is_tecplot, tecplot_tables
 from meshsweep.problems.io.tables.workbook import is_workbook, workbook_tables
 from meshsweep.problems.io.text.decoding import decode, file_error, read_bytes
 from meshsweep.problems.io.text.lexer import without_colours
+from meshsweep.problems.io.text.printouts import notebook_text, without_brackets
 from meshsweep.solvers.common.errors import require
 
-_LIST = re.compile(r"^([^=:\n]{1,40})[=:] *\[([^\[\]\n]*)\];? *$", re.M)
+_JSON_LINE = re.compile(r'(?m)^[ \t]*(?:[][{}]|"[^"\n]*" ?:).*')
 
 
 def read_sheet(path: Path, decimal: str | None = None, table: int | None = None) -> Sheet:
@@ -44,32 +45,44 @@ def _tables(data: bytes) -> list[RawTable]:
     text = decode(data)
     if text is None:
         raise Refusal("has NUL bytes, so is neither text nor an .xlsx workbook; save it as CSV")
-    text = without_colours(text)
-    if not text.isascii():
-        text = re.sub("[\u200b\u200e\u200f]", "", text).replace("\xa0", " ")
-    if (tables := json_tables(text)) is not None:
+    if (outputs := notebook_text(text)) is not None:
+        tables = _in_text(_cleaned(outputs))
+        for table in tables:
+            table.notes.append("Lines are counted in the notebook's Markdown cells and outputs.")
         return tables
-    if is_latex(text):
-        return latex_tables(text)
+    text = _cleaned(text)
+    try:
+        records = json_tables(text)
+    except Refusal:
+        if tables := _beside_json(text):
+            return tables
+        raise
+    return _in_text(text) if records is None else records + _beside_json(text)
+
+
+def _cleaned(text: str) -> str:
+    """Remove a terminal's colours and invisible characters from a text."""
+    return re.sub("[\u200b\u200e\u200f]", "", without_colours(text)).replace("\xa0", " ")
+
+
+def _beside_json(text: str) -> list[RawTable]:
+    """Find the tables with a header that stand among lines of JSON."""
+    tables = _in_text(_JSON_LINE.sub("", text))
+    return [table for table in tables if all(table.header) and not table.is_log]
+
+
+def _in_text(text: str) -> list[RawTable]:
+    """Find the tables of every format in a text. Each reader gets the lines that are left."""
     if is_tecplot(text) and (tables := tecplot_tables(text)):
         return tables
-    lines = _without_brackets(text).split("\n")
-    tables = box_tables(lines) if any(bar in text for bar in "|│┃║┆") else []
+    tables, text = latex_tables(text) if is_latex(text) else ([], text)
+    lines = without_brackets(text).split("\n")
+    tables += box_tables(lines) if any(bar in text for bar in "|│┃║┆") else []
     if any(rule in text for rule in ("---", "===", "─", "━", "═")):
         # A rule is passed over like a comment. Dashes that each follow a blank are gaps.
         lines = ["#" if is_rule(t) and t.count("-") != t.count(" -") else t for t in lines]
     tables += text_tables(lines)
     if "=" in text or ":" in text:
-        rows = {number for table in tables for number in table.lines}
+        rows = {number for table in tables if not table.fault for number in table.lines}
         tables += log_tables(["" if n in rows else line for n, line in enumerate(lines, 1)])
     return sorted(tables, key=lambda found: found.lines[0])
-
-
-def _without_brackets(text: str) -> str:
-    """Rewrite arrays and lists, as Python and MATLAB print them, as plain rows."""
-    text = re.sub(r"np\.(?:float|int)\d\d\(([^()]{1,40})\)", r"\1", text)
-    if text.lstrip().startswith("[["):
-        return re.sub(r"[\[\]]", " ", text)
-    if "]" not in text:
-        return text
-    return _LIST.sub(lambda row: f"{row[1]} {row[2].replace(',', ' ')}", text)

@@ -15,10 +15,20 @@ def grid_line(number: int, cells: list[str]) -> TextLine:
 
 
 def grid_tables(lines: list[TextLine]) -> list[RawTable]:
+    """Find the tables in lines whose cells are already apart."""
+    first = next((index for index, line in enumerate(lines) if line.is_data), 0)
+    if first and _is_under_spanning_name(lines[first].cells, lines[first - 1].cells):
+        lines[first].is_data, lines[first].is_header = False, True
     for before, line in itertools.pairwise(lines):
         if before.is_data and not (line.is_data or line.is_comment) and line.text:
             line.is_data = _is_row_without_numbers(line.cells, before.cells)
     return find_tables(lines, _match, _arrange)
+
+
+def _is_under_spanning_name(cells: list[str], above: list[str]) -> bool:
+    """Tell whether a row has no level, and numbers that name the columns under one wide name."""
+    unnamed = [cell for cell, name in zip(cells[2:], above[2:], strict=False) if not name]
+    return any(unnamed) and not cells[0] and bool(above[0]) and any(above[1:])
 
 
 def _is_row_without_numbers(cells: list[str], before: list[str]) -> bool:
@@ -83,7 +93,7 @@ def _width_with_remarks(table: RawTable, width: int) -> int:
         if any(map(is_figure, row[width:])):
             cause = f"has {_filled_width(row)} cells where the table has {width} columns"
             remedy = "name every column, and put quotes round a number that has a comma in it"
-            raise Refusal(f"{cause}; {remedy}", line)
+            table.fault = table.fault or Refusal(f"{cause}; {remedy}", line)
     return max(width, *map(_filled_width, table.rows))
 
 
@@ -102,7 +112,8 @@ def _fill_short_rows(table: RawTable, width: int) -> None:
             unrated.append(table.lines[index])
         elif not places and likely and likely != in_order:
             cause = f"has {len(cells)} cells for {width} columns, and not just the last are missing"
-            raise Refusal(f"{cause}; leave an empty cell for each gap", table.lines[index])
+            fault = Refusal(f"{cause}; leave an empty cell for each gap", table.lines[index])
+            table.fault = table.fault or fault
         elif not places:
             ended.append(table.lines[index])
     if unrated:

@@ -32,21 +32,23 @@ def is_latex(text: str) -> bool:
     return "\\" in text and bool(_EDGE.search(text) or len(re.findall(r"&[^&\n]*\\\\", text)) > 1)
 
 
-def latex_tables(text: str) -> list[RawTable]:
-    text = re.sub(r"(?<!\\)%.*", "", text)
-    tables = []
-    for start, end, caption in _bodies(text):
-        found = grid_tables(_lines(text[start:end], text.count("\n", 0, start) + 1))
-        for table in found:
-            table.titles[0] = table.titles[0] or caption
-        tables += found
-    return tables
+def latex_tables(text: str) -> tuple[list[RawTable], str]:
+    """Find the LaTeX tables in a text. Return them, and the lines that may hold other tables."""
+    source, tables = re.sub(r"(?<!\\)%.*", "", text), []
+    for start, end in _bodies(source):
+        line = source.count("\n", 0, start) + 1
+        for table in grid_tables(_lines(source[start:end], line)):
+            table.titles[0] = table.titles[0] or _caption(source, start)
+            if start and not source[end:].strip():
+                table.fault = Refusal("this tabular has no \\end; is the file complete?", line)
+            tables.append(table)
+    return tables, "" if "\\begin{document}" in text else re.sub(r"(?m)^.*[&\\].*", "", text)
 
 
-def _bodies(text: str) -> Iterator[tuple[int, int, str]]:
-    """Yield where the rows of each outermost tabular start and end, and its caption."""
+def _bodies(text: str) -> Iterator[tuple[int, int]]:
+    """Yield where the rows of each outermost tabular start and end."""
     if "\\begin{tab" not in text and not _EDGE.search(text):
-        yield 0, len(text), ""  # rows kept for \input
+        yield 0, len(text)  # rows kept for \input
     depth = start = 0
     for edge in _EDGE.finditer(text):
         if edge[1] == "begin":
@@ -56,10 +58,9 @@ def _bodies(text: str) -> Iterator[tuple[int, int, str]]:
         elif depth:
             depth -= 1
             if depth == 0:
-                yield start, edge.start(), _caption(text, start)
-    if depth:
-        line = text.count("\n", 0, start) + 1
-        raise Refusal("this tabular has no \\end; is the file complete?", line)
+                yield start, edge.start()
+    if depth:  # an excerpt, which ends with its paragraph
+        yield start, f"{text}\n\n".index("\n\n", start)
 
 
 def _caption(text: str, place: int) -> str:
@@ -109,11 +110,5 @@ def _lines(body: str, number: int) -> list[TextLine]:
             if line.is_data and left > 0 and column < len(cells) and not is_figure(text):
                 cells[column] = cells[column] or text
             spanning[column] = (text, left - 1)
-        is_at_top = lines and not any(other.is_data for other in lines[:9])
-        if is_at_top and line.is_data and not cells[0]:
-            # Under a \multicolumn, with nothing for the level, numbers are names.
-            above = lines[-1].cells
-            line.is_data = not (above[0] and "" in above[2:] and any(above[1:]))
-            line.is_header = not line.is_data
         lines.append(line)
     return lines

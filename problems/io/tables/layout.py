@@ -1,6 +1,8 @@
 """Bringing a table to one row for each level, and finding which rows form each series."""
 
 import re
+from bisect import bisect_left
+from collections.abc import Sequence
 from difflib import SequenceMatcher
 from itertools import pairwise
 
@@ -17,33 +19,78 @@ _SUMMARY = re.compile(
     re.I,
 )
 _TOTAL = re.compile(r"^(?:totals?|sum):?$", re.I)
+# A column of a table that lies sideways: Coarse, Mesh 2, N=16, or AMReX's e_4h rightarrow 2h.
+_LEVEL = re.compile(
+    r"(?:(?:very|extra|ultra)[ _-]?)?(?:coarse|medium|fine)(?:r|st)?(?: (?:mesh|grid))?(?: ?\(.*\))?"
+    r"|(?:mesh|grid|level)[ _]?\d+|(?:n|h|d[xt]) ?= ?[\d./]+|.*\dh? ?(?:rightarrow|→|->|to) ?[\dh]+",
+    re.I,
+)
 # The levels are in order if this share of the steps between rows goes one way.
 IN_ORDER = 0.75
 _ALIKE = 0.5  # the share of characters that titles like "scheme lax" and "scheme roe" have alike
 
 
 def tidy(table: RawTable) -> RawTable:
-    if table.rows:
-        _drop_margins(table)
-        if _lies_sideways(table):
+    """Bring a table to one row for each level, in place, and return it."""
+    if table.rows and not table.fault:
+        filled = [i for i, name in enumerate(table.header) if name or any(table.column(i))]
+        _keep_columns(table, range(filled[0], filled[-1] + 1) if filled else [])
+        if _keep_levels_across(table) or _lies_sideways(table):
             _transpose(table)
-        else:
+        elif table.header:
             _drop_summaries(table)
+            _stack_repeats(table)
     return table
 
 
-def _drop_margins(table: RawTable) -> None:
+def _keep_columns(table: RawTable, kept: Sequence[int]) -> None:
+    if len(kept) < len(table.header):
+        table.header, *table.rows = ([row[i] for i in kept] for row in [table.header, *table.rows])
 
-    def is_empty(index: int) -> bool:
-        return not table.header[index] and not any(row[index] for row in table.rows)
 
-    start, end = 0, len(table.header)
-    while start < end and is_empty(start):
-        start += 1
-    while start < end and is_empty(end - 1):
-        end -= 1
-    if end - start < len(table.header):
-        table.header, table.rows = table.header[start:end], [row[start:end] for row in table.rows]
+def _keep_levels_across(table: RawTable) -> bool:
+    """If the header names levels, like Coarse and Fine, drop its other columns and return True."""
+    levels = [i for i, name in enumerate(table.header) if i and _LEVEL.fullmatch(name)]
+    labels = table.column(0) if len(levels) > 1 else []
+    if not labels or not all(map(is_word, labels)) or any(map(_LEVEL.fullmatch, labels)):
+        return False
+    if others := [name for name in table.header[1:] if name and not _LEVEL.fullmatch(name)]:
+        table.notes.append(f"Only the levels are read, and not {', '.join(others)}.")
+    _keep_columns(table, [0, *levels])
+    table.header[0] = "level"
+    if table.header[1].startswith("e_"):
+        table.rows = [[f"{label} error", *cells] for label, *cells in table.rows]
+    return True
+
+
+def _stack_repeats(table: RawTable) -> None:
+    """Stack blocks like `n error n error` that stand side by side, if their levels differ."""
+    starts = [i for i, name in enumerate(table.header) if is_resolution(name)]
+    names = [name.rpartition(" ")[2] for name in table.header]
+    starts = [i for i in starts if names[i] == names[0]]
+    blocks = [names[a:b] for a, b in pairwise([*starts, len(names)])]
+    width = len(blocks[-1]) if len(blocks) > 1 and starts[0] == 0 else 0
+    if width < 2 or any(block not in (blocks[-1], [*blocks[-1], ""]) for block in blocks):
+        return
+    # What stands before the first name, as in "P1 n", is the block's title.
+    titles = [table.header[i].removesuffix(names[0]) for i in starts]
+    headers = [
+        [name.removeprefix(title) for name in table.header[i : i + width]]
+        for i, title in zip(starts, titles, strict=True)
+    ]
+    if all(table.column(i) == table.column(0) for i in starts) or headers[1:] != headers[:-1]:
+        return
+    rows, lines, above = table.rows, table.lines, table.titles
+    table.header, table.rows, table.lines, table.titles = headers[0], [], [], {}
+    for start, title in zip(starts, titles, strict=True):
+        for index, row in enumerate(rows):
+            if any(row[start : start + width]):
+                if index in above:
+                    table.titles[len(table.rows)] = f"{above[index]} {title}".strip()
+                table.rows.append(row[start : start + width])
+                table.lines.append(lines[index])
+    table.declared |= len(set(titles)) > 1
+    table.notes.append("The columns that repeat side by side are read one below the other.")
 
 
 def _lies_sideways(table: RawTable) -> bool:
@@ -73,24 +120,16 @@ def _transpose(table: RawTable) -> None:
 
 
 def _drop_summaries(table: RawTable) -> None:
-    """Remove summary rows like `order, 2.01, 0.99` from the end of each run of rows, in place."""
-    if not table.header:
-        return
+    """Remove rows like `order, 2.01, 0.99` from between and below the levels, in place."""
     # Among labels, "reference" or "exact" may be the name of a series.
     summary = _SUMMARY if is_figure(table.rows[0][0]) else _TOTAL
-    dropped: set[int] = set()
-    for end in sorted({*table.titles, len(table.rows)}):
-        row = end - 1
-        while row > 0 and is_word(table.rows[row][0]) and summary.search(table.rows[row][0]):
-            dropped.add(row)
-            row -= 1
-    if not dropped:
-        return
-    for row in sorted(dropped):
-        label = table.rows[row][0]
-        table.notes.append(f"Line {table.lines[row]}, '{label}', is left out as a summary.")
-    kept = [row for row in range(len(table.rows)) if row not in dropped]
-    table.titles = {new: table.titles[old] for new, old in enumerate(kept) if old in table.titles}
+    labels, kept = table.column(0), [0]
+    for row, label in enumerate(labels[1:], 1):
+        if summary.search(label) and is_word(label):
+            table.notes.append(f"Line {table.lines[row]}, '{label}', is left out as a summary.")
+        else:
+            kept.append(row)
+    table.titles = {bisect_left(kept, row): t for row, t in table.titles.items() if row <= kept[-1]}
     table.rows, table.lines = [table.rows[row] for row in kept], [table.lines[row] for row in kept]
 
 

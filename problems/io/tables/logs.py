@@ -63,7 +63,7 @@ def _fit(leader: str, entries: dict[str, list[LogValue]]) -> tuple[tuple[int, ..
 def _table(leader: str, members: dict[str, list[LogValue]], texts: list[str]) -> RawTable:
     """Build a table of a log's values, with a column for each name and a row for each `leader`."""
     starts = [entry.line for entry in members[leader]]
-    table = RawTable(list(members), [[""] * len(members) for _ in starts], starts)
+    table = RawTable(list(members), [[""] * len(members) for _ in starts], starts, is_log=True)
     table.notes.append(f"Each '{leader}' in the log starts a row.")
     for column, (name, found) in enumerate(members.items()):
         for entry in found:

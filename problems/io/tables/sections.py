@@ -117,6 +117,10 @@ def title_of(line: TextLine) -> str:
 
 def _title(lines: list[TextLine]) -> str:
     """Return the last of the lines that has words, as a title. Rows in comments do not count."""
+    if len(lines) > 1 and all(
+        re.fullmatch(r"[^\W\d]\w*", line.text.strip()) for line in lines[-2:]
+    ):
+        return " ".join(map(title_of, lines[-2:]))  # as a norm above a variable
     for line in reversed(lines):
         if any(map(str.isalpha, line.text)) and any(map(is_word, line.cells)):
             return title_of(line)

@@ -35,6 +35,8 @@ class RawTable:
     skipped: list[TextLine] = field(default_factory=list)  # other text among the rows
     column_lines: list[int] = field(default_factory=list)  # of a table that lay sideways
     worksheet: str = ""
+    is_log: bool = False  # gathered from lines like `n = 16`
+    fault: Refusal | None = None  # raised only if this table is the one chosen
 
     def column(self, index: int) -> list[str]:
         return [row[index] for row in self.rows]

@@ -10,6 +10,7 @@ _CELL = re.compile(
     r"""
     "[^"]{0,200}"
     | (?:did\ not|not|no)\ converge\w* | out\ of\ memory | blew\ up | timed\ out
+    | \d+\ (?:to|-+>|→)\ +\d+(?!\S)
     | \S+ (?: \ [x×*·]\ \d\S* ){0,2}              # 1.6 x 10^-3 and 32 x 32
           (?: \ %(?!\S) )?
           (?: \ {1,2} [(\[] [^()\[\]]{0,30} [)\]] (?!\S) )?   # a unit, or a rate in brackets

@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import groupby
 
 from meshsweep.problems.io.text.numbers import is_number
 
@@ -13,6 +14,7 @@ _WHOLE_LINE = re.compile(rf'\s*"?(?:{_HASH}(?!#+[,;\t])|%|!|//)[#%!/]*')
 _AFTER_NUMBER = re.compile(
     rf'(?<=[\d."])[ \t]*(?:{_HASH}(?![#\d]|IN[DF]|QNAN)|!|//|(?<=\s)%(?= ?[a-z]))', re.I
 )
+_DIGIT = re.compile(r"\d")
 _COLOUR = re.compile(r"\x1b\[[\d;?]{0,30}[A-Za-z]")
 _LINES_SAMPLED, _CELLS_SAMPLED = 600, 50
 
@@ -32,6 +34,8 @@ def uncommented(line: str) -> tuple[str, bool]:
 
     A whole-line comment may be a header, so only its mark (such as #) is replaced by blanks.
     """
+    if not ("#" in line or "%" in line or "!" in line or "//" in line):
+        return line if line.strip() else "", False
     if mark := _WHOLE_LINE.match(line):
         return (re.sub(r'[^\t"]', " ", mark[0]) + line[mark.end() :]).rstrip(" "), True
     comment = _AFTER_NUMBER.search(line)
@@ -44,21 +48,48 @@ def uncommented(line: str) -> tuple[str, bool]:
 def find_delimiter(lines: Sequence[str], marks: str = ";\t,") -> str:
     """Return the one of `marks` that splits most lines into numbers, or "" for blanks."""
     sample = lines[:: len(lines) // _LINES_SAMPLED + 1]
-    counts = {mark: sum(_splits_at(line, mark) for line in sample) for mark in marks}
-    counts[""] = sum(map(_splits_at_blanks, sample))
+    counts = {mark: sum(_splits_at(line, mark) for line in sample) for mark in [*marks, ""]}
     most = max(counts.values())
     # Blanks also follow commas, and commas also mark decimals, so the order matters.
     return next(mark for mark, count in counts.items() if 2 * count > most) if most else ""
 
 
+def split_by_delimiter(lines: list[str]) -> dict[str, list[str]]:
+    """Return for each delimiter of a text the lines that use it, with all other lines emptied.
+
+    A paragraph has its own delimiter only if that of the whole text splits none of its lines.
+    """
+    usual = find_delimiter(_with_digits(lines))
+    parts, end = {usual: list(lines)}, 0
+    for is_text, group in groupby(lines, key=bool):
+        paragraph = list(group)
+        start, end = end, end + len(paragraph)
+        if not is_text or len(paragraph) < 3 or any(_splits_at(line, usual) for line in paragraph):
+            continue
+        rows = _with_digits(paragraph)
+        own = find_delimiter(rows)
+        if own != usual and sum(_splits_at(row, own) for row in rows) > 1:
+            parts.setdefault(own, [""] * len(lines))[start:end] = paragraph
+            parts[usual][start:end] = [""] * len(paragraph)
+    return parts
+
+
+def _with_digits(lines: list[str]) -> list[str]:
+    """Return a sample of the lines that have digits, without comments."""
+    lines = [line for line in lines if _DIGIT.search(line) and not _WHOLE_LINE.match(line)]
+    return [uncommented(line)[0] for line in lines[:: len(lines) // _LINES_SAMPLED + 1]]
+
+
 def _splits_at_blanks(line: str) -> bool:
     """Tell whether blanks split the line into two numbers or more, and at most a label."""
-    cells = line.rstrip("; ").split()[:_CELLS_SAMPLED]
+    cells = line.rstrip(";, ").split()[:_CELLS_SAMPLED]
     return sum(map(is_number, cells)) >= max(2, len(cells) - 2)
 
 
 def _splits_at(line: str, delimiter: str) -> bool:
     """Tell whether the delimiter splits the line into numbers, with never two in one cell."""
+    if not delimiter:
+        return _splits_at_blanks(line)
     if delimiter not in line.strip().rstrip(delimiter):
         return False
     cells = split_line(line, delimiter)[:_CELLS_SAMPLED]
@@ -79,4 +110,4 @@ def split_line(line: str, delimiter: str) -> list[str]:
         with suppress(csv.Error):  # a cell too long to be a number or a name
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
             return [cell.strip() for cell in cells]
-    return [cell.strip() for cell in line.replace('"', "").split(delimiter)]
+    return list(map(str.strip, line.replace('"', "").split(delimiter)))

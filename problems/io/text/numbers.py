@@ -28,6 +28,8 @@ _WITH_EXPONENT = [
 _EXACT = re.compile(rf"([-+]?)(\d+(?:\.\d+)?|pi)(?: ?\^ ?\(?([-+]?{DECIMAL})\)?)?", re.ASCII)
 INFINITE = re.compile(r"[-+]?(?:inf(?:inity|ty)?|∞|1\.#inf0*)")
 GRID = re.compile(r"(\d{1,9}) ?[x×X*] ?(\d{1,9})(?: ?[x×X*] ?(\d{1,9}))?", re.ASCII)
+# The two levels between which a change is measured: 64 to 128.
+LEVEL_PAIR = re.compile(r"(\d{1,9}) ?(?:to|-+>|→|rightarrow) *(\d{1,9})", re.ASCII)
 WITH_RATE = re.compile(rf"(.*[\d%)]) ?[(\[] ?({DECIMAL}|[-–—]*|nan|n/a|\*) ?[)\]]")
 WITH_UNIT = re.compile(r"([-+.,\deE]{0,40}\d) ?([mcnµμu]?m|[mnµμu]?s|sec|k?N|k?Pa|[kKMG]i?B)")
 _SIGNS = str.maketrans("−–‐‑×·⋅\xa0\u2009\u202f⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "----x**   0123456789-+")
@@ -118,11 +120,13 @@ def _with_exponent(text: str, shift: int = 0) -> Number | None:
 
 
 def _exact(text: str) -> float | None:
-    """Return the value of a fraction, a power, a square grid like 32x32, infinity or NaN."""
+    """Return the value of a fraction, a power, a square grid, a pair of levels, inf or NaN."""
     if INFINITE.fullmatch(text):
         return -math.inf if text[0] == "-" else math.inf
     if text.lstrip("+-") == "nan":
         return math.nan
+    if pair := LEVEL_PAIR.fullmatch(text):
+        return max(map(float, pair.groups()))
     if grid := GRID.fullmatch(text):
         return float(grid[1]) if {grid[2], grid[3] or grid[1]} == {grid[1]} else None
     parts = [_EXACT.fullmatch(part.strip()) for part in text.split("/")]
