@@ -98,7 +98,35 @@ def test_rounding_is_judged_over_the_column(texts, rounding):
     assert printed_rounding(texts) == rounding
 
 
+def notebook(*cells):
+    return json.dumps({"cells": cells, "nbformat": 4}, indent=1)
+
+
+def code(*outputs):
+    return {"cell_type": "code", "source": ["n = 1\n", "n = 2\n"], "outputs": outputs}
+
+
 FORMS = {
+    "notebook stream": notebook(
+        code({"text": ["n error\n", "16 0."]}, {"text": BLANKS[3:].replace("1.00e-2", "01")})
+    ),
+    "notebook result": notebook(
+        code({"data": {"text/plain": "<Figure size 640x480 with 1 Axes>", "image/png": "AA=="}}),
+        code({"data": {"text/plain": str(pd.DataFrame(STUDY).set_index("n"))}}),
+    ),
+    "notebook markdown": notebook(
+        {"cell_type": "markdown", "source": "n|error\n---|---\n" + CSV.replace(",", "|")}
+    ),
+    "csv below a log": "it 1 0.5\nit 2 0.25\n" * 9 + "\nn,error\n" + CSV,
+    "below a log of errors": "step = 1, error = 3\nstep = 2, error = 1\n\nn error\n" + BLANKS,
+    "below a broken table": "a b c\n4 0.4 0.5\n8 0.3\n16 0.2 0.25\n\nn error\n" + BLANKS,
+    "below settings in json": '{"tol": 1e-8, "cfl": 0.5}\nn error\n' + BLANKS,
+    "above broken latex": f"n error\n{BLANKS}\n" + r"\begin{tabular}{cc} u & v \\ 1 & 2 \\ 3 & 4",
+    "trailing commas": "n error\n" + BLANKS.replace("\n", ",\n"),
+    "side by side": "n,error,,n,error\n16,0.01,,64,6.25e-4\n32,0.0025,,,\n",
+    "rates between": "n error\n8 to 16 .01\nrate 2\n16 to 32 .0025\nrate 2\n32 to 64 6.25e-4\n",
+    "grids as lists": "n error\n[16, 16, 16] 0.01\n[32, 32, 32] 0.0025\n[64, 64, 64] 6.25e-4\n",
+    "names in a label": "".join(f"(n,error) {row}" for row in BLANKS.splitlines(True)),
     "csv": "n,error\n" + CSV,
     "utf-16": ("n\terror\r\n" + CSV.replace(",", "\t")).encode("utf-16"),
     "title and margins": "Heat equation,,\nRe,1000,\n,,\nn,error,\n" + CSV.replace("\n", ",\n"),
@@ -171,6 +199,43 @@ RATES = {
     "rate 2": [None, 1],
 }
 TABLES = [
+    (
+        "Level Order of convergence\n1 -\n2 2\n",
+        {"Level": [1, 2], "Order of convergence": [None, 2]},
+    ),
+    (
+        "h=0.2 1 2\nh=0.1 3 4\n",
+        {"column 1": ["h=0.2", "h=0.1"], "column 2": [1, 3], "column 3": [2, 4]},
+    ),
+    ("# results of the run\n# with care\n" + BLANKS, {"column 1": N, "column 2": ERROR}),
+    ("16 0.01\n\n32 0.0025\n64 6.25e-4\n", {"column 1": N, "column 2": ERROR}),
+    ('{"16": 0.01, "32": 0.0025, "64": 6.25e-4}', {"column 1": N, "column 2": ERROR}),
+    ("run,u\nmesh_65,1\nh=0.1,2\nN32,3\n", {"run": ["mesh_65", "h=0.1", "N32"], "u": [1, 2, 3]}),
+    (
+        "| | Coarse | Fine | GCI |\n|---|---|---|---|\n| lift | 1.5 | 1.25 | 2% |\n",
+        {"level": ["Coarse", "Fine"], "lift": [1.5, 1.25]},
+    ),
+    (
+        "\\begin{tabular}{|cccc|}\nVariable & $e_{4h \\to 2h}$ & Order & $e_{2h \\to h}$\\\\\n"
+        "u& 4e-2 & 2.0 & 1e-2 \\\\\nv& 0 & ------ & 0 \\\\\n\nand so on",
+        {"level": ["e_4h to 2h", "e_2h to h"], "u error": [0.04, 0.01], "v error": [0, 0]},
+    ),
+    (
+        str(pd.DataFrame({"n": N, "mean tip drift": ERROR, "wall shear stress": N}).set_index("n")),
+        {"n": N, "mean tip drift": ERROR, "wall shear stress": N},
+    ),
+    (
+        " n  flux error   top heat error\n 4 4.0e-01    - 8.0e-01    -\n"
+        " 8 1.0e-01 2.00 4.0e-01 1.00\n",
+        {
+            "n": [4, 8],
+            "flux error": [0.4, 0.1],
+            "column 3": [None, 2],
+            "top heat error": [0.8, 0.4],
+            "column 5": [None, 1],
+        },
+    ),
+    ("n,cfl,\n,0.5,0.9\n4,1,2\n8,3,4\n", {"n": [4, 8], "cfl 0.5": [1, 3], "cfl 0.9": [2, 4]}),
     ("n L2 rate H1 rate\n16 1.0e-2 3.0e-1\n32 2.5e-3 2.00 1.5e-1 1.00\n", RATES),
     ("n,L2,rate,H1,rate\n16,1.0e-2,3.0e-1\n32,2.5e-3,2.00,1.5e-1,1.00\n", RATES),
     (" n      L2  rate    H1  rate\n16  0.0100        0.30\n32  0.0025  2.00  0.15  1.00\n", RATES),
@@ -301,6 +366,30 @@ def test_blocks_become_groups(text, titles):
     sheet = read(text)
     assert content(sheet) == {"n": N * 2, "error": ERROR * 2}
     assert sheet.groups == [title for title in titles for _ in N]
+
+
+@pytest.mark.parametrize("variables", [["u"], ["u", "v"]])
+def test_blocks_of_errors_without_a_resolution(variables):
+    def across(text):
+        return text.ljust(20) * len(variables) + "\n"
+
+    names = "".join(name.ljust(20) for name in variables) + "\n"
+    rows = ["error     EOC", "4.00e-02  -", "1.00e-02  2.00", "", "mean      2.00"]
+    block = names + "".join(map(across, rows)) + "-" * 40 + "\n"
+    sheet = read(f"{'#' * 40}\nl2\n{block}linf\n{block}")
+    assert list(content(sheet).values()) == [[0.04, 0.01] * 2, [None, 2] * 2] * len(variables)
+    assert [title.split()[0] for title in sheet.groups] == ["l2", "l2", "linf", "linf"]
+
+
+def test_variables_side_by_side_with_their_own_levels():
+    sheet = read("u,,v,\nn,error,n,error\n4,0.4,5,0.8\n8,0.1,10,0.2\n")
+    assert content(sheet) == {"n": [4, 8, 5, 10], "error": [0.4, 0.1, 0.8, 0.2]}
+    assert sheet.groups == ["u", "u", "v", "v"]
+
+
+def test_a_broken_table_of_errors_is_not_passed_over():
+    with pytest.raises(InputError, match=r"line 3: .* write - in each gap"):
+        read("n error b\n4 0.4 0.5\n8 0.3\n16 0.2 0.25\n\nthreads time\n1 2.0\n2 1.1\n")
 
 
 def test_what_is_left_out_is_said():

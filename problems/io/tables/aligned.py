@@ -13,9 +13,9 @@ from meshsweep.problems.io.tables.table import RawTable, Refusal, TextLine, name
 from meshsweep.problems.io.tables.words import (
     Word,
     column_spans,
+    labelled_words,
     overlaps,
     phrases,
-    with_labels_joined,
     words,
 )
 from meshsweep.problems.io.text.numbers import is_figure, is_number, is_word
@@ -39,20 +39,15 @@ def _match(line: TextLine, rows: list[TextLine]) -> list[str] | None:
     return names_for(line.text, [split(row.text) for row in sample])
 
 
-def _labelled(text: str) -> list[Word]:
-    """Split a line at blanks, but keep a label like 'very fine' in one cell."""
-    return with_labels_joined(words(text))
-
-
 def _splitter(lead: list[TextLine], rows: list[TextLine]) -> Callable[[str], list[Word]]:
     """Choose how to split the rows: at every blank, unless cells like 'Grid 1' contain one."""
     counts = {len(row.cells) for row in rows}
     if _has_wide_cells(lead[-3:], rows, counts):
         return phrases
     if len(counts) > 1:
-        joined = {len(_labelled(row.text)) for row in rows}
+        joined = {len(labelled_words(row.text)) for row in rows}
         if max(joined) < max(counts) and len(joined) <= len(counts):
-            return _labelled
+            return labelled_words
     return words
 
 

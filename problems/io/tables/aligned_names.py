@@ -3,8 +3,8 @@
 import itertools
 import re
 
-from meshsweep.problems.io.tables.names import is_rate, is_resolution
-from meshsweep.problems.io.tables.short_rows import spread
+from meshsweep.problems.io.tables.names import is_familiar, is_rate, is_resolution
+from meshsweep.problems.io.tables.short_rows import is_index, spread
 from meshsweep.problems.io.tables.words import Word, column_spans, join, overlaps, phrases, words
 from meshsweep.problems.io.text.numbers import WITH_RATE, is_gap
 
@@ -17,7 +17,7 @@ _FIRST_OF_TWO = re.compile(
     r"mesh|grid|step|cell|cpu|wall|number|no\.|num\.?|of|observed|conv\.?", re.I
 )
 _SECOND_OF_TWO = re.compile(r"size|spacing|of|coeff(?:\.|icient)?", re.I)
-_PROSE = re.compile(r"\b(?:the|of|for|with|from|and|is|are|using|this|by|on|vs)\b", re.I)
+_PROSE = re.compile(r"\b(?:the|of|for|with|from|and|is|are|using|this|by|on|vs)\b")
 
 
 def names_for(text: str, rows: list[list[Word]]) -> list[str] | None:
@@ -34,8 +34,7 @@ def names_for(text: str, rows: list[list[Word]]) -> list[str] | None:
     if not parts or (parts[0].text.endswith(":") and len(parts) != width):
         return None
     norms, longer = _joined(parts, eager=False), _joined(parts, eager=True)
-    has_level = len(longer) == width and any(is_resolution(part.text) for part in longer)
-    if len(phrases(text)) == 1 and _PROSE.search(text) and not has_level and '"' not in text:
+    if _is_prose(text, [part.text for part in (parts if len(parts) == width else longer)]):
         return None
     placed = len(phrases(text)) == len(norms) and _by_position(phrases(text), column_spans(full))
     if len(parts) == width and not (placed and len(norms) < width):
@@ -49,6 +48,13 @@ def names_for(text: str, rows: list[list[Word]]) -> list[str] | None:
     if comment := re.search(r"\s(?:#|!|//)\s", text.strip()):
         return names_for(text[: text.index(comment[0], len(text) - len(text.lstrip()))], rows)
     return _over_some_columns(text, norms, rows, full)
+
+
+def _is_prose(text: str, names: list[str]) -> bool:
+    """Tell whether a line is a sentence: it has words like 'the', and few `names` are usual."""
+    if len(phrases(text)) > 1 or '"' in text or not _PROSE.search(text):
+        return False
+    return not any(map(is_resolution, names)) and 2 * sum(map(is_familiar, names)) <= len(names)
 
 
 def _over_some_columns(
@@ -72,11 +78,8 @@ def _over_some_columns(
         return placed
     if len(names) == 1 and is_resolution(names[0]):  # the name of a data frame's index
         return spread(names, [0], width)
-    index = [row[0].text for row in rows]
-    counts_rows = index in ([str(i + first) for i in range(len(rows))] for first in (0, 1))
-    if len(names) == width - 1 > 1 and counts_rows:
-        return ["", *names]
-    return None
+    has_index = len(names) == width - 1 > 1 and is_index([row[0].text for row in rows])
+    return ["", *names] if has_index else None
 
 
 def _joined(parts: list[Word], eager: bool) -> list[Word]:
@@ -107,7 +110,7 @@ def _by_position(parts: list[Word], spans: list[tuple[int, int]] | None) -> list
         shared = overlaps(part, spans)
         follows = index > 0 and part.start == parts[index - 1].end + 1
         if max(shared) > 0 or not follows:
-            column = shared.index(max(shared))
+            column = max(range(len(spans)), key=lambda i: (shared[i], i))
         if names[column] and not follows:
             return None  # two names for one column: the header is not lined up with the rows
         names[column] = f"{names[column]} {part.text}".strip()

@@ -35,7 +35,8 @@ def make_columns(table: RawTable, groups: list[str], decimal: str | None) -> lis
             read = _numbers(table, index, name, pointed[index])
             # Among labels, "none" is the name of a choice.
             kept = ("none", "missing") if read is None else ()
-            texts = ["" if numbers.is_gap(t) and t.lower() not in kept else t for t in texts]
+            gaps = {t for t in set(texts) if numbers.is_gap(t) and t.lower() not in kept}
+            texts = ["" if text in gaps else text for text in texts]
         rounding = np.zeros(len(texts))
         if read is None:
             _note_near_twins(texts, name, table.notes)

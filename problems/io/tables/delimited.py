@@ -2,7 +2,7 @@
 
 import re
 
-from meshsweep.problems.io.tables import aligned
+from meshsweep.problems.io.tables.aligned import aligned_tables
 from meshsweep.problems.io.tables.grid import grid_line, grid_tables
 from meshsweep.problems.io.tables.table import RawTable, TextLine
 from meshsweep.problems.io.text.lexer import split_by_delimiter, split_line, uncommented
@@ -16,20 +16,23 @@ _RULE = re.compile(r"[-=+:|~_\s\u2500-\u257f]*")
 
 def text_tables(texts: list[str]) -> list[RawTable]:
     """Find the tables in lines of text, whatever separates their cells."""
-    return [
-        table
-        for delimiter, part in split_by_delimiter(texts).items()
-        for table in _tables(
-            [_line(number, text) for number, text in enumerate(part, 1)], delimiter
-        )
+    parts = split_by_delimiter(texts)
+    return [table for delimiter, part in parts.items() for table in _tables(part, delimiter)]
+
+
+def _tables(texts: list[str], delimiter: str) -> list[RawTable]:
+    # Most rows have no blanks, quotes or comments, and end in a number. They need no closer look.
+    plain_row = re.compile(rf"(?a)[-+.\w{delimiter}]*{delimiter}-?\d+(?:\.\d*)?(?:e[-+]?\d+)?")
+    lines = [
+        TextLine(number, text, text.split(delimiter), True)
+        if delimiter and plain_row.fullmatch(text)
+        else _line(number, text)
+        for number, text in enumerate(texts, 1)
     ]
-
-
-def _tables(lines: list[TextLine], delimiter: str) -> list[RawTable]:
     if not delimiter:
-        return aligned.aligned_tables(lines)
+        return aligned_tables(lines)
     _join_quoted_lines(lines, delimiter)
-    for line in lines:
+    for line in [line for line in lines if not line.cells]:
         line.cells = split_line(line.text, delimiter)
         line.is_data = line.is_data or (not line.is_comment and any(map(is_figure, line.cells)))
         if not line.is_data:

@@ -1,18 +1,19 @@
 """Telling a file's format from its content, and reading it."""
 
+import gc
 import re
 from pathlib import Path
 
 from meshsweep.problems.io.tables.choice import choose
 from meshsweep.problems.io.tables.columns import make_columns
 from meshsweep.problems.io.tables.delimited import box_tables, is_rule, text_tables
-from meshsweep.problems.io.tables.latex import is_latex, latex_tables
+from meshsweep.problems.io.tables.latex import latex_tables
 from meshsweep.problems.io.tables.layout import fill_labels_down, find_groups, tidy
 from meshsweep.problems.io.tables.logs import log_tables
 from meshsweep.problems.io.tables.records import json_tables
 from meshsweep.problems.io.tables.sections import title_of
 from meshsweep.problems.io.tables.table import RawTable, Refusal, Sheet, name_lines
-from meshsweep.problems.io.tables.tecplot import is_tecplot, tecplot_tables
+from meshsweep.problems.io.tables.tecplot import tecplot_tables
 from meshsweep.problems.io.tables.workbook import is_workbook, workbook_tables
 from meshsweep.problems.io.text.decoding import decode, file_error, read_bytes
 from meshsweep.problems.io.text.lexer import without_colours
@@ -25,6 +26,8 @@ _JSON_LINE = re.compile(r'(?m)^[ \t]*(?:[][{}]|"[^"\n]*" ?:).*')
 def read_sheet(path: Path, decimal: str | None = None, table: int | None = None) -> Sheet:
     """Find the tables in a file, choose one, and turn its cells into columns."""
     require(decimal in (None, "point", "comma"), "judge.decimal", "must be point or comma")
+    was_collecting = gc.isenabled()
+    gc.disable()  # rows hold no cycles, and searching them for some takes a quarter of the time
     try:
         chosen = choose([tidy(found) for found in _tables(read_bytes(path))], table)
         fill_labels_down(chosen)
@@ -32,6 +35,9 @@ def read_sheet(path: Path, decimal: str | None = None, table: int | None = None)
         columns = make_columns(chosen, groups, decimal)
     except Refusal as refusal:
         raise file_error(path, refusal.cause, refusal.line) from None
+    finally:
+        if was_collecting:
+            gc.enable()
     titles = set(groups)
     skipped = [line.number for line in chosen.skipped if title_of(line) not in titles]
     if skipped:
@@ -62,7 +68,8 @@ def _tables(data: bytes) -> list[RawTable]:
 
 def _cleaned(text: str) -> str:
     """Remove a terminal's colours and invisible characters from a text."""
-    return re.sub("[\u200b\u200e\u200f]", "", without_colours(text)).replace("\xa0", " ")
+    text = without_colours(text)
+    return text if text.isascii() else re.sub("[\u200b\u200e\u200f]", "", text).replace("\xa0", " ")
 
 
 def _beside_json(text: str) -> list[RawTable]:
@@ -73,9 +80,9 @@ def _beside_json(text: str) -> list[RawTable]:
 
 def _in_text(text: str) -> list[RawTable]:
     """Find the tables of every format in a text. Each reader gets the lines that are left."""
-    if is_tecplot(text) and (tables := tecplot_tables(text)):
+    if tables := tecplot_tables(text):
         return tables
-    tables, text = latex_tables(text) if is_latex(text) else ([], text)
+    tables, text = latex_tables(text)
     lines = without_brackets(text).split("\n")
     tables += box_tables(lines) if any(bar in text for bar in "|│┃║┆") else []
     if any(rule in text for rule in ("---", "===", "─", "━", "═")):

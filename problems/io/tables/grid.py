@@ -27,8 +27,9 @@ def grid_tables(lines: list[TextLine]) -> list[RawTable]:
 
 def _is_under_spanning_name(cells: list[str], above: list[str]) -> bool:
     """Tell whether a row has no level, and numbers that name the columns under one wide name."""
-    unnamed = [cell for cell, name in zip(cells[2:], above[2:], strict=False) if not name]
-    return any(unnamed) and not cells[0] and bool(above[0]) and any(above[1:])
+    names = [name for cell, name in zip(cells, above, strict=False) if cell]
+    is_wide = "" in names and not any(map(all, itertools.pairwise(names)))
+    return is_wide and not cells[0] and bool(above[0] and names[0])
 
 
 def _is_row_without_numbers(cells: list[str], before: list[str]) -> bool:
@@ -70,8 +71,9 @@ def _arrange(lead: list[TextLine], lines: list[TextLine]) -> tuple[RawTable, lis
     rows = [line.cells for line in lines]
     table = RawTable(header, rows, [line.number for line in lines])
     widths = Counter(map(len, rows))
-    if header and set(widths) == {len(header) + 1} and _has_row_names(rows):
-        table.header = header = ["", *header]
+    has_one_more = header and set(widths) == {len(header) + 1} and rows[-1][-1]
+    if has_one_more and short_rows.is_index(table.column(0)):
+        header = ["", *header]
     width = len(header) or max(widths, key=lambda width: (widths[width], width))
     if max(widths) > width:
         width = _width_with_remarks(table, width)
@@ -80,11 +82,6 @@ def _arrange(lead: list[TextLine], lines: list[TextLine]) -> tuple[RawTable, lis
         _fill_short_rows(table, min(width, len(header) or width))
         table.rows = [(row + [""] * width)[:width] for row in table.rows]
     return table, used
-
-
-def _has_row_names(rows: list[list[str]]) -> bool:
-    """Tell whether the first cells number the rows from 1, as R writes them without a header."""
-    return [row[0] for row in rows] == [str(i + 1) for i in range(len(rows))] and bool(rows[-1][-1])
 
 
 def _width_with_remarks(table: RawTable, width: int) -> int:

@@ -28,12 +28,10 @@ _MULTIROW = re.compile(
 )
 
 
-def is_latex(text: str) -> bool:
-    return "\\" in text and bool(_EDGE.search(text) or len(re.findall(r"&[^&\n]*\\\\", text)) > 1)
-
-
 def latex_tables(text: str) -> tuple[list[RawTable], str]:
     """Find the LaTeX tables in a text. Return them, and the lines that may hold other tables."""
+    if "\\" not in text or not (_EDGE.search(text) or len(re.findall(r"&[^&\n]*\\\\", text)) > 1):
+        return [], text
     source, tables = re.sub(r"(?<!\\)%.*", "", text), []
     for start, end in _bodies(source):
         line = source.count("\n", 0, start) + 1

@@ -21,8 +21,8 @@ _SUMMARY = re.compile(
 _TOTAL = re.compile(r"^(?:totals?|sum):?$", re.I)
 # A column of a table that lies sideways: Coarse, Mesh 2, N=16, or AMReX's e_4h rightarrow 2h.
 _LEVEL = re.compile(
-    r"(?:(?:very|extra|ultra)[ _-]?)?(?:coarse|medium|fine)(?:r|st)?(?: (?:mesh|grid))?(?: ?\(.*\))?"
-    r"|(?:mesh|grid|level)[ _]?\d+|(?:n|h|d[xt]) ?= ?[\d./]+|.*\dh? ?(?:rightarrow|→|->|to) ?[\dh]+",
+    r"(?:very|extra|ultra)?[ _-]?(?:coarse|medium|fine)(?:r|st)?(?: mesh| grid)?(?: ?\(.*\))?"
+    r"|(?:mesh|grid|level)[ _]?\d+|(?:n|h|d[xt]) ?= ?[\d./]+|.*\dh? ?(?:rightarrow|→|->|to) ?\d*h?",
     re.I,
 )
 # The levels are in order if this share of the steps between rows goes one way.
@@ -65,12 +65,10 @@ def _keep_levels_across(table: RawTable) -> bool:
 
 def _stack_repeats(table: RawTable) -> None:
     """Stack blocks like `n error n error` that stand side by side, if their levels differ."""
-    starts = [i for i, name in enumerate(table.header) if is_resolution(name)]
     names = [name.rpartition(" ")[2] for name in table.header]
-    starts = [i for i in starts if names[i] == names[0]]
-    blocks = [names[a:b] for a, b in pairwise([*starts, len(names)])]
-    width = len(blocks[-1]) if len(blocks) > 1 and starts[0] == 0 else 0
-    if width < 2 or any(block not in (blocks[-1], [*blocks[-1], ""]) for block in blocks):
+    starts = [i for i, name in enumerate(names) if name == names[0]]
+    width = len(names) - starts[-1]
+    if len(starts) < 2 or width < 2 or not is_resolution(names[0]):
         return
     # What stands before the first name, as in "P1 n", is the block's title.
     titles = [table.header[i].removesuffix(names[0]) for i in starts]
@@ -78,7 +76,9 @@ def _stack_repeats(table: RawTable) -> None:
         [name.removeprefix(title) for name in table.header[i : i + width]]
         for i, title in zip(starts, titles, strict=True)
     ]
-    if all(table.column(i) == table.column(0) for i in starts) or headers[1:] != headers[:-1]:
+    between = [any(table.column(i)) for a, b in pairwise(starts) for i in range(a + width, b)]
+    same_levels = all(table.column(i) == table.column(0) for i in starts)
+    if same_levels or any(between) or headers[1:] != headers[:-1]:
         return
     rows, lines, above = table.rows, table.lines, table.titles
     table.header, table.rows, table.lines, table.titles = headers[0], [], [], {}
@@ -97,12 +97,14 @@ def _lies_sideways(table: RawTable) -> bool:
     """Tell whether the names of a table's quantities run down its first column."""
     if len(table.header) < 3 or len(table.rows) < 2:
         return False
+    if any(is_resolution(name) or is_error(name) for name in table.header[1:]):
+        return False
     labels = table.column(0)
     if not all(map(is_word, labels)) or not any(map(is_figure, table.column(1))):
         return False
-    if any(is_resolution(name) or is_error(name) for name in table.header[1:]):
-        return False
-    resolutions = [label for label in labels if is_resolution(label)]
+    resolutions = [
+        label for label in labels if is_resolution(label) and not _LEVEL.fullmatch(label)
+    ]
     if resolutions:
         return len(set(resolutions)) == len(resolutions)
     return any(map(is_error, labels)) and not is_error(labels[0]) and not any(table.header)
@@ -123,12 +125,13 @@ def _drop_summaries(table: RawTable) -> None:
     """Remove rows like `order, 2.01, 0.99` from between and below the levels, in place."""
     # Among labels, "reference" or "exact" may be the name of a series.
     summary = _SUMMARY if is_figure(table.rows[0][0]) else _TOTAL
-    labels, kept = table.column(0), [0]
-    for row, label in enumerate(labels[1:], 1):
-        if summary.search(label) and is_word(label):
-            table.notes.append(f"Line {table.lines[row]}, '{label}', is left out as a summary.")
-        else:
-            kept.append(row)
+    labels = table.column(0)
+    dropped = set(filter(is_word, filter(summary.search, set(labels[1:]))))
+    if not dropped:
+        return
+    kept = [row for row, label in enumerate(labels) if not row or label not in dropped]
+    for row in sorted(set(range(len(labels))).difference(kept)):
+        table.notes.append(f"Line {table.lines[row]}, '{labels[row]}', is left out as a summary.")
     table.titles = {bisect_left(kept, row): t for row, t in table.titles.items() if row <= kept[-1]}
     table.rows, table.lines = [table.rows[row] for row in kept], [table.lines[row] for row in kept]
 

@@ -32,10 +32,12 @@ _DECODER = json.JSONDecoder(
 def json_tables(text: str) -> list[RawTable] | None:
     """Find the tables in a JSON document or a log's lines of JSON. None if there is no JSON."""
     text = re.sub(r"(?m)^[ \t]*(?://|#).*", "", text) if "{" in text else text
-    if _START.match(text):
+    is_document = _START.match(text)
+    if is_document and len(re.findall(r'(?m)^\{ ?".*\}[ \t]*$', text)) < 2:
         starts = None
     else:
-        starts = [found.end() for found in re.finditer(r'(?m)^[ \t]*(?=\{ ?")', text)]
+        opening = r"(?m)^(?=\{)" if is_document else r'(?m)^[ \t]*(?=\{ ?")'
+        starts = [found.end() for found in re.finditer(opening, text)] if "{" in text else []
         if len(starts) < 2:
             return None
     try:
@@ -57,8 +59,6 @@ def _values(text: str, starts: list[int] | None) -> tuple[list[Any], list[int]]:
     """Decode the JSON values that follow each other. Return them, and the line of each."""
     values, lines = [], []
     line, counted, place = 1, 0, len(text) - len(text.lstrip())
-    if starts is None and len(re.findall(r'(?m)^\{ ?".*\}[ \t]*$', text)) > 1:
-        starts = [found.end() for found in re.finditer(r"(?m)^(?=\{)", text)]
     pending = iter(starts or [])
     while (place := place if starts is None else next(pending, len(text))) < len(text):
         line, counted = line + text.count("\n", counted, place), place

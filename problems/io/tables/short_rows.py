@@ -20,6 +20,11 @@ def spread(cells: list[str], places: list[int], width: int) -> list[str]:
     return row
 
 
+def is_index(cells: list[str]) -> bool:
+    """Tell whether cells number the rows, as R and pandas do in a column without a name."""
+    return cells in ([str(first + i) for i in range(len(cells))] for first in (0, 1))
+
+
 def without_rates(cells: list[str], header: list[str], full: list[str]) -> list[int] | None:
     """Return the column of each cell of a short row that lacks only its rates, or else None."""
     if is_rate(cells[0]) and len(cells) == len(full) - 1:  # a table that lies sideways

@@ -19,11 +19,10 @@ class _Zone:
     lines: list[int] = field(default_factory=list)
 
 
-def is_tecplot(text: str) -> bool:
-    return "=" in text and bool(_VARIABLES.search(text))
-
-
 def tecplot_tables(text: str) -> list[RawTable]:
+    """Return a table for each zone of a Tecplot text, and none for any other text."""
+    if "=" not in text or not _VARIABLES.search(text):
+        return []
     zones = [_Zone([])]
     for number, line in enumerate(text.split("\n"), 1):
         line, zone = line.strip(), zones[-1]

@@ -45,8 +45,9 @@ def join(first: Word, second: Word) -> Word:
     return Word(f"{first.text} {second.text}", first.start, second.end)
 
 
-def with_labels_joined(row: list[Word]) -> list[Word]:
-    """Join words that are one blank apart, like 'very fine', into one cell."""
+def labelled_words(text: str) -> list[Word]:
+    """Split a line at blanks, but keep a label like 'very fine' in one cell."""
+    row = words(text)
     joined = row[:1]
     for word in row[1:]:
         if word.start == joined[-1].end + 1 and is_word(word.text) and is_word(joined[-1].text):

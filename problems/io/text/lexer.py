@@ -76,8 +76,9 @@ def split_by_delimiter(lines: list[str]) -> dict[str, list[str]]:
 
 def _with_digits(lines: list[str]) -> list[str]:
     """Return a sample of the lines that have digits, without comments."""
-    lines = [line for line in lines if _DIGIT.search(line) and not _WHOLE_LINE.match(line)]
-    return [uncommented(line)[0] for line in lines[:: len(lines) // _LINES_SAMPLED + 1]]
+    lines = [line for line in filter(_DIGIT.search, lines) if line[0] != "#"]
+    read = map(uncommented, lines[:: len(lines) // _LINES_SAMPLED + 1])
+    return [line for line, is_comment in read if not is_comment]
 
 
 def _splits_at_blanks(line: str) -> bool:

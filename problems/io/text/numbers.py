@@ -15,6 +15,8 @@ LONGEST_NUMBER = 120  # longer cells are words, which also bounds the work of th
 
 DECIMAL = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)"
 PLAIN_NUMBER = re.compile(rf"{DECIMAL}(?:[eE][-+]?\d{{1,3}})?", re.ASCII)
+_NAME_START = re.compile("(?!pi|inf|nan)[a-z]", re.I | re.ASCII)  # as no number starts
+_SLIP_START = re.compile(r"[-+−<>~(]?[.,]?\d|[OolI][.,]\d|[eE][-+]\d+$")
 _POWER = r"([-+]?\d{1,4})"
 _WITH_EXPONENT = [
     re.compile(pattern, re.ASCII)
@@ -85,7 +87,7 @@ def parse_decimal(text: str) -> float | None:
 
 def read_number(text: str) -> Number | None:
     """Read a number with its precision, leaving out any markup, `± 0.1` or rate in brackets."""
-    if len(text) > LONGEST_NUMBER:
+    if _NAME_START.match(text) or len(text) > LONGEST_NUMBER:
         return None
     text = re.sub("(?<![⁰¹²³⁴-⁹⁻⁺])(?=[⁰¹²³⁴-⁹⁻⁺])", "^", plain(text))
     text = text.translate(_SIGNS).lower().replace("**", "^").replace("π", "pi")
@@ -195,11 +197,14 @@ def plain_numbers(texts: Sequence[str]) -> tuple[Array, Array] | None:
         values = np.fromiter(map(float, texts), float)
     except ValueError:
         return None
-    if "e" not in joined:
-        return values, -np.array([len(text.partition(".")[2]) for text in texts], dtype=float)
-    parts = (text.partition("e") for text in joined.split("\n"))
-    places = [float(power or 0) - len(digits.partition(".")[2]) for digits, _, power in parts]
-    return values, np.array(places)
+    characters = np.frombuffer(f"{joined}\n".encode(), np.uint8)
+    ends, points, marks = (np.flatnonzero(characters == ord(sign)) for sign in "\n.e")
+    pointed, scaled = np.searchsorted(ends, points), np.searchsorted(ends, marks)
+    places = np.zeros(len(texts))
+    places[scaled] = list(map(float, re.findall("e(.*)", joined)))
+    ends[scaled] = marks  # the decimals end at the exponent
+    places[pointed] -= ends[pointed] - points - 1
+    return values, places
 
 
 def as_arrays(numbers: Sequence[Number]) -> tuple[Array, Array]:
@@ -218,7 +223,7 @@ def is_failure(text: str) -> bool:
 @lru_cache(maxsize=4096)
 def is_number(text: str) -> bool:
     """Tell whether a cell is a finite number under either decimal mark, or a grid like 64x32."""
-    if len(text) > LONGEST_NUMBER or not re.search(r"\d", text):
+    if _NAME_START.match(text) or len(text) > LONGEST_NUMBER or not re.search(r"\d", text):
         return False
     if PLAIN_NUMBER.fullmatch(text) or GRID.fullmatch(text):
         return True
@@ -227,7 +232,7 @@ def is_number(text: str) -> bool:
 
 def is_slip(text: str) -> bool:
     """Tell whether a cell that is not a number looks like a mistyped one: 1.2e-3x or O.25."""
-    if not re.match(r"[-+−<>~(]?[.,]?\d|[OolI][.,]\d|[eE][-+]\d+$", text) or DATE.fullmatch(text):
+    if not _SLIP_START.match(text) or DATE.fullmatch(text):
         return False
     return sum(map(str.isdigit, text)) > sum(map(str.isalpha, text)) or text[0].isalpha()
 
