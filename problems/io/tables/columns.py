@@ -27,6 +27,7 @@ def make_columns(table: RawTable, groups: list[str], decimal: str | None) -> lis
     rows_of: dict[str, list[int]] = {}
     for row, group in enumerate(groups):
         rows_of.setdefault(group, []).append(row)
+    series = list(map(np.array, rows_of.values()))
 
     columns = []
     for index, (name, texts) in enumerate(zip(titles, written, strict=True)):
@@ -41,7 +42,7 @@ def make_columns(table: RawTable, groups: list[str], decimal: str | None) -> lis
         if read is None:
             _note_near_twins(texts, name, table.notes)
         else:
-            for rows in rows_of.values():
+            for rows in series:
                 rounding[rows] = numbers.half_units(read[0][rows], read[1][rows])
         values = None if read is None else read[0].tolist()
         named = bool(header[index])

@@ -29,15 +29,19 @@ def read_sheet(path: Path, decimal: str | None = None, table: int | None = None)
     was_collecting = gc.isenabled()
     gc.disable()  # rows hold no cycles, and searching them for some takes a quarter of the time
     try:
-        chosen = choose([tidy(found) for found in _tables(read_bytes(path))], table)
-        fill_labels_down(chosen)
-        groups = find_groups(chosen)
-        columns = make_columns(chosen, groups, decimal)
+        return _sheet(path, decimal, table)
     except Refusal as refusal:
         raise file_error(path, refusal.cause, refusal.line) from None
     finally:
         if was_collecting:
             gc.enable()
+
+
+def _sheet(path: Path, decimal: str | None, table: int | None) -> Sheet:
+    chosen = choose([tidy(found) for found in _tables(read_bytes(path))], table)
+    fill_labels_down(chosen)
+    groups = find_groups(chosen)
+    columns = make_columns(chosen, groups, decimal)
     titles = set(groups)
     skipped = [line.number for line in chosen.skipped if title_of(line) not in titles]
     if skipped:
