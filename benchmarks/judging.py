@@ -24,8 +24,8 @@ def large_table():
             ours, peer = in_turn(
                 lambda path=path: meshsweep("judge", path, "output.report=false"),
                 lambda path=path: python("-c", COPY, path),
-                repeats=1,
+                repeats=3,
             )
         require_same("order", ours.rows[-1]["order_error"], 2, 1e-6)
-        ratio = f"{ours.seconds / peer.seconds:.0f} times its time"
+        ratio = f"{ours.seconds / peer.seconds:.1f} times its time"
         row(f"100,000 rows, {name}", ours, f"pandas, copying it: {peer}", ratio)

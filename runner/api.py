@@ -19,6 +19,7 @@ from meshsweep.runner.storage.run import StoredRun, in_use
 from meshsweep.runner.storage.tables import StoredTable, read_tables
 from meshsweep.runner.study.planning.planner import make_plan, table_plan
 from meshsweep.solvers.common.errors import InputError
+from meshsweep.solvers.common.memory import without_garbage_collection
 
 __all__ = ["InputError", "Run", "judge", "load", "run"]
 
@@ -94,6 +95,7 @@ def judge(
     count: ColumnName | None = None,
     halvings: ColumnName | None = None,
     dimension: int | None = None,
+    ratio: float | None = None,
     by: Columns = None,
     error: Columns = None,
     value: Columns = None,
@@ -112,12 +114,16 @@ def judge(
     True
     """
     keys: dict[str, Any] = {"size": size, "count": count, "halvings": halvings}
-    keys |= {"dimension": dimension, "by": by}
+    keys |= {"dimension": dimension, "ratio": ratio, "by": by}
     keys |= {"error": error, "value": value, "order": order, "exact": exact, "tolerance": tolerance}
     keys = json.loads(json.dumps(keys | reading, default=plain))
     words = _words(overrides) + ([] if output is None else [f"output.root={os.fspath(output)}"])
     is_kept = any(word.lstrip("+").startswith("output.root=") for word in words)
-    with tempfile.TemporaryDirectory() as scratch, Progress() as progress:
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        Progress() as progress,
+        without_garbage_collection(),
+    ):
         if isinstance(table, str | os.PathLike):
             plan = table_plan(os.fspath(table), keys, words)
         else:

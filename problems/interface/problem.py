@@ -32,7 +32,6 @@ class Method:
     """
 
     fem = FiniteElements()
-    row: Mapping[str, int]  # of a table
     reference_mesh: Mapping[str, float] = MappingProxyType(
         {}
     )  # the nested mesh to compare a level with

@@ -82,13 +82,16 @@ class Resolution(NamedTuple):
     column: str = "h"
     kind: Literal["size", "count", "halvings"] = "size"
     dimension: int = 1
+    ratio: float = 2  # of one "halving"
 
     @classmethod
-    def of(cls, value: float, column: str, kind: Any, dimension: int = 1) -> "Resolution":
+    def of(
+        cls, value: float, column: str, kind: Any, dimension: int = 1, ratio: float = 2
+    ) -> "Resolution":
         """Find h from a size (h = value), a count (value^(-1/dimension)) or halvings (2^-value)."""
         if kind == "count":
             return cls(value ** (-1 / dimension), column, kind, dimension)
-        return cls(2.0**-value if kind == "halvings" else value, column, kind)
+        return cls(ratio**-value if kind == "halvings" else value, column, kind, 1, ratio)
 
 
 class Remark(NamedTuple):

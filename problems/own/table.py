@@ -1,14 +1,12 @@
 """The problem `table`: results that the user has computed already."""
 
 import hashlib
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
-from meshsweep.problems.interface.problem import Method, Problem, Statement
-from meshsweep.problems.interface.results import Quantity, Result
+from meshsweep.problems.interface.problem import Statement
 from meshsweep.problems.io.tables import Column, Sheet, read_sheet
 from meshsweep.problems.io.text.decoding import read_bytes
 
@@ -24,8 +22,8 @@ def column_name(written: str, *taken: str) -> str:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Table(Problem):
-    """A problem whose cases are the rows of a user's table of results."""
+class Table:
+    """A user's table of results. It stands where a problem does, but is only read and judged."""
 
     path: Path
     decimal: Literal["point", "comma"] | None = None
@@ -44,22 +42,22 @@ class Table(Problem):
         return replace(_last_read[key], path=self.path)
 
     @cached_property
-    def _columns(self) -> list[tuple[str, Column]]:
-        return [(column_name(column.name), column) for column in self.sheet.columns]
+    def columns(self) -> dict[str, Column]:
+        """The file's columns, by the names that they have in results.csv."""
+        return {column_name(column.name): column for column in self.sheet.columns}
 
-    def check(self, method: Method) -> None:
-        _ = self.sheet
-
-    def solve(self, method: Method) -> Result:
-        row, result = method.row["index"], Result("ok")
-        for name, column in self._columns:
-            if column.numbers is None:
-                result.columns[name] = column.texts[row]
-            elif column.texts[row]:
-                value, rounding = column.numbers[row], column.rounding[row]
-                result.quantities[name] = Quantity(name, value, "unknown", (rounding, rounding))
-                result.columns[name] = as_written(value, column.texts[row])
-        return result
+    @cached_property
+    def rows(self) -> list[dict[str, Any]]:
+        """The file's rows, each without its empty cells."""
+        rows: list[dict[str, Any]] = [{} for _ in self.sheet.lines]
+        for name, column in self.columns.items():
+            cells = (
+                map(as_written, column.numbers, column.texts) if column.numbers else column.texts
+            )
+            for row, cell in zip(rows, cells, strict=True):
+                if cell != "" and cell == cell:  # NaN is not equal to itself
+                    row[name] = cell
+        return rows
 
     def statement(self) -> Statement:
         return Statement("", remarks=(f"The results are read from {self.path.name}.",))
@@ -67,5 +65,5 @@ class Table(Problem):
 
 def as_written(value: float, text: str) -> float:
     """Return a whole value as an int, unless its text was written with a power of ten."""
-    is_whole = math.isfinite(value) and value == int(value) and abs(value) < 1e15
+    is_whole = value % 1 == 0 and abs(value) < 1e15
     return int(value) if is_whole and "e" not in text.lower() else value

@@ -30,6 +30,7 @@ from meshsweep.runner.study.config.overrides import key_of
 from meshsweep.runner.study.plan import Plan
 from meshsweep.runner.study.planning.planner import check_name, make_plan, read_sections, table_plan
 from meshsweep.solvers.common.errors import InputError, closest, excerpt, require, suggestion
+from meshsweep.solvers.common.memory import without_garbage_collection
 
 _RERUN_OVERRIDES = "[executor.KEY=X] [output.KEY=X]"
 _TYPO_SIMILARITY = 0.75  # a word this like a command is taken for a misspelling of it
@@ -122,6 +123,7 @@ def _show_unsolved(plan: Plan, options: Namespace) -> None:
             terminal.show_plan(plan)
 
 
+@without_garbage_collection()
 def _judge(options: Namespace) -> int:
     keys = {key: _flag_value(key, getattr(options, key)) for key in vars(Judge())}
     cause = "expected one file, then flags and key=value overrides; repeat a flag for each column"

@@ -93,6 +93,7 @@ def _judge_parser() -> argparse.ArgumentParser:
     once("--count", metavar="COLUMN", help="the resolution is this count N: h = N^(-1/dimension)")
     once("--halvings", metavar="COLUMN", help="the resolution is this k: h = 2^-k")
     once("--dimension", metavar="D", help="of the space that a count fills")
+    once("--ratio", metavar="R", help="there is no resolution, but each row is R times finer")
     for flag, metavar, text in (
         ("--by", "COLUMN", "parts the rows into series"),
         ("--error", "COLUMN", "should tend to zero"),

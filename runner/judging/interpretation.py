@@ -4,7 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from meshsweep.problems.interface.results import Quantity, Resolution
+from meshsweep.problems.interface.results import Kind, Quantity, Resolution
+from meshsweep.runner.judging.columns.evidence import Trace
 from meshsweep.runner.judging.columns.keys import Judge, find_column, for_each
 from meshsweep.runner.judging.columns.quantities import guessed_quantities, named_quantities
 from meshsweep.runner.judging.columns.resolution import require_dimension
@@ -23,11 +24,17 @@ _TWO_DIGITS = 0.051
 
 @dataclass
 class Demands:
-    """What the study expects of each quantity, by its column."""
+    """What the study says of each quantity, by its column: what it is, and what is expected."""
 
+    kinds: dict[str, Kind] = field(default_factory=dict)
+    exact: dict[str, float] = field(default_factory=dict)
     orders: dict[str, float] = field(default_factory=dict)
     tolerances: dict[str, float] = field(default_factory=dict)
     assumption: str = ""
+
+    def by_judged_column(self, numbers: dict[str, float]) -> dict[str, float]:
+        """Rename the keys of `orders` or `tolerances`: a value with a known limit is an error."""
+        return {f"error_{name}" if name in self.exact else name: x for name, x in numbers.items()}
 
 
 def set_resolution(levels: Sequence[Level], judge: Judge) -> None:
@@ -35,17 +42,22 @@ def set_resolution(levels: Sequence[Level], judge: Judge) -> None:
     solved = [level for level in levels if level.is_ok]
     own = solved[0].resolution if solved else None
     counts = ("count", own.column) if own and own.kind == "count" else None
-    if not solved or not (named := judge.resolution or counts):
+    numbered = ("halvings", next(iter(levels[0].parameters), "")) if judge.ratio else None
+    if not solved or not (named := judge.resolution or numbered or counts):
         return
-    kind, column = named[0], find_column(named[1], numeric_columns(solved), named[0])
+    kind, column = named[0], str(named[1])
+    if type(solved[-1].row.get(column)) not in (int, float):
+        column = find_column(named[1], numeric_columns(solved), kind)
     dimension = require_dimension(column, judge.dimension) if kind == "count" else 1
     for level in levels:
         value = level.row.get(column)
-        is_fit = isinstance(value, int | float) and (kind == "halvings" or 0 < value < math.inf)
+        if isinstance(value, int | float) and (kind == "halvings" or 0 < value < math.inf):
+            level.resolution = Resolution.of(value, column, kind, dimension, judge.ratio or 2)
+            continue
         where = level.row.get("case_id", "one level")
         cause = f"{column} is {value} in {where}, but must be a positive number"
-        require(is_fit or not level.is_ok, f"judge.{kind}", cause)
-        level.resolution = Resolution.of(value or 0, column, kind, dimension) if is_fit else None
+        require(not level.is_ok, f"judge.{kind}", cause)
+        level.resolution = None
     if kind == "size" and all(column in level.quantities for level in solved):
         _restore_steps(sorted(solved, key=lambda level: -level.h), column)
 
@@ -73,8 +85,8 @@ def numeric_columns(levels: Sequence[Level]) -> list[str]:
     return list(measured | dict.fromkeys([*numeric, *fields]))
 
 
-def interpret(series: Refinement, judge: Judge) -> Demands:
-    """Give each quantity its kind and the order stated for it, and drop those that have none."""
+def demands_of(series: Refinement, judge: Judge) -> Demands:
+    """Work out from the judge's keys, or else guess, what each quantity is and must show."""
     levels = series.solved
     present = {name: q for level in levels for name, q in level.quantities.items()}
     unknown = [name for name, q in present.items() if q.kind == "unknown"]
@@ -92,72 +104,81 @@ def interpret(series: Refinement, judge: Judge) -> Demands:
     if not targets:
         ruler = series.resolution.column if series.resolution else ""
         columns = {
-            name: [[level.row.get(name, math.nan) for level in levels]]
+            name: _trace(levels, name)
             for name in unknown
             if name != ruler and name not in levels[0].parameters
         }
-        choice = guessed_quantities(judge, columns, names, is_needed=not fields)
+        steps = Trace.exact([[level.h for level in levels]])
+        choice = guessed_quantities(judge, columns, steps, names, is_needed=not fields)
         demands.assumption = choice.in_words() if len(columns) > (not fields) else ""
         chosen = (*choice.errors, *choice.values)
         targets = [name for name, q in present.items() if name in chosen or q.is_judged]
     values = choice.values or [name for name, q in present.items() if q.kind == "value"]
-    exact = for_each(judge.exact, values, names, "exact")
+    demands.exact = for_each(judge.exact, values, names, "exact")
     orders = for_each(judge.order, targets, names, "order")
-    orders = {column: p for name, p in orders.items() for column in fields.get(name, [name])}
-    tolerances = for_each(judge.tolerance, values, names, "tolerance")
-    kinds = dict.fromkeys(choice.errors, "error")
-    kinds |= dict.fromkeys([*choice.values, *exact, *tolerances], "value")
-    for level in levels:
-        _retype(level, kinds, exact, orders)
-    renamed = {name: f"error_{name}" for name in exact}
-    demands.orders = {renamed.get(name, name): order for name, order in orders.items()}
-    demands.tolerances = {renamed.get(name, name): share for name, share in tolerances.items()}
+    demands.orders = {
+        column: p for name, p in orders.items() for column in fields.get(name, [name])
+    }
+    demands.tolerances = for_each(judge.tolerance, values, names, "tolerance")
+    demands.kinds = dict.fromkeys(choice.errors, "error")
+    demands.kinds |= dict.fromkeys([*choice.values, *demands.exact, *demands.tolerances], "value")
     return demands
 
 
 _NO_KEYS = Judge()
 
 
-def _retype(
-    level: Level, kinds: dict[str, str], exact: dict[str, float], orders: dict[str, float]
-) -> None:
-    """Give one level's quantities their kinds, known limits and expected orders."""
-    quantities = {name: q for name, q in level.quantities.items() if q.kind != "unknown"}
-    for name in kinds | orders:
-        quantity = level.quantities.get(name)
-        if quantity is None and isinstance(level.row.get(name), int | float):
-            quantity = Quantity(name, level.row[name])
-        if quantity is None:
-            continue
-        if quantity.kind in ("unknown", "number"):
-            quantity = _typed(quantity, kinds.get(name, "value"))
-        if quantity.accompanies or name in orders:
-            quantity = quantity._replace(accompanies="", order=orders.get(name, quantity.order))
-        if name in exact:
-            quantities.pop(name, None)
-            quantity = _as_error(quantity, exact[name])
-            _make_room(level, quantity.name)
-            level.derive(quantity.name, quantity.value)
-        _make_room(level, quantity.order_column)
-        if quantity.kind == "value":
-            _make_room(level, f"{name}_extrapolated", f"{name}_gci", f"{name}_uncertainty")
-        quantities[quantity.name] = quantity
-    level.quantities = quantities
+def _trace(levels: Sequence[Level], name: str) -> Trace:
+    own = [level.quantities.get(name, Quantity(name, math.nan)) for level in levels]
+    return Trace([[one.value for one in own]], [[one.rounding[0] for one in own]])
 
 
-def _typed(quantity: Quantity, kind: str) -> Quantity:
-    """Make a reported number an error or a value, with the rounding that it may hold."""
+def give_kinds(levels: Sequence[Level], demands: Demands) -> None:
+    """Give each quantity its kind, known limit and expected order, and drop the unknown ones."""
+    typed = [{n: q for n, q in one.quantities.items() if q.kind != "unknown"} for one in levels]
+    for name in demands.kinds | demands.orders:
+        kind, order, derived = demands.kinds.get(name, "value"), demands.orders.get(name), None
+        for level, quantities in zip(levels, typed, strict=True):
+            quantity = level.quantities.get(name)
+            if quantity is None and isinstance(level.row.get(name), int | float):
+                quantity = Quantity(name, level.row[name])
+            if quantity is None:
+                continue
+            quantity = _typed(quantity, kind, order)
+            if name in demands.exact:
+                quantities.pop(name, None)
+                quantity = _as_error(quantity, demands.exact[name])
+            derived = derived or _derived_columns(quantity)
+            for column in derived.intersection(level.row):  # the user's own is kept
+                level.row[f"{column}_given"] = level.row.pop(column)
+            if quantity.error_of:
+                level.derive(quantity.name, quantity.value)
+            quantities[quantity.name] = quantity
+    for level, quantities in zip(levels, typed, strict=True):
+        level.quantities = quantities
+
+
+def _derived_columns(quantity: Quantity) -> set[str]:
+    """Name the columns that the judge will add for a quantity."""
+    ends = ("extrapolated", "gci", "uncertainty") if quantity.kind == "value" else ()
+    columns = {quantity.order_column, *(f"{quantity.name}_{end}" for end in ends)}
+    return columns | {quantity.name} if quantity.error_of else columns
+
+
+def _typed(quantity: Quantity, kind: str, order: float | None) -> Quantity:
+    """Make a number an error or a value that is judged, with the rounding that it may hold."""
+    if quantity.kind != "unknown":  # whatever produced it has set the rest
+        own = "value" if quantity.kind == "number" else quantity.kind
+        return quantity._replace(kind=own, accompanies="", order=order or quantity.order)
     name, value, (least, most) = quantity.name, quantity.value, quantity.rounding
-    if quantity.kind == "number":  # whatever produced it has set the rest
-        return quantity._replace(kind="value")
     if kind == "error":
-        norm = name.removeprefix("error_") or name
+        norm, tiny = name.removeprefix("error_") or name, _LIKELY_ROUNDING
         return Quantity(
-            name, abs(value), "error", (least, most), norm, likely_rounding=_LIKELY_ROUNDING
+            name, abs(value), "error", (least, most), norm, "", order, likely_rounding=tiny
         )
     size = abs(value) if math.isfinite(value) else 0.0
     rounding = max(least, _LEAST_ROUNDING * size), max(most, _MOST_ROUNDING * size)
-    return Quantity(name, value, "value", rounding, name)
+    return Quantity(name, value, "value", rounding, name, "", order)
 
 
 def _as_error(value: Quantity, limit: float) -> Quantity:
@@ -166,10 +187,3 @@ def _as_error(value: Quantity, limit: float) -> Quantity:
     return value._replace(
         name=f"error_{name}", value=abs(value.value - limit), kind="error", label="", error_of=name
     )
-
-
-def _make_room(level: Level, *columns: str) -> None:
-    """Rename the user's columns that have the names of those which the judge will add."""
-    for column in columns:
-        if column in level.row:
-            level.row[f"{column}_given"] = level.row.pop(column)

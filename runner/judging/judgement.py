@@ -5,15 +5,13 @@ from dataclasses import dataclass, field
 
 from meshsweep.problems.interface.results import Quantity
 from meshsweep.runner.judging import findings
-from meshsweep.runner.judging.columns.keys import Judge
 from meshsweep.runner.judging.findings import Finding
 from meshsweep.runner.judging.findings.demands import about_demands
-from meshsweep.runner.judging.interpretation import Demands, interpret
+from meshsweep.runner.judging.interpretation import Demands
 from meshsweep.runner.judging.orders import estimates
 from meshsweep.runner.judging.orders.convergence import Convergence, error_convergence
 from meshsweep.runner.judging.orders.series import Level, Refinement
 from meshsweep.runner.judging.orders.verdicts import Verdict, verdict_of
-from meshsweep.solvers.common.errors import InputError
 
 _ORDER_IS_LOST = ("order_reduced", "stalled", "diverging", "pre_asymptotic")
 _LOWEST_USUAL_ORDER = 0.5  # where none is expected, an order below this counts as lost
@@ -30,17 +28,13 @@ class Judgement:
 
 
 def judge_series(
-    series: Refinement, keys: Judge, locate: Locator | None = None, is_whole: bool = True
+    series: Refinement, demands: Demands, locate: Locator | None = None, is_whole: bool = True
 ) -> Judgement:
-    """Judge a series by the `judge` keys, and add the derived columns to its rows.
+    """Judge a series whose quantities have their kinds, and add the derived columns to its rows.
 
     A series that was cut short is not `is_whole`, and is not held to a stated order or tolerance.
     """
-    judgement, demands = Judgement(), Demands()
-    try:
-        demands = interpret(series, keys)
-    except InputError as refusal:  # what a user's code reports is known only now
-        judgement.findings.append(Finding("expectation_failed", "failure", f"{refusal}."))
+    judgement = Judgement()
     if demands.assumption:
         judgement.findings.append(Finding("assumption", "note", demands.assumption))
     found = judgement.found = _convergences(series) if series.resolution else {}
@@ -49,10 +43,9 @@ def judge_series(
         verdicts |= _merely_observed(found, verdicts, demands)
     places = _places(judgement, locate) if locate else {}
     judgement.findings += findings.about_series(series, found, verdicts, places)
-    if is_whole:
-        judgement.findings += about_demands(
-            series, demands.orders, demands.tolerances, found, verdicts
-        )
+    if is_whole and (demands.orders or demands.tolerances):
+        orders, tolerances = map(demands.by_judged_column, (demands.orders, demands.tolerances))
+        judgement.findings += about_demands(series, orders, tolerances, found, verdicts)
     return judgement
 
 
@@ -86,7 +79,7 @@ def _merely_observed(
     return {
         name: Verdict("order_observed", found[name].orders, found[name].orders[-1])
         for name in judged
-        if name not in failing and name not in demands.orders
+        if name not in failing and name not in demands.by_judged_column(demands.orders)
     }
 
 

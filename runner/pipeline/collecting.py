@@ -3,12 +3,14 @@
 from collections import Counter, deque
 
 from meshsweep.problems.interface.results import Resolution, Result
+from meshsweep.problems.own.table import Table
 from meshsweep.problems.series import kept_for_series
 from meshsweep.runner.judging.judgement import Judgement
 from meshsweep.runner.presentation.progress import Progress
 from meshsweep.runner.results.analysis import Analysis, analyse
 from meshsweep.runner.results.judged import judge_records
 from meshsweep.runner.results.records import Record
+from meshsweep.runner.results.table_rows import judge_rows
 from meshsweep.runner.storage.folder import RunFolder
 from meshsweep.runner.study.plan import Case, Plan
 
@@ -27,7 +29,7 @@ class Collector:
         self._judgements: dict[int, Judgement] = {}
         self._whole: deque[int] = deque()
         self._held = 0
-        progress.expect(len(plan.cases))
+        progress.expect(sum(not case.is_row for case in plan.cases))
 
     def add(self, case: Case, result: Result, cached: bool) -> None:
         in_time = case.series in self._plan.in_time
@@ -46,6 +48,12 @@ class Collector:
                 self._judge(self._whole.popleft())
             self._held = 0
         self._progress.advance()
+
+    def add_table(self, table: Table, rows: list[Case]) -> None:
+        """Judge the rows of a user's table, which need no solving."""
+        for records, judgement in judge_rows(table, rows):
+            self._judgements[records[0].case.series] = judgement
+            self._records.update({record.case.id: record for record in records})
 
     def _judge(self, series: int) -> None:
         levels = self._waiting.pop(series)

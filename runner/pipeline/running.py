@@ -5,9 +5,11 @@ import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
+from itertools import groupby
 from types import FrameType
 
 from meshsweep.runner.execution.cache import Cache
+from meshsweep.runner.execution.evaluation import instantiate
 from meshsweep.runner.execution.executors import executor_for
 from meshsweep.runner.execution.precompile import precompiling
 from meshsweep.runner.execution.second_process import SecondProcess
@@ -54,8 +56,13 @@ def execute(
         collector = Collector(plan, folder, progress)
         cache = Cache(plan.output.folder) if plan.output.cache else None
         with interrupts.ending_early():
-            missing = []
-            for case in plan.cases:
+            rows, missing = [case for case in plan.cases if case.is_row], []
+            for _, group in groupby(rows, lambda row: (row.settings["problem"], row.judge)):
+                of_table = list(group)
+                collector.add_table(
+                    instantiate("problem", of_table[0].settings, folder.path), of_table
+                )
+            for case in (case for case in plan.cases if not case.is_row):
                 if cache and (stored := cache.get(case.settings)):
                     with interrupts.deferred():
                         collector.add(case, stored, cached=True)

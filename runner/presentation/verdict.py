@@ -10,7 +10,14 @@ from meshsweep.runner.results.records import Row
 from meshsweep.runner.storage.run import StoredRun
 
 _GRAVEST_FIRST = ("failure", "warning", "note", "ok")
-_ANSWERING = ("within_tolerance", "order_confirmed", "exponential", "order_observed", "estimate")
+_ANSWERING = (
+    "within_tolerance",
+    "order_confirmed",
+    "exponential",
+    "order_observed",
+    "settled",
+    "estimate",
+)
 _LONG_END = re.compile(r"^(.{80,}?\.) [A-Z].{120,}")
 _MOST_HIGHLIGHTS, _MOST_LISTED, _MOST_NAMED, _MOST_NOTES = 3, 50, 3, 8
 
@@ -69,6 +76,15 @@ def _claim(run: StoredRun) -> str:
     if confirmed == len(kinds) and not any(found & open_ended for found in kinds.values()):
         is_theory = not any(series.records[0].case.judge.get("order") for series in run.series)
         return "Converges as theory predicts" if is_theory else "Converges at the expected order"
+    good = {row["kind"] for row in run.analysis.findings if row["severity"] == "ok"}
+    if not converging and all("settled" in found for found in kinds.values()):
+        return "Settled, without an order"
+    if (
+        not converging
+        and "roundoff_floor" in good
+        and all("roundoff_floor" in f for f in kinds.values())
+    ):
+        return "Exact at every level, so there is no order"
     if converging < len(kinds):
         shown = f"; convergence is shown for {converging:,} of {len(kinds):,} series"
         return "Finished" + (shown if converging else "")
@@ -108,7 +124,7 @@ def notices(
         if _section_of(row["kind"]) == section:
             of_kind = alike.setdefault((row["severity"], row["kind"]), {})
             of_kind.setdefault(row["message"], []).append(row)
-    result, names = [], series_names(run, in_words)
+    result, names = [], series_names(run, in_words) if alike else {}
     for severity, kind in sorted(alike, key=lambda pair: _GRAVEST_FIRST.index(pair[0])):
         messages = list(alike[severity, kind].items())
         for message, rows in messages[:most_of_a_kind]:

@@ -22,6 +22,7 @@ class Analysis:
     records: list[Record]
     orders: list[Row]
     findings: list[Row]
+    series: list[Series] | None = None  # if they have been grouped already
 
 
 def analyse(plan: Plan, records: list[Record], judgements: Mapping[int, Judgement]) -> Analysis:
@@ -52,7 +53,7 @@ def analyse(plan: Plan, records: list[Record], judgements: Mapping[int, Judgemen
         for index, expectation in enumerate(plan.expectations):
             excuse = "an override removed its rows" if index in plan.excused else None
             found += expectations.judge(expectation, all_series, summary, excuse)
-    return Analysis(records, list(orders.values()), [_row(*pair) for pair in found])
+    return Analysis(records, list(orders.values()), [_row(*pair) for pair in found], all_series)
 
 
 def _row(series: Series | None, finding: Finding) -> Row:

@@ -8,7 +8,13 @@ from meshsweep.problems.io.tables.names import role_of
 from meshsweep.problems.series import compare_levels, error_location
 from meshsweep.runner.judging.columns.keys import Judge, find_column, listed
 from meshsweep.runner.judging.findings import Finding
-from meshsweep.runner.judging.interpretation import numeric_columns, set_resolution
+from meshsweep.runner.judging.interpretation import (
+    Demands,
+    demands_of,
+    give_kinds,
+    numeric_columns,
+    set_resolution,
+)
 from meshsweep.runner.judging.judgement import Judgement, judge_series
 from meshsweep.runner.judging.orders.series import coarse_to_fine
 from meshsweep.runner.results.records import Record, Series
@@ -35,24 +41,28 @@ def judge_records(
 
     if case.is_own_code:
         _require_quantities([record for record in records if record.is_ok], keys)
-    refusals = []
+    series = Series(records, in_time, {}, "", needs_levels=case.is_own_code)
+    demands, refusals = Demands(), []
     try:
         set_resolution(records, keys)
+        series.records = coarse_to_fine(records)
+        if results:
+            _compare(series, results)
+        if not case.refines_only_steps:
+            _drop_theory(series.solved)
+        demands = demands_of(series, keys)
     except InputError as refusal:  # what a user's code reports is known only now
         refusals.append(Finding("expectation_failed", "failure", f"{refusal}."))
-        keys = Judge()
-    series = Series(coarse_to_fine(records), in_time, {}, "")
-    series.needs_levels = case.is_row or case.is_own_code
-    series.declared = case.judged_columns
-    if results and not refusals:
-        _compare(series, results)
-    if not case.refines_only_steps:
-        # Theory's orders are in the step alone, and fail where the degree or the data change too.
-        for record in series.solved:
-            record.quantities = {n: q._replace(order=None) for n, q in record.quantities.items()}
-    judgement = judge_series(series, keys, locate if results else None, is_whole)
+    give_kinds(series.solved, demands)
+    judgement = judge_series(series, demands, locate if results else None, is_whole)
     judgement.findings[:0] = refusals
     return judgement, located
+
+
+def _drop_theory(records: Sequence[Record]) -> None:
+    """Remove theory's orders, which do not hold where the degree or the data change with h."""
+    for record in records:
+        record.quantities = {n: q._replace(order=None) for n, q in record.quantities.items()}
 
 
 def _require_quantities(solved: Sequence[Record], keys: Judge) -> None:

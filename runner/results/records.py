@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 from meshsweep.problems.interface.quantities import COLUMNS
@@ -44,11 +45,10 @@ def has_value(value: Any) -> bool:
 
 def ordered_columns(records: Sequence[Record], swept: Iterable[str]) -> list[str]:
     """List every column that any row has: ours in their usual order, then the user's in theirs."""
-    present = dict.fromkeys(["status", "dofs", *(c for record in records for c in record.row)])
+    present = dict.fromkeys(chain(["status", "dofs"], *(record.row for record in records)))
     # An order's column stays, empty, when every level is at rounding.
-    errors = (
-        q for r in records for q in r.quantities.values() if q.kind in ("error", "difference")
-    )
+    quantities = {(q.name, q.kind): q for record in records for q in record.quantities.values()}
+    errors = [q for q in quantities.values() if q.kind in ("error", "difference")]
     present |= dict.fromkeys(q.order_column for q in errors if q.name in present)
     known = (column for column in COLUMNS if column in present)
     others = (column for column in present if column not in TRAILING_COLUMNS)

@@ -3,10 +3,9 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from functools import lru_cache
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from meshsweep.solvers.common.atomic import atomic_file
 
 # Text that starts like a formula gets an apostrophe first, which reading takes off again.
 _RISKY = re.compile(r"'*[=+\-@\t\r]")
+_NEEDS_QUOTES = re.compile(r'[",\r\n]')
 _INTEGER = re.compile(r"-?\d{1,18}")
 _FLOAT = re.compile(r"-?(\d+\.\d+(e[-+]\d+)?|\d+e[-+]\d+|inf)")
 _TEXT_COLUMNS = {"case_id", "problem", "solver", "message", "series", "levels", "file"}
@@ -23,31 +23,34 @@ _TEXT_COLUMNS |= {"norm", "quantity", "against"}
 _ROWS_AT_ONCE = 50_000  # formatted together, which bounds the memory for their text
 
 
-def _cells(values: Iterable[Any]) -> list[Any]:
-    """Prepare a row for the CSV writer: escape text that looks like a formula, and blank NaN."""
-    return [_escaped(v) if isinstance(v, str) else v if v == v else None for v in values]
+def _cell(value: Any) -> str:
+    """Write one cell with all its digits. NaN is blank, and text never starts like a formula."""
+    if value is None or value != value:
+        return ""
+    text = f"'{value}" if isinstance(value, str) and _RISKY.match(value) else str(value)
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
-@lru_cache(maxsize=1024)
-def _escaped(text: str) -> str:
-    return f"'{text}" if _RISKY.match(text) else text
+def _cells(values: list[Any]) -> list[str]:
+    """Write a column's cells. Most columns hold only floats, or a few texts over and over."""
+    kinds = set(map(type, values)) - {type(None)}
+    if kinds == {str}:
+        if all(values) and "".join(values).isalnum():
+            return values
+        return list(map({text: _cell(text) for text in set(values)}.__getitem__, values))
+    if kinds <= {float, int, bool}:
+        return ["" if value is None or value != value else repr(value) for value in values]
+    return list(map(_cell, values))
 
 
-class _Lines(NamedTuple):
-    """A file that turns the CSV writer's CRLF into LF. Only with CRLF does it quote a lone CR."""
-
-    file: IO[str]
-
-    def write(self, line: str) -> None:
-        self.file.write(line[:-2] + "\n")
-
-
-def write_rows(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
+def write_rows(path: Path, columns: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> None:
     """Write rows as a CSV file, which appears whole or not at all."""
     with atomic_file(path) as file:
-        writer = csv.writer(_Lines(file), lineterminator="\r\n")
-        writer.writerow(_cells(columns))
-        writer.writerows(_cells(map(row.get, columns)) for row in rows)
+        file.write(",".join(map(_cell, columns)) + "\n")
+        for start in range(0, len(rows), _ROWS_AT_ONCE):
+            part = rows[start : start + _ROWS_AT_ONCE]
+            cells = (_cells([row.get(column) for row in part]) for column in columns)
+            file.write("\n".join(map(",".join, zip(*cells, strict=True))) + "\n")
 
 
 def cell_value(column: str, text: str) -> Any:

@@ -4,26 +4,24 @@ import hashlib
 import json
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from meshsweep.problems.interface.results import as_json
-from meshsweep.runner.execution.cache import json_line
 from meshsweep.runner.execution.environment import describe_environment
 from meshsweep.runner.results.analysis import Analysis
-from meshsweep.runner.results.records import Record, Row, ordered_columns
+from meshsweep.runner.results.records import Row, ordered_columns
 from meshsweep.runner.storage.case_files import CaseFiles
+from meshsweep.runner.storage.case_lines import case_lines
 from meshsweep.runner.storage.checksums import checksum
 from meshsweep.runner.storage.csv_files import write_rows
 from meshsweep.runner.storage.manifest import FORMAT_VERSION, own_checksum
 from meshsweep.runner.storage.run import StoredRun
 from meshsweep.runner.storage.tables import ORIGINALS, TABLES, keep_originals
 from meshsweep.runner.study.config import yaml_files
-from meshsweep.runner.study.plan import Case, Plan
+from meshsweep.runner.study.plan import Plan
 from meshsweep.runner.study.plugins.inputs import write_inputs
 from meshsweep.solvers.common.atomic import atomic_file
 from meshsweep.solvers.common.errors import InputError
@@ -64,7 +62,7 @@ class RunFolder:
         keys = list(dict.fromkeys(["problem", "solver", *plan.swept]))
         with (self.path / "cases.jsonl").open("w", encoding="utf-8", newline="") as file:
             done = {record.case.id: record for record in analysis.records}
-            file.writelines(_case_lines(plan.cases, done))
+            file.writelines(case_lines(plan.cases, done))
         write_rows(self.path / "orders.csv", ["series", *keys, *_ORDER_COLUMNS], analysis.orders)
         finding_columns = ["kind", "severity", "message", "series", *keys, "norm", "quantity"]
         write_rows(self.path / "findings.csv", finding_columns, analysis.findings)
@@ -107,17 +105,3 @@ class RunFolder:
         """Write manifest.json, which marks the run as finished."""
         with atomic_file(self.path / "manifest.json") as file:
             file.write(json.dumps(run.manifest, indent=2) + "\n")
-
-
-def _case_lines(cases: Sequence[Case], done: Mapping[str, Record]) -> Iterator[str]:
-    # A table may be long, and its numbers are in results.csv. The finest row says what they are.
-    finest = {(r.case.series, name): r for r in done.values() for name in r.quantities}
-    for case in cases:
-        entry = {name: getattr(case, name) for name in Case.__slots__}
-        if record := done.get(case.id):
-            series, quantities = case.series, record.quantities
-            if case.is_row:
-                quantities = {n: q for n, q in quantities.items() if finest[series, n] is record}
-            entry |= {"facts": record.facts, "files": record.files, "left_out": record.left_out}
-            entry |= as_json(quantities, record.resolution, record.evidence)
-        yield json_line(entry)

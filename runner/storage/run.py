@@ -61,7 +61,8 @@ class StoredRun:
 
     @cached_property
     def series(self) -> list[Series]:
-        return group_series(self.records, self.manifest["swept"], self.manifest["series_in_time"])
+        swept, in_time = self.manifest["swept"], self.manifest["series_in_time"]
+        return self.analysis.series or group_series(self.records, swept, in_time)
 
 
 @contextmanager

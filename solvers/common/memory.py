@@ -1,5 +1,6 @@
 """Refusing work that cannot fit, before any of it is done."""
 
+import gc
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -87,3 +88,15 @@ def naming_memory() -> Iterator[None]:
         if any(words in str(failure) for words in _NO_ROOM):
             raise MemoryError from None
         raise
+
+
+@contextmanager
+def without_garbage_collection() -> Iterator[None]:
+    """Pause Python's search for reference cycles, which a long table's rows slow but never have."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

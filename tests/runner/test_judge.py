@@ -162,7 +162,7 @@ def test_a_power_law_is_recovered_for_any_ratios_and_row_order(order, ratios, li
     h = list(1 / np.cumprod([1, *ratios]))
     random.shuffle(h)
     table = {"h": h, "f": limit + np.power(h, order), "err": 3 * np.power(h, order)}
-    found = meshsweep.judge(table, order=order).orders.set_index("quantity")
+    found = meshsweep.judge(table, value="f", error="err", order=order).orders.set_index("quantity")
     assert found.order_last.tolist() == pytest.approx([order] * 2, abs=1e-3)
     assert found.limit["f"] == pytest.approx(limit, abs=1e-4)
 
@@ -234,8 +234,8 @@ def test_what_is_guessed(write, text, quantities, series):
     ("text", "words", "cause"),
     [
         ("cells,err\n4,1\n16,.2\n", [], "--dimension"),
-        ("1 1.5\n2 1.2\n4 1.1\n", [], "--size COLUMN"),
-        ("Re,drag\n100,1.5\n200,1.2\n400,1.1\n", [], "--count COLUMN"),
+        ("1 1.5\n2 1.2\n3 1.1\n", [], "--size COLUMN"),
+        ("grid,drag\ncoarse,1.5\nmedium,1.2\nfine,1.1\n", [], "--ratio R"),
         ("h,err\n.1,1\n.1,2\n.05,.3\n", [], "line 3: h = .1 stands on line 2 too"),
         ("h,dt,err\n.2,.2,4\n.1,.2,3\n.2,.1,2\n.1,.1,1\n", [], "--by dt"),
         ("h,err\n.1,1\n0,2\n", [], "line 3: the resolution h is 0"),
@@ -356,7 +356,7 @@ SECOND, FIRST = 1.37 / N**2, 1.37 / N
         {"nx": N, "err": FIRST},
         {"n": N, "RK2 error": SECOND, "second order error": FIRST},
         {"n": N, "err": SECOND * [1, 1, 4, 4], "solver": ["lu", "lu", "cg", "cg"]},
-        {"n": N, "lift": 1 + SECOND, "Residual stress": [100, 150, 230, 400]},
+        {"n": N, "lift": 1 + SECOND, "Residual stress": [100.2, 150.7, 230.1, 400.9]},
     ],
 )
 def test_a_fault_does_not_pass_by_its_name(table):

@@ -37,6 +37,10 @@ def names_for(text: str, rows: list[list[Word]]) -> list[str] | None:
     if _is_prose(text, [part.text for part in (parts if len(parts) == width else longer)]):
         return None
     placed = len(phrases(text)) == len(norms) and _by_position(phrases(text), column_spans(full))
+    # `Mesh size L2` may have one word a column by chance, above a rate that has no name.
+    valued = [place for place, word in enumerate(rows[0]) if not is_gap(word.text)]
+    if len(rows[0]) == len(parts) == width > len(longer) == len(valued) and not is_rate(text):
+        return spread([part.text for part in longer], valued, width)
     if len(parts) == width and not (placed and len(norms) < width):
         return [part.text for part in parts]
     choices = [phrases(text), norms, longer]

@@ -17,6 +17,7 @@ def choose(found: list[RawTable], number: int | None) -> RawTable:
         remedy = "give one row for each level, or lines like 'n = 16, error = 0.01'"
         raise Refusal(f"holds no table of numbers; {remedy}")
     candidates = [table for table, rank in zip(tables, ranks, strict=True) if rank == max(ranks)]
+    candidates.sort(key=lambda table: bool(table.fault))  # those may be no tables at all
     listing = "; ".join(f"{i}: {_described(table)}" for i, table in enumerate(candidates[:9], 1))
     if number is not None and not 1 <= number <= len(candidates):
         raise Refusal(f"has no table {number} for --table to choose, only {listing}")
@@ -47,7 +48,9 @@ def _rank(table: RawTable) -> int:
     """Rank a table: 2 with two rows and two columns of numbers, 1 with fewer, 0 with none."""
     sample = table.rows[:20] + table.rows[-20:]
     numeric = sum(any(map(is_figure, column)) for column in zip(*sample, strict=True))
-    return 0 if not numeric else 2 if min(numeric, len(table.rows)) > 1 else 1
+    # Two sentences that both give a parameter, as in "T = 0.5, r = 5%", look like a log.
+    is_prose = table.is_log and len(table.rows) < 3 and not any(map(is_error, table.header))
+    return 0 if not numeric else 2 if min(numeric, len(table.rows)) > 1 and not is_prose else 1
 
 
 def _merits(table: RawTable, candidates: list[RawTable]) -> tuple[bool, bool, bool]:

@@ -71,7 +71,7 @@ def _numbers(
         return numbers.as_arrays([read.get(text, numbers.NO_NUMBER) for text in texts])
     is_date = bool(numbers.DATE.fullmatch(words[0]))
     mistyped = read and (2 * len(words) <= len(filled) or any(map(numbers.is_slip, words)))
-    if mistyped or (is_date and (read or names.is_resolution(name))):
+    if mistyped or (is_date and (read or [*filter(names.is_resolution, table.header)] == [name])):
         cause = "is not a number; mend it, or leave the cell empty"
         if is_date:
             cause = "is a date, which a spreadsheet makes of a size like 1/16; "

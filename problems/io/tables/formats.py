@@ -1,6 +1,5 @@
 """Telling a file's format from its content, and reading it."""
 
-import gc
 import re
 from pathlib import Path
 
@@ -8,7 +7,7 @@ from meshsweep.problems.io.tables.choice import choose
 from meshsweep.problems.io.tables.columns import make_columns
 from meshsweep.problems.io.tables.delimited import box_tables, is_rule, text_tables
 from meshsweep.problems.io.tables.latex import latex_tables
-from meshsweep.problems.io.tables.layout import fill_labels_down, find_groups, tidy
+from meshsweep.problems.io.tables.layout import drop_reprints, fill_labels_down, find_groups, tidy
 from meshsweep.problems.io.tables.logs import log_tables
 from meshsweep.problems.io.tables.records import json_tables
 from meshsweep.problems.io.tables.sections import title_of
@@ -19,26 +18,24 @@ from meshsweep.problems.io.text.decoding import decode, file_error, read_bytes
 from meshsweep.problems.io.text.lexer import without_colours
 from meshsweep.problems.io.text.printouts import notebook_text, without_brackets
 from meshsweep.solvers.common.errors import require
+from meshsweep.solvers.common.memory import without_garbage_collection
 
 _JSON_LINE = re.compile(r'(?m)^[ \t]*(?:[][{}]|"[^"\n]*" ?:).*')
 
 
+@without_garbage_collection()
 def read_sheet(path: Path, decimal: str | None = None, table: int | None = None) -> Sheet:
     """Find the tables in a file, choose one, and turn its cells into columns."""
     require(decimal in (None, "point", "comma"), "judge.decimal", "must be point or comma")
-    was_collecting = gc.isenabled()
-    gc.disable()  # rows hold no cycles, and searching them for some takes a quarter of the time
     try:
         return _sheet(path, decimal, table)
     except Refusal as refusal:
         raise file_error(path, refusal.cause, refusal.line) from None
-    finally:
-        if was_collecting:
-            gc.enable()
 
 
 def _sheet(path: Path, decimal: str | None, table: int | None) -> Sheet:
     chosen = choose([tidy(found) for found in _tables(read_bytes(path))], table)
+    drop_reprints(chosen)
     fill_labels_down(chosen)
     groups = find_groups(chosen)
     columns = make_columns(chosen, groups, decimal)

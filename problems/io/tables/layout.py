@@ -136,6 +136,16 @@ def _drop_summaries(table: RawTable) -> None:
     table.rows, table.lines = [table.rows[row] for row in kept], [table.lines[row] for row in kept]
 
 
+def drop_reprints(table: RawTable) -> None:
+    """Keep only the last block, if a program printed its whole table again after each level."""
+    ends = [*sorted({0, *table.titles}), len(table.rows)]
+    last = table.rows[ends[-2] :]
+    blocks = [table.rows[start:end] for start, end in pairwise(ends[:-1])]
+    if blocks and all(len(rows) < len(last) and rows == last[: len(rows)] for rows in blocks):
+        table.rows, table.lines, table.titles = last, table.lines[ends[-2] :], {}
+        table.notes.append("The table is printed again after each level, so the last one is read.")
+
+
 def find_groups(table: RawTable) -> list[str]:
     """Return for each row the title of its refinement series, or "" if there is just one."""
     count, starts = len(table.rows), sorted({0, *table.titles})

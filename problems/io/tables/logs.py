@@ -11,6 +11,7 @@ from meshsweep.problems.io.text.pairs import find_pairs
 
 _NAMES_TRIED, _MOST_TABLES = 40, 5
 _LONGEST_LINE = 2000
+_MORE_OF_A_LIST = re.compile(r"(?:\s+[-+]?\.?\d[-+.\deE]*){2,}\s*$")  # its first number is no value
 
 
 class LogValue(NamedTuple):
@@ -23,7 +24,7 @@ def log_tables(texts: list[str]) -> list[RawTable]:
     entries: dict[str, list[LogValue]] = defaultdict(list)
     for number, text in enumerate(texts, 1):
         if ("=" in text or ":" in text) and len(text) < _LONGEST_LINE and text.lstrip()[0] != "#":
-            pairs = list(find_pairs(text))
+            pairs = [pair for pair in find_pairs(text) if not _MORE_OF_A_LIST.match(pair.rest)]
             names = [pair.name.lstrip("(") if pair.is_aside else pair.name for pair in pairs]
             for name, pair in zip(unique(names), pairs, strict=True):
                 entries[name].append(LogValue(number, pair.value))

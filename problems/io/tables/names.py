@@ -29,10 +29,10 @@ _WHOLE_NAMES: dict[Role, str] = {
 }
 # These also end the names of labels and values, as in "fine mesh" and "length m".
 _MAYBE_LABELS = ("mesh", "grid", "grids", "step", "res", "m", "volume")
+_UNITS = [[unit] for unit in ("m", "km", "cm", "mm", "um", "nm", "in", "s", "ms", "us", "ns", "fs")]
 _USUAL = re.compile(r"cycle|grid|mesh|iter(ation)?s?|residual|time|value")
-_OF_ERRORS = "(rel|abs|max|rms|l1|l2|l?inf|h1|[uvp0-9])?"
 _ERROR_WORD = re.compile(
-    rf"\w*(?<!t)errors?\w*|{_OF_ERRORS}errs?{_OF_ERRORS}|rmse|mae|mse|defect|erreur|fehler"
+    r"\w*(?<!t)errors?\w*|(rel|abs|max|rms|l1|l2|l?inf|h1|[a-z0-9])errs?|(rel|abs|max)?err\w*|rmse|mae|mse|defect|fehler"
 )
 _NORM_WORD = re.compile(r"e?(l1|l2|linf|linfty|linfinity|lmax|h1|h2|hdiv|hcurl)\w*|e|eh|rms")
 _NORM_OF_DIFFERENCE = re.compile(r"[|‖].*\w\W{0,3}[-−].*[|‖]|[|‖]\s*e\b")
@@ -81,8 +81,8 @@ def unique(names: list[str]) -> list[str]:
 
 def _words(name: str) -> list[str]:
     """Split a name into lower-case words, without its unit. 'L_2' becomes 'l2'."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", bare(name[:200])).translate(_SPELLED)
-    joined = re.sub(r"\b([lh])[_^{\\ ]+(?=[12]|inf)", r"\1", spaced.lower())
+    spaced = re.sub(r"(?<=[a-z\d])(?=[A-Z][a-z])", " ", bare(name[:200])).translate(_SPELLED)
+    joined = re.sub(r"\b([lh])[-_^{\\ ]+(?=[12]|inf)", r"\1", spaced.lower())
     return re.findall(r"[^\W_]+", joined)
 
 
@@ -103,6 +103,8 @@ def role_of(name: str) -> Role:
     for role, pattern in _WHOLE_NAMES.items():
         if re.fullmatch(pattern, "".join(words)):
             return role
+        if "size" in role and words[-1:] in _UNITS and re.fullmatch(pattern, "".join(words[:-1])):
+            return "size"  # as in grid_mm and dt_s
     of_error = any(map(_ERROR_WORD.fullmatch, words)) or bool(_NORM_OF_DIFFERENCE.search(name))
     of_error |= len(words) > 1 and name.startswith("e_")
     is_norm = any(map(_NORM_WORD.fullmatch, words)) or "||" in name or "‖" in name
@@ -119,8 +121,10 @@ def role_of(name: str) -> Role:
     is_time = "time" in words and set(words) <= _ABOUT_TIME
     if is_residual or is_time or any(map(_WORK_WORD.fullmatch, words)):
         return "work"
+    if {"cell", "cells", "dofs", "elements", "nodes", "unknowns"} & set(words) and not is_norm:
+        return "total"
     # "L2" alone is an error. "L2 norm" may be that of the solution, and "E" an energy.
-    if is_norm and len(words) == 1 and words != ["e"]:
+    if is_norm and len(words) == 1 and words not in (["e"], ["h2"]):
         return "error"
     return "error_or_value" if is_norm or _DOUBTFUL_WORDS & set(words) else "other"
 

@@ -22,6 +22,7 @@ class Judge:
     count: ColumnName | None = None
     halvings: ColumnName | None = None
     dimension: int | None = None
+    ratio: float | None = None
     by: Columns = None
     error: Columns = None
     value: Columns = None
@@ -35,6 +36,10 @@ class Judge:
         given = [key for key in RESOLUTION_KEYS if getattr(self, key) is not None]
         cause = "each names the resolution, so give only one"
         require(len(given) < 2, " and ".join(f"judge.{key}" for key in given), cause)
+        cause = "must be above 1, such as 2 for levels whose step is halved"
+        require(self.ratio is None or self.ratio > 1, "judge.ratio", cause)
+        cause = "is for levels that are only numbered, so give no size or count with it"
+        require(not self.ratio or given in ([], ["halvings"]), "judge.ratio", cause)
         for key in ("dimension", "order", "tolerance", "table"):
             setting = getattr(self, key)
             numbers = setting.values() if isinstance(setting, Mapping) else listed(setting)

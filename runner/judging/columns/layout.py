@@ -1,15 +1,17 @@
 """A table as series of levels: its resolution, what parts its rows, and what is to be judged."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import Any
 
 from meshsweep.problems.io.tables import Column, Sheet
 from meshsweep.problems.io.tables.names import role_of
+from meshsweep.problems.io.tables.table import name_lines
 from meshsweep.problems.io.text.decoding import file_error
 from meshsweep.problems.own.table import as_written, column_name
+from meshsweep.runner.judging.columns.evidence import Trace
 from meshsweep.runner.judging.columns.keys import (
     RESOLUTION_KEYS,
     Judge,
@@ -18,7 +20,14 @@ from meshsweep.runner.judging.columns.keys import (
     listed,
 )
 from meshsweep.runner.judging.columns.quantities import Choice, guessed_quantities, named_quantities
-from meshsweep.runner.judging.columns.resolution import Ruler, choose_ruler
+from meshsweep.runner.judging.columns.resolution import (
+    Ruler,
+    completed,
+    exact_column,
+    guessed_ruler,
+    stated_ruler,
+    trace_of,
+)
 from meshsweep.solvers.common.errors import require
 
 GROUP = "group"  # the key of a zone's or a block's title
@@ -36,19 +45,17 @@ class Layout:
 
 
 def lay_out(sheet: Sheet, judge: Judge) -> Layout:
+    """Give every column of a table its role, by the judge's keys or else by guessing."""
     columns = {column.name: column for column in sheet.columns}
     names = list(columns)
     named = named_quantities(judge, names)
     by = [find_column(name, names, "by") for name in listed(judge.by)]
-    ruler, assumed = choose_ruler(sheet, judge, [*named.errors, *named.values, *by])
-    _check_levels(sheet, ruler)
-    keys = _series_keys(sheet, ruler, [columns[name] for name in by], judge.by is None, named)
+    ruler, keys, series, assumed = _levels(sheet, judge, named, [columns[name] for name in by])
     if guessed := [name for name in keys if name not in by and name != GROUP]:
         assumed.append(f"The rows are parted into series by {', '.join(guessed)} (--by).")
-    series = _series(keys, ruler)
     choice = named
     if not (named.errors or named.values):
-        choice = _guess(sheet, judge, series, [ruler.column.name, *keys])
+        choice = _guess(sheet, judge, ruler, series, keys)
         assumed.append(choice.in_words())
     for name in (*choice.errors, *choice.values):
         require(columns[name].numbers, f"{sheet.path}", f"the column {name} holds no numbers")
@@ -59,6 +66,54 @@ def lay_out(sheet: Sheet, judge: Judge) -> Layout:
     keys = {column_name(name): cells for name, cells in keys.items()}
     explicit = _explicit(judge, ruler, choice, names)
     return Layout(ruler, keys, series, explicit, [*sheet.notes, *assumed])
+
+
+def _levels(
+    sheet: Sheet, judge: Judge, named: Choice, by: Sequence[Column]
+) -> tuple[Ruler, Keys, list[list[int]], list[str]]:
+    """Find the resolution, the keys that part the rows, the series, and what was assumed."""
+    is_guess = not (judge.resolution or judge.ratio)
+    if judge.resolution:
+        ruler = stated_ruler(sheet, judge, *judge.resolution)
+    elif judge.ratio:
+        ruler = Ruler(_numbered_rows(sheet, by), "halvings", ratio=judge.ratio)
+    else:
+        ruler = guessed_ruler(sheet, judge, [*named.errors, *named.values, *(c.name for c in by)])
+    _check_levels(sheet, ruler)
+    keys = _series_keys(sheet, ruler, by, judge.by is None, named)
+    series, assumed = _without_copies(sheet, ruler, keys)
+    if is_guess:
+        written, ruler = ruler.column, completed(ruler, sheet, series, judge)
+        flags = "--size, --count or --halvings"
+        flags += ", and --dimension" if ruler.kind == "count" and not judge.dimension else ""
+        points = ""
+        if ruler.column is not written:
+            points = f" It doubles, so {written.name} is taken to count points."
+        assumed.insert(0, f"The resolution: {ruler.in_words()}.{points} To choose, use {flags}.")
+    elif not judge.resolution:
+        assumed.insert(0, f"The resolution: {ruler.in_words()}, where the coarsest row is level 0.")
+    levels = ruler.column.numbers or []
+    for rows in series:
+        rows.sort(key=levels.__getitem__, reverse=ruler.kind == "size")
+    return ruler, keys, series, assumed
+
+
+def _numbered_rows(sheet: Sheet, by: Sequence[Column]) -> Column:
+    """Number the rows of each block from 0. They go from coarse to fine, unless labels say not."""
+    labels = [column.texts for column in sheet.columns if column.numbers is None]
+    count = len(sheet.lines)
+    # Labels that stand in blocks of two rows or more name series, and the others levels.
+    blocks = [texts for texts in labels if all(len([*run]) > 1 for _, run in groupby(texts))]
+    keys = dict(enumerate([sheet.groups, *([_cells(column) for column in by] or blocks)]))
+    numbers = [0.0] * count
+    for rows in _groups(keys, count):
+        first, last = (
+            " ".join(texts[row] for texts in labels).lower() for row in (rows[0], rows[-1])
+        )
+        for number, row in enumerate(rows[::-1] if "fine" in first and "coarse" in last else rows):
+            numbers[row] = number
+    is_free = all(column.name != "level" for column in sheet.columns)
+    return exact_column("level" if is_free else "level number", numbers)
 
 
 def _check_levels(sheet: Sheet, ruler: Ruler) -> None:
@@ -76,7 +131,7 @@ def _cells(column: Column) -> Sequence[Any]:
     return [text if math.isnan(number) else as_written(number, text) for number, text in cells]
 
 
-def _groups(keys: Keys, rows: int) -> list[list[int]]:
+def _groups(keys: Mapping[Any, Sequence[Any]], rows: int) -> list[list[int]]:
     groups: dict[tuple[Any, ...], list[int]] = {}
     for row, key in enumerate(zip(*keys.values(), strict=True) if keys else [()] * rows):
         groups.setdefault(key, []).append(row)
@@ -102,7 +157,7 @@ def _series_keys(
         # "Grid 1" names a level and "not converged" remarks on one. Neither names a series.
         before, after = level_counts(keys), level_counts(keys | {column.name: column.texts})
         needed = sum(after) > sum(before) and max(after) > 1
-        parts = len(after) > len(before) and min(after) > 1
+        parts = len(after) > len(before) and min(after) > 2
         if needed or (unasked and parts and _overlap(keys, column, levels)):
             keys[column.name] = column.texts
     if repeats(keys):
@@ -116,7 +171,6 @@ def _series_keys(
             if min(counts) > 1 and sum(counts) > sum(level_counts(keys)):
                 _require_one_resolution(sheet, ruler, column, guessed=unasked)
                 keys = wider
-    _require_no_repeats(sheet, ruler, keys)
     return keys
 
 
@@ -139,34 +193,46 @@ def _require_one_resolution(sheet: Sheet, ruler: Ruler, other: Column, guessed: 
         raise file_error(sheet.path, cause)
 
 
-def _require_no_repeats(sheet: Sheet, ruler: Ruler, keys: Keys) -> None:
-    level = ruler.column
-    for rows in _groups(keys | {"": level.numbers or []}, len(sheet.lines)):
-        if len(rows) > 1:
-            cause = (
-                f"{level.name} = {level.texts[rows[0]]} stands on line {sheet.lines[rows[0]]} too. "
-                "Name the column that tells the series apart with --by, or leave one row out"
-            )
-            raise file_error(sheet.path, cause, sheet.lines[rows[1]])
+def _without_copies(sheet: Sheet, ruler: Ruler, keys: Keys) -> tuple[list[list[int]], list[str]]:
+    """Part the rows into series, and drop those that only repeat another. Also return a note.
+
+    Two different rows for one level of a series are refused.
+    """
+    level, series, copies = ruler.column, _groups(keys, len(sheet.lines)), []
+    numbers = level.numbers or []
+    for rows in (rows for rows in series if len({numbers[row] for row in rows}) < len(rows)):
+        first: dict[float, int] = {}
+        for row in rows:
+            if (twin := first.setdefault(numbers[row], row)) == row:
+                continue
+            results = (c for c in sheet.columns if c.numbers and role_of(c.name) != "work")
+            if any(column.texts[row] != column.texts[twin] for column in results):
+                cause = (
+                    f"{level.name} = {level.texts[row]} stands on line {sheet.lines[twin]} too. "
+                    "Name the column that tells the series apart with --by, or leave one row out"
+                )
+                raise file_error(sheet.path, cause, sheet.lines[row])
+            copies.append(sheet.lines[row])
+        rows[:] = first.values()
+    note = f"Earlier rows are repeated on {name_lines(copies)}, and count once."
+    return series, [note] if copies else []
 
 
-def _series(keys: Keys, ruler: Ruler) -> list[list[int]]:
-    levels = ruler.column.numbers or []
-    return [
-        sorted(rows, key=levels.__getitem__, reverse=ruler.kind == "size")
-        for rows in _groups(keys, len(levels))
-    ]
-
-
-def _guess(sheet: Sheet, judge: Judge, series: list[list[int]], taken: Sequence[str]) -> Choice:
+def _guess(sheet: Sheet, judge: Judge, ruler: Ruler, series: list[list[int]], keys: Keys) -> Choice:
+    """Choose the errors and values among the columns of numbers that have no other role."""
     candidates = {
-        column.name: [[column.numbers[row] for row in rows] for rows in series]
+        column.name: trace_of(column, series)
         for column in sheet.columns
-        if column.numbers is not None and column.name not in taken and any(column.texts)
+        if column.numbers and column is not ruler.column and column.name not in keys
+        if any(column.texts)
+        and ruler.column.name not in (f"{column.name} - 1", f"{column.name} + 1")
     }
+    steps = trace_of(ruler.column, series)
+    if ruler.kind != "size":
+        steps = Trace.exact([list(map(ruler.step, levels)) for levels in steps.series])
     names = [column.name for column in sheet.columns]
     unnamed = [column.name for column in sheet.columns if not column.named]
-    choice = guessed_quantities(judge, candidates, names, unnamed)
+    choice = guessed_quantities(judge, candidates, steps, names, unnamed)
     if not (choice.errors or choice.values):
         cause = "no column looks like an error or a value. Name one with --error or --value"
         raise file_error(sheet.path, f"{cause}. The columns are: {', '.join(names[:30])}")
@@ -184,7 +250,8 @@ def _explicit(judge: Judge, ruler: Ruler, choice: Choice, names: Sequence[str]) 
             what = "judged" if key == "order" else "judged as a value; name it with --value"
             require(name in targets, f"judge.{key}", f"{name} is not {what}")
         settings[key] = {column_name(name): number for name, number in numbers.items()} or None
-    settings[ruler.kind] = column_name(ruler.column.name)
+    if judge.resolution or not judge.ratio:
+        settings[ruler.kind] = column_name(ruler.column.name)
     return replace(
         judge,
         dimension=ruler.dimension if ruler.kind == "count" else None,

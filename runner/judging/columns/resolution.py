@@ -1,107 +1,216 @@
 """Which column of a table gives the resolution, and in what way."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+from meshsweep.problems.interface.results import Resolution
 from meshsweep.problems.io.tables import Column, Sheet
 from meshsweep.problems.io.tables.names import is_per_axis, is_time_step, role_of
 from meshsweep.problems.io.text.decoding import file_error
+from meshsweep.problems.io.text.numbers import GRID
+from meshsweep.runner.judging.columns.evidence import (
+    MOST_LEVELS,
+    MOST_SERIES,
+    Trace,
+    power_of,
+    shrinks_onward,
+)
 from meshsweep.runner.judging.columns.keys import Judge, find_column
 from meshsweep.runner.judging.columns.quantities import barely_varies
+from meshsweep.runner.judging.orders.slopes import fitted_order
 from meshsweep.solvers.common.errors import InputError, require
+
+Rows = Sequence[Sequence[int]]  # the rows of each series
 
 _FLAGS = (
     "--size COLUMN for h itself, --count COLUMN for a number of cells or steps, "
-    "or --halvings COLUMN for k in h = 2^-k"
+    "--halvings COLUMN for k in h = 2^-k, or --ratio R if each row is R times as fine as the last"
 )
+_UNEVEN = 5  # the ratios of chosen levels, as logarithms, differ by less than this factor
+_NO_RESOLUTION = ("error", "error_or_value", "derived", "work")
 
 
 @dataclass(frozen=True)
 class Ruler:
+    """The column that gives the resolution. A kind of "" or a dimension of 0 is not known yet."""
+
     column: Column
     kind: str  # size, count or halvings
     dimension: int = 1
+    ratio: float = 2
+
+    def step(self, number: float) -> float:
+        return Resolution.of(number, "", self.kind, self.dimension, self.ratio).h
 
     def in_words(self) -> str:
         name = self.column.name
         if self.kind == "count":
             base = name if name.isidentifier() else f"({name})"
-            return f"{name} is a count, with h = {base}^(-1/{self.dimension})".replace(
-                "-1/1)", "-1)"
-            )
-        return f"{name} is the step size" if self.kind == "size" else f"h = 2^-({name})"
+            power = "-1" if self.dimension == 1 else f"-1/{self.dimension}"
+            return f"{name} is a count, with h = {base}^({power})"
+        return (
+            f"{name} is the step size" if self.kind == "size" else f"h = {self.ratio:g}^-({name})"
+        )
 
 
-def require_dimension(name: str, dimension: int | None) -> int:
+def require_dimension(name: str, dimension: int | None, is_total: bool = False) -> int:
+    """Return the dimension that a count fills. Refuse if it may be a total and none is stated."""
     cause = (
-        f"{name} counts in all directions together, and every order scales with the dimension. "
-        "State it, as in --dimension 2"
+        f"{name} may count along one axis or in the whole mesh, and every order depends on which. "
+        "State --dimension 1 for one axis, or the mesh's dimension, as in --dimension 2"
     )
-    require(dimension or role_of(name) != "total", "judge.dimension", cause)
+    require(dimension or not (is_total or role_of(name) == "total"), "judge.dimension", cause)
     return dimension or 1
 
 
-def numbers_of(column: Column) -> list[float]:
-    return [number for number in column.numbers or () if not math.isnan(number)]
+def trace_of(column: Column, series: Rows) -> Trace:
+    """Take a column's numbers along the first series. Whole numbers are exact."""
+    numbers, series = column.numbers or [], list(map(_thinned, series[:MOST_SERIES]))
+    trace = Trace.exact([[numbers[row] for row in rows] for rows in series])
+    rounding = [[column.rounding[row] for row in rows] for rows in series]
+    return trace if trace.is_whole and trace.largest else Trace(trace.series, rounding)
 
 
-def choose_ruler(sheet: Sheet, judge: Judge, taken: Sequence[str]) -> tuple[Ruler, list[str]]:
-    """Choose the resolution among the columns that are not `taken`, and say what was assumed."""
-    if judge.resolution is not None:
-        kind, wanted = judge.resolution
-        columns = {column.name: column for column in sheet.columns}
-        column = columns[find_column(wanted, list(columns), kind)]
-        require(column.numbers, f"judge.{kind}", f"the column {column.name} holds text")
-        dimension = require_dimension(column.name, judge.dimension) if kind == "count" else 1
-        return Ruler(column, kind, dimension), []
-    varying = [
+def _thinned(rows: Sequence[int]) -> list[int]:
+    """Keep the first rows of a series, and at most a hundred of the others, with the last."""
+    return [*rows[:MOST_LEVELS], *rows[: MOST_LEVELS - 1 : -1 - len(rows) // 100][::-1]]
+
+
+def exact_column(name: str, numbers: Sequence[float]) -> Column:
+    """Make a column of whole numbers that the file does not have."""
+    return Column(
+        name, name, True, [f"{x:.0f}" for x in numbers], list(numbers), [0.0] * len(numbers)
+    )
+
+
+def stated_ruler(sheet: Sheet, judge: Judge, kind: str, wanted: str | int) -> Ruler:
+    """Find the column that a key names as the resolution. A count may be "n - 1" or "n + 1"."""
+    columns = {column.name: column for column in sheet.columns}
+    shifted = re.fullmatch(r"(.+?) ?([-+]) ?1", str(wanted)) if wanted not in columns else None
+    column = columns[find_column(shifted[1] if shifted else wanted, list(columns), kind)]
+    require(column.numbers, f"judge.{kind}", f"the column {column.name} holds text")
+    dimension = require_dimension(column.name, judge.dimension) if kind == "count" else 1
+    column = _shifted(column, int(f"{shifted[2]}1")) if shifted else column
+    return Ruler(column, kind, dimension, judge.ratio or 2)
+
+
+def _shifted(column: Column, by: int) -> Column:
+    name = f"{column.name} {'+' if by > 0 else '-'} 1"
+    return exact_column(name, [number + by for number in column.numbers or ()])
+
+
+def guessed_ruler(sheet: Sheet, judge: Judge, taken: Sequence[str]) -> Ruler:
+    """Choose the resolution among the columns that are not `taken`: by name, or else the first."""
+    columns = [
         column
         for column in sheet.columns
-        if column.name not in taken and len(set(numbers_of(column))) > (len(sheet.lines) > 1)
+        if column.name not in taken and len(set(_numbers(column))) > (len(sheet.lines) > 1)
     ]
-    ruler = _by_name(varying, judge) or _by_numbers(sheet, varying, judge.dimension)
-    stated = ruler.kind != "count" or judge.dimension
-    flags = "--size, --count or --halvings" + ("" if stated else ", and --dimension")
-    assumed = [f"The resolution: {ruler.in_words()}. To choose, use {flags}."]
-    inner = sorted({number - 1 for number in numbers_of(ruler.column)})
-    if ruler.kind == "count" and len(inner) > 2 and all(b == 2 * a for a, b in pairwise(inner)):
-        name = ruler.column.name
-        assumed.append(
-            f"{name} - 1 doubles, so {name} may count points. The orders would then be a little "
-            "lower than those shown: give a column of cells or of h to get them."
-        )
-    return ruler, assumed
-
-
-def _by_name(columns: Sequence[Column], judge: Judge) -> Ruler | None:
-    dimension = judge.dimension
 
     def named(*roles: str) -> list[Column]:
         return [column for column in columns if column.named and role_of(column.name) in roles]
 
-    with_unit = [column for column in named("size_or_count") if column.bare_name != column.name]
-    sizes = sorted(named("size") + with_unit, key=lambda column: is_time_step(column.name))
     # A column 0, 1, 2, ... numbers the levels, whatever it is called.
     counts, totals = (
         [column for column in named(role) if _is_count(column) and not _numbers_rows(column)]
         for role in ("count", "total")
     )
-    if any(not barely_varies(numbers_of(column)) for column in counts + totals):
-        sizes = [column for column in sizes if not barely_varies(numbers_of(column))]
+    sizes = sorted(named("size"), key=lambda column: is_time_step(column.name))
+    sizes += [column for column in named("size_or_count") if not _is_count(column)]
+    if any(not barely_varies(_numbers(column)) for column in counts + totals):
+        sizes = [size for size in sizes if not (barely_varies(_numbers(size)) or _stalls(size))]
     if sizes:
         return _sharpened(sizes[0], counts + totals)
-    for column in totals + counts if (dimension or 1) > 1 else counts + totals:
-        if column in totals:
-            return Ruler(column, "count", require_dimension(column.name, dimension))
-        return Ruler(column, "count", 1 if is_per_axis(column.name) else dimension or 1)
+    if totals and not (counts or judge.dimension):
+        for column in columns[:-1]:
+            if kind := _kind_beside(totals[0], column):
+                return Ruler(column, kind)
+    if counts or totals:
+        preferred = totals + counts if (judge.dimension or 1) > 1 else counts + totals
+        return Ruler(preferred[0], "count", 0)
     if levels := named("halvings"):
         return Ruler(levels[0], "halvings")
+    last = [column for column in sheet.columns if column.numbers][-1]
+    columns = [c for c in columns if c is not last or (_is_count(c) and _is_progression(c))]
+    columns = [column for column in columns if role_of(column.name) not in _NO_RESOLUTION]
+    columns = [column for column in columns if column.bare_name.lower() not in ("t", "x", "y", "z")]
+    if chosen := [column for column in columns if not _numbers_rows(column) and _is_chosen(column)]:
+        return Ruler(max(chosen, key=_is_progression), "", 0)
     # 1, 2, 3, ... is a degree or a number of terms, unless it numbers halvings. Those would look
     # exponential here, and pass for any order that is expected.
-    rising = [c for c in named("count", "degree") if _is_count(c) and c.name != "k"]
-    return Ruler(rising[0], "count") if rising and not judge.order else None
+    for column in filter(_is_count, columns) if not judge.order else ():
+        is_plain = role_of(column.name) in ("count", "degree") and column.name != "k"
+        if is_plain or (not named("error") and (column.name == "k" or min(_numbers(column)) > 1)):
+            return Ruler(column, "count")
+    raise _unknown(sheet, "no column is clearly the resolution")
+
+
+def _numbers(column: Column) -> list[float]:
+    return [number for number in column.numbers or () if not math.isnan(number)]
+
+
+def _is_count(column: Column) -> bool:
+    return all(number >= 1 and number % 1 == 0 for number in _numbers(column))
+
+
+def _numbers_rows(column: Column) -> bool:
+    """Whether a column's values are three or more successive small whole numbers, like 1, 2, 3."""
+    distinct = sorted(set(_numbers(column)))
+    is_successive = all(b - a == 1 for a, b in pairwise(distinct))
+    return is_successive and len(distinct) > 2 and distinct[0] in range(6)
+
+
+def _stalls(size: Column) -> bool:
+    """Whether a size now and then stays for a level, as the smallest of an adaptive mesh does."""
+    ties = sum(a == b for a, b in pairwise(_numbers(size)))
+    return 0 < 4 * ties < len(size.texts)
+
+
+def _is_chosen(column: Column) -> bool:
+    """Whether a column looks like levels that someone chose, and not like a result that settles."""
+    numbers = column.numbers or []
+    if not all(0 < number < math.inf for number in numbers):
+        return False
+    rises = [b > a for a, b in pairwise(numbers) if a != b]
+    is_ordered = len(set(rises)) < 2 or len(set(numbers)) < len(numbers)  # one series, or several
+    gaps = [math.log(b / a) for a, b in pairwise(sorted(set(numbers)))]
+    is_even = max(gaps, default=0) < _UNEVEN * min(gaps, default=1)
+    is_spread = (is_even or all(_has_digits(x, 3) for x in numbers)) and not barely_varies(numbers)
+    return _is_count(column) or (is_ordered and is_spread)
+
+
+def _is_progression(column: Column) -> bool:
+    """Whether three or more levels of few digits keep exactly one ratio, or one difference."""
+    levels = sorted(set(_numbers(column)))
+    if len(levels) < 3 or levels[0] <= 0 or not (_is_count(column) or _has_digits(levels[-1], 2)):
+        return False
+    steps = [(b / a, b - a) for a, b in pairwise(levels)]
+    return any(math.isclose(min(one), max(one)) for one in zip(*steps, strict=True))
+
+
+def _kind_beside(total: Column, column: Column) -> str:
+    """Say whether round numbers beside a mesh's total are its "size", its "count" a side, or "".
+
+    On an unstructured mesh they go only roughly like total^(1/d), for a d of 2 or 3.
+    """
+    pairs = list(zip(total.numbers or (), column.numbers or (), strict=False))
+    is_round = all(n > 0 and x > 0 and _has_digits(x, 3) for n, x in pairs)
+    if role_of(column.name) not in ("other", "size_or_count") or not is_round or len(pairs) < 3:
+        return ""
+    power, error = fitted_order(*zip(*pairs, strict=True))
+    if not (1 / 4 < abs(power) < 0.6 and error < 0.1 * abs(power)) or _numbers_rows(column):
+        return ""
+    if power > 0:
+        return "count" if _is_count(column) else ""
+    return "size" if all(_has_digits(x, 2) or _has_digits(1 / x, 2) for _, x in pairs) else ""
+
+
+def _has_digits(number: float, most: int) -> bool:
+    """Whether a number has at most so many significant digits, as one that a person chose has."""
+    return float(f"{number:.{most}g}") == number
 
 
 def _sharpened(size: Column, counts: Sequence[Column]) -> Ruler:
@@ -123,35 +232,78 @@ def _sharpened(size: Column, counts: Sequence[Column]) -> Ruler:
     return Ruler(size, "size")
 
 
-def _is_count(column: Column) -> bool:
-    return all(number >= 1 and number % 1 == 0 for number in numbers_of(column))
+def completed(ruler: Ruler, sheet: Sheet, series: Rows, judge: Judge) -> Ruler:
+    """Settle from the other columns whether a guessed resolution is a size, and in what dimension.
+
+    The rows of each of the `series` are in the file's order.
+    """
+    others = [c for c in sheet.columns if c.numbers and c is not ruler.column]
+    if ruler.dimension:
+        return ruler
+    if (ruler.kind or _size_or_count(ruler.column, others, series)) == "size":
+        return Ruler(ruler.column, "size")
+    column, counts = ruler.column, sorted(set(_numbers(ruler.column)))
+    if is_per_axis(column.name) or GRID.fullmatch(column.texts[0]):  # 64x64 was read as 64
+        dimension = 1
+    elif not (dimension := judge.dimension or _dimension(column, others[:-1], series)):
+        dimension = require_dimension(column.name, None, not ruler.kind and _may_be_total(counts))
+    for shift in (-1, 1):  # n points have n - 1 intervals, or n + 1 if the ends are left out
+        if dimension == 1 and len(counts) > 2 and _doubles([n + shift for n in counts]):
+            return Ruler(_shifted(column, shift), "count")
+    return Ruler(column, "count", dimension)
 
 
-def _numbers_rows(column: Column) -> bool:
-    distinct = sorted(set(numbers_of(column)))
-    in_a_row = all(b - a == 1 for a, b in pairwise(distinct))
-    return in_a_row and len(distinct) > 2 and distinct[0] in range(6)
+def _doubles(counts: Sequence[float]) -> bool:
+    return all(fine == 2 * coarse for coarse, fine in pairwise(counts))
 
 
-def _by_numbers(sheet: Sheet, columns: Sequence[Column], dimension: int | None) -> Ruler:
-    """Take the first column for the resolution, if it can only be a size or only a count."""
-    unclear = ("other", "size_or_count")
-    candidates = [c for c in columns if role_of(c.name) in unclear and not _numbers_rows(c)]
-    candidates = [c for c in candidates if c.bare_name.lower() not in ("t", "x", "y", "z")]
-    if not candidates or candidates[0] is [c for c in sheet.columns if c.numbers][-1]:
-        raise _unknown(sheet, "no column is clearly the resolution")
-    column = candidates[0]
-    numbers = numbers_of(column)
-    if min(numbers) > 0 and not _is_count(column) and (not column.named or max(numbers) <= 1):
-        return Ruler(column, "size")
-    if _is_count(column) and role_of(column.name) == "other":
-        # 1.0, 2.0, 4.0 is how spacings relative to the finest are written; nobody counts so.
-        if min(numbers) == 1 and all("." in text and len(text) < 9 for text in column.texts):
-            return Ruler(column, "size")
-        has_errors = any(role_of(other.name) == "error" for other in columns)
-        if min(numbers) >= 4 and (has_errors or not column.named):
-            return Ruler(column, "count", dimension or 1)
-    raise _unknown(sheet, f"{column.name} may be the resolution, but as a size or as a count")
+def _size_or_count(column: Column, others: Sequence[Column], series: Rows) -> str:
+    """Tell a size from a count by three witnesses, since the results of a bad study would mislead.
+
+    They are the end at which the results settle, the order of the rows, which people write from
+    coarse to fine, and whether the numbers are whole.
+    """
+    levels = column.numbers or []
+    results = [c for c in others if role_of(c.name) == "error"] or [
+        c for c in others if role_of(c.name) in ("other", "error_or_value") and not _is_count(c)
+    ]
+    rising = [sorted(rows, key=levels.__getitem__) for rows in series[:MOST_SERIES]]
+    votes = sum(
+        shrinks_onward(at, numbers, role_of(result.name) == "error")
+        for result in results or others[-1:]
+        for at, numbers in zip(
+            trace_of(column, rising).series, trace_of(result, rising).series, strict=True
+        )
+    )
+    # 1.0, 2.0, 4.0 is how spacings relative to the finest are written; nobody counts so.
+    is_relative = min(levels) == 1 and all("." in text for text in column.texts)
+    is_whole = _is_count(column) and not is_relative and column.bare_name == column.name
+    is_rising = levels[series[0][0]] < levels[series[0][-1]]
+    return "count" if (votes > 0 or (is_whole and not votes)) + is_rising + is_whole > 1 else "size"
+
+
+def _dimension(count: Column, others: Sequence[Column], series: Rows) -> int:
+    """Find the d for which a size or a count per axis beside N goes like N^(1/d), or else 0."""
+    totals = trace_of(count, series)
+    if max(map(len, series)) < 3:  # two short numbers are some power of each other by chance
+        return 0
+    for column in (c for c in others if role_of(c.name) not in _NO_RESOLUTION):
+        trace, is_level = trace_of(column, series), role_of(column.name) == "halvings"
+        if is_level:
+            trace = Trace.exact([[2.0 ** min(k, 99) for k in one] for one in trace.series])
+        power = abs(power_of(trace, totals) or 0)
+        if power in (1 / 2, 1 / 3) or (power == 1 and is_level):  # or it is just another total
+            return round(1 / power)
+    return 0
+
+
+def _may_be_total(counts: Sequence[float]) -> bool:
+    """Whether unnamed counts look like a whole mesh's: growing by 4 or 8, or large and uneven."""
+    ratios = [fine / coarse for coarse, fine in pairwise(counts)]
+    if len(ratios) > 1 and all(round(ratio) in (4, 8) for ratio in ratios):
+        return True
+    is_round = all(_has_digits(n, 2) or math.log2(n) % 1 == 0 for n in counts)
+    return counts[-1] > 1000 and not (is_round or barely_varies(ratios))
 
 
 def _unknown(sheet: Sheet, cause: str) -> InputError:

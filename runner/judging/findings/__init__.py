@@ -30,5 +30,5 @@ def about_series(
         yield Finding("error_location", "note", f"In {quantity.field}, {sentence}.", quantity)
     yield from limits.too_few_levels(series, judged)
     yield from accuracy.superconvergence(found)
-    for one in found.values():
-        yield from values.estimate(one)
+    for name, one in found.items():
+        yield from values.estimate(one, verdicts[name])

@@ -1,20 +1,29 @@
 """Findings about observed orders."""
 
+import math
 from collections.abc import Iterator, Mapping
 
+from meshsweep.runner.judging.findings import causes
 from meshsweep.runner.judging.findings.finding import Finding, at_levels, last_orders, opening
+from meshsweep.runner.judging.findings.values import settled, with_uncertainty
 from meshsweep.runner.judging.orders.convergence import Convergence
 from meshsweep.runner.judging.orders.series import Refinement
+from meshsweep.runner.judging.orders.trends import agree
 from meshsweep.runner.judging.orders.verdicts import Verdict
 
 # A companion norm that beats the true order by this much is more than a level's scatter ahead.
 _SUPERCONVERGENCE = 0.6
 # One that is rounding, and below this share of the true error, is exact for a reason.
 _NEGLIGIBLE = 0.02
+_BETTER = 0.3  # an order this far above the expected one is worth a remark
 
 _NO_SUSPECT = (
     "the orders alone do not show why. A slip in the scheme or its boundary treatment, a rough "
     "solution, or an error from something that is not refined would each do this"
+)
+_NOT_REFINED = (
+    "either something that is not refined sets it (a time step, a solver's tolerance or the "
+    "reference solution), or the method converges to another solution"
 )
 
 
@@ -29,8 +38,20 @@ def order_verdict(
             yield Finding(kind, "warning", f"{message}, so it has no order and no limit.", quantity)
             return
         yield Finding("not_finite", "warning", f"{message}; it is judged without.", quantity)
-    if kind in ("diverging", "stalled", "erratic"):
-        yield Finding(kind, "warning", _failure(series, one, verdict), quantity)
+    if one.reference:
+        message = (
+            f"{opening(quantity)} is zero at {series.level_name(one.reference)}, so that level is "
+            "taken for the reference. Errors against it fall too fast near it; the orders are "
+            "those of their differences, which have no such bias."
+        )
+        yield Finding("assumption", "note", message, quantity)
+    suspect = causes.repeated_result(series, one) or series.solved[-1].evidence.suspect
+    if kind in _FAILURES:
+        yield Finding(kind, "warning", _FAILURES[kind](series, one, verdict, suspect), quantity)
+    elif kind == "order_reduced":
+        yield Finding(
+            kind, "warning", _reduced(series, one, verdict, suspect, is_located), quantity
+        )
     elif kind == "exponential":
         what = "settles" if quantity.kind == "value" else "falls"
         message = (
@@ -38,93 +59,151 @@ def order_verdict(
             f"{last_orders(verdict.orders)}, and rising), so there is no order to quote."
         )
         yield Finding(kind, "ok", message, quantity)
+    elif kind == "settled":
+        yield Finding(kind, "note", settled(one), quantity)
     elif kind:
-        yield _about_order(series, one, verdict, is_located)
+        yield _quoted_order(series, one, verdict)
 
 
-def _about_order(
-    series: Refinement, one: Convergence, verdict: Verdict, is_located: bool
-) -> Finding:
-    """Describe an order that is confirmed, observed, reduced or not yet settled."""
-    quantity, kind, evidence = one.quantity, verdict.kind, series.solved[-1].evidence
-    expected, seen = quantity.order or 0, last_orders(verdict.orders)
-    source = "theory" if quantity.label else "expected"
-    claim = f"The {quantity.order_noun} is {verdict.order:.2f}"
+def _claim(one: Convergence, verdict: Verdict) -> str:
+    """State the order that is quoted."""
+    claim = f"The {one.quantity.order_noun} is {verdict.order:.2f}"
     if verdict.by_fit:
-        claim += f" by a fit to the finer levels (single orders scatter: {seen})"
-    if kind == "pre_asymptotic":
-        state = "rests on too few levels" if len(verdict.orders) == 1 else "has not settled"
-        seen += f"; {source}: {expected:g}" if expected else ""
-        advice = "so do not quote it yet; add finer levels"
-        if one.levels and one.levels[-1].evidence.unresolved:
-            state = "means little while the error is so large"
-        if evidence.suspect and min(verdict.orders[-3:]) < expected:
-            advice += f". If it stays low: {evidence.suspect}"
-        message = f"The {quantity.order_noun} {state} ({seen}), {advice}."
-        return Finding(kind, "warning", message, quantity)
-    if kind == "order_reduced":
-        claim += f", not the {'theoretical' if quantity.label else 'expected'} {expected:g}"
-        claim += "" if verdict.by_fit else f" (last levels: {seen})"
-        cause = evidence.suspect or evidence.candidates
-        cause = cause or ("see where the error lives" if is_located else _NO_SUSPECT)
-        return Finding(kind, "warning", f"{claim}: {cause}.", quantity)
-    if kind == "order_observed" and evidence.no_theory:
-        message = f"{claim}, with no theory to hold it to: {evidence.no_theory}."
-        return Finding(kind, "note", message, quantity)
+        claim += (
+            f" by a fit to the finer levels (single orders scatter: {last_orders(verdict.orders)})"
+        )
+    return claim
+
+
+def _quoted_order(series: Refinement, one: Convergence, verdict: Verdict) -> Finding:
+    """Describe an order that is confirmed, or observed where none was expected."""
+    quantity, kind, claim = one.quantity, verdict.kind, _claim(one, verdict)
+    if kind == "order_observed" and (reason := series.solved[-1].evidence.no_theory):
+        return Finding(kind, "note", f"{claim}, with no theory to hold it to: {reason}.", quantity)
     if kind == "order_observed" and len(verdict.orders) == 1:
         message = f"{claim}. One more level would show whether it has settled."
         return Finding(kind, "note", message, quantity)
-    levels = "levels that the solver does not limit" if one.solver_limited else "finest levels"
-    claim += "" if verdict.by_fit else f" at the {levels}"
+    if not verdict.by_fit:
+        levels = "finest levels above the floor" if one.floor else "finest levels"
+        claim += (
+            f" at the {'levels that the solver does not limit' if one.solver_limited else levels}"
+        )
     if kind == "order_observed":
-        return Finding(kind, "note", claim + ("." if verdict.by_fit else f" ({seen})."), quantity)
-    if verdict.order < expected + 0.3:
+        seen = "" if verdict.by_fit else f" ({last_orders(verdict.orders)})"
+        return Finding(kind, "note", f"{claim}{seen}.", quantity)
+    expected = quantity.order or 0
+    if verdict.order < expected + _BETTER:
         relation = "as theory predicts" if quantity.label else "as expected"
     else:
         relation = "better than theory promises" if quantity.label else "better than expected"
-    return Finding(kind, "ok", f"{claim}, {relation} ({expected:g}).", quantity)
+    hint = causes.doubled_order(verdict.order, expected) if series.needs_levels else ""
+    return Finding(kind, "ok", f"{claim}, {relation} ({expected:g}).{hint}", quantity)
 
 
-def _failure(series: Refinement, one: Convergence, verdict: Verdict) -> str:
-    """Describe a quantity that diverges, stalls or is erratic, with what to check."""
+def _reduced(
+    series: Refinement, one: Convergence, verdict: Verdict, suspect: str, is_located: bool
+) -> str:
+    """Describe an order that has settled below the expected one, with its cause if one is known."""
+    source = "theoretical" if one.quantity.label else "expected"
+    seen = "" if verdict.by_fit else f" (last levels: {last_orders(verdict.orders)})"
+    cause = suspect or series.solved[-1].evidence.candidates
+    cause = cause or ("see where the error lives" if is_located else _NO_SUSPECT)
+    return f"{_claim(one, verdict)}, not the {source} {one.quantity.order:g}{seen}: {cause}."
+
+
+def _more_levels(one: Convergence) -> str:
+    """Say which levels to add. Finer ones are of no use once there is a floor."""
+    return "add coarser levels, or some in between" if one.floor else "add finer levels"
+
+
+def _pre_asymptotic(series: Refinement, one: Convergence, verdict: Verdict, suspect: str) -> str:
+    """Describe an order that cannot be quoted yet."""
+    quantity, seen = one.quantity, last_orders(verdict.orders)
+    if one.is_vague and one.extrapolation:
+        band = with_uncertainty(one.finest, one.extrapolation.uncertainty)
+        return (
+            f"{opening(quantity)} is only known as {band} (orders: {seen}): more change may be to "
+            f"come than all the levels have shown, so {_more_levels(one)}."
+        )
+    state = "rests on too few levels" if len(verdict.orders) == 1 else "has not settled"
+    if one.levels and one.levels[-1].evidence.unresolved:
+        state = "means little while the error is so large"
+    if quantity.order:
+        seen += f"; {'theory' if quantity.label else 'expected'}: {quantity.order:g}"
+    advice = f"; {_more_levels(one)}"
+    if cause := causes.repeated_result(series, one) or causes.finer_reference(one):
+        advice = f": {cause}"
+    elif suspect and min(verdict.orders[-3:]) < (quantity.order or 0):
+        advice += f". If it stays low: {suspect}"
+    return f"The {quantity.order_noun} {state} ({seen}), so do not quote it yet{advice}."
+
+
+def _erratic(series: Refinement, one: Convergence, verdict: Verdict, suspect: str) -> str:
+    """Describe a quantity whose orders follow no law."""
+    has_turned = any(map(math.isnan, verdict.orders[-3:]))
+    what = "goes up and down from level to level" if has_turned else "follows no power of the step"
+    if len(verdict.orders) > 1:
+        what += f" (last orders: {last_orders(verdict.orders)})"
+    claim = f"{opening(one.quantity)} {what}, so no order or limit can be quoted"
+    if one.repeated:
+        return f"{claim}: {suspect}."
+    advice = "and check that the meshes are alike and that iterations have converged"
+    found = f" One cause was found: {suspect}." if suspect else ""
+    return f"{claim}; {_more_levels(one)}, {advice}.{found}"
+
+
+def _stalled(series: Refinement, one: Convergence, verdict: Verdict, suspect: str) -> str:
+    """Describe an error that levels off, or falls too slowly to be told from one that does."""
+    subject, seen = opening(one.quantity), f"last orders: {last_orders(verdict.orders)}"
+    if one.offset and one.offset.constant > 0:
+        what = f"falls with order {one.offset.order:.2f} to a floor, and levels off at about"
+        what += f" {one.offset.constant:.2g}"
+        suspect = suspect or _NOT_REFINED + causes.rounding_of_size(one.offset.constant)
+    elif agree(verdict.orders[-2:][0], verdict.orders[-1]):
+        return (
+            f"{subject} falls too slowly to be told from one that levels off ({seen}): "
+            f"{suspect or _NOT_REFINED}, or the solution is very rough."
+        )
+    elif len(set(one.errors)) == 1:
+        what = f"is the same at every level, {one.errors[-1]:.2g}"
+        suspect = (
+            suspect or f"check that the resolution reaches the solver. If it does, {_NOT_REFINED}"
+        )
+    else:
+        what = "levels off" + (
+            f" at about {one.errors[-1]:.2g}" if one.quantity.kind == "error" else ""
+        )
+    return f"{subject} {what} ({seen}), so refining no longer helps: {suspect or _NOT_REFINED}."
+
+
+def _diverging(series: Refinement, one: Convergence, verdict: Verdict, suspect: str) -> str:
+    """Describe an error that grows, or changes that do not shrink."""
     quantity, seen = one.quantity, f"last orders: {last_orders(verdict.orders)}"
-    subject, suspect = opening(quantity), series.solved[-1].evidence.suspect
-    if verdict.kind == "erratic":
-        turned = quantity.kind == "value" and "turn" in seen
-        what = "goes up and down from level to level" if turned else "follows no power of the step"
-        what += f" ({seen})" if len(verdict.orders) > 1 else ""
-        return (
-            f"{subject} {what}, so no order or limit can be quoted; add finer levels, and "
-            "check that the meshes are alike and that iterations have converged"
-            + (f". One cause was found: {suspect}." if suspect else ".")
-        )
-    if verdict.kind == "stalled":
-        fixed = "a time step, a solver's tolerance or the reference solution"
-        size = f" at about {one.errors[-1]:.2g}" if quantity.kind == "error" else ""
-        return (
-            f"{subject} levels off{size} ({seen}), so refining no longer helps: "
-            + (suspect or f"either something that is not refined sets it ({fixed})")
-            + ("." if suspect else ", or the method converges to another solution.")
-        )
+    advice = "check stability, and that the resolution is read the right way round"
+    if quantity.label:
+        advice = "the meshes may be too coarse for a layer or a spike, or there may be no solution"
     if quantity.kind == "error":
-        what = f"{subject} grows under refinement, to {one.errors[-1]:.2g} ({seen})"
+        what = f"{opening(quantity)} grows under refinement, to {one.errors[-1]:.2g} ({seen})"
+        advice = causes.fall_before(series, one) or suspect or advice
     else:
         between = quantity.noun if quantity.kind == "value" else "the solution"
         if quantity.kind == "difference" and quantity.label:
             between += f" ({quantity.label.removeprefix('estimated ')})"
         what = f"The changes in {between} from level to level do not shrink ({seen})"
-    advice = "check stability, and that the resolution is read the right way round"
-    if quantity.label:
-        advice = "the meshes may be too coarse for a layer or a spike, or there may be no solution"
-    advice = suspect or advice
-    if quantity.kind == "error" and min(one.errors) < one.errors[0] / 10:
-        best = one.levels[one.errors.index(min(one.errors))]
-        advice = (
-            f"it first falls with order {one.orders[0]:.2f}, to {min(one.errors):.2g} at "
-            f"{series.level_name(best)}, and then something else takes over, as rounding does at "
-            "small steps, or an instability"
-        )
+        if quantity.kind == "value" and not quantity.label:
+            advice = causes.growth_law(one) or (
+                "the levels may be too coarse, or the resolution read the wrong way round"
+            )
+        advice = suspect or advice
     return f"{what}, so there is no limit to estimate: {advice}."
+
+
+_FAILURES = {
+    "pre_asymptotic": _pre_asymptotic,
+    "erratic": _erratic,
+    "stalled": _stalled,
+    "diverging": _diverging,
+}
 
 
 def is_exact_by_itself(one: Convergence, found: Mapping[str, Convergence]) -> bool:

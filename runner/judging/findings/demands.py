@@ -9,10 +9,13 @@ from meshsweep.runner.judging.orders.convergence import Convergence
 from meshsweep.runner.judging.orders.series import Refinement
 from meshsweep.runner.judging.orders.verdicts import Verdict
 
+_LEAST_PREDICTING = 0.1  # at a lower order, the level that would do is absurdly fine
+
 _INSTEAD = {
     "diverging": "it diverges",
     "stalled": "it has stalled",
     "erratic": "it is erratic",
+    "settled": "its last digits move without an order",
     "pre_asymptotic": "it has not settled there",
 }
 
@@ -25,12 +28,16 @@ def about_demands(
     verdicts: Mapping[str, Verdict],
 ) -> Iterator[Finding]:
     """Hold each quantity to the order and the tolerance that the study states for it."""
+    shows_an_order = any(not found[name].is_exact for name in orders if name in found)
     for name in {**orders, **tolerances}:
         if name not in found:
             message = f"{name} has no value at any level, so what is expected of it is not shown."
             yield Finding("expectation_failed", "failure", message)
             continue
-        if name in orders:
+        if name in orders and found[name].is_exact and shows_an_order:
+            message = f"{opening(found[name].quantity)} is exact, so it has no order to check."
+            yield Finding("expectation_skipped", "note", message, found[name].quantity)
+        elif name in orders:
             yield _order(found[name], verdicts[name], orders[name])
         if name in tolerances:
             yield _tolerance(series, found[name], verdicts[name], tolerances[name])
@@ -58,12 +65,11 @@ def _tolerance(series: Refinement, one: Convergence, verdict: Verdict, tolerance
     quantity, wanted = one.quantity, f"the tolerance of {100 * tolerance:.3g}%"
     levels = sorted([*one.levels, *one.at_rounding], key=lambda level: level.h)
     if quantity.error_of:
-        subject, measure, order = quantity.error_of, "is off by", verdict.order
+        subject, measure = quantity.error_of, "is off by"
         width = quantity.value if levels else math.nan
     else:
         subject, measure = opening(quantity), "is uncertain by"
-        found = one.extrapolation
-        width, order = (found.uncertainty, found.cautious_order) if found else (math.nan,) * 2
+        width = one.extrapolation.uncertainty if one.extrapolation else math.nan
     if not math.isfinite(width) or (verdict.kind == "diverging" and not verdict.orders):
         why = _INSTEAD.get(verdict.kind, "there are too few levels")
         message = f"{subject} has no uncertainty to hold to {wanted}: {why}."
@@ -78,9 +84,14 @@ def _tolerance(series: Refinement, one: Convergence, verdict: Verdict, tolerance
         return Finding("within_tolerance", "ok", f"{message}, within {wanted}.", quantity)
     message += f", outside {wanted}."
     resolution = levels[0].resolution
-    if resolution and order > 0.1 and math.isfinite(share) and not one.at_rounding:
-        needed = _level_with(resolution, resolution.h * (tolerance / share) ** (1 / order))
-        message += f" At order {order:.2f}, about {needed} would meet it."
+    if resolution and math.isfinite(share) and not one.at_rounding:
+        order = verdict.order
+        h = resolution.h * (tolerance / share) ** (1 / max(order, _LEAST_PREDICTING))
+        if found := one.extrapolation:
+            order, h = found.cautious_order, found.step_for(tolerance * size, resolution.h)
+        if order > _LEAST_PREDICTING:
+            law = "At its exponential rate" if found and found.stretch else f"At order {order:.2f}"
+            message += f" {law}, about {_level_with(resolution, h)} would meet it."
     return Finding("outside_tolerance", "failure", message, quantity)
 
 
@@ -88,7 +99,7 @@ def _level_with(resolution: Resolution, h: float) -> str:
     """Write a step in the terms of the user's own column, rounded towards the finer side."""
     h = max(h, 1e-90)
     if resolution.kind == "halvings":
-        return f"{resolution.column} = {math.ceil(-math.log2(h))}"
+        return f"{resolution.column} = {math.ceil(-math.log(h, resolution.ratio))}"
     is_size = resolution.kind == "size"
     value = h if is_size else h**-resolution.dimension
     unit = 10.0 ** (math.floor(math.log10(value)) - 1)

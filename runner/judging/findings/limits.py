@@ -2,10 +2,13 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
+from meshsweep.problems.interface.results import Severity
 from meshsweep.runner.judging.findings.accuracy import is_exact_by_itself
 from meshsweep.runner.judging.findings.finding import Finding, at_levels, opening
+from meshsweep.runner.judging.findings.values import digits_known
 from meshsweep.runner.judging.orders.convergence import Convergence
-from meshsweep.runner.judging.orders.series import Level, Refinement
+from meshsweep.runner.judging.orders.floors import DOUBLE_PRECISION
+from meshsweep.runner.judging.orders.series import Refinement
 from meshsweep.runner.judging.orders.verdicts import Verdict
 
 # Rounding this large against the number itself comes from printing it, not from doubles.
@@ -41,19 +44,12 @@ def solver_limit(series: Refinement, judged: Sequence[Convergence]) -> Iterator[
     yield Finding("solver_limited", "warning", message, one.quantity)
 
 
-def _floor(one: Convergence) -> list[Level]:
-    """List the levels at rounding that no real one follows."""
-    trusted = one.trusted
-    last = trusted[-1].h if trusted else float("inf")
-    return [r for r in (*one.levels[len(trusted) :], *one.at_rounding) if r.h < last]
-
-
 def rounding_floor(
     series: Refinement, found: Sequence[Convergence], verdicts: Mapping[str, Verdict]
 ) -> Iterator[Finding]:
     """Report where errors, or the changes of values, have sunk into rounding."""
     by_name = {one.quantity.name: one for one in found}
-    floored = [one for one in found if _floor(one) and not is_exact_by_itself(one, by_name)]
+    floored = [one for one in found if one.floor and not is_exact_by_itself(one, by_name)]
     judged = [one for one in floored if one.quantity.is_judged]
     # The norms of one solution meet rounding together, while a user's columns are unrelated.
     sources: dict[str, Convergence] = {}
@@ -68,15 +64,36 @@ def rounding_floor(
         # Falling to rounding is what an exponentially convergent method is meant to do.
         is_grave = one.quantity.is_judged and verdicts[one.quantity.name].kind != "exponential"
         message = _about_floor(series, one)
-        yield Finding("roundoff_floor", "warning" if is_grave else "note", message, one.quantity)
+        # So is a value that rounding leaves with many digits, and an error that is always zero.
+        is_good = one.is_settled if one.quantity.kind == "value" else one.is_exact
+        severity: Severity = "warning" if is_grave and not is_good else "note"
+        if one.is_exact and is_good:
+            severity, message = "ok", _about_exact(one)
+        yield Finding("roundoff_floor", severity, message, one.quantity)
+
+
+def _about_exact(one: Convergence) -> str:
+    """Describe an error that is zero at every level, or a value that is the same at all."""
+    quantity = one.quantity
+    if quantity.kind == "value":
+        return (
+            f"{opening(quantity)} is {one.finest:.12g} at every level, to {digits_known(one)}: it "
+            "is exact or conserved, provided that the resolution reaches the solver."
+        )
+    size = max(level.quantities[quantity.name].value for level in one.floor)
+    what = f"only rounding (at most {size:.1e})" if size else "zero to its last digit"
+    return (
+        f"{opening(quantity)} is {what} at every level: the method is "
+        "exact for this solution, or conserves this. To see an order, choose a harder solution, "
+        "which is no polynomial."
+    )
 
 
 def _about_floor(series: Refinement, one: Convergence) -> str:
     """Describe a floor, and say what to do about it."""
-    floor, subject = _floor(one), opening(one.quantity)
+    floor, subject = one.floor, opening(one.quantity)
     first = floor[0].quantities[one.quantity.name]
     where, size = at_levels(series, floor), f"{first.value:.1e}"
-    has_real_levels = len(one.trusted) > (one.quantity.kind != "error")
     scale = max(abs(r.row.get(first.written, 0.0)) for r in series.solved)
     is_printed = first.rounding[1] == first.rounding[0] > _PRINTED * scale
     if is_printed and not one.likely_rounding:
@@ -88,18 +105,19 @@ def _about_floor(series: Refinement, one: Convergence) -> str:
     if first.kind == "value":
         return f"{subject} changes only by rounding{where}; such levels get no order and no limit."
     if one.likely_rounding:
+        cause = "rounding in double precision"
+        if min(one.errors) > DOUBLE_PRECISION:
+            cause = (
+                "rounding in single precision (float32); in double precision, it may be rounding "
+                "that differences amplify, or the noise of a solver's tolerance"
+            )
         return (
-            f"{subject} stops falling steadily at {size}, where rounding is likely,{where}; the "
-            "orders at such levels are listed but mean nothing, and the verdict leaves them out."
-        )
-    if has_real_levels or not one.quantity.is_judged:
-        return (
-            f"{subject} reaches rounding ({size}){where}; such levels get no order and no fit, and "
-            "finer levels add nothing to it, so stop before them."
+            f"{subject} meets a floor of about {size}{where}, likely {cause}. The orders at such "
+            "levels are listed but mean nothing, and the verdict leaves them out."
         )
     return (
-        f"{subject} is only rounding ({size}), as when the method is exact for this solution; such "
-        "levels get no order and no fit, so to see one, choose a solution that is no polynomial."
+        f"{subject} reaches rounding ({size}){where}; such levels get no order and no fit, and "
+        "finer levels add nothing to it, so stop before them."
     )
 
 
@@ -108,7 +126,7 @@ def too_few_levels(series: Refinement, judged: Sequence[Convergence]) -> Iterato
     short = [
         one
         for one in judged
-        if not (one.orders or _floor(one) or one.solver_limited or one.not_finite)
+        if not (one.orders or one.floor or one.solver_limited or one.not_finite)
     ]
     if not short and (judged or series.resolution is None):
         return

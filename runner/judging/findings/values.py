@@ -3,8 +3,9 @@
 import math
 from collections.abc import Iterator
 
-from meshsweep.runner.judging.findings.finding import Finding, opening
+from meshsweep.runner.judging.findings.finding import Finding, last_orders, opening
 from meshsweep.runner.judging.orders.convergence import Convergence
+from meshsweep.runner.judging.orders.verdicts import Verdict
 
 _WITHOUT_ESTIMATE = {
     "diverging": "does not settle: its changes from level to level do not shrink",
@@ -18,13 +19,30 @@ def with_uncertainty(value: float, uncertainty: float) -> str:
     return f"{value:.{min(max(int(digits) + 3, 3), 16)}g} ± {uncertainty:.2g}"
 
 
-def estimate(one: Convergence) -> Iterator[Finding]:
+def digits_known(one: Convergence) -> str:
+    """Say how many leading digits of a value its uncertainty leaves, as in "4 digits"."""
+    band = one.extrapolation.uncertainty if one.extrapolation else math.nan
+    if not band:
+        return "every digit"
+    leading, last = math.floor(math.log10(abs(one.finest))), math.ceil(math.log10(2 * band))
+    return f"{leading - last + 1} digits"
+
+
+def settled(one: Convergence) -> str:
+    """Describe a value that has ceased to move in its leading digits, though it shows no order."""
+    band = with_uncertainty(one.finest, one.extrapolation.uncertainty if one.extrapolation else 0)
+    return (
+        f"{opening(one.quantity)} has settled to {digits_known(one)}, as {band}, without a steady "
+        f"order ({last_orders(one.orders)})."
+    )
+
+
+def estimate(one: Convergence, verdict: Verdict) -> Iterator[Finding]:
     """Report a value's extrapolated limit and its uncertainty, as far as it has them."""
     found, quantity = one.extrapolation, one.quantity
     if found is None or not one.levels or (one.not_finite and one.not_finite[-1].h < one.steps[-1]):
         return
-    finest = [*one.levels, *one.at_rounding][-1].quantities[quantity.name].value
-    band = ""
+    finest, band = one.finest, ""
     if math.isfinite(found.uncertainty):
         band = f"The finest level gives {with_uncertainty(finest, found.uncertainty)}"
     if math.isfinite(found.limit):
@@ -42,7 +60,7 @@ def estimate(one: Convergence) -> Iterator[Finding]:
         message += f". {band}." if band else "."
     elif quantity.accompanies and found.shape in _WITHOUT_ESTIMATE:
         message = f"{opening(quantity)} {_WITHOUT_ESTIMATE[found.shape]}."
-    elif band and not quantity.accompanies:
+    elif band and not quantity.accompanies and verdict.kind != "settled":
         message = f"{band} for {quantity.noun}, a cautious bound that rests on no order."
     else:
         return

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from meshsweep.problems.interface.results import Quantity
-from meshsweep.runner.judging.orders import selection
+from meshsweep.runner.judging.orders import floors, selection
 from meshsweep.runner.judging.orders.richardson import Extrapolation
 from meshsweep.runner.judging.orders.series import Level, Refinement
 from meshsweep.runner.judging.orders.slopes import observed_order
@@ -16,6 +16,11 @@ from meshsweep.runner.judging.orders.slopes import observed_order
 _SOLVER_SHARE, _ORTHOGONAL_SOLVER_SHARE, _DISTANCE_SOLVER_SHARE = 0.15, 0.4, 0.1
 # What is being refined causes an error if it explains this share of it, or its reciprocal.
 _EXPLAINED_SHARE = 0.8
+# A tie or a zero is no accident of rounding if this many times the rounding was to be expected.
+_BEYOND_ROUNDING = 100
+_STEADY = 1e-3  # orders that agree as closely as this leave no room for a constant
+# A value is settled if its uncertainty is below the first share of it, and vague above the second.
+SETTLED_SHARE, _VAGUE_SHARE = 1e-3, 0.3
 
 
 @dataclass
@@ -31,6 +36,9 @@ class Convergence:
     solver_limited: list[Level] = field(default_factory=list)
     not_finite: list[Level] = field(default_factory=list)
     extrapolation: Extrapolation | None = None
+    offset: floors.Offset | None = None  # if the errors are a power of h and a constant
+    reference: Level | None = None  # the finest level, if the errors were measured against it
+    repeated: tuple[Level, ...] = ()  # two neighbours with one result, where a change was due
 
     @property
     def steps(self) -> list[float]:
@@ -40,6 +48,41 @@ class Convergence:
     def trusted(self) -> list[Level]:
         """The levels that the verdict rests on: those before rounding is likely."""
         return self.levels[: len(self.levels) - self.likely_rounding]
+
+    @property
+    def floor(self) -> list[Level]:
+        """The levels at rounding that no real one follows."""
+        if not (self.likely_rounding or self.at_rounding):
+            return []
+        trusted = self.trusted
+        last = trusted[-1].h if trusted else math.inf
+        return [one for one in (*self.levels[len(trusted) :], *self.at_rounding) if one.h < last]
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether an error is rounding at every level, or a value is the same at all of them."""
+        has_real_levels = len(self.trusted) > (self.quantity.kind != "error")
+        return bool(self.floor) and not (has_real_levels or self.not_finite or self.solver_limited)
+
+    @property
+    def finest(self) -> float:
+        """A value at its finest level."""
+        return (self.at_rounding or self.levels)[-1].quantities[self.quantity.name].value
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether a value is known to a tenth of a percent, with or without an order."""
+        band = self.extrapolation.uncertainty if self.extrapolation else math.nan
+        return band >= 0 and band <= SETTLED_SHARE * abs(self.finest)
+
+    @property
+    def is_vague(self) -> bool:
+        """Whether a value's uncertainty is a large part of it, and more than it has ever moved."""
+        band = self.extrapolation.uncertainty if self.extrapolation else math.nan
+        if not (band > 0 and band > _VAGUE_SHARE * abs(self.finest)):
+            return False
+        values = [level.quantities[self.quantity.name].value for level in self.levels]
+        return band > max(values) - min(values)
 
 
 def measured_levels(series: Refinement, quantity: Quantity) -> Convergence:
@@ -82,16 +125,72 @@ def set_aside_spoiled_levels(result: Convergence, expected: float) -> None:
 def error_convergence(series: Refinement, quantity: Quantity) -> Convergence:
     """Find the orders of a size that each level has by itself, and write them into the rows."""
     result = measured_levels(series, quantity)
+    if quantity.likely_rounding and _ends_with_its_reference(result):
+        result.reference = result.levels.pop()
     set_aside_spoiled_levels(result, quantity.order or 2)
     if quantity.accompanies:
         result.levels = [one for one in result.levels if not _has_another_cause(one, quantity)]
+    steps = result.steps
     result.errors = [level.quantities[quantity.name].value for level in result.levels]
-    result.orders = list(map(observed_order, pairwise(result.steps), pairwise(result.errors)))
+    result.orders = list(map(observed_order, pairwise(steps), pairwise(result.errors)))
+    if result.reference:
+        _remove_bias(result, result.reference.h)
     for level, order in zip(result.levels[1:], result.orders, strict=True):
         level.derive(quantity.order_column, order)
-    count = selection.before_likely_rounding(result.errors, result.orders, quantity.likely_rounding)
-    result.likely_rounding = len(result.levels) - count
+    if quantity.likely_rounding:
+        count = floors.levels_above_noise(
+            steps, result.errors, result.orders, quantity.likely_rounding
+        )
+        result.likely_rounding = len(steps) - count
+        if result.errors and result.errors[-1] < floors.DOUBLE_PRECISION:
+            # Below that, people leave the cell empty. The run has not broken off.
+            result.not_finite = [
+                one for one in result.not_finite if quantity.name in one.quantities
+            ]
+    if not (result.floor or result.reference):
+        if len(steps) > 3 and not math.isclose(*result.orders[-2:], rel_tol=_STEADY):
+            result.offset = floors.offset_law(steps, result.errors)
+        if 0 in result.orders:
+            result.repeated = repeated_pair(result.levels, quantity)
     return result
+
+
+def _ends_with_its_reference(result: Convergence) -> bool:
+    """Whether the finest error is exactly zero, though those before it are far from rounding."""
+    own = [level.quantities[result.quantity.name] for level in result.levels[-3:]]
+    if len(own) < 3 or own[-1].value != 0 or not own[0].value > own[1].value > 0:
+        return False
+    rounding = max(own[-1].rounding[1], own[-1].likely_rounding / _BEYOND_ROUNDING)
+    return _next_term(own[0].value, own[1].value) > math.sqrt(_BEYOND_ROUNDING) * rounding
+
+
+def _next_term(before: float, last: float) -> float:
+    """Predict the least that the next term of a sequence can be, even if it falls exponentially."""
+    return last * min(last / before, 1) ** 2 if before else last
+
+
+def _remove_bias(result: Convergence, reference_step: float) -> None:
+    """Take the orders from differences, and add the reference's own error to the others."""
+    steps, errors = [*result.steps, reference_step], [*result.errors, 0.0]
+    orders = floors.orders_of_differences(steps, errors)
+    pairs = zip(orders, result.orders, strict=True)
+    result.orders = [plain if math.isnan(order) else order for order, plain in pairs]
+    if orders and orders[-1] > 0:
+        constant = floors.constant_of(steps, errors, orders[-1])
+        result.errors = [error - constant for error in result.errors]
+
+
+def repeated_pair(levels: Sequence[Level], quantity: Quantity) -> tuple[Level, ...]:
+    """Find the last two neighbours with the same result where the others show a change is due."""
+    own = [level.quantities[quantity.name] for level in levels]
+    changes = [abs(b.value - a.value) for a, b in pairwise(own)]
+    for index in (i for i in reversed(range(len(changes))) if not changes[i]):
+        due = max(changes[index:])
+        if index > 1:
+            due = max(due, _next_term(*changes[index - 2 : index]))
+        if due > _BEYOND_ROUNDING * own[index].rounding[1]:
+            return tuple(levels[index : index + 2])
+    return ()
 
 
 def _has_another_cause(level: Level, error: Quantity) -> bool:

@@ -10,14 +10,18 @@ from dataclasses import replace
 
 from meshsweep.problems.interface.results import Quantity
 from meshsweep.runner.judging.orders.convergence import (
+    SETTLED_SHARE,
     Convergence,
     error_convergence,
     measured_levels,
+    repeated_pair,
     set_aside_spoiled_levels,
 )
-from meshsweep.runner.judging.orders.richardson import extrapolate
+from meshsweep.runner.judging.orders.richardson import Extrapolation, extrapolate
 from meshsweep.runner.judging.orders.series import Level, Refinement
 from meshsweep.runner.judging.orders.slopes import order_from_differences, spread_out
+from meshsweep.runner.judging.orders.trends import LEAST_ORDER
+from meshsweep.runner.judging.orders.uncertainty import MOST_SAFETY
 
 # Below this order, the remaining error is too many times the last difference to be estimated.
 _LEAST_ORDER = 0.01
@@ -96,18 +100,27 @@ def value_convergence(
 ) -> Convergence:
     """Extrapolate a value at each level that is not `spoiled`, and write the results down."""
     result = measured_levels(series, quantity)
-    levels, result.levels = [level for level in result.levels if level not in spoiled], []
-    levels = [levels[index] for index in spread_out([level.h for level in levels])]
+    every, result.levels = [level for level in result.levels if level not in spoiled], []
+    levels = [every[index] for index in spread_out([level.h for level in every])]
     if not levels:
         return result
     name = quantity.name
     own = [level.quantities[name] for level in levels]
+    values = [one.value for one in own]
     found = result.extrapolation = extrapolate(
         [level.h for level in levels],
-        [one.value for one in own],
+        values,
         [one.rounding for one in own],
         quantity.order,
     )
+    if len(set(values)) < len(values) and series.needs_levels:
+        result.repeated = repeated_pair(levels, quantity)
+    if levels[-1] in result.repeated:  # a tie that is not earned must not pass for a limit
+        found = result.extrapolation = replace(
+            found, shape="erratic", significant=len(levels), uncertainty=math.nan
+        )
+    elif quantity.is_judged and _shows_no_order(found, quantity):
+        found = result.extrapolation = _with_band_if_settled(found, every, name)
     if own[-1].unseen_error:
         found = result.extrapolation = replace(
             found, uncertainty=found.uncertainty + own[-1].unseen_error
@@ -124,3 +137,32 @@ def value_convergence(
             level.derive(f"{name}_gci", found.gcis[index])
     levels[-1].derive(f"{name}_uncertainty", found.uncertainty)
     return result
+
+
+def _shows_no_order(found: Extrapolation, quantity: Quantity) -> bool:
+    """Whether a value's changes follow no law, and neither keep growing nor shrink but slowly."""
+    if found.shape == "unsettled":
+        return not quantity.order and found.orders[-1] > 1
+    keeps_growing = all(order <= LEAST_ORDER for order in found.orders[-2:])
+    return found.shape in ("erratic", "diverging") and not keeps_growing
+
+
+def _with_band_if_settled(found: Extrapolation, levels: list[Level], name: str) -> Extrapolation:
+    """Give a value without an order a band, if it has ceased to move in its leading digits.
+
+    The band is three times the spread of the last four levels (three, if they converge from one
+    side), or of all since the step was twice as large. Levels that span less than that have their
+    spread scaled up, at first order.
+    """
+    values = [level.quantities[name].value for level in levels]
+    if found.uncertainty <= SETTLED_SHARE * abs(values[-1]):
+        return found
+    start = max(len(levels) - (3 if found.shape == "unsettled" else 4), 0)
+    while start > 0 and levels[start].h < 2 * levels[-1].h:
+        start -= 1
+    span = min(levels[start].h / levels[-1].h - 1, 1)
+    band = MOST_SAFETY * (max(values[start:]) - min(values[start:])) / span
+    if band > SETTLED_SHARE * abs(values[-1]):
+        return found
+    shape = "erratic" if found.shape == "diverging" else found.shape
+    return replace(found, shape=shape, uncertainty=band, cautious_order=math.nan)

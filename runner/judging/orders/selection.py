@@ -59,13 +59,3 @@ def is_bent_by_digits(
     blur = sum(bounds[i][0] / sizes[i] for i in (at - 2, at - 1, at - 1, at))
     change = abs(orders[at - 1] - orders[at - 2])
     return _SAME_ORDER < change <= 1.5 * blur / math.log(steps[at - 1] / steps[at])
-
-
-def before_likely_rounding(errors: Sequence[float], orders: Sequence[float], floor: float) -> int:
-    """Count the levels that come before an error below `floor` stops falling at its rate."""
-    for index, error in enumerate(errors):
-        if error < floor and orders and max(errors[index:]) < 100 * floor:
-            pair = orders[max(index - 2, 0) :][:2]
-            if min(pair) < 2 * _DROP or pair[-1] < pair[0] - 2 * _DROP:
-                return index
-    return len(errors)

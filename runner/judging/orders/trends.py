@@ -35,6 +35,7 @@ _WILD_SWING = 1.0
 _GROWING_SWING = 1.05
 # The orders of exp(-c N^s) grow like N^s. This admits s = 1/2, slowed by an algebraic factor.
 _LEAST_GROWTH = 0.3
+_MOST_GROWTH = 4.0  # no method has a larger s, but noise on close levels seems to
 # That s is steady, within this factor. It falls if orders level off, and jumps before a zero.
 _STEADY_GROWTH = 1.5
 # Any method's order may rise at first. So it must pass this, by the number of orders in evidence.
@@ -59,7 +60,7 @@ def trend_of(steps: Sequence[float], terms: Sequence[float], orders: Sequence[fl
         return "growing" if is_growing else "erratic"
     if is_exponential(steps, orders):
         return "exponential"
-    if last > LEAST_ORDER and abs(last - before) <= _SETTLED_WITHIN * last:
+    if agree(before, last):
         return "levelling" if _hovers_after_a_fall(orders) else "settled"
     signs = [term > 0 for term in terms[-5:] if abs(term) > 0]
     if sum(a != b for a, b in pairwise(signs)) > 1:
@@ -76,6 +77,11 @@ def trend_of(steps: Sequence[float], terms: Sequence[float], orders: Sequence[fl
     if last < -2 * LEAST_ORDER:
         return "rebounding" if has_just_stopped else "growing"
     return "levelling" if has_just_stopped else "flat"
+
+
+def agree(before: float, last: float) -> bool:
+    """Whether two orders are positive, and would be quoted as the same."""
+    return last > LEAST_ORDER and abs(last - before) <= _SETTLED_WITHIN * last
 
 
 def _hovers_after_a_fall(orders: Sequence[float]) -> bool:
@@ -125,4 +131,4 @@ def _grow_steadily(steps: Sequence[float], orders: Sequence[float]) -> bool:
         for i in range(1, len(orders))
     ]
     steady = max(slopes) <= _STEADY_GROWTH * min(slopes) or orders[-2] > _HIGHEST_FIXED_ORDER
-    return min(slopes) >= _LEAST_GROWTH and steady
+    return _LEAST_GROWTH <= min(slopes) <= _MOST_GROWTH and steady

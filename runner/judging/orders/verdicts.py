@@ -33,6 +33,10 @@ _STILL, _SETTLED = 0.025, 0.25
 # arrive.
 _CLOSING_IN, _ACCELERATING = 0.15, 1.2
 _GROWING = 0.5  # a negative order of this size is beyond any wandering
+# At a lower order, halving an error takes a step over thirty times smaller. Unless that order is
+# expected, no series is long enough to tell it from an error that levels off.
+_LEAST_CONVINCING = 0.2
+_OUTBURST = 5
 _WOBBLE = 0.1  # orders that swing by this much are better judged by a fit
 # A fitted slope is quoted if it rests on this many levels and is known to within this share.
 _FIT_LEVELS, _FIT_ACCURACY = 5, 0.1
@@ -79,6 +83,9 @@ def verdict_of(one: Convergence) -> Verdict:
         return Verdict("diverging")
     if one.quantity.kind == "value":
         return _of_values(one)
+    has_floor = one.offset and one.offset.constant > 0 and not swings(one.orders, _WOBBLE)
+    if has_floor and not one.levels[-1].evidence.unresolved:
+        return Verdict("stalled", one.orders)
     trusted = len(one.trusted)
     steps, errors = one.steps[:trusted], one.errors[:trusted]
     orders = one.orders[: max(len(one.orders) - one.likely_rounding, 0)]
@@ -117,20 +124,34 @@ def _against(orders: Sequence[float], expected: float | None, unresolved: bool =
         return classify(orders, expected, unresolved)
     drift = abs(orders[-1] - orders[-2]) if len(orders) > 1 else 0.0
     settled = drift <= min(order_tolerance(2 * orders[-1]), _SETTLED * orders[-1])
-    return "order_observed" if settled else "pre_asymptotic"
+    if not settled:
+        return "pre_asymptotic"
+    return "order_observed" if orders[-1] >= _LEAST_CONVINCING else "stalled"
 
 
 def _of_values(one: Convergence) -> Verdict:
-    """Give the verdict on a value, from the orders since it last turned round."""
+    """Give the verdict on a value, which its uncertainty must earn as well as its orders."""
+    kind = _kind_of_values(one)
+    if kind.startswith("order_") and one.is_vague:
+        kind = "pre_asymptotic"
+    has_no_order = kind == "erratic" or (kind == "pre_asymptotic" and not one.quantity.order)
+    return _quoting(
+        "settled" if has_no_order and one.is_settled else kind, one.orders if kind else ()
+    )
+
+
+def _kind_of_values(one: Convergence) -> str:
+    """Classify a value by its shape, and by its orders since it last turned round."""
     shape, orders = one.extrapolation.shape if one.extrapolation else "too_few", one.orders
     if shape in ("diverging", "erratic", "exponential"):
-        return Verdict(shape, orders)
+        return shape
     since_turn = orders[max((i + 1 for i, p in enumerate(orders) if math.isnan(p)), default=0) :]
     if not since_turn or since_turn[-1] <= LEAST_ORDER:
-        return Verdict("")
+        return ""
     if len(since_turn) == 1 < len(orders) or (shape == "unsettled" and not one.quantity.order):
-        return Verdict("pre_asymptotic", orders)
-    return _quoting(_against(since_turn, one.quantity.order), orders)
+        return "pre_asymptotic"
+    kind = _against(since_turn, one.quantity.order)
+    return "pre_asymptotic" if kind == "stalled" else kind
 
 
 def _falls_exponentially(
@@ -157,7 +178,9 @@ def _by_fit(
 ) -> Verdict | None:
     """Judge the fitted slope where single orders scatter, as they do on adaptive meshes."""
     count = max(_FIT_LEVELS, 2 * len(steps) // 3)
-    if len(steps) < count:
+    drifts = [abs(b - a) for a, b in pairwise(orders)]
+    # Scatter is there from the start. Orders that were calm and then go wild mean a new term.
+    if len(steps) < count or max(drifts) > _OUTBURST * max(drifts[: max(len(drifts) // 2, 2)]):
         return None
     slope, error = fitted_order(steps[-count:], errors[-count:])
     if not error < _FIT_ACCURACY * slope:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from meshsweep.problems.interface.results import Quantity
+from meshsweep.problems.interface.results import Quantity, Resolution
 from meshsweep.runner.judging.columns.layout import GROUP
 from meshsweep.runner.presentation.common.grouping import differing_keys, is_users
 from meshsweep.runner.presentation.common.wording import option_name, phrase
@@ -15,11 +15,12 @@ _MOST_LISTED = 3
 
 def step_label(series: Series) -> str:
     """Return the label for the axis of a series' step size, such as "h = 1 / n"."""
-    _, column, kind, dimension = series.resolution or (0, "h", "size", 1)
+    _, column, kind, dimension, ratio = series.resolution or Resolution(0)
     if kind == "size":
         return column if is_users(series.records[0]) else _STEP_NAMES.get(column, column)
     if kind == "halvings":
-        return f"h = 2^(−{column})"
+        return f"h = {ratio:g}^(−{column})"
+    column = f"({column})" if " " in column else column
     return f"h = 1 / {column}" if dimension == 1 else f"h = {column}^(−1/{dimension})"
 
 

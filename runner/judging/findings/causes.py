@@ -1,0 +1,84 @@
+"""Causes that the numbers of a series show by themselves, each in words that a finding quotes."""
+
+import math
+from itertools import pairwise
+
+from meshsweep.runner.judging.orders import floors
+from meshsweep.runner.judging.orders.convergence import Convergence
+from meshsweep.runner.judging.orders.series import Refinement
+from meshsweep.runner.judging.orders.trends import LEAST_ORDER, agree
+
+_CLEAR_GROWTH = 1.2
+_SINGLE_EPSILON = 1.2e-7
+_SAME_MULTIPLE = 0.05  # an order within this share of twice the expected one is that
+
+
+def repeated_result(series: Refinement, one: Convergence) -> str:
+    """Name two levels that gave the same result, if there are any."""
+    if not one.repeated:
+        return ""
+    first, second = map(series.level_name, one.repeated)
+    return (
+        f"{first} and {second} give the same result to every digit, so check that each was run "
+        "at its own resolution, and that no output was copied or read twice"
+    )
+
+
+def doubled_order(order: float, expected: float) -> str:
+    """Suggest a missing square root, if an order is twice the expected one."""
+    if abs(order / (2 * expected) - 1) > _SAME_MULTIPLE:
+        return ""
+    return (
+        " That is twice the expected order: if this is a norm, check that it has its square root."
+    )
+
+
+def finer_reference(one: Convergence) -> str:
+    """Explain orders that rise at the fine end, if the errors' differences have a steady one."""
+    if not one.offset or one.offset.constant > 0:
+        return ""
+    return (
+        f"the differences between levels have the steady order {one.offset.order:.2f}, so every "
+        f"error is about {-one.offset.constant:.2g} too small. Either the errors are measured "
+        "against a finer level (then add it, with the error 0), or the limit is not the exact one"
+    )
+
+
+def growth_law(one: Convergence) -> str:
+    """Say how a value grows, if it goes to infinity like a power of 1/h or like its logarithm."""
+    name, orders = one.quantity.name, one.orders[-2:]
+    sizes = [abs(level.quantities[name].value) for level in one.levels[-4:]]
+    if not orders or any(b <= a for a, b in pairwise(sizes)) or math.isnan(sum(orders)):
+        return ""
+    if len(orders) == 1 and sizes[-1] < _CLEAR_GROWTH * sizes[0]:
+        return ""  # any three values that wander show some power
+    if max(map(abs, orders)) <= 2 * LEAST_ORDER:
+        law = "log(1/h)"
+    elif agree(-orders[0], -orders[-1]):
+        law = f"h^{orders[-1]:.2f}"
+    else:
+        return ""
+    return (
+        f"it grows like {law}, as a value at a singularity does, such as the stress at a sharp "
+        "corner or under a point load. No mesh is then fine enough: take it away from there"
+    )
+
+
+def rounding_of_size(floor: float) -> str:
+    """Add a sentence on the rounding that a floor of this size may be, if it may be any."""
+    if floor > floors.SINGLE_PRECISION:
+        return ""
+    precision = "single precision (float32)" if floor > _SINGLE_EPSILON / 10 else "double precision"
+    return f". A floor of this size may also be rounding in {precision}"
+
+
+def fall_before(series: Refinement, one: Convergence) -> str:
+    """Describe an error that first falls and then grows, and what is likely to take over."""
+    least = min(one.errors)
+    if least >= one.errors[0] / 10:
+        return ""
+    return (
+        f"it first falls with order {one.orders[0]:.2f}, to {least:.2g} at "
+        f"{series.level_name(one.levels[one.errors.index(least)])}, and then something else takes "
+        f"over, such as an instability{rounding_of_size(least)}"
+    )

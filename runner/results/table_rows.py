@@ -1,0 +1,46 @@
+"""The rows of a user's table, judged in memory. Nothing is computed for them, or cached."""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from operator import attrgetter
+
+from meshsweep.problems.interface.results import Evidence, Quantity
+from meshsweep.problems.own.table import Table
+from meshsweep.runner.judging.columns.keys import Judge
+from meshsweep.runner.judging.interpretation import demands_of, give_kinds, set_resolution
+from meshsweep.runner.judging.judgement import Judgement, judge_series
+from meshsweep.runner.results.records import Record, Series
+from meshsweep.runner.study.plan import Case
+from meshsweep.solvers.common.errors import require
+
+_NO_EVIDENCE = Evidence()
+
+
+def judge_rows(table: Table, cases: Sequence[Case]) -> Iterator[tuple[list[Record], Judgement]]:
+    """Judge each series of a table. The `cases` are its rows, and share their `judge` keys."""
+    keys, declared, demands = Judge(**cases[0].judge), cases[0].judged_columns, None
+    cause = "is no longer read as it was in this run; judge it again"
+    places = [case.settings["row"]["index"] for case in cases]
+    is_same = max(places) < len(table.rows) and set(declared) <= table.columns.keys()
+    require(is_same, table.path.name, cause)
+    measured = [(n, c) for n, c in table.columns.items() if n in declared or n == keys.size]
+
+    def record_of(case: Case) -> Record:
+        place = case.settings["row"]["index"]
+        row = {"case_id": case.id, "problem": case.options["problem"], **case.level}
+        row |= table.rows[place]
+        row |= {key: value for key, value in case.labels.items() if value not in (None, "")}
+        row["status"], row["cached"] = "ok", False
+        quantities = {
+            name: Quantity(name, column.numbers[place], "unknown", (column.rounding[place],) * 2)
+            for name, column in measured
+            if column.numbers and column.texts[place]
+        }
+        return Record(case.level, row, quantities, None, _NO_EVIDENCE, case, {}, {})
+
+    for _, rows in groupby(cases, attrgetter("series")):
+        series = Series(list(map(record_of, rows)), False, {}, "", declared=declared)
+        set_resolution(series.records, keys)
+        demands = demands or demands_of(series, keys)
+        give_kinds(series.records, demands)
+        yield series.records, judge_series(series, demands)
