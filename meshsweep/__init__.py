@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from meshsweep import problems as problems
     from meshsweep import solvers as solvers
-    from meshsweep.runner import InputError, Run, __version__, load, run
-    from meshsweep.runner import judging as judge
+    from meshsweep.runner import InputError, Run, __version__, judge, load, run, verify
 
-__all__ = ["InputError", "Run", "__version__", "judge", "load", "run"]
+__all__ = ["InputError", "Run", "__version__", "judge", "load", "run", "verify"]
 
 _PACKAGES = ("problems", "runner", "solvers")
 

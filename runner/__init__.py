@@ -6,9 +6,9 @@ from meshsweep.runner.execution.version import __version__
 from meshsweep.solvers.common.lazy import importer
 
 if TYPE_CHECKING:
-    from meshsweep.runner.api import InputError, Run, judge, load, run
+    from meshsweep.runner.api import InputError, Run, judge, load, run, verify
 
-__all__ = ["InputError", "Run", "__version__", "judge", "load", "run"]
+__all__ = ["InputError", "Run", "__version__", "judge", "load", "run", "verify"]
 
 __getattr__ = importer("meshsweep.runner", dict.fromkeys(__all__, "api"))
 

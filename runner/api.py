@@ -3,7 +3,8 @@
 import json
 import os
 import tempfile
-from collections.abc import Iterable, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -13,24 +14,30 @@ import pandas as pd
 from meshsweep.runner.judging.columns.frames import as_json, plain
 from meshsweep.runner.judging.columns.keys import ColumnName, Columns, ForEach
 from meshsweep.runner.pipeline import running
+from meshsweep.runner.pipeline.collecting import Collector
+from meshsweep.runner.pipeline.in_process import CallableStudy
+from meshsweep.runner.pipeline.refining import Refiner
 from meshsweep.runner.presentation import terminal, verdict
 from meshsweep.runner.presentation.progress import Progress
+from meshsweep.runner.storage.folder import summary_of, tables_of
 from meshsweep.runner.storage.run import StoredRun, in_use
-from meshsweep.runner.storage.tables import StoredTable, read_tables
+from meshsweep.runner.storage.tables import read_tables
+from meshsweep.runner.study.config.sections import Output
 from meshsweep.runner.study.planning.planner import make_plan, table_plan
 from meshsweep.solvers.common.errors import InputError
 from meshsweep.solvers.common.memory import without_garbage_collection
 
-__all__ = ["InputError", "Run", "judge", "load", "run"]
+__all__ = ["InputError", "Run", "judge", "load", "run", "verify"]
 
 _SHOWN_BY_PYTEST = 225  # characters of an object in a failed assertion
+_OTHER_KEYS = ("size", "count", "halvings", "dimension", "ratio", "error", "value")
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
     """A run's folder and its tables.
 
-    `passed` says that it is complete, with no case in error and no expectation failed. `verdict`
+    `passed` says that it is complete, with no failure among its findings. `verdict`
     says the same in words, with the reasons. `path` is None if nothing was written.
 
     >>> judged = judge({"h": [0.4, 0.2, 0.1], "error": [0.1601, 0.04002, 0.01001]})
@@ -45,6 +52,13 @@ class Run:
     findings: pd.DataFrame
     verdict: str = field(default="", kw_only=True)
     _stored: StoredRun | None = field(default=None, kw_only=True)
+
+    def __bool__(self) -> bool:
+        """Every run is true, as any object is. So `assert run` is a mistake, and warns."""
+        if not self.passed:
+            message = f"a Run is always true, and this one failed; test its .passed. {self.verdict}"
+            warnings.warn(message, stacklevel=2)
+        return True
 
     def _repr_html_(self) -> str | None:
         from meshsweep.runner.presentation.notebook import as_html
@@ -102,6 +116,7 @@ def judge(
     order: ForEach = None,
     exact: ForEach = None,
     tolerance: ForEach = None,
+    budget: float | None = None,
     output: str | os.PathLike[str] | None = None,
     overrides: Iterable[str] = (),
     **reading: Any,
@@ -114,7 +129,7 @@ def judge(
     True
     """
     keys: dict[str, Any] = {"size": size, "count": count, "halvings": halvings}
-    keys |= {"dimension": dimension, "ratio": ratio, "by": by}
+    keys |= {"dimension": dimension, "ratio": ratio, "by": by, "budget": budget}
     keys |= {"error": error, "value": value, "order": order, "exact": exact, "tolerance": tolerance}
     keys = json.loads(json.dumps(keys | reading, default=plain))
     words = _words(overrides) + ([] if output is None else [f"output.root={os.fspath(output)}"])
@@ -134,6 +149,61 @@ def judge(
         return finished if is_kept else replace(finished, path=None)
 
 
+def verify(
+    function: Callable[..., Any],
+    /,
+    *,
+    order: ForEach = None,
+    exact: Any = None,
+    tolerance: ForEach = None,
+    budget: float | None = None,
+    equation: str | Sequence[str] | None = None,
+    output: str | os.PathLike[str] | None = None,
+    check: bool = True,
+    **levels: Any,
+) -> Run:
+    """Refine a function until its order is decided or its value is known, and assert the result.
+
+    A list among `levels` gives a parameter's values, and may end in `...`; without one, the
+    parameter's name decides. The other `judge` keys are arguments too. What the function returns
+    is an error, unless `exact`, `tolerance` or `value` says otherwise.
+
+    >>> verify(lambda n: (1 + 1 / n) ** n, order=1, exact=2.718281828459045).passed
+    True
+    """
+    __tracebackhide__ = True  # for pytest
+    keys = {key: levels.pop(key) for key in _OTHER_KEYS if key in levels}
+    keys |= {"order": order, "exact": exact, "tolerance": tolerance, "budget": budget}
+    study = CallableStudy(function, levels, keys, equation)
+    root = "" if output is None else os.fspath(output)
+    collector = Collector(study.plan(Output(root=root, cache=False)), None, Progress())
+    refiner, cases, results = Refiner(collector), collector.plan.cases, {}
+    while cases:
+        for case in cases:
+            results[case.id] = study.evaluate(case)
+            refiner.add(case, results[case.id].copy(), cached=False)
+        cases = refiner.next_cases()
+    if check and len(study.failures) == len(results):
+        raise study.failures[0]
+    plan = collector.final_plan
+    if output is None:
+        analysis = collector.analysis()
+        stored = StoredRun(Path(os.devnull), summary_of(plan, analysis), analysis)
+        frames = [_frame(*table) for table in tables_of(plan, analysis).values()]
+        run = Run(None, stored.passed, *frames, verdict=verdict.in_words(stored), _stored=stored)
+    else:
+        stored = running.execute(
+            plan, Progress(), compute=lambda cases, _: ((one, results[one.id]) for one in cases)
+        )
+        run = _opened(stored)
+    if check and not run.passed:
+        is_cause = study.failures and not stored.records[-1].is_ok
+        raise AssertionError(terminal.as_failure(stored)) from (
+            study.failures[-1] if is_cause else None
+        )
+    return run
+
+
 def _words(overrides: Iterable[str]) -> list[str]:
     words = [overrides] if isinstance(overrides, str) else list(overrides)
     return [word for word in words if word not in ("-m", "--multirun")]
@@ -143,8 +213,9 @@ def _opened(stored: StoredRun) -> Run:
     tables = read_tables(stored.path, stored.manifest, (record.case for record in stored.records))
     with in_use(stored):
         words = verdict.in_words(stored)
-    return Run(stored.path, stored.passed, *map(_frame, tables), verdict=words, _stored=stored)
+    frames = [_frame(table.columns, table.rows) for table in tables]
+    return Run(stored.path, stored.passed, *frames, verdict=words, _stored=stored)
 
 
-def _frame(table: StoredTable) -> pd.DataFrame:
-    return pd.DataFrame([{"message": ""} | row for row in table.rows], columns=table.columns)
+def _frame(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
+    return pd.DataFrame([{"message": "", **row} for row in rows], columns=columns)

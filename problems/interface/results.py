@@ -1,6 +1,6 @@
 """What a case hands to the judge, whatever produced it: our elements, a user's code, a table."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import compress
 from operator import ne
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
@@ -132,6 +132,13 @@ class ErrorMap(NamedTuple):
     values: Array
 
 
+class Cost(NamedTuple):
+    """What computing a case took."""
+
+    seconds: float = 0.0  # without compiling our kernels
+    memory: float = 0.0  # bytes; the most that its process, or a program, had held by its end
+
+
 @dataclass
 class Result:
     """What one solve gives: `columns` for the table, `arrays` for files, other data in `facts`."""
@@ -144,6 +151,12 @@ class Result:
     quantities: dict[str, Quantity] = field(default_factory=dict)
     resolution: Resolution | None = None
     evidence: Evidence = field(default_factory=Evidence)
+    cost: Cost = Cost()  # noqa: RUF009
+
+    def copy(self) -> "Result":
+        """Copy the result, so that what is added to the copy leaves it as it is."""
+        own = {name: dict(part) for name, part in vars(self).items() if isinstance(part, dict)}
+        return replace(self, **own)  # type: ignore[arg-type]
 
     def note(self, *notes: str) -> None:
         """Append the notes that are not empty to `message`, separated by "; "."""

@@ -4,13 +4,16 @@ import inspect
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from meshsweep.problems.interface.problem import Method, Problem, Statement
 from meshsweep.problems.interface.results import Resolution, Result
 from meshsweep.problems.own.logs import printing_to
 from meshsweep.problems.own.reported import Reported, result_of
 from meshsweep.solvers.common.errors import InputError, require
+
+if TYPE_CHECKING:
+    from meshsweep.problems.formulas.manufactured import Manufactured
 
 MANUFACTURED_PARAMETERS = ("source", "exact")
 
@@ -26,25 +29,14 @@ class Function(Problem):
         """Check nothing: only a call of the function would show a fault."""
 
     def solve(self, method: Method) -> Result:
-        arguments, manufactured = dict(self.arguments), method.manufactured
-        if manufactured is not None:
-            wanted = inspect.signature(self.function).parameters
-            given = manufactured.source_callables(), manufactured.exact_callables()
-            fed = zip(MANUFACTURED_PARAMETERS, given, strict=True)
-            arguments |= {name: value for name, value in fed if name in wanted}
+        arguments = dict(self.arguments)
+        if method.manufactured is not None:
+            arguments |= manufactured_arguments(self.function, method.manufactured)
         with printing_to(method.scratch):
             start = time.perf_counter()
             returned = self.function(**arguments)
             seconds = time.perf_counter() - start
-        if _is_system(returned):
-            from meshsweep.problems.own.systems import solve_scheme
-
-            result = solve_scheme(returned, method)
-            result.columns["time_assemble"] = seconds
-            return result
-        result = result_of(Reported(_as_mapping(returned, method)), manufactured)
-        result.columns["time_solve"] = seconds
-        return result
+        return result_of_call(returned, seconds, method)
 
     def statement(self) -> Statement:
         return Statement("")
@@ -67,6 +59,29 @@ class FunctionOfMesh(Function):
         result.columns.setdefault("h", 1 / level["n"])
         result.resolution = Resolution(1 / level["n"])
         return result
+
+
+def manufactured_arguments(
+    function: Callable[..., Any], manufactured: "Manufactured"
+) -> dict[str, Any]:
+    """Return those of the callables `source` and `exact` for which a function has a parameter."""
+    wanted = inspect.signature(function).parameters
+    given = manufactured.source_callables(), manufactured.exact_callables()
+    fed = zip(MANUFACTURED_PARAMETERS, given, strict=True)
+    return {name: value for name, value in fed if name in wanted}
+
+
+def result_of_call(returned: Any, seconds: float, method: Method) -> Result:
+    """Make a result of what a user's function returned. A linear system is solved first."""
+    if _is_system(returned):
+        from meshsweep.problems.own.systems import solve_scheme
+
+        result = solve_scheme(returned, method)
+        result.columns["time_assemble"] = seconds
+        return result
+    result = result_of(Reported(_as_mapping(returned, method)), method.manufactured)
+    result.columns["time_solve"] = seconds
+    return result
 
 
 def _is_system(returned: Any) -> bool:

@@ -103,6 +103,7 @@ def _judge_parser() -> argparse.ArgumentParser:
         ("--tolerance", "[COLUMN=]X", "the relative uncertainty wanted of a value, as 0.01 or 1%%"),
     ):
         add(flag, metavar=metavar, action="append", help=f"{text}; may be repeated")
+    once("--budget", metavar="SECONDS", help="for open levels; a table has none, so it is unused")
     once("--decimal", choices=["point", "comma"], help="the decimal sign, where that is unclear")
     once("--table", metavar="N", help="which of several tables in the file")
     add("--verbose", action="store_true", help=_VERBOSE)

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from meshsweep.problems.interface.results import CUT_SHORT, Result, as_json, from_json
+from meshsweep.problems.interface.results import CUT_SHORT, Cost, Result, as_json, from_json
 from meshsweep.runner.execution.environment import fingerprint
 from meshsweep.runner.study.plan import Settings
 from meshsweep.solvers.common.atomic import atomic_file
@@ -72,7 +72,7 @@ class Cache:
         for name, (kind, shape) in record["arrays"].items():
             array = np.frombuffer(body, kind, int(np.prod(shape)), offset).reshape(shape)
             record["arrays"][name], offset = array.copy(), offset + array.nbytes
-        return Result(**record | from_json(record))
+        return Result(**record | from_json(record) | {"cost": Cost(*record["cost"])})
 
     def put(self, settings: Settings, result: Result) -> str | None:
         """Store a result that may be reused. Return a warning the first time that writing fails."""

@@ -1,6 +1,8 @@
 """The one function from a case's settings to its result."""
 
 import json
+import sys
+import time
 import warnings
 from functools import lru_cache
 from pathlib import Path
@@ -9,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from meshsweep.problems.interface.problem import Method
-from meshsweep.problems.interface.results import Result
+from meshsweep.problems.interface.results import Cost, Result
 from meshsweep.problems.own.function import Function
 from meshsweep.problems.own.logs import cleared
 from meshsweep.runner.study.config.layers import TARGET, map_leaves
@@ -18,7 +20,9 @@ from meshsweep.runner.study.plugins.arguments import Stored
 from meshsweep.runner.study.plugins.importable import unknown_source
 from meshsweep.runner.study.plugins.targets import OURS, bind
 from meshsweep.runner.study.plugins.user_code import describe
-from meshsweep.solvers.common.memory import naming_memory
+from meshsweep.solvers.common.memory import naming_memory, peak_memory
+
+OUT_OF_MEMORY = "the machine ran out of memory"
 
 
 def _stored(value: Any, root: Path) -> Any:
@@ -50,19 +54,27 @@ def instantiate(group: str, settings: Settings, root: Path) -> Any:
 def evaluate(settings: Settings, root: Path, scratch: Path | None = None) -> Result:
     """Solve the case that the settings describe. Any failure becomes a result with a message."""
     method, result = Method(root=root, scratch_path=scratch), Result("error")
+    start = _clock()
     try:
         vars(method).update({group: instantiate(group, settings, root) for group in settings})
         with warnings.catch_warnings(), naming_memory():
             warnings.simplefilter("ignore", RuntimeWarning)  # overflow shows in the status
             result = vars(method).pop("problem").solve(method)
     except MemoryError:
-        result.note("the machine ran out of memory")
+        result.note(OUT_OF_MEMORY)
     except (Exception, SystemExit) as failure:
         result.note(describe(failure))
     finally:
         if "scratch" in vars(method):
             cleared(method.scratch, result)
+    result.cost = Cost(_clock() - start, peak_memory())
     return result
+
+
+def _clock() -> float:
+    """Read a clock that leaves out compilation, without importing numba for it."""
+    compiled = sys.modules.get("meshsweep.solvers.common.compiled")
+    return getattr(compiled, "clock", time.perf_counter)()
 
 
 def load_libraries() -> None:

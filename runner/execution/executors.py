@@ -3,6 +3,7 @@
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from meshsweep.problems.interface.results import Result
 from meshsweep.runner.execution.evaluation import evaluate
@@ -25,6 +26,13 @@ def executor_for(plan: Plan) -> Iterator[Execute]:
     elif settings.count > 1 or settings.timeout is not None:
         from meshsweep.runner.execution.pool import run_on_pool
 
-        yield lambda cases, root: run_on_pool(cases, root, settings.count, settings.timeout)
+        kept: list[Any] | None = [] if plan.open_levels else None  # for the levels to come
+        try:
+            yield lambda cases, root: run_on_pool(
+                cases, root, settings.count, settings.timeout, kept
+            )
+        finally:
+            for worker in kept or ():
+                worker.close()
     else:
         yield lambda cases, root: ((case, evaluate(case.settings, root)) for case in cases)

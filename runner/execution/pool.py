@@ -43,11 +43,19 @@ def evaluate_in(worker: Worker, settings: Settings, root: Path, timeout: float |
 
 
 def run_on_pool(
-    cases: Sequence[Case], root: Path, count: int, timeout: float | None
+    cases: Sequence[Case],
+    root: Path,
+    count: int,
+    timeout: float | None,
+    kept: list[Worker] | None = None,
 ) -> Generator[tuple[Case, Result], None, None]:
-    """Evaluate cases on `count` workers, and yield each case with its result when it is done."""
+    """Evaluate cases on `count` workers, and yield each case with its result when it is done.
+
+    If a list `kept` is given, the workers come from it and stay there, for the caller to close.
+    """
     count = min(count, len(cases))
-    workers = [case_worker(max(1, thread_count() // count)) for _ in range(count)]
+    workers = [] if kept is None else kept
+    workers += [case_worker(max(1, thread_count() // count)) for _ in range(count - len(workers))]
     waiting, over = iter(cases), threading.Event()
     finished: queue.Queue[tuple[Case, Result] | BaseException] = queue.Queue()
     room = threading.Semaphore(_RESULTS_AHEAD * count)
@@ -59,7 +67,8 @@ def run_on_pool(
                 if over.is_set():
                     return
                 finished.put((case, evaluate_in(worker, case.settings, root, timeout)))
-            worker.close()
+            if kept is None:
+                worker.close()
         except BaseException as failure:  # the run must not wait for a thread that has died
             finished.put(failure)
 
@@ -76,4 +85,5 @@ def run_on_pool(
         over.set()
         for worker in workers:
             room.release()
-            worker.close()
+            if kept is None:
+                worker.close()

@@ -31,6 +31,7 @@ class Demands:
     orders: dict[str, float] = field(default_factory=dict)
     tolerances: dict[str, float] = field(default_factory=dict)
     assumption: str = ""
+    must_converge: bool = False  # even if no order or tolerance is stated
 
     def by_judged_column(self, numbers: dict[str, float]) -> dict[str, float]:
         """Rename the keys of `orders` or `tolerances`: a value with a known limit is an error."""

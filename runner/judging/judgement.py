@@ -6,11 +6,13 @@ from dataclasses import dataclass, field
 from meshsweep.problems.interface.results import Quantity
 from meshsweep.runner.judging import findings
 from meshsweep.runner.judging.findings import Finding
-from meshsweep.runner.judging.findings.demands import about_demands
+from meshsweep.runner.judging.findings.demands import about_convergence, about_demands
+from meshsweep.runner.judging.findings.ending import with_ending
 from meshsweep.runner.judging.interpretation import Demands
 from meshsweep.runner.judging.orders import estimates
 from meshsweep.runner.judging.orders.convergence import Convergence, error_convergence
 from meshsweep.runner.judging.orders.series import Level, Refinement
+from meshsweep.runner.judging.orders.standing import Standing, standing_of
 from meshsweep.runner.judging.orders.verdicts import Verdict, verdict_of
 
 _ORDER_IS_LOST = ("order_reduced", "stalled", "diverging", "pre_asymptotic")
@@ -25,6 +27,8 @@ class Judgement:
     found: dict[str, Convergence] = field(default_factory=dict)  # by the quantity's column
     verdicts: dict[str, Verdict] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
+    standing: Standing = field(default_factory=Standing)  # of open levels only
+    is_refused: bool = False  # whether the study's keys do not fit what the levels report
 
 
 def judge_series(
@@ -41,11 +45,18 @@ def judge_series(
     verdicts = judgement.verdicts = {name: verdict_of(one) for name, one in found.items()}
     if series.solved and series.solved[-1].evidence.no_theory:
         verdicts |= _merely_observed(found, verdicts, demands)
+    orders, tolerances = map(demands.by_judged_column, (demands.orders, demands.tolerances))
+    if series.ending is not None:
+        judgement.standing = standing_of(found, verdicts, orders, tolerances, bool(series.ending))
     places = _places(judgement, locate) if locate else {}
     judgement.findings += findings.about_series(series, found, verdicts, places)
-    if is_whole and (demands.orders or demands.tolerances):
-        orders, tolerances = map(demands.by_judged_column, (demands.orders, demands.tolerances))
-        judgement.findings += about_demands(series, orders, tolerances, found, verdicts)
+    if is_whole and (orders or tolerances):
+        standing = judgement.standing
+        judgement.findings += about_demands(series, orders, tolerances, found, verdicts, standing)
+    elif is_whole and demands.must_converge:
+        judgement.findings += about_convergence(found, verdicts, judgement.standing)
+    if is_whole and series.ending is not None:
+        judgement.findings = with_ending(judgement.findings, series, found, judgement.standing)
     return judgement
 
 
@@ -64,7 +75,7 @@ def _convergences(series: Refinement) -> dict[str, Convergence]:
             found[name] = estimates.value_convergence(series, quantity, spoiled)
     for one in found.values():
         used = set(one.trusted)
-        for level in series.solved:
+        for level in (*series.solved, *series.stepped_past):
             if level not in used:
                 level.left_out.append(one.quantity.norm)
     return found

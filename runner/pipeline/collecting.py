@@ -1,6 +1,8 @@
 """Results as they arrive: their files are written, and a whole series goes to the judge."""
 
 from collections import Counter, deque
+from dataclasses import replace
+from itertools import chain
 
 from meshsweep.problems.interface.results import Resolution, Result
 from meshsweep.problems.own.table import Table
@@ -11,37 +13,43 @@ from meshsweep.runner.results.analysis import Analysis, analyse
 from meshsweep.runner.results.judged import judge_records
 from meshsweep.runner.results.records import Record
 from meshsweep.runner.results.table_rows import judge_rows
-from meshsweep.runner.storage.folder import RunFolder
+from meshsweep.runner.storage.case_files import CaseFiles
 from meshsweep.runner.study.plan import Case, Plan
 
 # Bytes of arrays. Tiny series wait to be judged together, which is faster.
 _MOST_HELD = 2**20
+_INTERRUPTED = "the run was interrupted"
 
 
 class Collector:
     """Takes a run's results in any order, and gives its analysis at the end."""
 
-    def __init__(self, plan: Plan, folder: RunFolder, progress: Progress) -> None:
-        self._plan, self._folder, self._progress = plan, folder, progress
+    def __init__(self, plan: Plan, files: CaseFiles | None, progress: Progress) -> None:
+        self.plan = plan  # which grows, as long as some series has open levels
+        self._files, self._progress = files, progress
         self._records: dict[str, Record] = {}
         self._sizes = Counter(case.series for case in plan.cases)
+        self._places = {case.id: place for place, case in enumerate(plan.cases)}
         self._waiting: dict[int, dict[Record, Result | None]] = {}
-        self._judgements: dict[int, Judgement] = {}
+        self._judgements: dict[int, Judgement] = {}  # for an open series, of its levels so far
+        self._endings = dict(plan.endings) | dict.fromkeys(plan.open_levels, _INTERRUPTED)
         self._whole: deque[int] = deque()
         self._held = 0
         progress.expect(sum(not case.is_row for case in plan.cases))
 
     def add(self, case: Case, result: Result, cached: bool) -> None:
-        in_time = case.series in self._plan.in_time
+        in_time = case.series in self.plan.in_time
         if in_time:
             dt = result.columns.get("dt")
             result.resolution = Resolution(dt, "dt") if dt else None
-        files = self._folder.case_files.write(case, result) if result.arrays else {}
+        files = self._files.write(case, result) if self._files and result.arrays else {}
         record = self._records[case.id] = Record.of(case, result, cached, files)
         levels = self._waiting.setdefault(case.series, {})
         levels[record] = kept_for_series(result, in_time) if result.arrays else None
         self._held += sum(array.nbytes for array in result.arrays.values())
-        if len(levels) == self._sizes[case.series]:
+        if case.series in self.plan.open_levels:
+            self._judgements.pop(case.series, None)
+        elif len(levels) == self._sizes[case.series]:
             self._whole.append(case.series)
         if self._held > _MOST_HELD:
             while self._whole:
@@ -49,25 +57,62 @@ class Collector:
             self._held = 0
         self._progress.advance()
 
+    def extend(self, cases: list[Case]) -> None:
+        """Plan more cases for open series, each in its place among that series' levels."""
+        members: dict[int, list[Case]] = {}
+        for case in (*self.plan.cases, *cases):
+            members.setdefault(case.series, []).append(case)
+        for series, levels in self.plan.open_levels.items():
+            name, is_falling = levels.name, not levels.ladder.rises
+            members[series].sort(key=lambda case: case.level[name], reverse=is_falling)
+        self.plan = replace(self.plan, cases=[*chain.from_iterable(members.values())])
+        self._places = {case.id: place for place, case in enumerate(self.plan.cases)}
+        self._sizes.update(case.series for case in cases)
+        self._progress.expect(sum(not case.is_row for case in self.plan.cases))
+
+    def judged_so_far(self, series: int) -> Judgement:
+        """Judge copies of an open series' levels, since judging changes what it is given."""
+        if series not in self._judgements:
+            levels = {
+                replace(record, row=dict(record.row), left_out=[]): result and result.copy()
+                for record, result in self._waiting[series].items()
+            }
+            self._judgements[series] = self._judged(levels, series, "")[0]
+        return self._judgements[series]
+
+    def close(self, series: int, ending: str) -> None:
+        """End a series' open levels. `ending` says why, if they leave its question undecided."""
+        self._endings[series] = ending
+        self._whole.append(series)
+
+    @property
+    def final_plan(self) -> Plan:
+        """The plan with the levels that were chosen, which a rerun computes again."""
+        return replace(self.plan, open_levels={}, endings=self._endings)
+
     def add_table(self, table: Table, rows: list[Case]) -> None:
         """Judge the rows of a user's table, which need no solving."""
         for records, judgement in judge_rows(table, rows):
             self._judgements[records[0].case.series] = judgement
             self._records.update({record.case.id: record for record in records})
 
-    def _judge(self, series: int) -> None:
-        levels = self._waiting.pop(series)
-        records = sorted(levels, key=lambda record: record.case.id)
+    def _judged(
+        self, levels: dict[Record, Result | None], series: int, ending: str | None
+    ) -> tuple[Judgement, list[tuple[Record, str]]]:
+        records = sorted(levels, key=lambda record: self._places[record.case.id])
         results = {record: result for record, result in levels.items() if result is not None}
         is_whole = len(records) == self._sizes[series]
-        in_time = series in self._plan.in_time
-        judgement, located = judge_records(records, results, in_time, is_whole)
+        return judge_records(records, results, series in self.plan.in_time, is_whole, ending)
+
+    def _judge(self, series: int) -> None:
+        levels = self._waiting.pop(series)
+        self._judgements[series], located = self._judged(levels, series, self._endings.get(series))
         for record, field in located:
-            record.files |= self._folder.case_files.write_map(record.case, results[record], field)
-        self._judgements[series] = judgement
+            if self._files and (result := levels[record]):
+                record.files |= self._files.write_map(record.case, result, field)
 
     def analysis(self) -> Analysis:
         for series in list(self._waiting):  # the last ones, and those of a run cut short
             self._judge(series)
-        records = [self._records[case.id] for case in self._plan.cases if case.id in self._records]
-        return analyse(self._plan, records, self._judgements)
+        records = [self._records[case.id] for case in self.plan.cases if case.id in self._records]
+        return analyse(self.plan, records, self._judgements)

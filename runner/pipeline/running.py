@@ -4,22 +4,23 @@ import shlex
 import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from itertools import groupby
 from types import FrameType
 
 from meshsweep.runner.execution.cache import Cache
 from meshsweep.runner.execution.evaluation import instantiate
-from meshsweep.runner.execution.executors import executor_for
+from meshsweep.runner.execution.executors import Execute, executor_for
 from meshsweep.runner.execution.precompile import precompiling
 from meshsweep.runner.execution.second_process import SecondProcess
 from meshsweep.runner.pipeline.collecting import Collector
+from meshsweep.runner.pipeline.refining import Refiner
 from meshsweep.runner.presentation import terminal
 from meshsweep.runner.presentation.plots.sharing import start_early
 from meshsweep.runner.presentation.progress import Progress
 from meshsweep.runner.storage.folder import RunFolder
 from meshsweep.runner.storage.run import StoredRun
-from meshsweep.runner.study.plan import Plan
+from meshsweep.runner.study.plan import Case, Plan
 
 
 class Interrupted(KeyboardInterrupt):
@@ -39,33 +40,35 @@ def execute(
     progress: Progress,
     second: SecondProcess | None = None,
     before_drawing: Callable[[StoredRun], None] = lambda _: None,
+    compute: Execute | None = None,
 ) -> StoredRun:
-    """Run a plan, and write its folder and report. `second` may be running, and is stopped here."""
+    """Run a plan, and write its folder and report. `second` may be running, and is stopped here.
+
+    The cases are computed by the plan's executor, unless `compute` is given.
+    """
     second = second or SecondProcess()
     with (
         second,
         _Interrupts() as interrupts,
-        executor_for(plan) as compute,
+        ExitStack() as executors,
         precompiling(second),
     ):
+        compute = compute or executors.enter_context(executor_for(plan))
         if plan.output.report:
             start_early(second)
         else:
             second.stop()
         folder = RunFolder.claim(plan)
-        collector = Collector(plan, folder, progress)
+        collector = Collector(plan, folder.case_files, progress)
+        refiner = Refiner(collector, progress.print)
         cache = Cache(plan.output.folder) if plan.output.cache else None
-        with interrupts.ending_early():
-            rows, missing = [case for case in plan.cases if case.is_row], []
-            for _, group in groupby(rows, lambda row: (row.settings["problem"], row.judge)):
-                of_table = list(group)
-                collector.add_table(
-                    instantiate("problem", of_table[0].settings, folder.path), of_table
-                )
-            for case in (case for case in plan.cases if not case.is_row):
+
+        def finish(cases: list[Case]) -> None:
+            missing = []
+            for case in cases:
                 if cache and (stored := cache.get(case.settings)):
                     with interrupts.deferred():
-                        collector.add(case, stored, cached=True)
+                        refiner.add(case, stored, cached=True)
                 else:
                     missing.append(case)
             with closing(compute(missing, folder.path)) as results:
@@ -75,8 +78,23 @@ def execute(
                     with interrupts.deferred():
                         if cache and (warning := cache.put(case.settings, result)):
                             terminal.warn([warning], "warning")
-                        collector.add(case, result, cached=False)
+                        refiner.add(case, result, cached=False)
                     del result  # or its arrays would live on through the next case
+
+        with interrupts.ending_early():
+            rows = [case for case in plan.cases if case.is_row]
+            for _, group in groupby(rows, lambda row: (row.settings["problem"], row.judge)):
+                of_table = list(group)
+                collector.add_table(
+                    instantiate("problem", of_table[0].settings, folder.path), of_table
+                )
+            cases = [case for case in plan.cases if not case.is_row]
+            while cases:
+                folder.add_inputs()
+                finish(cases)
+                cases = [] if interrupts.happened else refiner.next_cases()
+        executors.close()
+        folder.plan = collector.final_plan
         run = folder.write_tables(collector.analysis(), command_line(plan.command))
         try:
             with interrupts.ending_early():

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, TextIO
 
+from meshsweep.runner.presentation.common.wording import printable
 from meshsweep.solvers.common import progress
 
 _QUIET_SECONDS = 1.0  # short runs show nothing
@@ -22,6 +23,7 @@ class Progress:
         self._over = threading.Event()
         self._stack = ExitStack()
         self._stream: TextIO = sys.stderr
+        self._console: Any = None
 
     def __enter__(self) -> "Progress":
         self._stack.enter_context(progress.listening(self.say))
@@ -44,7 +46,7 @@ class Progress:
     def paused(self) -> Iterator[None]:
         """Take the bar away, so that it does not paint over what is printed."""
         self._stack.close()
-        self._stream = sys.stderr
+        self._stream, self._console = sys.stderr, None
         yield
         self._over.clear()
         self.__enter__()
@@ -61,6 +63,13 @@ class Progress:
         if text == progress.COMPILING and not self._announced and not self._stream.isatty():
             self._announced = True
             print(f"meshsweep: {text}", file=self._stream, flush=True)
+
+    def print(self, line: str) -> None:
+        """Print a line that stays, above the bar if there is one."""
+        if self._console:
+            self._console.print(printable(line), markup=False, highlight=False, soft_wrap=True)
+        else:
+            print(printable(line), file=self._stream, flush=True)
 
     def _lines(self) -> None:
         """Print the progress as a line now and then, less often as the run goes on."""
@@ -80,7 +89,7 @@ class Progress:
         columns: list[Any] = [bars.SpinnerColumn(), bars.BarColumn(20), bars.MofNCompleteColumn()]
         columns += [bars.TimeElapsedColumn(), bars.TextColumn("{task.description}", markup=False)]
         options: dict[str, Any] = {"redirect_stdout": False, "redirect_stderr": False}
-        console = Console(file=self._stream)
+        console = self._console = Console(file=self._stream)
         with bars.Progress(*columns, console=console, transient=True, **options) as bar:
             task = bar.add_task("", total=None)
             while not self._over.wait(0.1):

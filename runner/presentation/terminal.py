@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from textwrap import fill
 
 from meshsweep.runner.presentation import verdict
 from meshsweep.runner.presentation.cells import TextTable
@@ -15,6 +16,7 @@ from meshsweep.runner.study.plan import Plan
 
 _MOST_ROWS, _MOST_OF_A_KIND, _MOST_VERBOSE = 80, 6, 100_000
 _MOST_CASES, _MOST_CHANGES = 1000, 40
+_WIDTH = 92  # with what pytest puts before it, a line fits 100 columns
 _STYLES = {"ok": "green", "note": "cyan", "warning": "yellow", "failure": "red"}
 _ALWAYS_SHOWN = ("convergence", "comparison", "orders", "limits", "iterations")
 _ON_REQUEST = ("nodal_errors", "extrapolation")
@@ -37,20 +39,25 @@ def warn(notes: Iterable[str], kind: str = "note") -> None:
         print(f"{kind}: {printable(note)}", file=sys.stderr)
 
 
-def _show_table(table: TextTable, most_rows: int) -> None:
-    """Print a table in aligned columns, however wide, so that no digits are cut off."""
-    table = table.first(most_rows)
-    head, *body = ([" ".join(cell.split()) for cell in row] for row in (table.columns, *table.rows))
-    widths = [max(map(len, column)) for column in zip(head, *body, strict=True)]
+def aligned(table: TextTable) -> list[str]:
+    """Write a table's header and rows in aligned columns, however wide, to cut off no digits."""
+    rows = [[" ".join(cell.split()) for cell in row] for row in (table.columns, *table.rows)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
 
     def line(row: list[str]) -> str:
         cells = zip(row, widths, table.is_text, strict=True)
         return "  ".join(c.ljust(w) if is_text else c.rjust(w) for c, w, is_text in cells).rstrip()
 
+    return list(map(line, rows))
+
+
+def _show_table(table: TextTable, most_rows: int) -> None:
+    table = table.first(most_rows)
+    head, *body = aligned(table)
     _print("\n", (table.title, "bold"))
-    _print((line(head), "underline"))
-    for row in body:
-        _print(line(row))
+    _print((head, "underline"))
+    for line in body:
+        _print(line)
     if table.omitted:
         _print(f"... and {table.omitted:,} more rows")
     if table.note:
@@ -86,6 +93,17 @@ def show_run(run: StoredRun, verbose: bool = False) -> None:
     _print(f"Results: {run.path}")
 
 
+def as_failure(run: StoredRun) -> str:
+    """Write a failed run for a test's report: what failed, the table, and the likely causes."""
+    found = [*verdict.notices(run, "expectations"), *verdict.notices(run, "findings")]
+    failures, warnings = (
+        [fill(one.message, _WIDTH) for one in found if one.severity == severity]
+        for severity in ("failure", "warning")
+    )
+    table = [line for table in run_tables(run)[:1] for line in aligned(table)]
+    return "\n\n".join("\n".join(part) for part in (failures, table, warnings) if part)
+
+
 def _main_tables(run: StoredRun) -> list[TextTable]:
     """Return the tables for the terminal: the main ones, and any that `expect` checks."""
     tables = run_tables(run, 10 * _MOST_ROWS, once_each=True)
@@ -118,6 +136,11 @@ def show_plan(plan: Plan) -> None:
         _print(f"{case.id}  {label_of(keys, keys)}")
     if len(plan.cases) > _MOST_CASES:
         _print(f"... and {len(plan.cases) - _MOST_CASES:,} more")
+    if names := dict.fromkeys(levels.name for levels in plan.open_levels.values()):
+        _print(
+            f"The list of {' and '.join(names)} is open: {len(plan.open_levels):,} series will go "
+            "on until the question is answered, or judge.budget is spent."
+        )
 
 
 def show_options(groups: Mapping[str, Mapping[str, str]]) -> None:

@@ -46,8 +46,15 @@ def headline(run: StoredRun) -> tuple[str, str]:
     if run.records and all(record.case.is_row for record in run.records):
         facts = [f"{counted(total, 'row')} in {len(run.series):,} series"]
     met = kinds["expectation_passed"] + kinds["within_tolerance"]
-    if judged := met + kinds["expectation_failed"] + kinds["outside_tolerance"]:
+    if (
+        judged := met
+        + kinds["expectation_failed"]
+        + kinds["outside_tolerance"]
+        + kinds["undecided"]
+    ):
         facts.append(f"{met:,} of {counted(judged, 'expectation')} met")
+    if kinds["undecided"]:
+        facts.append(f"{kinds['undecided']:,} undecided")
     if kinds["expectation_skipped"]:
         facts.append(f"{counted(kinds['expectation_skipped'], 'expectation')} skipped")
     if severities["warning"]:
@@ -108,7 +115,7 @@ def _grave(found: list[Notice]) -> list[Notice]:
 
 
 def _section_of(kind: str) -> str:
-    is_expectation = kind.startswith("expectation") or kind.endswith("_tolerance")
+    is_expectation = kind.startswith(("expectation", "undecided")) or kind.endswith("_tolerance")
     return "expectations" if is_expectation else kind if kind == "assumption" else "findings"
 
 

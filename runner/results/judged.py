@@ -16,7 +16,7 @@ from meshsweep.runner.judging.interpretation import (
     set_resolution,
 )
 from meshsweep.runner.judging.judgement import Judgement, judge_series
-from meshsweep.runner.judging.orders.series import coarse_to_fine
+from meshsweep.runner.judging.orders.series import coarse_to_fine, without_too_coarse
 from meshsweep.runner.results.records import Record, Series
 from meshsweep.solvers.common.errors import InputError
 
@@ -24,10 +24,15 @@ _LEVELS_LOCATED = 3
 
 
 def judge_records(
-    records: list[Record], results: Mapping[Record, Result], in_time: bool, is_whole: bool
+    records: list[Record],
+    results: Mapping[Record, Result],
+    in_time: bool,
+    is_whole: bool,
+    ending: str | None = None,
 ) -> tuple[Judgement, list[tuple[Record, str]]]:
     """Judge a series. `results` has the levels that come with solutions.
 
+    `ending` is None for fixed levels; see `Refinement`.
     Also return each level and field whose error was located, so that its map can be kept.
     """
     case, located = records[0].case, list[tuple[Record, str]]()
@@ -41,11 +46,13 @@ def judge_records(
 
     if case.is_own_code:
         _require_quantities([record for record in records if record.is_ok], keys)
-    series = Series(records, in_time, {}, "", needs_levels=case.is_own_code)
+    series = Series(records, in_time, {}, "", needs_levels=case.is_own_code, ending=ending)
     demands, refusals = Demands(), []
     try:
         set_resolution(records, keys)
         series.records = coarse_to_fine(records)
+        if ending is not None:
+            series.records, series.stepped_past = without_too_coarse(series.records)
         if results:
             _compare(series, results)
         if not case.refines_only_steps:
@@ -53,9 +60,11 @@ def judge_records(
         demands = demands_of(series, keys)
     except InputError as refusal:  # what a user's code reports is known only now
         refusals.append(Finding("expectation_failed", "failure", f"{refusal}."))
-    give_kinds(series.solved, demands)
+    demands.must_converge = case.is_in_memory
+    give_kinds([record for record in records if record.is_ok], demands)
     judgement = judge_series(series, demands, locate if results else None, is_whole)
     judgement.findings[:0] = refusals
+    judgement.is_refused = bool(refusals)
     return judgement, located
 
 

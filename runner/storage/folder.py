@@ -30,11 +30,43 @@ _ORDER_COLUMNS = ["norm", "order_mean", "order_fit", "order_last", "order_expect
 _ORDER_COLUMNS += ["levels", "quantity", "order_quoted", "limit", "gci", "uncertainty"]
 
 
+def tables_of(plan: Plan, analysis: Analysis) -> dict[str, tuple[list[str], list[Row]]]:
+    """Give the columns and the rows of results.csv, orders.csv and findings.csv, by name."""
+    keys = list(dict.fromkeys(["problem", "solver", *plan.swept]))
+    rows = [record.row for record in analysis.records]
+    finding_columns = ["kind", "severity", "message", "series", *keys, "norm", "quantity"]
+    return {
+        "results.csv": (ordered_columns(analysis.records, keys), rows),
+        "orders.csv": (["series", *keys, *_ORDER_COLUMNS], analysis.orders),
+        "findings.csv": (finding_columns, analysis.findings),
+    }
+
+
+def summary_of(plan: Plan, analysis: Analysis) -> dict[str, Any]:
+    """Give the part of a run's manifest that says what was planned, and whether it passed."""
+    complete = len(analysis.records) == len(plan.cases)
+    return {
+        "format_version": FORMAT_VERSION,
+        "name": plan.name,
+        "description": plan.description,
+        "complete": complete,
+        "passed": complete and all(one["severity"] != "failure" for one in analysis.findings),
+        "cases": len(plan.cases),
+        "swept": plan.swept,
+        "assumptions": plan.assumptions,
+        "series_in_time": sorted(plan.in_time),
+        "open_series": {str(series): ending for series, ending in plan.endings.items()},
+        "expect": [asdict(expectation) for expectation in plan.expectations],
+        "excused": sorted(plan.excused),
+    }
+
+
 class RunFolder:
     def __init__(self, path: Path, plan: Plan) -> None:
-        self.path, self._plan = path, plan
+        self.path, self.plan = path, plan
         self._started = datetime.now(UTC).isoformat(timespec="seconds")
         self.case_files = CaseFiles(path)
+        self._inputs: set[str] = set()
 
     @classmethod
     def claim(cls, plan: Plan) -> "RunFolder":
@@ -54,20 +86,23 @@ class RunFolder:
             raise InputError(f"output.root: cannot make {parent}: {cause}") from None
         folder = cls(parent / f"v{version:03d}", plan)
         (folder.path / "config.yaml").write_bytes(yaml_files.dump(plan.config).encode())
-        write_inputs(plan.inputs, folder.path)
+        folder.add_inputs()
         return folder
 
+    def add_inputs(self) -> None:
+        """Write the plan's input files that are not there yet, as a new level's may not be."""
+        new = {name: data for name, data in self.plan.inputs.items() if name not in self._inputs}
+        write_inputs(new, self.path)
+        self._inputs.update(new)
+
     def write_tables(self, analysis: Analysis, command: str) -> StoredRun:
-        plan, rows = self._plan, [record.row for record in analysis.records]
-        keys = list(dict.fromkeys(["problem", "solver", *plan.swept]))
+        plan = self.plan
         with (self.path / "cases.jsonl").open("w", encoding="utf-8", newline="") as file:
             done = {record.case.id: record for record in analysis.records}
             file.writelines(case_lines(plan.cases, done))
-        write_rows(self.path / "orders.csv", ["series", *keys, *_ORDER_COLUMNS], analysis.orders)
-        finding_columns = ["kind", "severity", "message", "series", *keys, "norm", "quantity"]
-        write_rows(self.path / "findings.csv", finding_columns, analysis.findings)
-        write_rows(self.path / "results.csv", ordered_columns(analysis.records, keys), rows)
-        manifest = self._manifest(rows, analysis.findings, command)
+        for name, (columns, rows) in tables_of(plan, analysis).items():
+            write_rows(self.path / name, columns, rows)
+        manifest = self._manifest(analysis, command)
         keep_originals(self.path)
         names = ["config.yaml", "cases.jsonl", *TABLES, ORIGINALS]
         names += (name for record in analysis.records for name in record.files.values())
@@ -75,25 +110,14 @@ class RunFolder:
         manifest["checksum"] = own_checksum(manifest)
         return StoredRun(self.path, manifest, analysis)
 
-    def _manifest(self, rows: list[Row], findings: list[Row], command: str) -> dict[str, Any]:
-        plan = self._plan
-        complete = len(rows) == len(plan.cases)
+    def _manifest(self, analysis: Analysis, command: str) -> dict[str, Any]:
+        plan = self.plan
         seeds = {case.settings["problem"].get("seed") for case in plan.cases}
         return {
-            "format_version": FORMAT_VERSION,
-            "name": plan.name,
-            "description": plan.description,
-            "complete": complete,
-            "passed": complete and all(finding["severity"] != "failure" for finding in findings),
+            **summary_of(plan, analysis),
             "command": command,
             "started": self._started,
             "finished": datetime.now(UTC).isoformat(timespec="seconds"),
-            "cases": len(plan.cases),
-            "swept": plan.swept,
-            "assumptions": plan.assumptions,
-            "series_in_time": sorted(plan.in_time),
-            "expect": [asdict(expectation) for expectation in plan.expectations],
-            "excused": sorted(plan.excused),
             "timeout": plan.executor.timeout,
             "report": plan.output.report,
             "seeds": sorted(seed for seed in seeds if isinstance(seed, int)),

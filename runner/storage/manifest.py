@@ -36,6 +36,7 @@ _DECISIVE = {
 _DESCRIPTIVE = {
     **dict.fromkeys(("name", "description", "command", "started", "finished", "code"), str),
     "report": bool,
+    "open_series?": {"*": str},
     "packages": {"*": str},
     "git": (NULL, {"commit": str, "dirty": bool}),
     "machine": {"system": str, "processor": str, "cores": int, "memory_gib": _BOUND},
@@ -60,6 +61,8 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     known = {field.name for field in fields(Expectation)}
     if unknown := {key for entry in manifest["expect"] for key in entry} - known:
         raise damaged(path, f"an expectation has the unknown key {min(unknown)}")
+    if not all(map(str.isdecimal, manifest.get("open_series", ()))):
+        raise damaged(path, "open_series must have the numbers of series as its keys")
     if manifest["timeout"] is not None and not manifest["timeout"] > 0:
         raise damaged(path, "timeout must be positive")
     if manifest.keys() & {"checksum", "checksums"}:

@@ -25,6 +25,8 @@ def stored_plan(run: StoredRun, overrides: Sequence[str]) -> Plan:
         check_name(manifest["name"])
     except InputError as refusal:
         raise damaged(run.path / "manifest.json", str(refusal)) from None
+    cause = "comes from meshsweep.verify, which keeps no copy of the function; call that again"
+    require(not any(record.case.is_in_memory for record in run.records), str(run.path), cause)
     executor, output = read_sections(overrides)
     given = set(map(key_of, overrides))
     for word in overrides:  # as in output={root: here}
@@ -54,6 +56,7 @@ def stored_plan(run: StoredRun, overrides: Sequence[str]) -> Plan:
         executor=executor,
         output=output,
         assumptions=manifest.get("assumptions", []),
+        endings={int(number): why for number, why in manifest.get("open_series", {}).items()},
     )
 
 

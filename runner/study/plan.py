@@ -1,15 +1,18 @@
 """What a study comes to: plain, immutable data that says all about each case."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from meshsweep.runner.judging.refining.ladder import Ladder
 from meshsweep.runner.study.config.layers import CHOOSERS, TARGET, function_name, looked_up
 from meshsweep.runner.study.config.sections import LocalExecutor, Output
 
 INPUTS = "inputs"  # the folder of a run that paths in settings lead into
 _INPUT = re.compile(rf"{INPUTS}/[0-9a-f]{{16}}/")
+
+IN_MEMORY = "_in_memory_"  # marks the settings of a callable that was given to `verify`
 
 LEADING_COLUMNS = ("case_id", "problem", "solver")
 TRAILING_COLUMNS = ("cached", "message", "series")
@@ -33,6 +36,11 @@ class Case:
     def is_row(self) -> bool:
         """Whether it is a row of a user's table, which is read and not computed."""
         return "row" in self.settings
+
+    @property
+    def is_in_memory(self) -> bool:
+        """Whether it is a call of a function that `verify` was given, of which no copy is kept."""
+        return IN_MEMORY in self.settings["problem"]
 
     @property
     def is_own_code(self) -> bool:
@@ -94,6 +102,16 @@ class Expectation:
     max: float | None = None
 
 
+@dataclass(frozen=True)
+class OpenLevels:
+    """How a series goes on whose list of levels ends in `...`."""
+
+    name: str  # of the column of its levels that the ladder is for
+    ladder: Ladder
+    case_at: Callable[[float], Case]  # builds and checks the case, without an id, for a value
+    is_nested: bool = False  # whether its solutions can be compared only on nested meshes
+
+
 @dataclass(frozen=True, kw_only=True)
 class Plan:
     """A checked study: its cases, its input files, and how to run and store them."""
@@ -112,3 +130,6 @@ class Plan:
     output: Output
     notes: list[str] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)  # what was guessed about a table
+    # By series: those that are still open, and for those that were, why they ended undecided or "".
+    open_levels: Mapping[int, OpenLevels] = field(default_factory=dict)
+    endings: Mapping[int, str] = field(default_factory=dict)

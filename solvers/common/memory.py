@@ -2,6 +2,7 @@
 
 import gc
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -66,6 +67,16 @@ def _lines(path: Path) -> list[str]:
         return os.fsdecode(path.read_bytes()).splitlines()
     except OSError:
         return []
+
+
+def peak_memory() -> int:
+    """The most bytes that this process, or a child that has ended, has held. 0 on Windows."""
+    if sys.platform == "win32":
+        return 0
+    import resource
+
+    usages = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    return max(usage.ru_maxrss for usage in usages) * (1 if sys.platform == "darwin" else 1024)
 
 
 def require_memory(needed: float, key: str) -> None:

@@ -1,7 +1,7 @@
 """The `judge` keys, and finding the columns that they name."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 from meshsweep.problems.io.tables.names import bare
@@ -29,6 +29,7 @@ class Judge:
     order: ForEach = None
     exact: ForEach = None
     tolerance: ForEach = None
+    budget: float | None = field(default=None, compare=False)  # seconds for a series of open levels
     decimal: Literal["point", "comma"] | None = None
     table: int | None = None
 
@@ -40,7 +41,7 @@ class Judge:
         require(self.ratio is None or self.ratio > 1, "judge.ratio", cause)
         cause = "is for levels that are only numbered, so give no size or count with it"
         require(not self.ratio or given in ([], ["halvings"]), "judge.ratio", cause)
-        for key in ("dimension", "order", "tolerance", "table"):
+        for key in ("dimension", "order", "tolerance", "budget", "table"):
             setting = getattr(self, key)
             numbers = setting.values() if isinstance(setting, Mapping) else listed(setting)
             require(all(number > 0 for number in numbers), f"judge.{key}", "must be positive")

@@ -111,7 +111,7 @@ def _reduced(
     return f"{_claim(one, verdict)}, not the {source} {one.quantity.order:g}{seen}: {cause}."
 
 
-def _more_levels(one: Convergence) -> str:
+def more_levels(one: Convergence) -> str:
     """Say which levels to add. Finer ones are of no use once there is a floor."""
     return "add coarser levels, or some in between" if one.floor else "add finer levels"
 
@@ -123,14 +123,14 @@ def _pre_asymptotic(series: Refinement, one: Convergence, verdict: Verdict, susp
         band = with_uncertainty(one.finest, one.extrapolation.uncertainty)
         return (
             f"{opening(quantity)} is only known as {band} (orders: {seen}): more change may be to "
-            f"come than all the levels have shown, so {_more_levels(one)}."
+            f"come than all the levels have shown, so {more_levels(one)}."
         )
     state = "rests on too few levels" if len(verdict.orders) == 1 else "has not settled"
     if one.levels and one.levels[-1].evidence.unresolved:
         state = "means little while the error is so large"
     if quantity.order:
         seen += f"; {'theory' if quantity.label else 'expected'}: {quantity.order:g}"
-    advice = f"; {_more_levels(one)}"
+    advice = f"; {more_levels(one)}"
     if cause := causes.repeated_result(series, one) or causes.finer_reference(one):
         advice = f": {cause}"
     elif suspect and min(verdict.orders[-3:]) < (quantity.order or 0):
@@ -149,7 +149,7 @@ def _erratic(series: Refinement, one: Convergence, verdict: Verdict, suspect: st
         return f"{claim}: {suspect}."
     advice = "and check that the meshes are alike and that iterations have converged"
     found = f" One cause was found: {suspect}." if suspect else ""
-    return f"{claim}; {_more_levels(one)}, {advice}.{found}"
+    return f"{claim}; {more_levels(one)}, {advice}.{found}"
 
 
 def _stalled(series: Refinement, one: Convergence, verdict: Verdict, suspect: str) -> str:

@@ -4,19 +4,24 @@ import math
 from collections.abc import Iterator, Mapping
 
 from meshsweep.problems.interface.results import Resolution
+from meshsweep.runner.judging.findings.accuracy import more_levels
 from meshsweep.runner.judging.findings.finding import Finding, last_orders, opening
 from meshsweep.runner.judging.orders.convergence import Convergence
+from meshsweep.runner.judging.orders.decision import Outcome, outcome_of
 from meshsweep.runner.judging.orders.series import Refinement
+from meshsweep.runner.judging.orders.standing import Standing
+from meshsweep.runner.judging.orders.tolerance import finest_level, relative_error, step_for
+from meshsweep.runner.judging.orders.trends import moves_away
 from meshsweep.runner.judging.orders.verdicts import Verdict
 
-_LEAST_PREDICTING = 0.1  # at a lower order, the level that would do is absurdly fine
+_OPEN_THE_LIST = "; a study or verify adds them itself if its list ends in ..., as [8, 16, ...]"
 
 _INSTEAD = {
     "diverging": "it diverges",
     "stalled": "it has stalled",
     "erratic": "it is erratic",
     "settled": "its last digits move without an order",
-    "pre_asymptotic": "it has not settled there",
+    "pre_asymptotic": "it has not settled",
 }
 
 
@@ -26,6 +31,7 @@ def about_demands(
     tolerances: Mapping[str, float],
     found: Mapping[str, Convergence],
     verdicts: Mapping[str, Verdict],
+    standing: Standing,
 ) -> Iterator[Finding]:
     """Hold each quantity to the order and the tolerance that the study states for it."""
     shows_an_order = any(not found[name].is_exact for name in orders if name in found)
@@ -38,60 +44,92 @@ def about_demands(
             message = f"{opening(found[name].quantity)} is exact, so it has no order to check."
             yield Finding("expectation_skipped", "note", message, found[name].quantity)
         elif name in orders:
-            yield _order(found[name], verdicts[name], orders[name])
+            outcome = standing.orders.get(name) or outcome_of(verdicts[name])
+            yield _order(series, found[name], verdicts[name], outcome)
         if name in tolerances:
-            yield _tolerance(series, found[name], verdicts[name], tolerances[name])
+            finding = _tolerance(series, found[name], verdicts[name], tolerances[name])
+            if standing.tolerances.get(name) == "undecided":
+                finding = Finding("undecided", "failure", finding.message, finding.about)
+            yield finding
 
 
-def _order(one: Convergence, verdict: Verdict, expected: float) -> Finding:
-    """Say whether the observed order meets the stated one."""
-    subject, kind = f"The {one.quantity.order_noun}", verdict.kind
+def about_convergence(
+    found: Mapping[str, Convergence], verdicts: Mapping[str, Verdict], standing: Standing
+) -> Iterator[Finding]:
+    """Fail each quantity that is not shown to converge, where no order is stated."""
+    judged = {name: one for name, one in found.items() if one.quantity.is_judged}
+    for name in [name for name, one in judged.items() if not one.is_exact] or judged:
+        one, verdict = found[name], verdicts[name]
+        outcome = standing.orders.get(name) or outcome_of(verdict)
+        if outcome == "refuted":
+            message = f"{opening(one.quantity)} does not converge{_seen(verdict)}."
+            yield Finding("expectation_failed", "failure", message, one.quantity)
+        elif outcome == "undecided":
+            yield Finding("undecided", "failure", undecided_order(one, verdict), one.quantity)
+    if not judged:
+        yield Finding("undecided", "failure", "Nothing that can converge was reported.")
+
+
+def _order(series: Refinement, one: Convergence, verdict: Verdict, outcome: Outcome) -> Finding:
+    """Say whether the observed order meets the stated one, or what would decide that."""
+    subject, kind, expected = f"The {one.quantity.order_noun}", verdict.kind, one.quantity.order
+    if outcome == "undecided":
+        message = undecided_order(one, verdict)
+        if series.ending is None and not one.is_exact:
+            message += f" To decide it, {more_levels(one)}{_OPEN_THE_LIST}."
+        return Finding("undecided", "failure", message, one.quantity)
     if kind.startswith("order_"):
         message = f"{subject} is {verdict.order:.2f}; expected {expected:g}."
     elif kind == "exponential":
         message = f"{subject} grows without bound; expected {expected:g}."
     else:
-        is_rounding = one.at_rounding or one.likely_rounding
-        why = _INSTEAD.get(kind, "rounding hides it" if is_rounding else "too few levels show it")
-        seen = f" (last orders: {last_orders(verdict.orders)})" if verdict.orders else ""
-        message = f"{subject} is not the expected {expected:g}: {why}{seen}."
-    if kind in ("order_confirmed", "exponential"):
+        message = f"{subject} is not the expected {expected:g}: {_INSTEAD[kind]}{_seen(verdict)}."
+    if outcome == "confirmed":
         return Finding("expectation_passed", "ok", message, one.quantity)
     return Finding("expectation_failed", "failure", message, one.quantity)
+
+
+def undecided_order(one: Convergence, verdict: Verdict) -> str:
+    """Say that an order is neither confirmed nor refuted, and why."""
+    expected = one.quantity.order
+    why = _INSTEAD.get(verdict.kind, "too few levels show it")
+    if one.is_exact:
+        why = "the method is exact for this test, so choose a harder one"
+    elif expected and moves_away(verdict.orders, expected):
+        why = "its distance from that grows, as it does where a term of lower order is coming up"
+    elif verdict.kind in ("stalled", "diverging"):
+        why = "the error does not fall, but these levels may not resolve the problem"
+    elif one.floor:
+        why = "rounding hides it"
+    wanted = f" (expected: {expected:g})" if expected else ""
+    return f"The {one.quantity.order_noun}{wanted} is undecided: {why}{_seen(verdict)}."
+
+
+def _seen(verdict: Verdict) -> str:
+    return f" (last orders: {last_orders(verdict.orders)})" if verdict.orders else ""
 
 
 def _tolerance(series: Refinement, one: Convergence, verdict: Verdict, tolerance: float) -> Finding:
     """Say whether a value is known as closely as wanted, and if not, what level would do."""
     quantity, wanted = one.quantity, f"the tolerance of {100 * tolerance:.3g}%"
-    levels = sorted([*one.levels, *one.at_rounding], key=lambda level: level.h)
-    if quantity.error_of:
-        subject, measure = quantity.error_of, "is off by"
-        width = quantity.value if levels else math.nan
-    else:
-        subject, measure = opening(quantity), "is uncertain by"
-        width = one.extrapolation.uncertainty if one.extrapolation else math.nan
-    if not math.isfinite(width) or (verdict.kind == "diverging" and not verdict.orders):
+    subject = quantity.error_of or opening(quantity)
+    if math.isnan(share := relative_error(one, verdict)):
         why = _INSTEAD.get(verdict.kind, "there are too few levels")
         message = f"{subject} has no uncertainty to hold to {wanted}: {why}."
         return Finding("outside_tolerance", "failure", message, quantity)
-    size = abs(levels[0].row[quantity.written])
-    if size and size == width and quantity.error_of:
+    if share == 1 and quantity.error_of:
         message = f"{subject} has the limit zero, against which a relative tolerance means nothing."
         return Finding("outside_tolerance", "failure", message, quantity)
-    share = width / size if size else math.inf if width else 0.0
-    message = f"{subject} {measure} {100 * share:.3g}% at {series.level_name(levels[0])}"
+    finest, measure = finest_level(one), "is off by" if quantity.error_of else "is uncertain by"
+    message = f"{subject} {measure} {100 * share:.3g}% at {series.level_name(finest)}"
     if share <= tolerance:
         return Finding("within_tolerance", "ok", f"{message}, within {wanted}.", quantity)
     message += f", outside {wanted}."
-    resolution = levels[0].resolution
-    if resolution and math.isfinite(share) and not one.at_rounding:
-        order = verdict.order
-        h = resolution.h * (tolerance / share) ** (1 / max(order, _LEAST_PREDICTING))
-        if found := one.extrapolation:
-            order, h = found.cautious_order, found.step_for(tolerance * size, resolution.h)
-        if order > _LEAST_PREDICTING:
-            law = "At its exponential rate" if found and found.stretch else f"At order {order:.2f}"
-            message += f" {law}, about {_level_with(resolution, h)} would meet it."
+    h, order = step_for(one, verdict, tolerance)
+    if finest.resolution and not math.isnan(h):
+        is_exponential = one.extrapolation and one.extrapolation.stretch
+        law = "At its exponential rate" if is_exponential else f"At order {order:.2f}"
+        message += f" {law}, about {_level_with(finest.resolution, h)} would meet it."
     return Finding("outside_tolerance", "failure", message, quantity)
 
 

@@ -59,6 +59,15 @@ class Convergence:
         return [one for one in (*self.levels[len(trusted) :], *self.at_rounding) if one.h < last]
 
     @property
+    def is_blocked(self) -> bool:
+        """Whether rounding or a solver's tolerance spoils the finest level, and so all finer."""
+        last = self.levels[-1].h if self.levels else math.inf
+        if any(level.h < last for level in (*self.at_rounding, *self.solver_limited)):
+            return True
+        # An order that only drops may be a slip's. Rounding shows when the error ceases to fall.
+        return any(order < floors.BROKEN for order in self.orders[::-1][: self.likely_rounding])
+
+    @property
     def is_exact(self) -> bool:
         """Whether an error is rounding at every level, or a value is the same at all of them."""
         has_real_levels = len(self.trusted) > (self.quantity.kind != "error")

@@ -22,7 +22,7 @@ DOUBLE_PRECISION, SINGLE_PRECISION = 1e-10, 1e-4
 _CLEAR_FALL = 100  # an error must have fallen by this factor before noise is blamed
 _REACH = 30  # noise bends the orders of levels whose error is within this factor of it
 # Changes of order that are no bend, a bend, and an end to the old rate.
-_STRAIGHT, _BENT, _BROKEN = 0.1, 0.25, 0.5
+_STRAIGHT, _BENT, BROKEN = 0.1, 0.25, 0.5
 # A second difference amplifies rounding like h^-2. What grows much faster is an instability.
 _FASTEST_NOISE, _SLOWEST_GROWTH = -2.5, -0.5
 # An error that changes sign dips and rises too, but falls again within two halvings.
@@ -66,7 +66,10 @@ def _before_double_rounding(errors: Sequence[float], orders: Sequence[float], ti
         pair = orders[max(index - 2, 0) :][:2]
         # A larger error must have had a steady rate. Else its order may be coming down to one.
         had_rate = index > 2 and agree(orders[index - 3], pair[0])
-        is_broken = min(pair) < _BROKEN or pair[-1] < pair[0] - _BROKEN
+        is_broken = min(pair) < BROKEN or pair[-1] < pair[0] - BROKEN
+        # Rounding does not fall, as a term of lower order does.
+        if len(orders) > index + 1 and min(orders[max(index - 1, 0) : index + 2]) > 2 * BROKEN:
+            continue
         if is_broken and (errors[index] < tiny or (had_rate and errors[0] > DOUBLE_PRECISION)):
             return index
     return len(errors)
@@ -90,7 +93,7 @@ def _before_growth(steps: Sequence[float], errors: Sequence[float]) -> int:
     is_wandering = sum(a != b for a, b in pairwise(rises)) > 1
     is_growing = observed_order(steps[-2:], tail[-2:]) < _SLOWEST_GROWTH
     overall = observed_order((steps[turn + 1], steps[-1]), (tail[1], tail[-1]))
-    is_noise = (is_wandering or is_growing) and _FASTEST_NOISE < overall < _BROKEN
+    is_noise = (is_wandering or is_growing) and _FASTEST_NOISE < overall < BROKEN
     # A constant floor may wander too, in digits that are far below its size.
     return (
         turn if is_noise and max(tail[1:]) > (1 + _VISIBLE_SHARE) * min(tail[1:]) else len(errors)
@@ -119,7 +122,7 @@ def offset_law(steps: Sequence[float], errors: Sequence[float]) -> Offset | None
     if len(errors) < 4 or errors[-1] >= errors[-2]:
         return None
     before, order = orders_of_differences(steps[-4:], errors[-4:])
-    if not (order > _BROKEN and abs(order - before) <= _BENT * min(order / 3, 1)):
+    if not (order > BROKEN and abs(order - before) <= _BENT * min(order / 3, 1)):
         return None
     constant = constant_of(steps, errors, order)
     return Offset(order, constant) if abs(constant) > _VISIBLE_SHARE * errors[-1] else None

@@ -48,6 +48,10 @@ class Refinement(Generic[AnyLevel]):
     needs_levels: bool = field(default=True, kw_only=True)
     # Columns that the judge's keys may name though this series lacks them, as a table's may.
     declared: Sequence[str] = field(default=(), kw_only=True)
+    # None for fixed levels. For open ones, why they ended without an answer, or else "".
+    ending: str | None = field(default=None, kw_only=True)
+    # Open levels that failed or were too coarse, though finer ones are not. They are not judged.
+    stepped_past: Sequence[Level] = field(default=(), kw_only=True)
 
     @cached_property
     def solved(self) -> list[AnyLevel]:
@@ -78,3 +82,18 @@ def coarse_to_fine(levels: list[AnyLevel]) -> list[AnyLevel]:
     if all(level.resolution for level in levels):
         return sorted(levels, key=lambda level: -level.h)
     return levels
+
+
+def without_too_coarse(levels: list[AnyLevel]) -> tuple[list[AnyLevel], list[AnyLevel]]:
+    """Part levels into those to judge, and those with a trouble that a finer level is free of."""
+    last = next((level for level in reversed(levels) if level.is_ok), None)
+    lasting = {remark.kind for remark in last.evidence.remarks} if last else set()
+
+    def is_sound(level: Level) -> bool:
+        warnings = {one.kind for one in level.evidence.remarks if one.severity == "warning"}
+        is_finite = not any(math.isinf(one.value) for one in level.quantities.values())
+        return level.is_ok and is_finite and not level.evidence.unresolved and warnings <= lasting
+
+    end = max((index for index, level in enumerate(levels) if is_sound(level)), default=0)
+    past = [level for level in levels[:end] if not is_sound(level)]
+    return [level for level in levels if level not in past], past

@@ -42,6 +42,9 @@ _STEADY_GROWTH = 1.5
 _LEAST_EXPONENTIAL_ORDER = {3: 4.0, 4: 2.5}
 # Hardly any method has a fixed order above this, so growth beyond it need not be steady.
 _HIGHEST_FIXED_ORDER = 8.0
+# A term of lower order by 1/2 to 2 multiplies the distance from the expected order by about this
+# much at each halving. Rounding and scatter come more suddenly.
+_LEAST_GROWING, _MOST_GROWING, _VISIBLE_DISTANCE = 1.3, 4.5, 0.05
 
 
 def trend_of(steps: Sequence[float], terms: Sequence[float], orders: Sequence[float]) -> Trend:
@@ -82,6 +85,20 @@ def trend_of(steps: Sequence[float], terms: Sequence[float], orders: Sequence[fl
 def agree(before: float, last: float) -> bool:
     """Whether two orders are positive, and would be quoted as the same."""
     return last > LEAST_ORDER and abs(last - before) <= _SETTLED_WITHIN * last
+
+
+def moves_away(orders: Sequence[float], expected: float) -> bool:
+    """Whether the last orders leave the expected one ever faster, as a term of lower order does.
+
+    >>> moves_away([1.98, 1.96, 1.92], 2), moves_away([1.92, 1.96, 1.98], 2)
+    (True, False)
+    """
+    if len(orders) < 3:
+        return False
+    first, second, third = (order - expected for order in orders[-3:])
+    is_visible = abs(third) > _VISIBLE_DISTANCE and abs(second) > abs(first) and second != first
+    growth = (third - second) / (second - first) if is_visible else 0
+    return _LEAST_GROWING < growth < _MOST_GROWING and (third - second) * third > 0
 
 
 def _hovers_after_a_fall(orders: Sequence[float]) -> bool:

@@ -11,6 +11,7 @@ from meshsweep.runner.judging.orders.trends import (
     LEAST_ORDER,
     Trend,
     is_exponential,
+    moves_away,
     swings,
     trend_of,
 )
@@ -35,7 +36,7 @@ _CLOSING_IN, _ACCELERATING = 0.15, 1.2
 _GROWING = 0.5  # a negative order of this size is beyond any wandering
 # At a lower order, halving an error takes a step over thirty times smaller. Unless that order is
 # expected, no series is long enough to tell it from an error that levels off.
-_LEAST_CONVINCING = 0.2
+LEAST_CONVINCING = 0.2
 _OUTBURST = 5
 _WOBBLE = 0.1  # orders that swing by this much are better judged by a fit
 # A fitted slope is quoted if it rests on this many levels and is known to within this share.
@@ -61,7 +62,8 @@ def classify(orders: Sequence[float], expected: float, unresolved: bool = False)
         return "order_confirmed" if abs(gap) <= tolerance else "pre_asymptotic"
     drift = orders[-1] - orders[-2]
     if abs(gap) <= tolerance:
-        return "order_confirmed" if abs(drift) < _JUMP else "pre_asymptotic"
+        is_passing = abs(drift) >= _JUMP or moves_away(orders, expected)
+        return "pre_asymptotic" if is_passing else "order_confirmed"
     if gap < 0:
         # One that rises just above the expected order may be an error about to cross zero.
         lands_above = -_LANDING < drift < 0 and orders[-1] + drift >= expected - tolerance
@@ -126,7 +128,7 @@ def _against(orders: Sequence[float], expected: float | None, unresolved: bool =
     settled = drift <= min(order_tolerance(2 * orders[-1]), _SETTLED * orders[-1])
     if not settled:
         return "pre_asymptotic"
-    return "order_observed" if orders[-1] >= _LEAST_CONVINCING else "stalled"
+    return "order_observed" if orders[-1] >= LEAST_CONVINCING else "stalled"
 
 
 def _of_values(one: Convergence) -> Verdict:

@@ -4,6 +4,7 @@ import math
 from collections import Counter, deque
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 from itertools import product
 from typing import Any
 
@@ -13,10 +14,12 @@ from meshsweep.runner.judging.columns.keys import Judge
 from meshsweep.runner.study.config.layers import CHOOSERS, GROUPS, Layer
 from meshsweep.runner.study.config.overrides import MAX_CASES
 from meshsweep.runner.study.config.study import Axis, Study, is_level_key
-from meshsweep.runner.study.plan import Case, shown
+from meshsweep.runner.study.plan import Case, OpenLevels, shown
+from meshsweep.runner.study.planning.levels import Level
 from meshsweep.runner.study.planning.merging import Merger
+from meshsweep.runner.study.planning.open_lists import OpenLists
 from meshsweep.runner.study.planning.rows import row_cases, table_layout
-from meshsweep.runner.study.planning.series import Parts, SeriesBuilder
+from meshsweep.runner.study.planning.series import Parts, PlannedSeries, SeriesBuilder
 from meshsweep.runner.study.plugins.user_code import describe
 from meshsweep.solvers.common.errors import InputError, require
 
@@ -57,6 +60,8 @@ class Expansion:
         choices = (choice for layer in self.layers + defining for choice in layer.choices.values())
         self.merger = Merger(study, choices)
         self.builder = SeriesBuilder(self.merger)
+        self.open_levels: dict[int, OpenLevels] = {}  # by series
+        self.open_settings: dict[str, Any] = {}  # of the first of those, as written
 
     def stacks(self) -> Iterator[list[Layer]]:
         """Yield the layers of each combination in the sweep, weakest first."""
@@ -88,13 +93,14 @@ class Expansion:
             count = max(count, number + 1)
             if series.in_time:
                 in_time.add(number)
+            if series.open_lists and number not in self.open_levels:
+                self.open_levels[number] = self._opened(stack, series, series.open_lists, number)
+                self.open_settings = self.open_settings or series.written
             for parts, level in series.levels:
                 if (key := (number, *(part.identity for part in parts.values()))) in seen:
                     continue
                 seen.add(key)
-                settings = {group: parts[group].settings for group in (*series.options, *parts)}
-                case = Case("", number, series.options, settings, {}, level, series.judge)
-                case = replace(case, labels=self._labels(case, stack))
+                case = self._case(stack, series, number, parts, level)
                 if isinstance(problem := parts["problem"].thing, Table):
                     cases += self._rows(case, problem)
                     count = cases[-1].series + 1
@@ -107,6 +113,27 @@ class Expansion:
         _check_all(unchecked)
         cases, joined = _joined_in_time(_numbered(cases))
         return cases, joined | in_time
+
+    def _case(
+        self, stack: list[Layer], series: PlannedSeries, number: int, parts: Parts, level: Level
+    ) -> Case:
+        settings = {group: parts[group].settings for group in (*series.options, *parts)}
+        case = Case("", number, series.options, settings, {}, level, series.judge)
+        return replace(case, labels=self._labels(case, stack))
+
+    def _opened(
+        self, stack: list[Layer], series: PlannedSeries, lists: OpenLists, number: int
+    ) -> OpenLevels:
+        """Say how a series with open lists goes on, by cases that are built and checked later."""
+
+        @cache
+        def case_at(value: float) -> Case:
+            parts, level = self.builder.level_at(stack, series.levels[0][0], value)
+            case = self._case(stack, series, number, parts, level)
+            _check_all(deque([(parts, case)]))
+            return case
+
+        return OpenLevels(lists.name, lists.leader, case_at, series.is_nested)
 
     def _rows(self, whole: Case, table: Table) -> Iterator[Case]:
         layout, reading = table_layout(table, Judge(**whole.judge))

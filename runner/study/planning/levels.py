@@ -30,20 +30,21 @@ def read_levels(given: Mapping[str, Any]) -> list[Level]:
     for index in range(max(lengths.values(), default=1)):
         level: Level = {}
         for name, values in given.items():
-            level[name] = _value(values[index] if name in lengths else values, level, name)
+            written = values[index] if name in lengths else values
+            level[name] = level_value(written, level, f"levels.{name}")
         levels += [] if level in levels else [level]
     return levels
 
 
-def _value(value: Any, earlier: Level, name: str) -> Any:
+def level_value(value: Any, earlier: Level, key: str) -> Any:
     """Read one entry of a level: a number if it can be one, as 1/16 or 0.1/n, or else text."""
     is_plain = isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))
-    require(is_plain, f"levels.{name}", f"expected numbers or names, not {value}")
+    require(is_plain, key, f"expected numbers or names, not {value}")
     if not isinstance(value, str):
         return value
-    numbers = {key: number for key, number in earlier.items() if isinstance(number, int | float)}
+    numbers = {name: number for name, number in earlier.items() if isinstance(number, int | float)}
     try:
-        number = Scope(named=numbers).number(value, name)
+        number = Scope(named=numbers).number(value, key)
     except InputError:
         return value
     return int(number) if number == int(number) and "." not in value and number > 1 else number

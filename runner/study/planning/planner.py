@@ -97,6 +97,7 @@ def _plan(study: Study, command: list[str]) -> Plan:
         output=output,
         notes=list(dict.fromkeys(notes + expansion.builder.notes)),
         assumptions=list(dict.fromkeys(expansion.builder.assumptions)),
+        open_levels=expansion.open_levels,
     )
 
 

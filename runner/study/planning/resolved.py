@@ -29,6 +29,8 @@ def resolved_config(
     if any(assignment.path[0] == "levels" for assignment in expansion.merger.applied):
         first = [case.level for case in cases if case.series == cases[0].series]
         config["levels"] = {name: [level[name] for level in first] for name in first[0]}
+    for group, lists in expansion.open_settings.items():
+        config[group] = config.get(group, {}) | lists
     if len({repr(case.judge) for case in {case.series: case for case in cases}.values()}) == 1:
         config["judge"] = dict(cases[0].judge)
     config = escaped(config) | {"description": study.description}

@@ -9,6 +9,7 @@ from typing import Any
 
 from meshsweep.problems.interface.problem import Method
 from meshsweep.problems.own.command import Command
+from meshsweep.runner.judging.refining.ladder import is_open
 from meshsweep.runner.study.config.layers import GROUPS, Layer, folders_of
 from meshsweep.runner.study.plan import shown
 from meshsweep.runner.study.planning.levels import (
@@ -20,6 +21,7 @@ from meshsweep.runner.study.planning.levels import (
     with_resolution,
 )
 from meshsweep.runner.study.planning.merging import Merger, Section
+from meshsweep.runner.study.planning.open_lists import OpenLists
 from meshsweep.runner.study.plugins.inputs import Inputs
 from meshsweep.runner.study.plugins.program_files import program_files
 from meshsweep.solvers.common.errors import require
@@ -50,6 +52,9 @@ class PlannedSeries:
     levels: list[tuple[Parts, Level]] = field(default_factory=list)
     family: str = ""  # what its levels have in common
     in_time: bool = False
+    open_lists: OpenLists | None = None
+    written: dict[str, Any] = field(default_factory=dict)  # the settings that hold them, by group
+    is_nested: bool = False  # whether its errors come from comparing nested meshes
 
 
 class SeriesBuilder:
@@ -63,26 +68,37 @@ class SeriesBuilder:
     def size(self, stack: list[Layer]) -> int:
         """Count the refinement levels that these settings give, and mark the settings as used."""
         sections = self._merger.sections(stack)
+        _close_lists(sections, None)
         if "levels" in sections:
             return len(read_levels(sections["levels"].values))
         return len(_mesh_levels(sections["mesh"])) if "mesh" in sections else 1
 
     def series(self, stack: list[Layer]) -> PlannedSeries:
-        series = self._without_reference_meshes(stack)
+        """Build the levels that these settings give. Of open lists, only those written out."""
+        series = self._without_reference_meshes(stack, None)
         first = series.levels[0][0]
         lacks_exact = "fem" in first and getattr(first["problem"].thing, "exact", "") is None
         if len(series.levels) > 1 and lacks_exact:
             from meshsweep.problems.meshes.settings import reference_ratio
 
             if ratio := reference_ratio([parts["mesh"].thing for parts, _ in series.levels]):
+                ratio = 0.5 if series.open_lists else ratio  # a later level may not halve
                 for parts, _ in series.levels:
                     parts["reference_mesh"] = Built.plain({"ratio": ratio})
+            series.is_nested = not ratio and not series.in_time
         return series
 
-    def _without_reference_meshes(self, stack: list[Layer]) -> PlannedSeries:
+    def level_at(self, stack: list[Layer], first: Parts, value: float) -> tuple[Parts, Level]:
+        """Build the level at which an open list has `value`, to follow the level `first`."""
+        ((parts, level),) = self._without_reference_meshes(stack, value).levels
+        return parts | {group: first[group] for group in first.keys() & {"reference_mesh"}}, level
+
+    def _without_reference_meshes(self, stack: list[Layer], value: float | None) -> PlannedSeries:
         sections = self._merger.sections(stack)
+        lists, written = _close_lists(sections, value)
         options = {group: s.option for group, s in sections.items() if group in GROUPS}
         series = PlannedSeries(options, _judge_keys(sections.pop("judge", None)))
+        series.open_lists, series.written = lists, written
         if "levels" not in sections:
             parts, meshes = self._parts(sections), self._meshes(sections.get("mesh"))
             on_meshes = [(parts | {"mesh": mesh}, _level(meshes, mesh)) for mesh in meshes]
@@ -131,9 +147,10 @@ class SeriesBuilder:
                 raise self._merger.refusal(unused[0])
             parts = self._parts({g: s for g, s in sections.items() if g in GROUPS})
             if mesh := sections.get("mesh"):
+                cause = "the mesh lists levels too; move that list here, or give it one value"
+                require(not any(map(is_open, mesh.values.values())), "levels", cause)
                 meshes = self._meshes(mesh)
                 ranks = (mesh.ranks.get(key, 0) for key in mesh.target.thing.level_keys)
-                cause = "the mesh lists levels too; move that list here, or give it one value"
                 require(len(meshes) == 1 or max(ranks) <= _DEFAULTS_RANK, "levels", cause)
                 parts["mesh"] = meshes[0]
             yield parts
@@ -161,6 +178,28 @@ class SeriesBuilder:
             return []
         meshes = [self._build("mesh", section, section.values | n) for n in _mesh_levels(section)]
         return sorted(meshes, key=lambda mesh: mesh.thing.fineness())
+
+
+def _close_lists(
+    sections: dict[str, Section], value: float | None
+) -> tuple[OpenLists | None, dict[str, Any]]:
+    """Replace the open lists in `sections` by their values as written, or by those at `value`.
+
+    Return the lists if there are any, and the settings with which a study file would give them.
+    """
+    group = "levels" if "levels" in sections else "mesh"
+    section = sections.get(group)
+    if section is None or not any(map(is_open, section.values.values())):
+        return None, {}
+    values = section.values
+    if group == "mesh":
+        values = {key: values[key] for key in section.target.thing.level_keys if key in values}
+        values = {key: one for key, one in values.items() if is_open(one)}
+    lists = OpenLists.among(group, values, _judge_keys(sections.get("judge")))
+    if not lists.ladders:
+        return None, {}
+    section.values = section.values | lists.closed(value)
+    return lists, {group: values}
 
 
 def _not_in_repr(value: Any) -> Iterator[Any]:

@@ -1,0 +1,193 @@
+"""The stopping rule: whether the orders so far confirm an order, refute it, or need more levels.
+
+If e = C h^p (1 + a h^q + ...), the observed order's distance from p shrinks like h^q. A slip adds
+a term of lower order, whose part of the distance grows instead. So an order is confirmed when the
+distance dies away by a steady factor, and not when it is merely small. It has settled elsewhere
+when its own changes die away; on the plateau before a layer is resolved, they grow.
+
+The constants were set by `benchmarks/stopping.py`.
+"""
+
+import math
+from collections.abc import Sequence
+from itertools import accumulate, pairwise
+from typing import Literal, NamedTuple
+
+from meshsweep.runner.judging.orders.convergence import Convergence
+from meshsweep.runner.judging.orders.slopes import fitted_order
+from meshsweep.runner.judging.orders.trends import moves_away, swings
+from meshsweep.runner.judging.orders.verdicts import LEAST_CONVINCING, Verdict, order_tolerance
+
+Outcome = Literal["confirmed", "refuted", "undecided"]
+
+# A term may miss its prediction by this share of the term before, between these two bounds.
+_MISS, _LEAST_MISS, _MOST_MISS = 0.1, 2e-4, 0.005
+# An order has settled if it last moved by at most this, and each move is this share of the last.
+_LAST_MOVE, _SLOWEST_DYING = 0.05, 0.8
+_SPACING = 1.3  # orders at steps closer than this ratio say the same thing twice
+_FIT_ORDERS = 5  # where orders scatter, a fit needs as many
+_OUTBURST = 1.5
+_LARGEST_EXPONENT = 700  # of a double
+# An error that has fallen has stalled once refining by the first factor brings nothing. One that
+# never fell may not be resolved yet, and gets the second.
+_STALLED_SPAN, UNRESOLVED_SPAN = 7.9, 1000
+_CLEAR_FALL = 10
+# An unstable scheme's error grows like exp(c / h), so its orders are at least proportional to 1/h.
+# Those of a stable scheme on a stiff problem grow more slowly, until the step is small enough.
+_EXPLODING, _PROPORTIONAL = -3.0, 0.95
+_FASTEST_DYING = 0.005  # a change that shrinks faster at a level is that of no fixed order
+
+
+class Decision(NamedTuple):
+    outcome: Outcome
+    verdict: Verdict
+
+
+def outcome_of(verdict: Verdict) -> Outcome:
+    """Say what a verdict on fixed levels means for an order that was stated."""
+    if verdict.kind in ("order_confirmed", "order_observed", "exponential"):
+        return "confirmed"
+    return "refuted" if verdict.kind in ("order_reduced", "stalled", "diverging") else "undecided"
+
+
+def decide(one: Convergence, verdict: Verdict, is_last: bool) -> Decision:
+    """Decide a quantity's order on open levels, which are to go on unless this `is_last`."""
+    earned = _earned(one, verdict, is_last)
+    if earned:
+        return Decision("confirmed" if earned.kind == "settled" else outcome_of(earned), earned)
+    if verdict.kind.startswith("order_") or verdict.kind == "exponential":
+        verdict = Verdict("pre_asymptotic", verdict.orders)
+    return Decision("undecided", verdict)
+
+
+def _earned(one: Convergence, verdict: Verdict, is_last: bool) -> Verdict | None:
+    """Return the verdict that more levels would not change, or None."""
+    expected, (steps, orders) = one.quantity.order, _spaced_orders(one)
+    if _explodes(steps, orders) or (is_last and verdict == Verdict("diverging")):
+        return verdict._replace(kind="diverging", order=math.nan)
+    if verdict.kind == "exponential":  # a slower term may yet appear from under it
+        return verdict if one.is_blocked or is_last or not expected else None
+    if not orders or verdict == Verdict("diverging"):
+        return None
+    if stalled := _without_progress(steps, orders, verdict):
+        return stalled
+    if one.levels[-1].evidence.unresolved:
+        return None
+    kind = _law_of(steps, orders, expected)
+    if not kind and one.is_blocked and len(orders) >= (2 if is_last else 3):
+        kind = _above_floor(orders, expected, verdict)
+    if kind:
+        return Verdict(kind, verdict.orders, orders[-1] if kind.startswith("order_") else math.nan)
+    if verdict.kind == "settled" and not expected and len(orders) >= _FIT_ORDERS - 1:
+        return verdict
+    return _by_fit(steps, orders, expected, verdict)
+
+
+def _spaced_orders(one: Convergence) -> tuple[list[float], list[float]]:
+    """Return the orders above any floor, each with the step at which it was observed."""
+    levels, orders = one.trusted, one.orders[: max(len(one.orders) - one.likely_rounding, 0)]
+    middles = [math.sqrt(coarse.h) * math.sqrt(fine.h) for coarse, fine in pairwise(levels)]
+    kept: list[tuple[float, float]] = []
+    for step, order in zip(reversed(middles), reversed(orders), strict=False):
+        if not kept or step >= _SPACING * kept[-1][0]:
+            kept.append((step, order))
+    return [step for step, _ in kept[::-1]], [order for _, order in kept[::-1]]
+
+
+def dies_away(steps: Sequence[float], terms: Sequence[float], slowest: float = 1.0) -> bool:
+    """Whether the last of three terms is what the factor between the first two predicts.
+
+    That factor must lie between 0 and `slowest`, for each halving of the step.
+
+    >>> dies_away([4, 2, 1], [0.08, 0.04, 0.02]), dies_away([4, 2, 1], [0.08, 0.03, 0.0])
+    (True, False)
+    """
+    if len(terms) < 3 or not math.isfinite(sum(terms[-3:])):
+        return False
+    first, second, third = terms[-3:]
+    before, after = (math.log2(coarse / fine) for coarse, fine in pairwise(steps[-3:]))
+    factor = min(max(second / first, 0), slowest**before) if first else 0.0
+    # On closer levels a slip has less room to grow, and so must be caught sooner.
+    allowed = _LEAST_MISS + min(_MISS * abs(second), _MOST_MISS) * min(after, 1) ** 2
+    is_predicted = abs(third - second * factor ** (after / before)) <= allowed
+    return is_predicted and abs(second) <= abs(first) + _LEAST_MISS
+
+
+def _law_of(steps: list[float], orders: list[float], expected: float | None) -> str:
+    """Give the kind of verdict if the orders tend to a limit, and else ""."""
+    last, least = orders[-1], expected - order_tolerance(expected) if expected else LEAST_CONVINCING
+    is_near = expected and abs(last - expected) <= order_tolerance(expected)
+    if expected and is_near and dies_away(steps, [order - expected for order in orders]):
+        return "order_confirmed"
+    moves = [after - before for before, after in pairwise(orders)]
+    # Far below the expected order, two small moves will do: a hidden term would not bring it back.
+    is_still = len(moves) > 1 and last < least and abs(moves[-2]) <= _LAST_MOVE
+    is_still = is_still and 0 <= moves[-1] * moves[-2] <= _SLOWEST_DYING * moves[-2] ** 2
+    if not (is_still or dies_away(steps, moves, _SLOWEST_DYING)) or abs(moves[-1]) > _LAST_MOVE:
+        return ""
+    low, high = sorted((last, last + moves[-1] * _SLOWEST_DYING / (1 - _SLOWEST_DYING)))
+    if low >= least:
+        return "order_confirmed" if expected else "order_observed"
+    if high >= least:
+        return ""
+    if abs(last) > LEAST_CONVINCING:
+        return "order_reduced" if last > 0 else "diverging"
+    # A scheme that converges to something else resolves the problem. One that sees nothing of it
+    # has the same error at every level.
+    return "stalled" if abs(moves[-1]) > _FASTEST_DYING * abs(moves[-2]) + 1e-12 else ""
+
+
+def _above_floor(orders: list[float], expected: float | None, verdict: Verdict) -> str:
+    """Give the kind of verdict where rounding ends the levels, and would hide any smaller slip."""
+    if expected and max(orders[-2:]) >= expected - order_tolerance(expected):
+        return "" if moves_away(orders, expected) else "order_confirmed"
+    return verdict.kind if verdict.kind in ("order_observed", "order_reduced") else ""
+
+
+def _explodes(steps: list[float], orders: list[float]) -> bool:
+    """Whether an error grows as an instability makes it, which no finer level will end."""
+    if len(orders) < 2 or not orders[-2] < _EXPLODING:
+        return False
+    return orders[-1] / orders[-2] >= _PROPORTIONAL * steps[-2] / steps[-1]
+
+
+def _log_sizes(steps: list[float], orders: list[float]) -> tuple[list[float], list[float]]:
+    """Rebuild from its orders the logarithms of a sequence's steps and sizes, both from zero."""
+    widths = [math.log(coarse / fine) for coarse, fine in pairwise(steps)] or [math.log(2)]
+    widths = widths[:1] + widths[: len(orders) - 1]
+    falls = (0 if math.isnan(p) else -p * width for p, width in zip(orders, widths, strict=True))
+    return [0, *accumulate(-width for width in widths)], [0, *accumulate(falls)]
+
+
+def _without_progress(steps: list[float], orders: list[float], verdict: Verdict) -> Verdict | None:
+    """Return the verdict on an error that much refinement has not halved, or else None."""
+    if verdict.kind not in ("stalled", "diverging", "erratic") or not orders[-1] < 1:
+        return None
+    places, sizes = _log_sizes(steps, orders)
+    start = next(i for i, size in enumerate(sizes) if size < min(sizes) + math.log(2))
+    has_fallen = sorted(sizes)[1] < -math.log(_CLEAR_FALL) and verdict.kind != "erratic"
+    if places[start] - places[-1] < math.log(_STALLED_SPAN if has_fallen else UNRESOLVED_SPAN):
+        return None
+    return verdict._replace(kind="stalled") if verdict.kind == "erratic" else verdict
+
+
+def _by_fit(
+    steps: list[float], orders: list[float], expected: float | None, verdict: Verdict
+) -> Verdict | None:
+    """Decide by a fitted slope where single orders scatter, as they do on unrelated meshes."""
+    count = max(_FIT_ORDERS, 2 * len(orders) // 3)
+    if len(orders) < count or swings(orders, 0) < 2 or not math.isfinite(sum(orders[-count:])):
+        return None
+    places, sizes = _log_sizes(steps[-count:], orders[-count:])
+    moves = [abs(after - before) for before, after in pairwise(orders[-count:])]
+    # Scatter is there from the start. Orders that go wild at the end mean a new term.
+    if max(moves[-2:]) > _OUTBURST * max(moves[:-2]) or max(map(abs, sizes)) > _LARGEST_EXPONENT:
+        return None
+    slope, error = fitted_order([*map(math.exp, places)], [*map(math.exp, sizes)])
+    tolerance, finest = order_tolerance(expected or abs(slope)), sum(orders[-2:]) / 2
+    least = expected - tolerance if expected else LEAST_CONVINCING
+    if min(slope - 3 * error, finest) >= least and 3 * error < tolerance:
+        kind = "order_confirmed" if expected else "order_observed"
+        return Verdict(kind, verdict.orders, slope, by_fit=True)
+    is_lower = max(slope + 3 * error, finest) < least and slope - 3 * error > LEAST_CONVINCING
+    return Verdict("order_reduced", verdict.orders, slope, by_fit=True) if is_lower else None
