@@ -64,8 +64,8 @@ class Convergence:
         last = self.levels[-1].h if self.levels else math.inf
         if any(level.h < last for level in (*self.at_rounding, *self.solver_limited)):
             return True
-        # An order that only drops may be a slip's. Rounding shows when the error ceases to fall.
-        return any(order < floors.BROKEN for order in self.orders[::-1][: self.likely_rounding])
+        # An order that drops may be a slip's. Rounding shows a level after the error stops falling.
+        return any(order < floors.BROKEN for order in self.orders[::-1][1 : self.likely_rounding])
 
     @property
     def is_exact(self) -> bool:

@@ -24,9 +24,10 @@ Outcome = Literal["confirmed", "refuted", "undecided"]
 _MISS, _LEAST_MISS, _MOST_MISS = 0.1, 2e-4, 0.005
 # An order has settled if it last moved by at most this, and each move is this share of the last.
 _LAST_MOVE, _SLOWEST_DYING = 0.05, 0.8
+_NEXT_TERM = 0.2  # a next term is one or two orders higher, and so dies by 1/2 or 1/4
 _SPACING = 1.3  # orders at steps closer than this ratio say the same thing twice
 _FIT_ORDERS = 5  # where orders scatter, a fit needs as many
-_OUTBURST = 1.5
+_OUTBURST = 3  # times the usual move
 _LARGEST_EXPONENT = 700  # of a double
 # An error that has fallen has stalled once refining by the first factor brings nothing. One that
 # never fell may not be resolved yet, and gets the second.
@@ -55,7 +56,7 @@ def decide(one: Convergence, verdict: Verdict, is_last: bool) -> Decision:
     earned = _earned(one, verdict, is_last)
     if earned:
         return Decision("confirmed" if earned.kind == "settled" else outcome_of(earned), earned)
-    if verdict.kind.startswith("order_") or verdict.kind == "exponential":
+    if outcome_of(verdict) == "confirmed" or verdict.kind == "order_reduced":
         verdict = Verdict("pre_asymptotic", verdict.orders)
     return Decision("undecided", verdict)
 
@@ -107,6 +108,8 @@ def dies_away(steps: Sequence[float], terms: Sequence[float], slowest: float = 1
     first, second, third = terms[-3:]
     before, after = (math.log2(coarse / fine) for coarse, fine in pairwise(steps[-3:]))
     factor = min(max(second / first, 0), slowest**before) if first else 0.0
+    if factor < _NEXT_TERM**before and abs(second) > _MOST_MISS:
+        return False  # the first was a transient's, and predicts nothing
     # On closer levels a slip has less room to grow, and so must be caught sooner.
     allowed = _LEAST_MISS + min(_MISS * abs(second), _MOST_MISS) * min(after, 1) ** 2
     is_predicted = abs(third - second * factor ** (after / before)) <= allowed
@@ -140,7 +143,8 @@ def _law_of(steps: list[float], orders: list[float], expected: float | None) -> 
 def _above_floor(orders: list[float], expected: float | None, verdict: Verdict) -> str:
     """Give the kind of verdict where rounding ends the levels, and would hide any smaller slip."""
     if expected and max(orders[-2:]) >= expected - order_tolerance(expected):
-        return "" if moves_away(orders, expected) else "order_confirmed"
+        has_left = any(moves_away(orders[: len(orders) - back], expected) for back in range(3))
+        return "" if has_left else "order_confirmed"
     return verdict.kind if verdict.kind in ("order_observed", "order_reduced") else ""
 
 
@@ -181,7 +185,10 @@ def _by_fit(
     places, sizes = _log_sizes(steps[-count:], orders[-count:])
     moves = [abs(after - before) for before, after in pairwise(orders[-count:])]
     # Scatter is there from the start. Orders that go wild at the end mean a new term.
-    if max(moves[-2:]) > _OUTBURST * max(moves[:-2]) or max(map(abs, sizes)) > _LARGEST_EXPONENT:
+    if (
+        max(moves[-2:]) > _OUTBURST * sorted(moves[:-2])[-2]
+        or max(map(abs, sizes)) > _LARGEST_EXPONENT
+    ):
         return None
     slope, error = fitted_order([*map(math.exp, places)], [*map(math.exp, sizes)])
     tolerance, finest = order_tolerance(expected or abs(slope)), sum(orders[-2:]) / 2

@@ -42,7 +42,7 @@ def standing_of(
     is_last: bool,
 ) -> Standing:
     """Decide each question, and leave in `verdicts` only what the stopping rule has earned."""
-    standing = Standing()
+    standing, plain = Standing(), dict(verdicts)
     for name in _orders_asked(found, orders, tolerances):
         standing.orders[name], verdicts[name] = decide(found[name], verdicts[name], is_last)
         if standing.orders[name] == "undecided" and not found[name].is_blocked:
@@ -62,6 +62,9 @@ def standing_of(
             can_aim = verdict.kind.startswith("order_") and len(verdict.orders) > 1
             step = step_for(one, verdict, _AIM * tolerances[name])[0] if can_aim else math.nan
             standing.wishes.append(one.levels[-1].h / step if step > 0 else math.nan)
+    if standing.outcome == "refuted":  # no level follows, and the rest may have the same cause
+        undecided = (name for name, own in standing.orders.items() if own == "undecided")
+        verdicts |= {name: plain[name] for name in undecided if plain[name].kind == "order_reduced"}
     return standing
 
 
