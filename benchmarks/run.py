@@ -12,6 +12,7 @@ import elements
 import general
 import judging
 import kernels
+import stopping
 import sweeps
 
 BENCHMARKS = {
@@ -25,6 +26,7 @@ BENCHMARKS = {
         *(kernels.general_stationary, kernels.general_conjugate_gradients),
         *(kernels.stationary, kernels.conjugate_gradients, kernels.dense_lu, kernels.burgers),
         calibration.calibration,
+        *(stopping.stopping, stopping.tolerances, stopping.verify_call),
     )
 }
 

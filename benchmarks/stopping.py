@@ -23,7 +23,8 @@ import meshsweep
 TUNING = ("differences", "elements", "runge_kutta", "quadrature", "parabolic")
 HELD_OUT = tuple(name for name in FAMILIES if name not in TUNING)
 DRAWS = 20  # of random data, for each scheme
-BUDGET = 5  # seconds; hardly a series comes near it
+SEED = 2025  # none that the rule was tuned on
+BUDGET = 2  # seconds for a series, which keeps the benchmark quick
 FIRST = {"n": 8, "dt": 0.1, "eps": 0.01}
 
 
@@ -87,11 +88,13 @@ def stopping(draws=DRAWS, halves=(("the families tuned on", TUNING), ("other fam
     """The stopping rule beside `assert last_order > p - 0.2` on three to five levels."""
     for title, names in halves:
         trials = [
-            trial(scheme, np.random.default_rng([zlib.crc32(scheme.name.encode()), draw]))
+            trial(scheme, np.random.default_rng([SEED, zlib.crc32(scheme.name.encode()), draw]))
             for name in names
             for scheme in FAMILIES[name]
             for draw in range(draws)
         ]
+        beyond = statistics.median(one.doublings for one in trials)
+        row(f"open levels, {title}: doublings more than needed", f"median {beyond:g}", "", "")
         for is_right, what in ((False, "slips that pass"), (True, "right schemes that do not")):
             own = [one for one in trials if one.is_right == is_right]
             ours = statistics.mean((one.outcome == "confirmed") != is_right for one in own)
@@ -106,7 +109,7 @@ def stopping(draws=DRAWS, halves=(("the families tuned on", TUNING), ("other fam
             )
 
 
-def tolerances(count=500, seed=2025):
+def tolerances(count=500, seed=SEED):
     """How often a value is refined to a tolerance, truly lies within it, and by how much."""
     rng = known_limits.random.Random(seed)
     for title, families in (("tuned on", known_limits.TUNING), ("others", known_limits.HELD_OUT)):
@@ -136,7 +139,7 @@ def tolerances(count=500, seed=2025):
         )
 
 
-def overhead(calls=200):
+def verify_call(calls=200):
     """The time that a call of `verify` takes, on a function that takes none."""
     seconds = []
     for _ in range(calls):
@@ -149,4 +152,4 @@ def overhead(calls=200):
 if __name__ == "__main__":
     stopping(*(int(word) for word in sys.argv[1:] if word.isdecimal()))
     tolerances()
-    overhead()
+    verify_call()

@@ -3,6 +3,7 @@
 import queue
 import threading
 from collections.abc import Generator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from meshsweep.problems.interface.problem import new_scratch_path
@@ -56,31 +57,38 @@ def run_on_pool(
     count = min(count, len(cases))
     workers = [] if kept is None else kept
     workers += [case_worker(max(1, thread_count() // count)) for _ in range(count - len(workers))]
-    waiting, over = iter(cases), threading.Event()
+    waiting, over, threads = iter(cases), threading.Event(), list[threading.Thread]()
     finished: queue.Queue[tuple[Case, Result] | BaseException] = queue.Queue()
     room = threading.Semaphore(_RESULTS_AHEAD * count)
 
-    def drive(worker: Worker) -> None:
+    def drive(worker: Worker, lasting: object) -> None:
         try:
             for case in waiting:
                 room.acquire()
                 if over.is_set():
                     return
                 finished.put((case, evaluate_in(worker, case.settings, root, timeout)))
-            if kept is None:
-                worker.close()
+            if worker.process is not lasting:
+                worker.stop()
         except BaseException as failure:  # the run must not wait for a thread that has died
             finished.put(failure)
 
     try:
-        for worker in workers:
-            threading.Thread(target=drive, args=(worker,), daemon=True).start()
+        for worker in workers[:count]:
+            # A process ends with the thread that started it, so one that is kept is started here.
+            lasting = None
+            with suppress(OSError):  # its first case will report that
+                lasting = None if kept is None else worker.start()
+            threads.append(threading.Thread(target=drive, args=(worker, lasting), daemon=True))
+            threads[-1].start()
         for _ in cases:
             if isinstance(outcome := next_item(finished), BaseException):
                 raise outcome
             yield outcome
             del outcome  # or its arrays would live on through the wait
             room.release()
+        for thread in threads:
+            thread.join()
     finally:
         over.set()
         for worker in workers:

@@ -58,7 +58,7 @@ class Worker:
 
     def __init__(self, environment: Mapping[str, str], is_helper: bool = False) -> None:
         self._environment, self._is_helper = environment, is_helper
-        self._process: subprocess.Popen[bytes] | None = None
+        self.process: subprocess.Popen[bytes] | None = None
         self._replies: queue.Queue[Any] = queue.Queue()
         self._is_closed = self._is_busy = False
         self._guard = threading.Lock()
@@ -68,9 +68,9 @@ class Worker:
         with self._guard:
             if self._is_closed:
                 raise BrokenPipeError
-            if self._process is None:
+            if self.process is None:
                 program = _COLLECT_RARELY + _PROGRAM if self._is_helper else _PROGRAM
-                self._process = subprocess.Popen(
+                self.process = subprocess.Popen(
                     [sys.executable, "-c", program, *sys.path[1:], *sys.path[:1], ROOT],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
@@ -79,9 +79,9 @@ class Worker:
                     **processes.own_group(),  # Ctrl-C is the run's to handle
                 )
                 self._replies = queue.Queue()
-                arguments = self._process.stdout, self._replies
+                arguments = self.process.stdout, self._replies
                 threading.Thread(target=_read_replies, args=arguments, daemon=True).start()
-            return self._process
+            return self.process
 
     def run(self, call: bytes, timeout: float | None = None) -> Any:
         """Return the result of a `pickled_call`, or raise CallFailed or WorkerCrashed.
@@ -129,7 +129,7 @@ class Worker:
     def stop(self) -> int | None:
         """Kill the process with all that it has started, and return its exit status if it ran."""
         with self._guard:  # held to the end, so that no caller returns before the process has gone
-            process, self._process = self._process, None
+            process, self.process = self.process, None
             if process is None:
                 return None
             if not self._is_helper and (self._is_busy or not hasattr(os, "killpg")):

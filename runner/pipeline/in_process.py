@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import math
 import re
 import time
 import warnings
@@ -22,6 +23,7 @@ from meshsweep.problems.own.function import (
 from meshsweep.runner.execution.evaluation import OUT_OF_MEMORY
 from meshsweep.runner.judging.columns.frames import plain
 from meshsweep.runner.judging.columns.keys import RESOLUTION_KEYS, Judge, listed
+from meshsweep.runner.judging.findings.causes import PERTURBATIONS
 from meshsweep.runner.study.config.layers import TARGET
 from meshsweep.runner.study.config.sections import LocalExecutor, Output
 from meshsweep.runner.study.plan import IN_MEMORY, Case, OpenLevels, Plan
@@ -40,8 +42,6 @@ _FIRST_LEVELS: dict[str, list[float]] = {
     "degree": [1, 2],
     "perturbation": [0.01, 0.005],
 }
-_PERTURBATIONS = ("eps", "epsilon", "delta", "ε")
-_RESOLUTIONS = ("size", "count", "total", "halvings")
 
 
 class CallableStudy:
@@ -88,8 +88,9 @@ class CallableStudy:
         parameters, lists = self._parameters, dict[str, Any]()
         takes_any = any(one.kind is one.VAR_KEYWORD for one in parameters.values())
         for name, value in given.items():
-            cause = f"{self.name} has no such parameter; {suggestion(name, parameters)}"
-            require(name in parameters or takes_any, name, cause)
+            if name not in parameters and not takes_any:
+                hint = suggestion(name, [*parameters, *vars(Judge())])
+                raise InputError(f"{name}: {self.name} has no such parameter; {hint}")
             if isinstance(value, list | tuple | range) or np.ndim(value) == 1:
                 lists[name] = [one.item() if isinstance(one, np.generic) else one for one in value]
             elif not isinstance(value, str):
@@ -107,14 +108,19 @@ class CallableStudy:
             if name in MANUFACTURED_PARAMETERS:
                 cause = "is given only with equation= and a formula as exact="
             first = self._first_levels(name)
-            require(first and not any(name in given for name in lists), name, cause)
+            if taken := [other for other in lists if other in given]:
+                cause += f". The list for {taken[0]} is taken for levels; if it is data, bind it"
+            # Beside another parameter, an eps or a p is as likely to be the problem's.
+            is_clear = len(needed) < 2 or role_of(name) in ("size", "count")
+            require(first and is_clear and not taken, name, cause)
             lists[name] = [*first, ...]
-        require(lists, "verify", f"{self.name} needs a parameter to refine, such as n or dt")
+        cause = "needs a parameter such as n or dt to refine, left open or given a list"
+        require(lists, self.name, cause)
         return lists | {name: value for name, value in given.items() if isinstance(value, str)}
 
     def _first_levels(self, name: str) -> list[float]:
         named = (kind for kind in RESOLUTION_KEYS if self._keys.get(kind) == name)
-        role = next(named, "perturbation" if name in _PERTURBATIONS else role_of(name))
+        role = next(named, "perturbation" if name in PERTURBATIONS else role_of(name))
         return [] if name == "k" and role == "degree" else _FIRST_LEVELS.get(role, [])
 
     def plan(self, output: Output) -> Plan:
@@ -180,20 +186,25 @@ class CallableStudy:
             require(np.shape(returned) == self._vector.shape, "exact", cause)
             return {"error": np.abs(np.asarray(returned) - self._vector).max()}
         is_value = {"exact", "tolerance", "value"} & self._keys.keys()
-        is_bare = isinstance(returned, float | int) or getattr(returned, "size", 0) == 1
-        return {"error": returned} if is_bare and not is_value else returned
+        if isinstance(returned, dict):
+            return {name: _largest(name, one) for name, one in returned.items()}
+        is_bare = isinstance(returned, float | int | list) or getattr(returned, "size", 0) == 1
+        is_error = is_bare and not (is_value or self._method.manufactured)
+        return {"error": _largest("error", returned)} if is_error else returned
 
     def _give_kinds(self, result: Result, level: Mapping[str, Any]) -> None:
         """Complete the keys, which all cases share: a number is an error unless they say not."""
         keys, self._are_kinds_known = self._keys, True
         names = [name for name, one in result.quantities.items() if one.kind == "unknown"]
-        sizes = [name for name in names if role_of(name) == "size" and name not in level]
+        sizes = [name for name in names if _is_step(name) and name not in level]
         # A mesh's own h is a better measure than the number that it was asked for.
         is_chosen = self._own_keys.keys() & {*RESOLUTION_KEYS}
         if sizes and not is_chosen and (sizes[0] == "h" or "halvings" in keys):
             for kind in RESOLUTION_KEYS:
                 keys.pop(kind, None)
             keys["size"] = sizes[0]
+        if keys.get("value") is True:
+            keys["value"] = [name for name in names if name not in (*level, *sizes)]
         values = listed(keys.get("value")) + [
             name
             for key in ("exact", "tolerance")
@@ -201,12 +212,28 @@ class CallableStudy:
             for name in keys[key]
         ]
         taken = {*level, *values, *listed(keys.get("error")), *map(keys.get, RESOLUTION_KEYS)}
-        names = [name for name in names if name not in taken and role_of(name) not in _RESOLUTIONS]
+        counts = [name for name in names if _is_count(name, result.columns[name])]
+        names = [name for name in names if name not in {*taken, *sizes, *counts}]
         if not values and keys.keys() & {"exact", "tolerance"}:
             values = [name for name in names if role_of(name) != "error"]
         errors = keys.get("error") or [name for name in names if name not in values]
         kinds = {"value": list(dict.fromkeys(values)), "error": errors}
         keys |= {kind: columns for kind, columns in kinds.items() if columns}
+
+
+def _largest(name: Any, returned: Any) -> Any:
+    """Reduce an array of errors to the largest, since any other array is taken for a solution."""
+    is_errors = np.ndim(returned) and role_of(str(name)) == "error"
+    return np.abs(returned).max() if is_errors else returned
+
+
+def _is_step(name: str) -> bool:
+    """Tell whether a reported number is a step, as h and dx are. H and tau are often fields."""
+    return role_of(name) == "size" and name not in ("H", "tau")
+
+
+def _is_count(name: str, number: float) -> bool:
+    return role_of(name) in ("count", "total", "halvings") and float(number).is_integer()
 
 
 def _checked(keys: dict[str, Any]) -> dict[str, Any]:
@@ -215,7 +242,7 @@ def _checked(keys: dict[str, Any]) -> dict[str, Any]:
     for key in keys.keys() & {"order", "exact", "tolerance", "budget", "dimension", "ratio"}:
         numbers = keys[key].values() if isinstance(keys[key], dict) else listed(keys[key])
         cause = f"must be a number, not {keys[key]!r}"
-        require(all(type(number) in (int, float) for number in numbers), key, cause)
+        require(all(type(x) in (int, float) and math.isfinite(x) for x in numbers), key, cause)
     Judge(**keys)
     return keys
 

@@ -100,6 +100,8 @@ def as_failure(run: StoredRun) -> str:
         [fill(one.message, _WIDTH) for one in found if one.severity == severity]
         for severity in ("failure", "warning")
     )
+    if any(one.kind == "stalled" for one in found) and "value" not in run.records[0].case.judge:
+        warnings.append("If the function returns a value and no error, give exact= or value=True.")
     table = [line for table in run_tables(run)[:1] for line in aligned(table)]
     return "\n\n".join("\n".join(part) for part in (failures, table, warnings) if part)
 

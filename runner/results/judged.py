@@ -60,7 +60,7 @@ def judge_records(
         demands = demands_of(series, keys)
     except InputError as refusal:  # what a user's code reports is known only now
         refusals.append(Finding("expectation_failed", "failure", f"{refusal}."))
-    demands.must_converge = case.is_in_memory
+    demands.must_converge = case.is_in_memory and not refusals
     give_kinds([record for record in records if record.is_ok], demands)
     judgement = judge_series(series, demands, locate if results else None, is_whole)
     judgement.findings[:0] = refusals

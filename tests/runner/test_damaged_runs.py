@@ -78,7 +78,7 @@ def test_any_file_missing_empty_cut_or_altered(folder):
 def test_manifest_with_a_key_missing_or_of_another_type(folder):
     path = folder / "manifest.json"
     manifest = json.loads(path.read_text())
-    for key in manifest.keys() - {"assumptions"}:
+    for key in manifest.keys() - {"assumptions", "open_series"}:
         for changed in ({k: manifest[k] for k in manifest if k != key}, manifest | {key: [[]]}):
             path.write_text(json.dumps(changed))
             with pytest.raises(InputError, match=rf"manifest\.json: .*{key}"):

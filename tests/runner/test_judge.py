@@ -131,7 +131,9 @@ def test_public_tables(public_data):
 def test_each_shape_of_error_is_named(errors, found):
     run = meshsweep.judge({"h": H, "error": errors}, order=2)
     passed = bool(found & {"order_confirmed", "exponential"})
-    assert kinds(run) == found | {"expectation_passed" if passed else "expectation_failed"}
+    is_refuted = bool(found & {"order_reduced", "diverging", "stalled"})
+    outcome = "expectation_failed" if is_refuted else "undecided"
+    assert kinds(run) == found | {"expectation_passed" if passed else outcome}
     assert run.passed is passed
 
 

@@ -107,6 +107,7 @@ def _reduced(
     source = "theoretical" if one.quantity.label else "expected"
     seen = "" if verdict.by_fit else f" (last levels: {last_orders(verdict.orders)})"
     cause = suspect or series.solved[-1].evidence.candidates
+    cause = cause or causes.usual_slip(series, one.quantity.order or 0, verdict.order)
     cause = cause or ("see where the error lives" if is_located else _NO_SUSPECT)
     return f"{_claim(one, verdict)}, not the {source} {one.quantity.order:g}{seen}: {cause}."
 

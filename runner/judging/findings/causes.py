@@ -8,6 +8,8 @@ from meshsweep.runner.judging.orders.convergence import Convergence
 from meshsweep.runner.judging.orders.series import Refinement
 from meshsweep.runner.judging.orders.trends import LEAST_ORDER, agree
 
+PERTURBATIONS = ("eps", "epsilon", "delta", "ε")  # the usual names of a Taylor test's step
+
 _CLEAR_GROWTH = 1.2
 _SINGLE_EPSILON = 1.2e-7
 _SAME_MULTIPLE = 0.05  # an order within this share of twice the expected one is that
@@ -82,3 +84,16 @@ def fall_before(series: Refinement, one: Convergence) -> str:
         f"{series.level_name(one.levels[one.errors.index(least)])}, and then something else takes "
         f"over, such as an instability{rounding_of_size(least)}"
     )
+
+
+def usual_slip(series: Refinement, expected: float, order: float) -> str:
+    """Name the slips that commonly give this order, going by what is refined."""
+    refined = series.resolution.column if series.resolution else ""
+    if refined in PERTURBATIONS and abs(order - round(order)) < 2 * LEAST_ORDER:
+        return f"in a Taylor test, that means that the derivative of order {round(order)} is wrong"
+    if refined == "dt" and abs(order - 1) < 2 * LEAST_ORDER and expected >= 2:
+        return (
+            "check the weights, the time at which each source is taken, and that the last step "
+            "lands on the final time, which `while t < end` can miss by rounding"
+        )
+    return ""

@@ -101,6 +101,8 @@ def undecided_order(one: Convergence, verdict: Verdict) -> str:
         why = "the error does not fall, but these levels may not resolve the problem"
     elif one.floor:
         why = "rounding hides it"
+    elif len(verdict.orders) < 3:
+        why = "too few levels show where it tends"
     wanted = f" (expected: {expected:g})" if expected else ""
     return f"The {one.quantity.order_noun}{wanted} is undecided: {why}{_seen(verdict)}."
 

@@ -61,11 +61,12 @@ class Convergence:
     @property
     def is_blocked(self) -> bool:
         """Whether rounding or a solver's tolerance spoils the finest level, and so all finer."""
-        last = self.levels[-1].h if self.levels else math.inf
-        if any(level.h < last for level in (*self.at_rounding, *self.solver_limited)):
+        finest = self.levels[-1].h if self.levels else math.inf
+        if any(level.h < finest for level in (*self.at_rounding, *self.solver_limited)):
             return True
         # An order that drops may be a slip's. Rounding shows a level after the error stops falling.
-        return any(order < floors.BROKEN for order in self.orders[::-1][1 : self.likely_rounding])
+        last, *before = self.orders[::-1][: self.likely_rounding] or [math.inf]
+        return last < 2 * floors.BROKEN and any(order < floors.BROKEN for order in before)
 
     @property
     def is_exact(self) -> bool:

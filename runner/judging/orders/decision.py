@@ -14,6 +14,7 @@ from itertools import accumulate, pairwise
 from typing import Literal, NamedTuple
 
 from meshsweep.runner.judging.orders.convergence import Convergence
+from meshsweep.runner.judging.orders.floors import BROKEN
 from meshsweep.runner.judging.orders.slopes import fitted_order
 from meshsweep.runner.judging.orders.trends import moves_away, swings
 from meshsweep.runner.judging.orders.verdicts import LEAST_CONVINCING, Verdict, order_tolerance
@@ -24,6 +25,7 @@ Outcome = Literal["confirmed", "refuted", "undecided"]
 _MISS, _LEAST_MISS, _MOST_MISS = 0.1, 2e-4, 0.005
 # An order has settled if it last moved by at most this, and each move is this share of the last.
 _LAST_MOVE, _SLOWEST_DYING = 0.05, 0.8
+_LANDING = 0.2  # the largest move after which one more can show where an order lands
 _NEXT_TERM = 0.2  # a next term is one or two orders higher, and so dies by 1/2 or 1/4
 _SPACING = 1.3  # orders at steps closer than this ratio say the same thing twice
 _FIT_ORDERS = 5  # where orders scatter, a fit needs as many
@@ -31,7 +33,7 @@ _OUTBURST = 3  # times the usual move
 _LARGEST_EXPONENT = 700  # of a double
 # An error that has fallen has stalled once refining by the first factor brings nothing. One that
 # never fell may not be resolved yet, and gets the second.
-_STALLED_SPAN, UNRESOLVED_SPAN = 7.9, 1000
+_STALLED_SPAN, _UNRESOLVED_SPAN = 7.9, 1000
 _CLEAR_FALL = 10
 # An unstable scheme's error grows like exp(c / h), so its orders are at least proportional to 1/h.
 # Those of a stable scheme on a stiff problem grow more slowly, until the step is small enough.
@@ -119,14 +121,17 @@ def dies_away(steps: Sequence[float], terms: Sequence[float], slowest: float = 1
 def _law_of(steps: list[float], orders: list[float], expected: float | None) -> str:
     """Give the kind of verdict if the orders tend to a limit, and else ""."""
     last, least = orders[-1], expected - order_tolerance(expected) if expected else LEAST_CONVINCING
-    is_near = expected and abs(last - expected) <= order_tolerance(expected)
-    if expected and is_near and dies_away(steps, [order - expected for order in orders]):
-        return "order_confirmed"
     moves = [after - before for before, after in pairwise(orders)]
-    # Far below the expected order, two small moves will do: a hidden term would not bring it back.
-    is_still = len(moves) > 1 and last < least and abs(moves[-2]) <= _LAST_MOVE
-    is_still = is_still and 0 <= moves[-1] * moves[-2] <= _SLOWEST_DYING * moves[-2] ** 2
-    if not (is_still or dies_away(steps, moves, _SLOWEST_DYING)) or abs(moves[-1]) > _LAST_MOVE:
+    if len(moves) < 2:
+        return ""
+    is_calm = abs(moves[-1]) <= _LAST_MOVE
+    is_near = expected and abs(last - expected) <= order_tolerance(expected)
+    if expected and is_calm and is_near and dies_away(steps, [p - expected for p in orders]):
+        return "order_confirmed"
+    # Below the expected order, two shrinking moves will do: no slip hides there, to undo them.
+    is_landing = last < least and abs(moves[-2]) <= _LANDING
+    is_landing = is_landing and 0 <= moves[-1] * moves[-2] <= _SLOWEST_DYING * moves[-2] ** 2
+    if not (is_landing or (is_calm and dies_away(steps, moves, _SLOWEST_DYING))):
         return ""
     low, high = sorted((last, last + moves[-1] * _SLOWEST_DYING / (1 - _SLOWEST_DYING)))
     if low >= least:
@@ -165,12 +170,12 @@ def _log_sizes(steps: list[float], orders: list[float]) -> tuple[list[float], li
 
 def _without_progress(steps: list[float], orders: list[float], verdict: Verdict) -> Verdict | None:
     """Return the verdict on an error that much refinement has not halved, or else None."""
-    if verdict.kind not in ("stalled", "diverging", "erratic") or not orders[-1] < 1:
+    if verdict.kind not in ("stalled", "diverging", "erratic") or not orders[-1] < BROKEN:
         return None
     places, sizes = _log_sizes(steps, orders)
     start = next(i for i, size in enumerate(sizes) if size < min(sizes) + math.log(2))
     has_fallen = sorted(sizes)[1] < -math.log(_CLEAR_FALL) and verdict.kind != "erratic"
-    if places[start] - places[-1] < math.log(_STALLED_SPAN if has_fallen else UNRESOLVED_SPAN):
+    if places[start] - places[-1] < math.log(_STALLED_SPAN if has_fallen else _UNRESOLVED_SPAN):
         return None
     return verdict._replace(kind="stalled") if verdict.kind == "erratic" else verdict
 
@@ -191,10 +196,13 @@ def _by_fit(
     ):
         return None
     slope, error = fitted_order([*map(math.exp, places)], [*map(math.exp, sizes)])
-    tolerance, finest = order_tolerance(expected or abs(slope)), sum(orders[-2:]) / 2
+    tolerance = order_tolerance(expected or abs(slope))
     least = expected - tolerance if expected else LEAST_CONVINCING
-    if min(slope - 3 * error, finest) >= least and 3 * error < tolerance:
+    if min(slope - 3 * error, *orders[-2:]) >= least and 3 * error < tolerance:
         kind = "order_confirmed" if expected else "order_observed"
         return Verdict(kind, verdict.orders, slope, by_fit=True)
-    is_lower = max(slope + 3 * error, finest) < least and slope - 3 * error > LEAST_CONVINCING
+    is_lower = (
+        max(slope + 3 * error, sum(orders[-2:]) / 2) < least
+        and slope - 3 * error > LEAST_CONVINCING
+    )
     return Verdict("order_reduced", verdict.orders, slope, by_fit=True) if is_lower else None

@@ -67,8 +67,9 @@ def _before_double_rounding(errors: Sequence[float], orders: Sequence[float], ti
         # A larger error must have had a steady rate. Else its order may be coming down to one.
         had_rate = index > 2 and agree(orders[index - 3], pair[0])
         is_broken = min(pair) < BROKEN or pair[-1] < pair[0] - BROKEN
-        # Rounding does not fall, as a term of lower order does.
-        if len(orders) > index + 1 and min(orders[max(index - 1, 0) : index + 2]) > 2 * BROKEN:
+        # Rounding does not fall for three levels in a row, as a term of lower order does.
+        later = range(max(index - 1, 0), len(orders) - 2)
+        if any(min(orders[start : start + 3]) > 2 * BROKEN for start in later):
             continue
         if is_broken and (errors[index] < tiny or (had_rate and errors[0] > DOUBLE_PRECISION)):
             return index

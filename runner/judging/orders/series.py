@@ -85,7 +85,7 @@ def coarse_to_fine(levels: list[AnyLevel]) -> list[AnyLevel]:
 
 
 def without_too_coarse(levels: list[AnyLevel]) -> tuple[list[AnyLevel], list[AnyLevel]]:
-    """Part levels into those to judge, and those with a trouble that a finer level is free of."""
+    """Part levels into those to judge, and those up to a trouble that finer levels are free of."""
     last = next((level for level in reversed(levels) if level.is_ok), None)
     lasting = {remark.kind for remark in last.evidence.remarks} if last else set()
 
@@ -95,5 +95,5 @@ def without_too_coarse(levels: list[AnyLevel]) -> tuple[list[AnyLevel], list[Any
         return level.is_ok and is_finite and not level.evidence.unresolved and warnings <= lasting
 
     end = max((index for index, level in enumerate(levels) if is_sound(level)), default=0)
-    past = [level for level in levels[:end] if not is_sound(level)]
-    return [level for level in levels if level not in past], past
+    start = max((index + 1 for index in range(end) if not is_sound(levels[index])), default=0)
+    return levels[start:], levels[:start]

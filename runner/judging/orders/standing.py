@@ -49,7 +49,7 @@ def standing_of(
             standing.wishes.append(math.nan)
     for name in (name for name in tolerances if name in found):
         one, verdict = found[name], verdicts[name]
-        has_levels = len(one.levels) >= _LEVELS_FOR_A_BAND or one.is_blocked or is_last
+        has_levels = len(one.levels) + len(one.at_rounding) >= _LEVELS_FOR_A_BAND or is_last
         if relative_error(one, verdict) <= tolerances[name] and (
             has_levels or one.quantity.error_of
         ):
@@ -58,7 +58,7 @@ def standing_of(
         outcome, earned = decide(one, verdict, is_last)
         has_no_limit = outcome == "refuted" and earned.kind != "order_reduced"
         standing.tolerances[name] = "refuted" if has_no_limit else "undecided"
-        if not one.is_blocked:
+        if not (one.is_blocked and has_levels):
             can_aim = verdict.kind.startswith("order_") and len(verdict.orders) > 1
             step = step_for(one, verdict, _AIM * tolerances[name])[0] if can_aim else math.nan
             standing.wishes.append(one.levels[-1].h / step if step > 0 else math.nan)

@@ -7,7 +7,6 @@ from itertools import pairwise
 
 from meshsweep.problems.interface.results import Cost
 from meshsweep.runner.judging.judgement import Judgement
-from meshsweep.runner.judging.orders.decision import UNRESOLVED_SPAN
 from meshsweep.runner.judging.orders.series import brief
 from meshsweep.runner.judging.refining.ladder import Ladder
 from meshsweep.solvers.common.memory import machine_memory
@@ -20,6 +19,7 @@ _LEAST_JUMP, _MOST_JUMP = 1.4, 4.0
 # Time and memory grow like a power of the cells along an axis, which lies between these.
 _LEAST_POWER, _MOST_POWER = 1.0, 5.0
 _FAILING_SHARE = 0.1  # of the budget goes to levels that fail, since most such failures are bugs
+_MOST_FAILURES = 10
 _USABLE_MEMORY = 0.8
 _LEAST_MEMORY_RISE = 2**25  # bytes; smaller rises are imports and buffers
 _CLEAR_ORDER = 0.5
@@ -114,8 +114,10 @@ class Search:
         failed = values[working[-1] + 1 if working else 0 :]
         orders = [one.orders[-2:] for one in judgement.found.values() if len(one.orders) > 1]
         was_converging = any(min(last) > _CLEAR_ORDER for last in orders)
-        span = self.ladder.cells(failed[-1]) / self.ladder.cells(failed[0])
-        is_long = self._seconds(failed) > _FAILING_SHARE * self.budget or span > UNRESOLVED_SPAN
+        is_long = (
+            self._seconds(failed) > _FAILING_SHARE * self.budget
+            or len(self._failed) > _MOST_FAILURES
+        )
         if was_converging or is_long or self._failed[failed[-1]]:
             return f"no level from {self._named(failed[0])} on gives a result"
         return ""
@@ -134,7 +136,7 @@ class Search:
         if spent + seconds > self.budget:
             return (
                 f"{cost}, and {_rounded(spent)} s of the budget of {self.budget:g} s are spent; "
-                "raise judge.budget to go on"
+                "raise it (judge.budget, or budget= in verify) to go on"
             )
         if memory > _USABLE_MEMORY * machine_memory():
             limit = f"the machine's limit is {machine_memory() / 2**30:.3g} GiB"
