@@ -22,8 +22,8 @@ import meshsweep
 
 TUNING = ("differences", "elements", "runge_kutta", "quadrature", "parabolic")
 HELD_OUT = tuple(name for name in FAMILIES if name not in TUNING)
-DRAWS = 20  # of random data, for each scheme
-SEED = 2025  # none that the rule was tuned on
+DRAWS = 30  # of random data, for each scheme
+SEED = 2026  # none that the rule was tuned on
 BUDGET = 2  # seconds for a series, which keeps the benchmark quick
 FIRST = {"n": 8, "dt": 0.1, "eps": 0.01}
 

@@ -28,7 +28,7 @@ _LAST_MOVE, _SLOWEST_DYING = 0.05, 0.8
 _LANDING = 0.2  # the largest move after which one more can show where an order lands
 _NEXT_TERM = 0.2  # a next term is one or two orders higher, and so dies by 1/2 or 1/4
 _SPACING = 1.3  # orders at steps closer than this ratio say the same thing twice
-_FIT_ORDERS = 5  # where orders scatter, a fit needs as many
+_FIT_ORDERS = 6  # where orders scatter, a fit needs as many
 _OUTBURST = 3  # times the usual move
 _LARGEST_EXPONENT = 700  # of a double
 # An error that has fallen has stalled once refining by the first factor brings nothing. One that
@@ -81,7 +81,7 @@ def _earned(one: Convergence, verdict: Verdict, is_last: bool) -> Verdict | None
         kind = _above_floor(orders, expected, verdict)
     if kind:
         return Verdict(kind, verdict.orders, orders[-1] if kind.startswith("order_") else math.nan)
-    if verdict.kind == "settled" and not expected and len(orders) >= _FIT_ORDERS - 1:
+    if verdict.kind == "settled" and not expected and len(orders) >= _FIT_ORDERS - 2:
         return verdict
     return _by_fit(steps, orders, expected, verdict)
 
@@ -126,8 +126,13 @@ def _law_of(steps: list[float], orders: list[float], expected: float | None) -> 
         return ""
     is_calm = abs(moves[-1]) <= _LAST_MOVE
     is_near = expected and abs(last - expected) <= order_tolerance(expected)
-    if expected and is_calm and is_near and dies_away(steps, [p - expected for p in orders]):
-        return "order_confirmed"
+    if expected and is_near:
+        distances = [order - expected for order in orders]
+        # A distance that hardly shrinks may be about to grow, so it must hold for one more level.
+        is_dying = dies_away(steps, distances, _SLOWEST_DYING) or (
+            dies_away(steps, distances) and dies_away(steps[:-1], distances[:-1])
+        )
+        return "order_confirmed" if is_calm and is_dying else ""
     # Below the expected order, two shrinking moves will do: no slip hides there, to undo them.
     is_landing = last < least and abs(moves[-2]) <= _LANDING
     is_landing = is_landing and 0 <= moves[-1] * moves[-2] <= _SLOWEST_DYING * moves[-2] ** 2
