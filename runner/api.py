@@ -31,6 +31,7 @@ __all__ = ["InputError", "Run", "judge", "load", "run", "verify"]
 
 _SHOWN_BY_PYTEST = 225  # characters of an object in a failed assertion
 _OTHER_KEYS = ("size", "count", "halvings", "dimension", "ratio", "error", "value")
+_OTHER_KEYS += ("cost", "iteration", "averages", "up_to_constant")
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +118,11 @@ def judge(
     exact: ForEach = None,
     tolerance: ForEach = None,
     budget: float | None = None,
+    samples: ColumnName | None = None,
+    cost: ColumnName | None = None,
+    iteration: ColumnName | None = None,
+    averages: Sequence[str] | str | bool | None = None,
+    up_to_constant: Sequence[str] | str | bool | None = None,
     output: str | os.PathLike[str] | None = None,
     overrides: Iterable[str] = (),
     **reading: Any,
@@ -131,6 +137,8 @@ def judge(
     keys: dict[str, Any] = {"size": size, "count": count, "halvings": halvings}
     keys |= {"dimension": dimension, "ratio": ratio, "by": by, "budget": budget}
     keys |= {"error": error, "value": value, "order": order, "exact": exact, "tolerance": tolerance}
+    keys |= {"samples": samples, "cost": cost, "iteration": iteration}
+    keys |= {"averages": averages, "up_to_constant": up_to_constant}
     keys = json.loads(json.dumps(keys | reading, default=plain))
     words = _words(overrides) + ([] if output is None else [f"output.root={os.fspath(output)}"])
     is_kept = any(word.lstrip("+").startswith("output.root=") for word in words)

@@ -103,6 +103,14 @@ def _judge_parser() -> argparse.ArgumentParser:
         ("--tolerance", "[COLUMN=]X", "the relative uncertainty wanted of a value, as 0.01 or 1%%"),
     ):
         add(flag, metavar=metavar, action="append", help=f"{text}; may be repeated")
+    once("--samples", metavar="COLUMN", help="tells apart the repeats of a level, to be averaged")
+    once("--cost", metavar="COLUMN", help="measures the work, for a plot of the error against it")
+    once("--iteration", metavar="COLUMN", help="counts iterations: e(k+1) = C e(k)^order")
+    for flag, text in (
+        ("--averages", "holds cell averages"),
+        ("--up-to-constant", "has a free mean"),
+    ):
+        add(flag, metavar="FIELD", action="append", help=f"{text}; unused, as a table has none")
     once("--budget", metavar="SECONDS", help="for open levels; a table has none, so it is unused")
     once("--decimal", choices=["point", "comma"], help="the decimal sign, where that is unclear")
     once("--table", metavar="N", help="which of several tables in the file")

@@ -30,6 +30,11 @@ class Judge:
     exact: ForEach = None
     tolerance: ForEach = None
     budget: float | None = field(default=None, compare=False)  # seconds for a series of open levels
+    samples: ColumnName | None = None
+    cost: ColumnName | None = None
+    iteration: ColumnName | None = None
+    averages: Sequence[str] | str | bool | None = None
+    up_to_constant: Sequence[str] | str | bool | None = None
     decimal: Literal["point", "comma"] | None = None
     table: int | None = None
 
