@@ -12,6 +12,7 @@ import elements
 import general
 import judging
 import kernels
+import stochastic
 import stopping
 import sweeps
 
@@ -27,6 +28,7 @@ BENCHMARKS = {
         *(kernels.stationary, kernels.conjugate_gradients, kernels.dense_lu, kernels.burgers),
         calibration.calibration,
         *(stopping.stopping, stopping.tolerances, stopping.verify_call),
+        *(stochastic.stochastic, stochastic.sample_cost),
     )
 }
 

@@ -30,8 +30,8 @@ from meshsweep.solvers.common.memory import without_garbage_collection
 __all__ = ["InputError", "Run", "judge", "load", "run", "verify"]
 
 _SHOWN_BY_PYTEST = 225  # characters of an object in a failed assertion
-_OTHER_KEYS = ("size", "count", "halvings", "dimension", "ratio", "error", "value")
-_OTHER_KEYS += ("cost", "iteration", "averages", "up_to_constant")
+_OTHER_KEYS = ["size", "count", "halvings", "dimension", "ratio", "error", "value"]
+_OTHER_KEYS += ["cost", "iteration", "averages", "up_to_constant"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,6 +165,8 @@ def verify(
     exact: Any = None,
     tolerance: ForEach = None,
     budget: float | None = None,
+    axes: Mapping[str, Sequence[Any]] | None = None,
+    samples: int | str | None = None,
     equation: str | Sequence[str] | None = None,
     output: str | os.PathLike[str] | None = None,
     check: bool = True,
@@ -182,7 +184,7 @@ def verify(
     __tracebackhide__ = True  # for pytest
     keys = {key: levels.pop(key) for key in _OTHER_KEYS if key in levels}
     keys |= {"order": order, "exact": exact, "tolerance": tolerance, "budget": budget}
-    study = CallableStudy(function, levels, keys, equation)
+    study = CallableStudy(function, levels, keys, equation, axes, samples)
     root = "" if output is None else os.fspath(output)
     collector = Collector(study.plan(Output(root=root, cache=False)), None, Progress())
     refiner, cases, results = Refiner(collector), collector.plan.cases, {}
@@ -191,7 +193,7 @@ def verify(
             results[case.id] = study.evaluate(case)
             refiner.add(case, results[case.id].copy(), cached=False)
         cases = refiner.next_cases()
-    if check and len(study.failures) == len(results):
+    if check and study.failures and all(one.status != "ok" for one in results.values()):
         raise study.failures[0]
     plan = collector.final_plan
     if output is None:

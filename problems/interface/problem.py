@@ -36,6 +36,7 @@ class Method:
         {}
     )  # the nested mesh to compare a level with
     is_reference = False  # whether it is that mesh, of which only the solution is wanted
+    samples: Mapping[str, int] = MappingProxyType({})  # their `count`, or the `seed` of this one
     # For a user's own code.
     levels: Mapping[str, Any] = MappingProxyType({})
     manufactured: "Manufactured | None" = None

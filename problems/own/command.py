@@ -53,6 +53,8 @@ class Command(Problem):
     def values(self, method: Method) -> dict[str, Any]:
         """Return what replaces each placeholder, like {n}, in the user's commands and files."""
         values: dict[str, Any] = {"python": sys.executable}
+        if method.samples:
+            values["seed"] = method.samples.get("seed", 0)
         if manufactured := method.manufactured:
             values |= manufactured.numbers
             if manufactured.language:

@@ -6,6 +6,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from meshsweep.problems.averaging import Sample, averaged
 from meshsweep.problems.interface.problem import Method, Problem, Statement
 from meshsweep.problems.interface.results import Resolution, Result
 from meshsweep.problems.own.logs import printing_to
@@ -16,6 +19,7 @@ if TYPE_CHECKING:
     from meshsweep.problems.formulas.manufactured import Manufactured
 
 MANUFACTURED_PARAMETERS = ("source", "exact")
+RANDOM_PARAMETERS = ("rng", "seed")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +37,8 @@ class Function(Problem):
         if method.manufactured is not None:
             arguments |= manufactured_arguments(self.function, method.manufactured)
         with printing_to(method.scratch):
+            if method.samples:
+                return averaged_calls(self.function, arguments, method)
             start = time.perf_counter()
             returned = self.function(**arguments)
             seconds = time.perf_counter() - start
@@ -69,6 +75,26 @@ def manufactured_arguments(
     given = manufactured.source_callables(), manufactured.exact_callables()
     fed = zip(MANUFACTURED_PARAMETERS, given, strict=True)
     return {name: value for name, value in fed if name in wanted}
+
+
+def averaged_calls(
+    function: Callable[..., Any], arguments: Mapping[str, Any], method: Method
+) -> Result:
+    """Call a function once for each sample, with its own `rng` or `seed`, and average it."""
+    takes = inspect.signature(function).parameters.keys() & RANDOM_PARAMETERS
+    start = time.perf_counter()
+
+    def draw(seed: int, is_first: bool) -> Sample:
+        own = {name: np.random.default_rng(seed) if name == "rng" else seed for name in takes}
+        returned = function(**{**arguments, **own})
+        numbers = returned if isinstance(returned, dict) else {"value": returned}
+        if not is_first and all(isinstance(x, float | int) and x == x for x in numbers.values()):
+            return numbers
+        return result_of_call(returned, 0.0, method)
+
+    result = averaged(draw, method.samples["count"], arguments.get("seed") or 0)
+    result.columns["time_solve"] = time.perf_counter() - start
+    return result
 
 
 def result_of_call(returned: Any, seconds: float, method: Method) -> Result:

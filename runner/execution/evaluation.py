@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from meshsweep.problems.averaging import averaged
 from meshsweep.problems.interface.problem import Method
 from meshsweep.problems.interface.results import Cost, Result
 from meshsweep.problems.own.function import Function
@@ -59,7 +60,11 @@ def evaluate(settings: Settings, root: Path, scratch: Path | None = None) -> Res
         vars(method).update({group: instantiate(group, settings, root) for group in settings})
         with warnings.catch_warnings(), naming_memory():
             warnings.simplefilter("ignore", RuntimeWarning)  # overflow shows in the status
-            result = vars(method).pop("problem").solve(method)
+            problem = vars(method).pop("problem")
+            if "count" in method.samples and not isinstance(problem, Function):
+                result = _averaged(settings, root, scratch)
+            else:
+                result = problem.solve(method)
     except MemoryError:
         result.note(OUT_OF_MEMORY)
     except (Exception, SystemExit) as failure:
@@ -69,6 +74,17 @@ def evaluate(settings: Settings, root: Path, scratch: Path | None = None) -> Res
             cleared(method.scratch, result)
     result.cost = Cost(_clock() - start, peak_memory())
     return result
+
+
+def _averaged(settings: Settings, root: Path, scratch: Path | None) -> Result:
+    """Average a program, or a random problem of ours, over its samples."""
+    problem = settings["problem"]
+
+    def draw(seed: int, is_first: bool) -> Result:
+        seeded = {**problem, "seed": seed} if "seed" in problem else problem
+        return evaluate({**settings, "problem": seeded, "samples": {"seed": seed}}, root, scratch)
+
+    return averaged(draw, settings["samples"]["count"], problem.get("seed") or 0)
 
 
 def _clock() -> float:

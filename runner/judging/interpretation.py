@@ -31,6 +31,7 @@ class Demands:
     orders: dict[str, float] = field(default_factory=dict)
     tolerances: dict[str, float] = field(default_factory=dict)
     assumption: str = ""
+    axis: str = ""  # the one that is refined, if the errors of others are held
     must_converge: bool = False  # even if no order or tolerance is stated
 
     def by_judged_column(self, numbers: dict[str, float]) -> dict[str, float]:
@@ -146,6 +147,8 @@ def give_kinds(levels: Sequence[Level], demands: Demands) -> None:
             if quantity is None:
                 continue
             quantity = _typed(quantity, kind, order)
+            if name in level.samples:
+                quantity = _sampled(level, quantity, demands.exact.get(name))
             if name in demands.exact:
                 quantities.pop(name, None)
                 quantity = _as_error(quantity, demands.exact[name])
@@ -157,6 +160,30 @@ def give_kinds(levels: Sequence[Level], demands: Demands) -> None:
             quantities[quantity.name] = quantity
     for level, quantities in zip(levels, typed, strict=True):
         level.quantities = quantities
+        if demands.axis:
+            level.quantities = {name: _along_axis(one) for name, one in quantities.items()}
+
+
+def _sampled(level: Level, quantity: Quantity, limit: float | None) -> Quantity:
+    """Average the sizes of an error's samples, and keep a value's samples less its known limit."""
+    name, drawn = quantity.name, level.samples[quantity.name]
+    if quantity.kind == "error":
+        drawn = abs(drawn)
+        level.row |= {name: float(drawn.mean()), f"{name}_spread": float(drawn.std(ddof=1))}
+        quantity = quantity._replace(value=level.row[name])
+    own = {name: drawn} if limit is None else {f"error_{name}": drawn - limit}
+    level.samples = {**level.samples, **own}
+    return quantity
+
+
+def _along_axis(error: Quantity) -> Quantity:
+    """Make an error a value. Its limit is the held axes' error, which cancels in its changes."""
+    if error.kind != "error" or not error.is_judged:
+        return error
+    least, most = error.rounding
+    rounding = max(least, _LEAST_ROUNDING * error.value), max(most, error.likely_rounding)
+    label = error.label and f"{error.label} error"
+    return error._replace(kind="value", label=label, rounding=rounding, likely_rounding=0.0)
 
 
 def _derived_columns(quantity: Quantity) -> set[str]:

@@ -11,6 +11,7 @@ from meshsweep.runner.judging.findings.ending import with_ending
 from meshsweep.runner.judging.interpretation import Demands
 from meshsweep.runner.judging.orders import estimates
 from meshsweep.runner.judging.orders.convergence import Convergence, error_convergence
+from meshsweep.runner.judging.orders.sampling import sampled_convergence, sampled_verdict
 from meshsweep.runner.judging.orders.series import Level, Refinement
 from meshsweep.runner.judging.orders.standing import Standing, standing_of
 from meshsweep.runner.judging.orders.verdicts import Verdict, verdict_of
@@ -28,6 +29,8 @@ class Judgement:
     verdicts: dict[str, Verdict] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
     standing: Standing = field(default_factory=Standing)  # of open levels only
+    tolerances: dict[str, float] = field(default_factory=dict)  # those stated, by column
+    ends_in_failure: bool = False  # whether the finest level has no finite result
     is_refused: bool = False  # whether the study's keys do not fit what the levels report
 
 
@@ -43,9 +46,14 @@ def judge_series(
         judgement.findings.append(Finding("assumption", "note", demands.assumption))
     found = judgement.found = _convergences(series) if series.resolution else {}
     verdicts = judgement.verdicts = {name: verdict_of(one) for name, one in found.items()}
+    is_open = series.ending == ""
+    verdicts |= {name: sampled_verdict(one, is_open) for name, one in found.items() if one.sampling}
     if series.solved and series.solved[-1].evidence.no_theory:
         verdicts |= _merely_observed(found, verdicts, demands)
     orders, tolerances = map(demands.by_judged_column, (demands.orders, demands.tolerances))
+    judgement.tolerances = tolerances
+    broken = [level for one in found.values() for level in one.not_finite]
+    judgement.ends_in_failure = not series.records[-1].is_ok or series.records[-1] in broken
     if series.ending is not None:
         judgement.standing = standing_of(found, verdicts, orders, tolerances, bool(series.ending))
     places = _places(judgement, locate) if locate else {}
@@ -64,7 +72,10 @@ def _convergences(series: Refinement) -> dict[str, Convergence]:
     """Find the orders of each quantity, and mark the levels that they leave out."""
     found: dict[str, Convergence] = {}
     for name, quantity in series.quantities.items():
-        if quantity.kind == "difference":
+        is_sampled = all(name in level.samples for level in series.solved)
+        if is_sampled and quantity.kind in ("error", "value"):
+            found[name] = sampled_convergence(series, quantity)
+        elif quantity.kind == "difference":
             found[name] = estimates.difference_convergence(series, quantity)
         elif quantity.kind == "error":
             found[name] = error_convergence(series, quantity)

@@ -32,10 +32,14 @@ class Collector:
         self._places = {case.id: place for place, case in enumerate(plan.cases)}
         self._waiting: dict[int, dict[Record, Result | None]] = {}
         self._judgements: dict[int, Judgement] = {}  # for an open series, of its levels so far
-        self._endings = dict(plan.endings) | dict.fromkeys(plan.open_levels, _INTERRUPTED)
+        self._endings = dict(plan.endings) | dict.fromkeys(
+            [*plan.open_levels, *plan.auto_samples], _INTERRUPTED
+        )
+        self._growing = plan.growing
         self._whole: deque[int] = deque()
         self._held = 0
-        progress.expect(sum(not case.is_row for case in plan.cases))
+        self._expected = sum(not case.is_row for case in plan.cases)
+        progress.expect(self._expected)
 
     def add(self, case: Case, result: Result, cached: bool) -> None:
         in_time = case.series in self.plan.in_time
@@ -47,7 +51,7 @@ class Collector:
         levels = self._waiting.setdefault(case.series, {})
         levels[record] = kept_for_series(result, in_time) if result.arrays else None
         self._held += sum(array.nbytes for array in result.arrays.values())
-        if case.series in self.plan.open_levels:
+        if case.series in self._growing:
             self._judgements.pop(case.series, None)
         elif len(levels) == self._sizes[case.series]:
             self._whole.append(case.series)
@@ -58,17 +62,20 @@ class Collector:
         self._progress.advance()
 
     def extend(self, cases: list[Case]) -> None:
-        """Plan more cases for open series, each in its place among that series' levels."""
-        members: dict[int, list[Case]] = {}
-        for case in (*self.plan.cases, *cases):
+        """Plan more cases, each in its place in its series. One with a known id replaces that."""
+        new, members = {case.id: case for case in cases}, dict[int, list[Case]]()
+        for case in ({case.id: case for case in self.plan.cases} | new).values():
             members.setdefault(case.series, []).append(case)
         for series, levels in self.plan.open_levels.items():
             name, is_falling = levels.name, not levels.ladder.rises
             members[series].sort(key=lambda case: case.level[name], reverse=is_falling)
+        for old in (self._records.pop(name) for name in new if name in self._records):
+            del self._waiting[old.case.series][old]
         self.plan = replace(self.plan, cases=[*chain.from_iterable(members.values())])
         self._places = {case.id: place for place, case in enumerate(self.plan.cases)}
-        self._sizes.update(case.series for case in cases)
-        self._progress.expect(sum(not case.is_row for case in self.plan.cases))
+        self._sizes = Counter(case.series for case in self.plan.cases)
+        self._expected += len(cases)
+        self._progress.expect(self._expected)
 
     def judged_so_far(self, series: int) -> Judgement:
         """Judge copies of an open series' levels, since judging changes what it is given."""
@@ -77,18 +84,23 @@ class Collector:
                 replace(record, row=dict(record.row), left_out=[]): result and result.copy()
                 for record, result in self._waiting[series].items()
             }
-            self._judgements[series] = self._judged(levels, series, "")[0]
+            self._judgements[series] = self._judged(
+                levels, series, "" if series in self._endings else None
+            )[0]
         return self._judgements[series]
 
-    def close(self, series: int, ending: str) -> None:
+    def close(self, series: int, ending: str | None) -> None:
         """End a series' open levels. `ending` says why, if they leave its question undecided."""
-        self._endings[series] = ending
+        if ending is not None:
+            self._endings[series] = ending
         self._whole.append(series)
 
     @property
     def final_plan(self) -> Plan:
         """The plan with the levels that were chosen, which a rerun computes again."""
-        return replace(self.plan, open_levels={}, endings=self._endings)
+        return replace(
+            self.plan, open_levels={}, auto_samples=frozenset(), axes=(), endings=self._endings
+        )
 
     def add_table(self, table: Table, rows: list[Case]) -> None:
         """Judge the rows of a user's table, which need no solving."""
@@ -112,6 +124,7 @@ class Collector:
                 record.files |= self._files.write_map(record.case, result, field)
 
     def analysis(self) -> Analysis:
+        self._whole.clear()
         for series in list(self._waiting):  # the last ones, and those of a run cut short
             self._judge(series)
         records = [self._records[case.id] for case in self.plan.cases if case.id in self._records]

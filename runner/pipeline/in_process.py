@@ -8,6 +8,7 @@ import time
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import wraps
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ from meshsweep.problems.interface.results import Cost, Result
 from meshsweep.problems.io.tables.names import role_of
 from meshsweep.problems.own.function import (
     MANUFACTURED_PARAMETERS,
+    RANDOM_PARAMETERS,
+    averaged_calls,
     manufactured_arguments,
     result_of_call,
 )
@@ -26,8 +29,9 @@ from meshsweep.runner.judging.columns.keys import RESOLUTION_KEYS, Judge, listed
 from meshsweep.runner.judging.findings.causes import PERTURBATIONS
 from meshsweep.runner.study.config.layers import TARGET
 from meshsweep.runner.study.config.sections import LocalExecutor, Output
-from meshsweep.runner.study.plan import IN_MEMORY, Case, OpenLevels, Plan
-from meshsweep.runner.study.planning.levels import Level, read_levels, with_resolution
+from meshsweep.runner.study.plan import AXIS, IN_MEMORY, Axes, Case, OpenLevels, Plan
+from meshsweep.runner.study.planning.axes import AxisLists, keys_along
+from meshsweep.runner.study.planning.levels import Level, read_levels, sample_count, with_resolution
 from meshsweep.runner.study.planning.open_lists import OpenLists
 from meshsweep.runner.study.plugins.user_code import describe
 from meshsweep.solvers.common.errors import InputError, require, suggestion
@@ -53,6 +57,8 @@ class CallableStudy:
         given: Mapping[str, Any],
         keys: Mapping[str, Any],
         equation: Any = None,
+        axes: Mapping[str, Any] | None = None,
+        samples: int | str | None = None,
     ) -> None:
         require(callable(function), "verify", f"needs a function, not a {type(function).__name__}")
         self._function, self._keys = function, {k: v for k, v in keys.items() if v is not None}
@@ -63,7 +69,12 @@ class CallableStudy:
         self._take_exact(equation)
         self._keys = _checked(self._keys)
         self._parameters = _parameters_of(function)
-        self._lists = self._levels_among(given)
+        self._take_samples(samples, given)
+        order = self._keys.get("order")
+        keyed = list(order) if isinstance(order, dict) else []
+        self._axes = [*(axes or ()), *(keyed if self._parameters.keys() >= {*keyed} else ())]
+        self._lists = self._levels_among({**given, **(axes or {})})
+        self._series_keys: list[dict[str, Any]] = []
         self._are_kinds_known = False
         self.failures: list[Exception] = []
 
@@ -82,6 +93,19 @@ class CallableStudy:
             raise InputError("exact: must be a number or an array, or a formula with equation=")
         elif np.ndim(exact) or np.iscomplexobj(exact):
             self._vector = np.asarray(self._keys.pop("exact"))
+
+    def _take_samples(self, samples: int | str | None, given: Mapping[str, Any]) -> None:
+        """Set the samples, which are `auto` for a function whose `rng` or `seed` is left open."""
+        random = [self._parameters[n] for n in RANDOM_PARAMETERS if n in self._parameters]
+        is_open = any(
+            p.name not in given and (p.name == "rng" or p.default is p.empty) for p in random
+        )
+        samples = "auto" if samples is None and is_open else samples
+        self._has_auto_samples = samples == "auto"
+        if samples is not None:
+            require(random, "samples", f"{self.name} needs a parameter rng or seed")
+            self._settings["samples"] = {"count": sample_count(samples)}
+            self._fixed |= dict.fromkeys((one.name for one in random), 0)
 
     def _levels_among(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """Return the lists and formulas that make the levels, and keep the other arguments."""
@@ -103,6 +127,7 @@ class CallableStudy:
         ]
         needed = [one.name for one in free if one.default is one.empty]
         optional = [one.name for one in free if self._first_levels(one.name)]
+        needed += [one.name for one in free if one.name in self._axes and one.name not in needed]
         for name in needed or ([] if lists else optional[:1]):
             cause = f"say which values it takes, as {name}=[8, 16, ...] or {name}=[0.1, 0.05, ...]"
             if name in MANUFACTURED_PARAMETERS:
@@ -112,7 +137,8 @@ class CallableStudy:
                 cause += f". The list for {taken[0]} is taken for levels; if it is data, bind it"
             # Beside another parameter, an eps or a p is as likely to be the problem's.
             is_clear = len(needed) < 2 or role_of(name) in ("size", "count")
-            require(first and is_clear and not taken, name, cause)
+            is_axis = name in self._axes
+            require(first and (is_axis or (is_clear and not taken)), name, cause)
             lists[name] = [*first, ...]
         cause = "needs a parameter such as n or dt to refine, left open or given a list"
         require(lists, self.name, cause)
@@ -125,62 +151,99 @@ class CallableStudy:
 
     def plan(self, output: Output) -> Plan:
         """Plan the levels that are given. If their lists are open, the plan can go on."""
-        lists = OpenLists.among("levels", self._lists, self._keys)
-        levels = read_levels(self._lists | lists.closed())
-        self._own_keys, (self._keys, _) = self._keys, with_resolution(dict(self._keys), levels)
-        cases = [replace(self._case(level), id=f"c{i:03}") for i, level in enumerate(levels, 1)]
-
-        def case_at(value: float) -> Case:
-            (level,) = read_levels(self._lists | lists.closed(value))
-            with_resolution(self._keys, [level])
-            return self._case(level)
-
+        along: dict[str, dict[str, Any]] = {"": self._lists}
+        if self._axes:
+            names = [name for name, one in self._lists.items() if isinstance(one, list)]
+            lists = AxisLists.of({name: self._lists[name] for name in names})
+            others = {name: one for name, one in self._lists.items() if name not in names}
+            along = {axis: lists.levels_along(axis) | others for axis in names}
+        cases, opened = list[Case](), dict[int, OpenLevels]()
+        for number, (axis, written) in enumerate(along.items()):
+            own, levels = self._series(number, axis, written, list(along))
+            cases += own
+            opened |= {number: levels} if levels else {}
+        axes = []
+        if self._axes:
+            numbers = {axis: number for number, axis in enumerate(along)}
+            axes.append(Axes(numbers, lists.ladders, lists.step, lambda at: {"levels": at}))
         return Plan(
             name=self.name,
             description=f"{self.name}, verified.",
             command=["verify", self.name],
             config={"name": self.name},
-            cases=cases,
-            swept=[],
+            cases=[replace(case, id=f"c{number:03}") for number, case in enumerate(cases, 1)],
+            swept=[AXIS] if axes else [],
             in_time=frozenset(),
             expectations=[],
             excused=frozenset(),
             inputs={},
             executor=LocalExecutor(),
             output=output,
-            open_levels={0: OpenLevels(lists.name, lists.leader, case_at)} if lists.ladders else {},
+            open_levels=opened,
+            auto_samples=frozenset(range(len(along)) if self._has_auto_samples else ()),
+            axes=tuple(axes),
         )
 
-    def _case(self, level: Level) -> Case:
-        settings = self._settings | {"levels": level}
-        return Case("", 0, {"problem": self.name}, settings, {}, level, self._keys)
+    def _series(
+        self, number: int, axis: str, written: dict[str, Any], axes: list[str]
+    ) -> tuple[list[Case], OpenLevels | None]:
+        """Make the cases of one series as written, and say how it goes on if it is open."""
+        lists = OpenLists.among("levels", written, self._keys)
+        levels = read_levels(written | lists.closed())
+        keys = keys_along(axis, axes, self._keys) if axis else dict(self._keys)
+        keys, _ = with_resolution(keys, levels)
+        self._series_keys.append(keys)
+        options, labels = {"problem": self.name}, {AXIS: axis} if axis else {}
+
+        def case_of(level: Level) -> Case:
+            settings = self._settings | {"levels": level}
+            return Case("", number, options, settings, labels, level, keys, axis)
+
+        def case_at(value: float) -> Case:
+            (level,) = read_levels(written | lists.closed(value))
+            with_resolution(keys, [level])
+            return case_of(level)
+
+        opened = OpenLevels(lists.name, lists.leader, case_at) if lists.ladders else None
+        return list(map(case_of, levels)), opened
 
     def evaluate(self, case: Case) -> Result:
         """Call the function at a level. An exception is kept, and becomes the result's status."""
         __tracebackhide__ = True  # for pytest
         arguments, start = {**self._fixed, **case.level}, time.perf_counter()
-        by_place = (n for n, one in self._parameters.items() if one.kind is one.POSITIONAL_ONLY)
-        first = [arguments.pop(name) for name in by_place if name in arguments]
-        self._method.levels = case.level
+        by_place = [n for n, one in self._parameters.items() if one.kind is one.POSITIONAL_ONLY]
+        self._method.levels, self._method.samples = case.level, case.settings.get("samples", {})
+
+        @wraps(self._function)
+        def call(**named: Any) -> Any:
+            first = [named.pop(name) for name in by_place if name in named]
+            return self._named(self._function(*first, **named))
+
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", RuntimeWarning)  # coarse levels may overflow
-                returned = self._function(*first, **arguments)
-                seconds = time.perf_counter() - start
-                result = result_of_call(self._named(returned), seconds, self._method)
+                if self._method.samples:
+                    result = averaged_calls(call, arguments, self._method)
+                else:
+                    returned = call(**arguments)
+                    result = result_of_call(returned, time.perf_counter() - start, self._method)
         except Exception as failure:
             self.failures.append(failure)
             is_memory = isinstance(failure, MemoryError)
             result = Result("error", OUT_OF_MEMORY if is_memory else describe(failure))
         result.cost = Cost(time.perf_counter() - start, peak_memory())
         if result.status == "ok" and not self._are_kinds_known:
-            self._give_kinds(result, case.level)
+            self._are_kinds_known = True
+            for keys in self._series_keys:
+                self._give_kinds(keys, result, case)
         return result
 
     def _named(self, returned: Any) -> Any:
         """Name a bare number, and turn a vector whose limit is known into its largest error."""
         if self._vector is not None and hasattr(returned, "keys"):
-            self._keys["exact"], self._vector = self._vector.tolist(), None  # one for each value
+            for keys in (self._keys, *self._series_keys):
+                keys["exact"] = self._vector.tolist()  # one for each value
+            self._vector = None
         if self._vector is not None:
             cause = f"has the shape {self._vector.shape}, and the result {np.shape(returned)}"
             require(np.shape(returned) == self._vector.shape, "exact", cause)
@@ -192,13 +255,13 @@ class CallableStudy:
         is_error = is_bare and not (is_value or self._method.manufactured)
         return {"error": _largest("error", returned)} if is_error else returned
 
-    def _give_kinds(self, result: Result, level: Mapping[str, Any]) -> None:
-        """Complete the keys, which all cases share: a number is an error unless they say not."""
-        keys, self._are_kinds_known = self._keys, True
+    def _give_kinds(self, keys: dict[str, Any], result: Result, case: Case) -> None:
+        """Complete the keys that a series' cases share: a number is an error by default."""
+        level = case.level
         names = [name for name, one in result.quantities.items() if one.kind == "unknown"]
         sizes = [name for name in names if _is_step(name) and name not in level]
         # A mesh's own h is a better measure than the number that it was asked for.
-        is_chosen = self._own_keys.keys() & {*RESOLUTION_KEYS}
+        is_chosen = self._keys.keys() & {*RESOLUTION_KEYS} or case.axis
         if sizes and not is_chosen and (sizes[0] == "h" or "halvings" in keys):
             for kind in RESOLUTION_KEYS:
                 keys.pop(kind, None)
@@ -223,7 +286,9 @@ class CallableStudy:
 
 def _largest(name: Any, returned: Any) -> Any:
     """Reduce an array of errors to the largest, since any other array is taken for a solution."""
-    is_errors = np.ndim(returned) and role_of(str(name)) == "error"
+    is_errors = (
+        not isinstance(returned, float) and np.ndim(returned) and role_of(str(name)) == "error"
+    )
     return np.abs(returned).max() if is_errors else returned
 
 

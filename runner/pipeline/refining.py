@@ -1,70 +1,101 @@
 """The one loop: the judge asks for a series' next level, until its question is answered."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from itertools import count
 
 from meshsweep.problems.interface.results import Result
-from meshsweep.runner.execution.evaluation import OUT_OF_MEMORY
 from meshsweep.runner.judging.judgement import Judgement
 from meshsweep.runner.judging.orders.tolerance import relative_error
-from meshsweep.runner.judging.refining.search import DEFAULT_BUDGET, Search
 from meshsweep.runner.pipeline.collecting import Collector
+from meshsweep.runner.pipeline.growing import Growing
 from meshsweep.runner.results.records import brief, label_of
-from meshsweep.runner.study.plan import Case, OpenLevels
+from meshsweep.runner.study.plan import AXIS, TOGETHER, Axes, Case
 from meshsweep.solvers.common.errors import InputError
+
+_MOST_TOGETHER = 4  # levels
 
 
 class Refiner:
-    """Passes results on to a collector, and chooses more cases for the series with open levels."""
+    """Passes results on to a collector, and chooses more cases for the series that may grow."""
 
     def __init__(self, collector: Collector, show: Callable[[str], None] | None = None) -> None:
         self._collector, self._show, plan = collector, show, collector.plan
-        self._firsts = {case.series: case for case in reversed(plan.cases) if plan.open_levels}
-        self._searches = {
-            number: _search(levels, self._firsts[number].judge.get("budget", DEFAULT_BUDGET))
-            for number, levels in plan.open_levels.items()
+        growing = plan.growing
+        firsts = {case.series: case for case in reversed(plan.cases) if case.series in growing}
+        axes = {number: one for one in plan.axes for number in one.series.values()}
+        self._growing = {
+            number: Growing(
+                firsts[number],
+                plan.open_levels.get(number),
+                axes.get(number),
+                number in plan.auto_samples,
+            )
+            for number in sorted(growing)
         }
+        self._axes = [one for one in plan.axes if len(one.series) > 1]
 
     def add(self, case: Case, result: Result, cached: bool) -> None:
         self._collector.add(case, result, cached)
-        if search := self._searches.get(case.series):
-            is_finite = not any(math.isinf(one.value) for one in result.quantities.values())
-            is_exhausted = result.status == "timeout" or OUT_OF_MEMORY in result.message
-            works = result.status == "ok" and is_finite
-            search.add(case.level[search.name], result.cost, works, is_exhausted)
-            if self._show:
+        if series := self._growing.get(case.series):
+            series.add(case, result)
+            if self._show and (series.levels or series.has_auto_samples):
                 self._show(_so_far(case, result, self._collector.judged_so_far(case.series)))
 
     def next_cases(self) -> list[Case]:
-        """Plan the next level of each series that is still undecided, and close the others."""
-        plan, added = self._collector.plan, list[Case]()
-        for number, search in list(self._searches.items()):
-            value = search.next_value(self._collector.judged_so_far(number))
-            if value is None:
-                self._collector.close(number, self._searches.pop(number).ending)
-                continue
-            name = f"c{len(plan.cases) + len(added) + 1:0{len(plan.cases[0].id) - 1}}"
-            added.append(replace(plan.open_levels[number].case_at(value), id=name))
-        if added:
-            self._collector.extend(added)
-        return added
+        """Plan the next cases of each series that is still undecided, and close the others."""
+        collector, wanted = self._collector, list[Case]()
+        members: dict[int, list[Case]] = {}
+        for case in collector.plan.cases if self._growing else ():
+            members.setdefault(case.series, []).append(case)
+        for number, series in list(self._growing.items()):
+            cases = series.next_cases(members[number], collector.judged_so_far(number))
+            wanted += cases
+            if not cases:
+                collector.close(number, self._growing.pop(number).ending)
+        for axes in [
+            one for one in self._axes if self._growing.keys().isdisjoint(one.series.values())
+        ]:
+            self._axes.remove(axes)
+            number = max([*members, *(case.series for case in wanted)]) + 1
+            wanted += _together(axes, members, number)
+        names = (
+            f"c{n:0{len(collector.plan.cases[0].id) - 1}}"
+            for n in count(len(collector.plan.cases) + 1)
+        )
+        wanted = [case if case.id else replace(case, id=next(names)) for case in wanted]
+        if wanted:
+            collector.extend(wanted)
+        return wanted
 
 
-def _search(levels: OpenLevels, budget: float) -> Search:
-    def refusal_of(value: float) -> str:
-        try:
-            levels.case_at(value)
-        except InputError as refusal:
-            return str(refusal)
-        return ""
+def _together(axes: Axes, members: Mapping[int, list[Case]], number: int) -> list[Case]:
+    """Plan the series that refines all axes at once, and ends at the finest value of each.
 
-    return Search(levels.name, levels.ladder, budget, levels.is_nested, refusal_of)
+    Only it shows that the error vanishes. It is stable, since its step is nowhere larger for its
+    mesh than the step that was held on the finest.
+    """
+    along = {axis: members[series] for axis, series in axes.series.items()}
+    first = next(cases for axis, cases in along.items() if axis != axes.step)[0]
+    values = {axis: [case.level[axis] for case in cases] for axis, cases in along.items()}
+    if axes.step and axes.step in axes.ladders:
+        steps = values[axes.step]
+        while steps[-1] > first.level[axes.step] * (1 + 1e-9):
+            steps.append(axes.ladders[axes.step].finer(steps[-1]))
+    size = min(_MOST_TOGETHER, *map(len, values.values()))
+    keys = {key: value for key, value in first.judge.items() if key not in ("order", "tolerance")}
+    labels = {**first.labels, AXIS: TOGETHER}
+    first = replace(first, id="", series=number, axis=TOGETHER, labels=labels, judge=keys)
+    try:
+        return [axes.moved(first, {a: values[a][i] for a in values}) for i in range(-size, 0)]
+    except InputError:  # it is too large, as a next level may be
+        return []
 
 
 def _so_far(case: Case, result: Result, judgement: Judgement) -> str:
     """Describe in one line a level that has just finished, with the orders so far."""
-    keys = {**case.labels, **case.level}
+    keys = {**case.labels, **case.level, "samples": result.columns.get("samples")}
     if result.status != "ok":
         return f"{label_of(keys, keys)}: {result.status}"
     parts, standing = [], judgement.standing

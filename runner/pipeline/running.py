@@ -83,7 +83,9 @@ def execute(
 
         with interrupts.ending_early():
             rows = [case for case in plan.cases if case.is_row]
-            for _, group in groupby(rows, lambda row: (row.settings["problem"], row.judge)):
+            for _, group in groupby(
+                rows, lambda row: (row.settings["problem"], row.judge, row.axis)
+            ):
                 of_table = list(group)
                 collector.add_table(
                     instantiate("problem", of_table[0].settings, folder.path), of_table

@@ -22,7 +22,8 @@ _TRAITS = ("symmetric", "diagonally_dominant")
 _PREDICTIONS = ("spectral_radius", "condition", "iterations_predicted")
 _MOST_LEVELS_ACROSS = 12
 _WORK = ("step_error", "total_variation", "steps", "newton_steps", "peclet")
-_ORDERS = ("quantity", "order_mean", "order_fit", "order_last", "order_expected", "levels")
+_ORDERS = ["quantity", "order_mean", "order_fit", "order_low", "order_high", "order_last"]
+_ORDERS += ["order_expected", "levels"]
 _LIMITS = ("quantity", "finest", "uncertainty", "order_last", "limit", "gci")
 
 
@@ -74,7 +75,11 @@ class _Tables:
         with_order = [q for q in (*companions[:1], *judged) if q.order_column in self._present]
         shown = judged + [q for q in companions[:1] if q in with_order or not with_order]
         status = ["status"] if any(row["status"] != "ok" for row in rows) else []
-        wanted = [*status, *(c for q in shown for c in (q.error_of, q.name, q.order_column))]
+        wanted = (
+            [*status, "samples"] if any(c.endswith("_spread") for c in self._present) else status
+        )
+        for q in shown:
+            wanted += [q.error_of, q.name, f"{q.written}_spread", q.order_column]
         if "time_assemble" in self._present:  # our own finite elements
             wanted = ["dofs", *wanted, *_WORK]
             wanted += ["iterations"] if "symmetric" in self._present else []
@@ -146,7 +151,8 @@ class _Tables:
         groups = grouped(((row, row) for row in self._rows), system)
         rows = [row for _, group in groups for row in group]
         wanted = [key for key in keys if key not in system and not is_level_key(key)]
-        wanted += ["dofs", "status", "iterations", "residual", "digits"]
+        wanted += ["dofs", "status", "samples", "iterations", "iterations_spread"]
+        wanted += ["residual", "digits"]
         wanted += [*(q.name for q in self._quantities), "time_solve", *_TRAITS, *_PREDICTIONS]
         title = "Solvers compared (times in seconds)"
         table = tabulate("comparison", title, rows, system, wanted, self._formats)

@@ -11,7 +11,9 @@ from meshsweep.runner.judging.orders.series import Level
 from meshsweep.runner.judging.orders.slopes import fitted_order
 from meshsweep.runner.judging.orders.verdicts import Verdict
 from meshsweep.runner.results import expectations
+from meshsweep.runner.results.axes import join_axes
 from meshsweep.runner.results.records import Record, Row, Series, brief, group_series
+from meshsweep.runner.results.seeds import about_seeds
 from meshsweep.runner.study.plan import Plan
 
 _MOST_LEVELS_NAMED = 40
@@ -32,6 +34,8 @@ def analyse(plan: Plan, records: list[Record], judgements: Mapping[int, Judgemen
     found: list[tuple[Series | None, Finding]] = [
         (None, Finding("assumption", "note", text)) for text in plan.assumptions
     ]
+    found += [(None, finding) for finding in about_seeds(all_series)]
+    join_axes(all_series, judgements)
     for series in all_series:
         for record in series.records:
             record.row["series"] = series.label
@@ -69,9 +73,11 @@ def _summary(series: Series, one: Convergence, verdict: Verdict) -> Row:
     numbers = {"order_quoted": verdict.order, "order_expected": quantity.order or math.nan}
     if orders:
         numbers |= {"order_mean": sum(orders) / len(orders), "order_last": one.orders[-1]}
-    known = [pair for pair in zip(one.steps, one.errors, strict=False) if math.isfinite(pair[1])]
+    known = [pair for pair in zip(one.steps, one.errors, strict=False) if 0 < pair[1] < math.inf]
     if orders and len(known) > 1:
         numbers["order_fit"] = fitted_order(*zip(*known, strict=True))[0]
+    if fit := one.sampling:
+        numbers |= {"order_fit": fit.slope, "order_low": fit.low, "order_high": fit.high}
     if (limit := one.extrapolation) and verdict.kind != "diverging":
         numbers |= {"limit": limit.limit, "gci": limit.gci, "uncertainty": limit.uncertainty}
     names = [_level(series, record) for record in one.levels[-_MOST_LEVELS_NAMED:]]

@@ -1,6 +1,7 @@
 """A series of finished cases, made ready for the judge: their solutions are compared first."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from meshsweep.problems.interface.results import Quantity, Result
@@ -18,6 +19,7 @@ from meshsweep.runner.judging.interpretation import (
 from meshsweep.runner.judging.judgement import Judgement, judge_series
 from meshsweep.runner.judging.orders.series import coarse_to_fine, without_too_coarse
 from meshsweep.runner.results.records import Record, Series
+from meshsweep.runner.study.plan import TOGETHER
 from meshsweep.solvers.common.errors import InputError
 
 _LEVELS_LOCATED = 3
@@ -53,6 +55,8 @@ def judge_records(
         series.records = coarse_to_fine(records)
         if ending is not None:
             series.records, series.stepped_past = without_too_coarse(series.records)
+        if results and case.axis not in ("", TOGETHER):
+            _forget_exact_fields(results.values())
         if results:
             _compare(series, results)
         if not case.refines_only_steps:
@@ -60,12 +64,26 @@ def judge_records(
         demands = demands_of(series, keys)
     except InputError as refusal:  # what a user's code reports is known only now
         refusals.append(Finding("expectation_failed", "failure", f"{refusal}."))
-    demands.must_converge = case.is_in_memory and not refusals
+    demands.must_converge = case.is_in_memory and not refusals and case.axis != TOGETHER
+    if not in_time:  # our own steps are compared with each other already
+        demands = along_axis(demands, case.axis)
     give_kinds([record for record in records if record.is_ok], demands)
     judgement = judge_series(series, demands, locate if results else None, is_whole)
     judgement.findings[:0] = refusals
     judgement.is_refused = bool(refusals)
     return judgement, located
+
+
+def along_axis(demands: Demands, axis: str) -> Demands:
+    """Adapt the demands to one of several axes, along which no error tends to zero."""
+    return demands if axis in ("", TOGETHER) else replace(demands, axis=axis, exact={})
+
+
+def _forget_exact_fields(results: Iterable[Result]) -> None:
+    """Have a user's fields compared from level to level, which cancels the held axes' error."""
+    for result in (one for one in results if "fields" in one.facts):
+        result.arrays = {k: v for k, v in result.arrays.items() if not k.startswith("exact:")}
+        result.quantities = {n: one for n, one in result.quantities.items() if not one.field}
 
 
 def _drop_theory(records: Sequence[Record]) -> None:

@@ -6,7 +6,7 @@ from itertools import chain
 from typing import Any
 
 from meshsweep.problems.interface.quantities import COLUMNS
-from meshsweep.problems.interface.results import Result
+from meshsweep.problems.interface.results import SAMPLES, Result
 from meshsweep.runner.judging.columns.layout import GROUP
 from meshsweep.runner.judging.orders.series import Level, Refinement, Row, brief, coarse_to_fine
 from meshsweep.runner.study.config.study import is_level_key
@@ -36,7 +36,9 @@ class Record(Level):
         }
         row = {column: value for column, value in row.items() if has_value(value)}
         typed = result.quantities, result.resolution, result.evidence
-        return cls(case.level, row, *typed, case, result.facts, files)
+        drawn = (name for name in result.arrays if name.startswith(SAMPLES))
+        samples = {name.removeprefix(SAMPLES): result.arrays[name] for name in drawn}
+        return cls(case.level, row, *typed, case, result.facts, files, samples=samples)
 
 
 def has_value(value: Any) -> bool:

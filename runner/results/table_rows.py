@@ -4,11 +4,15 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 from operator import attrgetter
 
+import numpy as np
+
 from meshsweep.problems.interface.results import Evidence, Quantity
 from meshsweep.problems.own.table import Table
 from meshsweep.runner.judging.columns.keys import Judge
+from meshsweep.runner.judging.columns.layout import GROUP
 from meshsweep.runner.judging.interpretation import demands_of, give_kinds, set_resolution
 from meshsweep.runner.judging.judgement import Judgement, judge_series
+from meshsweep.runner.results.judged import along_axis
 from meshsweep.runner.results.records import Record, Series
 from meshsweep.runner.study.plan import Case
 from meshsweep.solvers.common.errors import require
@@ -40,7 +44,35 @@ def judge_rows(table: Table, cases: Sequence[Case]) -> Iterator[tuple[list[Recor
 
     for _, rows in groupby(cases, attrgetter("series")):
         series = Series(list(map(record_of, rows)), False, {}, "", declared=declared)
+        if keys.samples:
+            _average(table, series.records, str(keys.samples))
         set_resolution(series.records, keys)
-        demands = demands or demands_of(series, keys)
+        demands = demands or along_axis(demands_of(series, keys), cases[0].axis)
         give_kinds(series.records, demands)
         yield series.records, judge_series(series, demands)
+
+
+def _average(table: Table, records: Sequence[Record], column: str) -> None:
+    """Give each record the means of the rows that repeat it, in the order of their `column`."""
+    case, groups = records[0].case, table.sheet.groups
+    level = next(iter(case.level))
+    shared = [level if level in table.columns else level[:-4], *case.labels]  # n, if it is "n - 1"
+
+    def key_of(place: int) -> tuple[object, ...]:
+        return *map(table.rows[place].get, shared), GROUP in case.labels and groups[place]
+
+    repeats: dict[tuple[object, ...], list[int]] = {}
+    for place in sorted(range(len(table.rows)), key=lambda i: str(table.rows[i].get(column))):
+        repeats.setdefault(key_of(place), []).append(place)
+    for record in records:
+        places = repeats[key_of(record.case.settings["row"]["index"])]
+        record.row.pop(column, None)
+        record.row["samples"], record.samples = len(places), {}
+        for name in (name for name in case.judged_columns if name in record.quantities):
+            numbers = table.columns[name].numbers or []
+            drawn = np.array([numbers[i] for i in places if table.columns[name].texts[i]])
+            cause = f"{name} has one sample at {level} = {record.parameters[level]}, and needs two"
+            require(len(drawn) > 1, "judge.samples", cause)
+            record.row |= {name: float(drawn.mean()), f"{name}_spread": float(drawn.std(ddof=1))}
+            record.quantities[name] = record.quantities[name]._replace(value=record.row[name])
+            record.samples = {**record.samples, name: drawn}

@@ -25,6 +25,7 @@ _SHAPE = {
     "labels": dict,
     "level": dict,
     "judge?": dict,
+    "axis?": str,
     "facts?": dict,
     "files?": {"*": str},
     "left_out?": [str],
@@ -37,6 +38,8 @@ def case_lines(cases: Sequence[Case], done: Mapping[str, Record]) -> Iterator[st
     for _, group in groupby(cases, lambda case: case.series if case.is_row else case.id):
         *_, case = rows = list(group)
         entry = {name: getattr(case, name) for name in Case.__slots__}
+        if not case.axis:
+            del entry["axis"]
         records = [done[row.id] for row in rows if row.id in done]
         if records:
             last = records[-1]

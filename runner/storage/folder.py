@@ -28,6 +28,7 @@ from meshsweep.solvers.common.errors import InputError
 
 _ORDER_COLUMNS = ["norm", "order_mean", "order_fit", "order_last", "order_expected", "against"]
 _ORDER_COLUMNS += ["levels", "quantity", "order_quoted", "limit", "gci", "uncertainty"]
+_ORDER_COLUMNS += ["order_low", "order_high"]
 
 
 def tables_of(plan: Plan, analysis: Analysis) -> dict[str, tuple[list[str], list[Row]]]:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from meshsweep.runner.judging.refining.ladder import Ladder
@@ -13,6 +13,9 @@ INPUTS = "inputs"  # the folder of a run that paths in settings lead into
 _INPUT = re.compile(rf"{INPUTS}/[0-9a-f]{{16}}/")
 
 IN_MEMORY = "_in_memory_"  # marks the settings of a callable that was given to `verify`
+
+AXIS, TOGETHER = "axis", "all"  # the key that tells axes' series apart, and its last value
+FIRST_SAMPLES = 200  # with `samples: auto`
 
 LEADING_COLUMNS = ("case_id", "problem", "solver")
 TRAILING_COLUMNS = ("cached", "message", "series")
@@ -31,6 +34,7 @@ class Case:
     labels: Mapping[str, Any]  # the swept keys
     level: Mapping[str, Any]  # the columns that name the level
     judge: Mapping[str, Any] = field(default_factory=dict)  # its keys; they change no result
+    axis: str = ""  # the one of the study's `axes` that its series refines, or TOGETHER
 
     @property
     def is_row(self) -> bool:
@@ -112,6 +116,21 @@ class OpenLevels:
     is_nested: bool = False  # whether its solutions can be compared only on nested meshes
 
 
+@dataclass(frozen=True)
+class Axes:
+    """The series along the `axes` of one combination of a sweep."""
+
+    series: Mapping[str, int]  # by axis
+    ladders: Mapping[str, Ladder]  # of the open lists
+    step: str | None  # the axis that is a time step
+    settings_at: Callable[[Mapping[str, Any]], Settings]  # builds and checks those of any level
+
+    def moved(self, case: Case, change: Mapping[str, Any]) -> Case:
+        """Copy a case to the level that has these other values."""
+        level = {**case.level, **change}
+        return replace(case, level=level, settings={**case.settings, **self.settings_at(level)})
+
+
 @dataclass(frozen=True, kw_only=True)
 class Plan:
     """A checked study: its cases, its input files, and how to run and store them."""
@@ -133,3 +152,11 @@ class Plan:
     # By series: those that are still open, and for those that were, why they ended undecided or "".
     open_levels: Mapping[int, OpenLevels] = field(default_factory=dict)
     endings: Mapping[int, str] = field(default_factory=dict)
+    auto_samples: frozenset[int] = frozenset()  # the series that take samples until they decide
+    axes: tuple[Axes, ...] = ()
+
+    @property
+    def growing(self) -> set[int]:
+        """The series to which the judge may yet add cases."""
+        along = (number for axes in self.axes for number in axes.series.values())
+        return {*self.open_levels, *self.auto_samples, *along}

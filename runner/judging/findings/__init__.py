@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from meshsweep.runner.judging.findings import accuracy, failures, limits, values
+from meshsweep.runner.judging.findings import accuracy, failures, limits, sampled, values
 from meshsweep.runner.judging.findings.finding import Finding
 from meshsweep.runner.judging.orders.convergence import Convergence
 from meshsweep.runner.judging.orders.series import Refinement
@@ -24,7 +24,11 @@ def about_series(
     yield from limits.solver_limit(series, judged)
     yield from limits.rounding_floor(series, list(found.values()), verdicts)
     for one in judged:
-        yield from accuracy.order_verdict(series, one, verdicts[one.quantity.name], bool(places))
+        verdict = verdicts[one.quantity.name]
+        if one.sampling:
+            yield from sampled.sampled_order(one, one.sampling, verdict)
+        else:
+            yield from accuracy.order_verdict(series, one, verdict, bool(places))
     for name, sentence in places.items():
         quantity = found[name].quantity
         yield Finding("error_location", "note", f"In {quantity.field}, {sentence}.", quantity)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 
 from meshsweep.runner.judging.findings import causes
 from meshsweep.runner.judging.findings.finding import Finding, at_levels, last_orders, opening
+from meshsweep.runner.judging.findings.sampled import remedy
 from meshsweep.runner.judging.findings.values import settled, with_uncertainty
 from meshsweep.runner.judging.orders.convergence import Convergence
 from meshsweep.runner.judging.orders.series import Refinement
@@ -23,7 +24,8 @@ _NO_SUSPECT = (
 )
 _NOT_REFINED = (
     "either something that is not refined sets it (a time step, a solver's tolerance or the "
-    "reference solution), or the method converges to another solution"
+    "reference solution; axes tells space and time apart), or the method converges to another "
+    "solution"
 )
 
 
@@ -114,6 +116,8 @@ def _reduced(
 
 def more_levels(one: Convergence) -> str:
     """Say which levels to add. Finer ones are of no use once there is a floor."""
+    if one.sampling:
+        return remedy(one.sampling)
     return "add coarser levels, or some in between" if one.floor else "add finer levels"
 
 
@@ -149,6 +153,8 @@ def _erratic(series: Refinement, one: Convergence, verdict: Verdict, suspect: st
     if one.repeated:
         return f"{claim}: {suspect}."
     advice = "and check that the meshes are alike and that iterations have converged"
+    if series.needs_levels:
+        advice += "; if the results are random, average them with samples"
     found = f" One cause was found: {suspect}." if suspect else ""
     return f"{claim}; {more_levels(one)}, {advice}.{found}"
 

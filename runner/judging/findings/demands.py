@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from meshsweep.problems.interface.results import Resolution
 from meshsweep.runner.judging.findings.accuracy import more_levels
 from meshsweep.runner.judging.findings.finding import Finding, last_orders, opening
+from meshsweep.runner.judging.findings.sampled import interval
 from meshsweep.runner.judging.orders.convergence import Convergence
 from meshsweep.runner.judging.orders.decision import Outcome, outcome_of
 from meshsweep.runner.judging.orders.series import Refinement
@@ -76,7 +77,8 @@ def _order(series: Refinement, one: Convergence, verdict: Verdict, outcome: Outc
     if outcome == "undecided":
         message = undecided_order(one, verdict)
         if series.ending is None and not one.is_exact:
-            message += f" To decide it, {more_levels(one)}{_OPEN_THE_LIST}."
+            message += f" To decide it, {more_levels(one)}"
+            message += "." if one.sampling and one.sampling.wants_samples else f"{_OPEN_THE_LIST}."
         return Finding("undecided", "failure", message, one.quantity)
     if kind.startswith("order_"):
         message = f"{subject} is {verdict.order:.2f}; expected {expected:g}."
@@ -93,6 +95,8 @@ def undecided_order(one: Convergence, verdict: Verdict) -> str:
     """Say that an order is neither confirmed nor refuted, and why."""
     expected = one.quantity.order
     why = _INSTEAD.get(verdict.kind, "too few levels show it")
+    if one.sampling:
+        return f"The {one.quantity.order_noun} is undecided: it is {interval(one.sampling)}."
     if one.is_exact:
         why = "the method is exact for this test, so choose a harder one"
     elif expected and moves_away(verdict.orders, expected):
@@ -127,6 +131,8 @@ def _tolerance(series: Refinement, one: Convergence, verdict: Verdict, tolerance
     if share <= tolerance:
         return Finding("within_tolerance", "ok", f"{message}, within {wanted}.", quantity)
     message += f", outside {wanted}."
+    if one.sampling and one.sampling.is_band_noise:
+        message += " Most of that is sampling noise, so take more samples."
     h, order = step_for(one, verdict, tolerance)
     if finest.resolution and not math.isnan(h):
         is_exponential = one.extrapolation and one.extrapolation.stretch

@@ -126,7 +126,7 @@ def too_few_levels(series: Refinement, judged: Sequence[Convergence]) -> Iterato
     short = [
         one
         for one in judged
-        if not (one.orders or one.floor or one.solver_limited or one.not_finite)
+        if not (one.orders or one.sampling or one.floor or one.solver_limited or one.not_finite)
     ]
     if not short and (judged or series.resolution is None):
         return

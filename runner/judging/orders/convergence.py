@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import NamedTuple
 
 from meshsweep.problems.interface.results import Quantity
 from meshsweep.runner.judging.orders import floors, selection
@@ -23,6 +24,20 @@ _STEADY = 1e-3  # orders that agree as closely as this leave no room for a const
 SETTLED_SHARE, _VAGUE_SHARE = 1e-3, 0.3
 
 
+class Sampling(NamedTuple):
+    """The order of a mean of random samples, fitted on some `levels`, with its 95% interval."""
+
+    slope: float = math.nan
+    low: float = math.nan
+    high: float = math.nan
+    noise: float = math.nan  # the part of the interval's half-width that more samples would narrow
+    drift: float = 0.0  # the change of slope that is still to come, if it is more than noise
+    levels: int = 0
+    is_noisy: bool = False  # whether the finest level is lost in the noise
+    wants_samples: bool = False  # whether those would narrow the interval sooner than a level
+    is_band_noise: bool = False  # whether a value's uncertainty is mostly noise
+
+
 @dataclass
 class Convergence:
     """How one quantity behaves along one series."""
@@ -39,6 +54,7 @@ class Convergence:
     offset: floors.Offset | None = None  # if the errors are a power of h and a constant
     reference: Level | None = None  # the finest level, if the errors were measured against it
     repeated: tuple[Level, ...] = ()  # two neighbours with one result, where a change was due
+    sampling: Sampling | None = None
 
     @property
     def steps(self) -> list[float]:

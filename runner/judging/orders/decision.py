@@ -65,6 +65,8 @@ def decide(one: Convergence, verdict: Verdict, is_last: bool) -> Decision:
 
 def _earned(one: Convergence, verdict: Verdict, is_last: bool) -> Verdict | None:
     """Return the verdict that more levels would not change, or None."""
+    if one.sampling:  # its interval has said all
+        return None if outcome_of(verdict) == "undecided" else verdict
     expected, (steps, orders) = one.quantity.order, _spaced_orders(one)
     if _explodes(steps, orders) or (is_last and verdict == Verdict("diverging")):
         return verdict._replace(kind="diverging", order=math.nan)

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 from meshsweep.problems.interface.results import Evidence, Quantity, Resolution
+from meshsweep.solvers.common.arrays import Array
 
 Row = dict[str, Any]
 
@@ -21,6 +22,7 @@ class Level:
     resolution: Resolution | None
     evidence: Evidence
     left_out: list[str] = field(default_factory=list, kw_only=True)  # norms whose orders skip it
+    samples: Mapping[str, Array] = field(default_factory=dict, kw_only=True)  # of random quantities
 
     @property
     def is_ok(self) -> bool:

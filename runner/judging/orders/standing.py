@@ -11,7 +11,7 @@ from meshsweep.runner.judging.orders.verdicts import Verdict
 
 # Stopping at the first band that is narrow enough favours those that are too narrow. Three levels
 # give a band but no check of its order, so one more is needed.
-_LEVELS_FOR_A_BAND = 4
+LEVELS_FOR_A_BAND = 4
 _AIM = 0.8  # of the tolerance, so that a prediction that is a little off still meets it
 
 
@@ -49,7 +49,7 @@ def standing_of(
             standing.wishes.append(math.nan)
     for name in (name for name in tolerances if name in found):
         one, verdict = found[name], verdicts[name]
-        has_levels = len(one.levels) + len(one.at_rounding) >= _LEVELS_FOR_A_BAND or is_last
+        has_levels = len(one.levels) + len(one.at_rounding) >= LEVELS_FOR_A_BAND or is_last
         if relative_error(one, verdict) <= tolerances[name] and (
             has_levels or one.quantity.error_of
         ):

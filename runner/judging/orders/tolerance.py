@@ -3,7 +3,9 @@
 import math
 
 from meshsweep.runner.judging.orders.convergence import Convergence
+from meshsweep.runner.judging.orders.sampling import half_width
 from meshsweep.runner.judging.orders.series import Level
+from meshsweep.runner.judging.orders.uncertainty import MOST_SAFETY
 from meshsweep.runner.judging.orders.verdicts import Verdict
 
 _LEAST_PREDICTING = 0.1  # at a lower order, the level that would do is absurdly fine
@@ -18,8 +20,11 @@ def absolute_error(one: Convergence, verdict: Verdict) -> float:
     if not (one.levels or one.at_rounding) or (verdict.kind == "diverging" and not verdict.orders):
         return math.nan
     if one.quantity.error_of:
-        return one.quantity.value
-    return one.extrapolation.uncertainty if one.extrapolation else math.nan
+        drawn = finest_level(one).samples.get(one.quantity.name)
+        return one.quantity.value + (0 if drawn is None else half_width(drawn))
+    band = one.extrapolation.uncertainty if one.extrapolation else math.nan
+    # A few random values lie close together by chance, so their scatter is a poor bound.
+    return MOST_SAFETY * band if verdict.kind == "erratic" else band
 
 
 def relative_error(one: Convergence, verdict: Verdict) -> float:

@@ -40,6 +40,7 @@ class Search:
     is_nested: bool = False  # whether each level must contain the coarser ones
     refusal_of: Callable[[float], str] = lambda _: ""  # why a level cannot be computed
     ending: str = ""  # why the question was left undecided
+    spent_before: float = 0.0  # seconds, on levels that were replaced
     _costs: dict[float, Cost] = field(default_factory=dict)
     _failed: dict[float, bool] = field(default_factory=dict)  # and whether for lack of resources
 
@@ -128,7 +129,8 @@ class Search:
         if value <= 0 and not ladder.rises:
             return "the list would go on to zero; give levels that keep a ratio"
         seconds, memory = self._predicted(value)
-        cost, spent = f"{level} would take about {_rounded(seconds)} s", self._seconds(self.values)
+        cost = f"{level} would take about {_rounded(seconds)} s"
+        spent = self.spent_before + self._seconds(self.values)
         if ladder.passes_limit(value):
             return f"{cost}, but lies beyond the list's limit of {brief(ladder.limit)}"
         if len(self._costs) >= _MOST_LEVELS or value in self._costs:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
 
 from meshsweep.problems.interface.results import Quantity
+from meshsweep.runner.judging.orders.sampling import mean_half_width
 from meshsweep.runner.results.records import Record, Row, Series, varying_keys
 from meshsweep.runner.storage.run import StoredRun
 
@@ -59,3 +60,12 @@ def spread(items: Sequence[Item], count: int) -> list[Item]:
     if len(items) <= count:
         return list(items)
     return [items[round(i * (len(items) - 1) / (count - 1))] for i in range(count)]
+
+
+def error_bars(records: Sequence[Record], quantity: Quantity) -> list[float]:
+    """Give the 95% half-width of each record's mean of random samples, or 0 if it is no mean."""
+    spread = f"{quantity.written}_spread"
+    return [
+        mean_half_width(row[spread], row["samples"]) if spread in row and "samples" in row else 0.0
+        for row in (record.row for record in records)
+    ]

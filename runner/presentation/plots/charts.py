@@ -79,6 +79,8 @@ def draw(
             axes.tick_params(labelbottom=False)
     for legend in layout.legends:
         _draw_legend(figure, legend, handles)
+    if any(any(line.bars) for panel in panels for line in panel.lines):
+        caption += " Error bars are 95% intervals of the means."
     if has_layers:
         caption += " Where lines coincide, the one beneath is wider."
     return [Drawing(name, caption, figure)]
@@ -185,6 +187,8 @@ def _draw_line(axes: Axes, line: Curve, layer: int) -> Any:
         markersize=5 + 1.5 * min(2 * layer, 2 + layer / 2),
         fillstyle="none",
     )
+    if any(line.bars):
+        axes.errorbar(line.x, line.y, line.bars, fmt="none", ecolor=colour, elinewidth=1, capsize=2)
     if any(line.crossed):
         x, y = (np.asarray(values)[np.asarray(line.crossed)] for values in (line.x, line.y))
         axes.plot(x, y, color=colour, marker="x", markersize=9, linestyle="none")

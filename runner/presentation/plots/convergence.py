@@ -120,7 +120,8 @@ def _panel(
             label += (": " if label else "") + f"order {order:.2f}".replace("-", "−")
         x, y = [record.h for record in records], [_size(record, error) for record in records]
         marked, is_joint = len(x) <= MOST_MARKED, len(group) > 1
-        lines.append(Curve(label, x, y, marked, crossed=left_out, style=style, is_joint=is_joint))
+        line = Curve(label, x, y, marked, crossed=left_out, style=style, is_joint=is_joint)
+        lines.append(line._replace(bars=grouping.error_bars(records, error)))
         expected = summary.get("order_expected")
         if "order_fit" in summary and expected and left_out.count(False) > 1:
             candidates.append((expected, lines[-1]))

@@ -44,6 +44,7 @@ class Curve(NamedTuple):
     crossed: Sequence[bool] = ()  # points that no order rests on, or where an iteration failed
     style: Style = numbered(0)
     is_joint: bool = False  # whether it stands for several series that agree
+    bars: Sequence[float] = ()  # the half-width of each point's error bar
 
 
 @dataclass

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from meshsweep.problems.interface.results import Quantity
-from meshsweep.runner.presentation.common.grouping import spread, summaries_of
+from meshsweep.runner.presentation.common.grouping import error_bars, spread, summaries_of
 from meshsweep.runner.presentation.plots.charts import Drawing, columns_for, count_note, draw
 from meshsweep.runner.presentation.plots.facets import Palette, facets
 from meshsweep.runner.presentation.plots.labels import step_label, step_noun, telling_keys
@@ -55,7 +55,8 @@ def _panel(series: Series, quantity: Quantity, summary: Row, title: str, style: 
     records = spread(records, MOST_POINTS)
     h, values = [record.h for record in records], [record.row[name] for record in records]
     panel = Panel(step_label(series), quantity.label or name, title=title, log="", from_zero=True)
-    panel.lines.append(Curve("", h, values, marked=len(h) <= MOST_MARKED, style=style))
+    bars = error_bars(records, quantity)
+    panel.lines.append(Curve("", h, values, marked=len(h) <= MOST_MARKED, style=style, bars=bars))
     if "limit" in summary:
         limit, order = summary["limit"], summary.get("order_last") or summary["order_expected"]
         x = [h[max(-3, -len(h))] * step / 60 for step in range(61)]

@@ -224,4 +224,6 @@ def _is_users_group(override: Override, catalog: Catalog) -> bool:
 
 def _defines_a_study(key: str) -> bool:
     """Whether an override of this key says what to compute, and so replaces the default study."""
-    return key.split(".")[0] in {*GROUPS, "sweep", "cases", "levels", "manufactured"} - {"executor"}
+    return key.split(".")[0] in {*GROUPS, "sweep", "cases", "levels", "axes", "manufactured"} - {
+        "executor"
+    }

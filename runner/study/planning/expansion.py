@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cache
 from itertools import product
@@ -11,15 +11,17 @@ from typing import Any
 from meshsweep.problems.interface.problem import Method
 from meshsweep.problems.own.table import Table
 from meshsweep.runner.judging.columns.keys import Judge
-from meshsweep.runner.study.config.layers import CHOOSERS, GROUPS, Layer
+from meshsweep.runner.study.config.layers import CHOOSERS, GROUPS, Layer, dotted
 from meshsweep.runner.study.config.overrides import MAX_CASES
+from meshsweep.runner.study.config.references import names
 from meshsweep.runner.study.config.study import Axis, Study, is_level_key
-from meshsweep.runner.study.plan import Case, OpenLevels, shown
+from meshsweep.runner.study.plan import AXIS, Axes, Case, OpenLevels, Settings, shown
+from meshsweep.runner.study.planning.axes import AxisLists
 from meshsweep.runner.study.planning.levels import Level
-from meshsweep.runner.study.planning.merging import Merger
+from meshsweep.runner.study.planning.merging import TOP_KEYS, Merger
 from meshsweep.runner.study.planning.open_lists import OpenLists
-from meshsweep.runner.study.planning.rows import row_cases, table_layout
-from meshsweep.runner.study.planning.series import Parts, PlannedSeries, SeriesBuilder
+from meshsweep.runner.study.planning.rows import row_cases, table_layouts
+from meshsweep.runner.study.planning.series import AlongAxis, Parts, PlannedSeries, SeriesBuilder
 from meshsweep.runner.study.plugins.user_code import describe
 from meshsweep.solvers.common.errors import InputError, require
 
@@ -59,6 +61,10 @@ class Expansion:
         defining = [la for g in study.sweep.keys() & {*GROUPS} for la in _layers(study.sweep[g])]
         choices = (choice for layer in self.layers + defining for choice in layer.choices.values())
         self.merger = Merger(study, choices)
+        texts = study.text + repr([study.name, study.expect, study.sweep, self.layers])
+        self.merger.variables = {name for name in TOP_KEYS if names(texts, name)}
+        self.auto_samples: set[int] = set()
+        self.axes_of_series: list[Axes] = []
         self.builder = SeriesBuilder(self.merger)
         self.open_levels: dict[int, OpenLevels] = {}  # by series
         self.open_settings: dict[str, Any] = {}  # of the first of those, as written
@@ -71,7 +77,15 @@ class Expansion:
             for chosen in product(*self._axis_layers.values()):
                 own = [layer for layer, typed in zip(chosen, is_typed, strict=True) if not typed]
                 swept = [layer for layer, typed in zip(chosen, is_typed, strict=True) if typed]
-                yield [study.body, *own, entry, study.overrides, *swept]
+                stack = [study.body, *own, entry, study.overrides, *swept]
+                if (written := self.merger.top_value("axes", stack)) is None:
+                    yield stack
+                    continue
+                lists = AxisLists.of(dotted(written) if isinstance(written, dict) else written)
+                self.swept += [] if AXIS in self.swept else [AXIS]
+                for axis in lists.written:
+                    levels = Layer.of({"levels": lists.levels_along(axis)}, "axes").values
+                    yield [*stack, AlongAxis(values=levels, axis=axis, lists=lists)]
 
     def survey(self) -> None:
         """Merge each combination once, to count the cases and see which keys apply."""
@@ -85,14 +99,22 @@ class Expansion:
         cases: list[Case] = []
         numbers: dict[tuple[str, ...], int] = {}
         seen: set[tuple[Any, ...]] = set()
+        along: dict[str, int] = {}
         count, in_time, unchecked = 0, set[int](), deque[tuple[Parts, Case]]()
         for stack in self.stacks():
             series = self.builder.series(stack)
-            family = (*series.options.values(), series.family, repr(series.judge))
+            family = (*series.options.values(), series.family, repr(series.judge), series.axis)
             number = numbers.setdefault(family, count)
             count = max(count, number + 1)
             if series.in_time:
                 in_time.add(number)
+            if series.has_auto_samples:
+                self.auto_samples.add(number)
+            if isinstance(layer := stack[-1], AlongAxis):
+                along[layer.axis] = number
+                if len(along) == len(layer.lists.written):
+                    self.axes_of_series.append(self._axes(stack[:-1], layer.lists, along))
+                    along = {}
             if series.open_lists and number not in self.open_levels:
                 self.open_levels[number] = self._opened(stack, series, series.open_lists, number)
                 self.open_settings = self.open_settings or series.written
@@ -118,8 +140,23 @@ class Expansion:
         self, stack: list[Layer], series: PlannedSeries, number: int, parts: Parts, level: Level
     ) -> Case:
         settings = {group: parts[group].settings for group in (*series.options, *parts)}
-        case = Case("", number, series.options, settings, {}, level, series.judge)
-        return replace(case, labels=self._labels(case, stack))
+        case = Case("", number, series.options, settings, {}, level, series.judge, series.axis)
+        return replace(
+            case, labels=self._labels(case, stack) | ({AXIS: case.axis} if case.axis else {})
+        )
+
+    def _axes(self, stack: list[Layer], lists: AxisLists, numbers: dict[str, int]) -> Axes:
+        """Join the series along each axis, and say how to build a case at any level of theirs."""
+
+        def settings_at(level: Mapping[str, Any]) -> Settings:
+            at = [*stack, Layer.of({"levels": dict(level)}, "axes")]
+            series = self.builder.series(at)
+            ((parts, built),) = series.levels
+            case = self._case(at, series, 0, parts, built)
+            _check_all(deque([(parts, case)]))
+            return case.settings
+
+        return Axes(numbers, lists.ladders, lists.step, settings_at)
 
     def _opened(
         self, stack: list[Layer], series: PlannedSeries, lists: OpenLists, number: int
@@ -136,10 +173,15 @@ class Expansion:
         return OpenLevels(lists.name, lists.leader, case_at, series.is_nested)
 
     def _rows(self, whole: Case, table: Table) -> Iterator[Case]:
-        layout, reading = table_layout(table, Judge(**whole.judge))
-        self.swept += [key for key in layout.keys if key not in self.swept]
-        self.builder.assumptions += layout.assumptions
-        return row_cases(whole, layout, reading, whole.series)
+        layouts, reading = table_layouts(table, Judge(**whole.judge))
+        first = whole.series
+        for axis, layout in layouts.items():
+            keys = [*layout.keys, AXIS] if axis else layout.keys
+            self.swept += [key for key in keys if key not in self.swept]
+            self.builder.assumptions += layout.assumptions
+            labels = {**whole.labels, AXIS: axis} if axis else whole.labels
+            yield from row_cases(replace(whole, axis=axis, labels=labels), layout, reading, first)
+            first += len(layout.series)
 
     def _labels(self, case: Case, stack: list[Layer]) -> dict[str, Any]:
         labels = {key: case.setting(key) for key in self.swept}
@@ -154,7 +196,16 @@ class Expansion:
 def _numbered(cases: list[Case]) -> list[Case]:
     width = max(3, len(str(len(cases))))
     return [
-        Case(f"c{number:0{width}}", c.series, c.options, c.settings, c.labels, c.level, c.judge)
+        Case(
+            f"c{number:0{width}}",
+            c.series,
+            c.options,
+            c.settings,
+            c.labels,
+            c.level,
+            c.judge,
+            c.axis,
+        )
         for number, c in enumerate(cases, 1)
     ]
 

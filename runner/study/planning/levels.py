@@ -10,6 +10,7 @@ from meshsweep.problems.io.tables.names import role_of
 from meshsweep.runner.judging.columns.keys import RESOLUTION_KEYS
 from meshsweep.runner.judging.columns.resolution import require_dimension
 from meshsweep.runner.study.config.layers import SECTIONS, Layer
+from meshsweep.runner.study.plan import FIRST_SAMPLES
 from meshsweep.runner.study.planning.merging import Section
 from meshsweep.solvers.common.errors import InputError, require, suggestion
 
@@ -48,6 +49,13 @@ def level_value(value: Any, earlier: Level, key: str) -> Any:
     except InputError:
         return value
     return int(number) if number == int(number) and "." not in value and number > 1 else number
+
+
+def sample_count(setting: Any) -> int:
+    """Read the key `samples`, and return how many to take at first."""
+    is_count = isinstance(setting, int | float) and 2 <= setting < 1e9 and setting == int(setting)
+    require(is_count or setting == "auto", "samples", "must be auto, or a whole number from 2")
+    return int(setting) if is_count else FIRST_SAMPLES
 
 
 def function_sections(

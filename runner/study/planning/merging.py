@@ -33,6 +33,8 @@ _PLAIN = {
     "judge": {TARGET: f"{OURS}runner.judging.columns.keys.Judge"},
     "manufactured": {TARGET: f"{OURS}problems.formulas.manufactured.Manufactured"},
 }
+# Keys at the top of a study. If it refers to one, as in ${samples}, that is its own variable.
+TOP_KEYS = ("samples", "axes")
 _SUITS = "_suits_"  # under this key, a problem lists its defaults for other groups
 _TYPO_SIMILARITY = 0.8  # an added key this like a known one is taken for a misspelling of it
 _FREE_KEYS = Target("levels", {}, dict, dict)
@@ -59,6 +61,7 @@ class Merger:
         self._suits: dict[str, Layer] = {}
         self.applied: set[Assignment] = set()
         self.referenced = set(study.referenced)
+        self.variables: set[str] = set()  # the names among TOP_KEYS that a study uses as its own
         self.known_keys: dict[str, dict[str, Target]] = {}  # group: option: its target
         wanted, named = list(default_options().items()), [c for c in named if c.value != MISSING]
         for choice in named:
@@ -139,6 +142,9 @@ class Merger:
         given: tuple[str, ...] = ("levels",) if levels else ()
         if "manufactured" in mentioned:
             given += ("manufactured",)
+        samples = self.top_value("samples", layers) if "samples" in mentioned else None
+        if samples is not None:
+            given += ("samples",)
         problem = self.section("problem", layers, given)
         sections, target = {"problem": problem}, problem.target
         is_command, is_function = target.thing is Command, "levels" in target.given
@@ -147,9 +153,15 @@ class Merger:
         require(levels or not is_command, "levels", "are needed, as in levels: {n: [8, 16, 32]}")
         if levels:
             sections["levels"] = Section("levels", _FREE_KEYS, levels, {})
+        if samples is not None:
+            sections["samples"] = Section("samples", _FREE_KEYS, {"count": samples}, {})
         groups = [] if is_function else list(_uses(problem))
         # A function of the levels needs a solver only if it returns a system, which is rare.
-        may_use = {"solver": is_function, "manufactured": is_command or target.given, "judge": True}
+        may_use = {
+            "solver": is_function,
+            "manufactured": is_command or {*target.given} - {"samples"},
+            "judge": True,
+        }
         for group in groups + [group for group in may_use if may_use[group] and group in mentioned]:
             sections[group] = self.section(group, layers)
         if resolve and any(has_references(section.values) for section in sections.values()):
@@ -158,6 +170,15 @@ class Merger:
                 section.values = resolver.resolved(section.values, (group,))
             self.referenced |= resolver.used
         return sections
+
+    def top_value(self, name: str, layers: Sequence[Layer]) -> Any:
+        """Merge the value of `samples` or `axes`. None if it is not set, or is a variable."""
+        tree: dict[str, Any] = {}
+        for assignment in (a for layer in layers for a in layer.values if a.path[0] == name):
+            if name not in self.variables:
+                self.applied.add(assignment)
+                tree = assignment.onto(tree)
+        return tree.get(name)
 
     def _levels(self, layers: Sequence[Layer]) -> dict[str, Any]:
         """Merge the settings under `levels`, whose names are the user's own and are not checked."""
@@ -194,7 +215,7 @@ class Merger:
             if Path(assignment.origin).parent.name == group:
                 header = "start the file with '# @package _global_'"
                 return assignment.refusal(f"{cause}. To keep its keys out of '{group}', {header}")
-            return assignment.refusal(f"{cause}; {suggestion(group, KNOWN_KEYS)}")
+            return assignment.refusal(f"{cause}; {suggestion(group, (*KNOWN_KEYS, *TOP_KEYS))}")
         if not options:
             problems = ", ".join(self.known_keys.get("problem", ()))
             return assignment.refusal(f"the problem {problems} does not use the group '{group}'")

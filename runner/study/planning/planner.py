@@ -98,6 +98,8 @@ def _plan(study: Study, command: list[str]) -> Plan:
         notes=list(dict.fromkeys(notes + expansion.builder.notes)),
         assumptions=list(dict.fromkeys(expansion.builder.assumptions)),
         open_levels=expansion.open_levels,
+        auto_samples=frozenset(expansion.auto_samples),
+        axes=tuple(expansion.axes_of_series),
     )
 
 
@@ -157,7 +159,7 @@ def _unused_settings(expansion: Expansion, original: _AsWritten) -> list[str]:
     applied = {assignment.key for assignment in merger.applied} | merger.referenced
     for assignment in (a for la in expansion.layers for a in (*la.values, *la.choices.values())):
         is_choice = len(assignment.path) == 1 and assignment.key in SECTIONS
-        if assignment.is_free and not assignment.prefix:
+        if assignment.is_free and not assignment.prefix and assignment not in merger.applied:
             _check_free_key(assignment, expansion)
             continue
         if assignment.key in applied or (is_choice and assignment.origin):

@@ -7,6 +7,7 @@ from meshsweep.runner.study.config.references import escaped, has_references, na
 from meshsweep.runner.study.config.study import Study
 from meshsweep.runner.study.plan import Case
 from meshsweep.runner.study.planning.expansion import Expansion
+from meshsweep.runner.study.planning.merging import TOP_KEYS
 from meshsweep.runner.study.plugins.targets import GIVEN, OURS
 
 
@@ -31,7 +32,13 @@ def resolved_config(
         config["levels"] = {name: [level[name] for level in first] for name in first[0]}
     for group, lists in expansion.open_settings.items():
         config[group] = config.get(group, {}) | lists
-    if len({repr(case.judge) for case in {case.series: case for case in cases}.values()}) == 1:
+    for name in TOP_KEYS:
+        if (value := expansion.merger.top_value(name, [study.body, study.overrides])) is not None:
+            config[name] = value
+    if any(case.axis for case in cases):  # its levels and keys are those of one axis
+        for name in ("levels", "judge"):
+            config[name] = study.tree().get(name, {})
+    elif len({repr(case.judge) for case in {case.series: case for case in cases}.values()}) == 1:
         config["judge"] = dict(cases[0].judge)
     config = escaped(config) | {"description": study.description}
     written = [*study.body.values, *study.overrides.values]

@@ -4,17 +4,49 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+from meshsweep.problems.io.tables import Sheet
 from meshsweep.problems.own.table import Table, as_written, column_name
-from meshsweep.runner.judging.columns.keys import Judge
+from meshsweep.runner.judging.columns.axes import along, axes_of, together
+from meshsweep.runner.judging.columns.keys import ColumnName, Judge, find_column, listed
 from meshsweep.runner.judging.columns.layout import Layout, lay_out
-from meshsweep.runner.study.plan import Case
+from meshsweep.runner.study.plan import TOGETHER, Case
+from meshsweep.runner.study.planning.axes import keys_along
 
 
-def table_layout(table: Table, judge: Judge) -> tuple[Layout, dict[str, Any]]:
-    """Find the roles of a table's columns. Also return the keys that say how to read its file."""
+def table_layouts(table: Table, judge: Judge) -> tuple[dict[str, Layout], dict[str, Any]]:
+    """Find the roles of a table's columns: along each of two axes, or else under the name "".
+
+    Also return the keys that say how to read its file.
+    """
     reading: dict[str, Any] = {"decimal": judge.decimal, "table": judge.table}
     reading = {key: value for key, value in reading.items() if value is not None}
-    return lay_out((replace(table, **reading) if reading else table).sheet, judge), reading
+    sheet = (replace(table, **reading) if reading else table).sheet
+    if judge.samples:
+        return {"": _of_means(sheet, judge, judge.samples)}, reading
+    if (axes := axes_of(sheet, judge)) is None:
+        return {"": lay_out(sheet, judge)}, reading
+    names, layouts = [column.name for column in axes], {}
+    for axis, held in (axes, axes[::-1]):
+        layout = along(sheet, Judge(**keys_along(axis.name, names, vars(judge))), axis, held)
+        judge = replace(judge, error=layout.judge.error or None, value=layout.judge.value or None)
+        note = f"{' and '.join(names)} vary independently, so each is judged with the other held."
+        layouts[axis.name] = replace(layout, assumptions=[note, *layout.assumptions])
+    return layouts | {TOGETHER: together(*layouts.values())}, reading
+
+
+def _of_means(sheet: Sheet, judge: Judge, wanted: ColumnName) -> Layout:
+    """Lay out a table whose levels are repeated. The first row of each stands for its mean."""
+    name = find_column(wanted, [column.name for column in sheet.columns], "samples")
+    layout = lay_out(sheet, replace(judge, by=[*listed(judge.by), name], samples=name))
+    keys = {key: cells for key, cells in layout.keys.items() if key != column_name(name)}
+    levels, firsts = layout.ruler.column.numbers or [], dict[Any, dict[float, int]]()
+    for row in (row for rows in layout.series for row in rows):
+        firsts.setdefault(tuple(cells[row] for cells in keys.values()), {}).setdefault(
+            levels[row], row
+        )
+    is_size = layout.ruler.kind == "size"
+    series = [[rows[level] for level in sorted(rows, reverse=is_size)] for rows in firsts.values()]
+    return replace(layout, keys=keys, series=series)
 
 
 def row_cases(
@@ -30,4 +62,4 @@ def row_cases(
         for row in rows:
             settings = {"problem": problem, "row": {"index": row}}
             level = {name: as_written(levels[row], ruler.texts[row])}
-            yield Case("", number, whole.options, settings, labels, level, judge)
+            yield Case("", number, whole.options, settings, labels, level, judge, whole.axis)

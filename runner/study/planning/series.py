@@ -12,12 +12,14 @@ from meshsweep.problems.own.command import Command
 from meshsweep.runner.judging.refining.ladder import is_open
 from meshsweep.runner.study.config.layers import GROUPS, Layer, folders_of
 from meshsweep.runner.study.plan import shown
+from meshsweep.runner.study.planning.axes import AxisLists, keys_along
 from meshsweep.runner.study.planning.levels import (
     Level,
     function_sections,
     our_key,
     our_layers,
     read_levels,
+    sample_count,
     with_resolution,
 )
 from meshsweep.runner.study.planning.merging import Merger, Section
@@ -54,7 +56,17 @@ class PlannedSeries:
     in_time: bool = False
     open_lists: OpenLists | None = None
     written: dict[str, Any] = field(default_factory=dict)  # the settings that hold them, by group
+    has_auto_samples: bool = False
+    axis: str = ""
     is_nested: bool = False  # whether its errors come from comparing nested meshes
+
+
+@dataclass(kw_only=True)
+class AlongAxis(Layer):
+    """The layer that gives a series the `levels` along one of the study's axes."""
+
+    axis: str
+    lists: AxisLists
 
 
 class SeriesBuilder:
@@ -99,6 +111,13 @@ class SeriesBuilder:
         options = {group: s.option for group, s in sections.items() if group in GROUPS}
         series = PlannedSeries(options, _judge_keys(sections.pop("judge", None)))
         series.open_lists, series.written = lists, written
+        if along := next((layer for layer in stack if isinstance(layer, AlongAxis)), None):
+            series.axis, series.written = along.axis, {}
+            series.judge = keys_along(along.axis, list(along.lists.written), series.judge)
+        if samples := sections.get("samples"):
+            series.has_auto_samples = samples.values["count"] == "auto"
+            samples.values = {"count": sample_count(samples.values["count"])}
+            _require_seed(sections["problem"])
         if "levels" not in sections:
             parts, meshes = self._parts(sections), self._meshes(sections.get("mesh"))
             on_meshes = [(parts | {"mesh": mesh}, _level(meshes, mesh)) for mesh in meshes]
@@ -111,7 +130,7 @@ class SeriesBuilder:
         built = self._of_own_code(sections, levels) if is_own else self._of_ours(stack, levels)
         series.levels = list(zip(built, json.loads(json.dumps(levels)), strict=True))
         series.family = repr([[p.identity for p in parts.values()] for parts, _ in series.levels])
-        keys = set() if is_own else set(map(our_key, levels[0]))
+        keys = set() if is_own else set(map(our_key, [series.axis] if series.axis else levels[0]))
         series.in_time = keys == {"time.dt"}
         if not series.in_time and not any(key.startswith("mesh.") for key in keys):
             series.judge, assumption = with_resolution(series.judge, levels)
@@ -133,6 +152,7 @@ class SeriesBuilder:
         command = self._build("problem", problem, problem.values)
         for level in levels:
             method = Method(levels=level, manufactured=manufactured)
+            method.samples = shared["samples"].thing if "samples" in shared else {}
             folder = _folder_of(problem.values["run"])
             files, notes = program_files(command.thing, method, folder, self.inputs)
             self.notes += notes
@@ -156,7 +176,11 @@ class SeriesBuilder:
             yield parts
 
     def _parts(self, sections: dict[str, Section]) -> Parts:
-        return {g: self._build(g, s, s.values) for g, s in sections.items() if g != "mesh"}
+        return {
+            group: Built.plain(s.values) if group == "samples" else self._build(group, s, s.values)
+            for group, s in sections.items()
+            if group != "mesh"
+        }
 
     def _build(self, group: str, section: Section, values: dict[str, Any]) -> Built:
         folders = [getattr(value, "folders", None) for value in values.values()]
@@ -178,6 +202,17 @@ class SeriesBuilder:
             return []
         meshes = [self._build("mesh", section, section.values | n) for n in _mesh_levels(section)]
         return sorted(meshes, key=lambda mesh: mesh.thing.fineness())
+
+
+def _require_seed(problem: Section) -> None:
+    target = problem.target
+    is_random = target.thing is Command or "samples" in target.given or "seed" in target.keys
+    require(is_random, "samples", f"the problem {problem.option} is not random")
+    if target.thing is Command:
+        cause = "the program needs {seed} in problem.run, or in a template"
+        require(
+            "{seed" in repr(problem.values) or problem.values.get("templates"), "samples", cause
+        )
 
 
 def _close_lists(

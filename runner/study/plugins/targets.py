@@ -13,7 +13,13 @@ from typing import Any
 from meshsweep.problems.own.function import MANUFACTURED_PARAMETERS, Function, FunctionOfMesh
 from meshsweep.released.names import current_name
 from meshsweep.runner.study.config.layers import TARGET, folders_of, function_name
-from meshsweep.runner.study.config.type_hints import FunctionSettings, Key, complete, keys_of
+from meshsweep.runner.study.config.type_hints import (
+    REQUIRED,
+    FunctionSettings,
+    Key,
+    complete,
+    keys_of,
+)
 from meshsweep.runner.study.plugins import importable, user_code
 from meshsweep.runner.study.plugins.arguments import (
     Argument,
@@ -185,6 +191,11 @@ def _as_problem(function: Any, given: tuple[str, ...]) -> tuple[dict[str, Key], 
     """
     fed = MANUFACTURED_PARAMETERS if "manufactured" in given else ()
     keys = {name: key for name, key in parameters_of(function, ()).items() if name not in fed}
+    if "samples" in given:
+        is_random = keys.pop("rng", None) or "seed" in keys
+        require(is_random, "samples", "the function needs a parameter rng or seed")
+        if "seed" in keys and keys["seed"].default is REQUIRED:
+            keys["seed"] = Key(int, 0)
     if "levels" in given or keys.pop("n", None) is not None:
         kind = Function if "levels" in given else FunctionOfMesh
         if "files" in keys:

@@ -1,0 +1,81 @@
+"""What the series along each axis say together: whether the error vanishes, and whose it is."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+from meshsweep.runner.judging.findings import Finding
+from meshsweep.runner.judging.findings.finding import opening
+from meshsweep.runner.judging.judgement import Judgement
+from meshsweep.runner.judging.orders.convergence import Convergence
+from meshsweep.runner.results.records import Series
+from meshsweep.runner.study.plan import AXIS, TOGETHER
+
+_LEAST_FALL = 2  # of an error over all the levels that are refined together
+_OF_A_TOLERANCE = ("within_tolerance", "outside_tolerance")
+_KEPT_TOGETHER = ("case_failed", "solver_failed")
+
+
+def join_axes(all_series: Sequence[Series], judgements: Mapping[int, Judgement]) -> None:
+    """Replace the findings that one axis cannot make alone by those of all axes together."""
+    groups: dict[str, dict[str, tuple[Series, Judgement]]] = {}
+    for series in all_series:
+        if (case := series.records[0].case).axis:
+            group = repr([value for key, value in series.keys.items() if key != AXIS])
+            groups.setdefault(group, {})[case.axis] = series, judgements[case.series]
+    for members in groups.values():
+        corner = members.pop(TOGETHER, None)
+        alone = {axis: judgement for axis, (_, judgement) in members.items()}
+        series, last = corner or next(iter(members.values()))
+        if corner:
+            last.findings = [one for one in last.findings if one.kind in _KEPT_TOGETHER]
+            for name, one in last.found.items():
+                if one.quantity.kind == "error" and one.quantity.is_judged and one.errors:
+                    last.findings.append(_about_total(one, last.verdicts[name].kind, list(alone)))
+        last.findings += _about_tolerances(series, alone)
+
+
+def _about_total(one: Convergence, kind: str, axes: list[str]) -> Finding:
+    """Check that an error falls when all axes are refined, which no axis alone can show."""
+    errors, together = one.errors, f"with {' and '.join(axes)} refined together"
+    if not one.floor and (kind == "stalled" or _LEAST_FALL * errors[-1] > max(errors)):
+        message = (
+            f"{opening(one.quantity)} stays at about {errors[-1]:.2g} {together}: the method "
+            "converges to another solution, or something else sets the error."
+        )
+        return Finding("expectation_failed", "failure", message, one.quantity)
+    message = f"{opening(one.quantity)} falls from {errors[0]:.2g} to {errors[-1]:.2g} {together}."
+    return Finding("order_observed", "note", message, one.quantity)
+
+
+def _about_tolerances(series: Series, alone: Mapping[str, Judgement]) -> Iterator[Finding]:
+    """Hold the sum of the axes' uncertainties to each tolerance, and say what share each has."""
+    first, finest = next(iter(alone.values())), series.solved[-1:]
+    for name, share in first.tolerances.items():
+        found = {axis: judgement.found.get(name) for axis, judgement in alone.items()}
+        bands = {
+            axis: one.extrapolation.uncertainty if one and one.extrapolation else math.nan
+            for axis, one in found.items()
+        }
+        value = finest[0].row.get(name) if finest else None
+        if not value or not math.isfinite(total := sum(bands.values())):
+            continue  # each axis has said why
+        own = [one for j in alone.values() for one in j.findings if _is_of_tolerance(one, name)]
+        for judgement in alone.values():
+            judgement.findings = [one for one in judgement.findings if one not in own]
+        tolerance, relative = share * len(alone), total / abs(value)
+        shares = ", ".join(f"{band / (total or 1):.0%} from {axis}" for axis, band in bands.items())
+        message = f"{name} is {value:.7g}, uncertain by {100 * relative:.3g}% ({shares}), "
+        wanted = f"the tolerance of {100 * tolerance:.3g}%"
+        about = series.quantities.get(name)
+        if relative <= tolerance:
+            yield Finding("within_tolerance", "ok", f"{message}within {wanted}.", about)
+            continue
+        message += f"outside {wanted}: refine {max(bands, key=bands.__getitem__)}."
+        ends = [one.message.partition(". Refinement")[2] for one in own if one.kind == "undecided"]
+        message += "".join(f" Refinement{end}" for end in ends if end)
+        yield Finding("undecided" if ends else "outside_tolerance", "failure", message, about)
+
+
+def _is_of_tolerance(finding: Finding, name: str) -> bool:
+    is_kind = finding.kind in (*_OF_A_TOLERANCE, "undecided") and "tolerance of" in finding.message
+    return is_kind and finding.about is not None and finding.about.name == name
