@@ -43,7 +43,7 @@ def stochastic(problems=PROBLEMS, seed=SEED):
                 order=stated,
                 samples="auto",
                 seed=seed + index,
-                budget=5,
+                budget=10,
                 check=False,
             )
             for index, data in enumerate(drawn)

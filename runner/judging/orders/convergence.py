@@ -25,14 +25,14 @@ SETTLED_SHARE, _VAGUE_SHARE = 1e-3, 0.3
 
 
 class Sampling(NamedTuple):
-    """The order of a mean of random samples, fitted on some `levels`, with its 95% interval."""
+    """The order of a mean of random samples, with its 95% interval."""
 
     slope: float = math.nan
     low: float = math.nan
     high: float = math.nan
     noise: float = math.nan  # the part of the interval's half-width that more samples would narrow
     drift: float = 0.0  # the change of slope that is still to come, if it is more than noise
-    levels: int = 0
+    levels: int = 0  # how many are clear of the noise
     is_noisy: bool = False  # whether the finest level is lost in the noise
     wants_samples: bool = False  # whether those would narrow the interval sooner than a level
     is_band_noise: bool = False  # whether a value's uncertainty is mostly noise

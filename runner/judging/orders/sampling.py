@@ -63,15 +63,16 @@ def _interval(steps: Sequence[float], terms: Sequence[Array]) -> Sampling:
     weights = _slope_weights(steps)
     slope, noise = float(weights @ logs), _noise_of_sum(weights.tolist(), shares)
     if len(steps) < 3:
-        return Sampling(slope, slope - noise, slope + noise, noise, levels=2)
+        return Sampling(slope, slope - noise, slope + noise, noise)
     # The drift is the change of slope from the coarser levels to the finer ones.
     change = np.append(0, _slope_weights(steps[1:])) - np.append(_slope_weights(steps[:-1]), 0)
     drift = float(change @ logs)
     ratio = (steps[0] / steps[-1]) ** (1 / (len(steps) - 1))
-    to_come = drift / (ratio**_NEXT_ORDER - 1)
-    is_real = abs(drift) > _noise_of_sum(change.tolist(), shares)
+    gain, drift_noise = 1 / (ratio**_NEXT_ORDER - 1), _noise_of_sum(change.tolist(), shares)
+    to_come, is_real = gain * drift, abs(drift) > drift_noise
+    noise = math.hypot(noise, gain * drift_noise)  # a drift that the noise hides is a bias too
     low, high = slope - noise + min(to_come, 0), slope + noise + max(to_come, 0)
-    return Sampling(slope, low, high, noise, to_come if is_real else 0.0, len(steps))
+    return Sampling(slope, low, high, noise, to_come if is_real else 0.0)
 
 
 def sampled_convergence(series: Refinement, quantity: Quantity) -> Convergence:
@@ -96,7 +97,9 @@ def sampled_convergence(series: Refinement, quantity: Quantity) -> Convergence:
     fit = min(fits, key=lambda one: one.high - one.low, default=Sampling())
     is_noisy = end < len(terms)
     wants_samples = is_noisy or (end - start >= _ENOUGH_LEVELS and abs(fit.drift) < fit.noise)
-    result.sampling = fit._replace(wants_samples=wants_samples, is_noisy=is_noisy)
+    result.sampling = fit._replace(
+        levels=end - start, wants_samples=wants_samples, is_noisy=is_noisy
+    )
     if not is_value:
         result.errors = [abs(float(one.mean())) for one in terms]
         is_noise = bool(terms) and half_width(terms[-1]) > result.errors[-1]
