@@ -11,6 +11,7 @@ from meshsweep.runner.results.records import Row
 _ORDER, _ERROR, _VALUE, _ROUGH = ".3f", ".4e", ".10g", ".2e"
 _FORMATS = {
     **dict.fromkeys(("order_mean", "order_fit", "order_last", "order_expected"), _ORDER),
+    **dict.fromkeys(("order_low", "order_high"), _ORDER),
     **dict.fromkeys(
         ("residual", "step_error", "solution_error", "condition", "gci", "uncertainty"), _ROUGH
     ),

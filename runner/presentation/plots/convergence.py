@@ -125,7 +125,7 @@ def _panel(
         expected = summary.get("order_expected")
         if "order_fit" in summary and expected and left_out.count(False) > 1:
             candidates.append((expected, lines[-1]))
-    xlabel = labels.step_label(members[0].item)
+    xlabel = ", or ".join(dict.fromkeys(labels.step_label(member.item) for member in members))
     return Panel(xlabel, labels.error_label(error), lines, title, slopes=_triangles(candidates))
 
 
