@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from meshsweep.runner.judging.columns.frames import as_json, plain
-from meshsweep.runner.judging.columns.keys import ColumnName, Columns, ForEach
+from meshsweep.runner.judging.columns.keys import ColumnName, Columns, ForEach, Order
 from meshsweep.runner.pipeline import running
 from meshsweep.runner.pipeline.collecting import Collector
 from meshsweep.runner.pipeline.in_process import CallableStudy
@@ -114,7 +114,7 @@ def judge(
     by: Columns = None,
     error: Columns = None,
     value: Columns = None,
-    order: ForEach = None,
+    order: Order = None,
     exact: ForEach = None,
     tolerance: ForEach = None,
     budget: float | None = None,
@@ -161,7 +161,7 @@ def verify(
     function: Callable[..., Any],
     /,
     *,
-    order: ForEach = None,
+    order: Order = None,
     exact: Any = None,
     tolerance: ForEach = None,
     budget: float | None = None,

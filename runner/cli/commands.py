@@ -146,6 +146,8 @@ def _flag_value(key: str, given: list[str] | str | None) -> Any:
     """Parse --order, --exact or --tolerance to a list, or a dict for COLUMN=VALUE. Others pass."""
     if key not in ("order", "exact", "tolerance") or not given:
         return given
+    if key == "order" and given == ["exponential"]:
+        return given[0]
     pairs = [word.rpartition("=")[::2] for word in given]
     numbers = [f"({text[:-1]})/100" if text.endswith("%") else text for _, text in pairs]
     names = [name for name, _ in pairs]

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from meshsweep.problems.interface.results import Kind, Quantity, Resolution
+from meshsweep.runner.judging.columns.cost import cost_column
 from meshsweep.runner.judging.columns.evidence import Trace
-from meshsweep.runner.judging.columns.keys import Judge, find_column, for_each
+from meshsweep.runner.judging.columns.keys import EXPONENTIAL, Judge, find_column, for_each
 from meshsweep.runner.judging.columns.quantities import guessed_quantities, named_quantities
 from meshsweep.runner.judging.columns.resolution import require_dimension
 from meshsweep.runner.judging.orders.series import Level, Refinement
@@ -32,6 +33,8 @@ class Demands:
     tolerances: dict[str, float] = field(default_factory=dict)
     assumption: str = ""
     must_converge: bool = False  # even if no order or tolerance is stated
+    counts_iterations: bool = False
+    is_exponential: bool = False  # whether that is expected in place of an order
 
     def by_judged_column(self, numbers: dict[str, float]) -> dict[str, float]:
         """Rename the keys of `orders` or `tolerances`: a value with a known limit is an error."""
@@ -47,6 +50,10 @@ def set_resolution(levels: Sequence[Level], judge: Judge) -> None:
     if not solved or not (named := judge.resolution or numbered or counts):
         return
     kind, column = named[0], str(named[1])
+    if judge.iteration is not None:
+        return _count_iterations(
+            levels, find_column(named[1], numeric_columns(solved), "iteration")
+        )
     if type(solved[-1].row.get(column)) not in (int, float):
         column = find_column(named[1], numeric_columns(solved), kind)
     dimension = require_dimension(column, judge.dimension) if kind == "count" else 1
@@ -61,6 +68,16 @@ def set_resolution(levels: Sequence[Level], judge: Judge) -> None:
         level.resolution = None
     if kind == "size" and all(column in level.quantities for level in solved):
         _restore_steps(sorted(solved, key=lambda level: -level.h), column)
+
+
+def _count_iterations(levels: Sequence[Level], column: str) -> None:
+    """Give iteration k the step 1 / (k + 1), which puts the levels in order from k = 0 on."""
+    for level in levels:
+        k = level.row.get(column, math.nan)
+        is_count = isinstance(k, int | float) and k >= 0 and k % 1 == 0
+        cause = f"{column} is {k}, but must be a whole number from 0 on"
+        require(is_count or not level.is_ok, "judge.iteration", cause)
+        level.resolution = Resolution(1 / (k + 1), column, "count") if is_count else None
 
 
 def _restore_steps(levels: Sequence[Level], column: str) -> None:
@@ -101,13 +118,16 @@ def demands_of(series: Refinement, judge: Judge) -> Demands:
         if quantity.field and quantity.is_judged:
             fields.setdefault(quantity.field, []).append(name)
     choice, demands = named_quantities(judge, names), Demands()
+    demands.counts_iterations = judge.iteration is not None
+    demands.is_exponential = judge.order == EXPONENTIAL
+    cost = "" if judge.cost is None else cost_column(judge.cost, names)
     targets = [c for name in (*choice.errors, *choice.values) for c in fields.get(name, [name])]
     if not targets:
         ruler = series.resolution.column if series.resolution else ""
         columns = {
             name: _trace(levels, name)
             for name in unknown
-            if name != ruler and name not in levels[0].parameters
+            if name not in (ruler, cost) and name not in levels[0].parameters
         }
         steps = Trace.exact([[level.h for level in levels]])
         choice = guessed_quantities(judge, columns, steps, names, is_needed=not fields)
@@ -116,7 +136,7 @@ def demands_of(series: Refinement, judge: Judge) -> Demands:
         targets = [name for name, q in present.items() if name in chosen or q.is_judged]
     values = choice.values or [name for name, q in present.items() if q.kind == "value"]
     demands.exact = for_each(judge.exact, values, names, "exact")
-    orders = for_each(judge.order, targets, names, "order")
+    orders = for_each(judge.powers, targets, names, "order")
     demands.orders = {
         column: p for name, p in orders.items() for column in fields.get(name, [name])
     }

@@ -5,11 +5,15 @@ from dataclasses import dataclass, field
 
 from meshsweep.problems.interface.results import Quantity
 from meshsweep.runner.judging import findings
+from meshsweep.runner.judging.columns.cost import is_tolerance
+from meshsweep.runner.judging.exponential import decide_exponential, doubting_iterations
 from meshsweep.runner.judging.findings import Finding
 from meshsweep.runner.judging.findings.demands import about_convergence, about_demands
 from meshsweep.runner.judging.findings.ending import with_ending
 from meshsweep.runner.judging.interpretation import Demands
+from meshsweep.runner.judging.iterations import judge_iterations
 from meshsweep.runner.judging.orders import estimates
+from meshsweep.runner.judging.orders.adaptive import allow_scatter
 from meshsweep.runner.judging.orders.convergence import Convergence, error_convergence
 from meshsweep.runner.judging.orders.series import Level, Refinement
 from meshsweep.runner.judging.orders.standing import Standing, standing_of
@@ -41,6 +45,8 @@ def judge_series(
     judgement = Judgement()
     if demands.assumption:
         judgement.findings.append(Finding("assumption", "note", demands.assumption))
+    if demands.counts_iterations:
+        return _of_iterations(series, demands, judgement, is_whole)
     found = judgement.found = _convergences(series) if series.resolution else {}
     verdicts = judgement.verdicts = {name: verdict_of(one) for name, one in found.items()}
     if series.solved and series.solved[-1].evidence.no_theory:
@@ -48,15 +54,34 @@ def judge_series(
     orders, tolerances = map(demands.by_judged_column, (demands.orders, demands.tolerances))
     if series.ending is not None:
         judgement.standing = standing_of(found, verdicts, orders, tolerances, bool(series.ending))
+    if series.resolution and is_tolerance(series.resolution.column):
+        allow_scatter(found, verdicts, judgement.standing)
+    if is_whole and demands.is_exponential:
+        judgement.findings += decide_exponential(series, found, verdicts, judgement.standing)
     places = _places(judgement, locate) if locate else {}
     judgement.findings += findings.about_series(series, found, verdicts, places)
     if is_whole and (orders or tolerances):
         standing = judgement.standing
         judgement.findings += about_demands(series, orders, tolerances, found, verdicts, standing)
-    elif is_whole and demands.must_converge:
+    elif is_whole and demands.must_converge and not demands.is_exponential:
         judgement.findings += about_convergence(found, verdicts, judgement.standing)
     if is_whole and series.ending is not None:
         judgement.findings = with_ending(judgement.findings, series, found, judgement.standing)
+    judgement.findings = doubting_iterations(judgement.findings, series, verdicts)
+    return judgement
+
+
+def _of_iterations(
+    series: Refinement, demands: Demands, judgement: Judgement, is_whole: bool
+) -> Judgement:
+    """Complete the judgement of a series whose levels count iterations."""
+    standing, is_asked = judgement.standing, demands.must_converge or series.ending is not None
+    judgement.found, judgement.verdicts, own = judge_iterations(series, is_asked, standing)
+    judgement.findings += own
+    if not judgement.found:
+        judgement.findings += about_convergence({}, {}, standing)
+    if is_whole and series.ending is not None:
+        judgement.findings = with_ending(judgement.findings, series, judgement.found, standing)
     return judgement
 
 

@@ -21,8 +21,9 @@ from meshsweep.problems.own.function import (
     result_of_call,
 )
 from meshsweep.runner.execution.evaluation import OUT_OF_MEMORY
+from meshsweep.runner.judging.columns.cost import is_tolerance
 from meshsweep.runner.judging.columns.frames import plain
-from meshsweep.runner.judging.columns.keys import RESOLUTION_KEYS, Judge, listed
+from meshsweep.runner.judging.columns.keys import EXPONENTIAL, RESOLUTION_KEYS, Judge, listed
 from meshsweep.runner.judging.findings.causes import PERTURBATIONS
 from meshsweep.runner.study.config.layers import TARGET
 from meshsweep.runner.study.config.sections import LocalExecutor, Output
@@ -119,6 +120,10 @@ class CallableStudy:
         return lists | {name: value for name, value in given.items() if isinstance(value, str)}
 
     def _first_levels(self, name: str) -> list[float]:
+        if name == self._keys.get("iteration"):
+            return [0, 1]
+        if is_tolerance(name) and "cost" in self._keys:
+            return [1e-3, 1e-4]
         named = (kind for kind in RESOLUTION_KEYS if self._keys.get(kind) == name)
         role = next(named, "perturbation" if name in PERTURBATIONS else role_of(name))
         return [] if name == "k" and role == "degree" else _FIRST_LEVELS.get(role, [])
@@ -198,11 +203,12 @@ class CallableStudy:
         names = [name for name, one in result.quantities.items() if one.kind == "unknown"]
         sizes = [name for name in names if _is_step(name) and name not in level]
         # A mesh's own h is a better measure than the number that it was asked for.
-        is_chosen = self._own_keys.keys() & {*RESOLUTION_KEYS}
+        is_chosen = self._own_keys.keys() & {*RESOLUTION_KEYS, "iteration"}
         if sizes and not is_chosen and (sizes[0] == "h" or "halvings" in keys):
             for kind in RESOLUTION_KEYS:
                 keys.pop(kind, None)
             keys["size"] = sizes[0]
+        names = [name for name in names if name not in (keys.get("cost"), keys.get("iteration"))]
         if keys.get("value") is True:
             keys["value"] = [name for name in names if name not in (*level, *sizes)]
         values = listed(keys.get("value")) + [
@@ -240,6 +246,8 @@ def _checked(keys: dict[str, Any]) -> dict[str, Any]:
     """Return the `judge` keys as plain data, or refuse one that is not what it should be."""
     keys = json.loads(json.dumps(keys, default=plain))
     for key in keys.keys() & {"order", "exact", "tolerance", "budget", "dimension", "ratio"}:
+        if (key, keys[key]) == ("order", EXPONENTIAL):
+            continue
         numbers = keys[key].values() if isinstance(keys[key], dict) else listed(keys[key])
         cause = f"must be a number, not {keys[key]!r}"
         require(all(type(x) in (int, float) and math.isfinite(x) for x in numbers), key, cause)

@@ -11,6 +11,7 @@ from meshsweep.runner.storage.run import StoredRun
 
 _GRAVEST_FIRST = ("failure", "warning", "note", "ok")
 _ANSWERING = (
+    "cheapest",
     "within_tolerance",
     "order_confirmed",
     "exponential",
@@ -95,6 +96,11 @@ def _claim(run: StoredRun) -> str:
     if converging < len(kinds):
         shown = f"; convergence is shown for {converging:,} of {len(kinds):,} series"
         return "Finished" + (shown if converging else "")
+    stated = [series.records[0].case.judge.get("order") for series in run.series]
+    if all(order == "exponential" for order in stated):
+        return "Converges exponentially, as expected"
+    if not confirmed and any(stated):
+        return "Converges faster than the expected order"
     if confirmed:
         return "Converges; some orders are confirmed, and the others only observed"
     if any(row.get("order_quoted", 0) < 0 for row in run.analysis.orders):

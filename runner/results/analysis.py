@@ -12,6 +12,7 @@ from meshsweep.runner.judging.orders.slopes import fitted_order
 from meshsweep.runner.judging.orders.verdicts import Verdict
 from meshsweep.runner.results import expectations
 from meshsweep.runner.results.records import Record, Row, Series, brief, group_series
+from meshsweep.runner.results.work import about_cost
 from meshsweep.runner.study.plan import Plan
 
 _MOST_LEVELS_NAMED = 40
@@ -41,6 +42,7 @@ def analyse(plan: Plan, records: list[Record], judgements: Mapping[int, Judgemen
                 row = _summary(series, one, judgement.verdicts[name])
                 orders[series.label, row["quantity"]] = row
         found += [(series, finding) for finding in judgement.findings]
+    found += [(None, finding) for finding in about_cost(all_series)]
     by_norm = {(row["series"], row["norm"]): row for row in orders.values()}
 
     def summary(series: Series, name: str | None) -> Row:
@@ -74,6 +76,7 @@ def _summary(series: Series, one: Convergence, verdict: Verdict) -> Row:
         numbers["order_fit"] = fitted_order(*zip(*known, strict=True))[0]
     if (limit := one.extrapolation) and verdict.kind != "diverging":
         numbers |= {"limit": limit.limit, "gci": limit.gci, "uncertainty": limit.uncertainty}
+    numbers |= {"ratio": math.exp(-one.rate)} if series.counts_iterations else {"rate": one.rate}
     names = [_level(series, record) for record in one.levels[-_MOST_LEVELS_NAMED:]]
     return {
         "series": series.label,

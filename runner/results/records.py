@@ -63,6 +63,15 @@ class Series(Refinement[Record]):
     keys: Row  # the swept keys that tell it from the others
     label: str
 
+    @property
+    def counts_iterations(self) -> bool:
+        return "iteration" in self.records[0].case.judge
+
+    @property
+    def is_semilog(self) -> bool:
+        """Whether its errors are expected to fall like an exponential, and not like a power."""
+        return self.counts_iterations or self.records[0].case.judge.get("order") == "exponential"
+
     def level_name(self, level: Record) -> str:
         if self.in_time:
             return f"dt = {brief(level.row.get('dt', level.case.setting('time.dt')))}"

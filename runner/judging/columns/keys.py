@@ -8,10 +8,12 @@ from meshsweep.problems.io.tables.names import bare
 from meshsweep.solvers.common.errors import InputError, excerpt, require, suggestion
 
 RESOLUTION_KEYS = ("size", "count", "halvings")
+EXPONENTIAL = "exponential"  # in place of an order
 
 ColumnName: TypeAlias = str | int  # a name, or a number from 1
 Columns: TypeAlias = Sequence[ColumnName] | ColumnName | None
 ForEach: TypeAlias = Mapping[str, float] | Sequence[float] | float | None
+Order: TypeAlias = ForEach | Literal["exponential"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,7 +28,7 @@ class Judge:
     by: Columns = None
     error: Columns = None
     value: Columns = None
-    order: ForEach = None
+    order: Order = None
     exact: ForEach = None
     tolerance: ForEach = None
     budget: float | None = field(default=None, compare=False)  # seconds for a series of open levels
@@ -39,23 +41,35 @@ class Judge:
     table: int | None = None
 
     def __post_init__(self) -> None:
-        given = [key for key in RESOLUTION_KEYS if getattr(self, key) is not None]
+        given = [key for key in (*RESOLUTION_KEYS, "iteration") if getattr(self, key) is not None]
         cause = "each names the resolution, so give only one"
         require(len(given) < 2, " and ".join(f"judge.{key}" for key in given), cause)
         cause = "must be above 1, such as 2 for levels whose step is halved"
         require(self.ratio is None or self.ratio > 1, "judge.ratio", cause)
         cause = "is for levels that are only numbered, so give no size or count with it"
         require(not self.ratio or given in ([], ["halvings"]), "judge.ratio", cause)
+        if self.iteration is not None:
+            cause = "does not go with judge.iteration, which gives orders and no uncertainty"
+            require(self.tolerance is None, "judge.tolerance", cause)
+            cause = "an iteration that falls exponentially is linear, so expect the order 1"
+            require(self.order != EXPONENTIAL, "judge.order", cause)
         for key in ("dimension", "order", "tolerance", "budget", "table"):
-            setting = getattr(self, key)
+            setting = self.powers if key == "order" else getattr(self, key)
             numbers = setting.values() if isinstance(setting, Mapping) else listed(setting)
             require(all(number > 0 for number in numbers), f"judge.{key}", "must be positive")
             cause = "is a fraction of the value, so write 0.05 for 5%"
             require(key != "tolerance" or max(numbers, default=0) < 1, "judge.tolerance", cause)
 
     @property
+    def powers(self) -> ForEach:
+        """The orders that are stated as numbers."""
+        return None if isinstance(self.order, str) else self.order
+
+    @property
     def resolution(self) -> tuple[str, ColumnName] | None:
         """The key that names the resolution's column, and that column."""
+        if self.iteration is not None:  # it numbers the levels, as halvings do
+            return "halvings", self.iteration
         given = ((key, getattr(self, key)) for key in RESOLUTION_KEYS)
         return next((pair for pair in given if pair[1] is not None), None)
 

@@ -11,6 +11,7 @@ from meshsweep.problems.io.tables.names import role_of
 from meshsweep.problems.io.tables.table import name_lines
 from meshsweep.problems.io.text.decoding import file_error
 from meshsweep.problems.own.table import as_written, column_name
+from meshsweep.runner.judging.columns.cost import is_tolerance
 from meshsweep.runner.judging.columns.evidence import Trace
 from meshsweep.runner.judging.columns.keys import (
     RESOLUTION_KEYS,
@@ -49,6 +50,7 @@ def lay_out(sheet: Sheet, judge: Judge) -> Layout:
     columns = {column.name: column for column in sheet.columns}
     names = list(columns)
     named = named_quantities(judge, names)
+    judge = _with_cost(judge, sheet)
     by = [find_column(name, names, "by") for name in listed(judge.by)]
     ruler, keys, series, assumed = _levels(sheet, judge, named, [columns[name] for name in by])
     if guessed := [name for name in keys if name not in by and name != GROUP]:
@@ -68,12 +70,24 @@ def lay_out(sheet: Sheet, judge: Judge) -> Layout:
     return Layout(ruler, keys, series, explicit, [*sheet.notes, *assumed])
 
 
+def _with_cost(judge: Judge, sheet: Sheet) -> Judge:
+    """Spell `judge.cost` as the table does. Beside a cost, a tolerance is the resolution."""
+    if judge.cost is None:
+        return judge
+    cost = find_column(judge.cost, [column.name for column in sheet.columns], "cost")
+    varying = (c.name for c in sheet.columns if c.numbers and len(set(c.numbers)) > 1)
+    size = None if judge.resolution or judge.ratio else next(filter(is_tolerance, varying), None)
+    return replace(judge, cost=cost, size=judge.size or size)
+
+
 def _levels(
     sheet: Sheet, judge: Judge, named: Choice, by: Sequence[Column]
 ) -> tuple[Ruler, Keys, list[list[int]], list[str]]:
     """Find the resolution, the keys that part the rows, the series, and what was assumed."""
     is_guess = not (judge.resolution or judge.ratio)
-    if judge.resolution:
+    if judge.iteration is not None:
+        ruler = iteration_ruler(sheet, judge.iteration)
+    elif judge.resolution:
         ruler = stated_ruler(sheet, judge, *judge.resolution)
     elif judge.ratio:
         ruler = Ruler(_numbered_rows(sheet, by), "halvings", ratio=judge.ratio)
@@ -98,6 +112,15 @@ def _levels(
     return ruler, keys, series, assumed
 
 
+def iteration_ruler(sheet: Sheet, wanted: str | int) -> Ruler:
+    """Take a column of iterations for halvings, scaled so that a long run's steps stay in range."""
+    columns = {column.name: column for column in sheet.columns}
+    column = columns[find_column(wanted, list(columns), "iteration")]
+    are_counts = column.numbers and all(k >= 0 and k % 1 == 0 for k in column.numbers)
+    require(are_counts, "judge.iteration", f"{column.name} must hold whole numbers from 0 on")
+    return Ruler(column, "halvings", ratio=2 ** (50 / max([50, *(column.numbers or ())])))
+
+
 def _numbered_rows(sheet: Sheet, by: Sequence[Column]) -> Column:
     """Number the rows of each block from 0. They go from coarse to fine, unless labels say not."""
     labels = [column.texts for column in sheet.columns if column.numbers is None]
@@ -119,7 +142,11 @@ def _numbered_rows(sheet: Sheet, by: Sequence[Column]) -> Column:
 def _check_levels(sheet: Sheet, ruler: Ruler) -> None:
     column = ruler.column
     for number, text, line in zip(column.numbers or (), column.texts, sheet.lines, strict=True):
-        if not (abs(number) < 1000 if ruler.kind == "halvings" else 0 < number < math.inf):
+        if not (
+            abs(number) * math.log2(min(ruler.ratio, 2)) < 1000
+            if ruler.kind == "halvings"
+            else 0 < number < math.inf
+        ):
             cause = f"is {text}, but must be a positive number" if text else "is missing"
             raise file_error(sheet.path, f"the resolution {column.name} {cause}", line)
 
@@ -225,6 +252,7 @@ def _guess(sheet: Sheet, judge: Judge, ruler: Ruler, series: list[list[int]], ke
         for column in sheet.columns
         if column.numbers and column is not ruler.column and column.name not in keys
         if any(column.texts)
+        and column.name != judge.cost
         and ruler.column.name not in (f"{column.name} - 1", f"{column.name} + 1")
     }
     steps = trace_of(ruler.column, series)
@@ -245,13 +273,19 @@ def _explicit(judge: Judge, ruler: Ruler, choice: Choice, names: Sequence[str]) 
     in_table_order = judged if judge.error or judge.value else [n for n in names if n in judged]
     for key in ("order", "exact", "tolerance"):
         targets = in_table_order if key == "order" else choice.values
-        numbers = for_each(getattr(judge, key), targets, names, key)
+        numbers = for_each(
+            judge.powers if key == "order" else getattr(judge, key), targets, names, key
+        )
         for name in numbers:
             what = "judged" if key == "order" else "judged as a value; name it with --value"
             require(name in targets, f"judge.{key}", f"{name} is not {what}")
         settings[key] = {column_name(name): number for name, number in numbers.items()} or None
+    settings["order"] = judge.order if isinstance(judge.order, str) else settings["order"]
+    settings["cost"] = judge.cost and column_name(str(judge.cost))
     if judge.resolution or not judge.ratio:
-        settings[ruler.kind] = column_name(ruler.column.name)
+        settings[ruler.kind if judge.iteration is None else "iteration"] = column_name(
+            ruler.column.name
+        )
     return replace(
         judge,
         dimension=ruler.dimension if ruler.kind == "count" else None,

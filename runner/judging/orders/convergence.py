@@ -39,6 +39,7 @@ class Convergence:
     offset: floors.Offset | None = None  # if the errors are a power of h and a constant
     reference: Level | None = None  # the finest level, if the errors were measured against it
     repeated: tuple[Level, ...] = ()  # two neighbours with one result, where a change was due
+    rate: float = math.nan  # r, if the error falls like exp(-r / h), or exp(-r k) in iteration k
 
     @property
     def steps(self) -> list[float]:

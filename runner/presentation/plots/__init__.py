@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 # In the report's order.
-SUBJECTS = ("convergence", "values", "sampled", "profiles", "fields", "cost")
+SUBJECTS = ("work", "convergence", "values", "sampled", "profiles", "fields", "cost")
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,7 @@ def _size(record: Record, quantity: Quantity) -> float:
 def drawings(run: StoredRun) -> Iterator[Drawing]:
     summaries, palette = grouping.summaries_of(run), Palette(run)
     levelled = [series for series in run.series if len(series.solved) > 1 and series.resolution]
+    levelled = [series for series in levelled if not series.is_semilog]
     with_order = {name for (_, name), row in summaries.items() if "order_mean" in row}
     errors = errors_of(levelled)
     main = [q for q in errors if not q.accompanies]

@@ -40,6 +40,8 @@ def drawings(run: StoredRun) -> Iterator[Drawing]:
         yield from draw("iterations_vs_size", caption, panels)
     first = levelled[0].solved[0]
     errors = errors_of(levelled)
+    if "cost" in first.case.judge:  # the work-precision plot shows it
+        return
     if errors and (first.facts.get("corners", 2) > 2 or "steps" in first.row):
         error, name = errors[0].name, error_label(errors[0])
         panels = [_panel(*group, x, error, name) for group in groups for x in ("dofs", "time")]

@@ -27,6 +27,7 @@ def drawings(run: StoredRun) -> Iterator[Drawing]:
         for series in run.series
         for quantity in series.quantities.values()
         if quantity.kind == "value" and (series.label, quantity.name) in summaries
+        if not series.counts_iterations
     ]
     chosen = spread(wanted, MOST_PANELS if any(not q.accompanies for _, q in wanted) else 4)
     if not chosen:

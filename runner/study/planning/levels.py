@@ -84,6 +84,8 @@ def with_resolution(judge: dict[str, Any], levels: list[Level]) -> tuple[dict[st
 
     By default it is the first that varies. Also return a note if its name decided its role, or "".
     """
+    if "iteration" in judge:
+        return judge, ""
     named = [(kind, judge[kind]) for kind in RESOLUTION_KEYS if kind in judge]
     varying = (name for name in levels[0] if len({level[name] for level in levels}) > 1)
     kind, name = named[0] if named else ("", next(varying, next(iter(levels[0]))))

@@ -25,7 +25,8 @@ class OpenLists:
             given, limit = (
                 [level_value(value, {}, key) for value in part] for part in split(values[name], key)
             )
-            ladders[name] = Ladder.of(key, given, limit, is_counter=judge.get("halvings") == name)
+            is_counter = name in (judge.get("halvings"), judge.get("iteration"))
+            ladders[name] = Ladder.of(key, given, limit, is_counter)
         if not ladders:
             return cls({})
         lengths = {name: len(ladder.given) for name, ladder in ladders.items()}
