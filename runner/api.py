@@ -30,7 +30,7 @@ from meshsweep.solvers.common.memory import without_garbage_collection
 __all__ = ["InputError", "Run", "judge", "load", "run", "verify"]
 
 _SHOWN_BY_PYTEST = 225  # characters of an object in a failed assertion
-_OTHER_KEYS = ("size", "count", "halvings", "dimension", "ratio", "error", "value")
+_OTHER_KEYS: tuple[str, ...] = ("size", "count", "halvings", "dimension", "ratio", "error", "value")
 _OTHER_KEYS += ("cost", "iteration", "averages", "up_to_constant")
 
 

@@ -39,8 +39,7 @@ def judge_iterations(
         is_question = name in (stated or judged)
         if series.ending is not None and is_question:
             # The order is that of the last iterations, so they go on until rounding if they can.
-            is_final = verdict.kind == "stalled" or verdict.order == quantity.order == 1
-            goes_on = not (fall.meets_rounding or series.ending or is_final)
+            goes_on = not (fall.meets_rounding or series.ending or verdict.kind == "stalled")
             standing.orders[name] = "undecided" if goes_on else outcome
             standing.wishes += [math.nan] * goes_on
         message = _in_words(quantity, fall, verdict)

@@ -34,10 +34,11 @@ def tables_of(plan: Plan, analysis: Analysis) -> dict[str, tuple[list[str], list
     """Give the columns and the rows of results.csv, orders.csv and findings.csv, by name."""
     keys = list(dict.fromkeys(["problem", "solver", *plan.swept]))
     rows = [record.row for record in analysis.records]
+    rates = [name for name in ("ratio", "rate") if any(name in row for row in analysis.orders)]
     finding_columns = ["kind", "severity", "message", "series", *keys, "norm", "quantity"]
     return {
         "results.csv": (ordered_columns(analysis.records, keys), rows),
-        "orders.csv": (["series", *keys, *_ORDER_COLUMNS], analysis.orders),
+        "orders.csv": (["series", *keys, *_ORDER_COLUMNS, *rates], analysis.orders),
         "findings.csv": (finding_columns, analysis.findings),
     }
 

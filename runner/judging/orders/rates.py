@@ -7,6 +7,7 @@ rate is linear convergence, with the ratio exp(-r). The rate of a power of x fal
 import math
 from collections.abc import Sequence
 from itertools import pairwise
+from statistics import linear_regression
 from typing import NamedTuple
 
 from meshsweep.problems.interface.results import Quantity
@@ -99,27 +100,35 @@ def linear_rate(fall: Fall) -> float:
     if len(fall.sizes) < 4:
         return math.nan
     before, last = fall.growths[-2:]
-    # Far from its root Newton's method has a steady rate too, but one that rises ever faster.
-    if last > max(before, _NO_RATE) > _NO_RATE and not fall.meets_rounding:
-        return math.nan
     has_arrived = abs(before) < SLACK or 0 < last < before
-    if abs(last) < SLACK and has_arrived and not _scatters(fall):
-        return fall.rates[-1]
+    if abs(last) < SLACK and has_arrived and not _scatters(fall, _VISIBLE):
+        return math.nan if _drifts_away(fall) else fall.rates[-1]
     third = (len(fall.sizes) - 1) // 3
-    if third < 3 or not _scatters(fall):
+    if third < 3 or not _scatters(fall, _NO_RATE):
         return math.nan
     # Rates may scatter, as those of bisection do. The mean of the last third must be as before.
-    places, sizes = (values[-1 - 2 * third :: third] for values in (fall.places, fall.sizes))
-    early, late = Fall([], places, sizes).rates
-    is_steady = abs(late - early) < 2 * SLACK * min(early, late)
+    places, sizes = fall.places[-1 - 2 * third :], fall.sizes[-1 - 2 * third :]
+    early, late, mean = (
+        -linear_regression(places[part], [*map(math.log, sizes[part])]).slope
+        for part in (slice(third + 1), slice(third, None), slice(None))
+    )
+    # Without a clear fall, the rate must be far steadier than that of a power would be.
     has_fallen = sizes[0] > _CLEAR_FALL * sizes[-1]
-    return (early + late) / 2 if is_steady and has_fallen else math.nan
+    share = 2 * SLACK if has_fallen else SLACK / 4 * math.log(places[-1] / places[third])
+    return mean if abs(late - early) < share * min(early, late) else math.nan
 
 
-def _scatters(fall: Fall) -> bool:
-    """Whether the last rates go up and down more than once, by a visible share."""
+def _drifts_away(fall: Fall) -> bool:
+    """Whether the rate changes ever faster, as before a floor, or far from Newton's root."""
+    growths = fall.growths[-3:]
+    is_growing = all(a and b / a > 1 + 2 * SLACK for a, b in pairwise(growths))
+    return is_growing and abs(growths[-1]) > _NO_RATE and not fall.meets_rounding
+
+
+def _scatters(fall: Fall, share: float) -> bool:
+    """Whether the last rates go up and down more than once, by this share."""
     rates = fall.rates[-8:]
-    moves = [b - a for a, b in pairwise(rates) if abs(b - a) > _VISIBLE * abs(b)]
+    moves = [b - a for a, b in pairwise(rates) if abs(b - a) > share * abs(b)]
     return sum(a * b < 0 for a, b in pairwise(moves)) > 1
 
 
@@ -136,7 +145,7 @@ def iteration_verdict(fall: Fall, expected: float | None) -> Verdict:
     if linear_rate(fall) > 0:
         return Verdict("order_reduced" if (expected or 1) > 1 else met, orders, 1.0)
     before, last = orders[-2:][0], orders[-1]
-    is_superlinear = before > 1 + _SETTLED and last > 1 + _SETTLED
+    is_superlinear = before > 1 + _SETTLED and last > 1 + _SETTLED and rates[-1] == max(rates)
     move = abs(last - before) if len(orders) > 1 else math.inf
     if is_superlinear and expected and abs(last - expected) <= order_tolerance(expected):
         # A slightly wrong derivative shows as an order that leaves the expected one downwards.
