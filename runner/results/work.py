@@ -15,6 +15,7 @@ from meshsweep.runner.results.records import Series
 from meshsweep.solvers.common.errors import InputError
 
 _TIE, _TIE_IN_TIME = 1.01, 1.2  # costs within this factor are equal; timings are noisy
+_ALIKE = " alike"
 _SAMPLES = 400  # errors at which the series are compared
 
 
@@ -38,7 +39,7 @@ def work_of(series: Series) -> list[Work]:
         return []
     works = []
     for error in (q for q in series.quantities.values() if q.is_judged and q.kind != "value"):
-        every = [(cost_of(r.row, column), r.row.get(error.name, 0)) for r in series.solved]
+        every = [(cost_of(r.row, column), abs(r.row.get(error.name, 0))) for r in series.solved]
         if points := [(cost, size) for cost, size in every if cost > 0 and 0 < size < math.inf]:
             works.append(Work(series, column, error, points))
     return works
@@ -83,12 +84,14 @@ def _ranges(works: Sequence[Work]) -> Iterator[str]:
     def winners(error: float) -> str:
         costs = [np.interp(error, *front, left=math.inf) for front in fronts]
         best = [w for w, cost in zip(works, costs, strict=True) if cost <= min(costs) + tie]
-        return " and ".join(w.series.label for w in best) + (" alike" if len(best) > 1 else "")
+        return " and ".join(w.series.label for w in best) + (_ALIKE if len(best) > 1 else "")
 
     if second <= high:
         start = high
         for name, run in groupby(np.linspace(high, second, _SAMPLES), winners):
             end = [*run][-1]
+            if name.endswith(_ALIKE) and start - end < math.log(2) and end > second:
+                continue  # two lines cross here
             if start > end or high == second:
                 span = f"from {math.exp(start):.1e} to" if start > end else "at"
                 yield f"{name} {span} {math.exp(end):.1e}"

@@ -77,16 +77,20 @@ def fall_of(levels: Sequence[Level], quantity: Quantity) -> Fall:
     """Take a quantity's errors against x = 1/h, up to the level at which rounding begins."""
     terms = list({term[0].h: term for term in sizes_of(levels, quantity)}.values())
     own, sizes = [term[0] for term in terms], [term[1] for term in terms]
-    scale = max([1, *sizes[:1]]) if quantity.likely_rounding else 0
-    is_real = [size > max(noise, _ROUNDING * scale) for _, size, noise in terms]
+    least = _ROUNDING if quantity.likely_rounding else 0
+    is_real = [size > max(noise, least) for _, size, noise in terms]
     # A single level can be exact by accident, and later ones real.
     end = max((index + 1 for index, real in enumerate(is_real) if real), default=0)
     kept = [index for index in range(end) if is_real[index]]
     own, sizes = [own[index] for index in kept], [sizes[index] for index in kept]
     fall = Fall(own, [1 / level.h for level in own], sizes, end < len(terms))
-    scale = scale or max((abs(level.row.get(quantity.written, 0)) for level in own), default=0)
+    # An error says nothing of the solution's size, and the first error little.
+    scale = max([1, *sizes[:1]])
+    near = max(_NEAR_ROUNDING * min(scale, _CLEAR_FALL), _ROUNDING * scale)
+    if own and not quantity.likely_rounding:
+        near = _NEAR_ROUNDING * abs(own[-1].row.get(quantity.written, 0))
     count = len(sizes)
-    while count > 2 and sizes[count - 1] < _NEAR_ROUNDING * scale:
+    while count > 2 and sizes[count - 1] < near:
         start = max(count - 4, 0)
         orders = Fall([], fall.places[start:count], sizes[start:count]).orders
         if orders[-1] > max(orders[0] - _DROP, 1 - _DROP):
