@@ -76,8 +76,8 @@ def _front(work: Work) -> tuple[list[float], list[float]]:
 def _ranges(works: Sequence[Work]) -> Iterator[str]:
     """Name the cheapest series for each range of errors, interpolating between the levels."""
     fronts = list(map(_front, works))
-    # Above the second largest error, only one series was tried.
-    high = sorted(errors[-1] for errors, _ in fronts)[-2]
+    # A series might be cheaper still at errors larger than it was tried for, so those are left out.
+    high = min(errors[-1] for errors, _ in fronts)
     low, second = sorted(errors[0] for errors, _ in fronts)[:2]
     tie = math.log(_TIE_IN_TIME if TIME in works[0].column else _TIE)
 
@@ -97,4 +97,6 @@ def _ranges(works: Sequence[Work]) -> Iterator[str]:
                 yield f"{name} {span} {math.exp(end):.1e}"
             start = end
     if low < second - math.log(_TIE):
-        yield f"only {winners(low)} was run on to {math.exp(low):.1e}"
+        yield f"only {winners(low)} reaches {math.exp(low):.1e} on these levels"
+    elif second > high:
+        yield f"{winners(second)} at {math.exp(second):.1e}"

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from meshsweep.runner.judging.orders.convergence import Convergence
 from meshsweep.runner.judging.orders.slopes import fitted_order
 from meshsweep.runner.judging.orders.standing import Standing
+from meshsweep.runner.judging.orders.trends import agree
 from meshsweep.runner.judging.orders.verdicts import LEAST_CONVINCING, Verdict, order_tolerance
 
 _OPEN_LEVELS = 5  # that a fit needs, if more can be had
@@ -26,6 +27,8 @@ def allow_scatter(
         is_met = not expected or slope > expected - order_tolerance(expected)
         if is_falling and is_met and not (one.offset and verdicts[name].kind == "stalled"):
             kind = "order_confirmed" if expected else "order_observed"
-            verdicts[name] = Verdict(kind, one.orders[: count - 1], slope, by_fit=True)
+            orders = one.orders[: count - 1]
+            if verdicts[name].kind != kind or not all(agree(p, orders[-1]) for p in orders[-3:]):
+                verdicts[name] = Verdict(kind, orders, slope, by_fit=True)
             if name in standing.orders:
                 standing.orders[name] = "confirmed"
