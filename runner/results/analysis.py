@@ -14,6 +14,7 @@ from meshsweep.runner.results import expectations
 from meshsweep.runner.results.axes import join_axes
 from meshsweep.runner.results.records import Record, Row, Series, brief, group_series
 from meshsweep.runner.results.seeds import about_seeds
+from meshsweep.runner.results.work import about_cost
 from meshsweep.runner.study.plan import Plan
 
 _MOST_LEVELS_NAMED = 40
@@ -45,6 +46,7 @@ def analyse(plan: Plan, records: list[Record], judgements: Mapping[int, Judgemen
                 row = _summary(series, one, judgement.verdicts[name])
                 orders[series.label, row["quantity"]] = row
         found += [(series, finding) for finding in judgement.findings]
+    found += [(None, finding) for finding in about_cost(all_series)]
     by_norm = {(row["series"], row["norm"]): row for row in orders.values()}
 
     def summary(series: Series, name: str | None) -> Row:
@@ -80,6 +82,7 @@ def _summary(series: Series, one: Convergence, verdict: Verdict) -> Row:
         numbers |= {"order_fit": fit.slope, "order_low": fit.low, "order_high": fit.high}
     if (limit := one.extrapolation) and verdict.kind != "diverging":
         numbers |= {"limit": limit.limit, "gci": limit.gci, "uncertainty": limit.uncertainty}
+    numbers |= {"ratio": math.exp(-one.rate)} if series.counts_iterations else {"rate": one.rate}
     names = [_level(series, record) for record in one.levels[-_MOST_LEVELS_NAMED:]]
     return {
         "series": series.label,

@@ -55,6 +55,7 @@ class Convergence:
     reference: Level | None = None  # the finest level, if the errors were measured against it
     repeated: tuple[Level, ...] = ()  # two neighbours with one result, where a change was due
     sampling: Sampling | None = None
+    rate: float = math.nan  # r, if the error falls like exp(-r / h), or exp(-r k) in iteration k
 
     @property
     def steps(self) -> list[float]:
