@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from meshsweep.problems.interface.results import Quantity
+from meshsweep.problems.io.tables.names import is_time_step
 from meshsweep.runner.judging import findings
 from meshsweep.runner.judging.columns.cost import is_tolerance
 from meshsweep.runner.judging.exponential import decide_exponential, doubting_iterations
@@ -21,6 +22,7 @@ from meshsweep.runner.judging.orders.standing import Standing, standing_of
 from meshsweep.runner.judging.orders.verdicts import Verdict, verdict_of
 
 _ORDER_IS_LOST = ("order_reduced", "stalled", "diverging", "pre_asymptotic")
+_HELD_DOMINATES = 3  # an error that falls at first order is about its own last change
 _LOWEST_USUAL_ORDER = 0.5  # where none is expected, an order below this counts as lost
 
 # Says in words where an error lives, from its maps at these levels; or "" if that is not known.
@@ -35,6 +37,7 @@ class Judgement:
     standing: Standing = field(default_factory=Standing)  # of open levels only
     tolerances: dict[str, float] = field(default_factory=dict)  # those stated, by column
     ends_in_failure: bool = False  # whether the finest level has no finite result
+    is_masked: bool = False  # whether the held axes' error may be what lowers an order
     is_refused: bool = False  # whether the study's keys do not fit what the levels report
 
 
@@ -73,6 +76,9 @@ def judge_series(
         judgement.findings += about_demands(series, orders, tolerances, found, verdicts, standing)
     elif is_whole and demands.must_converge and not demands.is_exponential:
         judgement.findings += about_convergence(found, verdicts, judgement.standing)
+    if masked := _masked(found, verdicts, demands):
+        judgement.is_masked = True
+        judgement.findings = [_unless_masked(one, masked) for one in judgement.findings]
     if is_whole and series.ending is not None:
         judgement.findings = with_ending(judgement.findings, series, found, judgement.standing)
     judgement.findings = doubting_iterations(judgement.findings, series, verdicts)
@@ -88,6 +94,9 @@ def _of_iterations(
     judgement.findings += own
     if not judgement.found:
         judgement.findings += about_convergence({}, {}, standing)
+    if masked := _masked(found, verdicts, demands):
+        judgement.is_masked = True
+        judgement.findings = [_unless_masked(one, masked) for one in judgement.findings]
     if is_whole and series.ending is not None:
         judgement.findings = with_ending(judgement.findings, series, judgement.found, standing)
     return judgement
@@ -115,6 +124,38 @@ def _convergences(series: Refinement) -> dict[str, Convergence]:
             if level not in used:
                 level.left_out.append(one.quantity.norm)
     return found
+
+
+def _masked(
+    found: dict[str, Convergence], verdicts: dict[str, Verdict], demands: Demands
+) -> set[str]:
+    """Name the errors that lose their order along a mesh's axis while the held error dominates.
+
+    A norm of that error is a sum over the mesh's points, and so may itself change at first order.
+    """
+    if not demands.axis or is_time_step(demands.axis.rpartition(".")[2]):
+        return set()
+    masked = set()
+    for name, one in found.items():
+        if demands.kinds.get(name) == "error" and verdicts[name].kind == "order_reduced":
+            before, last = (level.quantities[name].value for level in one.levels[-2:])
+            masked |= {name} if last > _HELD_DOMINATES * abs(last - before) else set()
+    return masked
+
+
+def _unless_masked(finding: Finding, masked: set[str]) -> Finding:
+    """Make a refuted order undecided, if it is that of a masked error."""
+    if (
+        finding.kind != "expectation_failed"
+        or not finding.about
+        or finding.about.name not in masked
+    ):
+        return finding
+    message = (
+        f"{finding.message} But the held axes make most of this error, and its norm may change "
+        "with the mesh: hold them finer, or return the solution in place of its error."
+    )
+    return finding._replace(kind="undecided", message=message)
 
 
 def _merely_observed(

@@ -46,6 +46,14 @@ def test_the_held_step_is_cut_until_an_explicit_scheme_is_stable():
     assert (along.dt * (along.n / math.pi) ** 2).max() < 0.53
 
 
+@pytest.mark.parametrize(("slip", "passes"), [(0, True), (0.01, False)])
+def test_a_norm_of_the_held_error_is_no_order_of_the_mesh(slip, passes):
+    def norm(n, dt):  # a mean over n + 1 nodes
+        return (1e-4 / n**2 + slip / n + dt**2) * math.sqrt(n / (n + 1))
+
+    assert verify(norm, order={"n": 2, "dt": 2}, check=False).passed is passes
+
+
 def test_right_orders_towards_a_wrong_solution_fail():
     run = verify(error, order={"n": 2, "dt": 2}, diffusion=1.01, check=False)
     assert not run.passed

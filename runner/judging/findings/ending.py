@@ -26,7 +26,7 @@ def with_ending(
         if one.severity == "warning" and one.kind in (*_ASKS_FOR_LEVELS, "roundoff_floor")
         else one
         for one in findings
-        if not (one.kind == "undecided" and outcome == "refuted")
+        if not (one.kind == "undecided" and outcome == "refuted" and _is_open(one, standing))
     ]
     if outcome == "undecided" and not any(one.kind == "undecided" for one in findings):
         for one in (found[name] for name, own in standing.orders.items() if own == "undecided"):
@@ -52,6 +52,11 @@ def with_ending(
     return findings
 
 
+def _is_open(finding: Finding, standing: Standing) -> bool:
+    """Whether a finding is about a question that the levels, which another ended, left open."""
+    return not finding.about or standing.orders.get(finding.about.name) != "refuted"
+
+
 def _answer(found: Mapping[str, Convergence], standing: Standing) -> str:
     """Say which questions have the outcome that ended the levels."""
     outcome = standing.outcome
@@ -62,5 +67,5 @@ def _answer(found: Mapping[str, Convergence], standing: Standing) -> str:
     ]
     names += ["the tolerance"] if outcome in standing.tolerances.values() else []
     is_expected = standing.tolerances or any(found[name].quantity.order for name in standing.orders)
-    said = outcome if is_expected else "known"
+    said = outcome if is_expected or outcome == "refuted" else "known"
     return f"{' and '.join(names)} {'are' if len(names) > 1 else 'is'} {said}"

@@ -11,6 +11,7 @@ from meshsweep.solvers.common.errors import InputError, require
 
 # A step whose reciprocal is not whole counts as this many cells, so that there are coarser ones.
 _CELLS_OF_ODD_STEP = 8
+_LARGEST_COUNTER = 1000  # 2 to this power is still a double
 _PRINTED = 0.01  # steps such as 0.1, 0.0667, 0.0444 keep their ratio this closely
 
 
@@ -91,7 +92,7 @@ class Ladder:
     def cells(self, value: float) -> float:
         """Convert a value to a number of cells, which is what refinement multiplies."""
         if self.is_counter:
-            return 2.0**value
+            return 2.0 ** min(value, _LARGEST_COUNTER)
         return value - self.offset if self.rises else _snapped(self._length / value)
 
     def _value(self, cells: float) -> float:

@@ -150,12 +150,13 @@ class Search:
         values = self.values
         cells, costs = [*map(self.ladder.cells, values)], [self._costs[one] for one in values]
         wanted = self.ladder.cells(value)
-        if wanted < cells[-1]:
-            return next(cost for count, cost in zip(cells, costs, strict=True) if count > wanted)
+        if wanted <= cells[-1]:
+            return next(cost for count, cost in zip(cells, costs, strict=True) if count >= wanted)
 
         def grown(before: float, last: float) -> float:
             power = math.log(last / before, cells[-1] / cells[-2]) if min(before, last) > 0 else 3
-            return last * (wanted / cells[-1]) ** min(max(power, _LEAST_POWER), _MOST_POWER)
+            least = 0 if self.ladder.is_counter else _LEAST_POWER  # it may count iterations
+            return last * (wanted / cells[-1]) ** min(max(power, least), _MOST_POWER)
 
         rises = [0, 0, *(fine.memory - coarse.memory for coarse, fine in pairwise(costs))]
         rise = grown(*rises[-2:]) if rises[-1] > _LEAST_MEMORY_RISE else 0
