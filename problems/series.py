@@ -2,8 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from meshsweep.problems.interface.results import ERROR_MAP, Quantity, Result
+
+if TYPE_CHECKING:
+    from meshsweep.problems.own.comparing import Reading
 
 
 def kept_for_series(result: Result, in_time: bool) -> Result | None:
@@ -17,12 +21,14 @@ def kept_for_series(result: Result, in_time: bool) -> Result | None:
     return replace(result, arrays=maps) if maps else None
 
 
-def compare_levels(results: Sequence[Result], in_time: bool) -> None:
+def compare_levels(
+    results: Sequence[Result], in_time: bool, reading: "Reading | None" = None
+) -> None:
     """Add the distances between levels to the quantities of `results`, given coarse to fine."""
     if with_fields := [result for result in results if "fields" in result.facts]:
-        from meshsweep.problems.own.comparing import compare_fields
+        from meshsweep.problems.own.comparing import Reading, compare_fields
 
-        compare_fields(with_fields)
+        compare_fields(with_fields, reading or Reading())
     if with_cells := [result for result in results if "cells" in result.arrays]:
         from meshsweep.problems.fem import comparing
 

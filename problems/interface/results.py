@@ -41,6 +41,7 @@ class Quantity(NamedTuple):
     likely_rounding: float = 0.0  # a guess at the rounding floor, where that is not known
     field: str = ""  # the field that it is a norm of
     order_bound: float | None = None  # where no order is expected, the most that estimates rest on
+    precision: str = ""  # the type of its field, as "float32", if that has fewer digits than usual
 
     @property
     def is_judged(self) -> bool:
@@ -51,6 +52,7 @@ class Quantity(NamedTuple):
     def written(self) -> str:
         """The quantity's name as the user knows it."""
         is_users_field = self.kind == "difference" and not self.label
+        is_users_field &= not self.norm.startswith(("l1_estimate", "max_estimate"))
         return self.error_of or (self.field if is_users_field else self.name)
 
     @property

@@ -17,6 +17,7 @@ from meshsweep.problems.interface.problem import Method, Problem, Statement
 from meshsweep.problems.interface.results import Result
 from meshsweep.problems.own import printed
 from meshsweep.problems.own.logs import LOG
+from meshsweep.problems.own.outputs import last_written
 from meshsweep.problems.own.placeholders import filled
 from meshsweep.problems.own.processes import process_group, run_program
 from meshsweep.problems.own.reported import Reported, result_of
@@ -79,8 +80,11 @@ class Command(Problem):
                 run_program([_located(program, folder), *arguments], folder, file, group)
                 ends.append(log.stat().st_size)
         seconds = time.perf_counter() - start
-        output = folder / filled(self.output, values) if self.output else None
+        output, note = (
+            last_written(folder, filled(self.output, values)) if self.output else (None, "")
+        )
         result = result_of(self._read(log, ends, output, values), method.manufactured)
+        result.note(note)
         result.columns["time_solve"] = seconds
         if output and output.stat().st_size <= _LARGEST_KEPT:
             result.arrays[OUTPUT] = np.frombuffer(output.read_bytes(), np.uint8)
@@ -109,7 +113,6 @@ class Command(Problem):
         """
         patterns = {name: filled(text, values) for name, text in self.read.items()}
         if output is not None:
-            require(output.is_file(), "problem.output", f"the program wrote no {output.name}")
             try:
                 return printed.from_file(output, patterns)
             except InputError as refusal:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from meshsweep.problems.interface.problem import Method, Problem, Statement
 from meshsweep.problems.interface.results import Resolution, Result
+from meshsweep.problems.own.all_levels import has_all_levels
 from meshsweep.problems.own.logs import printing_to
 from meshsweep.problems.own.reported import Reported, result_of
 from meshsweep.solvers.common.errors import InputError, require
@@ -99,6 +100,8 @@ def _as_mapping(returned: Any, method: Method) -> Mapping[str, Any]:
         return returned._asdict()
     if hasattr(returned, "keys"):
         return {str(name): returned[name] for name in returned.keys()}  # noqa: SIM118
+    cause = "returned a list of levels, so give each of its parameters one value, and no levels"
+    require(not has_all_levels(returned), "the function", cause)
     if returned is None or isinstance(returned, tuple | str):
         what = "nothing" if returned is None else f"a {type(returned).__name__}"
         raise InputError(

@@ -21,6 +21,7 @@ from meshsweep.problems.io.text.numbers import (
     printed_rounding,
 )
 from meshsweep.problems.io.text.pairs import VALUE, find_pairs, without_punctuation
+from meshsweep.problems.own import outputs
 from meshsweep.problems.own.reported import Reported
 from meshsweep.solvers.common.errors import InputError, excerpt, require
 
@@ -132,7 +133,8 @@ def by_names(path: Path, start: int, stop: int) -> Reported:
     for opening in reversed(starts[-20:]):
         try:
             tree, closing = json.JSONDecoder().raw_decode(text, opening)
-            record = flattened(tree)
+            fields = {n: v for n, v in tree.items() if isinstance(v, dict) and "values" in v}
+            record = {**flattened({n: v for n, v in tree.items() if n not in fields}), **fields}
         except (ValueError, RecursionError):
             continue
         before, after = (_reported(_named([part])) for part in (text[: starts[0]], text[closing:]))
@@ -188,7 +190,7 @@ def _entries(block: str) -> Iterator[tuple[str, str, str]]:
 
 
 def from_file(path: Path, patterns: Mapping[str, str]) -> Reported:
-    """Read a program's results from a file: by `patterns`, or as .npz, `name = value` or a table.
+    """Read a program's results from a file: by `patterns`, or as arrays, `name = value` or a table.
 
     A table gives its last row, or its whole columns if one of them is named x.
     """
@@ -196,15 +198,23 @@ def from_file(path: Path, patterns: Mapping[str, str]) -> Reported:
     if patterns:
         return by_patterns(path, patterns, 0, size)
     if path.suffix == ".npz":
-        with np.load(path) as arrays:
-            return Reported(dict(arrays))
+        with np.load(path) as stored:
+            return Reported(dict(stored))
+    if path.suffix == ".npy":
+        return outputs.from_npy(path)
+    if path.suffix.lower() in outputs.MESH_FORMATS:
+        return outputs.from_mesh(path)
     with open(path, "rb") as file:
         lines = [line.strip() for line in (decode(file.read(4096)) or "").splitlines()]
     lines = [line for line in lines if line and line[0] not in "#%!"]
     is_text = lines and (lines[0][0] == "{" or all(any(_entries(line)) for line in lines[:3]))
     if is_text or (len(lines) == 1 and _number(lines[0]) is not None):
         return by_names(path, 0, size)
-    columns = {c.bare_name: c for c in read_sheet(path).columns if c.numbers and c.named}
+    numeric = [column for column in read_sheet(path).columns if column.numbers]
+    columns = {column.bare_name: column for column in numeric if column.named}
+    if not columns and numeric and len(numeric[0].texts) > 2:
+        arrays = [np.array(column.numbers) for column in numeric]
+        return outputs.from_columns(arrays, [max(column.rounding) for column in numeric])
     require(columns, "problem.output", f"{path.name} needs a header that names its columns")
     if "x" in columns and len(columns["x"].texts) > 1:
         fields = {name: np.array(column.numbers) for name, column in columns.items()}

@@ -9,6 +9,7 @@ import numpy as np
 from meshsweep.problems.interface.results import ErrorMap, Quantity, Result
 from meshsweep.problems.own.table import column_name
 from meshsweep.problems.sampled import Samples, arrange, error_norms
+from meshsweep.problems.sampled.arranging import own_coordinates
 from meshsweep.solvers.common.arrays import EPSILON, Array
 from meshsweep.solvers.common.errors import InputError, require
 
@@ -19,6 +20,7 @@ _SPACE = ("x", "y", "z")
 # In units of a field's last place: what storing it costs, and what a long computation may lose.
 _LEAST_ROUNDING, _MOST_ROUNDING = 4, 20_000
 _MOST_SINGLE_ROUNDING = 50  # single precision has few digits to lose before a method's error shows
+CONDITION_DIVISOR = 50  # rounding errors partly cancel, so they stay below the bound of n^2
 
 
 @dataclass(frozen=True)
@@ -32,13 +34,17 @@ def result_of(reported: Reported, manufactured: "Manufactured | None") -> Result
     """Make a Result of a user's numbers and arrays, with errors against any exact solution."""
     result = Result("ok")
     result.note(*reported.notes)
+    own = {n: _own_field(n, one) for n, one in reported.values.items() if isinstance(one, Mapping)}
     arrays = _record_numbers(result, reported)
     unknowns = manufactured.solutions if manufactured else {}
     axes = ("t",) if _is_trajectory(arrays) else {*_SPACE, "t"} - unknowns.keys()
     fields = {name: array for name, array in arrays.items() if name not in axes}
+    fields |= {name: places.pop("values") for name, places in own.items()}
     for name in [name for name in fields if f"{name}_1" in unknowns]:
-        arrays.pop(name)
-        fields |= _components(name, fields.pop(name), sum(n[:-1] == f"{name}_" for n in unknowns))
+        arrays.pop(name, None)
+        parts = _components(name, fields.pop(name), sum(n[:-1] == f"{name}_" for n in unknowns))
+        fields |= parts
+        own |= dict.fromkeys(parts, own[name]) if name in own else {}
     # With nothing else to be a field, y is the solution of an ODE and not a coordinate.
     fields = fields or {name: array for name, array in arrays.items() if name != "t"}
     fields |= {n: np.array([result.columns[n]], float) for n in unknowns if n in result.quantities}
@@ -47,7 +53,7 @@ def result_of(reported: Reported, manufactured: "Manufactured | None") -> Result
         for name in (*_SPACE, "t", *unknowns):
             result.quantities.pop(name, None)
     for name, values in fields.items():
-        _record_field(result, name, values, coordinates, reported, manufactured)
+        _record_field(result, name, values, own.get(name, coordinates), reported, manufactured)
     if not (fields or result.quantities):
         raise InputError("it reported no number")
     if manufactured is None:
@@ -61,6 +67,15 @@ def result_of(reported: Reported, manufactured: "Manufactured | None") -> Result
         detail = f"report it under that name, and not as {' or '.join(strangers)}"
         result.remark("expectation_failed", "failure", claim, detail)
     return result
+
+
+def _own_field(name: str, field: Mapping[str, Any]) -> dict[str, Array]:
+    """Check a field that is a mapping of its coordinates and its values, and return its arrays."""
+    cause = f"has the keys {', '.join(map(str, field))}; a field has values, and x, y, z or t"
+    require("values" in field and set(field) <= {"values", *_SPACE, "t"}, name, cause)
+    arrays = {key: _as_array(f"{name}.{key}", one) for key, one in field.items()}
+    require(np.isfinite(arrays["values"]).all(), name, "has values that are NaN or infinite")
+    return arrays
 
 
 def _is_trajectory(arrays: Mapping[str, Array]) -> bool:
@@ -81,6 +96,8 @@ def _record_numbers(result: Result, reported: Reported) -> dict[str, Array]:
     arrays = {}
     for written, value in reported.values.items():
         name = column_name(written, "problem", "solver")
+        if isinstance(value, Mapping):
+            continue
         if value is None or isinstance(value, str | bool | np.bool_):
             result.columns[name] = bool(value) if isinstance(value, np.bool_) else value
             continue
@@ -126,15 +143,21 @@ def _record_field(
 ) -> None:
     """Store a solution array and its points in `result`, with error norms if they are known."""
     unit = (_last_place(values) or EPSILON) * float(np.abs(values).max())
-    most = _MOST_ROUNDING if values.itemsize == 8 else _MOST_SINGLE_ROUNDING
+    precision = values.dtype.name if _last_place(values) > EPSILON else ""
     printed = reported.printed.get(name, 0.0)
-    rounding = max(_LEAST_ROUNDING * unit, printed / 2), max(most * unit, 3 * printed)
     fixed = {axis: result.columns[axis] for axis in (*_SPACE, "t") if axis in result.columns}
-    values, coordinates = _at_last_time(values, dict(coordinates), fixed)
+    fixed |= {axis: x.item() for axis, x in coordinates.items() if x.size == 1}
+    coordinates = {axis: x for axis, x in coordinates.items() if x.size > 1}
+    values, coordinates = _at_last_time(values, coordinates, fixed)
     exact = _exact_solution(name, manufactured, coordinates, fixed)
     samples = arrange(name, values.astype(float), coordinates, exact)
     result.note(samples.note)
-    facts = {"axes": samples.axes, "rounding": rounding, "time": fixed.get("t")}
+    most = _most_single_rounding(samples) if precision else _MOST_ROUNDING
+    rounding = max(_LEAST_ROUNDING * unit, printed / 2), max(most * unit, 3 * printed)
+    facts = {"axes": samples.axes, "rounding": rounding, "time": fixed.get("t"), "fixed": fixed}
+    facts |= {"shape": values.squeeze().shape, "precision": precision}
+    facts["digits"] = printed, _last_place(values) if precision else 0.0  # absolute and relative
+    result.arrays |= {f"edges:{name}:{column}": x for column, x in samples.edges.items()}
     result.facts.setdefault("fields", {})[name] = facts
     result.arrays[f"values:{name}"] = samples.values
     if samples.points is not None:
@@ -144,14 +167,26 @@ def _record_field(
     points = () if samples.points is None else samples.points.T
     by_axis = dict(zip(samples.axes, points, strict=True))
     true = np.broadcast_to(exact(**by_axis), len(samples.values))
-    require(samples.values.ndim == 1, name, "has several components, but its solution has one")
+    cause = f"has several components, but its solution has one. {own_coordinates(name)}"
+    require(samples.values.ndim == 1, name, cause)
     require(np.isfinite(true).all(), "manufactured.exact", f"is not finite at a point of {name}")
     result.arrays[f"exact:{name}"] = np.array(true)
     if samples.points is not None:
         result.map_error(name, ErrorMap(samples.points, samples.weights, samples.values - true))
     for norm, value in error_norms(samples, true).items():
         norm += f"_{name}" if manufactured.is_system else ""
-        result.measure(Quantity(f"error_{norm}", value, "error", rounding, norm, field=name))
+        error = Quantity(f"error_{norm}", value, "error", rounding, norm, field=name)
+        result.measure(error._replace(precision=precision))
+
+
+def _most_single_rounding(samples: Samples) -> float:
+    """Bound what a field in single precision loses, in units of its last place.
+
+    With n points along an axis, second differences amplify rounding like n^2, though it partly
+    cancels.
+    """
+    n = len(samples.values) ** (1 / len(samples.axes)) if samples.axes else 0
+    return min(max(_MOST_SINGLE_ROUNDING, n**2 / CONDITION_DIVISOR), _MOST_ROUNDING)
 
 
 def _at_last_time(
@@ -197,4 +232,7 @@ def _exact_solution(
 
 def samples_of(result: Result, name: str) -> Samples:
     axes = tuple(result.facts["fields"][name]["axes"])
-    return Samples(result.arrays.get(f"points:{name}"), axes, result.arrays[f"values:{name}"])
+    given = ((column, result.arrays.get(f"edges:{name}:{column}")) for column in range(len(axes)))
+    edges = {column: x for column, x in given if x is not None}
+    points = result.arrays.get(f"points:{name}")
+    return Samples(points, axes, result.arrays[f"values:{name}"], edges=edges)

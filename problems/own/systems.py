@@ -6,10 +6,10 @@ from typing import Any
 from meshsweep.problems.algebraic.systems import EQUATION, AlgebraicProblem
 from meshsweep.problems.interface.problem import Method, Problem, Statement
 from meshsweep.problems.interface.results import Result
+from meshsweep.problems.own.all_levels import AllLevels, has_all_levels
+from meshsweep.problems.own.reported import CONDITION_DIVISOR
 from meshsweep.solvers.common.errors import InputError
 from meshsweep.solvers.systems.system import LinearSystem
-
-_CONDITION_DIVISOR = 50  # rounding errors partly cancel, so they stay below the bound of n^2
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +28,8 @@ class _GivenSystem(AlgebraicProblem):
 
 def problem_from(value: Any) -> Problem:
     """Convert what a user's function returned, such as (A, b, x), to a problem."""
+    if has_all_levels(value):
+        return AllLevels(value)
     if isinstance(value, tuple) and len(value) in (2, 3):
         value = LinearSystem(*value)
     if isinstance(value, LinearSystem):
@@ -36,8 +38,8 @@ def problem_from(value: Any) -> Problem:
         return value
     raise InputError(
         "problem._target_: a function without levels must return (A, b), (A, b, x) or a problem "
-        f"such as problems.Poisson2D(...), not {type(value).__name__}. To refine it, list the "
-        "values of its parameters under levels:"
+        "such as problems.Poisson2D(...), or a list with a mapping for each level, "
+        f"not {type(value).__name__}. To refine it, list the values of its parameters under levels:"
     )
 
 
@@ -51,5 +53,5 @@ def solve_scheme(value: Any, method: Method) -> Result:
     n = method.levels.get("n") or result.columns["dofs"]
     for error in list(result.quantities.values()):
         least = error.rounding[0]
-        result.measure(error._replace(rounding=(least, least * (1 + n * n / _CONDITION_DIVISOR))))
+        result.measure(error._replace(rounding=(least, least * (1 + n * n / CONDITION_DIVISOR))))
     return result

@@ -51,7 +51,15 @@ def arrange(
     shapes = ", ".join(f"{axis} has shape {x.shape}" for axis, x in given.items())
     raise InputError(
         f"{name}: has shape {values.shape}, but {shapes}; give the axes of a grid, "
-        "or one coordinate for each value"
+        f"or one coordinate for each value. {own_coordinates(name)}"
+    )
+
+
+def own_coordinates(name: str) -> str:
+    """Say how to report a field that does not lie on the same points as the others."""
+    return (
+        "A field on points of its own, as on a staggered grid, is a mapping: "
+        f"'{name}': {{'x': faces, 'y': centres, 'values': {name}}}"
     )
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from meshsweep.problems.sampled import interpolation
+from meshsweep.problems.sampled.averages import NO_CELLS, without_mean
 from meshsweep.problems.sampled.grids import (
     EDGE_ACCURACY,
     Grid,
@@ -38,20 +39,32 @@ class Difference:
     gaps: Samples  # fine - coarse, at the points where it was taken
 
 
-def difference(coarse: Samples, fine: Samples) -> Difference:
+def difference(
+    coarse: Samples, fine: Samples, averages: bool = False, up_to_constant: bool = False
+) -> Difference:
     """Compute fine - coarse at the coarse points that lie among the fine ones.
 
     Cell-centred values may be point values or cell averages, which differ by O(h^2). The wrong
     reading adds that much to the difference, so both are tried and the smaller is kept. Asking
     it to be smaller by a margin would let the norm jump from one pair of levels to the next.
+    With `averages` only that reading is taken, and `up_to_constant` removes the difference's mean.
     """
     _check_comparable(coarse, fine)
+    readings = _readings(coarse, fine, averages)
+    if up_to_constant:
+        readings = [_measure(without_mean(one.gaps), one.own_error) for one in readings]
+    return min(readings, key=lambda reading: reading.l2 + reading.own_error)
+
+
+def _readings(coarse: Samples, fine: Samples, averages: bool) -> list[Difference]:
+    """List fine - coarse for each way to read the values: at points, or as cell averages."""
     if coarse.points is None or np.array_equal(coarse.points, np.asarray(fine.points)):
-        return _measure(coarse.with_values(fine.values - coarse.values), 0.0)
+        return [_measure(coarse.with_values(fine.values - coarse.values), 0.0)]
     scale = float(max(np.abs(coarse.values).max(), np.abs(fine.values).max())) or 1.0
     on_grids = all(level.grid is not None and level.grid.is_full for level in (coarse, fine))
-    readings = _on_grids(coarse, fine, scale) if on_grids else _scattered(coarse, fine, scale)
-    return min(readings, key=lambda reading: reading.l2 + reading.own_error)
+    readings = list((_on_grids if on_grids else _scattered)(coarse, fine, scale))
+    require(not averages or len(readings) > 1, "judge.averages", NO_CELLS)
+    return readings[1:] if averages else readings
 
 
 def _check_comparable(coarse: Samples, fine: Samples) -> None:

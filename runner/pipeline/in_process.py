@@ -15,6 +15,7 @@ import numpy as np
 from meshsweep.problems.interface.problem import Method
 from meshsweep.problems.interface.results import Cost, Result
 from meshsweep.problems.io.tables.names import role_of
+from meshsweep.problems.own.all_levels import AllLevels, has_all_levels
 from meshsweep.problems.own.function import (
     MANUFACTURED_PARAMETERS,
     manufactured_arguments,
@@ -114,9 +115,18 @@ class CallableStudy:
             is_clear = len(needed) < 2 or role_of(name) in ("size", "count")
             require(first and is_clear and not taken, name, cause)
             lists[name] = [*first, ...]
-        cause = "needs a parameter such as n or dt to refine, left open or given a list"
-        require(lists, self.name, cause)
+        if not lists:
+            return self._levels_returned({**self._fixed, **given})
         return lists | {name: value for name, value in given.items() if isinstance(value, str)}
+
+    def _levels_returned(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
+        """Call a function that has no parameter to refine. It must return all its levels."""
+        returned = self._function(**arguments)
+        cause = "needs a parameter such as n or dt to refine, left open or given a list"
+        require(has_all_levels(returned), self.name, f"{cause}, or must return a list of mappings")
+        loop = AllLevels([dict(entry) for entry in returned])
+        self._function, self._fixed, self._parameters = loop.entry, {}, {}
+        return dict([loop.levels(self._keys)])
 
     def _first_levels(self, name: str) -> list[float]:
         named = (kind for kind in RESOLUTION_KEYS if self._keys.get(kind) == name)
@@ -189,7 +199,9 @@ class CallableStudy:
         if isinstance(returned, dict):
             return {name: _largest(name, one) for name, one in returned.items()}
         is_bare = isinstance(returned, float | int | list) or getattr(returned, "size", 0) == 1
-        is_error = is_bare and not (is_value or self._method.manufactured)
+        is_error = (
+            is_bare and not has_all_levels(returned) and not (is_value or self._method.manufactured)
+        )
         return {"error": _largest("error", returned)} if is_error else returned
 
     def _give_kinds(self, result: Result, level: Mapping[str, Any]) -> None:
@@ -205,6 +217,7 @@ class CallableStudy:
             keys["size"] = sizes[0]
         if keys.get("value") is True:
             keys["value"] = [name for name in names if name not in (*level, *sizes)]
+            keys["value"] += [n for n, f in result.facts.get("fields", {}).items() if not f["axes"]]
         values = listed(keys.get("value")) + [
             name
             for key in ("exact", "tolerance")

@@ -5,6 +5,7 @@ from typing import Any
 
 from meshsweep.problems.interface.results import Quantity, Result
 from meshsweep.problems.io.tables.names import role_of
+from meshsweep.problems.own.comparing import Reading, better_reading
 from meshsweep.problems.series import compare_levels, error_location
 from meshsweep.runner.judging.columns.keys import Judge, find_column, listed
 from meshsweep.runner.judging.findings import Finding
@@ -17,6 +18,7 @@ from meshsweep.runner.judging.interpretation import (
 )
 from meshsweep.runner.judging.judgement import Judgement, judge_series
 from meshsweep.runner.judging.orders.series import coarse_to_fine, without_too_coarse
+from meshsweep.runner.results.fields import count_intervals, reading_of, split_arrays
 from meshsweep.runner.results.records import Record, Series
 from meshsweep.solvers.common.errors import InputError
 
@@ -36,25 +38,36 @@ def judge_records(
     Also return each level and field whose error was located, so that its map can be kept.
     """
     case, located = records[0].case, list[tuple[Record, str]]()
-    keys = Judge(**case.judge)
+    keys, reading = Judge(**case.judge), Reading()
 
     def locate(levels: Sequence[Any], error: Quantity) -> str:
         mapped = [r for r in levels if r in results and results[r].error_map(error.field)]
         mapped = mapped[-_LEVELS_LOCATED:]
         located.extend((record, error.field) for record in mapped)
+        if len(mapped) > 1 and "fields" in mapped[-1].facts:
+            finest, ratio = [results[r] for r in mapped], mapped[-2].h / mapped[-1].h
+            if advice := better_reading(finest, ratio, error.field, reading):
+                results[mapped[-1]].suspect(advice)
+                series.solved[-1].evidence = series.solved[-1].evidence._replace(
+                    suspect=results[mapped[-1]].evidence.suspect
+                )
+                return ""
         return error_location([results[r] for r in mapped], [r.h for r in mapped], error)
 
     if case.is_own_code:
         _require_quantities([record for record in records if record.is_ok], keys)
     series = Series(records, in_time, {}, "", needs_levels=case.is_own_code, ending=ending)
-    demands, refusals = Demands(), []
+    demands, refusals, notes = Demands(), [], []
     try:
         set_resolution(records, keys)
+        notes = count_intervals(records, ending is not None) if case.is_own_code else []
+        if any(record.is_ok for record in records):
+            reading, keys = reading_of(results, split_arrays(results, keys))
         series.records = coarse_to_fine(records)
         if ending is not None:
             series.records, series.stepped_past = without_too_coarse(series.records)
         if results:
-            _compare(series, results)
+            _compare(series, results, reading)
         if not case.refines_only_steps:
             _drop_theory(series.solved)
         demands = demands_of(series, keys)
@@ -63,7 +76,7 @@ def judge_records(
     demands.must_converge = case.is_in_memory and not refusals
     give_kinds([record for record in records if record.is_ok], demands)
     judgement = judge_series(series, demands, locate if results else None, is_whole)
-    judgement.findings[:0] = refusals
+    judgement.findings[:0] = [*refusals, *notes]
     judgement.is_refused = bool(refusals)
     return judgement, located
 
@@ -98,10 +111,15 @@ def _require_quantities(solved: Sequence[Record], keys: Judge) -> None:
             record.row["message"] = "; ".join(filter(None, (cause, record.evidence.log_end)))
 
 
-def _compare(series: Series, results: Mapping[Record, Result]) -> None:
+def _compare(series: Series, results: Mapping[Record, Result], reading: Reading) -> None:
     """Add the distances between the levels' solutions to their quantities."""
     levels = [record for record in series.solved if record in results and record.resolution]
     levels.sort(key=lambda record: -record.h)
-    compare_levels([results[record] for record in levels], series.in_time)
+    compare_levels([results[record] for record in levels], series.in_time, reading)
     for record in levels:
+        record.row |= {
+            q.name: q.value
+            for q in results[record].quantities.values()
+            if q.field in (*reading.averages, *reading.up_to_constant) and q.kind == "error"
+        }
         record.quantities, record.evidence = results[record].quantities, results[record].evidence

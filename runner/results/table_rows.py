@@ -9,6 +9,7 @@ from meshsweep.problems.own.table import Table
 from meshsweep.runner.judging.columns.keys import Judge
 from meshsweep.runner.judging.interpretation import demands_of, give_kinds, set_resolution
 from meshsweep.runner.judging.judgement import Judgement, judge_series
+from meshsweep.runner.results.fields import reading_of
 from meshsweep.runner.results.records import Record, Series
 from meshsweep.runner.study.plan import Case
 from meshsweep.solvers.common.errors import require
@@ -23,6 +24,7 @@ def judge_rows(table: Table, cases: Sequence[Case]) -> Iterator[tuple[list[Recor
     places = [case.settings["row"]["index"] for case in cases]
     is_same = max(places) < len(table.rows) and set(declared) <= table.columns.keys()
     require(is_same, table.path.name, cause)
+    reading_of({}, keys)  # refuses the keys that speak of fields
     measured = [(n, c) for n, c in table.columns.items() if n in declared or n == keys.size]
 
     def record_of(case: Case) -> Record:

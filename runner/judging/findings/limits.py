@@ -115,8 +115,9 @@ def _about_floor(series: Refinement, one: Convergence) -> str:
             f"{subject} meets a floor of about {size}{where}, likely {cause}. The orders at such "
             "levels are listed but mean nothing, and the verdict leaves them out."
         )
+    rounding = f"the rounding of {first.precision}" if first.precision else "rounding"
     return (
-        f"{subject} reaches rounding ({size}){where}; such levels get no order and no fit, and "
+        f"{subject} reaches {rounding} ({size}){where}; such levels get no order and no fit, and "
         "finer levels add nothing to it, so stop before them."
     )
 

@@ -122,6 +122,9 @@ def set_aside_spoiled_levels(result: Convergence, expected: float) -> None:
     last = max((index for index, is_real in enumerate(real) if is_real), default=0)
     while last > 2 and selection.is_bent_by_digits(steps, sizes, bounds, orders, last):
         real[last], last = False, last - 1
+    if quantity.precision:  # its rounding is known only roughly, but the finer levels show it
+        kept = floors.levels_before_bend(sizes, orders, last + 1)
+        real[kept:] = [False] * (len(real) - kept)
     share = _ORTHOGONAL_SOLVER_SHARE if quantity.orthogonal else _SOLVER_SHARE
     share = _DISTANCE_SOLVER_SHARE if quantity.kind == "difference" else share
     result.levels = []

@@ -49,6 +49,11 @@ def levels_above_noise(
     if not orders:
         return len(errors)
     count = min(_before_double_rounding(errors, orders, tiny), _before_growth(steps, errors))
+    return levels_before_bend(errors, orders, count)
+
+
+def levels_before_bend(errors: Sequence[float], orders: Sequence[float], count: int) -> int:
+    """Of `count` levels that noise follows, count those whose order it has not yet bent."""
     noise = max(errors[count : count + 2], default=0.0)
     while count > 2 and errors[count - 1] < _REACH * noise:
         if abs(orders[count - 2] - orders[count - 3]) <= _STRAIGHT:

@@ -113,6 +113,9 @@ def _pictures(pictures: Sequence[tuple[str, Columns]]) -> Figure:
             values = np.maximum(values, floor)
         dots = axes.scatter(x[kept], y[kept], c=values[kept], rasterized=True, **style)
         bar = figure.colorbar(dots, scale, format="{x:.3g}")
+        if "norm" in style and values.max() < 100 * floor:  # too few powers of ten to label it
+            ticks = np.geomspace(floor, values.max(), 4)
+            bar.set_ticks(list(ticks))
         bar.ax.minorticks_off()
         axes.set(xlabel=across, ylabel=up, title=shortened(title, 52))
         axes.margins(0.01)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from meshsweep.problems.interface.problem import Method
+from meshsweep.problems.own.all_levels import AllLevels
 from meshsweep.problems.own.command import Command
 from meshsweep.runner.judging.refining.ladder import is_open
 from meshsweep.runner.study.config.layers import GROUPS, Layer, folders_of
@@ -104,6 +105,11 @@ class SeriesBuilder:
             on_meshes = [(parts | {"mesh": mesh}, _level(meshes, mesh)) for mesh in meshes]
             series.levels = on_meshes or [(parts, {})]
             series.family = repr([_family(meshes), *(part.identity for part in parts.values())])
+            if isinstance(loop := parts["problem"].thing, AllLevels):
+                name, values = loop.levels(series.judge)
+                levels = read_levels({name: values})
+                series.levels = [(parts | {"levels": Built.plain(one)}, one) for one in levels]
+                series.judge, _ = with_resolution(series.judge, levels)
             return series
         levels = read_levels(sections.pop("levels").values)
         problem = sections["problem"].target

@@ -10,6 +10,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+
+from meshsweep.problems.own.all_levels import AllLevels
 from meshsweep.problems.own.function import MANUFACTURED_PARAMETERS, Function, FunctionOfMesh
 from meshsweep.released.names import current_name
 from meshsweep.runner.study.config.layers import TARGET, folders_of, function_name
@@ -194,7 +197,16 @@ def _as_problem(function: Any, given: tuple[str, ...]) -> tuple[dict[str, Key], 
         raise TypeError("a manufactured solution needs levels, as in levels: {dt: [0.2, 0.1]}")
     from meshsweep.problems.own.systems import problem_from
 
-    return keys, lambda **values: problem_from(function(**values))
+    loops: dict[str, Any] = {}  # a call that gives all levels may be long, so it is not repeated
+
+    def build(**values: Any) -> Any:
+        settings = repr(sorted(values.items())) if all(map(np.isscalar, values.values())) else ""
+        problem = loops.get(settings) or problem_from(function(**values))
+        if settings and isinstance(problem, AllLevels):
+            loops[settings] = problem
+        return problem
+
+    return keys, build
 
 
 def _adapted(function: Any, group: str) -> tuple[dict[str, Key], Callable[..., Any]]:
