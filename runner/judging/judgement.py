@@ -94,9 +94,6 @@ def _of_iterations(
     judgement.findings += own
     if not judgement.found:
         judgement.findings += about_convergence({}, {}, standing)
-    if masked := _masked(found, verdicts, demands):
-        judgement.is_masked = True
-        judgement.findings = [_unless_masked(one, masked) for one in judgement.findings]
     if is_whole and series.ending is not None:
         judgement.findings = with_ending(judgement.findings, series, judgement.found, standing)
     return judgement

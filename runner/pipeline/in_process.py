@@ -75,6 +75,9 @@ class CallableStudy:
         order = self._keys.get("order")
         keyed = list(order) if isinstance(order, dict) else []
         self._axes = [*(axes or ()), *(keyed if self._parameters.keys() >= {*keyed} else ())]
+        if self._axes and len(self._parameters.keys() - {*RANDOM_PARAMETERS, *self._fixed}) == 1:
+            # Nothing is held, so the error itself must vanish.
+            self._keys, self._axes = keys_along(self._axes[0], self._axes[:1], self._keys), []
         self._lists = self._levels_among({**given, **(axes or {})})
         self._series_keys: list[dict[str, Any]] = []
         self._are_kinds_known = False

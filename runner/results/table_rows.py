@@ -12,8 +12,8 @@ from meshsweep.runner.judging.columns.keys import Judge
 from meshsweep.runner.judging.columns.layout import GROUP
 from meshsweep.runner.judging.interpretation import demands_of, give_kinds, set_resolution
 from meshsweep.runner.judging.judgement import Judgement, judge_series
-from meshsweep.runner.results.judged import along_axis
 from meshsweep.runner.results.fields import reading_of
+from meshsweep.runner.results.judged import along_axis
 from meshsweep.runner.results.records import Record, Series
 from meshsweep.runner.study.plan import Case
 from meshsweep.solvers.common.errors import require

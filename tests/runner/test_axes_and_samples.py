@@ -60,6 +60,11 @@ def test_right_orders_towards_a_wrong_solution_fail():
     assert "converges to another solution" in run.verdict
 
 
+def test_a_lone_axis_holds_nothing_that_could_excuse_a_floor():
+    assert verify(lambda n: 1 / n**2, order={"n": 2}).passed
+    assert not verify(lambda n: 0.002 + 1 / n**2, order={"n": 2}, check=False).passed
+
+
 def test_a_tolerance_refines_the_axis_that_matters():
     axes = {"n": [8, 16, ...], "dt": [0.1, 0.05, ...]}
     run = verify(lambda n, dt: 1 + 1e-3 / n**2 + dt, tolerance=1e-3, axes=axes)
