@@ -176,7 +176,7 @@ def test_a_staggered_grid():
     keys["exact"] = {"u": "sin(x)*sin(y)", "v": "cos(x)*cos(y)"}
     run = meshsweep.verify(mac, own=True, **keys)
     assert list(run.results.error_max_v) == pytest.approx([n**-2 for n in (8, 16, 32)])
-    with pytest.raises(InputError, match="'u': {'x': faces, 'y': centres, 'values': u}"):
+    with pytest.raises(InputError, match=r"'u': \{'x': faces, 'y': centres, 'values': u\}"):
         meshsweep.verify(mac, own=False, **keys)
 
 
@@ -209,7 +209,8 @@ for name in (f"out_{3 * n}.dat", "last.dat"):
     np.savetxt(name, np.c_[x, u])
 np.save("u.npy", u)
 open("u.vtk", "w").write(
-    f"# vtk DataFile Version 3.0\\nu\\nASCII\\nDATASET STRUCTURED_POINTS\\nDIMENSIONS {n + 1} 1 1\\n"
+    f"# vtk DataFile Version 3.0\\nu\\nASCII\\n"
+    f"DATASET STRUCTURED_POINTS\\nDIMENSIONS {n + 1} 1 1\\n"
     f"ORIGIN 0 0 0\\nSPACING {1 / n} 1 1\\nPOINT_DATA {n + 1}\\nSCALARS u double 1\\n"
     "LOOKUP_TABLE default\\n" + " ".join(map(str, u)) + "\\n"
 )
