@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from meshsweep.problems.averaging import Sample, averaged
 from meshsweep.problems.interface.problem import Method, Problem, Statement
 from meshsweep.problems.interface.results import Resolution, Result
 from meshsweep.problems.own.all_levels import has_all_levels
+from meshsweep.problems.own.averaging import Sample, averaged
 from meshsweep.problems.own.logs import printing_to
 from meshsweep.problems.own.reported import Reported, result_of
 from meshsweep.solvers.common.errors import InputError, require

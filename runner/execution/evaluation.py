@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from meshsweep.problems.averaging import averaged
 from meshsweep.problems.interface.problem import Method
 from meshsweep.problems.interface.results import Cost, Result
+from meshsweep.problems.own.averaging import averaged
 from meshsweep.problems.own.function import Function
 from meshsweep.problems.own.logs import cleared
 from meshsweep.runner.study.config.layers import TARGET, map_leaves

@@ -22,7 +22,7 @@ from meshsweep.runner.judging.orders.standing import Standing, standing_of
 from meshsweep.runner.judging.orders.verdicts import Verdict, verdict_of
 
 _ORDER_IS_LOST = ("order_reduced", "stalled", "diverging", "pre_asymptotic")
-_HELD_DOMINATES = 3  # an error that falls at first order is about its own last change
+_HELD_SHARE = 0.2  # of an error; a held part below this cannot bend its order much
 _LOWEST_USUAL_ORDER = 0.5  # where none is expected, an order below this counts as lost
 
 # Says in words where an error lives, from its maps at these levels; or "" if that is not known.
@@ -126,7 +126,7 @@ def _convergences(series: Refinement) -> dict[str, Convergence]:
 def _masked(
     found: dict[str, Convergence], verdicts: dict[str, Verdict], demands: Demands
 ) -> set[str]:
-    """Name the errors that lose their order along a mesh's axis while the held error dominates.
+    """Name the errors that lose their order along a mesh's axis while the held error is large.
 
     A norm of that error is a sum over the mesh's points, and so may itself change at first order.
     """
@@ -134,9 +134,15 @@ def _masked(
         return set()
     masked = set()
     for name, one in found.items():
-        if demands.kinds.get(name) == "error" and verdicts[name].kind == "order_reduced":
-            before, last = (level.quantities[name].value for level in one.levels[-2:])
-            masked |= {name} if last > _HELD_DOMINATES * abs(last - before) else set()
+        expected, orders = one.quantity.order, one.orders[-2:]
+        if demands.kinds.get(name) != "error" or not expected or len(orders) < 2:
+            continue
+        kind, limit = verdicts[name].kind, one.extrapolation.limit if one.extrapolation else 0
+        is_leaving = kind == "pre_asymptotic" and abs(orders[1] - expected) > abs(
+            orders[0] - expected
+        )
+        if is_leaving or (kind == "order_reduced" and not abs(limit) < _HELD_SHARE * one.finest):
+            masked.add(name)
     return masked
 
 
@@ -149,7 +155,7 @@ def _unless_masked(finding: Finding, masked: set[str]) -> Finding:
     ):
         return finding
     message = (
-        f"{finding.message} But the held axes make most of this error, and its norm may change "
+        f"{finding.message} But the held axes make much of this error, and its norm may change "
         "with the mesh: hold them finer, or return the solution in place of its error."
     )
     return finding._replace(kind="undecided", message=message)

@@ -18,7 +18,7 @@ _MOST_UNASKED = (
     16  # times the first samples are tried on fixed levels, where a level would be better
 )
 _MOST_HOLDS = 10  # times that a held step is cut by two levels, which covers a factor of a million
-_MOST_UNMASKING = 5
+_MOST_UNMASKING = 7
 _GROWING = -0.5  # changes with an order below this are taken for an instability
 
 
@@ -99,13 +99,18 @@ class Growing:
         lasts = [one.orders[-1] for one in judgement.found.values() if one.orders]
         is_unstable = judgement.ends_in_failure or any(order < _GROWING for order in lasts)
         is_unstable |= any(one.kind == "diverging" for one in judgement.verdicts.values())
-        is_unstable |= judgement.is_masked and self._holds < _MOST_UNMASKING
+        is_masked = judgement.is_masked and self._holds < _MOST_UNMASKING
         ladder, step = axes.ladders[axes.step], case.level[axes.step]
         finer = ladder.finer(ladder.finer(step))
-        if not is_unstable or ladder.passes_limit(finer) or self._holds >= _MOST_HOLDS:
+        if (
+            not (is_unstable or is_masked)
+            or ladder.passes_limit(finer)
+            or self._holds >= _MOST_HOLDS
+        ):
             return False
         if not self._can_repeat(step / finer):
-            self.ending = f"the held {axes.step} is too large, and the budget allows no smaller"
+            if is_unstable:
+                self.ending = f"the held {axes.step} is too large, and the budget allows no smaller"
             return False
         self._changed, self._holds = {axes.step: finer}, self._holds + 1
         return True
