@@ -4,9 +4,14 @@ import math
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
 
-from meshsweep.runner.judging.findings.finding import Finding, last_orders, opening
+from meshsweep.runner.judging.findings.finding import (
+    NOTHING_TO_JUDGE,
+    Finding,
+    opening,
+    orders_seen,
+)
 from meshsweep.runner.judging.orders import rates
-from meshsweep.runner.judging.orders.convergence import Convergence
+from meshsweep.runner.judging.orders.convergence import Convergence, with_an_order
 from meshsweep.runner.judging.orders.decision import Outcome
 from meshsweep.runner.judging.orders.series import Refinement
 from meshsweep.runner.judging.orders.standing import Standing
@@ -22,15 +27,15 @@ def decide_exponential(
     standing: Standing,
 ) -> Iterator[Finding]:
     """Hold each quantity to e = C exp(-r / h). Update `verdicts`, and `standing` on open levels."""
-    judged = {name: one for name, one in found.items() if one.quantity.is_judged}
+    judged = [name for name, one in found.items() if one.quantity.is_judged]
     standing.orders = {}
-    for name in [name for name, one in judged.items() if not one.is_exact] or judged:
+    for name in with_an_order(found, judged):
         one, quantity = found[name], found[name].quantity
         fall = rates.fall_of([*one.trusted], quantity)
         growths, verdict = fall.growths[-2:], verdicts[name]
         is_steady = len(growths) > 1 and all(abs(growth) < rates.SLACK for growth in growths)
         is_power = len(growths) > 1 and all(growth < rates.SLACK - 1 for growth in growths)
-        seen = f" (last orders: {last_orders(verdict.orders)})" if verdict.orders else ""
+        seen = orders_seen(verdict.orders)
         outcome: Outcome = "undecided"
         if fall.rates and (is_steady or verdict.kind == "exponential"):
             verdicts[name], outcome = Verdict("exponential", verdict.orders), "confirmed"
@@ -59,7 +64,7 @@ def decide_exponential(
             kind = "expectation_failed" if outcome == "refuted" else "undecided"
             yield Finding(kind, "failure", message, quantity)
     if not judged:
-        yield Finding("undecided", "failure", "Nothing that can converge was reported.")
+        yield NOTHING_TO_JUDGE
 
 
 def _law(series: Refinement, fall: rates.Fall) -> str:

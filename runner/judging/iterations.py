@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from meshsweep.problems.interface.results import Quantity
 from meshsweep.runner.judging.findings import Finding, failures
-from meshsweep.runner.judging.findings.finding import last_orders, opening
+from meshsweep.runner.judging.findings.finding import opening, orders_seen
 from meshsweep.runner.judging.orders import rates
 from meshsweep.runner.judging.orders.convergence import Convergence, measured_levels
 from meshsweep.runner.judging.orders.decision import Outcome, outcome_of
@@ -31,7 +31,7 @@ def judge_iterations(
         one, fall = _convergence(series, quantity)
         found[name] = one
         verdict = rates.iteration_verdict(fall, quantity.order)
-        if one.not_finite and not (one.levels and one.levels[-1].h < one.not_finite[-1].h):
+        if one.ends_not_finite:
             verdict = verdict if fall.meets_rounding else Verdict("diverging")
         elif _is_uneven(fall, quantity):
             verdict = Verdict("")
@@ -73,7 +73,7 @@ def _is_uneven(fall: rates.Fall, quantity: Quantity) -> bool:
 def _in_words(quantity: Quantity, fall: rates.Fall, verdict: Verdict) -> str:
     """Say what an iteration shows, and if it shows no order, what would help."""
     subject, expected = quantity.error_of or opening(quantity), quantity.order
-    seen = f" (last orders: {last_orders(verdict.orders)})" if verdict.orders else ""
+    seen = orders_seen(verdict.orders)
     if verdict.kind.startswith("order_"):
         wanted = f"; expected order {expected:g}" if expected else ""
         if verdict.order != 1:

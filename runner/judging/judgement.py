@@ -11,6 +11,7 @@ from meshsweep.runner.judging.exponential import decide_exponential, doubting_it
 from meshsweep.runner.judging.findings import Finding
 from meshsweep.runner.judging.findings.demands import about_convergence, about_demands
 from meshsweep.runner.judging.findings.ending import with_ending
+from meshsweep.runner.judging.findings.finding import NOTHING_TO_JUDGE
 from meshsweep.runner.judging.interpretation import Demands
 from meshsweep.runner.judging.iterations import judge_iterations
 from meshsweep.runner.judging.orders import estimates
@@ -93,7 +94,7 @@ def _of_iterations(
     judgement.found, judgement.verdicts, own = judge_iterations(series, is_asked, standing)
     judgement.findings += own
     if not judgement.found:
-        judgement.findings += about_convergence({}, {}, standing)
+        judgement.findings.append(NOTHING_TO_JUDGE)
     if is_whole and series.ending is not None:
         judgement.findings = with_ending(judgement.findings, series, judgement.found, standing)
     return judgement

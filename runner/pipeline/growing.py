@@ -14,9 +14,8 @@ from meshsweep.solvers.common.errors import InputError
 
 _MORE_SAMPLES = 4  # times as many halve the noise
 _MOST_SAMPLES = 2**24
-_MOST_UNASKED = (
-    16  # times the first samples are tried on fixed levels, where a level would be better
-)
+# On fixed levels, where a level would do more, up to this many times the first samples are tried.
+_MOST_UNASKED = 16
 _MOST_HOLDS = 10  # times that a held step is cut by two levels, which covers a factor of a million
 _MOST_UNMASKING = 7
 _GROWING = -0.5  # changes with an order below this are taken for an instability
@@ -61,12 +60,11 @@ class Growing:
             self._spent += sum(self._seconds.values())
             self._seconds, self._search = {}, None
             return [self._changed_case(case) for case in cases]
-        if self.ending or (judgement.standing.outcome != "undecided" and not self._search):
+        if self.ending:
             return []
         if not (self.levels and self._search):
-            self.ending = (
-                self.ending if self.ending is None else "the levels are fixed; end them in ..."
-            )
+            if self.has_auto_samples and judgement.standing.outcome == "undecided":
+                self.ending = "the levels are fixed; end them in ..."
             return []
         value = self._search.next_value(judgement)
         self.ending = self._search.ending

@@ -4,12 +4,12 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache
-from itertools import pairwise
 from typing import Any
 
 from meshsweep.problems.interface.results import Quantity, Resolution, Result
 from meshsweep.problems.own.comparing import Reading
 from meshsweep.runner.judging.columns.keys import Judge, find_column, listed
+from meshsweep.runner.judging.columns.resolution import shift_to_intervals
 from meshsweep.runner.judging.findings import Finding
 from meshsweep.runner.results.records import Record
 from meshsweep.solvers.common.errors import require
@@ -109,20 +109,15 @@ def count_intervals(records: Sequence[Record], is_open: bool) -> list[Finding]:
     ):
         return []
     given = sorted(records, key=lambda r: (len(r.case.id), r.case.id))[: 3 if is_open else None]
-    counts = sorted(record.parameters[own.column] for record in given)
-    for shift, column in ((-1, f"{own.column} - 1"), (1, f"{own.column} + 1")):
-        doubles = all(fine + shift == 2 * (coarse + shift) for coarse, fine in pairwise(counts))
-        if (
-            doubles
-            and len(counts) > 2
-            and all(r.parameters[own.column] + shift > 0 for r in records)
-        ):
-            for record in records:
-                record.row[column] = record.parameters[own.column] + shift
-                record.resolution = Resolution.of(record.row[column], column, "count")
-            message = (
-                f"{column} doubles, so {own.column} is taken to count points, with "
-                f"h = 1/({column}). To choose, report h and name it with judge.size."
-            )
-            return [Finding("assumption", "note", message)]
-    return []
+    shift = shift_to_intervals(sorted(record.parameters[own.column] for record in given))
+    if not shift or any(record.parameters[own.column] + shift <= 0 for record in records):
+        return []
+    column = f"{own.column} {'+' if shift > 0 else '-'} 1"
+    for record in records:
+        record.row[column] = record.parameters[own.column] + shift
+        record.resolution = Resolution.of(record.row[column], column, "count")
+    message = (
+        f"{column} doubles, so {own.column} is taken to count points, with "
+        f"h = 1/({column}). To choose, report h and name it with judge.size."
+    )
+    return [Finding("assumption", "note", message)]

@@ -247,14 +247,21 @@ def completed(ruler: Ruler, sheet: Sheet, series: Rows, judge: Judge) -> Ruler:
         dimension = 1
     elif not (dimension := judge.dimension or _dimension(column, others[:-1], series)):
         dimension = require_dimension(column.name, None, not ruler.kind and _may_be_total(counts))
-    for shift in (-1, 1):  # n points have n - 1 intervals, or n + 1 if the ends are left out
-        if dimension == 1 and len(counts) > 2 and _doubles([n + shift for n in counts]):
-            return Ruler(_shifted(column, shift), "count")
+    if dimension == 1 and (shift := shift_to_intervals(counts)):
+        return Ruler(_shifted(column, shift), "count")
     return Ruler(column, "count", dimension)
 
 
-def _doubles(counts: Sequence[float]) -> bool:
-    return all(fine == 2 * coarse for coarse, fine in pairwise(counts))
+def shift_to_intervals(counts: Sequence[float]) -> int:
+    """Give what must be added to rising counts of points to make them double, or else 0.
+
+    n points have n - 1 intervals, or n + 1 if the ends are left out.
+    """
+    for shift in (-1, 1):
+        doubles = all(fine + shift == 2 * (coarse + shift) for coarse, fine in pairwise(counts))
+        if doubles and len(counts) > 2:
+            return shift
+    return 0
 
 
 def _size_or_count(column: Column, others: Sequence[Column], series: Rows) -> str:

@@ -5,9 +5,14 @@ from collections.abc import Iterator, Mapping
 
 from meshsweep.problems.interface.results import Resolution
 from meshsweep.runner.judging.findings.accuracy import more_levels
-from meshsweep.runner.judging.findings.finding import Finding, last_orders, opening
+from meshsweep.runner.judging.findings.finding import (
+    NOTHING_TO_JUDGE,
+    Finding,
+    opening,
+    orders_seen,
+)
 from meshsweep.runner.judging.findings.sampled import interval
-from meshsweep.runner.judging.orders.convergence import Convergence
+from meshsweep.runner.judging.orders.convergence import Convergence, with_an_order
 from meshsweep.runner.judging.orders.decision import Outcome, outcome_of
 from meshsweep.runner.judging.orders.series import Refinement
 from meshsweep.runner.judging.orders.standing import Standing
@@ -58,17 +63,17 @@ def about_convergence(
     found: Mapping[str, Convergence], verdicts: Mapping[str, Verdict], standing: Standing
 ) -> Iterator[Finding]:
     """Fail each quantity that is not shown to converge, where no order is stated."""
-    judged = {name: one for name, one in found.items() if one.quantity.is_judged}
-    for name in [name for name, one in judged.items() if not one.is_exact] or judged:
+    judged = [name for name, one in found.items() if one.quantity.is_judged]
+    for name in with_an_order(found, judged):
         one, verdict = found[name], verdicts[name]
         outcome = standing.orders.get(name) or outcome_of(verdict)
         if outcome == "refuted":
-            message = f"{opening(one.quantity)} does not converge{_seen(verdict)}."
+            message = f"{opening(one.quantity)} does not converge{orders_seen(verdict.orders)}."
             yield Finding("expectation_failed", "failure", message, one.quantity)
         elif outcome == "undecided":
             yield Finding("undecided", "failure", undecided_order(one, verdict), one.quantity)
     if not judged:
-        yield Finding("undecided", "failure", "Nothing that can converge was reported.")
+        yield NOTHING_TO_JUDGE
 
 
 def _order(series: Refinement, one: Convergence, verdict: Verdict, outcome: Outcome) -> Finding:
@@ -85,7 +90,8 @@ def _order(series: Refinement, one: Convergence, verdict: Verdict, outcome: Outc
     elif kind == "exponential":
         message = f"{subject} grows without bound; expected {expected:g}."
     else:
-        message = f"{subject} is not the expected {expected:g}: {_INSTEAD[kind]}{_seen(verdict)}."
+        why = _INSTEAD[kind] + orders_seen(verdict.orders)
+        message = f"{subject} is not the expected {expected:g}: {why}."
     if outcome == "confirmed":
         return Finding("expectation_passed", "ok", message, one.quantity)
     return Finding("expectation_failed", "failure", message, one.quantity)
@@ -108,11 +114,9 @@ def undecided_order(one: Convergence, verdict: Verdict) -> str:
     elif len(verdict.orders) < 3:
         why = "too few levels show where it tends"
     wanted = f" (expected: {expected:g})" if expected else ""
-    return f"The {one.quantity.order_noun}{wanted} is undecided: {why}{_seen(verdict)}."
-
-
-def _seen(verdict: Verdict) -> str:
-    return f" (last orders: {last_orders(verdict.orders)})" if verdict.orders else ""
+    return (
+        f"The {one.quantity.order_noun}{wanted} is undecided: {why}{orders_seen(verdict.orders)}."
+    )
 
 
 def _tolerance(series: Refinement, one: Convergence, verdict: Verdict, tolerance: float) -> Finding:

@@ -15,6 +15,9 @@ class Finding(NamedTuple):
     about: Quantity | None = None
 
 
+NOTHING_TO_JUDGE = Finding("undecided", "failure", "Nothing that can converge was reported.")
+
+
 def at_levels(series: Refinement, levels: Sequence[Level]) -> str:
     """Name a range of levels for the middle of a sentence, as " from n = 8 to n = 32"."""
     ends = dict.fromkeys([*levels[:1], *levels[-1:]])
@@ -32,3 +35,8 @@ def opening(quantity: Quantity) -> str:
 
 def last_orders(orders: Sequence[float]) -> str:
     return ", ".join("a turn" if math.isnan(order) else f"{order:.2f}" for order in orders[-3:])
+
+
+def orders_seen(orders: Sequence[float]) -> str:
+    """Write the last orders in brackets, to follow a claim. Without orders, write nothing."""
+    return f" (last orders: {last_orders(orders)})" if orders else ""

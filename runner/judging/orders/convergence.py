@@ -1,7 +1,7 @@
 """Observed orders of an error, from the levels at which it means something."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
@@ -65,6 +65,17 @@ class Convergence:
     def trusted(self) -> list[Level]:
         """The levels that the verdict rests on: those before rounding is likely."""
         return self.levels[: len(self.levels) - self.likely_rounding]
+
+    @property
+    def trusted_orders(self) -> list[float]:
+        """The orders between the trusted levels."""
+        return self.orders[: max(len(self.orders) - self.likely_rounding, 0)]
+
+    @property
+    def ends_not_finite(self) -> bool:
+        """Whether some level has no finite value, and no finer level has one."""
+        is_followed = self.not_finite and self.levels and self.levels[-1].h < self.not_finite[-1].h
+        return bool(self.not_finite) and not is_followed
 
     @property
     def floor(self) -> list[Level]:
@@ -231,6 +242,11 @@ def _has_another_cause(level: Level, error: Quantity) -> bool:
     total = next(q for q in level.quantities.values() if q.kind == "error")
     share = level.row.get(leader.name, 0.0) / total.value if total.value else 0.0
     return not _EXPLAINED_SHARE < share < 1 / _EXPLAINED_SHARE
+
+
+def with_an_order(found: Mapping[str, Convergence], names: Sequence[str]) -> Sequence[str]:
+    """Leave the exact quantities out of `names`, unless all of them are exact."""
+    return [name for name in names if not found[name].is_exact] or names
 
 
 def finite(numbers: Sequence[float]) -> list[float]:

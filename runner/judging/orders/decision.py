@@ -90,7 +90,7 @@ def _earned(one: Convergence, verdict: Verdict, is_last: bool) -> Verdict | None
 
 def _spaced_orders(one: Convergence) -> tuple[list[float], list[float]]:
     """Return the orders above any floor, each with the step at which it was observed."""
-    levels, orders = one.trusted, one.orders[: max(len(one.orders) - one.likely_rounding, 0)]
+    levels, orders = one.trusted, one.trusted_orders
     middles = [math.sqrt(coarse.h) * math.sqrt(fine.h) for coarse, fine in pairwise(levels)]
     kept: list[tuple[float, float]] = []
     for step, order in zip(reversed(middles), reversed(orders), strict=False):

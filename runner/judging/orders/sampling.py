@@ -129,7 +129,7 @@ def _add_band(result: Convergence, last_change: Array) -> None:
 def sampled_verdict(one: Convergence, is_open: bool) -> Verdict:
     """Hold the interval of a sampled order to the expected one. Open levels must show more."""
     fit, expected = one.sampling or Sampling(), one.quantity.order
-    if one.not_finite and not (one.levels and one.levels[-1].h < one.not_finite[-1].h):
+    if one.ends_not_finite:
         return Verdict("diverging")
     if fit.levels < 3:
         return Verdict("pre_asymptotic", one.orders)

@@ -1,10 +1,10 @@
 """The questions that a series with open levels must answer, and where they stand."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from meshsweep.runner.judging.orders.convergence import Convergence
+from meshsweep.runner.judging.orders.convergence import Convergence, with_an_order
 from meshsweep.runner.judging.orders.decision import Outcome, decide
 from meshsweep.runner.judging.orders.tolerance import relative_error, step_for
 from meshsweep.runner.judging.orders.verdicts import Verdict
@@ -70,11 +70,11 @@ def standing_of(
 
 def _orders_asked(
     found: Mapping[str, Convergence], orders: Mapping[str, float], tolerances: Mapping[str, float]
-) -> list[str]:
+) -> Sequence[str]:
     """Name the quantities whose orders are the question: those stated, or theory's, or else all."""
     if orders or tolerances:
         asked = [name for name in orders if name in found]
     else:
         judged = [name for name, one in found.items() if one.quantity.is_judged]
         asked = [name for name in judged if found[name].quantity.order] or judged
-    return [name for name in asked if not found[name].is_exact] or asked
+    return with_an_order(found, asked)

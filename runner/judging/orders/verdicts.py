@@ -81,7 +81,7 @@ def classify(orders: Sequence[float], expected: float, unresolved: bool = False)
 
 def verdict_of(one: Convergence) -> Verdict:
     """Decide what a quantity's orders show, against the expected order if there is one."""
-    if one.not_finite and not (one.levels and one.levels[-1].h < one.not_finite[-1].h):
+    if one.ends_not_finite:
         return Verdict("diverging")
     if one.quantity.kind == "value":
         return _of_values(one)
@@ -90,7 +90,7 @@ def verdict_of(one: Convergence) -> Verdict:
         return Verdict("stalled", one.orders)
     trusted = len(one.trusted)
     steps, errors = one.steps[:trusted], one.errors[:trusted]
-    orders = one.orders[: max(len(one.orders) - one.likely_rounding, 0)]
+    orders = one.trusted_orders
     if not orders:
         return Verdict("")
     is_measured = one.quantity.kind == "error" or bool(one.quantity.reference_ratio)
