@@ -11,7 +11,10 @@ if TYPE_CHECKING:
 
 
 def kept_for_series(result: Result, in_time: bool) -> Result | None:
-    """Cut a result down to only the arrays that are needed once its series is complete."""
+    """Return `result` with the arrays needed later to compare refinement levels, or None.
+
+    It is kept whole if solutions will be compared, and otherwise keeps only its error maps.
+    """
     # Without a true solution, a level's error shows only in its distance from the others.
     if "fields" in result.facts or (
         "cells" in result.arrays and (in_time or "exact" not in result.arrays)
@@ -24,7 +27,10 @@ def kept_for_series(result: Result, in_time: bool) -> Result | None:
 def compare_levels(
     results: Sequence[Result], in_time: bool, reading: "Reading | None" = None
 ) -> None:
-    """Add the distances between levels to the quantities of `results`, given coarse to fine."""
+    """Estimate errors from the differences between solutions on successive refinement levels.
+
+    `results` go from coarse to fine, and the estimates are added to their quantities.
+    """
     if with_fields := [result for result in results if "fields" in result.facts]:
         from meshsweep.problems.own.comparing import Reading, compare_fields
 
@@ -36,7 +42,7 @@ def compare_levels(
 
 
 def error_location(results: Sequence[Result], steps: Sequence[float], quantity: Quantity) -> str:
-    """Say where an error that has lost its order lives, or return "" if that is not known."""
+    """Return a sentence on where in the domain the error converges too slowly, or "" if unknown."""
     from meshsweep.problems.sampled import Samples, locate
 
     errors = []
@@ -50,7 +56,7 @@ def error_location(results: Sequence[Result], steps: Sequence[float], quantity: 
 
 
 def axes_of(result: Result, field: str) -> tuple[str, ...]:
-    """Name the coordinates of a field's error map."""
+    """Return the names of the coordinates, such as ("x", "y"), on which `field` is sampled."""
     if "fields" in result.facts:
         return tuple(result.facts["fields"][field]["axes"])
     return ("x", "y", "z")[: result.arrays[ERROR_MAP + field].shape[1] - 2]

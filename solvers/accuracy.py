@@ -104,7 +104,7 @@ def _rounding(system: LinearSystem, x: Array) -> Array:
 
 
 def _is_rounded(values: Array) -> bool:
-    """Whether any value looks rounded. One such as 3 or 0.25, ending in eight zero bits, is not."""
+    """Whether any value looks rounded to a double: its last eight bits are not all zero."""
     return bool(np.bitwise_or.reduce(values.view(np.uint64), axis=None) & np.uint64(0xFF))
 
 

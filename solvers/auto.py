@@ -32,7 +32,7 @@ class Auto(Solver):
         return self.solve_within(system, 1e-11)
 
     def solve_within(self, system: LinearSystem, relative_error: float) -> Outcome:
-        """Solve the system. If by iteration, stop once a step changes x by `relative_error`."""
+        """Solve A x = b, by LU or by iterating until the relative step is `relative_error`."""
         failures = system.set_up("auto", list[Outcome])
         if not failures and (method := _iterative(system, relative_error)):
             outcome = method.solve(system)

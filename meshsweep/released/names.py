@@ -32,7 +32,7 @@ _MOVED = {
 
 
 def current_name(module: str) -> str:
-    """The import path that a module of ours has today, from the one in any release.
+    """Translate a module's import path in any earlier release of meshsweep to its current one.
 
     >>> current_name("problems.elliptic.poisson")
     'meshsweep.problems.pde.steady.poisson'
@@ -63,13 +63,13 @@ def users_module(name: str) -> ModuleSpec | None:
 
 
 def _holds_code(folder: str) -> bool:
-    """Whether a folder has modules. One that has only data, as problems/ may, is no package."""
+    """Whether a folder, or any folder below it, contains a Python module."""
     suffixes = (*SOURCE_SUFFIXES, *EXTENSION_SUFFIXES)
     return any(file.endswith(suffixes) for _, _, files in os.walk(folder) for file in files)
 
 
 def resolve(name: str) -> None:
-    """Replace the module `name`, while it is being imported, by the user's or else by ours."""
+    """Make `import name` give the user's module of that name, or meshsweep's if there is none."""
     if spec := users_module(name):
         module = sys.modules[name] = module_from_spec(spec)
         if spec.loader:
@@ -81,7 +81,7 @@ def resolve(name: str) -> None:
 
 
 class _Submodules:
-    """Below a short name that stands for ours, give each module as it is and not a second copy."""
+    """An import hook that makes `solvers.x` the same module as `meshsweep.solvers.x`, and so on."""
 
     def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
         top, _dot, rest = name.partition(".")

@@ -44,7 +44,7 @@ def judge_digits(solver: Solver, system: LinearSystem, outcome: Outcome, result:
 
 
 def _preconditioner(solver: Solver, outcome: Outcome) -> Name:
-    """Choose the preconditioner for estimating a solution's error; "none" replaces a user's."""
+    """Name the preconditioner for estimating a solution's error: the solver's, if built in."""
     if isinstance(solver, KrylovSolver):
         return "none" if callable(solver.preconditioner) else solver.preconditioner
     is_auto_by_amg = not isinstance(solver, IterativeSolver) and outcome.iterations

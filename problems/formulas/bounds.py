@@ -31,14 +31,17 @@ _FALLING = ("negative", "acos", "erfc")
 
 
 def bounds(formula: Formula, boxes: Boxes) -> tuple[Array, Array]:
-    """Return a lower and an upper bound of the formula in each box."""
+    """Return a lower and an upper bound of the formula on each box (an interval per variable)."""
     low, high = bounds_of_nodes((formula.root,), boxes)[formula.root]
     zeros = np.zeros(np.broadcast_shapes(*(np.shape(ends[0]) for ends in boxes.values())))
     return low + zeros, high + zeros
 
 
 def bounds_of_nodes(roots: tuple[Node, ...], boxes: Boxes) -> dict[Node, Interval]:
-    """Bound every part of some formulas over boxes. A variable without a box may be anything."""
+    """Map each node of the formulas `roots` to (lower, upper) bounds, by interval arithmetic.
+
+    `boxes` gives the range of each variable. One that it omits is unbounded, except nx and ny.
+    """
     found: dict[Node, Interval] = {}
     boxes = {"nx": (-1.0, 1.0), "ny": (-1.0, 1.0), **boxes}  # the components of a unit normal
     with np.errstate(all="ignore"):
@@ -100,7 +103,7 @@ def _power(a: Interval, b: Interval) -> Interval:
 
 
 def _holds(a: Interval, point: float, period: float) -> Any:
-    """Tell whether the interval holds the point, or one a whole number of periods from it."""
+    """Tell whether the interval `a` contains point + k * period for some integer k."""
     return np.ceil((a[0] - point) / period) <= (a[1] - point) / period
 
 

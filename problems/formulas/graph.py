@@ -116,12 +116,12 @@ def simplified(operation: str, *arguments: Node) -> Node:
 
 
 def is_multiple(node: Node) -> bool:
-    """Tell whether a node is a number times something."""
+    """Tell whether a node is a product whose first factor is a number, such as 3*x."""
     return node.operation == "multiply" and node.arguments[0].operation == "number"
 
 
 def in_order(roots: Iterable[Node], left_first: bool = False) -> list[Node]:
-    """List each node below the roots once, after its arguments."""
+    """List every node of the formulas `roots` once, with arguments before the nodes using them."""
     done: dict[Node, None] = {}
     stack = list(roots)  # not recursion, since a long sum is a deep graph
     while stack:

@@ -158,7 +158,7 @@ class Parser:
             node = written("multiply" if sign == "*" else "divide", node, self._signed())
 
     def _factor_follows(self) -> bool:
-        """Tell whether a product goes on without a sign, as in 2x or (x + 1)(x - 1)."""
+        """Tell whether the next token starts a factor written without `*`, as in 2x or 2(x + 1)."""
         return self._next == "(" or _is_name(self._next)
 
     def _signed(self) -> Node:

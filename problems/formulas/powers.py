@@ -9,7 +9,7 @@ _LARGEST_EXPONENT = 8  # the rounding error grows with it, by up to an ulp for e
 
 
 def with_products(roots: tuple[Node, ...]) -> tuple[Node, ...]:
-    """Rewrite formulas with products and square roots in place of their small powers."""
+    """Rewrite small powers in formulas as products and square roots, such as x^2 as x*x."""
     new: dict[Node, Node] = {}
     for node in in_order(roots):
         arguments = [new[argument] for argument in node.arguments]

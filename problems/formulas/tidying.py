@@ -38,7 +38,7 @@ def collected(root: Node) -> Node | None:
 
 
 def count_symbols(root: Node) -> int:
-    """Count the operations and leaves of a formula, a shared part wherever it is written."""
+    """Count a formula's operations, numbers and variables, including every repetition."""
     return fold(root, lambda _, counts: 1 + sum(counts))
 
 

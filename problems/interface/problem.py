@@ -49,7 +49,7 @@ class Method:
 
     @cached_property
     def scratch(self) -> Path:
-        """A new folder for this case alone. Whoever evaluates the case removes it."""
+        """A new temporary folder for this case's files. The code that runs the case removes it."""
         path = self.scratch_path or new_scratch_path()
         path.mkdir(mode=0o700)
         return path
@@ -89,7 +89,7 @@ class Problem(ABC):
 
     @abstractmethod
     def check(self, method: Method) -> None:
-        """Raise `InputError` for all that can be found wrong without solving."""
+        """Check the problem and `method` before solving, and raise `InputError` if invalid."""
 
     @abstractmethod
     def solve(self, method: Method) -> Result: ...

@@ -87,7 +87,10 @@ class LevelAccuracy(NamedTuple):
         }
 
     def functional(self, name: str, value: float, sensitivity: float) -> Quantity:
-        """Make the `Quantity` "energy" or "integral". Its rounding is `sensitivity` times u's."""
+        """Make the `Quantity` for a functional of the solution u, named "energy" or "integral".
+
+        Its rounding error is `sensitivity` times that of u in the maximum norm.
+        """
         least, most = self.rounding.get("max", (0.0, 0.0))
         return Quantity(
             name,

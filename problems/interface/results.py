@@ -45,7 +45,7 @@ class Quantity(NamedTuple):
 
     @property
     def is_judged(self) -> bool:
-        """Whether its convergence gets its own verdict, and is not covered by another's."""
+        """Whether this quantity gets a convergence verdict of its own in the report."""
         return self.kind in ("error", "value", "difference") and not self.accompanies
 
     @property
@@ -57,14 +57,14 @@ class Quantity(NamedTuple):
 
     @property
     def noun(self) -> str:
-        """The quantity in a sentence, as "the L2 error"."""
+        """The phrase that names this quantity in the report, such as "the L2 error"."""
         if not self.label:
             return self.name if self.written == self.name else f"the error of {self.written}"
         return f"the {self.label}" + (" error" if self.kind in ("error", "difference") else "")
 
     @property
     def order_noun(self) -> str:
-        """The quantity's order in a sentence, as "L2 order" or "order of drag"."""
+        """The phrase that names this quantity's order of convergence, such as "L2 order"."""
         is_norm = self.label and self.kind != "value"
         return (
             f"{self.label} order"
@@ -90,7 +90,10 @@ class Resolution(NamedTuple):
     def of(
         cls, value: float, column: str, kind: Any, dimension: int = 1, ratio: float = 2
     ) -> "Resolution":
-        """Find h from a size (h = value), a count (value^(-1/dimension)) or halvings (2^-value)."""
+        """Make the step size h from a column's `value`, according to the `kind` of column.
+
+        A size gives h = value, a count h = value^(-1/dimension), and halvings h = ratio^-value.
+        """
         if kind == "count":
             return cls(value ** (-1 / dimension), column, kind, dimension)
         return cls(ratio**-value if kind == "halvings" else value, column, kind, 1, ratio)
@@ -136,7 +139,7 @@ class ErrorMap(NamedTuple):
 
 
 class Cost(NamedTuple):
-    """What computing a case took."""
+    """The time and the peak memory used to compute one case."""
 
     seconds: float = 0.0  # without compiling our kernels
     memory: float = 0.0  # bytes; the most that its process, or a program, had held by its end
@@ -157,7 +160,7 @@ class Result:
     cost: Cost = Cost()  # noqa: RUF009
 
     def copy(self) -> "Result":
-        """Copy the result, so that what is added to the copy leaves it as it is."""
+        """Return a copy with its own dicts, so that adding to it does not change the original."""
         own = {name: dict(part) for name, part in vars(self).items() if isinstance(part, dict)}
         return replace(self, **own)  # type: ignore[arg-type]
 
@@ -195,7 +198,7 @@ class Result:
 def as_json(
     quantities: dict[str, Quantity], resolution: Resolution | None, evidence: Evidence
 ) -> dict[str, Any]:
-    """Turn these three attributes of a `Result` into dicts for JSON, leaving out default values."""
+    """Return a result's quantities, resolution and evidence as a JSON dict, without defaults."""
     return {
         "quantities": [_given_fields(quantity) for quantity in quantities.values()],
         "resolution": resolution and _given_fields(resolution),

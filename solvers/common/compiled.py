@@ -72,5 +72,5 @@ event.register("numba:compile", _Stopwatch(progress.COMPILING, progress.COMPILED
 
 
 def clock() -> float:
-    """Read the seconds on a clock that stands still during compilation."""
+    """Return a timer's reading in seconds, leaving out the time that numba spent compiling."""
     return time.perf_counter() - _compiler_time.seconds

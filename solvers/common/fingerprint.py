@@ -19,7 +19,7 @@ def fingerprint(function: Any) -> str:
 
 
 def _parts(value: Any, names: tuple[str, ...], seen: set[Any]) -> Iterator[Any]:
-    """Yield the contents of a value, recursively, for hashing. Of a module, only its `names`."""
+    """Yield a value's contents recursively, for hashing. A module gives its attributes `names`."""
     if isinstance(value, np.ndarray):
         yield value.dtype.str, value.shape, hashlib.sha256(value.tobytes()).hexdigest()
     elif isinstance(value, int | float | complex | str | bytes | np.generic | np.dtype | None):

@@ -35,7 +35,7 @@ class _KernelCache(FunctionCache):
             return None
 
     def _index_key(self, *arguments: Any) -> tuple[Any, ...]:
-        """Add the kernel's fingerprint to numba's key, which covers only the kernel's own file."""
+        """Return numba's cache key, extended by a hash of all the code that the kernel uses."""
         return (*super()._index_key(*arguments), fingerprint(self._kernel))
 
     def save_overload(self, signature: Any, data: Any) -> None:
@@ -61,7 +61,7 @@ class _CacheOnFirstUse:
 
 
 def attach(kernel: Any) -> bool:
-    """Give a kernel our disk cache. Return False if this version of numba has no place for it."""
+    """Make a numba function use our disk cache. Return False if this numba does not allow that."""
     if not isinstance(getattr(kernel, "_cache", None), NullCache):
         return False
     kernel._cache = _CacheOnFirstUse(kernel)

@@ -6,7 +6,7 @@ from typing import Any
 
 
 def importer(package: str, modules: Mapping[str, str]) -> Callable[[str], Any]:
-    """Make a package's `__getattr__`. `modules` gives the module of each name, relative to it."""
+    """Return a `__getattr__` for `package` that imports each name from `modules[name]` on use."""
 
     def public_object(name: str) -> Any:
         if name not in modules:

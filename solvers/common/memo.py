@@ -11,7 +11,7 @@ _MOST_KEPT = 256  # results for one owner, such as a formula's at each step in t
 
 
 def kept_with_owner(function: Callable[..., Value]) -> Callable[..., Value]:
-    """Keep a function's results for as long as its first argument, such as a mesh, lives.
+    """Cache a function's results for as long as its first argument, such as a mesh, exists.
 
     The other arguments must be hashable, and a result must not refer to the first.
     """
@@ -32,7 +32,7 @@ def kept_with_owner(function: Callable[..., Value]) -> Callable[..., Value]:
 
 
 def kept_if_small(function: Callable[..., Value]) -> Callable[..., Value]:
-    """Keep a function's results for a sweep's next cases, if its first argument `is_small`.
+    """Cache a function's results, but only if its first argument, such as a mesh, `is_small`.
 
     Nothing is kept of a large mesh, whose memory the next case needs. Results are read-only.
     """

@@ -54,7 +54,7 @@ def cgroup_limits(root: Path) -> Iterator[int]:
 
 
 def _mounts(root: Path) -> Iterator[tuple[str, PurePosixPath, Path]]:
-    """For each mounted tree of control groups: its version, its top group and its folder."""
+    """Yield (version, top group, folder) for each mounted tree of Linux control groups."""
     for line in _lines(root / "proc/self/mountinfo"):
         mount, _, filesystem = line.partition(" - ")
         fields, version = mount.split(), filesystem.partition(" ")[0]
@@ -70,7 +70,7 @@ def _lines(path: Path) -> list[str]:
 
 
 def peak_memory() -> int:
-    """The most bytes that this process, or a child that has ended, has held. 0 on Windows."""
+    """Return the peak memory in bytes of this process or of a finished child. 0 on Windows."""
     if sys.platform == "win32":
         return 0
     import resource
@@ -103,7 +103,7 @@ def naming_memory() -> Iterator[None]:
 
 @contextmanager
 def without_garbage_collection() -> Iterator[None]:
-    """Pause Python's search for reference cycles, which a long table's rows slow but never have."""
+    """Turn off Python's garbage collector in this block, since it slows work on long tables."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

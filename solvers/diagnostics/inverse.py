@@ -25,7 +25,7 @@ _CHEAP_TO_REORDER = 1e6  # entries; with more, even the search for a narrow band
 
 @dataclass(frozen=True)
 class Inverse:
-    """A solve with A, and an estimate of Skeel's condition number || |A^-1| |A| ||."""
+    """A function that solves A x = b, and an estimate of Skeel's condition number of A."""
 
     solve: LinearMap  # from right-hand sides to solutions, one in each row
     condition: float
@@ -42,7 +42,7 @@ def _made(system: LinearSystem) -> list[Inverse | None]:
 
 
 def cheap_inverse(system: LinearSystem) -> Inverse | None:
-    """Return the system's inverse if it is already made or cheap to make, and else None."""
+    """Return a solver for A x = b if A is already factored or cheap to factor, and else None."""
     return inverse_of(system) if _made(system) or _is_cheap(system) else None
 
 
@@ -76,7 +76,10 @@ def _is_cheap(system: LinearSystem) -> bool:
 
 
 def _first_stable(system: LinearSystem) -> Inverse | None:
-    """Factor A by LU, else QR, testing each on two random right-hand sides. None if unstable."""
+    """Return a solver for A x = b by LU, or by QR if LU is unstable. None if neither is usable.
+
+    Stability is tested on two random right-hand sides. A large sparse A is not tried by QR.
+    """
     if not system.row_sizes.all():
         raise Breakdown("a row is zero")
     scales = np.ldexp(1.0, -np.frexp(system.row_sizes)[1])  # powers of two round nothing

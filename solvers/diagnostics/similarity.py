@@ -39,7 +39,10 @@ def balanced(block: LinearSystem) -> LinearSystem:
 
 
 def is_consistently_ordered(block: LinearSystem) -> bool:
-    """Whether the unknowns have levels, such that every later neighbour is one level higher."""
+    """Whether the matrix is consistently ordered, as Young's theory of SOR requires.
+
+    That is, each unknown has a level, and a_ij != 0 with j > i puts j one level above i.
+    """
     rows, columns = (abs(block.matrix) + abs(block.matrix.T)).nonzero()
     steps = np.sign(columns - rows).astype(float)
     levels = _potential(block.size, rows, columns, steps)

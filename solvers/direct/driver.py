@@ -51,7 +51,7 @@ def _why_so_large(system: LinearSystem, solutions: Array, condition: float) -> s
 
 @lru_cache(maxsize=1)
 def probes(size: int) -> Array:
-    """Two random right-hand sides, the same in every run, whose solutions show the size of A^-1."""
+    """Return two random right-hand sides, the same in every run, to estimate the norm of A^-1."""
     random = np.random.default_rng(0)
     return np.array([random.uniform(0, 1, size), random.uniform(-1, 1, size)])
 

@@ -65,7 +65,7 @@ class Factors:
 
 
 def sparse_factors(matrix: Matrix, definite: bool) -> Factors:
-    """Factor a sparse matrix. One that looks definite keeps its symmetry, which halves the fill."""
+    """LU-factor a sparse matrix by SuperLU, in its sparser symmetric mode if `definite`."""
     if not definite:
         return Factors(matrix)
     options = {"SymmetricMode": True}

@@ -70,7 +70,7 @@ class IterativeSolver(Solver):
 
 
 def _safe_scale(rhs: Array) -> float:
-    """A power of two that brings a huge or tiny right-hand side near to 1, and else 1."""
+    """Return a power of two that scales a huge or tiny `rhs` to a norm near 1; else return 1."""
     size = norm(rhs)
     if size == 0 or 1 / _SAFE_NORM < size < _SAFE_NORM:
         return 1.0
@@ -132,7 +132,7 @@ class _Iteration:
         return failure
 
     def _iterate(self, steps: Iterator[Step]) -> tuple[Status, str] | None:
-        """Iterate. Return None once the stopping criterion is met, else (status, reason)."""
+        """Run the solver's steps. Return None at the stopping criterion, else (status, reason)."""
         tol, on_residual = self.settings.tol, self.settings.criterion == "residual"
         rhs_norm = norm(self.system.rhs)
         # The loop runs millions of times, so it compares squares and keeps to local names.

@@ -32,7 +32,7 @@ class KrylovSolver(IterativeSolver):
 
     @abstractmethod
     def steps(self, system: LinearSystem, precondition: LinearMap, x: Array) -> Iterator[Step]:
-        """Improve x in place, and yield each step. A method that returns is restarted from x."""
+        """Run the Krylov method on x in place, yielding each step. If it ends, it is restarted."""
 
     def recurrence(self, system: LinearSystem, notes: list[str]) -> Recurrence:
         if self.needs_symmetry and not system.is_symmetric:
@@ -61,7 +61,7 @@ class KrylovSolver(IterativeSolver):
         return forecast
 
     def _iteration_bound(self, condition: float) -> float | None:
-        """Bound the iterations that lower the error in energy by `tol`, if theory can."""
+        """Return theory's bound on the iterations to cut the A-norm error by `tol`, or None."""
         return None
 
 

@@ -16,7 +16,7 @@ from meshsweep.solvers.systems.system import LinearSystem
 @dataclass(frozen=True, kw_only=True)
 class StationarySolver(IterativeSolver):
     def _relaxation(self) -> float | None:
-        """SOR's omega, or None for Jacobi."""
+        """Return the relaxation factor omega of SOR, or None for Jacobi."""
         return None
 
     def radius(self, system: LinearSystem) -> Radius:

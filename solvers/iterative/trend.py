@@ -27,7 +27,10 @@ class Trend:
     def judge(
         self, iteration: int, lowest: float, at_rounding: Callable[[], bool]
     ) -> Literal["rounding", "flat", "rising"] | None:
-        """Say how the residual has stalled, or None. `lowest` is its least since the last call."""
+        """Return whether the residual has reached rounding level, is flat or is rising; else None.
+
+        `lowest` is the smallest residual since the previous call.
+        """
         self.next = iteration + min(max(_SHORT_WINDOW, iteration // 20), _LONGEST_PAUSE)
         self._short_stalls = 0 if lowest < self._best else self._short_stalls + 1
         self._best = min(self._best, lowest)

@@ -62,7 +62,7 @@ def kronecker_product(outer: Any, inner: Any, width: int, out: Any) -> None:
 
 @kernel
 def submatrix(matrix: Any, rows: Array, numbers: Array, out: Any) -> None:
-    """Copy some rows to `out`, with columns renumbered by `numbers` and dropped where it is -1."""
+    """Copy `rows` of a CSR matrix to `out`. Column j becomes numbers[j], or is dropped if -1."""
     indptr, indices, data = matrix
     count = 0
     for place in range(len(rows)):

@@ -19,7 +19,10 @@ def row_start(matrix: Any, i: Any) -> Any:
 
 
 def row_dot(matrix: Any, i: Any, k: Any, x: Array, absolute: bool) -> tuple[float, Any]:
-    """Return row i (stored from index k) times x, and the next row's k. `absolute` sums |terms|."""
+    """Return the dot product of matrix row i with x, and the index where the next row is stored.
+
+    Row i is stored from index k. With `absolute`, the absolute values of the terms are summed.
+    """
     raise NotImplementedError
 
 

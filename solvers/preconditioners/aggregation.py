@@ -53,7 +53,7 @@ def _v_cycle(matrix: Matrix) -> LinearMap:
 
 @kernel
 def _strong_couplings(matrix: Any, share: float) -> Array:
-    """Return a mask of the off-diagonal entries below `share` times their row's most negative."""
+    """Mark the strong couplings of a CSR matrix: a_ij < share * min(0, min_k a_ik), with j != i."""
     indptr, indices, data = matrix
     strong = np.empty(len(data), np.bool_)
     for row in range(len(indptr) - 1):
@@ -67,7 +67,7 @@ def _strong_couplings(matrix: Any, share: float) -> Array:
 
 @kernel
 def _aggregates(matrix: Any, strong: Array) -> tuple[Array, int]:
-    """Group the unknowns. Return each one's aggregate (-1 if it has no coupling) and their count.
+    """Group strongly coupled unknowns. Return each unknown's group (or -1) and the group count.
 
     Taken breadth first, aggregates pack closely and get near numbers, whatever the rows' order.
     """

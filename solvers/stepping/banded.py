@@ -82,7 +82,7 @@ class GroupElementSystem(Semidiscrete):
 
     @cached_property
     def _for_pivoting(self) -> tuple[Array, ...]:
-        """The mass, convection and stiffness bands, widened for LU, and each entry's column."""
+        """Return mass, convection and stiffness bands widened for LU, and their column indices."""
         size, width = len(self.nodes), self.bandwidth
         columns = np.clip(np.arange(size)[:, None] + np.arange(-width, 2 * width + 1), 0, size - 1)
         matrices = self.mass, self.convection, self.stiffness

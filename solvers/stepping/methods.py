@@ -59,7 +59,7 @@ class Euler(TimeMethod):
     tableau = ((0,), (1, 0))
 
     def stability_limit(self, diffusion: float, convection: float) -> float:
-        """The longest step that keeps the ellipse of eigenvalues z in the disc |1 + dt z| <= 1.
+        """Return forward Euler's longest stable dt, given bounds on real and imaginary eigenvalues.
 
         For linear elements in 1D this is the lesser of h^2 / (6 k) and 2 k / velocity^2.
         """

@@ -28,7 +28,7 @@ _SHORT_SOLVE_SECONDS = 0.04  # a shorter time is mostly that of filling the proc
 
 @dataclass(frozen=True)
 class Outcome:
-    """The end of one solve.
+    """The result of one linear solve: its status, the solution x, and how it converged.
 
     `residual` is |b - Ax| / |b|, recomputed from `x`. `history` has the rows
     (iteration, relative residual, relative step), thinned when long. `condition` is a direct

@@ -106,7 +106,7 @@ class LinearSystem:
         return other
 
     def for_many_solves(self) -> "LinearSystem":
-        """Make `set_up` cache its results, here and in copies by `with_rhs`. Return self."""
+        """Turn on caching of the factorisations and preconditioners of A. Return self."""
         self._kept = {}
         self.prepare()
         _ = self.row_sizes, self.is_symmetric
@@ -158,7 +158,7 @@ class LinearSystem:
 
     @cached_property
     def operator(self) -> tuple[Any, Any]:
-        """The module of kernels that suits the matrix, and the matrix in the form that it takes."""
+        """Return the module of compiled routines that suits A, and the arrays of A it needs."""
         if self.is_tridiagonal:
             return tridiagonal, np.ascontiguousarray(self.bands(1, 1).T)
         return rows, self.storage

@@ -24,7 +24,7 @@ _TERNARY = "({0} ? {1} : {2})"
 
 
 def _literal(value: float, letter: str = "e") -> str:
-    """Write a number as a real, so that no division is one of integers."""
+    """Write a number as a floating-point literal, such as 2.0, with `letter` for its exponent."""
     digits, _, exponent = repr(value).partition("e")
     digits += "" if "." in digits else ".0"
     # Fortran needs its exponent, with the letter d, for double precision.
@@ -108,7 +108,10 @@ def expression(root: Node, language: str) -> str:
 
 
 def statements(root: Node, language: str) -> tuple[dict[str, str], str]:
-    """Write a formula as code: ({"w1": code, ...} for repeated or long terms, final code)."""
+    """Write a formula as code in `language`. Return its temporary variables and final expression.
+
+    The temporaries, {"w1": code, ...}, hold the terms that are repeated or long.
+    """
     nodes = in_order([_prepared(root)])
     uses = Counter(part for node in nodes for part in node.arguments)
     nameable = {node for node in nodes[:-1] if node.operation not in TESTS}
@@ -127,7 +130,10 @@ def statements(root: Node, language: str) -> tuple[dict[str, str], str]:
 
 
 def with_tests_apart(root: Node) -> Node:
-    """Make conversions explicit: x < 1 as a number is where(x < 1, 1, 0), x as a test is x != 0."""
+    """Rewrite a formula so that no condition is used as a number, and no number as a condition.
+
+    x < 1 as a number becomes where(x < 1, 1, 0), and x as a condition becomes x != 0.
+    """
 
     def as_number(node: Node) -> Node:
         return written("where", node, ONE, ZERO) if node.operation in TESTS else node

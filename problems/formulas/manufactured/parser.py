@@ -118,7 +118,7 @@ class _EquationParser(Parser):
             raise
 
     def _only_variables_follow(self) -> bool:
-        """Tell whether a list such as (x, t) follows, which would otherwise be read as a factor."""
+        """Tell whether the next tokens are a bracketed list of variables only, as in u(x, t)."""
         following = self._tokens[self._position + 1 :]
         return ")" in following and {*following[: following.index(")")]} <= {*VARIABLES, ","}
 

@@ -85,7 +85,7 @@ class Manufactured:
 
     @cached_property
     def warnings(self) -> list[str]:
-        """A sentence for each term that the exact solution makes vanish."""
+        """A warning for each term of the equation that is zero for the chosen exact solution."""
         return vanishing_terms(self._system, *self._substituted)
 
     @cached_property
@@ -101,7 +101,7 @@ class Manufactured:
         return functions if self.is_system else functions[0]
 
     def exact_callables(self) -> Any:
-        """Return the solution as a NumPy function of `variables`; for a system, one by unknown."""
+        """Return the solution as a NumPy function of `variables`; for a system, a dict of them."""
         functions = {name: _callable(one, self.variables) for name, one in self.solutions.items()}
         return functions if self.is_system else next(iter(functions.values()))
 

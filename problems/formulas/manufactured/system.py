@@ -55,7 +55,7 @@ class Substitution:
         self.sources = [self._checked(equation) for equation in system.equations]
 
     def value(self, root: Node) -> Tensor:
-        """Return the scalar, vector or matrix of formulas that a part of the system stands for."""
+        """Return the expression `root` with the exact solution put in, as an array of formulas."""
         values = self._values
         for node in in_order([root]):
             if node not in values and node.arguments:
@@ -137,7 +137,7 @@ def _check_use_of_unknowns(system: System) -> None:
 
 
 def substituted(system: System) -> tuple[Substitution, tuple[str, ...]]:
-    """Put the exact solution into the equations. Also return which of x, y, z, t occur."""
+    """Return the equations with the exact solution put in, and which of x, y, z, t they use."""
     expressions = system.expressions_in_use()
     used = set().union(*(expression.names for expression in expressions)) - set(system.unknowns)
     fewest = max((AXES.index(axis) + 1 for axis in AXES if axis in used), default=1)
