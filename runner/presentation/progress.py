@@ -44,7 +44,7 @@ class Progress:
 
     @contextmanager
     def paused(self) -> Iterator[None]:
-        """Take the bar away, so that it does not paint over what is printed."""
+        """Hide the progress bar during a `with` block, so that it does not overwrite output."""
         self._stack.close()
         self._stream, self._console = sys.stderr, None
         yield
@@ -65,7 +65,7 @@ class Progress:
             print(f"meshsweep: {text}", file=self._stream, flush=True)
 
     def print(self, line: str) -> None:
-        """Print a line that stays, above the bar if there is one."""
+        """Print a permanent line of text, above the progress bar if one is shown."""
         if self._console:
             self._console.print(printable(line), markup=False, highlight=False, soft_wrap=True)
         else:

@@ -50,7 +50,7 @@ def stated_problems(run: StoredRun) -> tuple[list[Stated], int]:
 
 
 def _joined(variants: list[Stated]) -> list[Stated]:
-    """Merge problems with one equation: what they share is stated once, then what differs."""
+    """Merge problems with the same equation for the report, stating their shared data once."""
     first = variants[0]
     # The distinct (name, value) pairs of each datum.
     pairs = [[*dict.fromkeys(same)] for same in zip(*(one.data for one in variants), strict=True)]

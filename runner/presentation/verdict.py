@@ -116,7 +116,7 @@ def in_words(run: StoredRun) -> str:
 
 
 def _grave(found: list[Notice]) -> list[Notice]:
-    """Pick the failures and then the warnings."""
+    """Return only the notices that are failures or warnings, with the failures first."""
     return [one for level in ("failure", "warning") for one in found if one.severity == level]
 
 
@@ -155,7 +155,7 @@ def series_names(run: StoredRun, in_words: bool) -> dict[str, str]:
 
 
 def _named_series(rows: list[Row], known: dict[str, str]) -> str:
-    """Say which series these findings are about. `known` has the name of every series."""
+    """Name the series that the findings in `rows` concern. `known` maps all labels to names."""
     labels, total = dict.fromkeys(row["series"] for row in rows if "series" in row), len(known)
     names = [known.get(label, label) for label in labels]
     if total == 1 or not names:

@@ -57,7 +57,7 @@ def case_lines(cases: Sequence[Case], done: Mapping[str, Record]) -> Iterator[st
 
 
 def _with_coarser_rows(entry: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    """Yield the entry of each case that a line stands for: a table's coarser rows, then its own."""
+    """Expand a line of cases.jsonl into an entry per case, as it may hold several table rows."""
     for name, index, level, *judged in entry.pop("coarser", ()):
         row = {"id": name, "settings": entry["settings"] | {"row": {"index": index}}}
         row["level"] = dict.fromkeys(entry["level"], level)

@@ -24,7 +24,7 @@ _ROWS_AT_ONCE = 50_000  # formatted together, which bounds the memory for their 
 
 
 def _cell(value: Any) -> str:
-    """Write one cell with all its digits. NaN is blank, and text never starts like a formula."""
+    """Format a value as a CSV cell: all digits, blank for NaN, and formula-like text escaped."""
     if value is None or value != value:
         return ""
     text = f"'{value}" if isinstance(value, str) and _RISKY.match(value) else str(value)
@@ -32,7 +32,7 @@ def _cell(value: Any) -> str:
 
 
 def _cells(values: list[Any]) -> list[str]:
-    """Write a column's cells. Most columns hold only floats, or a few texts over and over."""
+    """Format a column's values as CSV cells, with fast paths for all numbers or all text."""
     kinds = set(map(type, values)) - {type(None)}
     if kinds == {str}:
         if all(values) and "".join(values).isalnum():

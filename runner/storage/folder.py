@@ -72,7 +72,7 @@ class RunFolder:
 
     @classmethod
     def claim(cls, plan: Plan) -> "RunFolder":
-        """Make the folder of the study's next version, with its inputs. Two runs never get one."""
+        """Create a new run folder (v001, v002, ...) and write the config and input files to it."""
         parent = plan.output.folder / plan.name
         try:
             parent.mkdir(parents=True, exist_ok=True)
@@ -92,7 +92,7 @@ class RunFolder:
         return folder
 
     def add_inputs(self) -> None:
-        """Write the plan's input files that are not there yet, as a new level's may not be."""
+        """Write into the run's folder those input files of the plan that are not there yet."""
         new = {name: data for name, data in self.plan.inputs.items() if name not in self._inputs}
         write_inputs(new, self.path)
         self._inputs.update(new)

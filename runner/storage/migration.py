@@ -41,7 +41,7 @@ def order_of_format_1(row: Row) -> Row:
 
 
 def rename_keys_of_format_2(entry: dict[str, Any]) -> None:
-    """Update a line of cases.jsonl in place. Format 2 called the reference mesh a partner."""
+    """Upgrade a stored case from file format 2 in place, by renaming its "partner" keys."""
     groups = (entry["settings"], entry.get("facts", {}))
     for group in (group for group in groups if "partner" in group):
         group["reference_mesh"] = group.pop("partner")

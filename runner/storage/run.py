@@ -39,7 +39,7 @@ class StoredRun:
         return cls(folder, manifest, _read_analysis(folder, manifest))
 
     def check_case_files(self) -> None:
-        """Refuse damaged files among those that plots are drawn from. Opening needs none."""
+        """Raise InputError if a case's data file, needed for plots, is missing or damaged."""
         kinds = {name: kind for record in self.records for kind, name in record.files.items()}
         for name, kind in kinds.items():
             if not name.startswith("logs/"):
@@ -67,7 +67,7 @@ class StoredRun:
 
 @contextmanager
 def in_use(*runs: StoredRun) -> Iterator[None]:
-    """Report an error within the block as damage to those runs that have no valid checksums."""
+    """Report errors in a `with` block as damage to the runs, if any is edited or unverified."""
     unchecked = [str(run.path) for run in runs if "checksums" not in run.manifest or run.edits]
     try:
         yield

@@ -34,7 +34,7 @@ def saved_cells(data: bytes, path: Path) -> CsvText:
 
 
 def _number(text: str) -> str | None:
-    """Return a cell with a decimal point if it is a number, or else None."""
+    """Return a cell's text with its decimal comma as a point, or None if it is not a number."""
     # We write no thousands separators, so a comma is a decimal sign.
     text = text.strip().replace(",", ".")
     return text if len(text) < 400 and PLAIN_NUMBER.fullmatch(text) else None
@@ -51,7 +51,7 @@ def saved_value(column: str, text: str) -> Any:
 
 
 def _shows(saved: str, original: str) -> bool:
-    """Tell whether a saved cell is the original, to as many digits as the spreadsheet kept."""
+    """Whether a cell saved by a spreadsheet equals the original, up to rounding and encoding."""
     if saved == original:
         return True
     saved, original = (re.sub(r"\r\n?", "\n", t).lstrip("'").strip() for t in (saved, original))
@@ -68,7 +68,10 @@ def _shows(saved: str, original: str) -> bool:
 
 
 def check_unaltered(saved: CsvText, original: CsvText, path: Path, remedy: str) -> None:
-    """Refuse a saved table whose cells have changed. Moves and added columns are allowed."""
+    """Raise InputError if a spreadsheet's saved copy of a table differs from the original.
+
+    Reordered rows or columns, and added columns, are allowed.
+    """
     names, header = original.header, saved.header
     places = [next((i for i, s in enumerate(header) if _shows(s, n)), -1) for n in names]
     places = [header.index(n) if n in header else i for n, i in zip(names, places, strict=True)]

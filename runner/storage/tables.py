@@ -78,7 +78,7 @@ def read_tables(
 
 
 def _read(path: Path, manifest: Mapping[str, Any]) -> StoredTable:
-    """Read one table of a run. If a spreadsheet has only saved it again, read its original."""
+    """Read a run's CSV table. If a spreadsheet re-saved it without edits, use the original."""
     data, wanted = read_bytes(path), manifest.get("checksums", {}).get(path.name)
     if wanted is None:
         return _without_original(data, path, manifest)
@@ -114,7 +114,7 @@ def _original(path: Path, manifest: Mapping[str, Any]) -> bytes:
 
 
 def _without_original(data: bytes, path: Path, manifest: Mapping[str, Any]) -> StoredTable:
-    """Read a table that was edited or has no checksum, of which only the form can be checked."""
+    """Parse a run's CSV table that no checksum verifies, checking its columns and cell types."""
     cells = saved_cells(data, path)
     # Some spreadsheets end all lines but the last with CRLF. We end every line.
     if b"\r" not in data and not data.rstrip(b"\0").endswith(b"\n"):

@@ -38,24 +38,24 @@ class Case:
 
     @property
     def is_row(self) -> bool:
-        """Whether it is a row of a user's table, which is read and not computed."""
+        """Whether this case is a row of a user's table, which is read and not computed."""
         return "row" in self.settings
 
     @property
     def is_in_memory(self) -> bool:
-        """Whether it is a call of a function that `verify` was given, of which no copy is kept."""
+        """Whether this case calls a function passed to `verify`, whose source is not stored."""
         return IN_MEMORY in self.settings["problem"]
 
     @property
     def is_own_code(self) -> bool:
-        """Whether it is a user's program, or their function of the levels."""
+        """Whether this case runs a user's own program or function at a refinement level."""
         is_users = not self.settings["problem"][TARGET].startswith("meshsweep.")
         takes_n = is_users and bool(self.level) and "fem" not in self.settings
         return takes_n or "levels" in self.settings
 
     @property
     def refines_only_steps(self) -> bool:
-        """Whether its levels change nothing of a problem of ours but the mesh and the time step."""
+        """False if this finite element case's level sets more than the mesh and the time step."""
         steps = ("n", "refine", "file", "dt", "mesh.n", "mesh.refine", "mesh.path", "time.dt")
         return "fem" not in self.settings or all(name in steps for name in self.level)
 
@@ -64,7 +64,7 @@ class Case:
         return [*self.judge.get("error", ()), *self.judge.get("value", ())] if self.is_row else []
 
     def setting(self, key: str) -> Any:
-        """Look up a dotted key, or a group's option, and give it as a table shows it."""
+        """Return this case's value of a key such as "mesh.n" or "solver", for a table cell."""
         key = CHOOSERS.get(key, key)
         if "." not in key:
             return self.options.get(key)
@@ -79,7 +79,7 @@ def is_input(text: str) -> bool:
 
 
 def shown(value: Any) -> Any:
-    """Write a setting for one cell of a table. Files and users' functions go by their names."""
+    """Format a setting for a table cell, showing a file or a user's function by its name."""
     if isinstance(value, str) and is_input(value):
         return value.rpartition("/")[2]
     if isinstance(value, Mapping):
@@ -108,7 +108,7 @@ class Expectation:
 
 @dataclass(frozen=True)
 class OpenLevels:
-    """How a series goes on whose list of levels ends in `...`."""
+    """How to add finer levels to a series whose list of levels ends in `...`."""
 
     name: str  # of the column of its levels that the ladder is for
     ladder: Ladder
@@ -118,7 +118,7 @@ class OpenLevels:
 
 @dataclass(frozen=True)
 class Axes:
-    """The series along the `axes` of one combination of a sweep."""
+    """A set of series that each refine one of a study's `axes`, such as n or dt."""
 
     series: Mapping[str, int]  # by axis
     ladders: Mapping[str, Ladder]  # of the open lists
@@ -126,7 +126,7 @@ class Axes:
     settings_at: Callable[[Mapping[str, Any]], Settings]  # builds and checks those of any level
 
     def moved(self, case: Case, change: Mapping[str, Any]) -> Case:
-        """Copy a case to the level that has these other values."""
+        """Copy a case, with the level values in `change` (such as n or dt) and their settings."""
         level = {**case.level, **change}
         return replace(case, level=level, settings={**case.settings, **self.settings_at(level)})
 
@@ -157,6 +157,6 @@ class Plan:
 
     @property
     def growing(self) -> set[int]:
-        """The series to which the judge may yet add cases."""
+        """Return the numbers of the series that may get more levels or samples during the run."""
         along = (number for axes in self.axes for number in axes.series.values())
         return {*self.open_levels, *self.auto_samples, *along}

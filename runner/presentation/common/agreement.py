@@ -49,7 +49,10 @@ def _agree(first: Series, second: Series) -> bool:
 
 
 def _joint_keys(group: Sequence[Series], all_series: Sequence[Series]) -> Row | None:
-    """Return one label for all of `group`, like {"solver": "cg, lu"}; None if it fits others."""
+    """Return a joint label for the series in `group`, like {"solver": "cg, lu"}.
+
+    Return None if that label would also describe a series outside the group.
+    """
     rows, every = [one.keys for one in group], [one.keys for one in all_series]
     values = {key: list(dict.fromkeys(row.get(key) for row in rows)) for key in rows[0]}
     if sum(all(row.get(key) in values[key] for key in values) for row in every) > len(group):

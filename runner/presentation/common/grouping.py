@@ -63,7 +63,7 @@ def spread(items: Sequence[Item], count: int) -> list[Item]:
 
 
 def error_bars(records: Sequence[Record], quantity: Quantity) -> list[float]:
-    """Give the 95% half-width of each record's mean of random samples, or 0 if it is no mean."""
+    """List each record's error bar: half the 95% confidence interval, or 0 without samples."""
     spread = f"{quantity.written}_spread"
     return [
         mean_half_width(row[spread], row["samples"]) if spread in row and "samples" in row else 0.0

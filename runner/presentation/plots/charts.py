@@ -49,7 +49,7 @@ class Drawing(NamedTuple):
 def draw(
     name: str, caption: str, panels: Sequence[Panel], columns: int = 2, same_axes: bool = False
 ) -> list[Drawing]:
-    """Draw the panels that have lines as one figure. Return it in a list, empty if none has."""
+    """Draw the non-empty panels as one figure. Return [drawing], or [] if all are empty."""
     panels = [panel for panel in panels if panel.lines]
     if not panels:
         return []

@@ -70,7 +70,7 @@ def facets(
 
 
 def level_members(records: Sequence[Record], most: int) -> list[Member[Record]]:
-    """Choose at most `most` levels of a series as the lines of a panel, from light to dark."""
+    """Choose at most `most` levels of a series to plot, each with a label and a darker shade."""
     records = spread(records, most)
     return [Member(r, {}, level_label(r), shade(i, len(records))) for i, r in enumerate(records)]
 

@@ -24,7 +24,7 @@ _LARGEST_SHOWN = 1e100  # of a diverging iteration; the axis would overflow
 
 
 def histories(run: StoredRun) -> list[Drawing]:
-    """Draw the iteration histories, with a line for each level or, without levels, each solver."""
+    """Plot how iterative solvers converge per iteration, with a line per level or per solver."""
     iterated = [s for s in run.series if any("history" in r.files for r in s.records)]
     if not iterated:
         return []

@@ -25,7 +25,7 @@ def step_label(series: Series) -> str:
 
 
 def step_noun(all_series: Sequence[Series]) -> str:
-    """Name the step of these series for a caption."""
+    """Return a caption's word for the step size that these series refine, by default "step"."""
     labels = {step_label(series) for series in all_series}
     return labels.pop() if len(labels) == 1 and labels <= {*_STEP_NAMES.values()} else "step"
 
@@ -65,7 +65,7 @@ def level_label(record: Record) -> str:
 
 
 def telling_keys(rows: Sequence[Row]) -> list[str]:
-    """List the keys whose values differ among the rows. Omit probe positions unless needed."""
+    """List the settings that differ among the rows, with probe positions only if essential."""
     varying = differing_keys(rows)
     others = [name for name in varying if not name.startswith("problem.probes.")]
     counts = {len({tuple(map(row.get, names)) for row in rows}) for names in (varying, others)}

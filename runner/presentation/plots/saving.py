@@ -20,7 +20,7 @@ def drawings_of(run: StoredRun, subject: str) -> Iterator[Drawing]:
 
 
 def write_subject(run: StoredRun, subject: str) -> list[Plot]:
-    """Draw a run's figures on one of `SUBJECTS`, and save each as PNG and PDF."""
+    """Draw a run's figures on one topic, `subject`, and save each as PNG and PDF."""
     plots = []
     with in_style():
         for drawing in drawings_of(run, subject):

@@ -53,7 +53,7 @@ class SharedPlots:
             return self._waiting.pop() if self._waiting else None
 
     def finish(self) -> list[Plot]:
-        """Draw the subjects that are left, wait for the second process, and return all plots."""
+        """Draw the plots not yet started, wait for the second process, and return all plots."""
         from meshsweep.runner.presentation.plots.saving import write_subject
 
         plots = {}

@@ -33,7 +33,7 @@ def _caption(against: str, law: str, panels: Sequence[Panel]) -> str:
 
 
 def _work_precision(run: StoredRun, palette: Palette) -> list[Drawing]:
-    """Draw each error against `judge.cost`, with a line for each series."""
+    """Draw a work-precision diagram: error against cost, such as time, with a line per series."""
     keyed = [(one.keys, works) for one in run.series if (works := work_of(one))]
     panels: dict[tuple[int, str], Panel] = {}
     for place, (title, members) in enumerate(facets(keyed, palette) if keyed else []):
@@ -49,7 +49,7 @@ def _work_precision(run: StoredRun, palette: Palette) -> list[Drawing]:
 
 
 def _semilog(run: StoredRun, all_series: Sequence[Series], palette: Palette) -> list[Panel]:
-    """Make a panel of each error, or each value's changes, against the iteration or 1/h."""
+    """Make semilog panels of errors, or of changes in values, against the iteration or 1/h."""
     if not all_series:
         return []
     summaries, own, panels = summaries_of(run), all_series[0].resolution, []

@@ -104,7 +104,7 @@ class Catalog:
         return [path for path in paths if path.parent.parent != CONF]
 
     def _copy_options(self, folder: Path, needed: list[Path]) -> None:
-        """Copy built-in and user option files to `folder`. A bad file raises only if `needed`."""
+        """Copy all option files to `folder`. Skip unreadable ones, but raise for those `needed`."""
         for group in GROUPS:
             shutil.copytree(CONF / group, folder / group, copy_function=shutil.copyfile)
             (folder / group).chmod(0o700)
@@ -122,7 +122,7 @@ class Catalog:
 
 @cache
 def _our_options() -> dict[str, dict[str, Any]]:
-    """Return our option files' settings by `group/name`, cached on disk as Hydra is slow."""
+    """Return the settings of all built-in option files by `group/name`, using a disk cache."""
     files = [path for group in GROUPS for path in sorted((CONF / group).glob("*.yaml"))]
     digest = hashlib.sha256()
     for path in (Path(__file__), *files):

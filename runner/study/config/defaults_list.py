@@ -43,10 +43,10 @@ _KINDS = {"": OverrideType.CHANGE, "+": OverrideType.ADD, "~": OverrideType.DEL}
 def composed(
     roots: Sequence[StudyFile], choices: Sequence[Override], catalog: Catalog
 ) -> tuple[list[MergeStep], list[str]]:
-    """Expand the files' `defaults` lists with Hydra. Return what to merge, in order, and warnings.
+    """Expand the files' `defaults` lists with Hydra. Return the merge steps and any warnings.
 
-    Later steps win. `choices` come from the command line. Hydra wants a group listed once and
-    overridden after that. Where it is not, every file named for that group is merged.
+    Later steps win. `choices` come from the command line. If a config group is chosen twice
+    without `override`, both of its files are merged.
     """
     included: set[str] = set()
     notes: list[str] = []
@@ -116,7 +116,7 @@ class _Repository:
         return ConfigResult("study", config_path, OmegaConf.create(), header, defaults)
 
     def _appended(self) -> list[DefaultsEntry]:
-        """Make `defaults` entries of command-line choices that add a file and replace none."""
+        """Return `defaults` entries for command-line choices that add a config file to a group."""
         entries = []
         for choice in self._choices:
             if choice.key in self._included and choice.values[0] is not DELETE:
@@ -169,7 +169,7 @@ class _Repository:
         return [ConfigDefault(path=entry.option, package=entry.package)]
 
     def _group_path(self, folder: str, group: str) -> str:
-        """Hydra's path for a group: below `folder` if the group is there, or else from the top."""
+        """Return Hydra's path to a config group: relative if it is in `folder`, else absolute."""
         is_below = group[0] == "/" or self._catalog.files(posixpath.join(folder, group))
         return group if is_below or not folder else f"/{group}"
 

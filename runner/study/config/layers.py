@@ -32,11 +32,11 @@ class Written(str):
 
 
 class Literally(Written):
-    """Text in which `${` is no reference, as in the name of a file to judge."""
+    """Text in which `${` is taken literally and refers to no key, as in a file's name."""
 
 
 class YesOrNo(Written):
-    """An unquoted yes, no, on or off, which a plug-in's parameter without a type gets as a flag."""
+    """An unquoted yes, no, on or off, passed as a bool to a user's parameter that has no type."""
 
 
 class NumberKey(str):
@@ -91,7 +91,10 @@ class Assignment:
         return self.path[0] not in SECTIONS
 
     def onto(self, tree: Any, depth: int = 0) -> Any:
-        """Return a copy of `tree` with this value set, ignoring its path's first `depth` keys."""
+        """Copy the nested settings `tree` and apply this `key=value` assignment to the copy.
+
+        The first `depth` parts of the dotted key are skipped.
+        """
         try:
             if not self.origin and self.value == MISSING:  # in a file, it yields to any value
                 tree = merged(tree, self.path[depth:], DELETE)

@@ -124,7 +124,7 @@ class Study:
                         self.referenced |= resolver.used
 
     def _set_own_key(self, key: str, value: Any, origin: str) -> bool:
-        """Set the study's name, description, sweep, cases or expect. False for any other key."""
+        """Set a study's name, description, sweep, cases or expect. Return False for other keys."""
         where = f"{origin}: {key}" if origin else key
         if key in ("name", "description"):
             require(not isinstance(value, list | dict), where, "must be text")
@@ -223,7 +223,7 @@ def _is_users_group(override: Override, catalog: Catalog) -> bool:
 
 
 def _defines_a_study(key: str) -> bool:
-    """Whether an override of this key says what to compute, and so replaces the default study."""
+    """Whether overriding this key chooses what to compute, so the default study is not loaded."""
     return key.split(".")[0] in {*GROUPS, "sweep", "cases", "levels", "axes", "manufactured"} - {
         "executor"
     }

@@ -30,7 +30,7 @@ class DefaultsEntry:
 
     @property
     def is_ours(self) -> bool:
-        """Whether the entry chooses an option in one of our groups, and not another study file."""
+        """Whether this `defaults` entry chooses from a built-in group, as `solver: cg` does."""
         return self.group is not None and self.group.lstrip("/").split(".")[0] in SECTIONS
 
 

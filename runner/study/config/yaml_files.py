@@ -64,7 +64,7 @@ def load(path: Path) -> dict[str, Any]:
 
 
 def _composed(text: str) -> yaml.Node | None:
-    """Parse YAML into nodes. YAML forbids tabs, so they get the first width that works."""
+    """Parse YAML into nodes, first replacing tabs by 2, 4 or 8 spaces, whichever parses."""
     if "\t" in text:
         for tab_stop in (2, 4):
             with suppress(yaml.YAMLError):
@@ -73,7 +73,10 @@ def _composed(text: str) -> yaml.Node | None:
 
 
 def _expanded_size(path: Path, node: yaml.Node, sizes: dict[int, int], depth: int) -> int:
-    """Count a node's values with aliases expanded. Refuse too many, odd tags and duplicate keys."""
+    """Count the values in a YAML node, with aliases expanded.
+
+    Raise an error for too many values, an unsupported tag or a duplicate key.
+    """
     if depth > MAX_DEPTH:
         raise RecursionError
     if id(node) in sizes:

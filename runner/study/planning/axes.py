@@ -42,11 +42,14 @@ class AxisLists:
 
     @property
     def step(self) -> str | None:
-        """The axis that is a time step, if any is."""
+        """Return the name of the refinement axis that is a time step, or None."""
         return next(filter(_is_step, self.written), None)
 
     def levels_along(self, axis: str) -> dict[str, Any]:
-        """Give the `levels` that refine one axis. A fine step and a coarse mesh keep it stable."""
+        """Return the `levels` setting that refines `axis` and holds the other axes fixed.
+
+        For stability, a time step is held at its finest value and any other at its coarsest.
+        """
         held = {n: v[-1 if n == self.step else 0] for n, v in self.values.items() if n != axis}
         return {axis: self.written[axis], **held}
 
@@ -56,7 +59,10 @@ def _is_step(name: str) -> bool:
 
 
 def keys_along(axis: str, names: list[str], judge: Mapping[str, Any]) -> dict[str, Any]:
-    """Give the `judge` keys of the series along one axis, with its own order and tolerance."""
+    """Return the `judge` settings for the series that refines `axis`, one of the axes `names`.
+
+    The series gets that axis' expected order and an equal share of the tolerance.
+    """
     keys = {
         k: v for k, v in judge.items() if k not in RESOLUTION_KEYS or v == axis or v not in names
     }

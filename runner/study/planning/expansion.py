@@ -29,7 +29,7 @@ _CHECKED_AT_ONCE = 32  # cases; the code that checks them then stays in the proc
 
 
 def _layers(axis: Axis) -> list[Layer]:
-    """Make a layer for each value of a sweep's axis. All values of a level key share one layer."""
+    """Return a `Layer` of settings per value of a swept key, or one for all refinement levels."""
     values = axis.values
     if is_level_key(axis.key):
         values = [[level for v in values for level in (v if isinstance(v, list) else [v])]]
@@ -70,7 +70,7 @@ class Expansion:
         self.open_settings: dict[str, Any] = {}  # of the first of those, as written
 
     def stacks(self) -> Iterator[list[Layer]]:
-        """Yield the layers of each combination in the sweep, weakest first."""
+        """Yield, for each combination of swept values, its layers of settings. Later ones win."""
         study = self.study
         is_typed = [key in study.swept_overrides for key in self.axes]
         for entry in study.cases or [Layer()]:
@@ -88,7 +88,7 @@ class Expansion:
                     yield [*stack, AlongAxis(values=levels, axis=axis, lists=lists)]
 
     def survey(self) -> None:
-        """Merge each combination once, to count the cases and see which keys apply."""
+        """Refuse a sweep with too many cases, and record which settings its cases use."""
         count = 0
         for stack in self.stacks():
             count += self.builder.size(stack)
@@ -146,7 +146,7 @@ class Expansion:
         )
 
     def _axes(self, stack: list[Layer], lists: AxisLists, numbers: dict[str, int]) -> Axes:
-        """Join the series along each axis, and say how to build a case at any level of theirs."""
+        """Return an `Axes` with each axis' series number and a builder of any level's settings."""
 
         def settings_at(level: Mapping[str, Any]) -> Settings:
             at = [*stack, Layer.of({"levels": dict(level)}, "axes")]
@@ -161,7 +161,7 @@ class Expansion:
     def _opened(
         self, stack: list[Layer], series: PlannedSeries, lists: OpenLists, number: int
     ) -> OpenLevels:
-        """Say how a series with open lists goes on, by cases that are built and checked later."""
+        """Return an `OpenLevels` that builds further cases for a level list ending in `...`."""
 
         @cache
         def case_at(value: float) -> Case:
@@ -211,7 +211,7 @@ def _numbered(cases: list[Case]) -> list[Case]:
 
 
 def _check_all(waiting: deque[tuple[Parts, Case]]) -> None:
-    """Empty the queue, and let each case's problem refuse settings that it cannot solve with."""
+    """Check that each queued case can be solved as set, or raise InputError. Empty the queue."""
     while waiting:
         parts, case = waiting.popleft()
         method = Method(**{group: p.thing for group, p in parts.items() if group != "problem"})
@@ -224,7 +224,10 @@ def _check_all(waiting: deque[tuple[Parts, Case]]) -> None:
 
 
 def _joined_in_time(cases: list[Case]) -> tuple[list[Case], frozenset[int]]:
-    """Join cases that differ only in their time step into series, and also return those series."""
+    """Group cases that differ only in their time step into series.
+
+    Return all cases, and the numbers of the series that were formed.
+    """
     sizes = Counter(case.series for case in cases)
     families: dict[str, list[Case]] = {}
     for case in cases:

@@ -38,7 +38,7 @@ def read_levels(given: Mapping[str, Any]) -> list[Level]:
 
 
 def level_value(value: Any, earlier: Level, key: str) -> Any:
-    """Read one entry of a level: a number if it can be one, as 1/16 or 0.1/n, or else text."""
+    """Evaluate a level's entry, such as "1/16" or "0.1/n", to a number. Keep other text as is."""
     is_plain = isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))
     require(is_plain, key, f"expected numbers or names, not {value}")
     if not isinstance(value, str):
@@ -52,7 +52,7 @@ def level_value(value: Any, earlier: Level, key: str) -> Any:
 
 
 def sample_count(setting: Any) -> int:
-    """Read the key `samples`, and return how many to take at first."""
+    """Return how many random samples to start with, given `samples`: a count or "auto"."""
     is_count = isinstance(setting, int | float) and 2 <= setting < 1e9 and setting == int(setting)
     require(is_count or setting == "auto", "samples", "must be auto, or a whole number from 2")
     return int(setting) if is_count else FIRST_SAMPLES
@@ -61,7 +61,10 @@ def sample_count(setting: Any) -> int:
 def function_sections(
     problem: Section, levels: Sequence[Level], numbers: Mapping[str, float]
 ) -> Iterator[Section]:
-    """Yield a user's function's settings per level, adding the level and the `numbers` it takes."""
+    """Yield the settings with which to call a user's function at each refinement level.
+
+    They include those level values and named `numbers` for which the function has a parameter.
+    """
     keys = problem.target.keys
     passed = [name for name in levels[0] if name in keys or problem.target.takes_any_key]
     for name in (name for name in levels[0] if name not in passed):
@@ -88,9 +91,10 @@ def our_key(name: str) -> str:
 
 
 def with_resolution(judge: dict[str, Any], levels: list[Level]) -> tuple[dict[str, Any], str]:
-    """Add to the `judge` settings which variable of the levels measures h, as {"count": "n"}.
+    """Return `judge` with the level variable that sets the step h added, as {"count": "n"}.
 
-    By default it is the first that varies. Also return a note if its name decided its role, or "".
+    By default this is the first variable that varies. The second result is a note for the user
+    if the variable's meaning was guessed from its name, and else "".
     """
     if "iteration" in judge:
         return judge, ""

@@ -74,7 +74,10 @@ class Merger:
         catalog.compose(wanted)
 
     def _inline_option(self, group: str, name: str) -> dict[str, Any] | None:
-        """Return the study's `_target_` settings for function `name`. None if an option has it."""
+        """Return the settings that the study gives for a user's function `name` in `group`.
+
+        Return None if there are none, or if an option file has the same name.
+        """
         inline = self._inline.get((group, normalised(name)))
         return None if self._catalog.has(group, name) else inline
 
@@ -172,7 +175,7 @@ class Merger:
         return sections
 
     def top_value(self, name: str, layers: Sequence[Layer]) -> Any:
-        """Merge the value of `samples` or `axes`. None if it is not set, or is a variable."""
+        """Return the merged top-level setting `name`, or None if unset or a user's variable."""
         tree: dict[str, Any] = {}
         for assignment in (a for layer in layers for a in layer.values if a.path[0] == name):
             if name not in self.variables:
@@ -240,7 +243,7 @@ class Merger:
 
 
 def _assigned(values: dict[str, Any], assignment: Assignment, target: Target) -> dict[str, Any]:
-    """Copy a group's settings with one `key=value` applied. Refuse `+key` if it has a value."""
+    """Copy a group's settings with one `key=value` applied. Refuse `+key=` if the key is set."""
     path = assignment.path[1:]
     default = target.keys[path[0]].default if path[0] in target.keys else REQUIRED
     if assignment.prefix == "+":
@@ -256,7 +259,7 @@ def _assigned(values: dict[str, Any], assignment: Assignment, target: Target) ->
 
 
 def _uses(section: Section) -> tuple[str, ...]:
-    """List the groups that a problem reads. A user's function is called to find that out."""
+    """List the config groups, such as mesh, that a problem needs. This may call a user's code."""
     target = section.target
     if isinstance(target.thing, type) and hasattr(target.thing, "uses"):
         return target.thing.uses

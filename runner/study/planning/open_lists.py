@@ -12,13 +12,13 @@ from meshsweep.solvers.common.errors import require
 
 @dataclass(frozen=True)
 class OpenLists:
-    """The open lists among a group's settings, by name. The first leads, and the others follow."""
+    """Lists of levels that end in `...`, by name. All are extended in step with the first."""
 
     ladders: dict[str, Ladder]
 
     @classmethod
     def among(cls, group: str, values: Mapping[str, Any], judge: Mapping[str, Any]) -> "OpenLists":
-        """Read the open lists of the group `levels` or `mesh`, and check that they refine."""
+        """Collect the level lists in `values` that end in `...`, and check that they get finer."""
         ladders = {}
         for name in (name for name in values if is_open(values[name])):
             key = f"{group}.{name}"
@@ -53,7 +53,10 @@ class OpenLists:
         return self.ladders[self.name]
 
     def closed(self, value: float | None = None) -> dict[str, list[float]]:
-        """Give each list's values as written, or else only the one that goes with `value`."""
+        """Return each level list without its `...`, or only its entry at one level.
+
+        If given, `value` selects that level: it is the value that the first list has there.
+        """
         if value is None:
             return {name: list(ladder.given) for name, ladder in self.ladders.items()}
         return {

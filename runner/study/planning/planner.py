@@ -40,7 +40,10 @@ def make_plan(
 def table_plan(
     table: str | bytes, keys: Mapping[str, Any], words: Sequence[str], scratch: Path | None = None
 ) -> Plan:
-    """Plan the judging of a table's file. If only its contents are given, they go to `scratch`."""
+    """Plan a run that judges the convergence of a user's table of results.
+
+    `table` is a path, or the file's bytes, which are then written to `scratch`.
+    """
     forget_targets()
     path = table if isinstance(table, str) else str(scratch)
     if scratch and isinstance(table, bytes):
@@ -147,14 +150,14 @@ class _AsWritten:
             return None
 
     def excuses(self, expectation: Expectation, cases: list[Case]) -> bool:
-        """Whether an override can be why the expectation matches no row."""
+        """Whether a command-line override may be why an `expect` entry matches no result row."""
         if expectations.could_match(expectation, cases):
             return expectations.depends_on_other_rows(expectation)
         return self._cases is None or expectations.could_match(expectation, self._cases)
 
 
 def _unused_settings(expansion: Expansion, original: _AsWritten) -> list[str]:
-    """Refuse a setting that no case has a key for. One added with + is only remarked on."""
+    """Raise InputError for a setting that no case uses, or return a note if added with `+`."""
     merger, notes = expansion.merger, []
     applied = {assignment.key for assignment in merger.applied} | merger.referenced
     for assignment in (a for la in expansion.layers for a in (*la.values, *la.choices.values())):
@@ -175,7 +178,7 @@ def _unused_settings(expansion: Expansion, original: _AsWritten) -> list[str]:
 
 
 def _check_free_key(assignment: Assignment, expansion: Expansion) -> None:
-    """Refuse a key of the user's own as a typo, unless some reference in the study names it."""
+    """Refuse a user-defined key as a likely typo, unless a `${key}` in the study refers to it."""
     study, (top, *_) = expansion.study, assignment.path
     texts = study.text + repr([study.name, study.expect, study.sweep, expansion.layers])
     is_used = any(key.split(".")[0] == top for key in expansion.merger.referenced)

@@ -14,9 +14,10 @@ from meshsweep.runner.study.planning.axes import keys_along
 
 
 def table_layouts(table: Table, judge: Judge) -> tuple[dict[str, Layout], dict[str, Any]]:
-    """Find the roles of a table's columns: along each of two axes, or else under the name "".
+    """Work out which columns of a user's table are step sizes, errors, values and labels.
 
-    Also return the keys that say how to read its file.
+    Return the layouts by axis name (or "" if only one variable is refined), and the
+    settings for reading the file, such as its decimal sign.
     """
     reading: dict[str, Any] = {"decimal": judge.decimal, "table": judge.table}
     reading = {key: value for key, value in reading.items() if value is not None}
@@ -35,7 +36,10 @@ def table_layouts(table: Table, judge: Judge) -> tuple[dict[str, Layout], dict[s
 
 
 def _of_means(sheet: Sheet, judge: Judge, wanted: ColumnName) -> Layout:
-    """Lay out a table whose levels are repeated. The first row of each stands for its mean."""
+    """Split a table of random samples into series, keeping one row to represent each level.
+
+    `wanted` names the column that tells the samples apart.
+    """
     name = find_column(wanted, [column.name for column in sheet.columns], "samples")
     layout = lay_out(sheet, replace(judge, by=[*listed(judge.by), name], samples=name))
     keys = {key: cells for key, cells in layout.keys.items() if key != column_name(name)}
@@ -52,7 +56,7 @@ def _of_means(sheet: Sheet, judge: Judge, wanted: ColumnName) -> Layout:
 def row_cases(
     whole: Case, layout: Layout, reading: dict[str, Any], first_series: int
 ) -> Iterator[Case]:
-    """Make a case of each row, from the `whole` file's case. They share all that they can."""
+    """Yield a case for each row of a user's table, based on `whole`, the case for its file."""
     problem = {**whole.settings["problem"], **reading}
     judge = {key: value for key, value in vars(layout.judge).items() if value not in (None, [])}
     ruler = layout.ruler.column

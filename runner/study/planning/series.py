@@ -87,7 +87,10 @@ class SeriesBuilder:
         return len(_mesh_levels(sections["mesh"])) if "mesh" in sections else 1
 
     def series(self, stack: list[Layer]) -> PlannedSeries:
-        """Build the levels that these settings give. Of open lists, only those written out."""
+        """Build one series of refinement levels from the layers of settings in `stack`.
+
+        For a list that ends in `...`, only the levels written before the dots are built.
+        """
         series = self._without_reference_meshes(stack, None)
         first = series.levels[0][0]
         lacks_exact = "fem" in first and getattr(first["problem"].thing, "exact", "") is None
@@ -102,7 +105,11 @@ class SeriesBuilder:
         return series
 
     def level_at(self, stack: list[Layer], first: Parts, value: float) -> tuple[Parts, Level]:
-        """Build the level at which an open list has `value`, to follow the level `first`."""
+        """Build a further level, at `value`, of a series whose list of levels ends in `...`.
+
+        Return its objects (problem, mesh, ...) and its level values. `first` has the objects of
+        the series' first level, whose reference mesh setting is reused.
+        """
         ((parts, level),) = self._without_reference_meshes(stack, value).levels
         return parts | {group: first[group] for group in first.keys() & {"reference_mesh"}}, level
 
@@ -145,7 +152,7 @@ class SeriesBuilder:
         return series
 
     def _of_own_code(self, sections: dict[str, Section], levels: list[Level]) -> Iterator[Parts]:
-        """Yield the objects of each level's case by group, for a user's function or program."""
+        """Yield for each level the objects, by group, that run a user's function or program."""
         problem = sections.pop("problem")
         shared = self._parts(sections)
         manufactured = shared["manufactured"].thing if "manufactured" in shared else None
@@ -224,9 +231,10 @@ def _require_seed(problem: Section) -> None:
 def _close_lists(
     sections: dict[str, Section], value: float | None
 ) -> tuple[OpenLists | None, dict[str, Any]]:
-    """Replace the open lists in `sections` by their values as written, or by those at `value`.
+    """Make the level lists that end in `...` finite, changing `sections` in place.
 
-    Return the lists if there are any, and the settings with which a study file would give them.
+    Each keeps its written values or, if `value` is given, only its entry at that level.
+    Return the parsed lists (None if there are none) and their original settings.
     """
     group = "levels" if "levels" in sections else "mesh"
     section = sections.get(group)
@@ -244,7 +252,7 @@ def _close_lists(
 
 
 def _not_in_repr(value: Any) -> Iterator[Any]:
-    """Yield what settings with equal `repr` can differ in: their keys' types and paths' folders."""
+    """Yield what `repr` omits from nested settings: key types, and the base folders of paths."""
     if isinstance(value, dict):
         yield from map(type, value)
         value = list(value.values())
@@ -269,7 +277,7 @@ def _folder_of(value: Any) -> Path:
 
 
 def _mesh_levels(section: Section) -> list[dict[str, Any]]:
-    """List the mesh settings of each level. If two keys list levels, the one set later must win."""
+    """List the mesh settings of each refinement level, as [{"n": 8}, {"n": 16}]."""
     given = {k: section.values[k] for k in section.target.thing.level_keys if k in section.values}
     for key, value in given.items():
         require(value != [], f"mesh.{key}", "the list of levels is empty")

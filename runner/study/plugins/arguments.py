@@ -99,7 +99,7 @@ def _as_it_is(value: Any) -> Argument:
 
 
 def _argument(value: Any, hint: Any, default: Any, where: str) -> Argument:
-    """Convert a value to the type of its annotation, or else of its default, or else keep it."""
+    """Convert a setting to an argument of the annotated type `hint`, or of `default`'s type."""
     options = {kind: get_args(option) for option, kind in alternatives(hint)}
     if default is not REQUIRED and type(default) not in (*_SIMPLE, NoneType):
         options.setdefault(type(default), ())

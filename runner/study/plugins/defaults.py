@@ -53,7 +53,10 @@ def stored_default(default: Any, hint: Any) -> Any:
 
 
 def _with_files(default: Any, text_too: bool) -> Any:
-    """Return the existing files named in a default, or ABSENT. Strings count only if `text_too`."""
+    """Return the paths of existing files in a parameter's default value, or ABSENT if none.
+
+    Plain strings are taken as paths only if `text_too`.
+    """
     if isinstance(default, PurePath) or (text_too and isinstance(default, str)):
         return Path(default).absolute() if os.path.isfile(default) else ABSENT
     if (inner := entries(default)) is not None:

@@ -26,7 +26,7 @@ _unknowable: set[str] = set()  # modules that have changed, and cannot be loaded
 
 
 def forget_sources() -> None:
-    """Forget the source files read so far. Until then each is read once, as a run's one version."""
+    """Clear the caches of source files and their hashes, so that the next run sees edits."""
     for remembered in (_contents, _installed_digest, unknown_source):
         remembered.cache_clear()
     importlib.invalidate_caches()
@@ -34,7 +34,7 @@ def forget_sources() -> None:
 
 @cache
 def unknown_source() -> str:
-    """A random digest for code that no file shows, so that no other run reuses its results."""
+    """Return a random hash for code without a source file, so no later run reuses its results."""
     return os.urandom(8).hex()
 
 

@@ -27,7 +27,10 @@ class Inputs:
         self._folders: dict[tuple[Path, ...], str] = {}
 
     def add(self, path: Path, companions: Callable[[Path], list[Path]]) -> str:
-        """Keep the files `companions(path)` for the run's folder. Return where `path` will be."""
+        """Register a file for copying into the run's folder, and return its path there.
+
+        `companions(path)` lists all the files to copy, such as a script and its imports.
+        """
         if path not in self._names:
             files = {f.relative_to(path.parent).as_posix(): read_bytes(f) for f in companions(path)}
             self._names[path] = f"{self._keep(files, hashlib.sha256())}/{path.name}"
@@ -49,7 +52,7 @@ class Inputs:
         return folder
 
     def portable(self, bound: Bound) -> dict[str, Any]:
-        """Return JSON settings that can repeat this call elsewhere, keeping copies of its files."""
+        """Describe the call `bound` as JSON settings, and keep copies of the files it needs."""
         target = bound.target
         settings: dict[str, Any] = {TARGET: target.text}
         if target.given:

@@ -66,7 +66,7 @@ class Target:
         return default_arguments(self.keys)
 
     def opened(self, values: dict[str, Any], name: str) -> dict[str, Any]:
-        """Return `values`, marked so that setting `name.x` keeps the rest of `name`'s default."""
+        """Return `values`, marked so that `name.x=1` changes only entry x of `name`'s default."""
         key = self.keys.get(name)
         if name in values or not key or not key.is_users or entries(key.default) is None:
             return values
@@ -102,7 +102,7 @@ class Bound:
         return self.target.build(*arguments, **self.values)
 
     def checked(self, where: str) -> Any:
-        """Make the call and return its result. Raise any failure as an InputError."""
+        """Call the function with its stored arguments. Turn any failure into an InputError."""
         try:
             return self()
         except InputError:
@@ -128,7 +128,7 @@ def find_target(text: Any, group: str, given: tuple[str, ...] = ()) -> Target:
 
 
 def forget_targets() -> None:
-    """Forget the targets found so far, since users may have edited their files between runs."""
+    """Clear the cache of code loaded for `_target_` settings, so the next run sees edits."""
     _find.cache_clear()
     importable.forget_sources()
 

@@ -35,7 +35,7 @@ def local_files(path: Path) -> list[Path]:
 
 
 def _is_ours(file: Path) -> bool:
-    """Whether a file is meshsweep's own source, as beside a study in a checkout's top folder."""
+    """Whether a file belongs to meshsweep's own source code."""
     return any(file.is_relative_to(Path(ROOT, name)) for name in (*SHORT_NAMES, "meshsweep"))
 
 
@@ -56,7 +56,10 @@ def load_module(path: Path) -> tuple[ModuleType, str]:
 
 
 def _loaded(path: Path, sources: dict[Path, bytes], imported: str) -> ModuleType:
-    """Import `path` from `sources`, anew if they or `imported`, a hash of its imports, changed."""
+    """Import a user's file from the contents in `sources`, and return the module.
+
+    An earlier import is reused if `sources` and `imported`, a hash of its imports, are the same.
+    """
     package = _PREFIX + digest_of(bytes(path), imported.encode(), *sources.values())
     try:
         return _Folder(path.parent, package, sources).module([path.stem])
@@ -116,9 +119,9 @@ class _Folder:
 
 
 def _our_public_object(short_name: str, name: str) -> Any:
-    """Return our public object `name` from the subpackage `short_name`, or raise AttributeError.
+    """Return the public object `name` of meshsweep's subpackage `short_name`, such as "solvers".
 
-    Stored studies have `from solvers import Breakdown` in a file that is itself solvers.py.
+    This lets a stored user's file named solvers.py still run `from solvers import Breakdown`.
     """
     ours = importlib.import_module(current_name(short_name))
     if name not in ours.__all__:
