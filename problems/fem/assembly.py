@@ -129,7 +129,10 @@ def assemble(space: Space, form: BilinearForm) -> Matrix:
 
 @kept_if_small
 def _zero_matrix(space: Space, mask: bytes, lower: bool) -> tuple[Array, Matrix]:
-    """Return each node's matrix row (-1 if False in `mask`), and a CSR matrix of zeros to fill."""
+    """Allocate a zero CSR matrix with the sparsity pattern of the nodes that `mask` selects.
+
+    Return each node's row (-1 if not selected), and the matrix; only its lower triangle if `lower`.
+    """
     free = np.frombuffer(mask, bool)
     rows = numbered(free)
     size = int(np.count_nonzero(free))

@@ -94,7 +94,7 @@ def _step(result: Result) -> float:
 
 
 def _allow_for_polygons(results: Sequence[Result], has_references: bool) -> None:
-    """Flag a domain whose area changes between meshes, as a polygon's in a curved boundary does.
+    """Flag results whose domain area changes with the mesh, as when polygons approximate a curve.
 
     If the results were compared with reference meshes, add this O(h^2) error to their estimates.
     """

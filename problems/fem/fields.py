@@ -44,7 +44,10 @@ class Field:
         return Locator(self.space.mesh)
 
     def at(self, points: Array) -> Array:
-        """Evaluate the function and its gradient at (coordinate, point); NaN outside the mesh."""
+        """Evaluate the finite element function and its gradient at `points`; NaN outside the mesh.
+
+        `points` has one column for each point. So has the result, whose first row is the value.
+        """
         if points.shape[1] > _POINTS_AT_ONCE:
             starts = range(0, points.shape[1], _POINTS_AT_ONCE)
             return np.hstack([self.at(points[:, s : s + _POINTS_AT_ONCE]) for s in starts])

@@ -18,6 +18,9 @@ def keep_scratch() -> None:
 
 
 def share_one_heap() -> None:
-    """Make all threads allocate from one heap. Call it in our own process, at its start."""
+    """Make all threads share one malloc heap on Linux, so that freed memory can be released.
+
+    Call this at start-up, and only in a process that meshsweep itself owns.
+    """
     if sys.platform == "linux" and (option := getattr(ctypes.CDLL(None), "mallopt", None)):
         option(_M_ARENA_MAX, 1)  # `release_scratch` cannot trim a heap that is a thread's own

@@ -68,7 +68,10 @@ def map_cells(
 def map_segments(
     points: Array, cells: Array, origins: Array, scales: Array, rule: Array, weights: Array
 ) -> Array:
-    """Map a rule to intervals or edges. Return each coordinate, the weight, and 1 / length."""
+    """Map a quadrature rule to intervals or edges. Return an array (quantity, point, cell).
+
+    The quantities are the point's coordinates, its weight, and 1 / the cell's length.
+    """
     dimension = points.shape[1]
     out = np.empty((dimension + 2, len(weights), len(cells)))
     for i in range(len(cells)):

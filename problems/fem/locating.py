@@ -29,7 +29,10 @@ class Locator:
         self._buckets = ticks, *_fill_buckets(mesh.points, mesh.cells, ticks)
 
     def __call__(self, points: Array) -> tuple[Array, Array, Array]:
-        """For each column of `points`: its cell, reference coordinates, and if it is inside."""
+        """Find the cell that holds each point (a column of `points`).
+
+        Return the cells, the points' reference coordinates, and whether each is inside the mesh.
+        """
         if len(points) > 1:
             locate = _locate if len(points) == 2 else _locate_in_space
             targets = np.ascontiguousarray(points, float)

@@ -111,7 +111,10 @@ def _why_incomplete(watched: Sequence[Observer], square: float, measure: float) 
 def _squared_errors(
     space: Space, u: Array, true: TrueSolution, measure: float, seen: Sequence[Observer]
 ) -> tuple[Integrals, Array]:
-    """Integrate the squared errors in each cell. Also return how much may be rounding."""
+    """Integrate the squared errors of u and of its gradient over each cell.
+
+    Also return, for each of these squared norms, the level below which it may be only rounding.
+    """
 
     def integrand(quadrature: QuadratureValues) -> Array:
         value, *slopes = true.in_cells(quadrature)

@@ -96,7 +96,7 @@ class QuadratureValues:
         return _at_points(self.x, formulas, **extra)
 
     def local(self, vector: Array) -> Array:
-        """Gather a function's coefficients in each cell: (local node, cell)."""
+        """Gather each cell's entries of a global nodal vector, as an array (local node, cell)."""
         return kernels.gather(vector, self.dofs)
 
     def values(self, local: Array, derivative: int = 0) -> Array:
@@ -122,7 +122,11 @@ class QuadratureValues:
         return [inner(self.inverse[:, axis], slopes) for axis in range(self.inverse.shape[1])]
 
     def against_basis(self, values: Array, derivative: int = 0) -> Array:
-        """Integrate values at the points times each basis function: (local node, cell)."""
+        """Integrate `values`, given at the quadrature points, times each basis function.
+
+        Return an array (local node, cell). A `derivative` above 0 selects a derivative of the
+        basis.
+        """
         weighted = values * self.weights
         if self._own_table is not None:
             return np.einsum("iqc,qc->ic", self._own_table[derivative], weighted)
@@ -182,7 +186,10 @@ def _at_points(x: Array, formulas: Sequence[Formula], **extra: Array) -> list[Ar
 def over_blocks(
     space: Space, rule: Rule, function: Callable[[QuadratureValues], Value]
 ) -> Iterator[tuple[slice, Value]]:
-    """Apply a function to the quadrature points of each block of cells, in threads, in order."""
+    """Call `function` on the quadrature points of each block of cells, in parallel threads.
+
+    Yield (slice of cells, result) for each block, in the order of the cells.
+    """
     size = _BLOCK_POINTS // max(len(rule.weights), space.element.size**2 // 4)
     if len(space.dofs) <= size:
         with np.errstate(all="ignore"):

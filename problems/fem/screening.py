@@ -70,9 +70,10 @@ def _grid(first: Point, last: Point) -> tuple[Boxes, Array]:
 
 @lru_cache(maxsize=256)
 def _survey(formula: Formula, first: Point, last: Point) -> tuple[Array, float, float]:
-    """Return a formula's `_steepness` in the boxes of `_grid`, and its usual range and magnitude.
+    """Measure how steeply a formula varies on a grid of boxes between corners `first` and `last`.
 
-    `first` and `last` are the domain's corners. "Usual" omits the top and bottom tenth of values.
+    Return how many pieces each box's sides need for the formula to be smooth, and the formula's
+    range and magnitude without the top and bottom tenth of its values.
     """
     boxes, points = _grid(first, last)
     values = formula(**by_axis(points.T))
@@ -110,7 +111,7 @@ def suspect_cells(mesh: Mesh, formula: Formula) -> Array:
 
 
 def _cells_near(mesh: Mesh, marked: Array) -> Array:
-    """List the cells that may overlap a box of `_grid` for which the mask `marked` is true."""
+    """List the cells that may overlap a `marked` box of a regular grid laid over the mesh."""
     first, last, share = _reach(mesh)
     count = _BOXES_PER_SIDE[mesh.dimension]
     if share * count > 1:
@@ -137,7 +138,7 @@ def may_be_unbounded(mesh: Mesh, formula: Formula, cells: Array) -> Array:
 
 
 def near_a_pole(mesh: Mesh, formula: Formula, cells: Array) -> Array:
-    """Mark those of `cells` that may hold a pole of the formula, or touch one of them that may."""
+    """Return a mask of the `cells` where the formula may have a pole, and their neighbours."""
     singular = may_be_unbounded(mesh, formula, cells)
     if not singular.any():
         return singular

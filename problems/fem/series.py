@@ -41,9 +41,9 @@ def remainders(terms: Array, total: Array, singular: Array) -> tuple[Array, Arra
 
 
 def _rest_of_two_series(terms: Array) -> Array:
-    """Sum the rest of two mixed geometric series, by Shanks' transformation of four terms.
+    """Estimate the remainder of a sum of two geometric series from its last four terms (Shanks).
 
-    They obey c[k] = a c[k-1] + b c[k-2]. The result is NaN unless both ratios lie in (0, 1).
+    The terms obey c[k] = a c[k-1] + b c[k-2]. The result is NaN unless both ratios lie in (0, 1).
     """
     c0, c1, c2, c3 = terms
     determinant = c1 * c1 - c0 * c2

@@ -108,7 +108,7 @@ class Space:
 
 
 def values_at(formula: Formula, points: Array) -> Array:
-    """Evaluate a formula at (point, coordinate), in blocks that stay in the cache."""
+    """Evaluate a formula at each row of `points`, in blocks that fit the processor's cache."""
     values, block = np.empty(len(points)), 32_768
 
     def fill(start: int) -> None:
@@ -125,7 +125,7 @@ def describe_point(point: Array) -> str:
 
 
 def by_axis(coordinates: Iterable[Array]) -> dict[str, Array]:
-    """Name the rows of (coordinate, ...) x, y and z, as formulas take them."""
+    """Turn coordinate arrays into {"x": ..., "y": ..., "z": ...}, the arguments of a formula."""
     return dict(zip(AXES, coordinates, strict=False))
 
 

@@ -15,9 +15,9 @@ NO_ROW = np.uint32(2**32 - 1)  # -1, read as unsigned
 
 @kernel
 def cells_around(dofs: Array, starts: Array, around: Array) -> None:
-    """List the cells that hold each degree of freedom, in compressed rows.
+    """Fill `around` with the cells of each degree of freedom i, at starts[i]:starts[i + 1].
 
-    `starts` comes with zeros, two more than there are degrees of freedom.
+    `starts` is filled too. It must come in as zeros, two more than there are degrees of freedom.
     """
     for cell in range(len(dofs)):
         for i in range(dofs.shape[1]):
@@ -37,8 +37,8 @@ def row_patterns(
 ) -> int:
     """Find the sorted CSR column indices for the nodes `start` to `stop`; return their count.
 
-    `out` receives (row lengths, columns). `cells` is the three arrays of `cells_around`. `rows`
-    maps a node to its matrix row, or to NO_ROW. `seen_by` is work space, filled with zeros.
+    `out` receives (row lengths, columns). `cells` is (dofs, starts, around), as in `cells_around`.
+    `rows` maps a node to its matrix row, or to NO_ROW. `seen_by` is work space, filled with zeros.
     """
     (dofs, starts, around), (lengths, columns) = cells, out
     end, one = np.uint64(0), np.uint64(1)

@@ -32,7 +32,7 @@ class SubCells:
 
     @classmethod
     def of(cls, mesh: Mesh, cells: Array) -> "SubCells":
-        """Take some cells of a mesh whole, as one part each."""
+        """Make `SubCells` in which each of the mesh's `cells` is one undivided sub-cell."""
         return cls(mesh.shape, mesh.points[mesh.cells[cells]], np.arange(len(cells)))
 
     def __len__(self) -> int:
@@ -42,13 +42,13 @@ class SubCells:
         return SubCells(self.shape, self.corners[chosen], self.owner[chosen], self.depth)
 
     def halved(self) -> "SubCells":
-        """Halve every edge, which gives 2, 4 or 8 children in a row for each part."""
+        """Split each sub-cell into 2, 4 or 8 children, stored together, by halving its edges."""
         weights = _child_corners(self.shape)
         corners = (weights @ self.corners[:, None]).reshape(-1, *self.corners.shape[1:])
         return SubCells(self.shape, corners, self.owner.repeat(len(weights)), self.depth + 1)
 
     def boxes(self, with_sides: bool = False) -> Boxes:
-        """The bounding box of each sub-cell, slightly shrunk, or slightly enlarged `with_sides`."""
+        """Return each sub-cell's bounding box, slightly shrunk (enlarged if `with_sides`)."""
         by_corner = np.ascontiguousarray(self.corners.transpose(1, 2, 0))
         low, high = by_corner.min(axis=0), by_corner.max(axis=0)
         if with_sides:
@@ -84,11 +84,14 @@ def descend(
 
 
 def as_boxes(low: Array, high: Array) -> Boxes:
-    """Return {"x": (low[0], high[0]), "y": (low[1], high[1]), ...}."""
+    """Turn the lower and upper corners of boxes into {"x": (low, high), "y": (low, high), ...}."""
     return {axis: (a, b) for axis, a, b in zip(AXES, low, high, strict=False)}
 
 
 @cache
 def _child_corners(shape: Shape) -> Array:
-    """The corners of a cell's children, as weights of its own: (child, corner, own corner)."""
+    """Return the weights that give the corners of a halved cell's children from its own corners.
+
+    The array is (child, child's corner, parent's corner).
+    """
     return lagrange(shape, 1).tabulate(shape.children.transpose(2, 0, 1))[0].transpose(1, 2, 0)

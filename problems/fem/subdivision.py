@@ -58,7 +58,7 @@ def _spread_over_domain(space: Space) -> Array | slice:
 
 @cache
 def _end_to_end_rule() -> Rule:
-    """The 9-point Gauss-Lobatto rule, just inside the cell, which sees a jump near an end."""
+    """Return the 9-point Gauss-Lobatto rule, moved just inside [0, 1], to find jumps near ends."""
     legendre = np.polynomial.Legendre.basis(8)
     points = np.concatenate([[-1], legendre.deriv().roots().real, [1]])
     weights = 1 / legendre(points) ** 2

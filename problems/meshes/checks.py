@@ -32,7 +32,10 @@ _USUAL_TETRAHEDRON = 3**0.5  # the longest edge over the shortest
 
 
 def checked_mesh(path: Path, raw: RawMesh) -> tuple[Mesh, Array]:
-    """Make a valid mesh of a file's cells, or refuse it. Also return each vertex's row in `raw`."""
+    """Validate the cells read from a mesh file and build a `Mesh`, or raise InputError.
+
+    Also return each vertex's index in `raw.points`, as unused points are dropped.
+    """
     refuse = raw.cell_error or (lambda cell, cause: file_error(path, f"cell {cell + 1}: {cause}"))
     if not raw.cell_count and not raw.solids:
         raise file_error(path, "holds no triangles or quadrilaterals, and no solids")
@@ -134,7 +137,7 @@ def _plane_mesh(points: Array, cells: Array, fail: RowError) -> Mesh:
 
 
 def _boundary_edges(cells: Array, fail: RowError) -> Array:
-    """Find the (cell, side) pairs that no other cell shares, and refuse a folded mesh."""
+    """Return a 2D mesh's boundary edges as (cell, side) pairs. Raise if neighbours overlap."""
     start, end = cells.ravel(), np.roll(cells, -1, axis=1).ravel()
     count = int(cells.max()) + 1
     # A sparse matrix groups the sides by their starts, in a third of the time of a sort.
@@ -187,7 +190,7 @@ def _determinants(shape: Shape, corners: Array, points: Array) -> Array:
 
 
 def _boundary_faces(shape: Shape, cells: Array, fail: RowError) -> Array:
-    """Find the (cell, face) pairs that no other cell shares, and refuse a folded mesh."""
+    """Return a 3D mesh's boundary faces as (cell, face) pairs. Raise if neighbours overlap."""
     local = np.array(shape.facets)
     faces = cells[:, local].reshape(-1, local.shape[1])
     first = first_copies(faces)
@@ -206,7 +209,7 @@ def _boundary_faces(shape: Shape, cells: Array, fail: RowError) -> Array:
 
 
 def _is_stretched(shape: Shape, points: Array, cells: Array) -> bool:
-    """Whether some solid's longest edge is far longer than its shortest."""
+    """Whether any 3D cell's longest edge is far longer than its shortest."""
     squares = [np.square(points[cells[:, a]] - points[cells[:, b]]).sum(1) for a, b in shape.edges]
     limit = (_USUAL_TETRAHEDRON if shape is TETRAHEDRON else 1) * STRETCHED_ASPECT
     return bool((np.max(squares, axis=0) > limit**2 * np.min(squares, axis=0)).any())

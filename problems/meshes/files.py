@@ -19,7 +19,7 @@ _read: dict[tuple[tuple[str, bytes], ...], Mesh] = {}
 
 
 def _digest(file: Path) -> bytes:
-    """Hash a file. A large one is read again only if its times have changed, or are very recent."""
+    """Hash a file's content. A large file's hash is cached until the file is modified."""
     with suppress(OSError):
         status = file.stat()
         times = status.st_mtime, status.st_ctime

@@ -18,7 +18,10 @@ _NEARLY_SQUARE = 1.5  # an axis with cells this much wider than the narrowest is
 
 
 def grid(axes: Sequence[Array], cell: str) -> Mesh:
-    """Mesh the box with these ticks on each axis. Its `h` is their largest mean spacing."""
+    """Build a structured mesh of a box, given the grid coordinates along each axis.
+
+    `cell` names the cell shape. The mesh's `h` is the largest of the axes' mean spacings.
+    """
     counts = tuple(len(ticks) - 1 for ticks in axes)
     shape = shape_for(cell, len(axes))
     points = np.empty((*(n + 1 for n in reversed(counts)), len(axes)))
@@ -45,7 +48,7 @@ def grid(axes: Sequence[Array], cell: str) -> Mesh:
 
 
 def shape_for(cell: str, dimension: int) -> Shape:
-    """The simplex of this dimension if `cell` names any simplex, and otherwise its box."""
+    """Return the reference cell in `dimension`: a simplex if `cell` names one, else a box."""
     return shape_of(dimension, dimension + 1 if SHAPES[cell].is_simplex else 2**dimension)
 
 
@@ -90,7 +93,7 @@ def _prolongations(axes: Sequence[Array]) -> list[Matrix]:
 
 
 def _kronecker(inner: Matrix, outer: Matrix) -> Matrix:
-    """The Kronecker product of `outer` and `inner`. SciPy's took 7% of a whole run."""
+    """Return the sparse Kronecker product kron(outer, inner), faster than SciPy does."""
     size, shape = inner.nnz * outer.nnz, tuple(np.multiply(inner.shape, outer.shape))
     csr = np.zeros(shape[0] + 1, np.int32), np.empty(size, np.int32), np.empty(size)
     kronecker_product(storage(outer), storage(inner), inner.shape[1], csr)
@@ -98,7 +101,7 @@ def _kronecker(inner: Matrix, outer: Matrix) -> Matrix:
 
 
 def _halved(ticks: Array) -> Array:
-    """Drop every second tick. An odd count of cells ends in one that joins three."""
+    """Coarsen a grid axis by merging its cells in pairs; the last three if their count is odd."""
     return np.append(ticks[::2][:-1], ticks[-1])
 
 

@@ -69,7 +69,10 @@ def _as_rows(mesh: Mesh, sides: dict[str, Array]) -> tuple[dict[str, Array], Arr
 
 
 def _listed_facets(path: Path, raw: RawMesh) -> dict[str, Array]:
-    """The nodes of the edges (in 3D, faces) in each of the file's groups, checked for range."""
+    """Map each named group of a mesh file to the nodes of its edges (in 3D, faces).
+
+    Raise InputError if a node number is out of range.
+    """
 
     def is_out_of_range(nodes: Array) -> bool:
         return bool(((nodes < 0) | (nodes >= len(raw.points))).any())
@@ -159,7 +162,10 @@ def _between(raw: RawMesh, nodes: Array, boundary: Array, used: Array) -> tuple[
 
 
 def _edge_markers(raw: RawMesh, edges: Array, markers: Array) -> Array:
-    """Return each edge's boundary marker: that of the end node where the boundary bends less."""
+    """Give each boundary edge the marker (boundary label) of one of its two end nodes.
+
+    The end where the boundary bends less is chosen, since a corner belongs to two sides.
+    """
     points = raw.points[:, :2]
     along = points[edges[:, 1]] - points[edges[:, 0]]
     along /= np.hypot(*along.T)[:, None]

@@ -23,7 +23,10 @@ def first_copies(rows: Array) -> Array:
 
 
 def distinct(rows: Array) -> tuple[Array, Array]:
-    """Find the rows of nodes that repeat no earlier one, and for every row its first copy."""
+    """Find duplicates among rows of node numbers, ignoring the order within a row.
+
+    Return the indices of the distinct rows, and for every row the index of its first copy.
+    """
     # Sorting one key for each row, with no order to carry along, shows that most files have none.
     mixed = rows.T.astype(np.uint64, order="C") * _ODD
     keys = np.sort(((mixed ^ mixed >> np.uint64(29)) * _ODD).sum(axis=0))
@@ -32,7 +35,7 @@ def distinct(rows: Array) -> tuple[Array, Array]:
 
 
 def components(first: Array, second: Array, count: int) -> Array:
-    """Number the connected parts of the graph with links (first, second), by their lowest nodes."""
+    """Label each of `count` nodes with its connected component; edges are (first[i], second[i])."""
     roots = np.arange(count, dtype=first.dtype)
     while len(first):
         # Each root joins the lowest that it is linked to, and the links move to the new roots.
@@ -66,7 +69,10 @@ class BoxTree:
             self._levels.insert(0, np.minimum(level[:, ::2], level[:, 1::2]))
 
     def meeting(self, low: Array, high: Array) -> Iterator[tuple[Array, Array]]:
-        """Yield, in batches, the pairs of a given box and a box of the tree that meet."""
+        """Find the tree's boxes that intersect the query boxes with corners `low` and `high`.
+
+        Yield batches of matching pairs, as (query indices, tree box indices).
+        """
         limits = np.ascontiguousarray(np.hstack([high, -low]).T)
         waiting = [(0, np.arange(len(low)), np.zeros(len(low), int))]
         while waiting:
@@ -87,14 +93,20 @@ class BoxTree:
                 yield given[is_box], self._order[node[is_box]]
 
     def along_x(self, points: Array) -> Iterator[tuple[Array, Array]]:
-        """Yield, in batches, the pairs of a point and a box that its ray along x meets."""
+        """Find the tree's boxes that a ray from each point in the +x direction hits.
+
+        Yield batches of matching pairs, as (point indices, box indices).
+        """
         far = points.copy()
         far[:, 0] = np.inf
         return self.meeting(points, far)
 
 
 def _median_order(centres: Array) -> Array:
-    """Order points for a tree, by halving them across their longest side again and again."""
+    """Return the order of points in a k-d tree, by repeated median splits along the widest axis.
+
+    The indices are padded with -1 to a power of two.
+    """
     size = 1 << (len(centres) - 1).bit_length()  # -1 pads the order to this power of two
     order = np.append(np.arange(len(centres)), np.full(size - len(centres), -1))
     coordinates = np.ascontiguousarray(centres.T)

@@ -47,7 +47,7 @@ class Mesh:
 
     @cached_property
     def is_small(self) -> bool:
-        """Whether the mesh has few cells and few points. A part of a large one has many points."""
+        """Whether the mesh has at most `SMALL_MESH` cells, and at most 8 * `SMALL_MESH` points."""
         return len(self.cells) <= SMALL_MESH and len(self.points) <= 8 * SMALL_MESH
 
     @cached_property
@@ -83,7 +83,7 @@ class Mesh:
         return self._scaled_normals(facets) / self.facet_lengths(facets)
 
     def _scaled_normals(self, facets: Array) -> Array:
-        """The outward normal of each facet, as long as the facet is large."""
+        """Return each facet's outward normal, scaled by the facet's length (in 3D, its area)."""
         if self.dimension == 1:
             return 2.0 * self.facets[facets, 1][None] - 1
         corners = self.points[self.facet_vertices(facets).T]

@@ -13,7 +13,10 @@ from meshsweep.solvers.common.compiled import kernel
 
 @kernel
 def _number_nodes(cells: Array, vertices: int, per_side: int, nodes: Array) -> int:
-    """Number a 2D mesh's nodes as its cells meet them, into `nodes`. Return their count."""
+    """Write the global number of each 2D cell's nodes into `nodes`, and return the node count.
+
+    `vertices` is the number of vertices, and `per_side` the number of nodes inside each edge.
+    """
     corners = cells.shape[1]
     of_vertex = np.full(vertices, -1, np.int32)
     # Edges seen once, in a linked list at their lower vertex: (upper vertex, first node, next).
@@ -47,9 +50,9 @@ def _number_nodes(cells: Array, vertices: int, per_side: int, nodes: Array) -> i
 
 
 def _supports(element: Element) -> tuple[Array, Array]:
-    """Sort the cell's corners by their degree 1 basis function at each node, largest first.
+    """Express each node of an element as a weighted mean of the cell's corners.
 
-    Return the corners and those values, scaled to integers, both as (node, corner).
+    Return the corners by falling weight, and the weights scaled to integers, as (node, corner).
     """
     weights = lagrange(element.shape, 1).tabulate(element.nodes)[0].T
     shares = np.rint(weights * element.degree**3).astype(np.int64)

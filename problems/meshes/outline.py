@@ -39,7 +39,7 @@ def connected_parts(mesh: Mesh) -> Array:
 
 
 def _cover(mesh: Mesh, points: Array) -> Array:
-    """Count the cells that cover each point, by the boundary edges that a ray along x cuts."""
+    """Count the 2D cells that cover each point, as the winding number of the mesh's boundary."""
     start, end = mesh.points[mesh.facet_vertices(mesh.boundary).T]
     tree, winding = BoxTree(np.minimum(start, end), np.maximum(start, end)), np.zeros(len(points))
     for point, edge in tree.along_x(points):
@@ -74,7 +74,7 @@ def outline_fault(mesh: Mesh) -> str:
     edge, other = np.append(edge, other), np.append(other, edge)
 
     def position(points: Array) -> tuple[Array, Array]:
-        """The coordinates of points along each `edge` and to its left, in edge lengths."""
+        """Return each point's coordinates along its edge and to the left of it, in edge lengths."""
         offsets, squares = points - start[edge], lengths[edge] ** 2
         return (offsets * along[edge]).sum(axis=1) / squares, cross(along[edge], offsets) / squares
 
@@ -99,7 +99,7 @@ def outline_fault(mesh: Mesh) -> str:
 
 
 def place(point: Array, extent: float | None = None) -> str:
-    """Format a point for a message. With the mesh's `extent`, keep four digits of that size."""
+    """Format a point as "(x, y)" for a message, rounded to four digits of the mesh's `extent`."""
     if extent:
         point = np.round(point, 3 - int(np.floor(np.log10(extent)))) + 0.0  # no -0
     return f"({', '.join(f'{x:g}' for x in point)})"

@@ -48,7 +48,10 @@ class Element:
             self._combination[np.abs(self._combination) < ROUNDED_ZERO] = 0  # keeps the exact zeros
 
     def _on_facet(self, facet: int) -> Array:
-        """The lattice points of a facet, in the order of its own element's nodes."""
+        """Return the integer coordinates (position times degree) of the nodes on one facet.
+
+        They come in the node order of the lower-dimensional element on that facet.
+        """
         corners = np.array(self.shape.vertices)[list(self.shape.facets[facet])]
         if self.shape is INTERVAL:
             return self.degree * corners
@@ -91,13 +94,13 @@ class Element:
         return table
 
     def indices(self, lattice: Array) -> Array:
-        """The local numbers of the nodes at lattice points (..., coordinate), or -1 for none."""
+        """Look up local node numbers by integer coordinates (position times degree); -1 if none."""
         points = lattice.reshape(-1, lattice.shape[-1])
         return np.reshape([self._index.get(tuple(p), -1) for p in points], lattice.shape[:-1])
 
     @cached_property
     def side_nodes(self) -> Array:
-        """The nodes on each facet, in the order of the facet's own element."""
+        """The local numbers of the nodes on each facet, as an array (facet, node of the facet)."""
         return self.indices(np.array([self._on_facet(f) for f in range(len(self.shape.facets))]))
 
     @cached_property

@@ -53,9 +53,9 @@ def refine(mesh: Mesh) -> Mesh:
 
 
 def _shortest_diagonals(mesh: Mesh) -> Array:
-    """Choose for each tetrahedron the one of `_TURNS` that cuts along its shortest diagonal.
+    """Return the index (0, 1 or 2) of each tetrahedron's shortest inner diagonal, for refinement.
 
-    This keeps the cells from degenerating (Zhang, Houston Journal of Mathematics 21, 1995).
+    Cutting there keeps cells from degenerating (Zhang, Houston Journal of Mathematics 21, 1995).
     """
     corners = mesh.points[mesh.cells.T]
     diagonals = (corners[a] - corners[b] + corners[c] - corners[d] for a, b, c, d in _TURNS)
@@ -65,7 +65,10 @@ def _shortest_diagonals(mesh: Mesh) -> Array:
 
 @cache
 def _pieces(shape: Shape) -> Array:
-    """List a refined cell's children by their degree 2 nodes: (way to cut, child, corner)."""
+    """List the corners of a refined cell's children, as node numbers of the quadratic element.
+
+    The array is (way to cut, child, corner). Only a tetrahedron has more than one way.
+    """
     element = lagrange(shape, 2)
     if shape is not TETRAHEDRON:
         return element.pieces[None]
@@ -75,7 +78,10 @@ def _pieces(shape: Shape) -> Array:
 
 @cache
 def _facet_children(shape: Shape) -> Array:
-    """List the (child, its facet) pairs that tile each facet: (way to cut, facet, part, 2)."""
+    """Find which facets of a refined cell's children make up each facet of the parent cell.
+
+    Return (child, child's facet) pairs, in an array (way to cut, parent's facet, part, 2).
+    """
 
     def facets_within(pieces: Array, nodes: Array) -> Array:
         found = np.argwhere(np.isin(pieces[:, np.array(shape.facets)], nodes).all(axis=2))

@@ -60,7 +60,7 @@ class MeshSettings(ABC):
 
     @abstractmethod
     def scaled(self, ratio: float) -> "MeshSettings":
-        """The nested mesh whose h is `ratio` times as large, which is 1/2 or 2."""
+        """Return the settings of this mesh refined once (`ratio` 1/2) or coarsened once (2)."""
 
     @abstractmethod
     def lies_in(self, finer: "MeshSettings") -> bool:
@@ -71,7 +71,7 @@ class MeshSettings(ABC):
         return None
 
     def check(self, region: Region) -> None:  # noqa: B027
-        """Refuse a level that cannot be built."""
+        """Raise InputError if no mesh of `region` can be built with these settings."""
 
 
 @dataclass(frozen=True, kw_only=True)

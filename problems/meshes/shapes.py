@@ -46,7 +46,10 @@ class Shape:
 
     @cached_property
     def children(self) -> Array:
-        """The refined cell's corners: (child, corner, coordinate). Child s lies at vertex s."""
+        """Return the corners of the cells made by refining the reference cell once.
+
+        The array is (child, corner, coordinate). Child s lies at vertex s.
+        """
         corners = np.array(self.vertices)
         children = [(corner + corners) / 2 for corner in corners]
         if self is TRIANGLE:
@@ -57,9 +60,10 @@ class Shape:
 
     @cached_property
     def halves(self) -> tuple[Array, Array]:
-        """The maps `origin + scale * point` to the children: (coordinate, child), and (child).
+        """Return (origins, scales) of the maps from the reference cell onto its refined children.
 
-        On a tetrahedron the scales are matrices, (row, column, child).
+        Each map is x -> origin + scale x. Origins are (coordinate, child). Scales are one number
+        for each child, or on a tetrahedron matrices, (row, column, child).
         """
         origins, steps = self.children[:, 0], self.children[:, 1:] - self.children[:, :1]
         return origins.T, steps.T if self is TETRAHEDRON else steps[:, 0, 0]

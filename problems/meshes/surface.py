@@ -57,7 +57,7 @@ class Surface:
         return np.minimum(np.minimum(first, second), 1 - first - second), height
 
     def lying_on(self, points: Array) -> tuple[Array, Array]:
-        """Find the pairs of a point and a triangle of the surface that it lies on."""
+        """Find which points lie on the surface. Return (point indices, triangle indices)."""
         found = []
         for point, triangle in self.tree.meeting(points, points):
             inside, height = self.position(points[point], triangle)
@@ -67,7 +67,7 @@ class Surface:
         return point, triangle
 
     def cover(self, points: Array) -> Array:
-        """Count the cells that cover each point, by the faces that a ray along x cuts."""
+        """Count the 3D cells that cover each point, as the winding number of the surface."""
         winding = np.zeros(len(points))
         for point, triangle in self.tree.along_x(points):
             x, y, z = (self.triangles[triangle] - points[point, None]).T
@@ -80,7 +80,10 @@ class Surface:
 
 
 def faces_in_domain(mesh: Mesh, corners: Array) -> Array:
-    """Whether a point of each face is in or on a 3D mesh. `corners` is (face, corner, axis)."""
+    """Test whether each face lies in or on a 3D mesh, judging by one point of the face.
+
+    `corners` holds the faces' coordinates, as (face, corner, axis).
+    """
     surface = Surface(mesh)
     corners = surface.scaled(corners[:, :3].astype(float))
     spots = _OFF_CENTRE @ np.nan_to_num(corners, nan=-1).clip(-1e9, 1e9)

@@ -83,8 +83,8 @@ def _rounding(formula: Formula, quadrature: QuadratureValues) -> float:
 def averaged(space: Space, k: Formula, key: str) -> str | None:
     """Return a warning's text if the diffusion k, named `key`, is too rough in a cell, or None.
 
-    A cell conducts by the mean of k, and the true solution crosses it by the harmonic mean. Where k
-    is smooth the gap shrinks with h, as the estimates show. Where it is rough the gap can stay.
+    Finite elements use the mean of k in a cell, but the true solution depends on its harmonic mean.
+    For a smooth k the two means converge as h shrinks. For a rough k they may not.
     """
     mesh = space.mesh
     suspects = suspect_cells(mesh, logarithm(k))

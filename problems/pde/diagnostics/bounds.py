@@ -12,7 +12,10 @@ OFF_GRID = (np.arange(400) + 0.5**0.5) / 400  # points of [0, 1] that are nodes 
 
 
 def history(formula: Formula, points: Array, final: float | None, count: int = 41) -> Array:
-    """Evaluate a formula at `count` times from 0 to `final` (rows) and up to 400 of `points`."""
+    """Evaluate a formula over time, at up to 400 of `points`. Return an array (time, point).
+
+    There are `count` times from 0 to `final`. Values that are not finite become zero.
+    """
     some = by_axis(points[scattered(len(points), 400)].T)
     values = formula(**some, t=np.linspace(0, final or 0, count)[:, None], u=0.0, nx=1, ny=1, nz=1)
     return np.nan_to_num(values, posinf=0, neginf=0)
@@ -44,9 +47,10 @@ def size_bound(discrete: Discrete) -> float:
 
 
 def variation_bound(discrete: Discrete, initial: Array) -> float | None:
-    """Bound the total variation at the end of a run in 1D; None if it may grow freely.
+    """Bound the total variation of u at the end of a 1D run; None if no bound is known.
 
-    Only the boundary can add to it, unless there is a source or the flux varies in space.
+    The bound is the initial variation plus that of the Dirichlet data in time. There is none with a
+    source, a flux that depends on x, or a Neumann or Robin flux through the boundary.
     """
     equation, nodes = discrete.equation, discrete.space.nodes
     if equation.source != ZERO or any("x" in part.variables for part in equation.flux):

@@ -28,7 +28,7 @@ VISIBLE_JUMP = 1e-3  # pieces whose constants are given to four digits meet with
 
 @lru_cache(maxsize=256)
 def _switches(formula: Formula) -> tuple[Formula, ...]:
-    """The comparisons, signs and floors in a formula, at which alone it can jump."""
+    """List the comparisons, signs and floors in a formula: the only parts that can make it jump."""
     return tuple(Formula(node) for node in in_order([formula.root]) if node.operation in STEPS)
 
 
@@ -67,7 +67,10 @@ def find_jump(space: Space, formula: Formula, share: float, inside: bool) -> Arr
 
 @kept_with_owner
 def place_of_jump(space: Space, formula: Formula, share: float, inside: bool) -> str | None:
-    """Say in words where `find_jump` finds a jump, if it does."""
+    """Return as text a point where a formula jumps by over `share` times its size, or None.
+
+    With `inside`, jumps between two cells do not count.
+    """
     point = find_jump(space, formula, share, inside)
     return None if point is None else describe_point(point)
 
@@ -79,7 +82,10 @@ def _are_parted(formula: Formula, segments: Array) -> Array:
 
 
 def _bisected(formula: Formula, segments: SubCells) -> tuple[SubCells, Array]:
-    """Bisect each segment towards a possible jump. Also return the formula's change along each."""
+    """Narrow each segment down to a possible jump of the formula, by bisection.
+
+    Return the short segments, and the formula's absolute change across each.
+    """
 
     def crossing(halves: SubCells) -> Array:
         return np.arange(0, len(halves), 2) + ~_are_parted(formula, halves.corners[::2])

@@ -65,10 +65,10 @@ class SeenValues:
         return -self._highest(cells, -1), self._highest(cells, 1)
 
     def _highest(self, cells: Array, sign: int) -> Array:
-        """Find the highest value of sign * formula that entered the integral over each cell.
+        """Return the highest recorded quadrature value of sign * formula in each of `cells`.
 
-        Subdivision replaces what came before it, so a spike that one point hit by chance, at a
-        depth that was not the last, does not count.
+        In a subdivided cell, a spike that only one level of subdivision hit does not count, unless
+        that level was the last.
         """
         place = np.full(len(self.space.dofs), -1)  # other cells go to a spare last entry
         place[cells] = np.arange(len(cells))
@@ -105,10 +105,10 @@ class SeenValues:
             return self.outside(cells, low - slack, high + slack, threshold, power)
 
     def missed_share(self, around: Rule | None, background: float = 0.0) -> MissedPoint | None:
-        """Find a spike that the samples missed and that matters beside the formula's mean size.
+        """Find a spike between the quadrature points that would change the integral, or None.
 
-        `background` is added to that size. `around` is as in `missed`. Return None if there is
-        none.
+        The spike is compared with the formula's mean size plus `background`. Values that the rule
+        `around` finds in neighbouring cells do not count as spikes.
         """
         if not len(self.cells):
             return None
@@ -135,9 +135,9 @@ class SeenValues:
     def outside(
         self, cells: Array, low: Array, high: Array, threshold: float, power: int = 1
     ) -> MissedPoint | None:
-        """Find the point where the formula is furthest outside its cell's [low, high].
+        """Find the point where the formula is furthest outside its cell's range [low, high].
 
-        Return None unless the integral of excess^power is shown to pass `threshold`.
+        Return None unless the integral of (distance from that range)^power exceeds `threshold`.
         """
         shape = self.space.element.shape
         weights = QuadratureValues(self.space, gauss(shape, 1), cells).weights[0]
@@ -178,12 +178,15 @@ def may_hide(space: Space, formula: Formula) -> bool:
 
 
 def watch(space: Space, formula: Formula) -> SeenValues:
-    """Return a recorder of a formula's values at quadrature points; idle if no spike can hide."""
+    """Return a recorder of a formula's values at quadrature points, to find missed spikes later.
+
+    It records nothing if the formula has no spike that quadrature could miss.
+    """
     return SeenValues(space, formula, cells=None if may_hide(space, formula) else np.empty(0, int))
 
 
 def _range_around(space: Space, formula: Formula, cells: Array, rule: Rule) -> tuple[Array, Array]:
-    """The formula's range at a rule's points in all cells that share a vertex with each cell."""
+    """Return a formula's (min, max) at `rule`'s points in each of `cells` and its neighbours."""
     mesh = space.mesh
     own, touched = mesh.cells[cells], np.zeros(len(mesh.points), bool)
     touched[own] = True

@@ -51,7 +51,11 @@ def require_no_poles(equation: Equation, space: Space, whole: Space) -> None:
 
 
 def require_no_kink(pieces: Sequence[Piece], mesh: Mesh, load_by_quadrature: bool) -> None:
-    """Raise InputError if the exact flux jumps, but the load lacks the source for that jump."""
+    """Raise InputError if the exact solution has a kink that the load does not account for.
+
+    A jump in the flux K grad u needs a concentrated source. The load includes one only if it is
+    derived from the exact solution by quadrature.
+    """
     equations = [piece.equation for piece in pieces]
     is_derived = load_by_quadrature and not any(one.given_source for one in equations)
     may_kink = len(pieces) > 1 or equations[0].may_have_kinks

@@ -51,7 +51,7 @@ class Side:
 
     @property
     def forcing(self) -> Formula:
-        """The part of the data that is free of u, so that K du/dn = forcing - outflow(u)."""
+        """The terms of the boundary data that do not depend on the solution u."""
         return split_off(self.data, "u")[0]
 
     @cached_property
@@ -92,7 +92,7 @@ class Sides:
         return Side(name, kind, given, implied, coefficient)
 
     def _named(self, mesh: Mesh) -> list[Side]:
-        """List the sides that the user named, and the unnamed ones that must be periodic."""
+        """List the boundary conditions of the sides that the user named, and of periodic sides."""
         sides = [side for name, side in self._sides.items() if name.lower() != "default"]
         if "periodic" not in self.kinds:
             return sides
@@ -114,7 +114,7 @@ class Sides:
         return [(side, facets) for side, facets in placed if len(facets)]
 
     def _place(self, mesh: Mesh) -> list[tuple[Side, Array]]:
-        """Give each facet its condition. `default` takes the boundary that no other names."""
+        """Pair each boundary condition with its facets. Unnamed boundary facets get the default."""
         owner = np.full(len(mesh.facets), -1)
         sides = self._named(mesh)
         for index, side in enumerate(sides):
@@ -144,7 +144,10 @@ class Sides:
         return "Boundary conditions: " + "; ".join(parts) + "."
 
     def given_data(self) -> dict[str, FormulaText]:
-        """The user's a and g in K du/dn + a u = g, or in u = g, as in {"g (left)": "sin(y)"}."""
+        """Collect the boundary formulas that the user wrote, as in {"g (left)": "sin(y)"}.
+
+        The keys name a and g in the conditions K du/dn + a u = g and u = g.
+        """
         return {
             f"{symbol} ({name})": text
             for name, entry in self._boundary.items()

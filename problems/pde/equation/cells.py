@@ -78,7 +78,7 @@ class Subdomain:
 
     @cached_property
     def _fixed_rule(self) -> Rule:
-        """The Gauss rule that a residual and its Jacobian share, and so is not adaptive."""
+        """The fixed (not adaptive) Gauss rule for assembling both the residual and its Jacobian."""
         element = self.space.element
         is_cheap = len(self.space.dofs) <= FEW_CELLS and element.shape.dimension < 3
         return gauss(element.shape, element.degree + (3 if is_cheap else 2))
@@ -125,7 +125,11 @@ class Subdomain:
             kernels.scatter_vector(local, self.space.dofs[cells], out)
 
     def in_time(self, terms: Sequence[Formula]) -> Callable[[float, Array], None]:
-        """Return a function (time, out) that does `add_vector` for `terms`, faster if repeated."""
+        """Return a function (time, out) that adds a time-dependent load vector to `out`.
+
+        The load is the integral of terms[0] v + terms[1:] . grad v for each basis function v. Parts
+        that do not depend on time are evaluated only once, if memory allows.
+        """
         changing, parts = hoisted(terms)
         points = len(self.space.dofs) * len(self._fixed_rule.weights)
         if 8 * points * (len(parts) + _GEOMETRY_ARRAYS) > _MEMORY_SHARE * machine_memory():

@@ -41,7 +41,10 @@ class Constrained:
 
     @property
     def may_store_half(self) -> bool:
-        """Whether a symmetric matrix is large, and multigrid can work on its lower triangle."""
+        """Whether to store only the lower triangle of a symmetric matrix, to save memory.
+
+        This is true for a large problem on which multigrid can work with that triangle alone.
+        """
         mesh, is_plain = self._space.mesh, self._eliminated and self._original is None
         is_large = self._space.size > _LEAST_HALVED and mesh.dimension > 1
         return is_plain and is_large and self._has_coarser and not mesh.stretched
@@ -136,7 +139,7 @@ class Constrained:
 
 
 def _cut_down(matrix: Matrix, rows: Array, columns: Array) -> Matrix:
-    """The rows and columns of a matrix that two masks keep."""
+    """Return the submatrix that the boolean masks `rows` and `columns` select."""
     kept, size = np.flatnonzero(rows), matrix.nnz
     indptr = np.zeros(len(kept) + 1, np.int32)
     indices, data = np.empty(size, np.int32), np.empty(size)

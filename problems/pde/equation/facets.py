@@ -26,7 +26,7 @@ class Facets:
 
     @cached_property
     def _quadrature(self) -> tuple[dict[str, Array], Array, Array]:
-        """The quadrature on the facets: points with normals, weights, and the basis there."""
+        """The facets' quadrature rule: ({coordinate or normal: values}, weights, basis values)."""
         if self.space.mesh.dimension == 1:
             x, normals = self.space.nodes[self.dofs].T, self.space.mesh.normals(self.facets)
             return {"x": x[0], "nx": normals}, np.ones(normals.shape), np.ones((1, 1))
@@ -51,7 +51,7 @@ class Facets:
         np.add.at(out, self.dofs, (basis @ (weights * self.values(terms[0], u, time))).T)
 
     def matrix(self, u: Array, time: float) -> Matrix:
-        """Assemble the derivative of the outflow by u, as a sparse matrix."""
+        """Assemble the sparse Jacobian of the boundary terms that depend on u, such as Robin's."""
         _, weights, basis = self._quadrature
         slopes = weights * self.values(self.side.outflow.diff("u"), u, time)
         local = np.einsum("iq,jq,qf->fij", basis, basis, slopes)
@@ -111,7 +111,10 @@ def periodic_axes(sides: Sequence[tuple[Side, Array]]) -> list[int]:
 
 
 def originals(space: Space, sides: Sequence[tuple[Side, Array]]) -> Array | None:
-    """For each node, the node whose value it takes on periodic sides; None without any."""
+    """Map each node to itself, or on an upper periodic side to its partner on the lower side.
+
+    Return None if no side is periodic.
+    """
     if not (axes := periodic_axes(sides)):
         return None
     original = np.arange(space.size)

@@ -68,9 +68,9 @@ def energy_density(equation: Equation) -> Formula:
 
 
 def ritz_system(density: Formula, dimension: int) -> tuple[BilinearForm, Formula]:
-    """The Hessian of the energy at u = 0, and the load that is minus its gradient there.
+    """Derive the bilinear form and the source term from a quadratic energy density (Ritz method).
 
-    The density is quadratic, so one Newton step with these reaches the minimum.
+    The form is the energy's Hessian, and the source is minus the density's u-derivative at u = 0.
     """
     at_zero = dict.fromkeys(STATE, 0.0)
     hessian = {

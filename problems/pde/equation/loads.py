@@ -51,7 +51,10 @@ def side_terms(discrete: Discrete) -> list[Term]:
 
 
 def exact_terms(discrete: Discrete) -> list[Term]:
-    """Return the load's terms, from the exact solution in the weak form, flux jumps included."""
+    """Return the terms of the load vector, by putting the exact solution into the weak form.
+
+    Unlike a source derived by differentiation, these account for jumps in the exact flux.
+    """
     terms = []
     for part in discrete.subdomains:
         value, *flux = map(part.equation.at_exact, part.equation.terms)

@@ -131,7 +131,7 @@ class Equation:
         return minors
 
     def at_exact(self, formula: Formula) -> Formula:
-        """Put the exact solution, if there is one, for u and its slopes in a formula."""
+        """Substitute the exact solution, if known, for u and its derivatives in a formula."""
         if self.exact is None or not formula.variables & {*STATE}:
             return formula
         state = [self.exact, *(self.exact.diff(axis) for axis in self.axes)]
@@ -139,12 +139,12 @@ class Equation:
 
     @cached_property
     def storage(self) -> Formula:
-        """The term capacity u_t, for the exact solution."""
+        """The time-derivative term, capacity * du/dt, evaluated for the exact solution."""
         return self.capacity * (self.exact or ZERO).diff("t")
 
     @cached_property
     def implied_terms(self) -> list[Formula]:
-        """The terms of the equation at the exact solution, whose sum is the source it needs."""
+        """List the equation's terms at the exact solution. Their sum is the manufactured source."""
         if self.exact is None:
             return []
         lower = (*self._transport, self.reaction * self._state[0])

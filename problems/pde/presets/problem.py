@@ -96,7 +96,10 @@ class ScalarProblem(Problem):
         )
 
     def sample_equation(self, dimension: int, final: float | None) -> Equation:
-        """The equation with each coefficient's default or first region, to describe the problem."""
+        """Build one equation that represents the problem, for use in its description.
+
+        A coefficient given by region takes its default formula, or else that of its first region.
+        """
         texts = self.written(dimension)
         for name, text in texts.items():
             if isinstance(text, Mapping):
@@ -170,7 +173,7 @@ def _region(domain: Domain, dimension: int, constants: Scope) -> Region:
 
 @lru_cache(maxsize=64)
 def _sides(boundary: Any, scope: Scope, exact: Formula | None, diffusion: Tensor) -> Sides:
-    """Read the boundary conditions once for all cases that differ only in other terms."""
+    """Parse the boundary conditions into `Sides`. The result is cached for other cases."""
     return Sides(dict(boundary), scope, exact, exact_conduction(diffusion, exact))
 
 

@@ -40,7 +40,10 @@ class Steady:
         return steady_load(load_terms(self.discrete), self.discrete.space.size)
 
     def system(self, for_auto: bool = False) -> LinearSystem:
-        """Assemble the linear system. If `for_auto` (solver Auto), one triangle may be stored."""
+        """Assemble the linear system of the steady problem, for its unknown nodal values.
+
+        With `for_auto` (the solver is Auto), a large symmetric matrix may hold one triangle only.
+        """
         discrete, constrained, load = self.discrete, self._constrained, self.load
         is_regular = discrete.is_symmetric and not discrete.floating
         lower = for_auto and is_regular and constrained.may_store_half
@@ -55,7 +58,10 @@ class Steady:
         return constrained.system(matrix, rhs, discrete.is_symmetric, is_one=True, lower=lower)
 
     def solution(self, x: Array) -> Array:
-        """Turn the unknowns x into u at all nodes, and set its mean if nothing else does."""
+        """Expand the linear system's solution x to u at all nodes, with the Dirichlet values.
+
+        If u is determined only up to a constant, its mean is set to the exact solution's, or to 0.
+        """
         discrete = self.discrete
         u, exact = self._known + self._constrained.difference(x), discrete.equation.exact
         if not discrete.floating:
@@ -120,7 +126,7 @@ class Steady:
         return self._constrained.rows(self.load - self.discrete.operator(u))
 
     def _first_guess(self) -> Array:
-        """Newton's first u: problem.initial, or a constant at which the equation is regular."""
+        """Return Newton's initial guess: problem.initial if given, else a suitable constant."""
         discrete, data = self.discrete, self._known[self.discrete.fixed]
         if discrete.equation.given_initial:
             guess = discrete.space.interpolate(discrete.equation.initial)

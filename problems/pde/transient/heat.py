@@ -50,7 +50,7 @@ class Heat(Evolution, WithCoefficients):
         self.check_steps(method, method.mesh.build(self.region(method)))
 
     def statement(self) -> Statement:
-        """State the problem, in the least dimension that its domain and formulas allow."""
+        """Describe the heat problem for a reader, in the lowest dimension that its data allow."""
         for dimension in range(self._domain_dimension, 3):
             with suppress(InputError):
                 return statement_of(self, self.sample_equation(dimension, 1.0))

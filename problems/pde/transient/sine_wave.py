@@ -38,7 +38,10 @@ def cole_hopf(x: Array, time: float, epsilon: float) -> list[Array]:
 
 
 def entropy_solution(x: Array, time: float) -> list[Array]:
-    """Evaluate u = sin y on the characteristic x = y + t sin y, and u_x before the shock."""
+    """Evaluate the solution of inviscid Burgers' equation from u = sin x, by characteristics.
+
+    Return [u, u_x] before the shock forms at time 1, and [u] from then on.
+    """
     centred = (x + math.pi) % (2 * math.pi) - math.pi
     low, high = np.zeros(x.shape), np.full(x.shape, math.acos(-1 / max(time, 1)))
     for _ in range(55):
