@@ -55,7 +55,7 @@ class Run:
     _stored: StoredRun | None = field(default=None, kw_only=True)
 
     def __bool__(self) -> bool:
-        """Every run is true, as any object is. So `assert run` is a mistake, and warns."""
+        """Return True always, but warn if the run failed: `assert run` should test `passed`."""
         if not self.passed:
             message = f"a Run is always true, and this one failed; test its .passed. {self.verdict}"
             warnings.warn(message, stacklevel=2)
@@ -67,7 +67,7 @@ class Run:
         return None if self._stored is None else as_html(self._stored)
 
     def __repr__(self) -> str:
-        """A failed `assert run.passed` shows this, so the reason comes first."""
+        """Show whether the run passed, and if not, why, short enough for pytest to print."""
         place = "" if self.path is None else f", path={self.path!r}"
         if self.passed:
             return f"Run(passed=True{place})"

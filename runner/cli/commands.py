@@ -143,7 +143,10 @@ def _judge(options: Namespace) -> int:
 
 
 def _flag_value(key: str, given: list[str] | str | None) -> Any:
-    """Parse --order, --exact or --tolerance to a list, or a dict for COLUMN=VALUE. Others pass."""
+    """Parse the words of --order, --exact or --tolerance to a list, or a dict if COLUMN=VALUE.
+
+    The value of any other flag is returned unchanged.
+    """
     if key not in ("order", "exact", "tolerance") or not given:
         return given
     if key == "order" and given == ["exponential"]:

@@ -52,7 +52,10 @@ def _manufactured(words: list[str]) -> Manufactured:
 
 
 def _sorted_words(words: list[str]) -> tuple[list[str], dict[str, str], dict[str, str | None]]:
-    """Split words into equations, `NAME=FORMULA` as a dict, and each name's prefix, as "exact"."""
+    """Split command-line words into equations and `NAME=FORMULA` definitions.
+
+    Return the equations, the formulas by name, and each name's prefix (such as "exact") or None.
+    """
     equations = []
     formulas: dict[str, str] = {}
     groups: dict[str, str | None] = {}

@@ -26,7 +26,10 @@ def decide_exponential(
     verdicts: dict[str, Verdict],
     standing: Standing,
 ) -> Iterator[Finding]:
-    """Hold each quantity to e = C exp(-r / h). Update `verdicts`, and `standing` on open levels."""
+    """Yield a finding on whether each quantity converges like e = C exp(-r / h).
+
+    Also update `verdicts`, and `standing` if the levels are chosen automatically.
+    """
     judged = [name for name, one in found.items() if one.quantity.is_judged]
     standing.orders = {}
     for name in with_an_order(found, judged):
@@ -68,7 +71,7 @@ def decide_exponential(
 
 
 def _law(series: Refinement, fall: rates.Fall) -> str:
-    """Write the law with its last rate, and say so if that rate is not steady."""
+    """Describe an exponential fall, as "like exp(-1.2 n)", and say if its rate still changes."""
     own = series.resolution
     is_count = own and own.kind == "count" and own.dimension == 1
     law = f"like exp(-{fall.rates[-1]:.3g} {own.column if own and is_count else '/ h'})"
@@ -81,9 +84,10 @@ def _law(series: Refinement, fall: rates.Fall) -> str:
 def doubting_iterations(
     findings: list[Finding], series: Refinement, verdicts: Mapping[str, Verdict]
 ) -> list[Finding]:
-    """Withdraw each order that is met only by an exponential fall on levels that count up.
+    """Return the findings with a passed order made undecided if the levels may be iterations.
 
-    Against its count, even a linear iteration falls faster than any power.
+    That is so if they count up in small steps and the error falls exponentially, as even that of a
+    linear iteration does.
     """
     own = series.resolution
     if own is None or own.kind != "count":

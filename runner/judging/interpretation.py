@@ -38,12 +38,12 @@ class Demands:
     is_exponential: bool = False  # whether that is expected in place of an order
 
     def by_judged_column(self, numbers: dict[str, float]) -> dict[str, float]:
-        """Rename the keys of `orders` or `tolerances`: a value with a known limit is an error."""
+        """Copy `numbers`, with each key x whose exact value is known renamed to error_x."""
         return {f"error_{name}" if name in self.exact else name: x for name, x in numbers.items()}
 
 
 def set_resolution(levels: Sequence[Level], judge: Judge) -> None:
-    """Give each level the resolution that the keys name, in place of the one that it came with."""
+    """Set each level's resolution from the column that the `judge` settings name, if any."""
     solved = [level for level in levels if level.is_ok]
     own = solved[0].resolution if solved else None
     counts = ("count", own.column) if own and own.kind == "count" else None
@@ -82,7 +82,7 @@ def _count_iterations(levels: Sequence[Level], column: str) -> None:
 
 
 def _restore_steps(levels: Sequence[Level], column: str) -> None:
-    """Restore steps that were printed short: 0.1, 0.05, 0.033 are the first over 1, 2 and 3."""
+    """Undo the rounding of printed steps: 0.1, 0.05, 0.033 become 0.1, 0.1 / 2, 0.1 / 3."""
     printed = [level.quantities[column].rounding[0] for level in levels]
     if not 2 < len(levels) < 60 or printed[-1] > _TWO_DIGITS * levels[-1].h:
         return
@@ -156,7 +156,10 @@ def _trace(levels: Sequence[Level], name: str) -> Trace:
 
 
 def give_kinds(levels: Sequence[Level], demands: Demands) -> None:
-    """Give each quantity its kind, known limit and expected order, and drop the unknown ones."""
+    """Mark the levels' quantities as errors or values, with the orders that `demands` expects.
+
+    A value with a known limit becomes its error. Quantities that stay of unknown kind are dropped.
+    """
     typed = [{n: q for n, q in one.quantities.items() if q.kind != "unknown"} for one in levels]
     for name in demands.kinds | demands.orders:
         kind, order, derived = demands.kinds.get(name, "value"), demands.orders.get(name), None
@@ -185,7 +188,11 @@ def give_kinds(levels: Sequence[Level], demands: Demands) -> None:
 
 
 def _sampled(level: Level, quantity: Quantity, limit: float | None) -> Quantity:
-    """Average the sizes of an error's samples, and keep a value's samples less its known limit."""
+    """Prepare a level's random samples of a quantity for judging, and return the quantity.
+
+    An error becomes the mean of its samples' magnitudes. With a known `limit`, the samples minus
+    that limit are stored as error_<name>.
+    """
     name, drawn = quantity.name, level.samples[quantity.name]
     if quantity.kind == "error":
         drawn = abs(drawn)
@@ -197,7 +204,10 @@ def _sampled(level: Level, quantity: Quantity, limit: float | None) -> Quantity:
 
 
 def _along_axis(error: Quantity) -> Quantity:
-    """Make an error a value. Its limit is the held axes' error, which cancels in its changes."""
+    """Turn an error into a value, for a series that refines only one of several axes.
+
+    The error then tends to that of the fixed axes, which cancels in its changes between levels.
+    """
     if error.kind != "error" or not error.is_judged:
         return error
     least, most = error.rounding
@@ -214,7 +224,7 @@ def _derived_columns(quantity: Quantity) -> set[str]:
 
 
 def _typed(quantity: Quantity, kind: str, order: float | None) -> Quantity:
-    """Make a number an error or a value that is judged, with the rounding that it may hold."""
+    """Copy a quantity as an error or a value to be judged, with its order and rounding bounds."""
     if quantity.kind != "unknown":  # whatever produced it has set the rest
         own = "value" if quantity.kind == "number" else quantity.kind
         return quantity._replace(kind=own, accompanies="", order=order or quantity.order)

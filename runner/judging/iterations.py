@@ -19,9 +19,11 @@ _WHY_LINEAR = "A wrong derivative, an inexact inner solve or a multiple root wou
 def judge_iterations(
     series: Refinement, is_asked: bool, standing: Standing
 ) -> tuple[dict[str, Convergence], dict[str, Verdict], list[Finding]]:
-    """Judge each quantity of an iteration, and enter the outcomes on open levels in `standing`.
+    """Judge the convergence of each quantity in a series whose levels are iterations.
 
-    If an answer `is_asked` for, a quantity that has none fails.
+    Return the convergence data and the verdicts, both by quantity, and the findings. Update
+    `standing` if more iterations can be run. If `is_asked`, a quantity fails unless it is shown to
+    converge.
     """
     found, verdicts = {}, {}
     findings = [*failures.unsolved_cases(series), *failures.remarks(series)]
@@ -50,7 +52,10 @@ def judge_iterations(
 
 
 def _convergence(series: Refinement, quantity: Quantity) -> tuple[Convergence, rates.Fall]:
-    """Find a quantity's orders above rounding, and write them into the rows."""
+    """Find a quantity's orders over the iterations, and write them into the levels' rows.
+
+    Return its convergence data, and its errors up to where rounding begins.
+    """
     one, fall = measured_levels(series, quantity), rates.fall_of(series.solved, quantity)
     kept = set(fall.levels)
     if quantity.kind == "value":  # a change needs the level after it too
@@ -66,7 +71,7 @@ def _convergence(series: Refinement, quantity: Quantity) -> tuple[Convergence, r
 
 
 def _is_uneven(fall: rates.Fall, quantity: Quantity) -> bool:
-    """Whether changes stand in for the errors, but span different numbers of iterations."""
+    """Whether the quantity is a value, not an error, given at unevenly spaced iterations."""
     return quantity.kind != "error" and len({round(b - a) for a, b in pairwise(fall.places)}) > 1
 
 
@@ -101,7 +106,7 @@ def _in_words(quantity: Quantity, fall: rates.Fall, verdict: Verdict) -> str:
 def _findings(
     quantity: Quantity, verdict: Verdict, outcome: Outcome, message: str, is_demanded: bool
 ) -> list[Finding]:
-    """Give the verdict as a finding, and another if the study asks for an answer."""
+    """Turn a verdict on an iteration into findings, with a pass or failure if one is asked for."""
     kind = verdict.kind or "too_few_levels"
     if outcome == "confirmed":
         own = Finding(kind, "ok" if quantity.order else "note", message, quantity)

@@ -127,9 +127,10 @@ def _convergences(series: Refinement) -> dict[str, Convergence]:
 def _masked(
     found: dict[str, Convergence], verdicts: dict[str, Verdict], demands: Demands
 ) -> set[str]:
-    """Name the errors that lose their order along a mesh's axis while the held error is large.
+    """Name the errors whose order in space may be hidden by the error of a fixed time step.
 
-    A norm of that error is a sum over the mesh's points, and so may itself change at first order.
+    The same goes for any other fixed axis. A norm of that error is a sum over the mesh's points,
+    and so may itself change at first order.
     """
     if not demands.axis or is_time_step(demands.axis.rpartition(".")[2]):
         return set()
@@ -148,7 +149,10 @@ def _masked(
 
 
 def _unless_masked(finding: Finding, masked: set[str]) -> Finding:
-    """Make a refuted order undecided, if it is that of a masked error."""
+    """Turn a failed expectation into "undecided" if its quantity is among `masked`.
+
+    Those are the errors whose order may be hidden by the error of an axis that is not refined.
+    """
     if (
         finding.kind != "expectation_failed"
         or not finding.about
@@ -165,7 +169,10 @@ def _unless_masked(finding: Finding, masked: set[str]) -> Finding:
 def _merely_observed(
     found: dict[str, Convergence], verdicts: dict[str, Verdict], demands: Demands
 ) -> dict[str, Verdict]:
-    """Give the verdicts where each level solves another equation: only the first norm must fall."""
+    """Make verdicts that only report the last order, where the equation changes with the level.
+
+    Left out are quantities with a stated order, and the first one if it stalls or diverges.
+    """
     judged = [name for name, one in found.items() if one.quantity.is_judged and one.orders]
     failing = [name for name in judged[:1] if verdicts[name].kind in ("diverging", "stalled")]
     return {
@@ -176,7 +183,7 @@ def _merely_observed(
 
 
 def _places(judgement: Judgement, locate: Locator) -> dict[str, str]:
-    """Say, for each field whose error has lost its order, where that error lives."""
+    """Map each error with too low an order to a sentence on where in the domain it is large."""
     lost: dict[str, Convergence] = {}
     for name, one in judgement.found.items():
         verdict, quantity = judgement.verdicts[name], one.quantity

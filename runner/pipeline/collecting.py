@@ -62,7 +62,7 @@ class Collector:
         self._progress.advance()
 
     def extend(self, cases: list[Case]) -> None:
-        """Plan more cases, each in its place in its series. One with a known id replaces that."""
+        """Add cases to the plan, each in its series. A case replaces any with the same id."""
         new, members = {case.id: case for case in cases}, dict[int, list[Case]]()
         for case in ({case.id: case for case in self.plan.cases} | new).values():
             members.setdefault(case.series, []).append(case)
@@ -78,7 +78,7 @@ class Collector:
         self._progress.expect(self._expected)
 
     def judged_so_far(self, series: int) -> Judgement:
-        """Judge copies of an open series' levels, since judging changes what it is given."""
+        """Judge the levels that a growing series has so far, without changing its records."""
         if series not in self._judgements:
             levels = {
                 replace(record, row=dict(record.row), left_out=[]): result and result.copy()
@@ -90,7 +90,7 @@ class Collector:
         return self._judgements[series]
 
     def close(self, series: int, ending: str | None) -> None:
-        """End a series' open levels. `ending` says why, if they leave its question undecided."""
+        """Mark a series as having all its levels. `ending` says why, if it ends undecided."""
         if ending is not None:
             self._endings[series] = ending
         self._whole.append(series)

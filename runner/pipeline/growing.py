@@ -54,7 +54,10 @@ class Growing:
             self._search.add(case.level[levels.name], result.cost, works, is_exhausted)
 
     def next_cases(self, cases: Sequence[Case], judgement: Judgement) -> list[Case]:
-        """Return a new case without an id, or all `cases` changed, or none if it is done."""
+        """Return the cases to run next for this series, or an empty list if it is done.
+
+        They are one new level, or all `cases` again with more samples or a smaller time step.
+        """
         self.ending = "" if self.levels or self.has_auto_samples else None
         if self._cuts_held_step(cases[0], judgement) or self._adds_samples(judgement):
             self._spent += sum(self._seconds.values())
@@ -90,7 +93,10 @@ class Growing:
         return self._spent + (1 + factor) * sum(self._seconds.values()) <= self._budget
 
     def _cuts_held_step(self, case: Case, judgement: Judgement) -> bool:
-        """Take a smaller held time step, if this one is unstable or its error hides the mesh's."""
+        """Reduce the fixed time step if it is unstable or hides the error in space.
+
+        Return whether it was reduced.
+        """
         axes = self.axes
         if not axes or not axes.step or axes.step == case.axis or axes.step not in axes.ladders:
             return False
@@ -114,7 +120,7 @@ class Growing:
         return True
 
     def _adds_samples(self, judgement: Judgement) -> bool:
-        """Take more samples, if those would answer the series' question sooner than a level."""
+        """Raise the sample count if sampling noise blocks a verdict. Return whether it rose."""
         standing, fits = judgement.standing, judgement.found
         has_levels = len(self._seconds) >= LEVELS_FOR_A_BAND or not self.levels
         wishes = [

@@ -84,7 +84,7 @@ class CallableStudy:
         self.failures: list[Exception] = []
 
     def _take_exact(self, equation: Any) -> None:
-        """Take out of the keys an exact solution that is a formula, or a vector."""
+        """Move `exact` from the judge's settings to this study, if it is a formula or a vector."""
         exact: Any = self._keys.get("exact")
         if equation is not None:
             from meshsweep.problems.formulas.manufactured import Manufactured
@@ -100,7 +100,7 @@ class CallableStudy:
             self._vector = np.asarray(self._keys.pop("exact"))
 
     def _take_samples(self, samples: int | str | None, given: Mapping[str, Any]) -> None:
-        """Set the samples, which are `auto` for a function whose `rng` or `seed` is left open."""
+        """Set the number of samples: "auto" by default if the function needs an rng or seed."""
         random = [self._parameters[n] for n in RANDOM_PARAMETERS if n in self._parameters]
         is_open = any(
             p.name not in given and (p.name == "rng" or p.default is p.empty) for p in random
@@ -113,7 +113,10 @@ class CallableStudy:
             self._fixed |= dict.fromkeys((one.name for one in random), 0)
 
     def _levels_among(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        """Return the lists and formulas that make the levels, and keep the other arguments."""
+        """Return the lists and formulas in `given` that define the levels.
+
+        The other arguments are stored, to be passed unchanged at every level.
+        """
         parameters, lists = self._parameters, dict[str, Any]()
         takes_any = any(one.kind is one.VAR_KEYWORD for one in parameters.values())
         for name, value in given.items():
@@ -150,7 +153,7 @@ class CallableStudy:
         return lists | {name: value for name, value in given.items() if isinstance(value, str)}
 
     def _levels_returned(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
-        """Call a function that has no parameter to refine. It must return all its levels."""
+        """Call a function that returns all its levels at once, and return their values by name."""
         returned = self._function(**arguments)
         cause = "needs a parameter such as n or dt to refine, left open or given a list"
         require(has_all_levels(returned), self.name, f"{cause}, or must return a list of mappings")
@@ -168,7 +171,7 @@ class CallableStudy:
         return [] if name == "k" and role == "degree" else _FIRST_LEVELS.get(role, [])
 
     def plan(self, output: Output) -> Plan:
-        """Plan the levels that are given. If their lists are open, the plan can go on."""
+        """Make the run's plan, with one case for each level that is given."""
         along: dict[str, dict[str, Any]] = {"": self._lists}
         if self._axes:
             names = [name for name, one in self._lists.items() if isinstance(one, list)]
@@ -205,7 +208,7 @@ class CallableStudy:
     def _series(
         self, number: int, axis: str, written: dict[str, Any], axes: list[str]
     ) -> tuple[list[Case], OpenLevels | None]:
-        """Make the cases of one series as written, and say how it goes on if it is open."""
+        """Make one series' cases. Return them, and its rule for more levels or None."""
         lists = OpenLists.among("levels", written, self._keys)
         levels = read_levels(written | lists.closed())
         keys = keys_along(axis, axes, self._keys) if axis else dict(self._keys)
@@ -257,7 +260,11 @@ class CallableStudy:
         return result
 
     def _named(self, returned: Any) -> Any:
-        """Name a bare number, and turn a vector whose limit is known into its largest error."""
+        """Put the function's return value in the form that is judged.
+
+        A bare number becomes {"error": number}, unless it is meant as a value. A vector whose exact
+        value is known becomes its largest error.
+        """
         if self._vector is not None and hasattr(returned, "keys"):
             for keys in (self._keys, *self._series_keys):
                 keys["exact"] = self._vector.tolist()  # one for each value
@@ -276,7 +283,7 @@ class CallableStudy:
         return {"error": _largest("error", returned)} if is_error else returned
 
     def _give_kinds(self, keys: dict[str, Any], result: Result, case: Case) -> None:
-        """Complete the keys that a series' cases share: a number is an error by default."""
+        """Record in `keys` which of a result's numbers are errors, values or the step size."""
         level = case.level
         names = [name for name, one in result.quantities.items() if one.kind == "unknown"]
         sizes = [name for name in names if _is_step(name) and name not in level]
@@ -307,7 +314,7 @@ class CallableStudy:
 
 
 def _largest(name: Any, returned: Any) -> Any:
-    """Reduce an array of errors to the largest, since any other array is taken for a solution."""
+    """Return the largest magnitude of an array whose name marks an error. Pass on all else."""
     is_errors = (
         not isinstance(returned, float) and np.ndim(returned) and role_of(str(name)) == "error"
     )

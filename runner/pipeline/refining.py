@@ -73,8 +73,8 @@ class Refiner:
 def _together(axes: Axes, members: Mapping[int, list[Case]], number: int) -> list[Case]:
     """Plan the series that refines all axes at once, and ends at the finest value of each.
 
-    Only it shows that the error vanishes. It is stable, since its step is nowhere larger for its
-    mesh than the step that was held on the finest.
+    Only this series shows that the total error vanishes. It is stable, since no time step is larger
+    for its mesh than the one that was held fixed on the finest mesh.
     """
     along = {axis: members[series] for axis, series in axes.series.items()}
     first = next(cases for axis, cases in along.items() if axis != axes.step)[0]

@@ -29,7 +29,7 @@ class Analysis:
 
 
 def analyse(plan: Plan, records: list[Record], judgements: Mapping[int, Judgement]) -> Analysis:
-    """Gather the judgements of a run's series, and hold its rows to the study's expectations."""
+    """Collect a run's orders and findings, and check its results against the expectations."""
     all_series = group_series(records, plan.swept, plan.in_time)
     orders: dict[tuple[str, str], Row] = {}
     found: list[tuple[Series | None, Finding]] = [

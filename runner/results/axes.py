@@ -16,7 +16,10 @@ _KEPT_TOGETHER = ("case_failed", "solver_failed")
 
 
 def join_axes(all_series: Sequence[Series], judgements: Mapping[int, Judgement]) -> None:
-    """Replace the findings that one axis cannot make alone by those of all axes together."""
+    """Combine the findings of series that each refine one axis, such as space or time.
+
+    Findings on the total error and on tolerances are replaced, in place, by joint ones.
+    """
     groups: dict[str, dict[str, tuple[Series, Judgement]]] = {}
     for series in all_series:
         if (case := series.records[0].case).axis:
@@ -48,7 +51,7 @@ def _about_total(one: Convergence, kind: str, axes: list[str]) -> Finding:
 
 
 def _about_tolerances(series: Series, alone: Mapping[str, Judgement]) -> Iterator[Finding]:
-    """Hold the sum of the axes' uncertainties to each tolerance, and say what share each has."""
+    """Yield findings on whether the axes' uncertainties, added up, meet each tolerance."""
     first, finest = next(iter(alone.values())), series.solved[-1:]
     for name, share in first.tolerances.items():
         found = {axis: judgement.found.get(name) for axis, judgement in alone.items()}

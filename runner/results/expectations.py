@@ -35,7 +35,10 @@ def judge(
     summary: Callable[[Series, str | None], Row],
     excuse: str | None,
 ) -> list[tuple[Series | None, Finding]]:
-    """Hold each matching series to an expectation. `excuse` says why none may match."""
+    """Check an expectation on each matching series, and return (series, finding) pairs.
+
+    If no row matches, that is a failure, unless `excuse` gives a reason to skip the check.
+    """
     column, verdicts = expectation.column, []
     for one in series:
         matching = [record for record in one.records if _matches(record, expectation.where)]

@@ -19,9 +19,10 @@ _NORM = re.compile(r"(error_(?:l1|l2|max))(?:_estimate)?(_.+)?")
 
 
 def split_arrays(results: Mapping[Record, Result], keys: Judge) -> Judge:
-    """Make values a_1, a_2, ... of each array `a` without coordinates that `judge.value` names.
+    """Split each array `a` that `judge.value` names into scalar quantities a_1, a_2, ...
 
-    Return the keys with those names. The entries that only some levels have are left out.
+    Return the judge's settings with the new names. Arrays with coordinates are not split, and
+    entries that only some levels have are left out.
     """
     solved = {record: result for record, result in results.items() if record.is_ok}
     entries: dict[Any, list[str]] = {}
@@ -49,7 +50,7 @@ def split_arrays(results: Mapping[Record, Result], keys: Judge) -> Judge:
 
 
 def _renamed(keys: Judge, names: Mapping[Any, list[str]]) -> Judge:
-    """Copy the keys, with each of `names` replaced by the quantities that it stands for."""
+    """Copy the judge's settings, with each column name in `names` replaced by its new names."""
     changed: dict[str, Any] = {}
     for key in ("error", "value", "order", "exact", "tolerance") if names else ():
         setting = getattr(keys, key)
@@ -61,9 +62,9 @@ def _renamed(keys: Judge, names: Mapping[Any, list[str]]) -> Judge:
 
 
 def reading_of(results: Mapping[Record, Result], keys: Judge) -> tuple[Reading, Judge]:
-    """Find what the keys say of the fields. Return also the keys, with estimates under their names.
+    """Return how to compare a user's solution arrays, and the judge's settings to go with that.
 
-    Without an exact solution, error_l1 stands for error_l1_estimate, and so on.
+    Without an exact solution, error_l1 in the settings becomes error_l1_estimate, and so on.
     """
     solved = [(r, result) for r, result in results.items() if r.is_ok and "fields" in result.facts]
     record, result = solved[-1] if solved else (None, Result("ok"))
@@ -97,9 +98,9 @@ def reading_of(results: Mapping[Record, Result], keys: Judge) -> tuple[Reading, 
 
 
 def count_intervals(records: Sequence[Record], is_open: bool) -> list[Finding]:
-    """Take levels like 3, 5, 9, 17 for points, with h = 1/(n - 1), and 3, 7, 15 for inner points.
+    """Set h = 1/(n - 1) for levels like n = 3, 5, 9, or h = 1/(n + 1) for n = 3, 7, 15.
 
-    Of open levels the first three decide. Return a note if the resolution was changed.
+    If the list `is_open`, its first three levels decide. Return a note if h was changed.
     """
     own = records[0].resolution
     if (

@@ -34,10 +34,10 @@ def judge_records(
     is_whole: bool,
     ending: str | None = None,
 ) -> tuple[Judgement, list[tuple[Record, str]]]:
-    """Judge a series. `results` has the levels that come with solutions.
+    """Judge the convergence of one series of records. `results` has their solutions, if any.
 
+    Return the judgement, and each (record, field) whose error map was used and should be kept.
     `ending` is None for fixed levels; see `Refinement`.
-    Also return each level and field whose error was located, so that its map can be kept.
     """
     case, located = records[0].case, list[tuple[Record, str]]()
     keys, reading = Judge(**case.judge), Reading()
@@ -88,12 +88,15 @@ def judge_records(
 
 
 def along_axis(demands: Demands, axis: str) -> Demands:
-    """Adapt the demands to one of several axes, along which no error tends to zero."""
+    """Copy the demands for a series that refines only `axis`, so that no error tends to zero."""
     return demands if axis in ("", TOGETHER) else replace(demands, axis=axis, exact={})
 
 
 def _forget_exact_fields(results: Iterable[Result]) -> None:
-    """Have a user's fields compared from level to level, which cancels the held axes' error."""
+    """Remove the exact solutions and their errors from a user's results.
+
+    Levels are then compared with each other, which cancels the error of the axes not refined.
+    """
     for result in (one for one in results if "fields" in one.facts):
         result.arrays = {k: v for k, v in result.arrays.items() if not k.startswith("exact:")}
         result.quantities = {n: one for n, one in result.quantities.items() if not one.field}

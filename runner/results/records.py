@@ -46,7 +46,7 @@ def has_value(value: Any) -> bool:
 
 
 def ordered_columns(records: Sequence[Record], swept: Iterable[str]) -> list[str]:
-    """List every column that any row has: ours in their usual order, then the user's in theirs."""
+    """List the columns of all records for the results table: standard ones, then the user's."""
     present = dict.fromkeys(chain(["status", "dofs"], *(record.row for record in records)))
     # An order's column stays, empty, when every level is at rounding.
     quantities = {(q.name, q.kind): q for record in records for q in record.quantities.values()}
@@ -71,7 +71,7 @@ class Series(Refinement[Record]):
 
     @property
     def is_semilog(self) -> bool:
-        """Whether its errors are expected to fall like an exponential, and not like a power."""
+        """Whether the series' errors should fall exponentially, and not like a power of h."""
         return self.counts_iterations or self.records[0].case.judge.get("order") == "exponential"
 
     def level_name(self, level: Record) -> str:

@@ -55,7 +55,10 @@ def judge_rows(table: Table, cases: Sequence[Case]) -> Iterator[tuple[list[Recor
 
 
 def _average(table: Table, records: Sequence[Record], column: str) -> None:
-    """Give each record the means of the rows that repeat it, in the order of their `column`."""
+    """Set each record's quantities to their means over the table's samples of that level.
+
+    `column` numbers the samples. Their standard deviations are stored too.
+    """
     case, groups = records[0].case, table.sheet.groups
     level = next(iter(case.level))
     shared = [level if level in table.columns else level[:-4], *case.labels]  # n, if it is "n - 1"

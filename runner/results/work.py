@@ -29,7 +29,7 @@ class Work(NamedTuple):
 
 
 def work_of(series: Series) -> list[Work]:
-    """List the costs of each error that a series is judged by, if `judge.cost` names them."""
+    """List the (cost, error) points of each judged error of a series, if `judge.cost` is set."""
     wanted = series.records[0].case.judge.get("cost")
     if wanted is None or not series.solved:
         return []
@@ -64,7 +64,7 @@ def about_cost(all_series: Sequence[Series]) -> Iterator[Finding]:
 
 
 def _front(work: Work) -> tuple[list[float], list[float]]:
-    """Give the logarithms of errors, rising, and costs, of the points that no other one beats."""
+    """Return the Pareto front of error against cost, as rising log errors and their log costs."""
     errors, costs = list[float](), list[float]()
     for cost, error in sorted(work.points):
         if not errors or math.log(error) < errors[0]:

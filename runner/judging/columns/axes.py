@@ -13,7 +13,10 @@ _LEAST_LEVELS = 3  # for the order of their differences
 
 
 def axes_of(sheet: Sheet, judge: Judge) -> tuple[Column, Column] | None:
-    """Find two resolutions, the time step last, of which each is refined while the other stays."""
+    """Find two resolution columns, such as h and dt, each refined while the other is fixed.
+
+    A time step is returned second. Return None if the table has no such pair.
+    """
     if judge.resolution or judge.ratio or judge.samples or judge.iteration:
         return None
     named = judge.order if isinstance(judge.order, Mapping) else ()
@@ -37,7 +40,10 @@ def _varies_alone(column: Column, held: Column) -> bool:
 
 
 def along(sheet: Sheet, judge: Judge, axis: Column, held: Column) -> Layout:
-    """Lay the table out along one axis, at the value of the other that has the most levels."""
+    """Arrange the table as series that refine `axis` while the column `held` is fixed.
+
+    Of the values of `held`, the one with the most levels is used.
+    """
     numbers = axis.numbers or []
     is_size = role_of(axis.name) == "size" or any(number % 1 for number in numbers)
     keys = replace(judge, by=[*listed(judge.by), held.name])
@@ -55,7 +61,7 @@ def along(sheet: Sheet, judge: Judge, axis: Column, held: Column) -> Layout:
 
 
 def together(first: Layout, second: Layout) -> Layout:
-    """Lay out the rows at which both axes are refined, where the table has three or more."""
+    """Arrange as series the rows where both axes are refined at once, if three or more."""
     columns = [layout.ruler.column.numbers or [] for layout in (first, second)]
     series = []
     for rows, others in zip(first.series, second.series, strict=False):

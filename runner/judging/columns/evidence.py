@@ -44,12 +44,12 @@ class Trace:
 
     @cached_property
     def values(self) -> Array:
-        """The first levels as an array (series, level), padded with NaN."""
+        """The column's numbers at the first levels, as a NaN-padded array (series, level)."""
         return _padded(self.series)
 
     @cached_property
     def blur(self) -> Array:
-        """How far each of `values` may be from the number that was computed."""
+        """A bound on the rounding error of each entry of `values`, mostly from printing."""
         return _padded(self.rounding) + _EXACT * np.abs(self.values)
 
     @cached_property
@@ -80,12 +80,15 @@ class Trace:
 
     @property
     def varies_widely(self) -> bool:
-        """Whether the largest size is over twice the smallest, so that not one digit is steady."""
+        """Whether the column's largest magnitude is more than twice its smallest."""
         return any(2 * abs(x) < self.largest for one in self.present for x in one)
 
     @property
     def wavers_in_last_digit(self) -> bool:
-        """Whether each series goes up and down within ten units of its third or later digit."""
+        """Whether each series only wavers, within ten units of its last printed digit.
+
+        The numbers must be printed with three digits or more.
+        """
         for numbers, rounding in zip(self.present, self.rounding, strict=True):
             rises = [b > a for a, b in pairwise(numbers) if a != b]
             turns = sum(a != b for a, b in pairwise(rises))
@@ -119,9 +122,10 @@ class Derivations:
             self._blur = np.abs(moved - self._values)
 
     def include(self, column: Trace) -> bool:
-        """Whether the column is one of these, within the rounding of both.
+        """Whether `column` equals a logarithm, rate or change of the source column.
 
-        A column with a rate's gap need only be near one, as rates against other counts are.
+        They must agree within rounding. A column with a gap at one end, as a rate has, need only be
+        near.
         """
         sizes = scale = np.abs(column.values)
         if not column.lacks_an_end:  # or a value near 0.5 would pass for the ratio of the steps
@@ -174,7 +178,7 @@ def power_of(
 
 
 def _spaced(steps: Sequence[float], numbers: Sequence[float]) -> tuple[list[float], list[float]]:
-    """Pick the steps and sizes of three levels: the last that are well apart, if there are any."""
+    """Return the steps and magnitudes of up to three fine levels, well apart if possible."""
     levels = [(h, abs(x)) for h, x in zip(steps, numbers, strict=True) if 0 < abs(x) < math.inf]
     picked = levels[-1:]
     for level in reversed(levels):
@@ -213,7 +217,7 @@ def grows_like_work(column: Trace, steps: Trace) -> bool:
 
 
 def shrinks_onward(levels: Sequence[float], numbers: Sequence[float], is_error: bool) -> int:
-    """Vote on which end of rising `levels` is the fine one: 1 for the last, -1 for the first, or 0.
+    """Guess the fine end of rising `levels`: 1 for the last, -1 for the first, 0 if unclear.
 
     An error is smaller at the fine end, and a value changes less there for a given ratio of levels.
     """

@@ -58,7 +58,10 @@ def as_json(table: Any) -> bytes:
 
 
 def _columns(frame: pd.DataFrame) -> dict[Any, Any]:
-    """Take a frame's columns. An unnamed index joins them if it can only be the resolution."""
+    """Return a data frame's columns as arrays, by name.
+
+    The index becomes a column too, unless it seems only to number the rows.
+    """
     index = frame.index
     if index.names == [None] and index.dtype.kind in "iuf":
         roles = {role_of(str(name)) for name in frame.columns}

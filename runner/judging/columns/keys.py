@@ -62,12 +62,12 @@ class Judge:
 
     @property
     def powers(self) -> ForEach:
-        """The orders that are stated as numbers."""
+        """The `order` setting if it gives numbers, or None if it is a word like "exponential"."""
         return None if isinstance(self.order, str) else self.order
 
     @property
     def resolution(self) -> tuple[str, ColumnName] | None:
-        """The key that names the resolution's column, and that column."""
+        """The resolution's kind ("size", "count" or "halvings") and column, if stated."""
         if self.iteration is not None:  # it numbers the levels, as halvings do
             return "halvings", self.iteration
         given = ((key, getattr(self, key)) for key in RESOLUTION_KEYS)
@@ -103,7 +103,7 @@ def find_column(wanted: ColumnName, names: Sequence[str], key: str) -> str:
 def for_each(
     setting: ForEach, quantities: Sequence[str], names: Sequence[str], key: str
 ) -> dict[str, float]:
-    """Give each quantity its number, from one for all, a list in their order, or a mapping."""
+    """Map quantities to their numbers in `setting`: one for all, a list, or a mapping."""
     if setting is None:
         return {}
     if isinstance(setting, Mapping):

@@ -71,7 +71,10 @@ def lay_out(sheet: Sheet, judge: Judge) -> Layout:
 
 
 def _with_cost(judge: Judge, sheet: Sheet) -> Judge:
-    """Spell `judge.cost` as the table does. Beside a cost, a tolerance is the resolution."""
+    """Copy `judge` with its cost column named exactly as in the table.
+
+    If a cost is named but no resolution, a varying tolerance column becomes the resolution.
+    """
     if judge.cost is None:
         return judge
     cost = find_column(judge.cost, [column.name for column in sheet.columns], "cost")
@@ -83,7 +86,11 @@ def _with_cost(judge: Judge, sheet: Sheet) -> Judge:
 def _levels(
     sheet: Sheet, judge: Judge, named: Choice, by: Sequence[Column]
 ) -> tuple[Ruler, Keys, list[list[int]], list[str]]:
-    """Find the resolution, the keys that part the rows, the series, and what was assumed."""
+    """Find a table's resolution column, and split its rows into series from coarse to fine.
+
+    Return the resolution, the labels that tell series apart, each series' row numbers, and notes on
+    what was assumed.
+    """
     is_guess = not (judge.resolution or judge.ratio)
     if judge.iteration is not None:
         ruler = iteration_ruler(sheet, judge.iteration)
@@ -113,7 +120,10 @@ def _levels(
 
 
 def iteration_ruler(sheet: Sheet, wanted: str | int) -> Ruler:
-    """Take a column of iterations for halvings, scaled so that a long run's steps stay in range."""
+    """Make the resolution from the column `wanted`, which holds iteration numbers k.
+
+    The step is ratio^-k, with a ratio near enough to 1 that long runs do not underflow.
+    """
     columns = {column.name: column for column in sheet.columns}
     column = columns[find_column(wanted, list(columns), "iteration")]
     are_counts = column.numbers and all(k >= 0 and k % 1 == 0 for k in column.numbers)
@@ -122,7 +132,10 @@ def iteration_ruler(sheet: Sheet, wanted: str | int) -> Ruler:
 
 
 def _numbered_rows(sheet: Sheet, by: Sequence[Column]) -> Column:
-    """Number the rows of each block from 0. They go from coarse to fine, unless labels say not."""
+    """Make a column of level numbers 0, 1, 2, ... for the rows of each series of a table.
+
+    The first row is level 0, unless the labels say that the rows go from "fine" to "coarse".
+    """
     labels = [column.texts for column in sheet.columns if column.numbers is None]
     count = len(sheet.lines)
     # Labels that stand in blocks of two rows or more name series, and the others levels.
@@ -202,7 +215,10 @@ def _series_keys(
 
 
 def _overlap(keys: Keys, column: Column, levels: Sequence[float]) -> bool:
-    """Whether its labels share levels. If one goes on where another ends, it is a remark."""
+    """Whether the labels in `column` interleave along the levels, as those of series do.
+
+    If each label only starts where another ends, the result is False.
+    """
     for rows in _groups(keys, len(levels)):
         labels = [column.texts[row] for row in sorted(rows, key=levels.__getitem__)]
         if sum(a != b for a, b in pairwise(labels)) >= len(set(labels)):
@@ -221,7 +237,7 @@ def _require_one_resolution(sheet: Sheet, ruler: Ruler, other: Column, guessed: 
 
 
 def _without_copies(sheet: Sheet, ruler: Ruler, keys: Keys) -> tuple[list[list[int]], list[str]]:
-    """Part the rows into series, and drop those that only repeat another. Also return a note.
+    """Split the rows into series and drop duplicate rows. Return the series, and any notes.
 
     Two different rows for one level of a series are refused.
     """

@@ -65,9 +65,10 @@ def guessed_quantities(
     unnamed: Collection[str] = (),
     is_needed: bool = True,
 ) -> Choice:
-    """Sort `columns` into errors, values and the rest. The judge's keys may name any of `names`.
+    """Guess which `columns` are errors, which are values, and which are not to be judged.
 
-    If a result `is_needed` and none is clear, the columns that could be one are judged after all.
+    `names` lists all the table's columns. If a result `is_needed` and no column clearly is one, the
+    likeliest columns are judged.
     """
     asked = {find_column(name, names, key): key for key, name in judge.names_in_mappings()}
     roles = {
@@ -112,7 +113,10 @@ def guessed_quantities(
 
 
 def _role(name: str, column: Trace) -> str:
-    """Take a role from a name, unless the numbers belie it: p may be a pressure, and dT a rise."""
+    """Guess a column's role, such as "size" or "count", from its name.
+
+    Return "other" if the numbers contradict the name: p may be a pressure, not a degree.
+    """
     role = role_of(name)
     role = "count" if role == "size_or_count" and column.is_whole else role
     if role in ("count", "total", "halvings", "degree") and not column.is_whole:
@@ -124,7 +128,7 @@ def _role(name: str, column: Trace) -> str:
 def _side_columns(
     columns: Mapping[str, Trace], steps: Trace, roles: Mapping[str, str]
 ) -> dict[str, str]:
-    """Find the columns that are no results. Return what each of them is instead."""
+    """Map each column that is not a result to what it is instead, such as "a cost"."""
     others = {name: _BY_NAME[role] for name, role in roles.items() if role in _BY_NAME}
     varying = {name: column for name, column in columns.items() if not column.is_constant}
     sources = {
@@ -158,9 +162,9 @@ def _side_columns(
 
 
 def _side_role(name: str, column: Trace, steps: Trace, is_first: bool) -> str:
-    """Say what a column is if its own numbers show that it is no result, or else return "".
+    """Return what a column is, such as "a count", if its numbers show it is not a result.
 
-    The column `is_first` if no result stands before it in the table.
+    Otherwise return "". The column `is_first` if no result stands before it in the table.
     """
     if column.is_constant:
         return "constant"

@@ -57,7 +57,10 @@ class Ruler:
 
 
 def require_dimension(name: str, dimension: int | None, is_total: bool = False) -> int:
-    """Return the dimension that a count fills. Refuse if it may be a total and none is stated."""
+    """Return the dimension d for which the count column `name` gives h = count^(-1/d).
+
+    It is 1 by default, but must be stated if the column may count the cells of a whole mesh.
+    """
     cause = (
         f"{name} may count along one axis or in the whole mesh, and every order depends on which. "
         "State --dimension 1 for one axis, or the mesh's dimension, as in --dimension 2"
@@ -67,7 +70,7 @@ def require_dimension(name: str, dimension: int | None, is_total: bool = False) 
 
 
 def trace_of(column: Column, series: Rows) -> Trace:
-    """Take a column's numbers along the first series. Whole numbers are exact."""
+    """Collect a column's numbers and their rounding along the first few `series` of rows."""
     numbers, series = column.numbers or [], list(map(_thinned, series[:MOST_SERIES]))
     trace = Trace.exact([[numbers[row] for row in rows] for rows in series])
     rounding = [[column.rounding[row] for row in rows] for rows in series]
@@ -75,7 +78,7 @@ def trace_of(column: Column, series: Rows) -> Trace:
 
 
 def _thinned(rows: Sequence[int]) -> list[int]:
-    """Keep the first rows of a series, and at most a hundred of the others, with the last."""
+    """Shorten a long series to its first rows and up to a hundred others, the last included."""
     return [*rows[:MOST_LEVELS], *rows[: MOST_LEVELS - 1 : -1 - len(rows) // 100][::-1]]
 
 
@@ -87,7 +90,7 @@ def exact_column(name: str, numbers: Sequence[float]) -> Column:
 
 
 def stated_ruler(sheet: Sheet, judge: Judge, kind: str, wanted: str | int) -> Ruler:
-    """Find the column that a key names as the resolution. A count may be "n - 1" or "n + 1"."""
+    """Make the resolution from the column that the user named, which may be "n - 1" or "n + 1"."""
     columns = {column.name: column for column in sheet.columns}
     shifted = re.fullmatch(r"(.+?) ?([-+]) ?1", str(wanted)) if wanted not in columns else None
     column = columns[find_column(shifted[1] if shifted else wanted, list(columns), kind)]
@@ -192,9 +195,10 @@ def _is_progression(column: Column) -> bool:
 
 
 def _kind_beside(total: Column, column: Column) -> str:
-    """Say whether round numbers beside a mesh's total are its "size", its "count" a side, or "".
+    """Classify `column` as a mesh "size", a "count" per side, or "" if it is neither.
 
-    On an unstructured mesh they go only roughly like total^(1/d), for a d of 2 or 3.
+    It must hold round numbers that go roughly like total^(-1/d) or total^(1/d), for d = 2 or 3,
+    where `total` counts the whole mesh.
     """
     pairs = list(zip(total.numbers or (), column.numbers or (), strict=False))
     is_round = all(n > 0 and x > 0 and _has_digits(x, 3) for n, x in pairs)
@@ -214,7 +218,7 @@ def _has_digits(number: float, most: int) -> bool:
 
 
 def _sharpened(size: Column, counts: Sequence[Column]) -> Ruler:
-    """Replace h by a count that agrees with its printed digits, and so gives exact ratios."""
+    """Choose the resolution: a count that gives a rounded h more exactly, or else h itself."""
     steps = size.numbers or []
     if all(error <= 1e-9 * h for h, error in zip(steps, size.rounding, strict=True)):
         return Ruler(size, "size")
@@ -233,7 +237,7 @@ def _sharpened(size: Column, counts: Sequence[Column]) -> Ruler:
 
 
 def completed(ruler: Ruler, sheet: Sheet, series: Rows, judge: Judge) -> Ruler:
-    """Settle from the other columns whether a guessed resolution is a size, and in what dimension.
+    """Complete a guessed resolution: decide if it is a size or a count, and its dimension.
 
     The rows of each of the `series` are in the file's order.
     """
@@ -265,10 +269,10 @@ def shift_to_intervals(counts: Sequence[float]) -> int:
 
 
 def _size_or_count(column: Column, others: Sequence[Column], series: Rows) -> str:
-    """Tell a size from a count by three witnesses, since the results of a bad study would mislead.
+    """Decide whether a resolution column is a "size", like h, or a "count", like n.
 
-    They are the end at which the results settle, the order of the rows, which people write from
-    coarse to fine, and whether the numbers are whole.
+    Three signs vote for a count: the results settle where the column is large, it rises down the
+    rows, and its numbers are whole.
     """
     levels = column.numbers or []
     results = [c for c in others if role_of(c.name) == "error"] or [

@@ -68,7 +68,7 @@ def order_verdict(
 
 
 def _claim(one: Convergence, verdict: Verdict) -> str:
-    """State the order that is quoted."""
+    """Begin a sentence that states the observed order, and says if it comes from a fit."""
     claim = f"The {one.quantity.order_noun} is {verdict.order:.2f}"
     if verdict.by_fit:
         claim += (
@@ -115,7 +115,7 @@ def _reduced(
 
 
 def more_levels(one: Convergence) -> str:
-    """Say which levels to add. Finer ones are of no use once there is a floor."""
+    """Advise what to add: finer levels, coarser ones if rounding is reached, or samples."""
     if one.sampling:
         return remedy(one.sampling)
     return "add coarser levels, or some in between" if one.floor else "add finer levels"
@@ -214,7 +214,7 @@ _FAILURES = {
 
 
 def is_exact_by_itself(one: Convergence, found: Mapping[str, Convergence]) -> bool:
-    """Whether a companion error is rounding throughout, while the one it accompanies is not."""
+    """Whether a secondary error is only rounding at all levels, while its main error is not."""
     leader = found.get(one.quantity.accompanies)
     if leader is None or leader.quantity.kind != "error" or one.quantity.kind != "error":
         return False

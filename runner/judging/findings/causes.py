@@ -36,7 +36,10 @@ def doubled_order(order: float, expected: float) -> str:
 
 
 def finer_reference(one: Convergence) -> str:
-    """Explain orders that rise at the fine end, if the errors' differences have a steady one."""
+    """Explain that the errors may be measured against a finer level, not the exact solution.
+
+    Return "" unless they fit e = C h^p + F with a negative F.
+    """
     if not one.offset or one.offset.constant > 0:
         return ""
     return (
@@ -67,7 +70,7 @@ def growth_law(one: Convergence) -> str:
 
 
 def rounding_of_size(floor: float) -> str:
-    """Add a sentence on the rounding that a floor of this size may be, if it may be any."""
+    """Return a sentence that an error floor this small may be rounding, or "" if too large."""
     if floor > floors.SINGLE_PRECISION:
         return ""
     precision = "single precision (float32)" if floor > _SINGLE_EPSILON / 10 else "double precision"
@@ -87,7 +90,7 @@ def fall_before(series: Refinement, one: Convergence) -> str:
 
 
 def usual_slip(series: Refinement, expected: float, order: float) -> str:
-    """Name the slips that commonly give this order, going by what is refined."""
+    """Name the coding mistakes that often give this order in a Taylor test or in time, or ""."""
     refined = series.resolution.column if series.resolution else ""
     if refined in PERTURBATIONS and abs(order - round(order)) < 2 * LEAST_ORDER:
         return f"in a Taylor test, that means that the derivative of order {round(order)} is wrong"

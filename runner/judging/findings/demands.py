@@ -39,7 +39,7 @@ def about_demands(
     verdicts: Mapping[str, Verdict],
     standing: Standing,
 ) -> Iterator[Finding]:
-    """Hold each quantity to the order and the tolerance that the study states for it."""
+    """Yield findings on whether each quantity meets its stated order and tolerance."""
     shows_an_order = any(not found[name].is_exact for name in orders if name in found)
     for name in {**orders, **tolerances}:
         if name not in found:
@@ -146,7 +146,7 @@ def _tolerance(series: Refinement, one: Convergence, verdict: Verdict, tolerance
 
 
 def _level_with(resolution: Resolution, h: float) -> str:
-    """Write a step in the terms of the user's own column, rounded towards the finer side."""
+    """Write the step h as a level of the user's column, like "n = 640", rounded to be finer."""
     h = max(h, 1e-90)
     if resolution.kind == "halvings":
         return f"{resolution.column} = {math.ceil(-math.log(h, resolution.ratio))}"

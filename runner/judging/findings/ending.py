@@ -18,7 +18,10 @@ def with_ending(
     found: Mapping[str, Convergence],
     standing: Standing,
 ) -> list[Finding]:
-    """Adapt a series' findings to levels that were chosen for it, and add how they ended."""
+    """Return the findings of an automatically refined series, with why refinement stopped.
+
+    Warnings that advise on levels become notes, since the user did not choose the levels.
+    """
     outcome = standing.outcome
     # The levels were ours to choose, so advice on them is no news, and neither is a floor.
     findings = [
@@ -53,12 +56,12 @@ def with_ending(
 
 
 def _is_open(finding: Finding, standing: Standing) -> bool:
-    """Whether a finding is about a question that the levels, which another ended, left open."""
+    """Whether a finding is about anything but a quantity whose order was refuted."""
     return not finding.about or standing.orders.get(finding.about.name) != "refuted"
 
 
 def _answer(found: Mapping[str, Convergence], standing: Standing) -> str:
-    """Say which questions have the outcome that ended the levels."""
+    """Say which result stopped the refinement, as in "the tolerance is confirmed"."""
     outcome = standing.outcome
     names = [
         f"the {found[name].quantity.order_noun}"

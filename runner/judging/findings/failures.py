@@ -28,13 +28,13 @@ def unsolved_cases(series: Refinement) -> Iterator[Finding]:
 
 
 def _first_of(series: Refinement, levels: list[Level]) -> str:
-    """Name the first of the levels if their messages differ, since only its own is quoted."""
+    """Return a prefix like "at n = 8, " for the first level if the levels' messages differ."""
     differ = len({level.row.get("message") for level in levels}) > 1
     return f"at {series.level_name(levels[0])}, " if differ else ""
 
 
 def remarks(series: Refinement) -> Iterator[Finding]:
-    """Give each remark of the levels once, with the detail of the finest level that has it."""
+    """Yield one finding for each distinct remark on the levels, with the finest one's detail."""
     alike: dict[tuple[str, str], list[tuple[Level, Remark]]] = {}
     for level in series.solved:
         for remark in level.evidence.remarks:

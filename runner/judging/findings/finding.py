@@ -38,5 +38,5 @@ def last_orders(orders: Sequence[float]) -> str:
 
 
 def orders_seen(orders: Sequence[float]) -> str:
-    """Write the last orders in brackets, to follow a claim. Without orders, write nothing."""
+    """Format the last observed orders as " (last orders: ...)", or "" if there are none."""
     return f" (last orders: {last_orders(orders)})" if orders else ""

@@ -14,7 +14,7 @@ _WITHOUT_ESTIMATE = {
 
 
 def with_uncertainty(value: float, uncertainty: float) -> str:
-    """Write a value to the digits that its uncertainty leaves it, and one more."""
+    """Format "value ± uncertainty", with the value's certain digits and a few more."""
     digits = math.log10(abs(value)) - math.log10(uncertainty) if value and uncertainty else 12
     return f"{value:.{min(max(int(digits) + 3, 3), 16)}g} ± {uncertainty:.2g}"
 

@@ -14,7 +14,10 @@ _OPEN_LEVELS = 5  # that a fit needs, if more can be had
 def allow_scatter(
     found: Mapping[str, Convergence], verdicts: dict[str, Verdict], standing: Standing
 ) -> None:
-    """Judge by a fit each error that keeps falling with the tolerance, however unevenly."""
+    """Accept the fitted order of each error that falls, even unevenly, with a solver tolerance.
+
+    The fit must reach any expected order. `verdicts` and `standing` are updated in place.
+    """
     for name, one in found.items():
         count, expected = len(one.trusted), one.quantity.order
         steps, errors = one.steps[:count], one.errors[:count]

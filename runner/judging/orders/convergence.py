@@ -79,7 +79,7 @@ class Convergence:
 
     @property
     def floor(self) -> list[Level]:
-        """The levels at rounding that no real one follows."""
+        """The finest levels, at which the results are dominated by rounding error."""
         if not (self.likely_rounding or self.at_rounding):
             return []
         trusted = self.trusted
@@ -88,7 +88,7 @@ class Convergence:
 
     @property
     def is_blocked(self) -> bool:
-        """Whether rounding or a solver's tolerance spoils the finest level, and so all finer."""
+        """Whether refining is useless, as rounding or solver error spoils the finest level."""
         finest = self.levels[-1].h if self.levels else math.inf
         if any(level.h < finest for level in (*self.at_rounding, *self.solver_limited)):
             return True
@@ -104,7 +104,7 @@ class Convergence:
 
     @property
     def finest(self) -> float:
-        """A value at its finest level."""
+        """The quantity's value at the finest level."""
         return (self.at_rounding or self.levels)[-1].quantities[self.quantity.name].value
 
     @property
@@ -164,7 +164,7 @@ def set_aside_spoiled_levels(result: Convergence, expected: float) -> None:
 
 
 def error_convergence(series: Refinement, quantity: Quantity) -> Convergence:
-    """Find the orders of a size that each level has by itself, and write them into the rows."""
+    """Compute the observed orders of an error between levels, and write them into the rows."""
     result = measured_levels(series, quantity)
     if quantity.likely_rounding and _ends_with_its_reference(result):
         result.reference = result.levels.pop()
@@ -197,7 +197,7 @@ def error_convergence(series: Refinement, quantity: Quantity) -> Convergence:
 
 
 def _ends_with_its_reference(result: Convergence) -> bool:
-    """Whether the finest error is exactly zero, though those before it are far from rounding."""
+    """Whether the finest level seems to be the reference solution: its error drops to zero."""
     own = [level.quantities[result.quantity.name] for level in result.levels[-3:]]
     if len(own) < 3 or own[-1].value != 0 or not own[0].value > own[1].value > 0:
         return False
@@ -211,7 +211,7 @@ def _next_term(before: float, last: float) -> float:
 
 
 def _remove_bias(result: Convergence, reference_step: float) -> None:
-    """Take the orders from differences, and add the reference's own error to the others."""
+    """Correct orders and errors that were measured against a finer level, not the true solution."""
     steps, errors = [*result.steps, reference_step], [*result.errors, 0.0]
     orders = floors.orders_of_differences(steps, errors)
     pairs = zip(orders, result.orders, strict=True)
@@ -222,7 +222,10 @@ def _remove_bias(result: Convergence, reference_step: float) -> None:
 
 
 def repeated_pair(levels: Sequence[Level], quantity: Quantity) -> tuple[Level, ...]:
-    """Find the last two neighbours with the same result where the others show a change is due."""
+    """Return the last two successive levels with suspiciously equal results, or ().
+
+    Equal results are suspicious if the other levels predict a change well above rounding.
+    """
     own = [level.quantities[quantity.name] for level in levels]
     changes = [abs(b.value - a.value) for a, b in pairwise(own)]
     for index in (i for i in reversed(range(len(changes))) if not changes[i]):
@@ -235,7 +238,7 @@ def repeated_pair(levels: Sequence[Level], quantity: Quantity) -> tuple[Level, .
 
 
 def _has_another_cause(level: Level, error: Quantity) -> bool:
-    """Whether something that the series holds fixed sets the error, as the mesh does in time."""
+    """Whether a level's error comes mainly from something not refined, such as a fixed mesh."""
     leader = level.quantities.get(error.accompanies)
     if leader is None or leader.kind != "difference":
         return False
@@ -245,7 +248,7 @@ def _has_another_cause(level: Level, error: Quantity) -> bool:
 
 
 def with_an_order(found: Mapping[str, Convergence], names: Sequence[str]) -> Sequence[str]:
-    """Leave the exact quantities out of `names`, unless all of them are exact."""
+    """Return `names` without the quantities that have no error, or all if none would remain."""
     return [name for name in names if not found[name].is_exact] or names
 
 

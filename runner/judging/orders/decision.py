@@ -47,14 +47,17 @@ class Decision(NamedTuple):
 
 
 def outcome_of(verdict: Verdict) -> Outcome:
-    """Say what a verdict on fixed levels means for an order that was stated."""
+    """Reduce a verdict on an order to "confirmed", "refuted" or "undecided"."""
     if verdict.kind in ("order_confirmed", "order_observed", "exponential"):
         return "confirmed"
     return "refuted" if verdict.kind in ("order_reduced", "stalled", "diverging") else "undecided"
 
 
 def decide(one: Convergence, verdict: Verdict, is_last: bool) -> Decision:
-    """Decide a quantity's order on open levels, which are to go on unless this `is_last`."""
+    """Decide if a quantity's order is confirmed, refuted or undecided while levels are added.
+
+    Return that outcome with the verdict to report. `is_last` says that no more levels will come.
+    """
     earned = _earned(one, verdict, is_last)
     if earned:
         return Decision("confirmed" if earned.kind == "settled" else outcome_of(earned), earned)
@@ -121,7 +124,7 @@ def dies_away(steps: Sequence[float], terms: Sequence[float], slowest: float = 1
 
 
 def _law_of(steps: list[float], orders: list[float], expected: float | None) -> str:
-    """Give the kind of verdict if the orders tend to a limit, and else ""."""
+    """Return a verdict's kind, like "order_confirmed", if the orders tend to a limit, or ""."""
     last, least = orders[-1], expected - order_tolerance(expected) if expected else LEAST_CONVINCING
     moves = [after - before for before, after in pairwise(orders)]
     if len(moves) < 2:
@@ -153,7 +156,7 @@ def _law_of(steps: list[float], orders: list[float], expected: float | None) -> 
 
 
 def _above_floor(orders: list[float], expected: float | None, verdict: Verdict) -> str:
-    """Give the kind of verdict where rounding ends the levels, and would hide any smaller slip."""
+    """Return a verdict's kind from the last orders before rounding sets in, or "" if unclear."""
     if expected and max(orders[-2:]) >= expected - order_tolerance(expected):
         has_left = any(moves_away(orders[: len(orders) - back], expected) for back in range(3))
         return "" if has_left else "order_confirmed"
@@ -168,7 +171,7 @@ def _explodes(steps: list[float], orders: list[float]) -> bool:
 
 
 def _log_sizes(steps: list[float], orders: list[float]) -> tuple[list[float], list[float]]:
-    """Rebuild from its orders the logarithms of a sequence's steps and sizes, both from zero."""
+    """Rebuild log(step) and log(error) at each level from the orders, both starting at zero."""
     widths = [math.log(coarse / fine) for coarse, fine in pairwise(steps)] or [math.log(2)]
     widths = widths[:1] + widths[: len(orders) - 1]
     falls = (0 if math.isnan(p) else -p * width for p, width in zip(orders, widths, strict=True))

@@ -32,7 +32,7 @@ _SLOW_SHARE = 0.4
 
 
 def difference_convergence(series: Refinement, quantity: Quantity) -> Convergence:
-    """Find orders and estimated errors from distances between solutions, and write them down."""
+    """Estimate orders and errors from distances between solutions, and add them to the rows."""
     expected = quantity.order or quantity.order_bound or math.inf
     if quantity.reference_ratio:
         return _from_references(error_convergence(series, quantity), expected)
@@ -57,7 +57,7 @@ def difference_convergence(series: Refinement, quantity: Quantity) -> Convergenc
 
 
 def _from_references(result: Convergence, expected: float) -> Convergence:
-    """Scale each level's distance from its reference mesh, which falls as the error does."""
+    """Turn each level's distance from its reference solution into a Richardson error estimate."""
     quantity, power = result.quantity, 2 if result.quantity.orthogonal else 1
     # One factor for all levels keeps the estimates' own orders those that are listed.
     rate = min(max(result.orders[-1], _LEAST_RATE), expected) if result.orders else expected
@@ -98,7 +98,7 @@ def _from_neighbours(result: Convergence, levels: list[Level], expected: float) 
 def value_convergence(
     series: Refinement, quantity: Quantity, spoiled: Collection[Level]
 ) -> Convergence:
-    """Extrapolate a value at each level that is not `spoiled`, and write the results down."""
+    """Richardson-extrapolate a value over the levels not `spoiled`, and add results to the rows."""
     result = measured_levels(series, quantity)
     every, result.levels = [level for level in result.levels if level not in spoiled], []
     levels = [every[index] for index in spread_out([level.h for level in every])]
@@ -140,7 +140,11 @@ def value_convergence(
 
 
 def _shows_no_order(found: Extrapolation, quantity: Quantity) -> bool:
-    """Whether a value's changes follow no law, and neither keep growing nor shrink but slowly."""
+    """Whether a value has no usable order, yet may be settling.
+
+    Its changes are erratic without growing steadily, or, if no order is expected, fall at an
+    unsettled order above one.
+    """
     if found.shape == "unsettled":
         return not quantity.order and found.orders[-1] > 1
     keeps_growing = all(order <= LEAST_ORDER for order in found.orders[-2:])
@@ -148,11 +152,11 @@ def _shows_no_order(found: Extrapolation, quantity: Quantity) -> bool:
 
 
 def _with_band_if_settled(found: Extrapolation, levels: list[Level], name: str) -> Extrapolation:
-    """Give a value without an order a band, if it has ceased to move in its leading digits.
+    """Give a value without an order an uncertainty, if its leading digits no longer change.
 
-    The band is three times the spread of the last four levels (three, if they converge from one
-    side), or of all since the step was twice as large. Levels that span less than that have their
-    spread scaled up, at first order.
+    The uncertainty is three times the spread of the last four levels (three, if they converge from
+    one side), or of all since the step was twice as large. Levels that span less than that have
+    their spread scaled up, at first order.
     """
     values = [level.quantities[name].value for level in levels]
     if found.uncertainty <= SETTLED_SHARE * abs(values[-1]):

@@ -53,7 +53,7 @@ def levels_above_noise(
 
 
 def levels_before_bend(errors: Sequence[float], orders: Sequence[float], count: int) -> int:
-    """Of `count` levels that noise follows, count those whose order it has not yet bent."""
+    """Reduce `count`, the number of levels above the noise, by those whose order noise distorts."""
     noise = max(errors[count : count + 2], default=0.0)
     while count > 2 and errors[count - 1] < _REACH * noise:
         if abs(orders[count - 2] - orders[count - 3]) <= _STRAIGHT:

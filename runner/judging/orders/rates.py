@@ -41,13 +41,16 @@ class Fall(NamedTuple):
 
     @property
     def orders(self) -> list[float]:
-        """The factor by which the rate grows in one iteration. NaN where the error did not fall."""
+        """The observed orders q of an iteration with e_next = C e^q. NaN where e did not fall."""
         spans = zip(pairwise(self.rates), self.places, self.places[2:], strict=False)
         return [(b / a) ** (2 / (y - x)) if min(a, b) > 0 else math.nan for (a, b), x, y in spans]
 
     @property
     def growths(self) -> list[float]:
-        """The power s of x with which the rate changes. NaN where the error did not fall."""
+        """The local powers s in rate ~ x^s, where rate = -d log(error)/dx and x = 1/h.
+
+        An exponential fall has s = 0. An entry is NaN where the error did not fall.
+        """
         middles = [(x + y) / 2 for x, y in pairwise(self.places)]
         points = pairwise(zip(middles, self.rates, strict=True))
         return [math.log(b / a, y / x) if min(a, b) > 0 else math.nan for (x, a), (y, b) in points]
@@ -58,7 +61,7 @@ class Fall(NamedTuple):
 
 
 def sizes_of(levels: Sequence[Level], quantity: Quantity) -> list[tuple[Level, float, float]]:
-    """List each level with its error and its rounding. For a value, its next change stands in."""
+    """List (level, error, rounding) for each level. A value's error is its next change."""
     own = [
         (one, one.quantities[quantity.name]) for one in levels if quantity.name in one.quantities
     ]
@@ -100,7 +103,7 @@ def fall_of(levels: Sequence[Level], quantity: Quantity) -> Fall:
 
 
 def linear_rate(fall: Fall) -> float:
-    """Give the rate if it is steady, at each step or else on average. Otherwise give NaN."""
+    """Return the r for which the error falls like exp(-r x), or NaN if r is not steady."""
     if len(fall.sizes) < 4:
         return math.nan
     before, last = fall.growths[-2:]
@@ -123,14 +126,14 @@ def linear_rate(fall: Fall) -> float:
 
 
 def _drifts_away(fall: Fall) -> bool:
-    """Whether the rate changes ever faster, as before a floor, or far from Newton's root."""
+    """Whether the error's rate of decay changes ever faster, and so is not settling."""
     growths = fall.growths[-3:]
     is_growing = all(a and b / a > 1 + 2 * SLACK for a, b in pairwise(growths))
     return is_growing and abs(growths[-1]) > _NO_RATE and not fall.meets_rounding
 
 
 def _scatters(fall: Fall, share: float) -> bool:
-    """Whether the last rates go up and down more than once, by this share."""
+    """Whether the last decay rates turn more than once, in relative moves above `share`."""
     rates = fall.rates[-8:]
     moves = [b - a for a, b in pairwise(rates) if abs(b - a) > share * abs(b)]
     return sum(a * b < 0 for a, b in pairwise(moves)) > 1

@@ -170,7 +170,10 @@ def _shape(steps: Sequence[float], changes: Changes, significant: int) -> Shape:
 def _band(
     shape: Shape, changes: Changes, significant: int, most: float, expected: float | None
 ) -> Band:
-    """Give the band by the rule for the series' shape, or by the exponential law if narrower."""
+    """Estimate the uncertainty of the finest value, by the rule for the series' `shape`.
+
+    If no order is expected and an exponential law gives a smaller uncertainty, that one is used.
+    """
     if shape == "rounding":
         return uncertainty.at_rounding(changes, significant, most)
     if shape == "too_few":  # two levels will do if an order is claimed

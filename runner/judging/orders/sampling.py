@@ -36,7 +36,7 @@ def half_width(samples: Array) -> float:
 
 
 def mean_half_width(spread: float, count: int) -> float:
-    """Give that half-width from the samples' standard deviation, by a series for Student's t."""
+    """Give the half-width of a mean's 95% Student's t interval, from the standard deviation."""
     freedom = max(count - 1, 1)
     quantile = 1.96 + 2.37 / freedom + 2.8 / freedom**2 + 2.5 / freedom**3 + 3.1 / freedom**4
     return quantile * spread / math.sqrt(freedom + 1)
@@ -57,7 +57,7 @@ def _slope_weights(steps: Sequence[float]) -> Array:
 
 
 def _interval(steps: Sequence[float], terms: Sequence[Array]) -> Sampling:
-    """Fit the order of the means of `terms` on all these levels."""
+    """Fit the order of the sample means of `terms` against `steps`, with its 95% interval."""
     means = np.array([one.mean() for one in terms])
     logs, shares = np.log(np.abs(means)), [one / m for one, m in zip(terms, means, strict=True)]
     weights = _slope_weights(steps)
@@ -76,7 +76,10 @@ def _interval(steps: Sequence[float], terms: Sequence[Array]) -> Sampling:
 
 
 def sampled_convergence(series: Refinement, quantity: Quantity) -> Convergence:
-    """Find the order of a sampled error, or of a sampled value's changes, and write it down."""
+    """Find the order of a mean of random samples (of its changes, for a value), with an interval.
+
+    The orders between levels are also written into the rows.
+    """
     result = measured_levels(series, quantity)
     levels, is_value = result.levels, quantity.kind == "value"
     terms = [level.samples[quantity.name] for level in levels]
@@ -110,7 +113,7 @@ def sampled_convergence(series: Refinement, quantity: Quantity) -> Convergence:
 
 
 def _add_band(result: Convergence, last_change: Array) -> None:
-    """Give a sampled value its uncertainty: its mean's half-width, and the changes to come."""
+    """Set a sampled value's uncertainty: its sampling error plus its discretisation error."""
     finest, name, fit = result.levels[-1], result.quantity.name, result.sampling or Sampling()
     has_order = fit.levels > 2 and fit.low > LEAST_CONVINCING
     order = min(fit.low, 2.0) if has_order else 1.0
@@ -127,7 +130,10 @@ def _add_band(result: Convergence, last_change: Array) -> None:
 
 
 def sampled_verdict(one: Convergence, is_open: bool) -> Verdict:
-    """Hold the interval of a sampled order to the expected one. Open levels must show more."""
+    """Judge an order from random samples by comparing its interval with the expected order.
+
+    If more levels can be added (`is_open`), it takes more levels and a narrower interval.
+    """
     fit, expected = one.sampling or Sampling(), one.quantity.order
     if one.ends_not_finite:
         return Verdict("diverging")

@@ -20,9 +20,10 @@ Bounds = Sequence[Sequence[float]]  # for each term, the least and the most that
 def above_rounding(
     sizes: Sequence[float], bounds: Bounds, orders: Sequence[float], expected: float = 2
 ) -> list[bool]:
-    """Say for each term whether it is more than rounding. `orders` are those between the terms.
+    """Say for each of `sizes` whether it is more than rounding error.
 
-    Between the two bounds, a term counts only while the sequence keeps falling at its rate.
+    `bounds` has the least and the most rounding of each. A size between those two counts only while
+    the `orders` between the sizes keep their rate.
     """
     certain = [size > most for size, (_, most) in zip(sizes, bounds, strict=True)]
     last_certain = max((i for i, is_certain in enumerate(certain) if is_certain), default=-1)
@@ -53,7 +54,7 @@ def _keeps_rate(orders: Sequence[float], index: int, expected: float) -> bool:
 def is_bent_by_digits(
     steps: Sequence[float], sizes: Sequence[float], bounds: Bounds, orders: Sequence[float], at: int
 ) -> bool:
-    """Whether the order changes at the term `at`, by no more than its lost digits can explain."""
+    """Whether the order's change at index `at` can be explained by too few printed digits."""
     if min(sizes[at - 2 : at + 1]) <= 0 or bounds[at][0] < _FEW_DIGITS * sizes[at]:
         return False
     blur = sum(bounds[i][0] / sizes[i] for i in (at - 2, at - 1, at - 1, at))

@@ -87,7 +87,7 @@ def coarse_to_fine(levels: list[AnyLevel]) -> list[AnyLevel]:
 
 
 def without_too_coarse(levels: list[AnyLevel]) -> tuple[list[AnyLevel], list[AnyLevel]]:
-    """Part levels into those to judge, and those up to a trouble that finer levels are free of."""
+    """Return the levels to judge, and the coarse ones to skip because only finer ones work."""
     last = next((level for level in reversed(levels) if level.is_ok), None)
     lasting = {remark.kind for remark in last.evidence.remarks} if last else set()
 

@@ -27,7 +27,7 @@ class Standing:
 
     @property
     def outcome(self) -> Outcome:
-        """The outcome of all questions together. One that is refuted settles it."""
+        """The overall outcome: refuted if any check is, confirmed if all are, else undecided."""
         outcomes = {*self.orders.values(), *self.tolerances.values()}
         if "refuted" in outcomes:
             return "refuted"
@@ -41,7 +41,10 @@ def standing_of(
     tolerances: Mapping[str, float],
     is_last: bool,
 ) -> Standing:
-    """Decide each question, and leave in `verdicts` only what the stopping rule has earned."""
+    """Decide whether each order and tolerance is confirmed, refuted or needs more levels.
+
+    `verdicts` is updated: one that more levels could still change becomes "pre_asymptotic".
+    """
     standing, plain = Standing(), dict(verdicts)
     for name in _orders_asked(found, orders, tolerances):
         standing.orders[name], verdicts[name] = decide(found[name], verdicts[name], is_last)
@@ -71,7 +74,11 @@ def standing_of(
 def _orders_asked(
     found: Mapping[str, Convergence], orders: Mapping[str, float], tolerances: Mapping[str, float]
 ) -> Sequence[str]:
-    """Name the quantities whose orders are the question: those stated, or theory's, or else all."""
+    """Name the quantities whose orders must be decided.
+
+    They are those in `orders`. With no order or tolerance stated, they are those that have a
+    theoretical order, or else all that are judged.
+    """
     if orders or tolerances:
         asked = [name for name in orders if name in found]
     else:

@@ -83,7 +83,7 @@ def trend_of(steps: Sequence[float], terms: Sequence[float], orders: Sequence[fl
 
 
 def agree(before: float, last: float) -> bool:
-    """Whether two orders are positive, and would be quoted as the same."""
+    """Whether two successive observed orders are positive and nearly equal."""
     return last > LEAST_ORDER and abs(last - before) <= _SETTLED_WITHIN * last
 
 
@@ -102,7 +102,7 @@ def moves_away(orders: Sequence[float], expected: float) -> bool:
 
 
 def _hovers_after_a_fall(orders: Sequence[float]) -> bool:
-    """Whether a sequence once fell, and has gone nowhere over its last three orders."""
+    """Whether an error first fell and then levelled off: its last three orders average near 0."""
     has_fallen = any(order > 2 * _FADING for order in orders[:-3])
     mean = sum(orders[-3:]) / 3
     return has_fallen and abs(mean) < _FADING / 2 and max(map(abs, orders[-3:])) < _WILD_SWING

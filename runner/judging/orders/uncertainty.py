@@ -78,7 +78,7 @@ class Changes:
 
 
 def remainder(change: float, log_ratio: float, order: float) -> float:
-    """Sum all changes to come, to change / (r^p - 1), if the error is C h^p with p > 0."""
+    """Estimate the error left after the last `change`, as change / (r^p - 1) for order p > 0."""
     exponent = order * log_ratio
     return change * math.exp(-exponent) / -math.expm1(-exponent)
 
@@ -96,7 +96,7 @@ def is_stalling(changes: Changes) -> bool:
 
 
 def of_monotone(changes: Changes, expected: float | None) -> Band:
-    """Give the band of a series whose last three values converge from one side.
+    """Estimate the uncertainty of a value whose last three levels converge from one side.
 
     As the spread of the observed order grows, the order moves from the observed one to a guess
     and the factor of safety from 1.25 to 3. Both arrive when the spread is as large as the guess.
@@ -120,7 +120,7 @@ def of_monotone(changes: Changes, expected: float | None) -> Band:
 
 
 def of_exponential_law(changes: Changes) -> Band:
-    """Give the band of an error C exp(-c N^s), if the last three or four changes follow that law.
+    """Estimate a value's uncertainty if its last changes fit an error C exp(-c N^s).
 
     The band has two parts. One is the law's own remainder, at its order divided by r, since a
     long step takes a law far from its evidence. The other is the misfit: the share of the last
@@ -152,12 +152,12 @@ def of_exponential_law(changes: Changes) -> Band:
 
 
 def at_first_order(changes: Changes, expected: float | None, count: int = 1) -> Band:
-    """Give the band that the last `count` changes predict if no order above one is believed."""
+    """Estimate a value's uncertainty from its last `count` changes, assuming order one at most."""
     return _band(changes, count, _FIRST_ORDER, MOST_SAFETY, expected)
 
 
 def of_oscillation(changes: Changes, expected: float | None) -> Band:
-    """Give the band of an erratic series, if its last two changes are well below earlier ones."""
+    """Estimate an oscillating value's uncertainty, if its last two changes have clearly shrunk."""
     sizes = changes.sizes[-4:]
     if len(sizes) < 3 or max(sizes[-2:]) > _DECAYED * max(sizes[:-2]):
         return NONE
@@ -165,7 +165,7 @@ def of_oscillation(changes: Changes, expected: float | None) -> Band:
 
 
 def at_rounding(changes: Changes, significant: int, most: float) -> Band:
-    """Give the band of a series whose changes are rounding from the level `significant` on.
+    """Estimate the uncertainty of a value that changes only by rounding from level `significant`.
 
     It adds their range, the remainder of a drift that they may hide, and the `most` that rounding
     can be (less, if three values scatter less). Refining will not narrow it, so it has no order.
@@ -183,7 +183,7 @@ def at_rounding(changes: Changes, significant: int, most: float) -> Band:
 
 
 def _range(differences: list[float]) -> float:
-    """Measure the distance between the highest and the lowest of values that differ by these."""
+    """Return max - min of a sequence of values, given the differences between successive ones."""
     offsets = list(accumulate(differences, initial=0.0))
     return max(offsets) - min(offsets)
 
@@ -202,7 +202,7 @@ def _may_be_exponential(changes: Changes) -> bool:
 
 
 def _stretched(log_ratios: list[float], stretch: float) -> list[float]:
-    """Turn the differences of log N into those of N^s / s, where the last level has N = 1."""
+    """Turn differences of log N into those of N^s / s, with s = `stretch` and a last N of 1."""
     return [
         math.exp(-stretch * sum(log_ratios[finer:])) * -math.expm1(-stretch * log_r) / stretch
         for finer, log_r in enumerate(log_ratios, 1)
@@ -212,7 +212,10 @@ def _stretched(log_ratios: list[float], stretch: float) -> list[float]:
 def _local_orders(
     log_ratios: list[float], sizes: list[float], stretch: float
 ) -> tuple[float, float]:
-    """Find the last level's order c s under exp(-c N^s), from each pair among three changes."""
+    """Estimate the order c s of an error exp(-c N^s) at the finest level, N = 1, in two ways.
+
+    The first estimate uses the first two of three changes `sizes`, and the second the last two.
+    """
     a, b, c = _stretched(log_ratios, stretch)
     return order_from_log_ratios(a, b, *sizes[:2]), order_from_log_ratios(b, c, *sizes[1:])
 
@@ -235,7 +238,7 @@ def _fit_stretch(log_ratios: list[float], sizes: list[float]) -> float:
 
 
 def _misfit(log_ratios: list[float], sizes: list[float], stretch: float) -> float:
-    """Predict the third change from the first two, and return the miss as a share of the third."""
+    """Return the relative error with which exp(-c N^s) predicts the third change from two."""
     _, before, last = _stretched(log_ratios, stretch)
     order = _local_orders(log_ratios, sizes, stretch)[0]
     if not order > 0:
@@ -258,7 +261,10 @@ def _spread(changes: Changes) -> float:
 def _band(
     changes: Changes, count: int, order: float, safety: float, expected: float | None
 ) -> Band:
-    """Widen the largest error of the finest level that any of the last `count` changes predicts."""
+    """Estimate the finest value's uncertainty as `safety` times its Richardson error estimate.
+
+    The largest estimate from any of the last `count` changes is used.
+    """
     if expected is not None and LEAST_ORDER < expected < order:
         order = expected
     largest, log_distance = 0.0, 0.0  # log(h_i / h), from the change's level to the finest

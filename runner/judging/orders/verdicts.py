@@ -116,7 +116,7 @@ def verdict_of(one: Convergence) -> Verdict:
 
 
 def _quoting(kind: str, orders: Sequence[float]) -> Verdict:
-    """Make a verdict that quotes the last order, if its kind allows one to be quoted."""
+    """Make a verdict of this `kind`. Kinds that start with "order_" report the last order."""
     return Verdict(kind, orders, orders[-1] if kind.startswith("order_") else math.nan)
 
 
@@ -132,7 +132,7 @@ def _against(orders: Sequence[float], expected: float | None, unresolved: bool =
 
 
 def _of_values(one: Convergence) -> Verdict:
-    """Give the verdict on a value, which its uncertainty must earn as well as its orders."""
+    """Judge the convergence of a value without a known limit, by its orders and uncertainty."""
     kind = _kind_of_values(one)
     if kind.startswith("order_") and one.is_vague:
         kind = "pre_asymptotic"
@@ -143,7 +143,7 @@ def _of_values(one: Convergence) -> Verdict:
 
 
 def _kind_of_values(one: Convergence) -> str:
-    """Classify a value by its shape, and by its orders since it last turned round."""
+    """Return the verdict's kind for a value, from its orders since it last changed direction."""
     shape, orders = one.extrapolation.shape if one.extrapolation else "too_few", one.orders
     if shape in ("diverging", "erratic", "exponential"):
         return shape

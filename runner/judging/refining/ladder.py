@@ -52,7 +52,10 @@ class Ladder:
     def of(
         cls, key: str, given: Sequence[Any], limit: Sequence[Any] = (), is_counter: bool = False
     ) -> "Ladder":
-        """Find the law that the `given` values keep, or refuse them in the name of `key`."""
+        """Make the sequence that continues `given` by a constant ratio or difference.
+
+        If the values keep neither, raise an InputError that names the setting `key`.
+        """
         are_numbers = all(type(value) in (int, float) for value in (*given, *limit))
         require(are_numbers, key, "... continues only a list of single numbers")
         role = role_of(key.rpartition(".")[2])
@@ -85,7 +88,7 @@ class Ladder:
 
     @property
     def _length(self) -> float:
-        """The length that a step divides into cells. Whole cells make steps land on its end."""
+        """The length of the interval that a step is taken to divide into whole cells."""
         first = self.given[0]
         return 1.0 if _snapped(1 / first).is_integer() else _CELLS_OF_ODD_STEP * first
 
@@ -109,9 +112,10 @@ class Ladder:
         return self._value(self.cells(value) * (self.ratio if self.rises else 1 / self.ratio))
 
     def aimed(self, value: float, factor: float, is_nested: bool = False) -> float:
-        """Give a value at least `factor` times finer, whose grid has the points of the given ones.
+        """Give a level at least `factor` times finer than `value`, on a compatible grid.
 
-        Those are the points that all of them share, or if `is_nested`, all the points of `value`.
+        Its grid has the points that all given levels share, or if `is_nested`, all the points of
+        `value`.
         """
         if self.is_counter:
             return self.finer(value)
@@ -122,7 +126,7 @@ class Ladder:
         return self._value(unit * math.ceil(self.cells(value) * factor / unit))
 
     def coarser(self, value: float) -> float | None:
-        """Give the value with half the cells, or the counter before it. None if there is none."""
+        """Give the level with half the cells of `value` (a counter: one less), or None."""
         if self.is_counter:
             return value - 1 if value > 0 else None
         return self._value(self.cells(value) // 2) if self.cells(value) >= 2 else None
@@ -158,7 +162,7 @@ def _snapped(number: float) -> float:
 
 
 def _kept_ratio(values: Sequence[float], is_rounded: bool) -> float | None:
-    """Return the ratio that positive values keep, exactly or but for their rounding, or None."""
+    """Return the constant ratio of successive positive values, or None if there is none."""
     if min(values) <= 0:
         return None
     ratio = (values[-1] / values[0]) ** (1 / (len(values) - 1)) if is_rounded else None

@@ -81,7 +81,7 @@ class Search:
         return None if self.ending else value
 
     def _finer(self, judgement: Judgement) -> float:
-        """Give the next value of the list, or one that is aimed at a tolerance."""
+        """Choose the next finer level: the next in the list, or a jump towards a tolerance."""
         wishes, ladder = judgement.standing.wishes, self.ladder
         finest, plain = self.values[-1], self.ladder.finer(self.values[-1])
         if any(map(math.isnan, wishes)) or ladder.passes_limit(plain):
@@ -109,7 +109,7 @@ class Search:
         return next((v for v in candidates if v is not None and not self.refusal_of(v)), None)
 
     def _why_not_past_failures(self, judgement: Judgement) -> str:
-        """Say why finer levels will fail too, or return "" if these may just be too coarse."""
+        """Give the reason to stop refining after failed levels, or "" to try finer ones."""
         values = self.values
         working = [index for index, value in enumerate(values) if value not in self._failed]
         failed = values[working[-1] + 1 if working else 0 :]
@@ -124,7 +124,7 @@ class Search:
         return ""
 
     def _why_not(self, value: float) -> str:
-        """Say what forbids a level and what it would cost, or return "" if it may be started."""
+        """Give the reason not to run the level `value`, such as its cost, or "" if it may run."""
         level, ladder = self._named(value), self.ladder
         if value <= 0 and not ladder.rises:
             return "the list would go on to zero; give levels that keep a ratio"
@@ -146,7 +146,7 @@ class Search:
         return f"{cost}, but is refused: {cause}" if (cause := self.refusal_of(value)) else ""
 
     def _predicted(self, value: float) -> Cost:
-        """Predict a level's cost from the power of the cells that the finest levels' costs show."""
+        """Predict a level's time and memory, by a power law through the finest levels' costs."""
         values = self.values
         cells, costs = [*map(self.ladder.cells, values)], [self._costs[one] for one in values]
         wanted = self.ladder.cells(value)
