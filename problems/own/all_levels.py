@@ -31,7 +31,10 @@ class AllLevels(Problem):
     uses = ()
 
     def levels(self, judge: Mapping[str, Any]) -> tuple[str, list[Any]]:
-        """Find the resolution's name, in the `judge` keys or by its role, and list its values."""
+        """Return the name of the number that gives each level's resolution, and its values.
+
+        The setting judge.size, judge.count or judge.halvings names it; else it is guessed by name.
+        """
         columns = {
             name: [np.asarray(entry[name]).item() for entry in self.entries]
             for name in self.entries[0]
@@ -51,7 +54,7 @@ class AllLevels(Problem):
         )
 
     def entry(self, **level: Any) -> Mapping[str, Any]:
-        """Return the mapping of one level, such as dofs=55."""
+        """Return the results that the user's function gave for one level, such as dofs=55."""
         ((name, value),) = level.items()
         for entry in self.entries:
             if entry.get(name) == value:

@@ -45,7 +45,7 @@ class Command(Problem):
 
     @cached_property
     def commands(self) -> list[list[str]]:
-        """The words of each command. Values go in later, so that each stays one word."""
+        """The user's commands, each split into words, with {placeholders} not yet filled in."""
         entries = self.run.splitlines() if isinstance(self.run, str) else self.run
         commands = [_words(entry) if isinstance(entry, str) else list(entry) for entry in entries]
         require(any(commands), "problem.run", "is empty")

@@ -28,7 +28,7 @@ _OTHER_READINGS = {
 
 @dataclass(frozen=True)
 class Reading:
-    """What a study says of its fields."""
+    """A study's settings for how to measure the errors of its solution fields."""
 
     averages: Collection[str] = ()  # the fields that are cell averages
     up_to_constant: Collection[str] = ()  # those whose mean is free
@@ -37,9 +37,10 @@ class Reading:
 
 
 def compare_fields(results: Sequence[Result], reading: Reading) -> None:
-    """Measure the fields of `results` as `reading` says, and estimate errors that are not known.
+    """Add to `results` the error norms of their solution fields, with the settings `reading`.
 
-    An estimate comes from the differences between levels. If they do not compare, add a warning.
+    Without an exact solution, estimate the error from the differences between refinement levels. If
+    the levels cannot be compared, add a warning.
     """
     for name in dict.fromkeys([*reading.averages, *reading.up_to_constant]):
         for result in (result for result in results if f"exact:{name}" in result.arrays):
@@ -68,7 +69,10 @@ def compare_fields(results: Sequence[Result], reading: Reading) -> None:
 
 
 def _error(result: Result, name: str, reading: Reading) -> Samples:
-    """Compute a field's error at its points: against cell averages, or without its mean."""
+    """Return the pointwise error, computed minus exact, of the field `name` of `result`.
+
+    If `reading` asks for it, use the exact solution's cell averages, or remove the error's mean.
+    """
     samples, true = samples_of(result, name), result.arrays[f"exact:{name}"]
     if (known := result.error_map(name)) is not None:
         samples = samples.with_weights(known.weights)
@@ -118,7 +122,10 @@ def _differences(results: Sequence[Result], name: str, reading: Reading) -> list
 
 
 def _compare(results: Sequence[Result], name: str, suffix: str, reading: Reading) -> None:
-    """Give each level its distance from the one before, in L2 and in the norms asked for."""
+    """Store in each result an error estimate: the norm of a field's change from the level before.
+
+    The field is `name`. The norms are L2 and any that `reading` asks for.
+    """
     asked = [n for n in ("l1", "max") if f"error_{n}_estimate{suffix}" in reading.estimates]
     for result, gap in zip(results, [None, *_differences(results, name, reading)], strict=True):
         facts = result.facts["fields"][name]
@@ -142,9 +149,10 @@ def _compare(results: Sequence[Result], name: str, suffix: str, reading: Reading
 
 
 def better_reading(results: Sequence[Result], ratio: float, name: str, reading: Reading) -> str:
-    """Name the key under which a field that has lost its order converges faster, or return "".
+    """Advise setting judge.up_to_constant or judge.averages if field `name` then converges faster.
 
-    `results` are the finest levels, and `ratio` is that of the last two steps.
+    Return the advice as text, or "". `results` are the finest levels, and `ratio` is the refinement
+    ratio of the last two.
     """
 
     def last_errors(how: Reading) -> list[float]:

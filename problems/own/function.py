@@ -81,7 +81,7 @@ def manufactured_arguments(
 def averaged_calls(
     function: Callable[..., Any], arguments: Mapping[str, Any], method: Method
 ) -> Result:
-    """Call a function once for each sample, with its own `rng` or `seed`, and average it."""
+    """Call a user's random function with several seeds, and return the mean of its results."""
     takes = inspect.signature(function).parameters.keys() & RANDOM_PARAMETERS
     start = time.perf_counter()
 

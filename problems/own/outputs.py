@@ -20,9 +20,9 @@ _AXES = ("x", "y", "z")
 
 
 def last_written(folder: Path, pattern: str) -> tuple[Path, str]:
-    """Find the file of this name, or the last one written that fits it, as out_*.dat.
+    """Return the newest file in `folder` that matches a name or a pattern like out_*.dat.
 
-    Return also a note if there were several. The numbers in the names break a tie.
+    Return also a note, which is "" unless several match. The numbers in the names break a tie.
     """
     if (folder / pattern).is_file():
         return folder / pattern, ""
@@ -52,7 +52,7 @@ def from_columns(columns: Sequence[Array], rounding: Sequence[float] = ()) -> Re
 
 
 def _are_coordinates(columns: Sequence[Array]) -> bool:
-    """Tell whether one column runs one way, or several list each node of a grid once."""
+    """Tell whether columns can be coordinates: one is monotonic, or several form a grid's nodes."""
     if len(columns) == 1:
         steps = np.diff(columns[0])
         return bool((steps > 0).all() or (steps < 0).all())
@@ -62,7 +62,7 @@ def _are_coordinates(columns: Sequence[Array]) -> bool:
 
 
 def from_npy(path: Path) -> Reported:
-    """Read one NumPy array: a number, a field, named columns, or a few long ones without names."""
+    """Read a program's results from a .npy file: one number, a solution field, or columns."""
     try:
         array = np.load(path)
     except (ValueError, EOFError, OSError):

@@ -123,7 +123,10 @@ def by_patterns(path: Path, patterns: Mapping[str, str], start: int, stop: int) 
 
 
 def by_names(path: Path, start: int, stop: int) -> Reported:
-    """Read the values in JSON or in lines like `name = 1.5` from a file. A name's last one wins."""
+    """Read results, as JSON or lines like `name = 1.5`, from bytes `start` to `stop` of a file.
+
+    If a name occurs several times, its last value is kept.
+    """
     if stop - start > _LARGEST_JSON:
         return _reported(_named(_blocks(path, start, stop)))
     text = "".join(_blocks(path, start, stop))

@@ -22,7 +22,7 @@ def is_windows() -> bool:
 
 
 def own_group() -> dict[str, Any]:
-    """Return the arguments of `Popen` that keep the terminal's Ctrl-C from a process."""
+    """Return `Popen` arguments that start a process in a new group, so Ctrl-C does not reach it."""
     if is_windows():
         return {"creationflags": _CREATE_NEW_PROCESS_GROUP}
     return {"start_new_session": True}
@@ -125,7 +125,7 @@ def _family(pid: int) -> list[Any]:
 
 
 def _kill_all(processes: Iterable[Any]) -> None:
-    """Kill psutil's processes. It spares any that has only taken over the id of one of them."""
+    """Kill these `psutil.Process` objects, ignoring any that is gone or cannot be killed."""
     for process in processes:
         import psutil  # slow to import, and most cases have nothing to kill
 

@@ -180,7 +180,7 @@ def _record_field(
 
 
 def _most_single_rounding(samples: Samples) -> float:
-    """Bound what a field in single precision loses, in units of its last place.
+    """Estimate the largest rounding error of a single-precision field, in units in the last place.
 
     With n points along an axis, second differences amplify rounding like n^2, though it partly
     cancels.

@@ -33,7 +33,7 @@ class Table:
 
     @cached_property
     def sheet(self) -> Sheet:
-        """The file's table. It is parsed once, though the run reads a copy of the planned file."""
+        """The table in the user's file, cached by the file's name and contents."""
         digest = hashlib.sha256(read_bytes(self.path)).digest()
         key = (digest, self.path.name, self.decimal, self.table)
         if key not in _last_read:
@@ -64,6 +64,6 @@ class Table:
 
 
 def as_written(value: float, text: str) -> float:
-    """Return a whole value as an int, unless its text was written with a power of ten."""
+    """Return `value` as an int if it is whole and its `text` has no exponent; else unchanged."""
     is_whole = value % 1 == 0 and abs(value) < 1e15
     return int(value) if is_whole and "e" not in text.lower() else value

@@ -56,7 +56,7 @@ def arrange(
 
 
 def own_coordinates(name: str) -> str:
-    """Say how to report a field that does not lie on the same points as the others."""
+    """Return a hint for the user on how to give the field `name` coordinates of its own."""
     return (
         "A field on points of its own, as on a staggered grid, is a mapping: "
         f"'{name}': {{'x': faces, 'y': centres, 'values': {name}}}"
@@ -74,7 +74,10 @@ def _real(name: str, given: Array) -> Array:
 
 
 def _layouts(values: Array, axes: tuple[str, ...]) -> list[list[Array]]:
-    """List the ways to read `values`, components last: [ways as a scalar, ways as a vector]."""
+    """List the ways to arrange `values` so that the last axis runs over the field's components.
+
+    Return two lists of arrays: those for a scalar field, and those for a vector field.
+    """
     values = np.atleast_1d(values.squeeze())
     most = math.inf if axes == ("t",) else MOST_COMPONENTS
     vectors = [values, np.moveaxis(values, 0, -1)] if values.ndim > 1 else []
@@ -145,7 +148,10 @@ def _at_points(values: Array, given: Coordinates) -> Iterator[Samples]:
 
 
 def _best(name: str, readings: list[Samples], exact: Callable[..., Array] | None) -> Samples:
-    """Choose how the field `name` lies on its points: `readings[0]`, or one much nearer `exact`."""
+    """Choose among `readings`, the possible pairings of a field's values with its points.
+
+    Return the first, unless another is much closer to the exact solution.
+    """
     default = readings[0]
     if exact is None or len(readings) == 1:
         return default

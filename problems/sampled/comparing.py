@@ -151,7 +151,10 @@ def _edges(level: Samples, grid: Grid, axis: int) -> Array | None:
 
 
 def _cell_transfer(source: Array | None, target: Array | None) -> Transfer | None:
-    """Return a `Transfer` of cell averages between two sets of edges; None if their ends differ."""
+    """Return a `Transfer` of cell averages from the 1D cell edges `source` to the edges `target`.
+
+    Return None if either is missing, or if they do not cover the same interval.
+    """
     if source is None or target is None:
         return None
     end_widths = np.diff(source)[[0, -1]]

@@ -98,7 +98,10 @@ def roundest(x: float, tolerance: float, length: float) -> tuple[int, float]:
 
 
 def _round_end(x: float, tolerance: float, length: float) -> tuple[int, float]:
-    """Round a domain's end x to a multiple of pi or a short decimal: (digit count, number)."""
+    """Round a domain's endpoint x, within `tolerance`, to a multiple of pi or a short decimal.
+
+    Return (count of digits, rounded x). A multiple of pi counts as 0 digits.
+    """
     multiple = round(x / math.pi) * math.pi
     if abs(x - multiple) <= min(tolerance, PRINTED * length):
         return 0, multiple
@@ -137,7 +140,7 @@ def _zigzag(widths: Array, sign: Array, degree: int) -> float:
 
 
 def dual_edges(line: Array) -> Array:
-    """Find the edges of the interval that each point of an axis stands for.
+    """Return the edges of the cells around the 1D grid points `line`, one cell for each point.
 
     One level does not say whether its outermost points lie on the boundary. Domains end at round
     numbers, so take the reading with the roundest ends: nodes, cell centres, a periodic axis

@@ -37,9 +37,10 @@ class Transfer(NamedTuple):
 
 
 def on_grid(table: Array, transfers: Sequence[Transfer]) -> Iterator[tuple[Array, Array]]:
-    """Interpolate the values `table` to another grid. Yield pairs for spline degrees k and k - 2.
+    """Interpolate the grid values `table` to another grid, with splines of several degrees k.
 
-    `transfers` gives the old and the new points along each axis. Several k are tried.
+    For each k, yield the values by degree k and by degree k - 2. `transfers` gives the old and the
+    new points along each axis.
     """
 
     @cache
@@ -74,8 +75,9 @@ def _along(table: Array, transfer: Transfer, degree: int) -> Array:
 
 
 def scattered(points: Array, values: Array, targets: Array) -> Iterator[tuple[Array, Array]]:
-    """Interpolate at targets by moving least squares, with degrees k and k - 2 for each k.
+    """Interpolate scattered data at `targets` by moving least squares, with several degrees k.
 
+    For each k, yield the values by degree k and by the next lower degree tried, usually k - 2.
     At each target, p minimises sum (w_i (p(x_i) - u_i))^2 over the nearest points x_i, with weights
     that fall with distance (Wendland, Scattered Data Approximation, chapter 4).
     """

@@ -161,7 +161,7 @@ def _slabs(level: Profile, axis: int, count: int) -> list[Profile]:
 
 
 def _fading_sides(pair: LevelPair) -> list[str]:
-    """Name the sides from which the error decays, as one made at a boundary does."""
+    """Name the domain's sides, like "x = 0", where the error is large and decays inwards."""
     sides = []
     for axis, name in enumerate(pair.axes):
         slabs = [slab for slab in _slabs(pair.fine, axis, SLABS) if slab.weights.sum() > 0]

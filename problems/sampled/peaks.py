@@ -70,7 +70,7 @@ def find_peaks(pair: LevelPair) -> tuple[list[Peak], Profile, Profile]:
 
 
 def _highest(level: Profile, cell: float) -> Peak:
-    """Return the place and shape of the highest peak of the error `level`; `cell` is its h."""
+    """Find the place and shape of the highest peak in one mesh's error; `cell` is the mesh size."""
     high = level.part(level.size >= HALF_HEIGHT * level.peak())
     top = high.x[:, high.size.argmax()]
     near = high.part(np.linalg.norm(high.x - top[:, None], axis=0) <= AROUND)

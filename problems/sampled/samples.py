@@ -47,13 +47,13 @@ class Samples:
         return other
 
     def with_weights(self, weights: Array) -> "Samples":
-        """Copy the field with known weights, as from a mesh. They may have any sum."""
+        """Copy this field with the given quadrature weights, scaled to sum to 1."""
         other = self.with_values(self.values)
         vars(other)["weights"] = weights / np.sum(weights)  # where cached_property looks first
         return other
 
     def error(self, exact: Array) -> "Samples":
-        """Subtract the exact values: a constant, or one for each point or component."""
+        """Return this field minus `exact`: a constant, or a value for each point or component."""
         return self.with_values(self.values - shaped_like(self.values, exact))
 
 

@@ -23,7 +23,7 @@ DECIMALS = 12
 
 
 def grid_weights(grid: Grid, edges: Mapping[int, Array]) -> Array:
-    """Weight each grid point by the product of its widths: on nodes, the trapezoidal rule."""
+    """Return each grid point's quadrature weight: its cell's share of the domain's volume."""
     widths = []
     for column, line in zip(grid.columns, grid.lines, strict=True):
         width = np.diff(edges[column] if column in edges else dual_edges(line))
@@ -50,7 +50,10 @@ def spanned_directions(points: Array) -> Array:
 
 
 def scattered_weights(points: Array) -> Array:
-    """Weight each point by an equal share of every Delaunay simplex at it (a lumped mass)."""
+    """Return quadrature weights for scattered points, in proportion to the volume around each.
+
+    Each Delaunay simplex shares its volume equally among its corners, as in a lumped mass matrix.
+    """
     columns = varying_columns(points)
     if not columns:
         return np.ones(len(points))

@@ -20,7 +20,7 @@ def read_matrix(path: Path, layout: Layout = "auto") -> Matrix:
 def read_system(
     path: Path, layout: Layout, notes: list[str], with_rhs: bool = True
 ) -> tuple[Matrix, Array | None]:
-    """Read A, and b if the file has one. Add to `notes` whatever had to be guessed."""
+    """Read A and b (or None) of a system A x = b from a file. Add any guesses to `notes`."""
     contents = _read(path, Request("matrix", layout, notes, with_rhs))
     matrix = real(path, contents.values)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:

@@ -90,7 +90,10 @@ def _without_size(rows: Rows) -> tuple[int | None, Rows]:
 
 
 def _only_layout(path: Path, table: Array, size: int | None, request: Request) -> str:
-    """Tell from a table's shape if it is "dense", "augmented" ([A b]) or "triplets", or raise."""
+    """Return a matrix table's layout: "dense", "augmented" ([A b]) or "triplets" (i, j, value).
+
+    The table's shape decides. Raise `InputError` if it fits none, or if the choice is unclear.
+    """
     height, width = table.shape
     fits = {
         "dense": width == height and size in (None, height),
@@ -125,7 +128,7 @@ def named_order(header: str) -> list[int] | None:
 
 
 def could_be_triplets(table: Array) -> bool:
-    """Tell whether a table's first two columns are indices that leave no row or column empty."""
+    """Tell whether a table could list (i, j, value) of a matrix with no empty row or column."""
     if table.shape[1] != 3:
         return False
     places = table[:, :2]

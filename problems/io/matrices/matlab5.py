@@ -46,7 +46,7 @@ def variables(path: Path, data: bytes) -> dict[str, Matrix]:
 
 
 def _elements(data: memoryview, order: str) -> Iterator[Element]:
-    """Yield the type and the body of each data element."""
+    """Yield the type code and bytes of each data element of a MAT file, in byte order `order`."""
     # Its type and length take eight bytes, or four if the body fits in the other four.
     at = 0
     while at < len(data):

@@ -69,7 +69,7 @@ def _suffix(path: Path) -> str:
 
 
 def companions(path: Path) -> list[Path]:
-    """List all files of the mesh that `path` names, in the order of its format."""
+    """List all files that make up the mesh at `path`, such as mesh.node and mesh.ele."""
     for suffixes, needed in _FAMILIES:
         if path.suffix.lower() in suffixes:
             spell = str.upper if path.suffix.isupper() else str.lower

@@ -104,22 +104,22 @@ def _add_markers(path: Path, raw: RawMesh, cells: Array, markers: Element) -> No
 
 
 def _opposite(simplices: Array) -> Array:
-    """List the sides of each simplex as DOLFIN does: side i lies opposite its sorted node i."""
+    """List the nodes of each simplex's sides, where side i lies opposite node i, as in DOLFIN."""
     corners = range(simplices.shape[1])
     return simplices[:, [[k for k in corners if k != i] for i in corners]]
 
 
 def _side_numberings(sides: Array) -> list[Array]:
-    """List the distinct sides in both of DOLFIN's orders: sorted (late), and as met (early).
+    """List a mesh's distinct sides in two orders: sorted by node, and by first appearance.
 
-    The file does not say which it uses. Under the wrong one the marked sides are scattered.
+    Versions of DOLFIN number the sides in either order, and the file does not say which.
     """
     edges, first = np.unique(sides, axis=0, return_index=True)
     return [edges, edges[np.argsort(first)]]
 
 
 def _scatter(numbered: Array, groups: Groups, sides: Array) -> tuple[int, int]:
-    """Score a numbering of the sides by how scattered it makes the groups; lower is likelier.
+    """Score a numbering of a mesh's sides by how scattered it makes the boundary groups.
 
     `numbered` lists the distinct sides in that order, and `sides` those of every cell. Return the
     counts of the groups' loose ends and of their adjacent cells.

@@ -110,7 +110,10 @@ def _binary_values(body: str, index: int, count: int, is_double: bool, form: int
 
 
 def _cells_from_faces(path: Path, points: Array, ends: Array, sides: Array) -> tuple[Array, Array]:
-    """Build cells from edges and the cells beside each. Return their numbers and their nodes."""
+    """Build 2D cells from a list of edges. Return the cells' numbers and their corner nodes.
+
+    Edge i joins the two nodes `ends[i]` and lies between the two cells `sides[i]`.
+    """
     pairs = np.column_stack([np.tile(sides, 2).ravel(), np.repeat(ends, 2, axis=1).ravel()])
     pairs, uses = np.unique(pairs[pairs[:, 0] > 0], axis=0, return_counts=True)
     ids, first, cell, counts = np.unique(

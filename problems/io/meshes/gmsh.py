@@ -125,7 +125,7 @@ class Sections:
         return BinaryNumbers(self.path, self._data[:end], start, self._byte_order)
 
     def counted_binary(self, name: str) -> tuple[int, BinaryNumbers]:
-        """Open a binary section of format 2. Return its count, a line of text, and its numbers."""
+        """Return the entry count of a binary Gmsh 2 section, and a reader of its numbers."""
         start, end = self._span(name)
         line_end = self._text.find("\n", start, end) + 1 or start
         count = TextNumbers(self.path, self._text, start, line_end).integer()

@@ -70,7 +70,10 @@ def _block_count(file: gmsh.Sections, numbers: Numbers) -> int:
 
 
 def _block_header(file: gmsh.Sections, numbers: Numbers) -> tuple[Entity, int, int]:
-    """Read a block's entity, its element type (or parametric flag), and its count of rows."""
+    """Read the header of a block of nodes or elements: (entity, element type, row count).
+
+    The entity is (dimension, tag). A block of nodes has Gmsh's parametric flag in place of a type.
+    """
     first, second, kind = numbers.integers(3).tolist()
     entity = (first, second) if file.version > 4 else (second, first)
     if not 0 <= entity[0] <= 3:

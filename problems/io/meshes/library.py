@@ -133,7 +133,10 @@ def _raw_mesh(path: Path, mesh: Any) -> RawMesh:
 
 
 def _groups(mesh: Any, labels: Array) -> dict[str, Array]:
-    """Map each group to its cells' rows. `labels` are group numbers, or in MED sets of groups."""
+    """Map the name of each cell group of a meshio mesh to the indices of its cells.
+
+    `labels` has each cell's group number, or in a MED file the number of a set of groups.
+    """
     families = getattr(mesh, "cell_tags", None)
     if families is None:
         return labelled(labels)

@@ -150,7 +150,7 @@ class TextNumbers(Numbers):
         return starts, widths
 
     def whole(self, places: Array | slice) -> Array:
-        """Return the values at some places as whole numbers, even if spelt 3.0e+00, or refuse."""
+        """Return the numbers at indices `places` as integers; raise if one is not whole."""
         values = self.values[places]
         with np.errstate(invalid="ignore"):
             whole = values.astype(np.int64, copy=False)
@@ -172,7 +172,7 @@ class TextNumbers(Numbers):
             raise self.error(_LEFT_OVER, self.position)
 
     def error(self, cause: str, place: int | None = None) -> InputError:
-        """Make an error for the line of the number at `place`, or else of the last one taken."""
+        """Make an error naming the file's line that has number `place` (default: the last read)."""
         place = max(self.position - 1, 0) if place is None else place
         line = int(np.searchsorted(self._before_line, place, side="right"))
         return file_error(self.path, cause, self._source.count("\n", 0, self._start) + line)

@@ -47,11 +47,14 @@ class RawMesh:
 
     @property
     def facet_groups(self) -> dict[str, list[Array]]:
-        """The groups that can take a condition: those of faces in 3D, and of edges in 2D."""
+        """The groups that can take a boundary condition: of faces in 3D, of edges in 2D."""
         return self.regions if self.solids else self.edge_groups
 
     def add_cells(self, cells: Array, regions: Groups | None = None) -> None:
-        """Add rows of three or four nodes. In rows of four, a triangle repeats its last node."""
+        """Add triangles or quadrilaterals to this mesh, with their named groups `regions`.
+
+        Each row lists a cell's nodes. In rows of four, a triangle repeats its last node.
+        """
         if len(cells):
             _name_rows(self.regions, regions or {}, self.cell_count)
             self.blocks.append(cells.astype(np.int64, copy=False))
@@ -123,7 +126,7 @@ def label_array(names: list[str]) -> str | None:
 
 
 def all_in(names: Iterable[str], count: int) -> dict[str, Array]:
-    """Make groups with these names, each of which holds all `count` rows."""
+    """Map each group name to all the element indices 0, ..., count - 1."""
     return dict.fromkeys(names, np.arange(count))
 
 

@@ -24,7 +24,7 @@ def _counts_rows(column: Array) -> bool:
 
 
 def _first_number(cells: Array, count: int) -> int:
-    """Tell whether the cells number their `count` nodes from 0 or from 1."""
+    """Return 0 or 1: the number from which `cells` count the mesh's `count` nodes."""
     return 0 if cells.min() == 0 and cells.max() < count else 1
 
 

@@ -20,7 +20,10 @@ _ON_SEGMENT = 1e-6
 
 
 def _counted(rows: Rows, is_all: bool = True) -> tuple[list[int], Rows]:
-    """Return a table's header numbers and the rows it counts. `is_all` forbids further rows."""
+    """Split a Triangle file's table into its header's numbers and the data rows that follow.
+
+    The header's first number is the count of data rows. With `is_all`, no more rows may follow.
+    """
     if not len(rows):
         raise file_error(rows.path, "it ends before its list of segments")
     header = [*rows[:1].integers()[0].tolist(), 0, 0, 0, 0]

@@ -52,13 +52,13 @@ _KNOWN = {
 
 
 def solid_by_name(kind: str) -> str:
-    """Say why a solid of this type is refused. Return "" if the name is not that of a solid."""
+    """Return why the 3D element type `kind`, such as "wedge", is unsupported; "" if not 3D."""
     causes = {"wedge|pris|penta": PRISMS, "pyra": PYRAMIDS, "polyh": POLYHEDRA, "tet|hex": CURVED}
     return next((cause for words, cause in causes.items() if re.search(words, kind.lower())), "")
 
 
 def solid_by_nodes(count: int) -> str:
-    """Say why a solid with this many nodes, neither four nor eight, is refused."""
+    """Return the message that says why a 3D element with `count` nodes is unsupported."""
     return PRISMS if count in (6, 15, 18) else PYRAMIDS if count in (5, 13, 14) else CURVED
 
 

@@ -77,7 +77,7 @@ def raw_mesh(path: Path, points: Array, cells: VtkCells, arrays: Mapping[str, Ar
 
 
 def _without_gmsh_signs(labels: Array, is_side: Array) -> Array:
-    """Remove the minus sign that Gmsh gives the group of a reversed side."""
+    """Return the cells' group numbers without the minus sign that Gmsh gives a reversed side."""
     saved_all = (labels[~is_side] == -1).any()  # under SaveAll, -1 also stands for no group
     return np.where(saved_all & (labels == -1), np.where(is_side, -1, 0), np.abs(labels))
 

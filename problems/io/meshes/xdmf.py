@@ -94,7 +94,10 @@ def _elements(path: Path, topology: Element) -> tuple[Array, Array, Array]:
 
 
 def _mixed(path: Path, values: list[int]) -> tuple[Array, Array, Array]:
-    """Find each element's first node and count of nodes in a mixed list, and which are solids."""
+    """Parse an XDMF "Mixed" topology, a flat list of element types and node numbers.
+
+    Return for each element where its nodes start in `values`, their count, and whether it is 3D.
+    """
     position, elements = 0, []
     while position + 1 < len(values):
         kind = values[position]

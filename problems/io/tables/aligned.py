@@ -40,7 +40,7 @@ def _match(line: TextLine, rows: list[TextLine]) -> list[str] | None:
 
 
 def _splitter(lead: list[TextLine], rows: list[TextLine]) -> Callable[[str], list[Word]]:
-    """Choose how to split the rows: at every blank, unless cells like 'Grid 1' contain one."""
+    """Return the function that splits these rows into cells, keeping ones like 'Grid 1' whole."""
     counts = {len(row.cells) for row in rows}
     if _has_wide_cells(lead[-3:], rows, counts):
         return phrases
@@ -52,7 +52,10 @@ def _splitter(lead: list[TextLine], rows: list[TextLine]) -> Callable[[str], lis
 
 
 def _has_wide_cells(lead: list[TextLine], rows: list[TextLine], counts: set[int]) -> bool:
-    """Tell whether two blanks separate the cells, so that one may stand within a cell."""
+    """Tell whether the rows' cells contain single blanks and are separated by two or more.
+
+    `lead` are the lines above the rows, and `counts` the rows' numbers of words.
+    """
     wide = [phrases(row.text) for row in rows]
     widths = set(map(len, wide))
     if len(widths) > 1 or widths == counts or min(widths) < 2:
@@ -71,7 +74,7 @@ def _is_label(text: str) -> bool:
 
 
 def _arrange(lead: list[TextLine], lines: list[TextLine]) -> tuple[RawTable, list[TextLine]]:
-    """Build a table of the rows `lines`. Return it, and its header lines, found in `lead`."""
+    """Build a table from the data `lines` and the text `lead` above: (table, its header lines)."""
     # Rows of every width must be seen, however long the table.
     sample = lines[:_ROWS_SAMPLED]
     sample += {len(line.cells): line for line in lines[_ROWS_SAMPLED:]}.values()
@@ -132,9 +135,9 @@ def _fill_short_rows(
 
 
 def _lacks_numbers(places: list[int], full: list[str]) -> bool:
-    """Tell whether a row that fills only columns `places` skips a number of the row `full`.
+    """Tell whether a short row has a gap in a column where the complete row `full` has a number.
 
-    Columns before its first cell do not count.
+    The short row fills the columns `places`. Columns before its first cell do not count.
     """
     after_labels = range(min(places, default=0), len(full))
     return any(i not in places and not is_word(full[i]) for i in after_labels)
@@ -146,7 +149,10 @@ def _has_hole(row: list[Word]) -> bool:
 
 
 def _by_position(row: list[Word], spans: list[tuple[int, int]]) -> list[int] | None:
-    """Return the column under which each cell stands, or None unless each has its own."""
+    """Return the column in which each word of a row stands, given the columns' character `spans`.
+
+    Return None unless each word overlaps exactly one column, and no two share a column.
+    """
     places = []
     for word in row:
         under = [i for i, shared in enumerate(overlaps(word, spans)) if shared > 0]
@@ -216,7 +222,11 @@ def _is_row(shape: str) -> bool:
 
 
 def _has_failed(shape: str, above: str) -> bool:
-    """Tell whether a line like `fine failed -` is a table row. The arguments are `_shape`s."""
+    """Tell whether a line is the table row of a failed run, like `fine failed -`.
+
+    `shape` and `above` encode the cells of this line and of the row above it, a letter for each: n
+    is a number, w a word, and - a gap or a failure.
+    """
     return "w" in shape and "-" in shape and _outline(shape) == _outline(above)
 
 

@@ -55,7 +55,7 @@ def names_for(text: str, rows: list[list[Word]]) -> list[str] | None:
 
 
 def _is_prose(text: str, names: list[str]) -> bool:
-    """Tell whether a line is a sentence: it has words like 'the', and few `names` are usual."""
+    """Tell whether a line is a sentence, and not a header with the column names `names`."""
     if len(phrases(text)) > 1 or '"' in text or not _PROSE.search(text):
         return False
     return not any(map(is_resolution, names)) and 2 * sum(map(is_familiar, names)) <= len(names)

@@ -45,7 +45,10 @@ def choose(found: list[RawTable], number: int | None) -> RawTable:
 
 
 def _rank(table: RawTable) -> int:
-    """Rank a table: 2 with two rows and two columns of numbers, 1 with fewer, 0 with none."""
+    """Rate a table as results: 2 if it has at least 2 x 2 numbers, 1 if fewer, 0 if none.
+
+    A log of under three rows with no error column gets at most 1.
+    """
     sample = table.rows[:20] + table.rows[-20:]
     numeric = sum(any(map(is_figure, column)) for column in zip(*sample, strict=True))
     # Two sentences that both give a parameter, as in "T = 0.5, r = 5%", look like a log.
@@ -54,7 +57,10 @@ def _rank(table: RawTable) -> int:
 
 
 def _merits(table: RawTable, candidates: list[RawTable]) -> tuple[bool, bool, bool]:
-    """Tell, by falling importance, whether a table has errors, is no log, is named and unbroken."""
+    """Return a sort key for choosing the table of results among `candidates`; higher is better.
+
+    The key is (has an error column, is not taken from a log, has a header and no fault).
+    """
     has_errors = any(map(is_error, table.header))
     if table.is_log and has_errors and not all(any(one.header) or one.fault for one in candidates):
         return False, True, False  # a tie with the columns without names, which may be errors too

@@ -112,7 +112,10 @@ def _read_each(texts: list[str], name: str, notes: list[str]) -> dict[str, Numbe
 
 
 def _grid_sides(texts: list[str], name: str, notes: list[str]) -> dict[str, Number]:
-    """Read grids like 64x32 as their first side, if all have one shape. Else read none."""
+    """Map each grid size like "64x32" to its cells along the first side, here 64.
+
+    Return {} if the grids differ in aspect ratio. Either way, add a note on the column `name`.
+    """
     sides = {text: [int(side) for side in re.findall(r"\d+", text)] for text in texts}
     # 35x25 and 69x49 keep their ratio only as points, with one cell fewer a side.
     for fewer in (0, 1):
@@ -146,7 +149,7 @@ def _without_unit(texts: list[str], name: str, table: RawTable) -> list[str]:
 def with_decimal_points(
     table: RawTable, columns: list[list[str]], decimal: str | None
 ) -> list[list[str]]:
-    """Rewrite the columns with decimal points and no thousands. Refuse what is ambiguous."""
+    """Rewrite the columns' numbers like 1.234,5 as 1234.5. Raise `Refusal` if one is ambiguous."""
     if decimal != "comma" and not any("," in "".join(column) for column in columns):
         return columns
     stated = {"point": {"."}, "comma": {","}}.get(decimal or "")
@@ -176,7 +179,7 @@ def _has_mark(cell: str) -> bool:
 
 
 def _decimal_mark(cell: str) -> str:
-    """Return the decimal mark that a cell proves by itself, or ""."""
+    """Return the decimal mark of a number's text, "." or ","; "" if none or unclear (1,234)."""
     if not _has_mark(cell) or AMBIGUOUS.fullmatch(cell):
         return ""
     if grouped := THOUSANDS.fullmatch(cell):
@@ -185,7 +188,7 @@ def _decimal_mark(cell: str) -> str:
 
 
 def _implied_marks(header: list[str], columns: list[list[str]]) -> set[str]:
-    """Guess the decimal mark when cells like 1,234 are the only clue; empty if unsure."""
+    """Guess the decimal mark, "." or ",", from ambiguous cells like 1,234; empty if unsure."""
     # Counts are whole, and a writer separates thousands always or never.
     used, in_counts = set(), set()
     for name, column in zip(header, columns, strict=True):
@@ -200,7 +203,10 @@ def _implied_marks(header: list[str], columns: list[list[str]]) -> set[str]:
 
 
 def _is_odd_one(mark: str, column: list[str], shown: set[str]) -> bool:
-    """Tell whether `mark` conflicts with the decimal marks `shown`, and separates no thousands."""
+    """Tell whether the "," or "." `mark` in a cell like 1,234 may be a typing error.
+
+    It may if the column uses only another decimal mark (`shown`) and no clear thousands separator.
+    """
     if not shown or mark in shown:
         return False
     return not any(THOUSANDS.fullmatch(cell) and not AMBIGUOUS.fullmatch(cell) for cell in column)

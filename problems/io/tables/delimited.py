@@ -85,7 +85,7 @@ def is_rule(text: str) -> bool:
 
 
 def box_tables(texts: list[str]) -> list[RawTable]:
-    """Find the tables drawn with bars, and empty their lines in `texts`."""
+    """Find the tables whose cells are separated by |, and blank out their lines in `texts`."""
     barred = {
         i: text.translate(_BARS) for i, text in enumerate(texts) if re.search("[|│┃║┆]", text)
     }

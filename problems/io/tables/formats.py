@@ -80,7 +80,7 @@ def _beside_json(text: str) -> list[RawTable]:
 
 
 def _in_text(text: str) -> list[RawTable]:
-    """Find the tables of every format in a text. Each reader gets the lines that are left."""
+    """Find all tables in a text: Tecplot, LaTeX, boxed, delimited, or `name = value` logs."""
     if tables := tecplot_tables(text):
         return tables
     tables, text = latex_tables(text)

@@ -15,7 +15,7 @@ def grid_line(number: int, cells: list[str]) -> TextLine:
 
 
 def grid_tables(lines: list[TextLine]) -> list[RawTable]:
-    """Find the tables in lines whose cells are already apart."""
+    """Find the tables in lines that have already been split into cells."""
     first = next((index for index, line in enumerate(lines) if line.is_data), 0)
     if first and _is_under_spanning_name(lines[first].cells, lines[first - 1].cells):
         lines[first].is_data, lines[first].is_header = False, True
@@ -26,7 +26,7 @@ def grid_tables(lines: list[TextLine]) -> list[RawTable]:
 
 
 def _is_under_spanning_name(cells: list[str], above: list[str]) -> bool:
-    """Tell whether a row has no level, and numbers that name the columns under one wide name."""
+    """Tell whether a row of numbers is a second header row, as `, 1, 2` is under `h, degree, `."""
     names = [name for cell, name in zip(cells, above, strict=False) if cell]
     is_wide = "" in names and not any(map(all, itertools.pairwise(names)))
     return is_wide and not cells[0] and bool(above[0] and names[0])
@@ -66,7 +66,7 @@ def _match(line: TextLine, rows: list[TextLine]) -> list[str] | None:
 
 
 def _arrange(lead: list[TextLine], lines: list[TextLine]) -> tuple[RawTable, list[TextLine]]:
-    """Build a table of the rows `lines`. Return it, and its header lines, found in `lead`."""
+    """Build a table from the data `lines` and the text `lead` above: (table, its header lines)."""
     header, used = find_header(lead, lines, _match)
     rows = [line.cells for line in lines]
     table = RawTable(header, rows, [line.number for line in lines])
@@ -85,7 +85,10 @@ def _arrange(lead: list[TextLine], lines: list[TextLine]) -> tuple[RawTable, lis
 
 
 def _width_with_remarks(table: RawTable, width: int) -> int:
-    """Return the width that includes remarks after the last column. Refuse a number there."""
+    """Count a table's columns, including text remarks beyond the first `width` columns.
+
+    If a number stands beyond them, record that in `table.fault`.
+    """
     for row, line in zip(table.rows, table.lines, strict=True):
         if any(map(is_figure, row[width:])):
             cause = f"has {_filled_width(row)} cells where the table has {width} columns"
@@ -95,7 +98,11 @@ def _width_with_remarks(table: RawTable, width: int) -> int:
 
 
 def _fill_short_rows(table: RawTable, width: int) -> None:
-    """Take the cells that short rows lack to be their rates or their last ones, or else refuse."""
+    """Decide which cells are missing from each row that has fewer than `width`, and add a note.
+
+    They are taken to be the convergence rates, for which empty cells are inserted, or else the last
+    cells. If neither fits, record that in `table.fault`.
+    """
     rows, ended, unrated = list(table.rows), [], []
     for index, near in enumerate(short_rows.nearest_full(rows, width)):
         cells, full = rows[index], rows[near][:width]

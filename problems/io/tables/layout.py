@@ -31,7 +31,7 @@ _ALIKE = 0.5  # the share of characters that titles like "scheme lax" and "schem
 
 
 def tidy(table: RawTable) -> RawTable:
-    """Bring a table to one row for each level, in place, and return it."""
+    """Rearrange a table in place to have one row for each refinement level, and return it."""
     if table.rows and not table.fault:
         filled = [i for i, name in enumerate(table.header) if name or any(table.column(i))]
         _keep_columns(table, range(filled[0], filled[-1] + 1) if filled else [])
@@ -49,7 +49,10 @@ def _keep_columns(table: RawTable, kept: Sequence[int]) -> None:
 
 
 def _keep_levels_across(table: RawTable) -> bool:
-    """If the header names levels, like Coarse and Fine, drop its other columns and return True."""
+    """Tell whether the columns are refinement levels, with names like Coarse and Fine.
+
+    If so, also drop from the table every other column but the first.
+    """
     levels = [i for i, name in enumerate(table.header) if i and _LEVEL.fullmatch(name)]
     labels = table.column(0) if len(levels) > 1 else []
     if not labels or not all(map(is_word, labels)) or any(map(_LEVEL.fullmatch, labels)):
@@ -147,7 +150,7 @@ def drop_reprints(table: RawTable) -> None:
 
 
 def find_groups(table: RawTable) -> list[str]:
-    """Return for each row the title of its refinement series, or "" if there is just one."""
+    """Return for each row the title of its refinement series; all "" if there is one series."""
     count, starts = len(table.rows), sorted({0, *table.titles})
     if len(starts) > 1:
         starts = _true_starts(table, starts)

@@ -20,7 +20,7 @@ class LogValue(NamedTuple):
 
 
 def log_tables(texts: list[str]) -> list[RawTable]:
-    """Collect the names that repeat together in a log into tables, with a row for each repeat."""
+    """Build tables from a log's repeated `name = value` entries, with a column for each name."""
     entries: dict[str, list[LogValue]] = defaultdict(list)
     for number, text in enumerate(texts, 1):
         if ("=" in text or ":" in text) and len(text) < _LONGEST_LINE and text.lstrip()[0] != "#":
@@ -42,7 +42,10 @@ def log_tables(texts: list[str]) -> list[RawTable]:
 
 
 def _fit(leader: str, entries: dict[str, list[LogValue]]) -> tuple[tuple[int, ...], str, list[str]]:
-    """Try the log's name `leader` as the start of each table row: (score, leader, column names)."""
+    """Score how well a log's values form a table if each entry named `leader` starts a row.
+
+    Return (score, leader, the names that fit as columns). A higher score is better.
+    """
     starts = [entry.line for entry in entries[leader]]
     members, misfits, cut_off = [], 0, 0
     for name, found in entries.items():
@@ -62,7 +65,7 @@ def _fit(leader: str, entries: dict[str, list[LogValue]]) -> tuple[tuple[int, ..
 
 
 def _table(leader: str, members: dict[str, list[LogValue]], texts: list[str]) -> RawTable:
-    """Build a table of a log's values, with a column for each name and a row for each `leader`."""
+    """Build a table of a log's values: a column per name, and a new row at each name `leader`."""
     starts = [entry.line for entry in members[leader]]
     table = RawTable(list(members), [[""] * len(members) for _ in starts], starts, is_log=True)
     table.notes.append(f"Each '{leader}' in the log starts a row.")

@@ -57,7 +57,7 @@ _UNIT = re.compile(r"\[[^\[\]]*\]$|(?<=\s)\([^()]*\)$|\((?:%|-|[mcnµ]?m|m?s|sec
 
 
 def bare(name: str) -> str:
-    """Remove the unit from a name like 'Drag [N]' or 'Drag (N)'. 'u (0.5)' has none."""
+    """Remove the unit from a column name like 'Drag [N]' or 'Drag (N)'; keep 'u (0.5)' whole."""
     unit = _UNIT.search(name)
     if not unit or (re.fullmatch(r"[-+]?\d[\d., ]*", unit[0][1:-1]) and unit[0] != "[1]"):
         return name
@@ -87,7 +87,7 @@ def _words(name: str) -> list[str]:
 
 
 def is_timing(name: str) -> bool:
-    """Tell whether a column measures the machine, and so differs from run to run."""
+    """Tell whether a column's name is that of a machine-dependent cost, such as CPU time."""
     words = set(_words(name))
     return role_of(name) == "work" and ("time" in words or any(map(_MACHINE_WORD.fullmatch, words)))
 
@@ -143,24 +143,24 @@ def is_time_step(name: str) -> bool:
 
 
 def is_rate(name: str) -> bool:
-    """Tell whether the column may hold rates, which the first level lacks."""
+    """Tell whether a column's name suggests convergence rates, as `rate` and `p` do."""
     return has_rate_word(name) or _words(name) == ["p"]
 
 
 def is_error(name: str) -> bool:
-    """Tell whether the name speaks of an error or a norm, as also `L2 rate` does."""
+    """Tell whether a column's name mentions an error or a norm, as `error` and `L2 rate` do."""
     words = [word for word in _words(name) if word != "e"]
     return any(_ERROR_WORD.fullmatch(word) or _NORM_WORD.fullmatch(word) for word in words)
 
 
 def is_count(name: str) -> bool:
-    """Tell whether the column surely holds whole numbers. `M` and `volume` may not."""
+    """Tell whether a column's name clearly denotes a whole-number count, such as `dofs`."""
     is_plain = re.search(r"^n|s$|dof|cell|elem", "".join(_words(name)))
     return role_of(name) in ("count", "total") and bool(is_plain)
 
 
 def is_resolution(name: str) -> bool:
-    """Tell whether the name, or its last word, is that of a size or a count."""
+    """Tell whether a column's name denotes a mesh size or count, such as `h` or `dofs`."""
     return any(
         role_of(part) in get_args(_Resolution) and "".join(_words(part)) not in _MAYBE_LABELS
         for part in (name, bare(name).rpartition(" ")[2])

@@ -177,7 +177,10 @@ def _are_alike(records: list[dict[str, Any]]) -> bool:
 
 
 def _from_lists(lists: dict[str, list[Any]], title: str) -> list[RawTable]:
-    """Return [table] with the lists of the commonest length as columns, or [] if fewer than two."""
+    """Build a table with a column for each named list. Return [table], or [] for under two lists.
+
+    A list of unusual length is padded (rates), refused (other common columns) or left out.
+    """
     if len(lists) < 2:
         return []
     lengths = Counter(len(values) for key, values in lists.items() if not is_rate(key))

@@ -116,7 +116,7 @@ def title_of(line: TextLine) -> str:
 
 
 def _title(lines: list[TextLine]) -> str:
-    """Return the last of the lines that has words, as a title. Rows in comments do not count."""
+    """Pick a table's title from the `lines` above it: the last one with words, or else ""."""
     if len(lines) > 1 and all(
         re.fullmatch(r"[^\W\d]\w*", line.text.strip()) for line in lines[-2:]
     ):
@@ -172,7 +172,10 @@ def _is_unit(text: str) -> bool:
 
 
 def join_rows(upper: list[str], lower: list[str]) -> list[str] | None:
-    """Join two header rows if the lower has units or is incomplete. Otherwise return None."""
+    """Merge a two-row header into one name per column, or return None if it is not one header.
+
+    The rows are merged if `lower` holds units, or has gaps or repeated names that `upper` resolves.
+    """
     if len(upper) != len(lower):
         return None
     filled = [name for name in lower if name]

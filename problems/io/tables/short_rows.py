@@ -26,7 +26,10 @@ def is_index(cells: list[str]) -> bool:
 
 
 def without_rates(cells: list[str], header: list[str], full: list[str]) -> list[int] | None:
-    """Return the column of each cell of a short row that lacks only its rates, or else None."""
+    """Return the column index of each cell of a row that omits its convergence rates.
+
+    `full` is a complete row. Return None if missing rates do not explain why the row is short.
+    """
     if is_rate(cells[0]) and len(cells) == len(full) - 1:  # a table that lies sideways
         return [0, *range(2, len(full))]
     places = [i for i, name in enumerate(header) if not is_rate(name) or is_word(full[i])]
@@ -62,7 +65,10 @@ def same_form(cell: str, other: str) -> bool:
 
 
 def nearest_full(rows: list[list[str]], width: int) -> list[int]:
-    """Return for each row the index of the next one of full width, or else of the last such."""
+    """Return for each row the index of a complete row (`width` cells) to compare it with.
+
+    That is the first complete row at or below it, or else the table's last complete row.
+    """
     nearest = max((i for i, row in enumerate(rows) if len(row) >= width), default=0)
     result = []
     for index in reversed(range(len(rows))):

@@ -68,5 +68,5 @@ def column_spans(rows: list[list[Word]]) -> list[tuple[int, int]] | None:
 
 
 def overlaps(word: Word, spans: list[tuple[int, int]]) -> list[int]:
-    """Count a word's characters in each column. A negative count is its distance from it."""
+    """Count the characters of `word` within each column's span; if outside, minus the distance."""
     return [min(word.end, end) - max(word.start, start) for start, end in spans]

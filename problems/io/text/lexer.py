@@ -55,7 +55,7 @@ def find_delimiter(lines: Sequence[str], marks: str = ";\t,") -> str:
 
 
 def split_by_delimiter(lines: list[str]) -> dict[str, list[str]]:
-    """Return for each delimiter of a text the lines that use it, with all other lines emptied.
+    """Map each delimiter used in a text to a copy of `lines` with other delimiters' lines blank.
 
     A paragraph has its own delimiter only if that of the whole text splits none of its lines.
     """

@@ -113,7 +113,7 @@ def _bare_number(text: str) -> Number | None:
 
 
 def _with_exponent(text: str, shift: int = 0) -> Number | None:
-    """Read digits and their power of ten, to which `shift` is added."""
+    """Parse a number like 1.5e-3 and multiply it by 10^shift. Return None for other text."""
     for pattern in _WITH_EXPONENT:
         if parts := pattern.fullmatch(text):
             power = int(parts[2] or 0) + shift
@@ -122,7 +122,7 @@ def _with_exponent(text: str, shift: int = 0) -> Number | None:
 
 
 def _exact(text: str) -> float | None:
-    """Return the value of a fraction, a power, a square grid, a pair of levels, inf or NaN."""
+    """Evaluate a text like 1/16, 2^-4, 64x64 (64), "32 to 64" (64), inf or nan; else None."""
     if INFINITE.fullmatch(text):
         return -math.inf if text[0] == "-" else math.inf
     if text.lstrip("+-") == "nan":
@@ -145,7 +145,7 @@ def _exact(text: str) -> float | None:
 
 
 def with_point(text: str, decimal_mark: str = ".") -> str:
-    """Rewrite a number with a decimal point and no thousands. `decimal_mark` settles 1,234."""
+    """Rewrite a number like 1.234,5 as 1234.5. An ambiguous 1,234 is read by `decimal_mark`."""
     if AMBIGUOUS.fullmatch(text):
         text = text.replace(OTHER_MARK[decimal_mark], "")
     elif thousands := THOUSANDS.fullmatch(text):
@@ -167,8 +167,9 @@ def printed_rounding(texts: Sequence[str]) -> list[float]:
 
 
 def half_units(values: Array, places: Array) -> Array:
-    """Return the rounding of each value in a column, from the places of their last digits.
+    """Bound the rounding error of each printed value in a column: half a unit of its last digit.
 
+    `places` has the power of ten of each value's last printed digit.
     Writers strip trailing zeros, so each cell is credited with the digits of the column. A column
     has a fixed number either of decimals or of significant digits. The coarser of the two units is
     the right one in both cases.
@@ -243,7 +244,7 @@ def is_figure(text: str) -> bool:
 
 
 def is_word(text: str) -> bool:
-    """Tell whether a cell has no place in a column of numbers."""
+    """Tell whether a cell is ordinary text: not a number, infinity, a gap or a failure mark."""
     if is_figure(text) or is_gap(text) or is_failure(text):
         return False
     return not INFINITE.fullmatch(text.lower())

@@ -51,7 +51,7 @@ class Pair(NamedTuple):
 
     @property
     def is_aside(self) -> bool:
-        """Whether the pair opens a bracket, as in `converged (residual = 1e-9)`."""
+        """Whether this name and value follow an open bracket, as in `done (residual = 1e-9)`."""
         return self.name.count("(") > self.name.count(")")
 
 
@@ -87,7 +87,11 @@ def without_punctuation(value: str) -> str:
 
 
 def _stands_alone(first: str, rest: str, ends_line: bool) -> bool:
-    """Tell whether a word before `rest` is a whole value; `mesh` in `INFO: mesh size` is not."""
+    """Tell whether the word after a = or : is a whole value, and not the start of a phrase.
+
+    `first` is the character after the = or :, `rest` the text after the word, and `ends_line`
+    whether `rest` reaches the end of the line. In `INFO: mesh size`, `mesh` starts a phrase.
+    """
     if not rest.strip():
         return ends_line
     return first != " " or bool(re.match(r"\s*[,;|}]|  ", rest))

@@ -101,7 +101,7 @@ def _holds_data(line: str) -> bool:
 
 
 def _is_mostly_numbers(line: str, width: int) -> bool:
-    """Tell whether a line is a row with one mistyped number, and so no header to skip."""
+    """Tell whether a line is a data row of about `width` numbers, exactly one of them mistyped."""
     words = re.findall(r'[^\s,;"]+', line)
     numbers = sum(bool(re.fullmatch(r"[-+]?\.?\d[-+.\deEdD]*", word)) for word in words)
     return numbers >= max(2, width - 1) and len(words) - numbers == 1
