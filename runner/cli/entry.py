@@ -153,6 +153,18 @@ def _load_commands() -> Callable[[argparse.Namespace], int]:
     return dispatch
 
 
+def _on_a_roomy_stack(call: Callable[[], int]) -> int:
+    """Make a call from a frame so large that its block of memory has room for all further frames.
+
+    CPython keeps frames in blocks of 16 KiB. A loop whose calls happen to cross the end of one maps
+    and unmaps the next block each time, which took a tenth of some small studies.
+    """
+    return call()
+
+
+_on_a_roomy_stack.__code__ = _on_a_roomy_stack.__code__.replace(co_stacksize=2**14)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if arguments is None else arguments)
     if words[:1] == ["judge"]:
@@ -168,7 +180,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # ours severalfold and so would falsify timings. This puts them to sleep at once.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")
     try:
-        return _load_commands()(options)
+        return _on_a_roomy_stack(lambda: _load_commands()(options))
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         return 130
