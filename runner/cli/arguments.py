@@ -33,7 +33,10 @@ def split_words(words: Sequence[str], of_runs: bool = False) -> tuple[list[str],
 
 
 def for_command(name: str, usage: Usage, options: Namespace) -> tuple[list[str], list[str]]:
-    """Return a command's arguments and overrides. Refuse any word or flag that it does not take."""
+    """Split the command line of the command `name` into (arguments, `key=value` overrides).
+
+    Raise InputError for any word or flag that the command does not take.
+    """
     hint = f"usage: meshsweep {' '.join(filter(None, (name, usage.arguments, usage.overrides)))}"
     for flag in _FLAGS:
         spelled = "-m/--multirun" if flag == "multirun" else f"--{flag.replace('_', '-')}"

@@ -82,7 +82,11 @@ def _is_derivative(name: str, words: list[str]) -> bool:
 
 
 def _roles(equations: list[str], formulas: dict[str, str]) -> tuple[set[str], set[str]]:
-    """Return the names whose formulas vary in space or time, and those under a derivative."""
+    """Classify the names that `formulas` defines, and return two sets of them.
+
+    The first has those that depend on space or time. The second has those that are differentiated
+    in `equations`.
+    """
     uses = {name: read(text, name, formulas, formulas).names for name, text in formulas.items()}
     varying = set(VARIABLES)
     for _ in formulas:  # a name may vary through a chain of others

@@ -26,7 +26,7 @@ def package_versions() -> dict[str, str]:
 
 @cache
 def code_digest() -> str:
-    """Hash the source code that computes results, since an edited checkout keeps its version."""
+    """Return a hash of meshsweep's numerical source code, so that edits to it can be detected."""
     digest = hashlib.sha256()
     for folder in _COMPUTING_CODE:
         for path in sorted((_PACKAGES / folder).rglob("*.py"), key=Path.as_posix):

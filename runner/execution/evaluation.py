@@ -77,7 +77,7 @@ def evaluate(settings: Settings, root: Path, scratch: Path | None = None) -> Res
 
 
 def _averaged(settings: Settings, root: Path, scratch: Path | None) -> Result:
-    """Average a program, or a random problem of ours, over its samples."""
+    """Solve a random case once for each seed, and return the average of the results."""
     problem = settings["problem"]
 
     def draw(seed: int, is_first: bool) -> Result:
@@ -88,7 +88,7 @@ def _averaged(settings: Settings, root: Path, scratch: Path | None) -> Result:
 
 
 def _clock() -> float:
-    """Read a clock that leaves out compilation, without importing numba for it."""
+    """Return a timer's reading in seconds, not counting the time that numba spent compiling."""
     compiled = sys.modules.get("meshsweep.solvers.common.compiled")
     return getattr(compiled, "clock", time.perf_counter)()
 

@@ -13,7 +13,11 @@ from meshsweep.solvers.common import progress
 
 @contextmanager
 def precompiling(second: SecondProcess) -> Iterator[None]:
-    """In this block, when numba first compiles, have process `second` compile the later kernels."""
+    """Compile numba functions in parallel during a `with` block, to shorten a first run.
+
+    Once this process starts compiling finite element code, the background process `second` compiles
+    the functions that will be needed later.
+    """
     is_asked = False
 
     def on_progress(text: str) -> None:

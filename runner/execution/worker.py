@@ -149,7 +149,10 @@ class Worker:
 
 
 def next_item(items: "queue.Queue[Any]", seconds: float = math.inf) -> Any:
-    """Take a queue's next item, in waits that Ctrl-C can end. Raise TimeoutError if none comes."""
+    """Wait up to `seconds` for a queue's next item and return it, or raise TimeoutError.
+
+    The wait can be interrupted by Ctrl-C.
+    """
     end = time.monotonic() + seconds
     while True:
         with suppress(queue.Empty):
@@ -208,7 +211,7 @@ def serve() -> None:
 
 
 def _read_calls(stream: IO[bytes], inbox: "queue.Queue[bytes]") -> None:
-    """Queue the calls that arrive, and end this process when the run ends and the pipe closes."""
+    """Read pickled calls from `stream` into `inbox`. End this process when the stream closes."""
     try:
         while True:
             inbox.put(pickle.load(stream))

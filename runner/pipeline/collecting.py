@@ -78,7 +78,7 @@ class Collector:
         self._progress.expect(self._expected)
 
     def judged_so_far(self, series: int) -> Judgement:
-        """Judge the levels that a growing series has so far, without changing its records."""
+        """Return the convergence verdict on the levels of a series that are computed so far."""
         if series not in self._judgements:
             levels = {
                 replace(record, row=dict(record.row), left_out=[]): result and result.copy()
@@ -90,20 +90,23 @@ class Collector:
         return self._judgements[series]
 
     def close(self, series: int, ending: str | None) -> None:
-        """Mark a series as having all its levels. `ending` says why, if it ends undecided."""
+        """Mark a series as finished, so that it gets no more refinement levels.
+
+        `ending` is the reason for stopping, if its convergence is still undecided.
+        """
         if ending is not None:
             self._endings[series] = ending
         self._whole.append(series)
 
     @property
     def final_plan(self) -> Plan:
-        """The plan with the levels that were chosen, which a rerun computes again."""
+        """Return the plan with its levels and sample counts fixed, so that a rerun adds no more."""
         return replace(
             self.plan, open_levels={}, auto_samples=frozenset(), axes=(), endings=self._endings
         )
 
     def add_table(self, table: Table, rows: list[Case]) -> None:
-        """Judge the rows of a user's table, which need no solving."""
+        """Judge the convergence of a user's table of results, and keep its rows and verdicts."""
         for records, judgement in judge_rows(table, rows):
             self._judgements[records[0].case.series] = judgement
             self._records.update({record.case.id: record for record in records})

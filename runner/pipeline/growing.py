@@ -89,13 +89,13 @@ class Growing:
         return ""
 
     def _can_repeat(self, factor: float) -> bool:
-        """Whether the budget allows all levels again, at `factor` times their cost."""
+        """Whether the time budget allows rerunning all levels at `factor` times their cost."""
         return self._spent + (1 + factor) * sum(self._seconds.values()) <= self._budget
 
     def _cuts_held_step(self, case: Case, judgement: Judgement) -> bool:
-        """Reduce the fixed time step if it is unstable or hides the error in space.
+        """Reduce the time step held fixed while the mesh is refined. Return True if reduced.
 
-        Return whether it was reduced.
+        This is done if the run looks unstable, or if the error in time hides the error in space.
         """
         axes = self.axes
         if not axes or not axes.step or axes.step == case.axis or axes.step not in axes.ladders:
@@ -120,7 +120,10 @@ class Growing:
         return True
 
     def _adds_samples(self, judgement: Judgement) -> bool:
-        """Raise the sample count if sampling noise blocks a verdict. Return whether it rose."""
+        """Raise the number of random samples if noise leaves convergence undecided.
+
+        Return whether the number was raised.
+        """
         standing, fits = judgement.standing, judgement.found
         has_levels = len(self._seconds) >= LEVELS_FOR_A_BAND or not self.levels
         wishes = [

@@ -84,7 +84,11 @@ class CallableStudy:
         self.failures: list[Exception] = []
 
     def _take_exact(self, equation: Any) -> None:
-        """Move `exact` from the judge's settings to this study, if it is a formula or a vector."""
+        """Set up the comparison with the exact solution, if that is a formula or a vector.
+
+        A formula becomes a manufactured solution of `equation`. A vector is kept for computing
+        errors. Either is removed from the judge's settings, where only real numbers may stay.
+        """
         exact: Any = self._keys.get("exact")
         if equation is not None:
             from meshsweep.problems.formulas.manufactured import Manufactured
@@ -153,7 +157,10 @@ class CallableStudy:
         return lists | {name: value for name, value in given.items() if isinstance(value, str)}
 
     def _levels_returned(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
-        """Call a function that returns all its levels at once, and return their values by name."""
+        """Call a user's function that returns the results of all refinement levels at once.
+
+        Keep the results, and return {name of the refined variable: its values}.
+        """
         returned = self._function(**arguments)
         cause = "needs a parameter such as n or dt to refine, left open or given a list"
         require(has_all_levels(returned), self.name, f"{cause}, or must return a list of mappings")
@@ -208,7 +215,10 @@ class CallableStudy:
     def _series(
         self, number: int, axis: str, written: dict[str, Any], axes: list[str]
     ) -> tuple[list[Case], OpenLevels | None]:
-        """Make one series' cases. Return them, and its rule for more levels or None."""
+        """Make the cases of one refinement series, from the lists of levels in `written`.
+
+        Return the cases, and a rule for adding finer ones if a list ends in `...` (else None).
+        """
         lists = OpenLists.among("levels", written, self._keys)
         levels = read_levels(written | lists.closed())
         keys = keys_along(axis, axes, self._keys) if axis else dict(self._keys)
@@ -314,7 +324,7 @@ class CallableStudy:
 
 
 def _largest(name: Any, returned: Any) -> Any:
-    """Return the largest magnitude of an array whose name marks an error. Pass on all else."""
+    """Return max |returned| for an array whose `name` means an error, else `returned` unchanged."""
     is_errors = (
         not isinstance(returned, float) and np.ndim(returned) and role_of(str(name)) == "error"
     )
@@ -322,7 +332,7 @@ def _largest(name: Any, returned: Any) -> Any:
 
 
 def _is_step(name: str) -> bool:
-    """Tell whether a reported number is a step, as h and dx are. H and tau are often fields."""
+    """Whether `name` denotes a step size, like "h" or "dx". "H" and "tau" do not count."""
     return role_of(name) == "size" and name not in ("H", "tau")
 
 
@@ -331,7 +341,7 @@ def _is_count(name: str, number: float) -> bool:
 
 
 def _checked(keys: dict[str, Any]) -> dict[str, Any]:
-    """Return the `judge` keys as plain data, or refuse one that is not what it should be."""
+    """Check the convergence settings (order, exact, ...), and return them as plain JSON data."""
     keys = json.loads(json.dumps(keys, default=plain))
     for key in keys.keys() & {"order", "exact", "tolerance", "budget", "dimension", "ratio"}:
         if (key, keys[key]) == ("order", EXPONENTIAL):

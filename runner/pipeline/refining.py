@@ -44,7 +44,10 @@ class Refiner:
                 self._show(_so_far(case, result, self._collector.judged_so_far(case.series)))
 
     def next_cases(self) -> list[Case]:
-        """Plan the next cases of each series that is still undecided, and close the others."""
+        """Return the next cases to run for the series whose convergence is still undecided.
+
+        A series that gets no further case is marked as finished.
+        """
         collector, wanted = self._collector, list[Case]()
         members: dict[int, list[Case]] = {}
         for case in collector.plan.cases if self._growing else ():
@@ -71,10 +74,11 @@ class Refiner:
 
 
 def _together(axes: Axes, members: Mapping[int, list[Case]], number: int) -> list[Case]:
-    """Plan the series that refines all axes at once, and ends at the finest value of each.
+    """Return the cases of a series that refines all variables, such as n and dt, together.
 
-    Only this series shows that the total error vanishes. It is stable, since no time step is larger
-    for its mesh than the one that was held fixed on the finest mesh.
+    It ends at the finest value of each. Only this series shows that the total error vanishes. It is
+    stable, since no time step is larger for its mesh than the one that was held fixed on the finest
+    mesh.
     """
     along = {axis: members[series] for axis, series in axes.series.items()}
     first = next(cases for axis, cases in along.items() if axis != axes.step)[0]

@@ -42,9 +42,10 @@ def execute(
     before_drawing: Callable[[StoredRun], None] = lambda _: None,
     compute: Execute | None = None,
 ) -> StoredRun:
-    """Run a plan, and write its folder and report. `second` may be running, and is stopped here.
+    """Compute a study's cases, write its output folder and report, and return the stored run.
 
-    The cases are computed by the plan's executor, unless `compute` is given.
+    The cases are computed by the plan's executor, unless `compute` is given. `second` is a
+    background process for compiling and plotting, which is stopped at the end.
     """
     second = second or SecondProcess()
     with (
@@ -139,7 +140,10 @@ class _Interrupts:
 
     @contextmanager
     def deferred(self) -> Iterator[None]:
-        """Hold Ctrl-C back until the block is done. For use inside `ending_early`."""
+        """Delay the KeyboardInterrupt of a Ctrl-C until the `with` block has finished.
+
+        Use this only inside a `with ending_early()` block.
+        """
         self._raises_at_once = False
         yield
         self._raises_at_once = True
@@ -148,7 +152,7 @@ class _Interrupts:
 
     @contextmanager
     def ending_early(self) -> Iterator[None]:
-        """Let Ctrl-C end the block, and go on after it with `happened` set."""
+        """Catch Ctrl-C in a `with` block: leave the block, set `self.happened`, and continue."""
         self._raises_at_once = True
         try:
             yield

@@ -68,7 +68,10 @@ def tabulate(
     wanted: Iterable[str],
     formats: Mapping[str, str],
 ) -> TextTable:
-    """Make a table of text with the columns `keys`, then `wanted`. Repeated keys are left blank."""
+    """Format rows of results as a table of text, with the columns `keys` and then `wanted`.
+
+    The `keys` cells of a row are left blank if they all repeat those of the row above.
+    """
     present = set().union(*rows)
     keys = [key for key in keys if key in present]
     others = [(c, formats.get(c)) for c in dict.fromkeys(wanted) if c in present and c not in keys]

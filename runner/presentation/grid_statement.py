@@ -15,7 +15,7 @@ _COLUMNS_A_TABLE, _MOST_TABLES = 4, 6
 
 
 def grid_statements(run: StoredRun) -> list[TextTable]:
-    """Make the tables of grid convergence, with a column for each judged value of each series."""
+    """Make tables of the grid convergence index (GCI), with a column per quantity and series."""
     summaries = summaries_of(run)
     wanted = [
         (series, quantity, summaries[series.label, name])
@@ -38,7 +38,11 @@ def grid_statements(run: StoredRun) -> list[TextTable]:
 
 
 def _statement(series: Series, quantity: Quantity, summary: Row) -> dict[str, str]:
-    """Report a quantity's three finest values, order, limit and GCI, as {row heading: text}."""
+    """Return one column of a grid convergence table, as {row heading: text}.
+
+    It has the quantity's values on the three finest grids, its observed order, its extrapolated
+    limit and its grid convergence index (GCI).
+    """
     name, ruler = quantity.name, summary["against"]
     grids = [r for r in series.solved if math.isfinite(r.row.get(name, math.nan))][:-4:-1]
     values = [record.row[name] for record in grids]

@@ -4,7 +4,10 @@ import unicodedata
 
 
 def _commands(listing: str, form: str = r"$\{}$") -> dict[str, str]:
-    """Map signs to LaTeX: the word `≤leq` in `listing` maps ≤ to `form` filled with "leq"."""
+    """Build a dict from characters to LaTeX commands, given words such as "≤leq" in `listing`.
+
+    A word's first character is the key. The rest is a command's name, inserted into `form`.
+    """
     return {word[0]: form.format(word[1:]) for word in listing.split()}
 
 

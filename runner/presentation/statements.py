@@ -93,7 +93,7 @@ def _typeset(value: FormulaText | Formula) -> str:
 
 
 def settings_summary(run: StoredRun) -> dict[str, dict[str, str]]:
-    """List the values that each key of each group takes in a run."""
+    """Summarise the settings used in a run, as {config group: {key: its values as text}}."""
     values: dict[str, dict[str, dict[str, None]]] = {}
     seen = set()
     for record in run.records:

@@ -30,7 +30,10 @@ _LIMITS = ("quantity", "finest", "uncertainty", "order_last", "limit", "gci")
 def run_tables(
     run: StoredRun, most_rows: int | None = None, once_each: bool = False
 ) -> list[TextTable]:
-    """Make a run's tables, the main one first. With `once_each`, merge series that agree."""
+    """Make a run's tables of results as text, with the main table first.
+
+    With `once_each`, series that have equal errors are shown only once.
+    """
     tables = _Tables(run, most_rows, once_each)
     if any(record.case.level for record in run.records):
         return list(tables.by_level())

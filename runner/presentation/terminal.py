@@ -40,7 +40,7 @@ def warn(notes: Iterable[str], kind: str = "note") -> None:
 
 
 def aligned(table: TextTable) -> list[str]:
-    """Write a table's header and rows in aligned columns, however wide, to cut off no digits."""
+    """Return a table's header and rows as lines of text in aligned columns. No cell is cut."""
     rows = [[" ".join(cell.split()) for cell in row] for row in (table.columns, *table.rows)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
 
@@ -107,7 +107,7 @@ def as_failure(run: StoredRun) -> str:
 
 
 def _main_tables(run: StoredRun) -> list[TextTable]:
-    """Return the tables for the terminal: the main ones, and any that `expect` checks."""
+    """Return the result tables to print: the main ones, and those that `expect` entries check."""
     tables = run_tables(run, 10 * _MOST_ROWS, once_each=True)
     expected = {entry["column"] for entry in run.manifest["expect"]}
     asked = expected - {column for table in tables[:1] for column in table.columns}

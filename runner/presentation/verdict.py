@@ -39,7 +39,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def headline(run: StoredRun) -> tuple[str, str]:
-    """Return a run's gravest severity, and its verdict in one line."""
+    """Return a run's status ("ok", "warning" or "failure") and a one-line summary of its result."""
     findings, total = run.analysis.findings, run.manifest["cases"]
     kinds, severities = (Counter(row[key] for row in findings) for key in ("kind", "severity"))
     solved = sum(record.is_ok for record in run.records)
@@ -128,9 +128,10 @@ def _section_of(kind: str) -> str:
 def notices(
     run: StoredRun, section: str, most_of_a_kind: int = 12, in_words: bool = False
 ) -> list[Notice]:
-    """List a run's "findings", "expectations" or "assumption" notices, the gravest first.
+    """List the messages for one section of a run's report, the most severe first.
 
-    Equal messages become one notice. `in_words` names series as a paper would, not by their keys.
+    `section` is "findings", "expectations" or "assumption". Equal messages become one notice. With
+    `in_words`, series get readable names instead of `key=value` labels.
     """
     alike: dict[tuple[str, str], dict[str, list[Row]]] = {}
     for row in run.analysis.findings:
@@ -167,9 +168,9 @@ def _named_series(rows: list[Row], known: dict[str, str]) -> str:
 
 
 def highlights(run: StoredRun) -> list[Notice]:
-    """Choose the notices that a reader must see first: what went wrong, or else what was shown.
+    """Choose the messages for the top of a run's report: failures and warnings, then results.
 
-    Each failure and warning that the headline counts is listed, or counted in the last line.
+    If there are too many to show, a last message says how many were left out.
     """
     found = notices(run, "expectations", _MOST_LISTED, in_words=True)
     found += notices(run, "findings", _MOST_LISTED, in_words=True)
@@ -192,7 +193,7 @@ def highlights(run: StoredRun) -> list[Notice]:
 
 
 def notes(run: StoredRun, in_words: bool = False) -> list[Notice]:
-    """List the messages of the cases that were solved, each message once."""
+    """List the remarks that a run's successfully solved cases reported, without duplicates."""
     alike: dict[str, list[Row]] = {}
     for record in run.records:
         if record.is_ok and "message" in record.row:

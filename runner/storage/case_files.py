@@ -127,7 +127,7 @@ def read_table(path: Path) -> Mapping[str, Array]:
 
 
 def check_readable(path: Path, kind: str) -> None:
-    """Refuse a case's file if it cannot be read or lacks a column. For runs without checksums."""
+    """Raise InputError if a stored data file is unreadable, cut off or lacks a needed column."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", UserWarning)  # NumPy's, of a file without rows

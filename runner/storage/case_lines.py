@@ -34,7 +34,10 @@ _SHAPE = {
 
 
 def case_lines(cases: Sequence[Case], done: Mapping[str, Record]) -> Iterator[str]:
-    """Yield the lines of cases.jsonl. `done` has the records of the finished cases, by id."""
+    """Yield the JSON lines that store a run's cases and their details in cases.jsonl.
+
+    `done` maps the id of each finished case to its results.
+    """
     for _, group in groupby(cases, lambda case: case.series if case.is_row else case.id):
         *_, case = rows = list(group)
         entry = {name: getattr(case, name) for name in Case.__slots__}

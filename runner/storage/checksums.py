@@ -18,7 +18,7 @@ def checksum_of(data: bytes) -> str:
 
 
 def checksum(path: Path, without: bytes = b"") -> str:
-    """Return a file's size and CRC-32 as text, with the byte `without` left out if one is given."""
+    """Return "size:CRC-32" for a file's contents, ignoring every byte equal to `without`."""
     size = crc = 0
     with open(path, "rb", buffering=0) as file:
         while block := file.read(2**20):

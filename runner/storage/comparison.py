@@ -75,7 +75,10 @@ def _compared_columns(first: StoredRun, second: StoredRun) -> set[str]:
 def _paired(
     first: list[Record], second: list[Record]
 ) -> tuple[list[tuple[Record, Record]], tuple[list[Record], list[Record]]]:
-    """Match two runs' cases by settings, or else by level. Return the pairs and the unmatched."""
+    """Pair the cases of two runs that have the same settings, or else the same refinement level.
+
+    Return (pairs, (unpaired cases of `first`, unpaired cases of `second`)).
+    """
     pairs = []
     for identity in (
         lambda case: json.dumps([case.options, case.settings, case.level], sort_keys=True),

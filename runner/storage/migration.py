@@ -9,7 +9,7 @@ from meshsweep.runner.results.records import Row
 
 
 def case_of_format_1(entry: dict[str, Any], row: Row, in_time: bool) -> dict[str, Any]:
-    """Upgrade a stored case from file format 1, adding the `Quantity` of each of its results."""
+    """Convert a case stored in the old file format 1, adding descriptions of its result columns."""
     facts = entry["facts"]
     accuracy = LevelAccuracy(
         facts.get("orders", {}), facts.get("rounding", {}), facts.get("algebraic", {})
@@ -41,7 +41,10 @@ def order_of_format_1(row: Row) -> Row:
 
 
 def rename_keys_of_format_2(entry: dict[str, Any]) -> None:
-    """Upgrade a stored case from file format 2 in place, by renaming its "partner" keys."""
+    """Upgrade a case stored in the old file format 2, by renaming keys of `entry` in place.
+
+    The key "partner" becomes "reference_mesh", or "reference_ratio" in a quantity.
+    """
     groups = (entry["settings"], entry.get("facts", {}))
     for group in (group for group in groups if "partner" in group):
         group["reference_mesh"] = group.pop("partner")

@@ -67,7 +67,10 @@ class StoredRun:
 
 @contextmanager
 def in_use(*runs: StoredRun) -> Iterator[None]:
-    """Report errors in a `with` block as damage to the runs, if any is edited or unverified."""
+    """Turn errors from inconsistent data in a `with` block into an InputError, "run is damaged".
+
+    This applies only if one of the stored `runs` was edited or has no checksums.
+    """
     unchecked = [str(run.path) for run in runs if "checksums" not in run.manifest or run.edits]
     try:
         yield

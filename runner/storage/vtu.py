@@ -24,7 +24,10 @@ _BLOCK = 3 * 2**18  # bytes encoded at a time; a multiple of 3 needs no padding 
 
 
 def write_vtu(path: Path, field: "Field", point_data: Mapping[str, Array]) -> None:
-    """Write a field as a .vtu file. A cell of higher degree is cut into straight cells."""
+    """Write a finite element mesh and `point_data`, values at its nodes, as a VTK .vtu file.
+
+    Each element of degree above 1 is written as several linear cells.
+    """
     pieces, corners = field.space.element.pieces, field.corners
     cells, points = len(field.dofs) * len(pieces), len(field.nodes)
     dimension = field.nodes.shape[1]

@@ -74,7 +74,7 @@ class Case:
 
 
 def is_input(text: str) -> bool:
-    """Whether a setting is the path of a file in the run's folder."""
+    """Whether `text` is the path of an input file's copy inside a run's output folder."""
     return _INPUT.match(text) is not None
 
 
@@ -126,7 +126,7 @@ class Axes:
     settings_at: Callable[[Mapping[str, Any]], Settings]  # builds and checks those of any level
 
     def moved(self, case: Case, change: Mapping[str, Any]) -> Case:
-        """Copy a case, with the level values in `change` (such as n or dt) and their settings."""
+        """Copy a case to another refinement level. `change` has the new values, as {"n": 32}."""
         level = {**case.level, **change}
         return replace(case, level=level, settings={**case.settings, **self.settings_at(level)})
 

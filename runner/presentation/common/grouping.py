@@ -45,7 +45,7 @@ def grouped(
 
 
 def alike(items: Iterable[Item], agree: Callable[[Item, Item], bool]) -> list[list[Item]]:
-    """Split items into groups, in each of which every item agrees with the first."""
+    """Group items: each joins the first group for which `agree(group[0], item)` is true."""
     groups: list[list[Item]] = []
     for item in items:
         if group := next((group for group in groups if agree(group[0], item)), None):

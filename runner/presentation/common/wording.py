@@ -115,7 +115,7 @@ def option_name(key: str, value: Any) -> str:
 
 
 def phrase(row: Mapping[str, Any], keys: Iterable[str]) -> str:
-    """Name a series by some of its keys, as in "CG, IC(0) preconditioner, degree 2"."""
+    """Describe the settings `keys` of `row` in words, as "CG, IC(0) preconditioner, degree 2"."""
     keys = [key for key in keys if row.get(key) is not None]
     names = [heading(key) if "." in key else key for key in keys]
     parts = []

@@ -128,7 +128,10 @@ def _plainness(handle: Any) -> tuple[bool, float]:
 
 
 def _draw_lines(axes: Axes, panel: Panel, layers: Sequence[int]) -> dict[str, Any]:
-    """Draw a panel's curves, wider where `layers` says they are covered. Return lines by label."""
+    """Draw a panel's curves on `axes`, and return the matplotlib lines by their legend labels.
+
+    `layers` counts, for each curve, the curves that cover it. Covered curves are drawn wider.
+    """
     handles = {}
     for index, (line, layer) in enumerate(zip(panel.lines, layers, strict=True)):
         if line.reference:

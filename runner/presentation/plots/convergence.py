@@ -27,7 +27,7 @@ _STEEPEST = 50  # no triangle is drawn for a higher order, as it would not fit
 
 
 def errors_of(all_series: Iterable[Series]) -> list[Quantity]:
-    """List the true and the estimated errors that any of the series has."""
+    """List the quantities of these series that are errors, either exact or estimated."""
     return [q for q in grouping.quantities_of(all_series) if q.kind in ("error", "difference")]
 
 

@@ -66,7 +66,10 @@ def _panel(title: str, members: Sequence[Member[Series]], x: str, y: str, ylabel
 
 
 def _across_sweep(all_series: Sequence[Series], palette: Palette) -> list[Drawing]:
-    """Plot iterations and times against a swept number, or as bars if no number is swept."""
+    """Plot solvers' iteration counts and run times against a numeric parameter of the study.
+
+    If no numeric parameter varies, draw a bar chart instead.
+    """
     solved = [series for series in all_series if series.solved]
     counts, times = (
         against_parameter([(s.keys, s.solved[0].row.get(column)) for s in solved], name, palette)

@@ -70,13 +70,16 @@ def facets(
 
 
 def level_members(records: Sequence[Record], most: int) -> list[Member[Record]]:
-    """Choose at most `most` levels of a series to plot, each with a label and a darker shade."""
+    """Choose at most `most` refinement levels to plot, as labelled lines from light to dark."""
     records = spread(records, most)
     return [Member(r, {}, level_label(r), shade(i, len(records))) for i, r in enumerate(records)]
 
 
 def distinct_solutions(all_series: Iterable[Series]) -> list[tuple[Row, list[Record]]]:
-    """List (settings, solved cases) per finite element series, skipping repeats of one solution."""
+    """List (settings, solved cases) for each finite element series with a solution of its own.
+
+    Of series that give the same solution, as with two linear solvers, only the longest is kept.
+    """
     keyed = []
     for series in all_series:
         if any("degree" in record.facts for record in series.solved):

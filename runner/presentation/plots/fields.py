@@ -59,7 +59,7 @@ def _read_level(run: StoredRun, record: Record) -> MeshAndFields:
 
 
 def _between_forms(run: StoredRun) -> list[Drawing]:
-    """Draw the largest difference between the weak and the Ritz solution, level by level."""
+    """Plot against h the largest difference between the weak-form and Ritz (energy) solutions."""
 
     def solution(record: Record) -> Array:
         path = run.path / record.files["solution"]

@@ -65,7 +65,10 @@ def level_label(record: Record) -> str:
 
 
 def telling_keys(rows: Sequence[Row]) -> list[str]:
-    """List the settings that differ among the rows, with probe positions only if essential."""
+    """List the names of the settings that differ among `rows`, for use in plot labels.
+
+    The `problem.probes` settings are left out if the others are enough to tell the rows apart.
+    """
     varying = differing_keys(rows)
     others = [name for name in varying if not name.startswith("problem.probes.")]
     counts = {len({tuple(map(row.get, names)) for row in rows}) for names in (varying, others)}

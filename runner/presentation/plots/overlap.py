@@ -42,7 +42,7 @@ def _as_drawn(x: Any, y: Any, log: str) -> Array:
 
 
 def _share_hidden(lower: Array, upper: Array, near: float) -> float:
-    """Return the share of the lower curve that is within `near` of the upper one."""
+    """Return the fraction of the curve `lower` within vertical distance `near` of `upper`."""
     if not lower.size or not upper.size:
         return 0.0
     x = np.linspace(lower[0, 0], lower[0, -1], _SAMPLES)

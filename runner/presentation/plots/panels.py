@@ -30,7 +30,7 @@ def numbered(index: int) -> Style:
 
 
 def shade(index: int, count: int) -> Style:
-    """Return the style of one of `count` levels or times, which go from light to dark."""
+    """Return the colour and marker of line `index` among `count` lines shaded light to dark."""
     place = round(index * (len(_SHADES) - 1) / (count - 1)) if count > 1 else -3
     return Style(_SHADES[place], _MARKERS[index % MOST_LINES])
 

@@ -68,7 +68,10 @@ def _look_alike(run: StoredRun, first: Solution, second: Solution) -> bool:
 def _groups(
     run: StoredRun, solutions: Sequence[Solution], telling: Sequence[str]
 ) -> list[tuple[str, Members]]:
-    """Divide solutions among plot panels as (title, lines). Titles use the settings `telling`."""
+    """Divide solution curves among plot panels. Return a (title, lines) pair for each panel.
+
+    `telling` names the settings that differ among the solutions, from which titles are made.
+    """
     if any(len(records) > 1 for _, records in solutions):
         return [(phrase(k, telling), level_members(r, _MOST_LEVELS)) for k, r in solutions]
     # While they are few, each problem has a panel, or one's oscillations would cover the rest.

@@ -17,10 +17,10 @@ _LONGEST_WAIT = 0.2  # seconds; Ctrl-C does not interrupt a wait on Windows
 
 
 def start_early(second: SecondProcess) -> None:
-    """Start the second process, so that it loads matplotlib while the cases are solved.
+    """Start the background process that draws plots, so it loads matplotlib while cases run.
 
     This is skipped where matplotlib is loaded already, as in a notebook. Little would be gained,
-    and the figures of the second process would miss the user's settings.
+    and the figures of the background process would miss the user's settings.
     """
     if not second.is_started and thread_count() > 1 and "matplotlib" not in sys.modules:
         second.start()

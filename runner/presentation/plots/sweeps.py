@@ -22,7 +22,11 @@ _MOST_PROBLEM_PANELS = 4
 def against_parameter(
     points: Sequence[tuple[Row, float | None]], quantity: str, palette: Palette, log_y: bool = True
 ) -> list[Panel]:
-    """Plot y against a swept number, from pairs (settings, y). Return [] if no number varies."""
+    """Make plot panels of a result y against a numeric setting that the study varies.
+
+    `points` are pairs (settings, y), and `quantity` labels the y axis. Return [] if no numeric
+    setting varies.
+    """
     kept = [(keys, y) for keys, y in points if y is not None and (y > 0 or not log_y)]
     # The whole run's key is preferred, so that failed cases do not change the axis of one panel.
     along = numeric_key(palette.rows)
@@ -53,7 +57,10 @@ def against_parameter(
 
 
 def numeric_key(rows: Sequence[Row]) -> str | None:
-    """Find the key with the most different values, among those that are numbers in every row."""
+    """Return the name of the numeric setting with the most distinct values in `rows`.
+
+    Return None if no numeric setting varies.
+    """
     varying = differing_keys(rows)
     numeric = [n for n in varying if all(isinstance(row.get(n), int | float) for row in rows)]
     return max(numeric, key=lambda name: len({row[name] for row in rows}), default=None)

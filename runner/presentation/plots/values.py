@@ -50,7 +50,7 @@ def drawings(run: StoredRun) -> Iterator[Drawing]:
 
 
 def _panel(series: Series, quantity: Quantity, summary: Row, title: str, style: Style) -> Panel:
-    """Make a panel of a quantity against h, with the curve limit + C hᵖ if a limit was found."""
+    """Plot a quantity against the step size h, with its extrapolation to h = 0 if there is one."""
     name = quantity.name
     records = [r for r in series.solved if math.isfinite(r.row.get(name, math.nan))]
     records = spread(records, MOST_POINTS)

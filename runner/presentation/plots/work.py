@@ -49,7 +49,10 @@ def _work_precision(run: StoredRun, palette: Palette) -> list[Drawing]:
 
 
 def _semilog(run: StoredRun, all_series: Sequence[Series], palette: Palette) -> list[Panel]:
-    """Make semilog panels of errors, or of changes in values, against the iteration or 1/h."""
+    """Make plot panels of errors (log scale) against the iteration number or 1 / step size.
+
+    For a quantity that is not an error, its change from one level to the next is plotted.
+    """
     if not all_series:
         return []
     summaries, own, panels = summaries_of(run), all_series[0].resolution, []

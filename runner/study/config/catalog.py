@@ -58,7 +58,7 @@ class Catalog:
         return normalised(name).removesuffix(".yaml") in map(normalised, self.files(group))
 
     def has_group(self, group: str) -> bool:
-        """Whether a folder of this name holds YAML files, directly or one level down."""
+        """Whether a config folder has a subfolder `group` with YAML files in or just below it."""
         patterns = ("*.y*ml", "*/*.y*ml")
         return any(any((f / group).glob(pattern)) for f in self.folders for pattern in patterns)
 
@@ -86,7 +86,7 @@ class Catalog:
         return self._composed[group, name]
 
     def compose(self, wanted: Iterable[tuple[str, str]]) -> None:
-        """Load and cache the files of these (group, option) pairs, calling Hydra at most once."""
+        """Load and cache option files, given as (group, option) pairs like ("solver", "cg")."""
         wanted = [pair for pair in dict.fromkeys(wanted) if pair not in self._composed]
         own = [pair for pair in wanted if self._users_files([pair])]
         composed = {}
@@ -104,7 +104,10 @@ class Catalog:
         return [path for path in paths if path.parent.parent != CONF]
 
     def _copy_options(self, folder: Path, needed: list[Path]) -> None:
-        """Copy all option files to `folder`. Skip unreadable ones, but raise for those `needed`."""
+        """Copy the built-in and the user's option files, such as solver/cg.yaml, to `folder`.
+
+        A file that cannot be read is skipped, unless it is in `needed`: then raise InputError.
+        """
         for group in GROUPS:
             shutil.copytree(CONF / group, folder / group, copy_function=shutil.copyfile)
             (folder / group).chmod(0o700)

@@ -61,7 +61,7 @@ def map_leaves(value: Any, change: Callable[[Any], Any]) -> Any:
 
 
 def anchored(value: Any, *folders: Path) -> Any:
-    """Copy a setting with its strings marked so that, as paths, they are relative to `folders`."""
+    """Copy a setting, attaching to each string the `folders` where relative paths are looked up."""
     return map_leaves(value, lambda v: Written.at(v, *folders) if _is_plain_text(v) else v)
 
 
@@ -70,7 +70,7 @@ def _is_plain_text(value: Any) -> bool:
 
 
 def folders_of(value: Any) -> tuple[Path, ...]:
-    """The folders that a path in a setting starts from; by default the current one."""
+    """Return the folders where a setting's relative path is looked up (default: the current)."""
     return getattr(value, "folders", None) or (Path.cwd(),)
 
 
@@ -151,7 +151,10 @@ class Layer:
 
 
 def merged(old: Any, path: tuple[str, ...], value: Any) -> Any:
-    """Copy `old` with a value merged in at a path of keys, by the rules of OmegaConf."""
+    """Copy the nested settings `old`, with `value` set at the sequence of keys `path`.
+
+    As in OmegaConf, a dict is merged into the dict that is there, and other values replace it.
+    """
     base = old if isinstance(old, dict) else {}
     if not path:
         if not isinstance(value, dict) or value.get(TARGET, base.get(TARGET)) != base.get(TARGET):

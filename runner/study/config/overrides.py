@@ -52,7 +52,10 @@ def refuse_hydra_key(key: str) -> None:
 
 
 def parse_override(text: str, options: Callable[[str], Iterable[str]]) -> Override:
-    """Parse one `key=value` of the command line. `options` lists a group's options, for glob()."""
+    """Parse one command-line `key=value` into its key and its values (several for a sweep).
+
+    `options(group)` lists the names, such as "cg", that a `glob(...)` value can match.
+    """
     match = _SHAPE.fullmatch(text)
     if match is None or (match[3] is None and match[1] != "~"):
         raise InputError(f"{excerpt(text)} is not an override; write key=value")

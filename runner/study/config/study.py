@@ -93,7 +93,10 @@ class Study:
                 self.body.add(key, value, origin)
 
     def _choose(self, step: MergeStep, placed: set[str]) -> None:
-        """Record the choice in a `defaults` entry like `solver: cg`; add its group to `placed`."""
+        """Apply a study file's `defaults` entry, such as `solver: cg`, to the study's settings.
+
+        `placed` collects the config groups, such as "solver", that have had an entry so far.
+        """
         entry, group = step.entry, str(step.entry.group).lstrip("/")
         if group not in placed and not entry.override:
             placed.add(group)
@@ -124,7 +127,10 @@ class Study:
                         self.referenced |= resolver.used
 
     def _set_own_key(self, key: str, value: Any, origin: str) -> bool:
-        """Set a study's name, description, sweep, cases or expect. Return False for other keys."""
+        """Set the study's name, description, sweep, cases or expect, if `key` is one of these.
+
+        Return whether it was.
+        """
         where = f"{origin}: {key}" if origin else key
         if key in ("name", "description"):
             require(not isinstance(value, list | dict), where, "must be text")
@@ -223,7 +229,10 @@ def _is_users_group(override: Override, catalog: Catalog) -> bool:
 
 
 def _defines_a_study(key: str) -> bool:
-    """Whether overriding this key chooses what to compute, so the default study is not loaded."""
+    """Whether a command-line key, such as `solver` or `mesh.n`, says what to compute.
+
+    If one does, the default study is not loaded.
+    """
     return key.split(".")[0] in {*GROUPS, "sweep", "cases", "levels", "axes", "manufactured"} - {
         "executor"
     }

@@ -57,7 +57,7 @@ def require_keys(keys: Keys, values: abc.Mapping[str, Any], where: str) -> None:
 
 
 def complete(keys: Keys, values: abc.Mapping[str, Any], where: str) -> dict[str, Any]:
-    """Convert the given values to their keys' types, and fill in the defaults of the rest."""
+    """Return a value for each parameter in `keys`: the given one, converted, or its default."""
     require_keys(keys, values, where)
     found = {name: key.default for name, key in keys.items()}
     for name, key in keys.items():
@@ -68,7 +68,10 @@ def complete(keys: Keys, values: abc.Mapping[str, Any], where: str) -> dict[str,
 
 @cache
 def alternatives(hint: Any) -> tuple[tuple[Any, Any], ...]:
-    """Return (type, bare type) for each member of a union: `list[int]` gives (list[int], list)."""
+    """Split a union type into its members, each paired with its class without type arguments.
+
+    For example, `list[int] | str` gives ((list[int], list), (str, str)).
+    """
     options = get_args(hint) if get_origin(hint) in (Union, types.UnionType) else (hint,)
     return tuple((option, get_origin(option) or option) for option in options)
 

@@ -46,9 +46,9 @@ class AxisLists:
         return next(filter(_is_step, self.written), None)
 
     def levels_along(self, axis: str) -> dict[str, Any]:
-        """Return the `levels` setting that refines `axis` and holds the other axes fixed.
+        """Return the `levels` setting that refines the variable `axis` and fixes the others.
 
-        For stability, a time step is held at its finest value and any other at its coarsest.
+        For stability, a time step is fixed at its finest value, other variables at their coarsest.
         """
         held = {n: v[-1 if n == self.step else 0] for n, v in self.values.items() if n != axis}
         return {axis: self.written[axis], **held}

@@ -29,7 +29,10 @@ _CHECKED_AT_ONCE = 32  # cases; the code that checks them then stays in the proc
 
 
 def _layers(axis: Axis) -> list[Layer]:
-    """Return a `Layer` of settings per value of a swept key, or one for all refinement levels."""
+    """Turn a swept key into a list of settings to apply, one `Layer` for each of its values.
+
+    A key that lists refinement levels, such as `mesh.n`, gives one `Layer` with the whole list.
+    """
     values = axis.values
     if is_level_key(axis.key):
         values = [[level for v in values for level in (v if isinstance(v, list) else [v])]]
@@ -146,7 +149,11 @@ class Expansion:
         )
 
     def _axes(self, stack: list[Layer], lists: AxisLists, numbers: dict[str, int]) -> Axes:
-        """Return an `Axes` with each axis' series number and a builder of any level's settings."""
+        """Describe a study that refines several variables, such as n and dt, one at a time.
+
+        The result holds `numbers`, the series number of each variable, and a function that builds a
+        case's settings for any values of the variables.
+        """
 
         def settings_at(level: Mapping[str, Any]) -> Settings:
             at = [*stack, Layer.of({"levels": dict(level)}, "axes")]
@@ -161,7 +168,7 @@ class Expansion:
     def _opened(
         self, stack: list[Layer], series: PlannedSeries, lists: OpenLists, number: int
     ) -> OpenLevels:
-        """Return an `OpenLevels` that builds further cases for a level list ending in `...`."""
+        """Return the rule for adding finer cases to a series whose list of levels ends in `...`."""
 
         @cache
         def case_at(value: float) -> Case:

@@ -91,10 +91,10 @@ def our_key(name: str) -> str:
 
 
 def with_resolution(judge: dict[str, Any], levels: list[Level]) -> tuple[dict[str, Any], str]:
-    """Return `judge` with the level variable that sets the step h added, as {"count": "n"}.
+    """Add to the `judge` settings which level variable gives the step size h, as {"count": "n"}.
 
-    By default this is the first variable that varies. The second result is a note for the user
-    if the variable's meaning was guessed from its name, and else "".
+    By default this is the first variable that varies. Return the new settings, and a note for the
+    user if the variable's meaning was guessed from its name (else "").
     """
     if "iteration" in judge:
         return judge, ""

@@ -107,7 +107,10 @@ class Merger:
         return name, option
 
     def section(self, group: str, layers: Sequence[Layer], given: tuple[str, ...] = ()) -> Section:
-        """Merge the settings of one group, as "solver". Later layers win over earlier ones."""
+        """Merge the settings of one config group, such as "solver", from several sources.
+
+        `layers` are the sources, such as files and the command line. Later ones win.
+        """
         name, option = self._option(group, layers)
         target = find_target(option[TARGET], group, given)
         self.known_keys.setdefault(group, {})[name] = target
@@ -175,7 +178,10 @@ class Merger:
         return sections
 
     def top_value(self, name: str, layers: Sequence[Layer]) -> Any:
-        """Return the merged top-level setting `name`, or None if unset or a user's variable."""
+        """Return the value of the top-level setting `name`, after applying `layers` in order.
+
+        Return None if it is not set, or if `name` is a variable that the user defined.
+        """
         tree: dict[str, Any] = {}
         for assignment in (a for layer in layers for a in layer.values if a.path[0] == name):
             if name not in self.variables:
@@ -192,7 +198,7 @@ class Merger:
         return {name: values for name, values in levels.items() if values not in (None, DELETE)}
 
     def _mesh_n(self, layers: Sequence[Layer]) -> dict[str, Any]:
-        """Return `mesh.n` as the levels `n` of a user's code, if any layer sets it."""
+        """Return {"n": the value of `mesh.n`} as the levels of a user's code, or {} if unset."""
         found = [a for layer in layers for a in layer.values if a.key == "mesh.n"]
         self.applied.update(found)
         return {"n": found[-1].value} if found else {}
@@ -211,7 +217,7 @@ class Merger:
         return Resolver(tree, self._started)
 
     def refusal(self, assignment: Assignment) -> InputError:
-        """Make the error that says why an assignment applied to no case."""
+        """Return an InputError that says why no case of the study uses a `key=value` setting."""
         group, options = assignment.path[0], self.known_keys.get(assignment.path[0])
         if assignment.is_free:
             cause = f"unknown key '{group}', and nothing refers to it"

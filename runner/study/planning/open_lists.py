@@ -53,9 +53,10 @@ class OpenLists:
         return self.ladders[self.name]
 
     def closed(self, value: float | None = None) -> dict[str, list[float]]:
-        """Return each level list without its `...`, or only its entry at one level.
+        """Return the lists of refinement levels by name, without their final `...`.
 
-        If given, `value` selects that level: it is the value that the first list has there.
+        With `value`, each list has only one entry: that of the level where the first list equals
+        `value`.
         """
         if value is None:
             return {name: list(ladder.given) for name, ladder in self.ladders.items()}

@@ -114,7 +114,7 @@ def check_name(name: str) -> None:
 
 
 def read_sections(words: Sequence[str]) -> tuple[LocalExecutor, Output]:
-    """Read `executor` and `output` from overrides alone, for commands that take no study."""
+    """Parse command-line `key=value` words into executor and output settings. Refuse other keys."""
     study = Study(Catalog([]))
     for override in (parse_override(word, study.catalog.files) for word in words):
         allowed = override.key.startswith(RUN_SECTIONS)

@@ -14,7 +14,7 @@ from meshsweep.runner.study.plugins.targets import GIVEN, OURS
 def resolved_config(
     study: Study, expansion: Expansion, cases: list[Case], title: str
 ) -> dict[str, Any]:
-    """Write out a study as a study file's contents, with every setting that its cases share."""
+    """Return a dict, to save as a study file, with the sweep and all settings that cases share."""
     config: dict[str, Any] = {"name": title, "description": study.description, "defaults": []}
     for group in dict.fromkeys(group for case in cases for group in case.options):
         users = [case for case in cases if group in case.options]

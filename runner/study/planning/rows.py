@@ -36,9 +36,10 @@ def table_layouts(table: Table, judge: Judge) -> tuple[dict[str, Layout], dict[s
 
 
 def _of_means(sheet: Sheet, judge: Judge, wanted: ColumnName) -> Layout:
-    """Split a table of random samples into series, keeping one row to represent each level.
+    """Group the rows of a table of random samples into series, with one row for each level.
 
-    `wanted` names the column that tells the samples apart.
+    `wanted` names the column that tells the samples apart, such as a seed. The returned layout
+    lists the first row of each refinement level.
     """
     name = find_column(wanted, [column.name for column in sheet.columns], "samples")
     layout = lay_out(sheet, replace(judge, by=[*listed(judge.by), name], samples=name))
@@ -56,7 +57,10 @@ def _of_means(sheet: Sheet, judge: Judge, wanted: ColumnName) -> Layout:
 def row_cases(
     whole: Case, layout: Layout, reading: dict[str, Any], first_series: int
 ) -> Iterator[Case]:
-    """Yield a case for each row of a user's table, based on `whole`, the case for its file."""
+    """Yield a `Case` for each row of a user's table, with the row's level and series number.
+
+    `whole` supplies the settings shared by all rows, and `reading` says how to read the file.
+    """
     problem = {**whole.settings["problem"], **reading}
     judge = {key: value for key, value in vars(layout.judge).items() if value not in (None, [])}
     ruler = layout.ruler.column

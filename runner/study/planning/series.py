@@ -152,7 +152,10 @@ class SeriesBuilder:
         return series
 
     def _of_own_code(self, sections: dict[str, Section], levels: list[Level]) -> Iterator[Parts]:
-        """Yield for each level the objects, by group, that run a user's function or program."""
+        """Yield, for each refinement level, what is needed to run a user's function or program.
+
+        Each item is a dict of built objects, with keys such as "problem" and "levels".
+        """
         problem = sections.pop("problem")
         shared = self._parts(sections)
         manufactured = shared["manufactured"].thing if "manufactured" in shared else None

@@ -67,7 +67,10 @@ def arguments(
 
 
 def is_default(value: Any, key: Key) -> bool:
-    """Whether a value is the default of a user's parameter. Compares `repr`, as 1 == True."""
+    """Whether `value` equals the default of `key`, a parameter of a user's function.
+
+    Their `repr` texts are compared, so that 1 and True count as different.
+    """
     return key.is_users and repr(value) == repr(defaults.as_data(key.default))
 
 

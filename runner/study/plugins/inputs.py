@@ -52,7 +52,10 @@ class Inputs:
         return folder
 
     def portable(self, bound: Bound) -> dict[str, Any]:
-        """Describe the call `bound` as JSON settings, and keep copies of the files it needs."""
+        """Return a function and its arguments, `bound`, as JSON settings that can be stored.
+
+        The files that the call needs are registered for copying into the run's folder.
+        """
         target = bound.target
         settings: dict[str, Any] = {TARGET: target.text}
         if target.given:

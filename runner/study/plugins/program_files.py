@@ -27,7 +27,10 @@ _FOR_SOURCES = re.compile(r"(source|exact)(_\w+)?")
 def program_files(
     command: Command, method: Method, folder: Path, inputs: Inputs
 ) -> tuple[dict[str, Any], list[str]]:
-    """Copy a program's files into `inputs`. Return where they are, and notes on unused settings."""
+    """Register the files of a user's external program in `inputs`, to be stored with the run.
+
+    Return settings that locate the copies, and notes on parameters that the program never uses.
+    """
     values = command.values(method)
     templates = listed_files(command.templates, values, folder, "templates")
     words = [[filled(word, values) for word in words] for words in command.commands]

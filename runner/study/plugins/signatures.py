@@ -48,7 +48,10 @@ def _namespace(thing: Any) -> dict[str, Any]:
 
 
 def _key(annotation: Any, default: Any, names: dict[str, Any]) -> Key:
-    """Record a parameter's type and default. Unannotated, a float or bool default sets the type."""
+    """Return a `Key` holding the type and the default of a parameter of a user's code.
+
+    Without an annotation, the type is float or bool if the default is one, and else Any.
+    """
     hint = Any if annotation is REQUIRED else _resolved(annotation, names)
     if hint is Any and isinstance(default, float | bool):
         hint = bool if isinstance(default, bool) else float

@@ -66,14 +66,21 @@ class Target:
         return default_arguments(self.keys)
 
     def opened(self, values: dict[str, Any], name: str) -> dict[str, Any]:
-        """Return `values`, marked so that `name.x=1` changes only entry x of `name`'s default."""
+        """Return the settings `values`, prepared for changing one entry of the parameter `name`.
+
+        If `name` is unset and its default has entries, as a dict does, a marker is added. Then an
+        override `name.x=1` replaces only the entry x and keeps the rest of the default.
+        """
         key = self.keys.get(name)
         if name in values or not key or not key.is_users or entries(key.default) is None:
             return values
         return values | {name: {OVER_DEFAULT: True}}
 
     def bind(self, values: Mapping[str, Any], where: str) -> "Bound":
-        """Check and convert `values`, and return a call with them, to be made later."""
+        """Pair this function or class with the arguments `values`, without calling it yet.
+
+        The arguments are checked and converted to their types. `where` names them in errors.
+        """
         if self.is_ours:
             converted = data = complete(self.keys, values, where)
         else:
@@ -187,10 +194,11 @@ def _imported(name: str, key: str, relative: str, folder: Path) -> ModuleType:
 
 
 def _as_problem(function: Any, given: tuple[str, ...]) -> tuple[dict[str, Key], Callable[..., Any]]:
-    """Return the parameters of a user's function, and a factory from their values to a problem.
+    """Wrap a user's function as a problem. Return its parameters and a problem constructor.
 
-    `given` says which of "levels" and "manufactured" the study has. With levels or a parameter `n`,
-    each case calls the function. Otherwise the function returns the problem.
+    The constructor takes the parameters' values. `given` says which of "levels", "samples" and
+    "manufactured" the study has. With levels or a parameter `n`, each case calls the function.
+    Otherwise the function itself returns the problem.
     """
     fed = MANUFACTURED_PARAMETERS if "manufactured" in given else ()
     keys = {name: key for name, key in parameters_of(function, ()).items() if name not in fed}
