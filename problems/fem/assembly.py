@@ -62,7 +62,10 @@ def matrix_rule(space: Space, form: BilinearForm) -> Rule:
         return gauss(shape, counts[-1])  # a sample of the cells could miss the few rough ones
 
     def moments(quadrature: QuadratureValues) -> Array:
-        """Integrate the form's factors times each basis function, as a test of a Gauss rule."""
+        """Integrate the form's coefficients times each basis function, to compare Gauss rules.
+
+        Return two arrays, stacked: for terms with a function's value, and with derivatives only.
+        """
         basis = shared_table(space.element, quadrature.rule)[0]
         terms = np.concatenate(
             [kernels.contract(basis, factor) for factor in form.factors(quadrature)]
@@ -77,9 +80,10 @@ def matrix_rule(space: Space, form: BilinearForm) -> Rule:
 def _product_table(
     element: Element, rule: Rule, pairs: tuple[Pair, ...], symmetric: bool
 ) -> tuple[Array, Array]:
-    """Tabulate D_a(phi_i) D_b(phi_j) at the rule's points, for each (a, b) in `pairs`.
+    """Tabulate the products of two basis functions, or their derivatives, at quadrature points.
 
-    D_0 is the value and D_1, D_2, ... are derivatives. Also return each (i, j)'s row in the table.
+    Each (a, b) in `pairs` selects D_a(phi_i) D_b(phi_j), where D_0 is the value and D_1, D_2, ...
+    are derivatives. Return the table, and an array whose entry (i, j) is that product's row in it.
     """
     table = shared_table(element, rule)
     products = []

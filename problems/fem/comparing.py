@@ -94,9 +94,10 @@ def _step(result: Result) -> float:
 
 
 def _allow_for_polygons(results: Sequence[Result], has_references: bool) -> None:
-    """Flag results whose domain area changes with the mesh, as when polygons approximate a curve.
+    """Note on the finest result if the domain's area changes from mesh to mesh.
 
-    If the results were compared with reference meshes, add this O(h^2) error to their estimates.
+    This happens when polygons approximate a curved boundary. If errors were estimated against
+    reference meshes (`has_references`), add the polygons' O(h^2) error to each estimate.
     """
     areas = [result.facts.get("area", 1.0) for result in results]
     is_one_polygon = max(areas) - min(areas) <= _SAME_AREA * max(areas)

@@ -98,9 +98,10 @@ def _gaps(quadrature: QuadratureValues, fine: Field, coarse: Field) -> Array:
 
 
 def _nodal_difference(fine: Field, coarse: Field, rule: Rule) -> Array | None:
-    """Return fine - coarse at the fine nodes, or None if these values do not represent it.
+    """Return the difference fine - coarse at the fine nodes; None if the meshes are not nested.
 
-    They do on nested meshes. This saves time: 3D has up to 50 quadrature points for each node.
+    Nesting is tested at `rule`'s points in a sample of cells. Using nodal values saves time, since
+    3D has up to 50 quadrature points for each node.
     """
     difference = fine.u - coarse.at(fine.nodes.T)[0]
     quadrature = QuadratureValues(fine.space, rule, scattered(len(fine.dofs), _PROBED_CELLS))

@@ -12,10 +12,10 @@ from meshsweep.solvers.common.compiled import kernel
 def map_cells(
     points: Array, cells: Array, origins: Array, scales: Array, rule: Array, weights: Array
 ) -> tuple[Array, Array]:
-    """Map the points `origin + scale * rule` from the reference cell to each 2D cell.
+    """Map the quadrature points `origin + scale * rule` from the reference cell to 2D cells.
 
-    Returns two arrays of (quantity, point, cell): x, y and the weight; and the inverse Jacobian row
-    by row, which has only one point if all the cells are affine.
+    Return two arrays of shape (quantity, point, cell). The first holds x, y and the weight. The
+    second holds the inverse Jacobian's four entries, at one point only if all cells are affine.
     """
     count, last = len(cells), cells.shape[1] - 1
     terms = np.zeros((2, 4, count))  # each coordinate is a + b xi + c eta + d xi eta

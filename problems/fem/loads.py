@@ -50,7 +50,11 @@ class LoadAssembler:
         return self._integrated(self._space, (source, *flux), key, noise)
 
     def on_boundary(self, facets: Array, flux: Formula, key: str) -> Array:
-        """Integrate flux v over some facets. The flux may use the normal: nx, ny, nz."""
+        """Return the boundary load vector: the integral of `flux` times each basis function.
+
+        The integral is over `facets`. The flux may use the normal nx, ny, nz; `key` names it in
+        errors.
+        """
         space = self._space
         if flux.constant == 0:
             return np.zeros(space.size)
@@ -98,7 +102,11 @@ class LoadAssembler:
         return load
 
     def _judge(self, space: Space, result: Integrals, key: str, size: float, noise: float) -> None:
-        """If quadrature did not converge, raise InputError at a pole, or add a note elsewhere."""
+        """Report load integrals that did not converge: by InputError at a pole, else by a note.
+
+        An uncertainty is accepted up to a small fraction of the load's `size`, plus `noise`
+        (rounding).
+        """
         unsettled, accepted = result.uncertainty.sum(axis=0), _ACCEPTED_UNCERTAINTY * size + noise
         self.uncertainty += unsettled.sum()
         if unsettled[result.singular].sum() > accepted:

@@ -57,7 +57,8 @@ def measure_errors(
 ) -> Errors:
     """Measure the error u - true in the L2, H1, maximum and nodal norms.
 
-    `seen` has a recorder of quadrature values for each of `true.formulas`, to detect missed peaks.
+    Return the norms, with the squared errors in each cell and notes on unreliable norms. `seen` has
+    a recorder of quadrature values for each of `true.formulas`, to detect missed peaks.
     """
     at_nodes = true.at_nodes(space)
     if (dof := first_where(~np.isfinite(at_nodes))) is not None:
@@ -101,7 +102,11 @@ def _why_infinite(space: Space, result: Integrals, index: int, noise: float) -> 
 
 
 def _why_incomplete(watched: Sequence[Observer], square: float, measure: float) -> str | None:
-    """Say where quadrature missed a peak that would change the squared norm `square`, or None."""
+    """Describe a peak of the exact solution that an error norm's quadrature missed; else None.
+
+    `watched` holds the values that quadrature sampled. A peak counts only if it would noticeably
+    change `square`, the squared norm. `measure` is the domain's length, area or volume.
+    """
     for seen in watched:
         if (point := seen.missed_peak(_NOTED_SHARE * square, measure)) is not None:
             return f"has a layer or a peak at {describe_point(point)} that quadrature misses"
@@ -153,10 +158,10 @@ def _norm(space: Space, components: Callable[[QuadratureValues], list[Array]]) -
 
 
 def rounding_levels(space: Space, u: Array, fixed: Array) -> dict[str, list[float]]:
-    """Estimate the least and the most that rounding alone adds to each norm of the error.
+    """Estimate how much rounding adds to the error norms. Return {norm: [least, most]}.
 
-    The matrix's entries are rounded, and its condition number, of order (degree n)^2, amplifies
-    that. The gradient also feels the rounding of the values themselves in the smallest cells.
+    Rounding in the matrix is amplified by its condition number, about (degree * cells per side)^2.
+    The H1 norm is also affected by the rounding of u itself in the smallest cells.
     """
     mesh, size = space.mesh, float(np.abs(u).max())
     extent = mesh.extent

@@ -15,7 +15,10 @@ _PROBED_CELLS = {1: 512, 2: 512, 3: 128}  # by dimension
 
 
 def expected_error(space: Space) -> float:
-    """Estimate the relative error that a mesh leaves in a smooth solution: (h / L)^(p + 1)."""
+    """Estimate the relative discretisation error of a smooth solution in `space`.
+
+    The estimate is n^-(degree + 1), for a mesh of about n cells along each axis.
+    """
     if space.whole and space.whole.element is space.element:
         return expected_error(space.whole)
     cells_per_side = len(space.dofs) ** (1 / space.element.shape.dimension)
@@ -38,8 +41,9 @@ def cheapest_rule(
 ) -> Rule:
     """Return the smallest Gauss rule whose integrals match the largest rule's on sample cells.
 
-    `counts` lists the points per axis to try. `integrals` returns an array (kind, component, cell).
-    Each kind may differ by `relative` times its size, plus `floor` for each cell.
+    `counts` lists the points per axis to try. `integrals` returns an array (group, component,
+    cell). Each group of integrals is tested separately, and may differ by `relative` times its
+    size, plus `floor` for each cell.
     """
     *cheaper, best = [gauss(space.element.shape, count) for count in counts]
     if not cheaper:

@@ -35,10 +35,11 @@ _MOST_PARTS = 2048
 
 
 def _steepness(formula: Formula, boxes: Boxes, spread: float, size: float) -> Array:
-    """Estimate into how many pieces to cut each box's sides for a formula to be smooth in each.
+    """Measure how fast a formula varies in each box, as the cuts per side needed to resolve it.
 
-    Smooth means no jump, no fast wave, and a change below `spread`, the formula's usual range.
-    Changes that are negligible beside `size`, its usual magnitude, are ignored.
+    A piece is resolved if it has no jump or fast wave, and the formula changes in it by less than
+    `spread`, its usual range. Changes that are tiny beside `size`, its usual magnitude, are
+    ignored.
     """
     slopes = [formula.diff(axis).root for axis in boxes]
     found = bounds_of_nodes((formula.root, *slopes), boxes)
@@ -70,10 +71,10 @@ def _grid(first: Point, last: Point) -> tuple[Boxes, Array]:
 
 @lru_cache(maxsize=256)
 def _survey(formula: Formula, first: Point, last: Point) -> tuple[Array, float, float]:
-    """Measure how steeply a formula varies on a grid of boxes between corners `first` and `last`.
+    """Measure how fast a formula varies on a grid of boxes between corners `first` and `last`.
 
-    Return how many pieces each box's sides need for the formula to be smooth, and the formula's
-    range and magnitude without the top and bottom tenth of its values.
+    Return (cuts per side needed to resolve the formula in each box, its range, its magnitude). The
+    range and magnitude leave out the top and bottom tenth of its values.
     """
     boxes, points = _grid(first, last)
     values = formula(**by_axis(points.T))

@@ -19,10 +19,11 @@ _SLOWEST_DECAY = 0.9
 
 
 def remainders(terms: Array, total: Array, singular: Array) -> tuple[Array, Array]:
-    """Estimate the sum of the remaining terms of nearly geometric series, and its uncertainty.
+    """Extrapolate nearly geometric series. Return (sums of the remaining terms, uncertainties).
 
-    `terms` holds the last four terms of each series, and `total` its sum so far. A series that is
-    not geometric gets 0, uncertain by its last term. Only those marked `singular` can get infinity.
+    `terms` holds the last four terms of each series, and `total` its sum so far. If a series is not
+    geometric, its remainder is 0 and its uncertainty is the size of its last term. A diverging
+    series gets an infinite remainder only if it is marked `singular`.
     """
     oldest, older, last = terms[1:]
     ratio = last / older

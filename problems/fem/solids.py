@@ -38,9 +38,10 @@ def map_frames(shape: Shape, frames: Array, rule: Rule) -> tuple[Array, Array, A
 
 
 def frames_of_parts(shape: Shape, frames: Array, parts: Maps) -> Array:
-    """Return the first vertex and the vectors to the other vertices, for a part of each cell.
+    """Compute the geometry of one sub-cell of each 3D cell from that of the whole cell.
 
-    `frames` holds the same for the whole cells, and `parts` maps the reference cell to each part.
+    Both `frames` and the result hold a first vertex, then the vectors from it to the other
+    vertices. `parts` holds the (origins, scales) that place each sub-cell in the reference cell.
     """
     linear = lagrange(shape, 1)
     weights = linear.tabulate(placed(linear.nodes, *parts), slopes=False)[0]
@@ -100,7 +101,10 @@ def frames_of(points: Array, cells: Array) -> Array:
 
 @kernel
 def _inverted(entries: Array) -> Array:
-    """Invert 3 by 3 matrices by cofactors. Return nine rows of entries, then the determinants."""
+    """Invert 3 by 3 matrices by cofactors. Each column of `entries` holds one matrix, row by row.
+
+    Each column of the result holds the inverse's nine entries, then the matrix's determinant.
+    """
     count = entries.shape[1]
     out = np.empty((10, count))
     for row in range(3):

@@ -35,9 +35,10 @@ def cells_around(dofs: Array, starts: Array, around: Array) -> None:
 def row_patterns(
     cells: Any, rows: Array, lower: bool, out: Any, seen_by: Array, start: int, stop: int
 ) -> int:
-    """Find the sorted CSR column indices for the nodes `start` to `stop`; return their count.
+    """Compute the sparsity pattern of the matrix rows of nodes `start` to `stop` - 1.
 
-    `out` receives (row lengths, columns). `cells` is (dofs, starts, around), as in `cells_around`.
+    Write (row lengths, sorted column indices) to `out`, and return the number of entries. `cells`
+    is (each cell's nodes, starts, around), where node i is in cells around[starts[i]:starts[i+1]].
     `rows` maps a node to its matrix row, or to NO_ROW. `seen_by` is work space, filled with zeros.
     """
     (dofs, starts, around), (lengths, columns) = cells, out
@@ -75,10 +76,11 @@ def scatter_matrix(
     lower: bool,
     scratch: tuple[Array, Array],
 ) -> None:
-    """Add cell matrices to the matrix `csr`, and fixed nodes' columns times `known` to `lift`.
+    """Add the cells' element matrices into the global sparse matrix `csr`, in place.
 
     Entry (i, j) of a cell's matrix is `local[cell, entry[i, j]]`. `rows` maps a node to its row, or
-    to -1 if fixed. `scratch` is two work arrays, which start as 0, 1, ... for a cell's nodes.
+    to -1 for a Dirichlet node, whose column times its `known` value is added to the vector `lift`.
+    `scratch` is two work arrays, which start as 0, 1, ... for a cell's nodes.
     """
     indptr, indices, data = csr
     size, one = dofs.shape[1], np.uint64(1)

@@ -99,9 +99,10 @@ class Subdivision:
         )
 
     def rough_cells(self, relative: float) -> Array:
-        """List the cells whose integral changes by more than the fraction `relative` if halved.
+        """List the cells that need adaptive quadrature, as subdividing them changes their integral.
 
-        On a large mesh the largest integrals are checked first, and the search ends once many pass.
+        The change must exceed the fraction `relative`. On a large mesh the largest integrals are
+        checked first, and the search ends once many in a row are accurate.
         """
         count, batch = self._values.shape[1], _FIRST_CHECKED[self._shape.dimension]
         if count <= batch:
@@ -135,9 +136,10 @@ class Subdivision:
     def run(
         self, cells: Array, singular: Array, relative: float, most_parts: int
     ) -> tuple[Array, Array, Array]:
-        """Halve cells until their integrals converge. Return integrals, uncertainties and tails.
+        """Integrate over `cells` by repeated subdivision, to the tolerance `relative`.
 
-        A tail estimates what is still missing in a `singular` cell that did not converge.
+        Return (integrals, uncertainties, tails), each an array (component, cell). A tail estimates
+        the part of the integral still missing in a cell that may hold a pole (`singular`).
         """
         shape, children = self._shape, len(self._shape.children)
         rule = self._rule if shape is INTERVAL else probing_rule(self._space.element)

@@ -95,7 +95,7 @@ def _checked_points(path: Path, points: Array, dimension: int) -> Array:
 
 
 def _split(points: Array, cells: Array, is_triangle: Array) -> tuple[Array, Array]:
-    """Cut each quadrilateral in two. Return all triangles, and the row that each comes from.
+    """Cut the quadrilaterals of a mixed mesh in two. Return (all triangles, each one's old cell).
 
     The cut follows the shorter diagonal, unless that one lies outside the cell.
     """
@@ -111,7 +111,10 @@ def _split(points: Array, cells: Array, is_triangle: Array) -> tuple[Array, Arra
 
 
 def _plane_mesh(points: Array, cells: Array, fail: RowError) -> Mesh:
-    """Make a 2D mesh whose cells run counter-clockwise from their lowest node. Refuse bad ones."""
+    """Build a 2D `Mesh`, listing each cell's vertices counter-clockwise from the lowest number.
+
+    Raise the error made by `fail` if a cell is flat, is not convex, or overlaps a neighbour.
+    """
     turned, (areas, longest) = np.empty(cells.shape, np.int32), np.empty((2, len(cells)))
     coordinates, count = np.ascontiguousarray(points.T), cells.shape[1]
     steps = np.arange(count)
@@ -155,7 +158,10 @@ def _sides_in(chosen: Matrix, start: Array, end: Array) -> Array:
 
 
 def _solid_mesh(points: Array, cells: Array, fail: RowError) -> Mesh:
-    """Make a 3D mesh whose cells have positive volume, however listed. Refuse bad ones."""
+    """Build a 3D `Mesh`, reordering a cell's vertices where needed to make its volume positive.
+
+    Raise the error made by `fail` if a cell is flat, is twisted, or overlaps a neighbour.
+    """
     shape, corners = shape_of(3, cells.shape[1]), points.T[:, cells.T]
     rounding = _ROUNDING * np.abs(corners).max(axis=(0, 1))
     corners = corners - corners[:, :1]

@@ -75,9 +75,10 @@ def _mean_width(ticks: Array) -> float:
 
 
 def _prolongations(axes: Sequence[Array]) -> list[Matrix]:
-    """Build multigrid's linear interpolations from ever coarser grids, finest first.
+    """Build multigrid's linear interpolation matrices between ever coarser grids, finest first.
 
-    Each grid drops every second tick (Briggs, Henson and McCormick, chapter 3), down to two cells.
+    `axes` holds the grid's coordinates along each axis. Coarsening drops every second grid line,
+    down to two or three cells (Briggs, Henson and McCormick, chapter 3).
     """
     # In the plane, incomplete Cholesky smooths stretched cells. In space, or once an axis has run
     # out of ticks, it does not, so an axis with wide cells waits for the others to catch up.

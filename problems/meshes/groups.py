@@ -26,7 +26,10 @@ _NOT_EMBEDDED = {
 
 @np.errstate(all="ignore")  # nodes of no cell are not checked, and may not be finite
 def with_groups(path: Path, raw: RawMesh, mesh: Mesh, used: Array) -> Mesh:
-    """Give a mesh the groups that its file names. `used` is each vertex's row in `raw`."""
+    """Return `mesh` with the named groups of facets (for boundary conditions) from its file added.
+
+    `raw` is the file's content, and `used` gives each mesh vertex's index in `raw.points`.
+    """
     boundary = used[mesh.facet_vertices(mesh.boundary)]
     groups, inner_facets = _as_rows(mesh, _named_facets(raw, _listed_facets(path, raw), mesh, used))
     if raw.node_markers is not None:
@@ -55,9 +58,10 @@ def with_groups(path: Path, raw: RawMesh, mesh: Mesh, used: Array) -> Mesh:
 
 
 def _as_rows(mesh: Mesh, sides: dict[str, Array]) -> tuple[dict[str, Array], Array]:
-    """Convert groups of facets from numbers (cell * sides + side) to rows of `mesh.facets`.
+    """Convert named groups of facets to indices into `mesh.facets`.
 
-    Also return the (cell, side) pairs of interior facets, which the caller must append to those.
+    `sides` gives each facet as cell * (facets per cell) + local facet. Return the groups, and the
+    (cell, local facet) pairs of interior facets, which the caller must append to `mesh.facets`.
     """
     count = len(mesh.shape.facets)
     on_boundary = mesh.facets @ [count, 1]
@@ -93,10 +97,10 @@ def _listed_facets(path: Path, raw: RawMesh) -> dict[str, Array]:
 
 
 def _named_facets(raw: RawMesh, listed: Groups, mesh: Mesh, used: Array) -> dict[str, Array]:
-    """Map each group in `listed` to the numbers of its edges (in 3D, faces) in the mesh.
+    """Find the mesh's edges (in 3D, faces) for each named group that a mesh file lists by nodes.
 
-    A group is left out, with a note in `raw`, if it lies wholly outside the domain, or has a facet
-    inside that belongs to no cell: its boundary condition would be lost there.
+    Return {name: facet numbers}. A group is left out, with a note in `raw`, if it lies wholly
+    outside the domain, or if one of its facets lies inside the domain but is no cell's facet.
     """
     if not any(map(len, listed.values())):
         return {}
@@ -125,10 +129,10 @@ def _named_facets(raw: RawMesh, listed: Groups, mesh: Mesh, used: Array) -> dict
 
 
 def _facet_numbers(listed: Array, mesh: Mesh, used: Array, node_count: int) -> Array:
-    """Find the mesh facet with each `listed` row of nodes: cell * sides + side, or `_NO_FACET`.
+    """Find which facet of the mesh has the nodes in each row of `listed`.
 
-    `listed` uses the file's `node_count` node numbers, and `used` gives that number for each
-    vertex.
+    Return cell * (facets per cell) + local facet, or `_NO_FACET` if none has. `listed` uses the
+    file's `node_count` node numbers, and `used` gives that number for each mesh vertex.
     """
     local, is_listed = np.array(mesh.shape.facets), np.zeros(node_count, bool)
     is_listed[listed] = True
@@ -138,7 +142,10 @@ def _facet_numbers(listed: Array, mesh: Mesh, used: Array, node_count: int) -> A
     width = max(local.shape[1], listed.shape[1])
 
     def keys(rows: Array) -> Array:
-        """Pad rows of nodes to one width, counted from 1, with 0 for a triangle's fourth node."""
+        """Pad faces' rows of node numbers to equal length, so that faces can be compared.
+
+        Node numbers are raised by 1, and 0 stands for a triangle's missing fourth node.
+        """
         rows = rows[:, np.minimum(np.arange(width), rows.shape[1] - 1)] + 1
         rows[:, 3:] = np.where(rows[:, 3:] == rows[:, 2:3], 0, rows[:, 3:])
         return rows
@@ -149,9 +156,10 @@ def _facet_numbers(listed: Array, mesh: Mesh, used: Array, node_count: int) -> A
 
 
 def _between(raw: RawMesh, nodes: Array, boundary: Array, used: Array) -> tuple[Array, str]:
-    """List the `boundary` facets whose vertices are all in `nodes`, to make a group of facets.
+    """Convert a set of `nodes` to the `boundary` facets whose vertices all belong to that set.
 
-    Also return a message about a node that is in the mesh (`used`) but on no such facet, or "".
+    Return (facet indices, message). The message names a node of the set that is a mesh vertex (in
+    `used`) but lies on none of these facets, and is "" if there is no such node.
     """
     facets = np.flatnonzero(np.isin(boundary, nodes).all(axis=1))
     strays = np.setdiff1d(np.intersect1d(nodes, used), boundary[facets])

@@ -66,7 +66,8 @@ def _number_solid_nodes(
 ) -> int:
     """Write the global number of each 3D cell's nodes into `nodes`, and return the node count.
 
-    `vertices` is the number of vertices. `corners` and `shares`, from `_supports`, identify a node.
+    `vertices` is the number of vertices. Each local node is a mean of the cell's `corners` with the
+    integer weights `shares`, by which neighbouring cells recognise a node that they share.
     """
     # Up to degree 3, every cell knows a shared node by its three nearest vertices, ties in order.
     newest = np.full(vertices, -1, np.int32)
@@ -130,7 +131,10 @@ def _number_grid_nodes(mesh: Mesh, element: Element) -> tuple[Array, int]:
 
 @kernel
 def _fill_rows(cells: Array, nodes: Array, weights: Array, csr: tuple[Array, Array, Array]) -> None:
-    """Fill `csr`, the matrix that interpolates from vertices to nodes, with a cell's `weights`."""
+    """Fill in the sparse matrix `csr` that interpolates from a mesh's vertices to its nodes.
+
+    `weights[i, j]` is the weight of a cell's corner j at its local node i.
+    """
     data, indices, indptr = csr
     for cell in range(len(cells)):
         for local in range(nodes.shape[1]):

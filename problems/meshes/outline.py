@@ -74,7 +74,10 @@ def outline_fault(mesh: Mesh) -> str:
     edge, other = np.append(edge, other), np.append(other, edge)
 
     def position(points: Array) -> tuple[Array, Array]:
-        """Return each point's coordinates along its edge and to the left of it, in edge lengths."""
+        """Locate each point relative to the boundary edge that it is being tested against.
+
+        Return (distance along the edge, distance to its left), both divided by the edge's length.
+        """
         offsets, squares = points - start[edge], lengths[edge] ** 2
         return (offsets * along[edge]).sum(axis=1) / squares, cross(along[edge], offsets) / squares
 

@@ -59,17 +59,20 @@ class Element:
         return self.degree * corners[0] + own @ (corners[[1, -1][: own.shape[1]]] - corners[0])
 
     def tabulate(self, points: Array, slopes: bool = True) -> Array:
-        """Evaluate the basis, then its derivatives: (1 + dimension, function, *points' shape)."""
+        """Evaluate all basis functions, and with `slopes` their derivatives, at reference `points`.
+
+        The array is (value then each derivative, basis function, *points' shape).
+        """
         table = self._equally_spaced(points, slopes)
         if self._combination is None:
             return table
         return np.ascontiguousarray(np.einsum("ij,dj...->di...", self._combination, table))
 
     def _equally_spaced(self, points: Array, slopes: bool = True) -> Array:
-        """Evaluate the basis of equally spaced nodes, and with `slopes` its derivatives.
+        """Evaluate the Lagrange basis for equally spaced nodes, and with `slopes` its derivatives.
 
-        Node k's function is the product of binomial(p x_i, k_i) over the barycentric coordinates
-        (Silvester, 1969). So it vanishes exactly where it should, as singular integrands need.
+        For degree p, the node at barycentric coordinates k_i / p has the function prod binomial(p
+        x_i, k_i) (Silvester, 1969). This form keeps its zeros exact, as singular integrands need.
         """
         p, lattice = self.degree, self.lattice.T
         axes = np.eye(self.shape.dimension)
@@ -125,7 +128,10 @@ def _lobatto_nodes(shape: Shape, lattice: Array, degree: int) -> Array:
 
 
 def _barycentric(index: tuple[int, ...]) -> Array:
-    """Return the barycentric coordinates of a simplex node, given its multi-index (Isaac, 2020)."""
+    """Return the barycentric coordinates of a Gauss-Lobatto-type node of a simplex (Isaac, 2020).
+
+    `index` / sum(`index`) would be the node's coordinates if the nodes were equally spaced.
+    """
     if len(index) == 1:
         return np.ones(1)
     degree = sum(index)

@@ -56,7 +56,7 @@ class MeshSettings(ABC):
 
     @abstractmethod
     def fineness(self) -> float:
-        """A number by which levels sort from coarse to fine."""
+        """Return a number that grows as the mesh gets finer, for sorting a study's meshes."""
 
     @abstractmethod
     def scaled(self, ratio: float) -> "MeshSettings":
@@ -224,9 +224,10 @@ class FromFile(MeshSettings):
 
 
 def reference_ratio(levels: Sequence[MeshSettings]) -> float | None:
-    """Return the factor on h for a reference mesh to estimate errors; None if `levels` are nested.
+    """Choose the cell size, relative to each mesh's, of a second mesh for estimating its error.
 
-    It is 2 if all levels are uniform grids whose counts of cells can be halved, and otherwise 1/2.
+    Return None if the meshes `levels` are nested, so that they can be compared with each other.
+    Return 2 (coarser) if all are uniform grids that can be halved, and otherwise 1/2 (finer).
     """
     ordered = sorted(levels, key=lambda level: level.fineness())
     if all(coarse.lies_in(fine) for coarse, fine in pairwise(ordered)):

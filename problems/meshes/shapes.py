@@ -70,7 +70,10 @@ class Shape:
 
 
 def placed(points: Array, origins: Array, scales: Array) -> Array:
-    """Map points by x -> origin + scale x, for each origin and scale: (coordinate, point, map)."""
+    """Apply each of several affine maps, x -> origin + scale x, to all `points`.
+
+    Return an array (coordinate, point, map). A scale is a number or a matrix.
+    """
     if scales.ndim == 1:
         return origins[:, None] + scales * points[:, :, None]
     return origins[:, None] + np.einsum("abc,bq->aqc", scales, points)

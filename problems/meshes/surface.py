@@ -51,7 +51,11 @@ class Surface:
         return place(self._origin + self.mesh.extent * point, self.mesh.extent)
 
     def position(self, points: Array, triangles: Array) -> tuple[Array, Array]:
-        """Return each point's least barycentric coordinate in its triangle, and height above it."""
+        """Locate each point relative to the surface triangle that `triangles` gives for it.
+
+        Return (least barycentric coordinate, height above the triangle's plane). The first is
+        negative if the point's projection lies outside the triangle.
+        """
         offsets = points - self.triangles[triangles, 0]
         first, second, height = np.einsum("nij,nj->in", self._frames[triangles], offsets)
         return np.minimum(np.minimum(first, second), 1 - first - second), height

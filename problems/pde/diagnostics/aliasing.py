@@ -43,9 +43,9 @@ def aliased(
 ) -> str | None:
     """Return a warning's text if the formula oscillates between the nodes in many cells, or None.
 
-    `key` names the formula in the text. What the nodes miss is compared with the size of the nodal
-    values for linear elements, and with their change across a cell for higher degrees or
-    `by_values`.
+    `key` names the formula in the text. The amount by which it leaves the range of a cell's nodal
+    values is compared with their size (linear elements), or with their spread (higher degrees, or
+    `by_values`). It must also matter beside the formula's own size plus `background`.
     """
     if not len(suspect_cells(space.mesh, formula)):
         return None
@@ -113,7 +113,8 @@ def averaged(space: Space, k: Formula, key: str) -> str | None:
 def _within_cells(quadrature: QuadratureValues, k: Formula) -> tuple[Array, Array, Array]:
     """Measure how the diffusion k varies inside each cell, to tell if the mesh resolves it.
 
-    Return k at the points, each cell's integral of 1/k - 1/mean(k), and if k is far from quadratic.
+    Return three arrays: k at the quadrature points, each cell's integral of 1/k - 1/mean(k), and a
+    mask of the cells in which a quadratic polynomial fits k badly.
     """
     values, weights = quadrature.evaluate([k])[0], quadrature.weights
     sizes = weights.sum(axis=0)

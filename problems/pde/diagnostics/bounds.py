@@ -22,7 +22,10 @@ def history(formula: Formula, points: Array, final: float | None, count: int = 4
 
 
 def size_bound(discrete: Discrete) -> float:
-    """Estimate, by the maximum principle, how large the data can make the solution."""
+    """Estimate an upper bound on abs(u) from the initial, boundary and source data.
+
+    The bound follows the maximum principle. If the exact solution is known, use its largest size.
+    """
     equation, nodes = discrete.equation, discrete.space.nodes
     final, extent = equation.final or 0.0, discrete.space.mesh.extent
 

@@ -30,7 +30,10 @@ Points = dict[str, Array]
 
 
 def _in_time(points: Points, equation: Equation, count: int = 0) -> Points:
-    """Return the sample points with `count` times t from 0 to the end; unchanged if steady."""
+    """Add equally spaced times "t", from 0 to the final time, to the sample coordinates `points`.
+
+    `count` is the number of times; 0 chooses a default. For a steady equation, add nothing.
+    """
     if equation.final is None:
         return points
     times = np.linspace(0, equation.final, count or (41 if equation.dimension == 1 else 7))
@@ -39,7 +42,10 @@ def _in_time(points: Points, equation: Equation, count: int = 0) -> Points:
 
 @kept_if_small
 def _gauss_points(space: Space, times: int) -> Points:
-    """Return Gauss points at which to check formulas; fewer if used at many `times` (a count)."""
+    """Return the coordinates of Gauss points in the cells, as places at which to check formulas.
+
+    `times` is the number of time values to be checked. Cells are skipped to limit points * times.
+    """
     rule = gauss(space.mesh.shape, 2)
     step = 1 + len(space.dofs) * len(rule.weights) * times // _MOST_POINTS
     return by_axis(QuadratureValues(space, rule, slice(None, None, step)).x)
@@ -58,7 +64,10 @@ def needs_no_source(equation: Equation, mesh: Mesh) -> bool:
 
 
 def check_equation(pieces: Sequence[Piece], mesh: Mesh, load_by_quadrature: bool) -> None:
-    """Refuse an equation whose data are not finite, disagree, or allow no single solution."""
+    """Raise InputError if an equation's data are not finite, conflict, or give no unique solution.
+
+    `pieces` pairs each group of the mesh's cells with the equation that holds there.
+    """
     if pieces[0].cells is None:
         _check_whole(pieces[0].equation, mesh, load_by_quadrature)
     else:

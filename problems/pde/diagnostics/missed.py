@@ -42,7 +42,10 @@ class LoadWatch:
         return self.seen[-1][0]
 
     def missed_layer(self) -> str | None:
-        """Return a warning's text if the load missed a layer of the exact solution, or None."""
+        """Return a warning's text if quadrature of the load vector missed a thin layer, or None.
+
+        This is checked only if the exact solution is known, and has such a layer.
+        """
         if self._exact is None:
             return None
         return next(filter(None, (missed_between(*entry) for entry in self.seen)), None)
@@ -65,7 +68,10 @@ def missed_in_cells(space: Space, formula: Formula, key: str) -> str | None:
 
 @kept_with_owner
 def missed_diffusion(space: Space, k: Formula, key: str, rule: Rule) -> str | None:
-    """Return a warning's text if k is negative, huge or tiny between `rule`'s points, or None."""
+    """Return a warning's text if quadrature misses extreme values of the diffusion k, or None.
+
+    Extreme means negative, huge or tiny between the points of `rule`. `key` names k in the text.
+    """
     cells = suspect_cells(space.mesh, logarithm(k))
     if not len(cells):
         return None

@@ -86,11 +86,11 @@ class SeenValues:
     def missed(
         self, threshold: float, margin: float, around: Rule | None, power: int = 1
     ) -> MissedPoint | None:
-        """Find a point where the formula is far outside the range sampled in its cell, or None.
+        """Find a point where the formula is far outside its cell's quadrature values, or None.
 
-        The excess is the distance from that range; the integral of excess^power must pass
-        `threshold`. Each range first takes in the values at the rule `around` in nearby cells, and
-        is then widened by its own width and by `margin`. Cells near a pole are skipped.
+        Each cell's range of values is extended by the values at the rule `around` in nearby cells,
+        then widened by its own width plus `margin`. A point is returned only if the integral of
+        (distance from that range)^power exceeds `threshold`. Cells near a pole are skipped.
         """
         cells = self.cells[~near_a_pole(self.space.mesh, self.formula, self.cells)]
         if not len(cells):
@@ -117,7 +117,11 @@ class SeenValues:
         return self.missed(margin * measure, margin, around)
 
     def missed_peak(self, square: float, measure: float) -> Array | None:
-        """Return a point of an unsampled peak whose squared L2 norm exceeds `square`, or None."""
+        """Return the location of a peak of the formula that quadrature missed, or None.
+
+        A peak counts only if its squared L2 norm exceeds `square`. `measure` is the domain's
+        length, area or volume.
+        """
         around = off_centre(self.space.element.shape)
         found = self.missed(square, math.sqrt(square / measure), around, power=2)
         return found.point if found else None
@@ -220,7 +224,10 @@ def _thinned(parts: Array, importance: Array) -> tuple[Array, Array]:
 
 
 def share_that_matters(space: Space) -> float:
-    """The relative error in the data that rivals the discretisation error, from 1e-6 to 1e-2."""
+    """Return the relative error in a problem's data above which the results would be affected.
+
+    This is the expected relative discretisation error on `space`, clipped to [1e-6, 1e-2].
+    """
     return min(max(expected_error(space), _LEAST_SHARE), _GREATEST_SHARE)
 
 

@@ -36,7 +36,10 @@ _SMOOTH_GAP, _PIECEWISE_GAP, _WEIGHTED_GAP = 1e-7, 1e-3, 1e-2
 
 
 def require_no_poles(equation: Equation, space: Space, whole: Space) -> None:
-    """Refuse a coefficient, or 1 / k, that has a pole without a finite integral."""
+    """Raise InputError if a coefficient, or 1 / diffusion, has a pole that cannot be integrated.
+
+    `space` covers the cells where the equation holds, and `whole` covers the whole mesh.
+    """
     if len(space.dofs) > _MOST_CELLS:
         return
     tests = dict(equation.coefficients)
@@ -106,9 +109,10 @@ def require_solvable(pieces: Sequence[Piece], mesh: Mesh) -> None:
 
 
 def pinned(matrix: Matrix, symmetric: bool) -> Array:
-    """Double one diagonal entry of a pure Neumann matrix, in place, to make the matrix nonsingular.
+    """Make a singular pure Neumann matrix A invertible by doubling one diagonal entry, in place.
 
-    Return weights w: a load b with w . b = 0 has a solution that also solves the original system.
+    Return a left null vector w of the original A. If w . b = 0, the solution of the changed system
+    also solves A x = b.
     """
     node = int(np.argmin(matrix.diagonal()))
     pull = np.zeros(matrix.shape[0])

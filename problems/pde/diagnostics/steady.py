@@ -21,9 +21,10 @@ _STRETCHED = 10  # cells this much longer than wide are worth naming when an ord
 
 
 def frozen(formula: Formula, part: Subdomain, u: Array, time: float = 0.0) -> Formula:
-    """Return the formula as a function of space only, by substituting for t and u.
+    """Return the formula as a function of position only, by substituting values for t and u.
 
-    u becomes the exact solution if there is one, and otherwise the mean of `u`, with zero slopes.
+    t becomes `time`. u becomes the exact solution on the subdomain `part` if that is known, and
+    otherwise a constant: the mean of the nodal values `u`.
     """
     formula = part.equation.at_exact(formula)
     if formula.variables.isdisjoint((*STATE, "t")):
@@ -97,7 +98,10 @@ def remark_missed_data(
 
 
 def examine_mesh(result: Result, discrete: Discrete, u: Array, time: float = 0.0) -> None:
-    """Record in `result` what can lower the order: k jumping inside a cell, or long cells."""
+    """Note in `result` if the diffusion jumps inside a cell, or the cells are very stretched.
+
+    Both can lower the order of convergence. Also record an unstructured mesh's area and perimeter.
+    """
     mesh = discrete.space.mesh
     for part in discrete.subdomains:
         for k in part.equation.diffusivities:
@@ -119,7 +123,10 @@ def examine_mesh(result: Result, discrete: Discrete, u: Array, time: float = 0.0
 
 
 def examine_resonance(result: Result, discrete: Discrete, u: Array) -> None:
-    """Record in `result` that a negative reaction may lower the order, if near an eigenvalue."""
+    """Note in `result` if the reaction coefficient is negative enough to risk resonance.
+
+    Near an eigenvalue of the diffusion operator, the observed order of convergence can be too low.
+    """
     mesh = discrete.space.mesh
     some = mesh.points[:: 1 + len(mesh.points) // _POINTS_SAMPLED]
     for part in discrete.subdomains:

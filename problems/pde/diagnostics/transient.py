@@ -84,7 +84,10 @@ def measure_step_error(
 
 
 def examine_steps(result: Result, path: Trajectory, wanted: float | None, solver: Solver) -> None:
-    """Add to `result` warnings of unstable time steps, and step settings that spoil the order."""
+    """Warn in `result` of unstable time steps, and of settings that can spoil the observed order.
+
+    `path` is the finished run in time, and `wanted` is the step that the user asked for, if any.
+    """
     taken = result.columns["dt"]
     if taken > path.stability_limit and (wanted or not path.stability_limit):
         advice = f"{path.message}; try time.dt=auto"

@@ -107,7 +107,7 @@ class Sides:
         return sides
 
     def on(self, mesh: Mesh, cells: Array | None = None) -> list[tuple[Side, Array]]:
-        """Pair each condition with its facets on a mesh, or on those `cells` of it."""
+        """List pairs (boundary condition, its facets), in all of `mesh` or only in `cells`."""
         placed = _placed(mesh, self)
         if cells is not None:
             placed = [(side, on[np.isin(mesh.facets[on, 0], cells)]) for side, on in placed]

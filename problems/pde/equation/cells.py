@@ -40,7 +40,10 @@ class Piece(NamedTuple):
 
 
 def require_sound(equation: Equation, points: Points) -> None:
-    """Refuse coefficients that are not finite, or not of the right sign, at some points."""
+    """Raise InputError if at `points` a coefficient is not finite, or the diffusion not positive.
+
+    A time-dependent equation may have zero diffusion.
+    """
     known = {*points}
     for formula, key in equation.coefficients.items():
         if key != equation.diffusion_key and formula.variables and formula.variables <= known:
@@ -61,7 +64,7 @@ class Subdomain:
 
     @cached_property
     def linear(self) -> tuple[BilinearForm, Formula]:
-        """The form and the source of an equation that is linear and does not change in time."""
+        """Return (bilinear form, source formula) of a linear, time-independent equation."""
         equation = self.equation
         if self._fem.form == "ritz":
             return ritz_system(energy_density(equation), equation.dimension)
@@ -87,7 +90,10 @@ class Subdomain:
         return weak_form({(0, 0): self.equation.capacity}, self.equation.dimension)
 
     def form(self, u: Array, time: float) -> BilinearForm:
-        """The Jacobian at u as a bilinear form. Assembling it raises for invalid coefficients."""
+        """Return the bilinear form of the equation linearised at u, for the Jacobian matrix.
+
+        Assembling the form raises InputError if a coefficient is invalid at a quadrature point.
+        """
         equation = self.equation
         if self.is_constant:
             form = self.linear[0]

@@ -56,10 +56,10 @@ class Constrained:
     def assembled(
         self, forms: Forms, others: Sequence[Matrix], known: Array, lower: bool = False
     ) -> tuple[Matrix, Array]:
-        """Return the matrix of `forms` plus the matrices `others`, restricted to the unknowns.
+        """Assemble the matrix A, the sum of the bilinear `forms` and the matrices `others`.
 
-        Also return the unknowns' rows of the full matrix times `known`, the Dirichlet values.
-        `lower` asks for the lower triangle only, and is allowed if `may_store_half` is true.
+        Return (A restricted to the unknowns, the unknowns' rows of A @ known). `known` holds the
+        Dirichlet values. `lower` builds only the lower triangle, and needs `may_store_half`.
         """
         if self._eliminated and self._original is None and not known[~self._fixed].any():
             parts = [assemble_free(*pair, ~self._fixed, known, lower) for pair in forms]
@@ -161,7 +161,11 @@ def _spread(fixed: Array, original: Array | None) -> Matrix:
 
 
 def _coarse_originals(prolongation: Matrix, original: Array) -> Array:
-    """Return each coarse node's periodic partner, given the fine nodes' partners in `original`."""
+    """Carry the pairing of periodic nodes from a fine multigrid level to the next coarser one.
+
+    `original[i]` is the fine node whose value fine node i copies, or i itself. Return the same
+    array for the coarse nodes. `prolongation` interpolates from coarse to fine.
+    """
     entries = prolongation.tocoo()
     is_same = entries.data > 1 - 1e-12  # a coarse node is the fine one at which its weight is one
     fine, coarse = np.zeros(prolongation.shape[1], int), np.zeros(len(original), int)

@@ -99,7 +99,10 @@ class Discrete:
         return vector
 
     def jacobian(self, u: Array, time: float = 0.0) -> tuple[Forms, list[Matrix]]:
-        """The Jacobian dA/du, as forms on the cells and matrices of the sides."""
+        """Return the derivative of `operator` with respect to u, in two parts that add up to it.
+
+        These are (space, bilinear form) for each subdomain, and the matrices of the boundary terms.
+        """
         forms = [(part.space, part.form(u, time)) for part in self.subdomains]
         return forms, [one.matrix(u, time) for one in self.exchanging]
 

@@ -93,7 +93,7 @@ class Dirichlet:
 
     @cached_property
     def _moving(self) -> list[tuple[Side, Array, dict[str, Array]]]:
-        """List each side whose data change in time, with the nodes that it sets."""
+        """List (side, its nodes, their coordinates) for each time-dependent Dirichlet side."""
         owner = np.full(self._space.size, -1)
         for index, (_, dofs) in enumerate(self._held):
             owner[dofs] = index

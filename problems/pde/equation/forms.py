@@ -19,9 +19,10 @@ Variables = Callable[[QuadratureValues], Mapping[str, Array]]  # those beside th
 def weak_form(
     jacobian: Jacobian, dimension: int, variables: Variables | None = None, rule: Rule | None = None
 ) -> BilinearForm:
-    """Make the form that integrates J_ij D_i(v) D_j(u), where D_0 is the value and D_1 is d/dx.
+    """Build the bilinear form a(u, v) = integral of the sum of jacobian[i, j] D_i(v) D_j(u).
 
-    This is the one place where physical gradients become those of the reference cell.
+    D_0 is the value, and D_1, D_2, D_3 are d/dx, d/dy, d/dz. This is the one place where physical
+    gradients are converted to those of the reference cell.
     """
     axes = range(1, dimension + 1)
     symmetric = all(jacobian.get((j, i)) == entry for (i, j), entry in jacobian.items())

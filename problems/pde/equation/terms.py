@@ -65,7 +65,10 @@ class Equation:
 
     @cached_property
     def _transport(self) -> tuple[Formula, Formula]:
-        """Split velocity . grad u + div flux(u) into the part with grad u and the rest."""
+        """Expand the convection terms, velocity . grad u + div flux(u), by the chain rule.
+
+        Return (the terms that contain grad u, the terms from the flux's own dependence on x, y, z).
+        """
         slopes = self._state[1:]
         speeds = [*zip(self.velocity, slopes, strict=False)]
         speeds += [(part.diff("u"), slope) for part, slope in zip(self.flux, slopes, strict=False)]
@@ -108,7 +111,7 @@ class Equation:
 
     @cached_property
     def production(self) -> Formula:
-        """The terms with u but no derivative of u, such as reaction * u."""
+        """Return the sum of the equation's terms with u but no derivative, such as reaction * u."""
         return self.terms[0].given(**dict.fromkeys(STATE[1:], 0.0))
 
     @cached_property

@@ -68,9 +68,10 @@ def require_sign(values: Array, points: Points, key: str, zero_allowed: bool = F
 def require_agreement(
     given: Formula, implied: Formula, points: Points, key: str, scale: float
 ) -> None:
-    """Refuse `given` data that differ at some points from what the exact solution implies.
+    """Raise InputError if the user's formula `given` differs from `implied` at any of `points`.
 
-    `scale` is the natural size of such data, against which a zero is told from rounding.
+    `implied` is derived from the exact solution. `key` names the setting in the message. `scale` is
+    the typical size of such data; differences far below it count as rounding.
     """
     (wanted,), values = evaluate([implied], points), finite_values(given, points, key)
     tolerance = 1e-7 * np.abs(wanted) + 1e-9 * scale

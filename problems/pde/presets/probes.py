@@ -50,7 +50,11 @@ def check_probes(probes: Probes, mesh: Mesh) -> None:
 
 
 def record_probes(result: Result, values: Mapping[str, float], unseen: Mapping[str, float]) -> None:
-    """Store u's values at the probe points. `unseen` is each one's error from a fixed time step."""
+    """Store in `result` the solution's `values` at the probes, the points that the user named.
+
+    `unseen` gives each value's time-stepping error if all meshes share one time step, since
+    comparing the meshes cannot show that error.
+    """
     # No order is expected: a value at a node can converge faster, and one between nodes wanders.
     least, most = result.facts["accuracy"].rounding["max"]
     for name, value in values.items():

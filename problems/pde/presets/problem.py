@@ -137,7 +137,10 @@ class ScalarProblem(Problem):
         return read_probes(self.probes, dimension, self.constants)
 
     def check_level(self, method: Method, h: float = 1.0) -> tuple[Piece, ...]:
-        """Raise InputError for a bad mesh, equation or probe. Return (cells, equation) pairs."""
+        """Check the mesh, equation and probe points of one run, and raise InputError if any is bad.
+
+        Return pairs (cells, the equation that holds in them); cells of None mean the whole mesh.
+        """
         region = self.region(method)
         check_size(method, region)
         mesh = method.mesh.survey(region)
@@ -173,7 +176,7 @@ def _region(domain: Domain, dimension: int, constants: Scope) -> Region:
 
 @lru_cache(maxsize=64)
 def _sides(boundary: Any, scope: Scope, exact: Formula | None, diffusion: Tensor) -> Sides:
-    """Parse the boundary conditions into `Sides`. The result is cached for other cases."""
+    """Parse the user's `boundary` setting into the boundary condition of each side (cached)."""
     return Sides(dict(boundary), scope, exact, exact_conduction(diffusion, exact))
 
 

@@ -37,7 +37,10 @@ _CANDIDATES = (
 def record_solution(
     result: Result, discrete: Discrete, u: Array, true: TrueSolution | None, solver: Norms
 ) -> None:
-    """Store u in `result`, with its errors if `true` is known. `solver` is the algebraic error."""
+    """Store the solution u in `result`, with its error norms if the `true` solution is known.
+
+    `solver` gives, for each norm, the error left by the iterative linear solver.
+    """
     space, degree = discrete.space, discrete.fem.degree
     orders = {} if result.evidence.no_theory else {"l2": degree + 1, "h1": degree}
     accuracy = LevelAccuracy(orders, rounding_levels(space, u, discrete.fixed), solver)

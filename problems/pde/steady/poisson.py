@@ -92,7 +92,11 @@ class Poisson(WithCoefficients):
 def _solved(
     steady: Steady, method: Method, start: float
 ) -> tuple[Result, Array | None, dict[str, float]]:
-    """Solve the equation. Return the `Result`, u or None, and the iteration's error by norm."""
+    """Solve a steady equation: by Newton's method if nonlinear, else by one linear solve.
+
+    Return (result, nodal values or None on failure, {norm: error left by an iterative solver}).
+    `start` is the clock time at which assembly began.
+    """
     if not steady.discrete.is_linear:
         result, u = steady.by_newton(method.solver)
         result.columns["time_assemble"] = clock() - start - result.columns["time_solve"]
@@ -162,6 +166,9 @@ class Singular(Poisson1D):
         return parameter_scope(self.parameters, alpha=self.alpha)
 
     def region(self, method: Method) -> Region:
-        """The domain, with the grading (p + 1/2) / (alpha - 1/2) that restores the full order."""
+        """Return the domain, and the mesh grading that gives full order despite the x^alpha term.
+
+        For elements of degree p, the grading exponent is (p + 1/2) / (alpha - 1/2), and at least 1.
+        """
         grading = max(1.0, (method.fem.degree + 0.5) / (self.alpha - 0.5))
         return replace(super().region(method), grading=grading)

@@ -87,7 +87,10 @@ class Steady:
         result, newton, solves = Result("ok"), Newton(), InnerSolves(solver, accuracy=1e-5)
 
         def direction(u: Array, residual: Array, change: Array | None = None) -> Array:
-            """Solve for Newton's step at u, which must add `change` at the fixed nodes."""
+            """Solve the linearised equation at u, and return Newton's update at all nodes.
+
+            At the Dirichlet nodes the update is set to `change`, or to zero if that is None.
+            """
             known = np.zeros(len(u)) if change is None else change
             matrix, lift = self._constrained.assembled(*self.discrete.jacobian(u), known)
             if not np.isfinite(matrix.data).all():

@@ -89,7 +89,10 @@ class Assembled(Semidiscrete):
             raise NoConvergence(f"at t = {time:.6g}, {failure}") from None
 
     def _stage_system(self, weight: float, z: Array, time: float) -> LinearSystem:
-        """Return the system M + weight dA/du of an implicit stage at u = z; cached if constant."""
+        """Return the linear system for one stage of an implicit time step; cached if constant.
+
+        Its matrix is the mass matrix plus `weight` times the spatial operator's Jacobian at u = z.
+        """
         if weight and not self._is_constant:
             return self._system(self.mass + weight * self._discrete.whole_jacobian(z, time))
         if self._kept is None or not math.isclose(self._kept[0], weight, rel_tol=1e-9):

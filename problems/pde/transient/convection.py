@@ -83,7 +83,11 @@ class ConvectionDiffusion(Evolution):
         self.check_steps(method, mesh)
 
     def semidiscrete(self, discrete: Discrete, solves: InnerSolves) -> Semidiscrete:
-        """Discretise by group finite elements where they apply, else by Galerkin's method."""
+        """Discretise the equation in space, and return the resulting system of ODEs in time.
+
+        Use group finite elements, which interpolate flux(u) from its nodal values, where they
+        apply. Otherwise use the standard Galerkin method.
+        """
         if suits_group_elements(discrete):
             return group_system(discrete)
         return super().semidiscrete(discrete, solves)

@@ -179,7 +179,10 @@ def initial_values(discrete: Discrete) -> Array:
 
 
 def _projected(discrete: Discrete, at_nodes: Array) -> Array:
-    """Project the initial data in L2, weighted by the capacity, which keeps the total heat."""
+    """Return the nodal values of the initial data's L2 projection; `at_nodes` if the solve fails.
+
+    The projection is weighted by the capacity (the coefficient of u_t), to keep the total heat.
+    """
     constrained, fixed, load = discrete.constrained, discrete.fixed, np.zeros(len(at_nodes))
     forms = [(part.space, part.mass_form()) for part in discrete.subdomains]
     for part in discrete.subdomains:

@@ -36,14 +36,21 @@ End = tuple[int, Formula, str]  # the node at an end, its data, and their key
 
 
 def suits_group_elements(discrete: Discrete) -> bool:
-    """Whether no side is periodic, and neither the source nor a side's flux depends on u."""
+    """Whether the group finite element method, which interpolates flux(u), can solve this problem.
+
+    It can if no side is periodic, and neither the source nor a boundary flux depends on u.
+    """
     equation = discrete.equation
     has_plain_sides = not (discrete.exchanging or "periodic" in equation.sides.kinds)
     return has_plain_sides and "u" not in equation.source.variables
 
 
 def group_system(discrete: Discrete) -> GroupElementSystem:
-    """Assemble the group finite element system M U' = -A flux(U) - S U + F."""
+    """Assemble the ODEs M U' = -A flux(U) - S U + F for the nodal values U of a 1D problem.
+
+    M, A and S are the mass, convection and stiffness matrices, and F is the load. The flux is
+    interpolated from its nodal values, which is the group finite element method.
+    """
     equation, space, fem = discrete.equation, discrete.space, discrete.fem
     widths, nodes = np.diff(space.mesh.points[:, 0]), np.ascontiguousarray(space.nodes[:, 0])
     unit_rates = np.zeros(space.size)  # of convection at each node, at unit speed
@@ -84,7 +91,10 @@ def _columns(formulas: list[tuple[Formula, str]], times: Array) -> Array:
 
 
 def _load_rule(space: Space, load: str, mass: Matrix) -> tuple[Array, Matrix]:
-    """Return 1D points, and the matrix that maps a source's values there to its load vector."""
+    """Return points x and a matrix W such that W @ f(x) is the load vector of a 1D source f.
+
+    `load` names the method: "quadrature", "lumped", or else interpolation of f.
+    """
     if load != "quadrature":
         weights = sparse.diags_array(lumped_mass(space)) if load == "lumped" else mass
         return space.nodes[:, 0], weights

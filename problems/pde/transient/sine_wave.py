@@ -13,11 +13,11 @@ _LEAST_VISCOSITY = 1e-7  # below this the shock is thinner than any mesh, and co
 
 
 def cole_hopf(x: Array, time: float, epsilon: float) -> list[Array]:
-    """Evaluate the Cole-Hopf solution and its slope, as means with weight exp(-G / (2 epsilon)).
+    """Return [u, u_x] for the exact solution of viscous Burgers' equation from u = sin x.
 
-    G = (x - y)^2 / (2 t) + 1 - cos y. Its minimum is taken out before exponentiating, so nothing
-    overflows or cancels, as the Bessel series does for small epsilon. The trapezoidal rule is
-    exact to rounding for such a weight.
+    By the Cole-Hopf formula, u is the mean of sin y with weight exp(-G / (2 epsilon)), where G = (x
+    - y)^2 / (2 t) + 1 - cos y. Subtracting G's minimum avoids overflow, and nothing cancels as in
+    the Bessel series for small epsilon. The trapezoidal rule is exact to rounding here.
     """
     spread = math.sqrt(2 * epsilon * time)
     spacing = min(0.5 * spread / math.sqrt(1 + time), 0.3)

@@ -21,7 +21,10 @@ _LANCZOS_STEPS = 60  # they come within a tenth of a per cent, from below
 
 
 def largest_decay(stiffness: Matrix, mass: LinearSystem) -> float:
-    """Find the largest eigenvalue of S x = lambda M x by Lanczos's method (Saad, chapter 6)."""
+    """Estimate the largest eigenvalue of stiffness x = lambda mass x: the fastest decay rate.
+
+    This uses a few steps of Lanczos's method (Saad, chapter 6).
+    """
     if not mass.size:
         return 0.0
 
@@ -47,7 +50,11 @@ def largest_decay(stiffness: Matrix, mass: LinearSystem) -> float:
 
 
 def fastest_decay(pieces: Sequence[Piece], mesh: Mesh, degree: int) -> float:
-    """Estimate the fastest decay rate from k / (capacity h^2). In 1D this is an upper bound."""
+    """Estimate the largest eigenvalue of the discrete diffusion operator, without assembling it.
+
+    The estimate is a multiple of the largest diffusion / (capacity h^2), for cell width h. In 1D it
+    is an upper bound.
+    """
     rates = []
     for cells, equation in pieces:
         chosen = mesh.cells if cells is None else mesh.cells[cells]
