@@ -11,9 +11,10 @@ if TYPE_CHECKING:
 
 
 def kept_for_series(result: Result, in_time: bool) -> Result | None:
-    """Return `result` with the arrays needed later to compare refinement levels, or None.
+    """Reduce one solve's `result` to what is needed later to compare refinement levels.
 
-    It is kept whole if solutions will be compared, and otherwise keeps only its error maps.
+    Return it whole if its solution will be compared with those of other levels. Otherwise keep only
+    the arrays that show where the error is large, or return None if there are none.
     """
     # Without a true solution, a level's error shows only in its distance from the others.
     if "fields" in result.facts or (

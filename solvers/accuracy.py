@@ -34,12 +34,15 @@ class Accuracy(NamedTuple):
 
     @property
     def digits(self) -> int:
-        """Correct digits of the largest component, from 0 to 15."""
+        """The number of correct digits in the solution's largest component, from 0 to 15."""
         return int(-math.log10(min(max(self.error, EPSILON), 1.0)))
 
 
 def accuracy_of(system: LinearSystem, outcome: Outcome, preconditioner: Name = "none") -> Accuracy:
-    """Estimate the relative error of `outcome.x`. `preconditioner` is used if A is not factored."""
+    """Estimate the relative error of the computed solution `outcome.x` of A x = b.
+
+    If A is too costly to factor, the error is found by iterating with `preconditioner`.
+    """
     x = outcome.x
     assert x is not None
     if system.exact is not None and np.array_equal(system.matrix @ system.exact, system.rhs):
@@ -82,7 +85,10 @@ def _precise_residual(system: LinearSystem, x: Array) -> Array:
 
 
 def _by_factors(system: LinearSystem, x: Array, inverse: Inverse) -> Accuracy:
-    """Estimate x's relative error by solving A e = b - A x, or from rounding if that is larger."""
+    """Estimate the relative error e of x by solving A e = b - A x with A's factors, `inverse`.
+
+    The estimate is never less than the error that rounding A and b to doubles would cause.
+    """
     if inverse.is_singular:
         return Accuracy(math.inf)
     # Four samples, since one may miss the direction that A^-1 magnifies.

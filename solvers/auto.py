@@ -32,7 +32,10 @@ class Auto(Solver):
         return self.solve_within(system, 1e-11)
 
     def solve_within(self, system: LinearSystem, relative_error: float) -> Outcome:
-        """Solve A x = b, by LU or by iterating until the relative step is `relative_error`."""
+        """Solve A x = b by LU or iteratively, whichever suits the matrix.
+
+        An iteration stops when the relative change in x falls to `relative_error`.
+        """
         failures = system.set_up("auto", list[Outcome])
         if not failures and (method := _iterative(system, relative_error)):
             outcome = method.solve(system)

@@ -53,7 +53,10 @@ class Sequence:
         return outcome
 
     def _by_cycles(self, system: LinearSystem, x: Array, accuracy: float) -> Outcome | None:
-        """Improve x by multigrid cycles alone, or return None if they converge too slowly."""
+        """Solve A x = b from the guess x by repeating multigrid cycles, with no Krylov method.
+
+        Return None if there is no multigrid for this system, or if the cycles converge too slowly.
+        """
         # Most blends need one cycle, and a Krylov method around it would double the cost.
         cycle, previous, count = Auto().preconditioner_for(system), math.inf, 0
         while cycle and (size := norm(step := cycle(system.residual(x)))) < _CONTRACTION * previous:
@@ -64,7 +67,10 @@ class Sequence:
         return None
 
     def _by_auto(self, system: LinearSystem, x: Array, accuracy: float) -> Outcome:
-        """Improve x by solving A e = b - A x with `Auto`, no more accurately than is needed."""
+        """Correct the guess x to about the relative `accuracy`, by solving A e = b - A x for e.
+
+        The `Auto` solver finds e, choosing between LU and an iterative method.
+        """
         iterations, missing = 0, self._missing
         while True:
             needed = min(accuracy / max(missing, accuracy), _LOOSEST)

@@ -44,7 +44,10 @@ def judge_digits(solver: Solver, system: LinearSystem, outcome: Outcome, result:
 
 
 def _preconditioner(solver: Solver, outcome: Outcome) -> Name:
-    """Name the preconditioner for estimating a solution's error: the solver's, if built in."""
+    """Choose the preconditioner for solving A e = b - A x, which estimates the error e of x.
+
+    It is the built-in one that the solver used, "amg" if the automatic solver iterated, or "none".
+    """
     if isinstance(solver, KrylovSolver):
         return "none" if callable(solver.preconditioner) else solver.preconditioner
     is_auto_by_amg = not isinstance(solver, IterativeSolver) and outcome.iterations

@@ -51,7 +51,10 @@ class AlgebraicProblem(Problem):
 
 @lru_cache(maxsize=2)
 def _built(problem: AlgebraicProblem) -> tuple[LinearSystem, float, list[str]]:
-    """Build and time a problem's system once, so that the solvers of a sweep share it."""
+    """Build a problem's linear system. Return it, the seconds that took, and notes for the user.
+
+    The result is cached, so that the solvers of a sweep share one system.
+    """
     notes: list[str] = []
     start = clock()
     return problem.system_with_notes(notes), clock() - start, notes

@@ -40,7 +40,8 @@ def bounds(formula: Formula, boxes: Boxes) -> tuple[Array, Array]:
 def bounds_of_nodes(roots: tuple[Node, ...], boxes: Boxes) -> dict[Node, Interval]:
     """Map each node of the formulas `roots` to (lower, upper) bounds, by interval arithmetic.
 
-    `boxes` gives the range of each variable. One that it omits is unbounded, except nx and ny.
+    `boxes` gives the range of each variable. Other variables are unbounded, except the components
+    nx and ny of the unit normal, which lie in [-1, 1].
     """
     found: dict[Node, Interval] = {}
     boxes = {"nx": (-1.0, 1.0), "ny": (-1.0, 1.0), **boxes}  # the components of a unit normal

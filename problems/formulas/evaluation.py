@@ -41,7 +41,7 @@ def values_of(roots: tuple[Node, ...], variables: Mapping[str, Any]) -> list[Arr
 
 
 def _on_short_arrays(roots: tuple[Node, ...], variables: Mapping[str, Any]) -> list[Any]:
-    """Evaluate formulas node by node, keeping every value to the end."""
+    """Evaluate the formulas `roots` at `variables`, the simple way that suits small arrays."""
     values: dict[Node, Any] = {}
     for node in cached_order(roots):
         if node.arguments:
@@ -85,7 +85,11 @@ def _prepare(roots: tuple[Node, ...]) -> _Prepared:
 
 
 def _long_steps(prepared: _Prepared, values: Mapping[Node, Array]) -> list[ArrayStep]:
-    """Return the calls that evaluate formulas on large arrays: NumPy's, or compiled if it pays."""
+    """Return the list of calls that evaluates the formulas on the large arrays `values`.
+
+    They are NumPy calls at first. Once enough work has been done to repay loading the compiled
+    loops, those are used too.
+    """
     global _work
     points = math.prod(np.broadcast_shapes(*{value.shape for value in values.values()}))
     if points < _LONG:  # the long variables are not used

@@ -76,7 +76,10 @@ def printed(
 
 
 def with_sign_outside(node: Node, parts: list[Node]) -> Node:
-    """Return `node` with `parts` as arguments and minus signs moved out: a + (-4)*b is a - 4*b."""
+    """Rebuild a formula node with the new arguments `parts`, moving their minus signs outward.
+
+    For example, a + (-4)*b becomes a - 4*b.
+    """
     operation = node.operation
     if not parts:
         is_negative = operation == "number" and node.value < 0
@@ -101,7 +104,10 @@ def typeset_in(notation: Notation, root: Node) -> str:
 
 
 def _in_book_form(node: Node, parts: list[Node]) -> Node:
-    """Rebuild a node on the arguments `parts` as a book prints it, such as 2e-20 as 2·10^-20."""
+    """Rebuild a formula node with the new arguments `parts`, in the notation of a textbook.
+
+    For example, 2e-20 becomes 2·10^-20, and where(...) becomes a list of cases.
+    """
     if node.operation == "number" and "e" in (text := f"{node.value:.12g}"):
         digits, exponent = (with_sign_outside(number(float(s)), []) for s in text.split("e"))
         power = written("power", number(10), exponent)

@@ -29,7 +29,7 @@ class ArrayStep(NamedTuple):
 
 
 def one_by_one(roots: tuple[Node, ...]) -> list[ArrayStep]:
-    """Schedule a graph as one NumPy call for each operation."""
+    """List the calls that evaluate the formulas `roots`, one NumPy call for each operation."""
     nodes = in_order(roots, left_first=True)  # a sum then takes up each term as it comes
     return _steps([[node] for node in nodes if node.arguments], roots)
 
@@ -98,7 +98,10 @@ def _steps(groups: list[list[Node]], roots: tuple[Node, ...]) -> list[ArrayStep]
 
 
 def assembled(inputs: Sequence[Node], steps: Sequence[Node], results: Sequence[Node]) -> "Program":
-    """Build a `Program` that computes the nodes `results` from `inputs` by the nodes `steps`."""
+    """Translate formula nodes into a `Program`, a list of instructions for a compiled loop.
+
+    It reads `inputs`, performs the operations `steps` in order, and outputs `results`.
+    """
     from meshsweep.solvers.common.program import Program
 
     known = {*inputs, *steps}

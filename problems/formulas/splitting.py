@@ -43,7 +43,7 @@ def summands(formula: Formula) -> list[Formula]:
 
 
 def is_affine(formula: Formula, variables: Collection[str]) -> bool:
-    """Tell whether a formula is a + b v in the variables v, with a and b free of them."""
+    """Tell whether a formula is linear in `variables`, apart from a term that is free of them."""
     used = formula.variables.intersection(variables)
     nodes = in_order([formula.root]) if formula.has_branches else []
     steps = (Formula(node) for node in nodes if node.operation in STEPS)  # their slope is zero
@@ -63,7 +63,10 @@ def split_off(formula: Formula, variable: str) -> tuple[Formula, Formula]:
 
 
 def separated(formula: Formula) -> tuple[Products, Formula]:
-    """Split a formula into a sum of products f(t) g(x), and a rest that has no such form."""
+    """Separate time from space: write a formula as a sum of products f(t) g(x), plus a rest.
+
+    Return the products as a dict {f: g}, and the sum of the terms that cannot be separated.
+    """
     forms: dict[Node, Products | None] = {}
     in_time: set[Node] = set()
     in_space: set[Node] = set()
@@ -111,7 +114,11 @@ def hoisted(formulas: Iterable[Formula]) -> tuple[list[Formula], dict[str, Formu
 
 
 def _combined(node: Node, parts: list[Products | None]) -> Products | None:
-    """Return `node` as a sum of f(t) g(x), or None. `parts` are its arguments as such sums."""
+    """Write an operation's result as a sum of products f(t) g(x), held as a dict {f: g}.
+
+    `parts` has the arguments of the operation `node` in that form. Return None if time and space
+    cannot be separated, or if there would be too many products.
+    """
     first, last = parts[0], parts[-1]
     if first is None or last is None or len(first) * len(last) > _MOST_PRODUCTS:
         return None
@@ -133,7 +140,10 @@ def _combined(node: Node, parts: list[Products | None]) -> Products | None:
 
 
 def _sum(pairs: Iterable[tuple[Formula, Formula]]) -> Products:
-    """Collect terms f(t) g(x) as {f: g}, adding those of like f: (2t, x), (t, y) is {t: 2x + y}."""
+    """Add up products f(t) g(x), given as pairs (f, g), into a dict {f: g}.
+
+    Pairs whose f differ only by a constant factor are merged: (2t, x) and (t, y) give {t: 2x + y}.
+    """
     products: Products = {}
     for f, g in pairs:
         if is_multiple(f.root):

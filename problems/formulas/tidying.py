@@ -101,7 +101,10 @@ def _as_product(terms: Sum) -> tuple[Powers, Number]:
 
 
 def _raised(base: Sum, exponent: Number) -> Sum:
-    """Raise a sum to a power. Only a whole power goes factor by factor: (x^2)^(1/2) is not x."""
+    """Return the sum of terms `base` raised to the power `exponent`.
+
+    A single term to a whole power is simplified, as (x y)^2 to x^2 y^2. Others keep their brackets.
+    """
     if exponent % 1 or len(base) != 1:
         return _factor(_as_node(base), exponent)
     ((powers, coefficient),) = base.items()
@@ -111,7 +114,10 @@ def _raised(base: Sum, exponent: Number) -> Sum:
 
 
 def _as_node(terms: Sum) -> Node:
-    """Turn a sum into a graph, positive terms first, and sorted so that equal sums are one node."""
+    """Convert a sum held as {product: coefficient} into a formula node.
+
+    The terms are sorted, positive ones first, so that equal sums give the same node.
+    """
     parts = [(value < 0, _product(powers, max(value, -value))) for powers, value in terms.items()]
     parts.sort(key=lambda part: (part[0], _sort_key(part[1])))
     signed = [written("negative", term) if is_negative else term for is_negative, term in parts]

@@ -63,7 +63,10 @@ class LevelAccuracy(NamedTuple):
     solver_errors: Mapping[str, float]
 
     def error(self, norm: str, value: float) -> Quantity:
-        """Make the `Quantity` error_<norm>, with its expected order and its rounding error."""
+        """Return the error `value`, measured in `norm`, as a `Quantity` named like "error_l2".
+
+        It also carries the expected order of convergence and the size of rounding errors.
+        """
         label, scale, accompanies = NORMS[norm]
         own = self._on_scale(scale)
         return Quantity(

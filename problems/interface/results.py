@@ -90,9 +90,10 @@ class Resolution(NamedTuple):
     def of(
         cls, value: float, column: str, kind: Any, dimension: int = 1, ratio: float = 2
     ) -> "Resolution":
-        """Make the step size h from a column's `value`, according to the `kind` of column.
+        """Convert a table column's `value` into the step size h used to measure convergence orders.
 
-        A size gives h = value, a count h = value^(-1/dimension), and halvings h = ratio^-value.
+        If `kind` is "size", h = value. For a "count" of cells or unknowns, h =
+        value^(-1/dimension). For "halvings", a number of refinements, h = ratio^-value.
         """
         if kind == "count":
             return cls(value ** (-1 / dimension), column, kind, dimension)

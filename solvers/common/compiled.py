@@ -29,12 +29,12 @@ def _compile(function: Kernel, fastmath: set[str]) -> Kernel:
 
 
 def kernel(function: Kernel) -> Kernel:
-    """Compile a function whose sums may be reordered, to vectorise. NaN and inf still work."""
+    """Compile a function with numba, allowing sums to be reordered for speed."""
     return _compile(function, {"contract", "reassoc"})
 
 
 def ordered_kernel(function: Kernel) -> Kernel:
-    """Compile a function without reordering its sums, as recurrences need for speed or accuracy."""
+    """Compile a function with numba, keeping the order in which its sums are written."""
     return _compile(function, {"contract"})
 
 

@@ -14,12 +14,15 @@ _LIBRARIES = {"numba", "numpy", "scipy", *sys.stdlib_module_names}
 
 
 def fingerprint(function: Any) -> str:
-    """Hash a kernel's code in memory, with every function and constant that it uses."""
+    """Return a hash of a function's code, and of every function and constant that it uses."""
     return hashlib.sha256(repr(list(_parts(function, (), set()))).encode()).hexdigest()
 
 
 def _parts(value: Any, names: tuple[str, ...], seen: set[Any]) -> Iterator[Any]:
-    """Yield a value's contents recursively, for hashing. A module gives its attributes `names`."""
+    """Yield the contents of `value` recursively, as plain values that can be hashed.
+
+    Of a module, only the attributes in `names` are read. `seen` holds what was already visited.
+    """
     if isinstance(value, np.ndarray):
         yield value.dtype.str, value.shape, hashlib.sha256(value.tobytes()).hexdigest()
     elif isinstance(value, int | float | complex | str | bytes | np.generic | np.dtype | None):

@@ -54,7 +54,10 @@ def cgroup_limits(root: Path) -> Iterator[int]:
 
 
 def _mounts(root: Path) -> Iterator[tuple[str, PurePosixPath, Path]]:
-    """Yield (version, top group, folder) for each mounted tree of Linux control groups."""
+    """Yield each mounted hierarchy of Linux control groups (cgroups), which can limit memory.
+
+    Each is (cgroup version, path of the group at its top, folder where it is mounted).
+    """
     for line in _lines(root / "proc/self/mountinfo"):
         mount, _, filesystem = line.partition(" - ")
         fields, version = mount.split(), filesystem.partition(" ")[0]

@@ -62,13 +62,16 @@ class Program:
         return cls(inputs, np.array(constants, float), table, outputs, size)
 
     def registers(self, length: int) -> tuple[Array, Array]:
-        """Return the program's work arrays, with constants filled in, and their addresses."""
+        """Allocate the program's work arrays of `length` numbers, and fill in its constants.
+
+        Return the arrays as the rows of one matrix, and the memory address of each row.
+        """
         registers = _aligned(self.size * length).reshape(self.size, length)
         registers[self.inputs : self.inputs + len(self.constants)] = self.constants[:, None]
         return registers, registers.ctypes.data + 8 * length * np.arange(self.size, dtype=np.int64)
 
     def evaluate(self, *inputs: Array | float) -> list[Array]:
-        """Compute every result, in the shape to which the inputs broadcast."""
+        """Run the program's arithmetic on the broadcast `inputs`. Return one array per output."""
         shape = np.broadcast_shapes(*{np.shape(values) for values in inputs})
         registers, addresses = self.registers(_CHUNK)
         length, whole = int(np.prod(shape)), {}

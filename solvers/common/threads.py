@@ -66,7 +66,10 @@ def row_ranges(rows: int) -> list[tuple[int, int]]:
 
 
 def over_rows(kernel: Callable[..., Any], rows: int, *arguments: Any) -> Any:
-    """Call `kernel(*arguments, start, stop)` on ranges of rows and add up what it returns."""
+    """Split `rows` matrix rows into ranges, and call `kernel(*arguments, start, stop)` on each.
+
+    Large jobs run on several threads. Return the sum of what the calls return.
+    """
     if rows < _SPLIT_ROWS:
         return kernel(*arguments, 0, rows)
     is_shared = rows >= (_SHARED_ROWS if isinstance(arguments[0], tuple) else _SHARED_ENTRIES)
@@ -89,10 +92,10 @@ def over_rows(kernel: Callable[..., Any], rows: int, *arguments: Any) -> Any:
 
 
 def bound_to_rows(kernel: Callable[..., Any], rows: int, *leading: Any) -> Callable[..., Any]:
-    """Return `kernel` with its `leading` arguments bound, run on threads if `rows` is large.
+    """Return `partial(kernel, *leading)`, made to share its rows among threads if they are many.
 
     Call the result with the remaining arguments, ending in the row range `0, rows`. For small
-    systems this leaves out the call of `over_rows`, a tenth of a cheap sweep.
+    systems this saves the cost of calling `over_rows`.
     """
     if rows < _SPLIT_ROWS:
         return partial(kernel, *leading)

@@ -47,7 +47,10 @@ def cheap_inverse(system: LinearSystem) -> Inverse | None:
 
 
 def inverse_of(system: LinearSystem) -> Inverse | None:
-    """Factor a system by LU, or by QR if LU is unstable. Return None if no stable way is cheap."""
+    """Factor A by LU, or by QR if LU is unstable, and return a solver for A x = b.
+
+    The solver comes with A's condition number. Return None if no stable factorisation is cheap.
+    """
     if not (made := _made(system)):
         try:
             with np.errstate(all="ignore"):
@@ -114,7 +117,7 @@ def _sparse_lu(system: LinearSystem, scales: Array) -> LinearMap:
 
 
 def _qr(system: LinearSystem, scales: Array) -> LinearMap:
-    """Factor the scaled matrix as Q R, whose entries cannot grow as those of L U can."""
+    """QR-factor A with its rows times `scales`. Return a function that solves with that matrix."""
     from scipy.linalg import solve_triangular
 
     q, r = np.linalg.qr(system.dense_matrix() * scales[:, None])

@@ -33,7 +33,10 @@ class Radius(NamedTuple):
 @kept_with_owner
 @np.errstate(all="ignore")
 def radius_of(system: LinearSystem, omega: float | None) -> Radius:
-    """Find the spectral radius of SOR, or of Jacobi if `omega` is None, where that is cheap."""
+    """Find the spectral radius of SOR's iteration matrix, or of Jacobi's if `omega` is None.
+
+    The result's `value` is None if the radius is too costly, or too sensitive to rounding, to find.
+    """
     if not system.size or not system.diagonal.all():
         return Radius()
     if suits_bisection(system):
@@ -65,9 +68,10 @@ def _block_radius(block: LinearSystem, omega: float | None) -> float | None:
 
 
 def _confirmed(spectra: list[Array] | None, omega: float | None) -> Radius:
-    """Return the spectral radius if the eigenvalue sets `spectra`, of one matrix, agree on it.
+    """Return a matrix's spectral radius, if repeated computations of its eigenvalues agree on it.
 
-    With `omega`, they are Jacobi's eigenvalues, and the radius returned is that of SOR.
+    `spectra` has the eigenvalues from each computation. If they disagree, the result has no value.
+    With `omega`, they belong to Jacobi's iteration matrix, and the radius returned is that of SOR.
     """
     if spectra is None:
         return Radius()
@@ -90,7 +94,10 @@ def _young_radius(jacobi: Array, omega: float | None) -> float:
 
 
 def _tridiagonal_eigenvalue(system: LinearSystem) -> complex | None:
-    """Find Jacobi's largest eigenvalue for a tridiagonal A, from products of opposite entries."""
+    """Return the eigenvalue of largest modulus of Jacobi's iteration matrix, for a tridiagonal A.
+
+    Return None if the products a_i,i+1 a_i+1,i differ in sign, or if the computation overflows.
+    """
     above = system.matrix.diagonal(1) / system.diagonal[:-1]
     below = system.matrix.diagonal(-1) / system.diagonal[1:]
     signs = np.sign(above) * np.sign(below)
@@ -119,9 +126,10 @@ def extremes(diagonal: Array, off_diagonal: Array) -> tuple[float, float]:
 
 
 def _spectra(system: LinearSystem, omega: float | None) -> list[Array] | None:
-    """Find the eigenvalues of SOR's iteration matrix (Jacobi's if `omega` is None).
+    """Compute the eigenvalues of SOR's iteration matrix, or of Jacobi's if `omega` is None.
 
-    Sensitive ones are found twice, to compare. Return [] if they do not converge, None on failure.
+    Return a list of one array, or of two if rounding may matter and a second computation is made as
+    a check. Return [] if the eigenvalue solver does not converge, and None if it cannot be used.
     """
     if system.size > _EIGENVALUE_SIZE:
         return _arnoldi_spectra(system, omega)
@@ -152,7 +160,8 @@ def _is_similar_to_symmetric(system: LinearSystem, omega: float | None) -> bool:
 def _arnoldi_spectra(system: LinearSystem, omega: float | None) -> list[Array] | None:
     """Find the largest eigenvalue of SOR's iteration matrix (Jacobi's without `omega`) by Arnoldi.
 
-    A sensitive one is found twice, to compare. Return [] if it does not converge, None on failure.
+    Return a list of one array, or of two if rounding may matter and a second computation is made as
+    a check. Return [] or None if no reliable value is found; [] means that rounding may be why.
     """
     from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 

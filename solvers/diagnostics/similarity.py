@@ -23,9 +23,10 @@ def irreducible_blocks(system: LinearSystem) -> tuple[list[LinearSystem], int]:
 
 
 def balanced(block: LinearSystem) -> LinearSystem:
-    """Return S^-1 D^-1 A S, with a diagonal S that brings opposite entries to the same size.
+    """Rescale the matrix A so that entries (i, j) and (j, i) have about the same size.
 
-    This takes the convection out of a convection-diffusion matrix. S may overflow, so we use log S.
+    Return the system of S^-1 D^-1 A S, where D is A's diagonal and S a diagonal scaling, or `block`
+    itself if that is no better. Jacobi and SOR keep their eigenvalues, which get easier to compute.
     """
     matrix = sparse.coo_array(sparse.diags_array(1 / block.diagonal) @ block.matrix)
     sizes = abs(matrix).tocsr()
@@ -50,7 +51,11 @@ def is_consistently_ordered(block: LinearSystem) -> bool:
 
 
 def _potential(size: int, rows: Array, columns: Array, steps: Array) -> Array:
-    """Return p with p[columns[k]] - p[rows[k]] = steps[k] for the edges k of a spanning forest."""
+    """Give each node of a graph a value, from the differences wanted along the edges.
+
+    Edge k asks for value[columns[k]] - value[rows[k]] = steps[k]. Edges that close a cycle are
+    ignored.
+    """
     edges: Matrix = sparse.csr_array((np.arange(1, len(rows) + 1), (rows, columns)), (size, size))
     values = np.full(size, np.nan)
     for root in range(size):

@@ -26,7 +26,7 @@ class Conditioning:
 
 @kept_with_owner
 def conditioning(system: LinearSystem) -> Conditioning | None:
-    """Find the condition number, largest / smallest singular value, or None if that is costly."""
+    """Return A's 2-norm condition number and whether A is positive definite; None if too costly."""
     if suits_bisection(system) and system.is_symmetric:
         lowest, highest = extremes(system.diagonal, system.matrix.diagonal(1))
         if lowest > _RESOLVED * highest:

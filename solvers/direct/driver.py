@@ -40,7 +40,7 @@ class DirectSolver(Solver):
 
 
 def _why_so_large(system: LinearSystem, solutions: Array, condition: float) -> str:
-    """Return the message for a direct solve with huge `solutions`: A singular, or LU unstable."""
+    """Return a message on why a direct solve gave huge solutions: singular A or unstable LU."""
     if not np.isfinite(condition):
         return "the matrix is singular to working precision, or the elimination overflowed"
     misfit = np.abs(probes(system.size) - (system.matrix @ solutions.T).T / system.row_sizes).max()
@@ -57,7 +57,10 @@ def probes(size: int) -> Array:
 
 
 def verified(system: LinearSystem, x: Array, condition: float | None = None) -> Outcome:
-    """Make the outcome for x: `ok` if its residual or backward error is small, else `breakdown`."""
+    """Check that x solves A x = b, and return an `Outcome` with the status "ok" or "breakdown".
+
+    x passes if its relative residual or its backward error is small.
+    """
     residual = system.relative_residual(x)
     if residual <= _ACCEPTED_BACKWARD_ERROR or system.backward_error(x) <= _ACCEPTED_BACKWARD_ERROR:
         return Outcome("ok", x=x, residual=residual, condition=condition)

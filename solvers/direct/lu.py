@@ -57,7 +57,11 @@ def _refuse_zero_pivot(column: int) -> None:
 
 
 def band_solver(system: LinearSystem, row_scales: Array | None = None) -> LinearMap:
-    """Factor a band matrix, its rows scaled. Return a function that solves for each b in place."""
+    """LU-factor the band matrix A, after multiplying its rows by `row_scales` if given.
+
+    Return a function that overwrites each right-hand side (a row of its argument) with the
+    solution.
+    """
     lower, upper = system.bandwidths
     bands, pivots = system.bands(lower, lower + upper), np.empty(system.size, np.int64)
     if row_scales is not None:
@@ -105,7 +109,10 @@ def _factor_columns(a: Array, start: int, stop: int, order: Array) -> None:
 
 
 def _eliminate_rows(a: Array, top: int, bottom: int, left: int, right: int) -> None:
-    """Overwrite a[top:bottom, left:right] with L^-1 times it, for the LU factor L in those rows."""
+    """Apply forward substitution in place to the block B = a[top:bottom, left:right].
+
+    B becomes L^-1 B, where L is the unit lower triangle stored in a[top:bottom, top:bottom].
+    """
     if bottom - top <= 2 * _PANEL:
         dense.eliminate_rows(a, top, bottom, left, right)
         return

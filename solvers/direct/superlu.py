@@ -19,7 +19,7 @@ _BLAS_WORKSPACE = 33 * 2**20  # OpenBLAS takes 32 MiB and a page
 
 @contextmanager
 def memory_errors() -> Iterator[None]:
-    """Raise MemoryError for the failed allocations that SciPy reports under other names."""
+    """In this `with` block, turn SuperLU's out-of-memory errors into MemoryError."""
     try:
         yield
     except (RuntimeError, SystemError) as failure:

@@ -49,7 +49,11 @@ class IterativeSolver(Solver):
 
     @abstractmethod
     def recurrence(self, system: LinearSystem, notes: list[str]) -> Recurrence:
-        """Return a function that iterates from a guess x (overwriting it) and yields each step."""
+        """Set up the method, and return a generator function that iterates from a first guess x.
+
+        Each iteration yields the new x, and the squared norms of its residual, of the change in x
+        and of the old x. The guess is overwritten. Remarks for the user are added to `notes`.
+        """
 
     def must_converge(self, system: LinearSystem) -> bool:
         """Whether theory promises convergence, however far the residual grows at first."""
@@ -113,7 +117,10 @@ class _Iteration:
         return Outcome(status, message, self.x, residual, self.iterations, history)
 
     def _verdict(self, recurrence: Recurrence) -> tuple[Status, str]:
-        """Iterate to convergence, checked by b - A x, or to failure. Return (status, reason)."""
+        """Iterate until the method converges or fails. Return the status and a message about it.
+
+        Convergence is confirmed by recomputing the residual b - A x.
+        """
         tol, on_residual = self.settings.tol, self.settings.criterion == "residual"
         if self.initial <= (tol if on_residual else EPSILON):
             return "ok", ""
@@ -132,7 +139,10 @@ class _Iteration:
         return failure
 
     def _iterate(self, steps: Iterator[Step]) -> tuple[Status, str] | None:
-        """Run the solver's steps. Return None at the stopping criterion, else (status, reason)."""
+        """Take iterations from `steps` until the stopping criterion is met, and then return None.
+
+        If the solve ends first, as by divergence or stagnation, return its status and a message.
+        """
         tol, on_residual = self.settings.tol, self.settings.criterion == "residual"
         rhs_norm = norm(self.system.rhs)
         # The loop runs millions of times, so it compares squares and keeps to local names.
@@ -169,9 +179,10 @@ class _Iteration:
         return "stagnated", f"the method ended after {count} iterations, short of the tolerance"
 
     def _review(self, count: int, lowest: float) -> tuple[Status, str] | None:
-        """Return (status, reason) to give up at iteration `count`, or None to go on iterating.
+        """Check whether to give up: after too many iterations, on stagnation, or on divergence.
 
-        `lowest` is the smallest residual since the previous call.
+        Return the status and a message if so, and None to go on. `count` is the number of
+        iterations so far, and `lowest` the smallest residual since the previous call.
         """
         if count >= self.settings.max_iterations:
             return self._out_of_iterations()
@@ -195,7 +206,10 @@ class _Iteration:
         return self._judge_small_step(self.system.relative_residual(self.x)) != ("ok", "")
 
     def _judge_small_step(self, true: float) -> tuple[Status, str]:
-        """Decide from the true residual whether a small step means convergence or stagnation."""
+        """Decide whether the solve has converged or stagnated, now that x barely changes.
+
+        `true` is the relative residual |b - A x| / |b|. Return "ok" or "stagnated", and a message.
+        """
         tol = self.settings.tol
         backward = true * (norm(self.system.rhs) or 1.0) / self.system.size_of_terms(self.x)
         no_progress = true > max(tol, _PROGRESS * self.initial) and backward > _ROUNDING_LEVEL

@@ -25,6 +25,9 @@ class History:
         self.next = self._rows[-1][0] + self._stride
 
     def finish(self, iteration: int, residual: float, step: float) -> Array:
-        """Return the rows (iteration, residual, step) recorded, with the arguments as last row."""
+        """Return the history as an array of rows (iteration, residual, step size).
+
+        The arguments describe the final iteration, and make the last row.
+        """
         earlier = self._rows[:-1] if self._rows[-1][0] == iteration else self._rows
         return np.array([*earlier, (iteration, residual, step)])

@@ -32,7 +32,11 @@ class KrylovSolver(IterativeSolver):
 
     @abstractmethod
     def steps(self, system: LinearSystem, precondition: LinearMap, x: Array) -> Iterator[Step]:
-        """Run the Krylov method on x in place, yielding each step. If it ends, it is restarted."""
+        """Run the Krylov method from the guess x, overwriting x, and yield after each iteration.
+
+        Yield x, and the squared norms of its residual, of the change in x and of the old x. If the
+        generator ends, the caller starts it again from the current x.
+        """
 
     def recurrence(self, system: LinearSystem, notes: list[str]) -> Recurrence:
         if self.needs_symmetry and not system.is_symmetric:

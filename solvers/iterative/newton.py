@@ -38,7 +38,10 @@ class Newton:
         direction: Callable[[Array, Array], Array],
         u: Array,
     ) -> Array:
-        """Solve residual(u) = 0 from the guess u. `direction(u, residual)` gives the step d."""
+        """Solve residual(u) = 0 by Newton's method with a line search, starting from the guess u.
+
+        `direction(u, r)` must return the Newton step at u, where r = residual(u).
+        """
         remaining, previous = residual(u), math.nan
         if not math.isfinite(size := norm(remaining)):
             raise NoConvergence("the equation is not finite at Newton's first guess")

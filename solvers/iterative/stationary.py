@@ -40,9 +40,10 @@ class StationarySolver(IterativeSolver):
 def one_sweep_ahead(
     sweep: Callable[..., tuple[float, float, float]], x: Array, rows: tuple[int, ...] = ()
 ) -> Iterator[Step]:
-    """Iterate by `sweep(x, new, *rows)`. Yield x and the squared norms of residual, change, old x.
+    """Run a stationary method by repeating `sweep(x, new, *rows)`, and yield each iterate.
 
-    A sweep finds the residual of its input, so each x is yielded after the following sweep.
+    Yield x, and the squared norms of its residual, of the change in x and of the old x. A sweep
+    finds the residual of its input, so each x is yielded after the following sweep.
     """
     ahead = np.empty(len(x))
     arguments: tuple[Any, ...] = (x, ahead, *rows)

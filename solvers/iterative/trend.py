@@ -27,9 +27,10 @@ class Trend:
     def judge(
         self, iteration: int, lowest: float, at_rounding: Callable[[], bool]
     ) -> Literal["rounding", "flat", "rising"] | None:
-        """Return whether the residual has reached rounding level, is flat or is rising; else None.
+        """Say why the residual has stopped falling, or return None if the solve should go on.
 
-        `lowest` is the smallest residual since the previous call.
+        It is at the level of "rounding" errors, or "flat", or "rising". `lowest` is the smallest
+        residual since the previous call.
         """
         self.next = iteration + min(max(_SHORT_WINDOW, iteration // 20), _LONGEST_PAUSE)
         self._short_stalls = 0 if lowest < self._best else self._short_stalls + 1

@@ -55,7 +55,10 @@ def factor_panel(matrix: Array, start: int, stop: int, order: Array) -> int:
 
 @kernel
 def eliminate_rows(matrix: Array, top: int, bottom: int, left: int, right: int) -> None:
-    """Overwrite matrix[top:bottom, left:right] with L^-1 times it, for those rows' LU factor L."""
+    """Apply forward substitution in place to the block B = matrix[top:bottom, left:right].
+
+    B becomes L^-1 B, where L is the unit lower triangle stored in matrix[top:bottom, top:bottom].
+    """
     for i in range(top + 1, bottom):
         for k in range(top, i):
             _subtract_multiple(matrix[i, left:right], matrix[i, k], matrix[k, left:right])

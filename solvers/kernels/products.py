@@ -12,10 +12,11 @@ from meshsweep.solvers.common.compiled import kernel
 def triple_product(
     left: Any, middle: Any, right: Any, share: float, out: Any, scratch: Any, start: int, stop: int
 ) -> int:
-    """Compute sorted rows of left @ middle @ right, with the middle's diagonal times `share`.
+    """Compute rows start to stop of the product left @ middle @ right of three CSR matrices.
 
-    `out` takes their lengths, columns and values, and `scratch` is two rows of zeros. Return the
-    number of entries, or -1 if there is no room for them.
+    The diagonal of `middle` is multiplied by `share`. `out` receives the row lengths, sorted column
+    indices and values; `scratch` is two zeroed work arrays. Return the number of entries written,
+    or -1 if `out` is too small.
     """
     (lengths, columns, values), (sums, seen_by) = out, scratch
     count, one = 0, np.uint64(1)

@@ -84,8 +84,8 @@ def csr_sor_sweep(
 ) -> tuple[float, float, float]:
     """Do one SOR sweep from x to `new`. Return the squared norms of b - A x, new - x and x.
 
-    `lower` comes with L x and leaves with L new, so the residual needs no second pass over A.
-    Rows must be sorted and hold their diagonal entry.
+    `lower` must hold L x and is overwritten with L new, where L is the part of A below the
+    diagonal. The rows of the CSR matrix must be sorted and hold their diagonal entry.
     """
     indptr, indices, data = matrix
     residual = change = size = newest = 0.0

@@ -17,10 +17,10 @@ ROW_SHARE = 0.6  # a tied row divides by at least this share of its diagonal and
 
 @ordered_kernel
 def damped_inverse_diagonal(matrix: Any, out: Array, tied: Array, start: int, stop: int) -> None:
-    """Write the Gauss-Seidel smoother's weights for rows start to stop into `out`.
+    """Write Gauss-Seidel's weights, 1 / a_ii or less, for rows start to stop into `out`.
 
-    out = 1 / max(a_ii, ROW_SHARE (a_ii + s)) and tied = (s > 0), where s is the sum of |a_ij| over
-    the columns j outside that range.
+    A row strongly coupled to other threads' rows gets less. With s the sum of |a_ij| over the
+    columns j outside the range, out[i] = 1 / max(a_ii, ROW_SHARE (a_ii + s)) and tied[i] = s > 0.
     """
     indptr, indices, data = matrix
     for i in range(start, stop):

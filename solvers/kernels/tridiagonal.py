@@ -55,9 +55,10 @@ def jacobi_sweep(
 
 @ordered_kernel
 def linear_recurrence(values: Array, factors: Array, carried: float) -> None:
-    """Set values[i] -= factors[i] * values[i - 1] in order, with `carried` before the first.
+    """Set values[i] -= factors[i] * values[i - 1] for i = 0, 1, 2, ..., in place.
 
-    Rows go four at a time, and only the last of them waits for the four before.
+    For i = 0, `carried` stands for the previous value. The loop takes four entries at a time for
+    speed.
     """
     one, two, three, i = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(0)
     while i + three < len(values):
@@ -110,7 +111,10 @@ def sor_sweep(
 
 @ordered_kernel
 def thomas(bands: Array, columns: Array) -> int:
-    """Solve a tridiagonal system in place for each b. Return the row of a zero pivot, or -1."""
+    """Solve tridiagonal A x = b by the Thomas algorithm, overwriting each row b of `columns`.
+
+    Return -1 on success, or else the index of the row with a zero pivot.
+    """
     size = len(bands)
     ratios = np.empty(size)
     for x in columns:

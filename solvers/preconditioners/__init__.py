@@ -19,7 +19,10 @@ Factory = Callable[[Matrix], Any]
 def build(
     choice: Name | Factory, system: LinearSystem, notes: list[str], symmetric: bool
 ) -> LinearMap:
-    """Set up a preconditioner. `symmetric` says that the method needs it to be symmetric."""
+    """Set up the preconditioner M that `choice` names or makes. Return the function r -> M^-1 r.
+
+    `symmetric` says that the solver needs M to be symmetric.
+    """
     if callable(choice):
         return _custom(choice, system)
     if choice not in get_args(Name):

@@ -23,7 +23,10 @@ _WELL_ORDERED = 1 / 8  # a typical row of a matrix in good order spans less of t
 
 
 def v_cycle(matrix: Matrix) -> LinearMap:
-    """Set up a V-cycle by aggregation, for the symmetric definite matrix of a scalar equation."""
+    """Set up smoothed-aggregation multigrid, and return a function that applies one V-cycle.
+
+    The matrix must be symmetric positive definite, and come from a scalar equation.
+    """
     spans = matrix.indices[matrix.indptr[1:] - 1] - matrix.indices[matrix.indptr[:-1]]
     if np.median(spans) < _WELL_ORDERED * len(spans):
         return _v_cycle(matrix)
@@ -67,9 +70,9 @@ def _strong_couplings(matrix: Any, share: float) -> Array:
 
 @kernel
 def _aggregates(matrix: Any, strong: Array) -> tuple[Array, int]:
-    """Group strongly coupled unknowns. Return each unknown's group (or -1) and the group count.
+    """Group strongly coupled unknowns into aggregates, the unknowns of a coarser multigrid level.
 
-    Taken breadth first, aggregates pack closely and get near numbers, whatever the rows' order.
+    Return each unknown's aggregate number (-1 if it has none), and the number of aggregates.
     """
     indptr, indices, data = matrix
     size = len(indptr) - 1

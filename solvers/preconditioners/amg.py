@@ -17,7 +17,10 @@ _FEW_POSITIVE = 0.05  # positive couplings, as a share of the negative, that Rug
 
 
 def v_cycle(system: LinearSystem) -> LinearMap:
-    """Set up PyAMG's V-cycle: Ruge-Stueben if couplings are mostly negative, else aggregation."""
+    """Set up algebraic multigrid with PyAMG, and return a function that applies one V-cycle.
+
+    It uses Ruge-Stueben if the off-diagonal entries are mostly negative, else smoothed aggregation.
+    """
     import pyamg
 
     system.nonzero_diagonal("the smoother of AMG")

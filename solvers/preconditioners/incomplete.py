@@ -18,9 +18,10 @@ _FIRST_SHIFT, _LAST_SHIFT = 1e-3, 1e6  # a definite matrix is diagonally dominan
 
 
 def cholesky(system: LinearSystem, notes: list[str]) -> LinearMap:
-    """Set up IC(0): M = L L^T equals A wherever A has an entry, and L has no other entries.
+    """Return the incomplete Cholesky preconditioner IC(0), as the function r -> (L L^T)^-1 r.
 
-    At a bad pivot it factors A + shift diag(A) instead (Manteuffel, 1980).
+    L has entries only where A has, and L L^T equals A there. If a pivot is not positive, A + shift
+    diag(A) is factored instead (Manteuffel, 1980).
     """
     if not system.looks_definite:
         lack = "a positive diagonal" if system.is_symmetric else "a symmetric matrix; try ilu"

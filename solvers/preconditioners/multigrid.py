@@ -51,7 +51,10 @@ class MultigridLevel:
 
 
 def _galerkin_product(matrix: Matrix, prolongation: Matrix, diagonal_share: float) -> Matrix:
-    """Compute P^T A P row by row, with the diagonal of A times `diagonal_share`."""
+    """Return the coarse-level matrix P^T A P, where A is `matrix` and P is `prolongation`.
+
+    The diagonal of A is first multiplied by `diagonal_share`.
+    """
     size = prolongation.shape[1]
     factors = tuple(map(storage, (prolongation.T.tocsr(), matrix, prolongation)))
     parts = list(ordered_map(partial(_rows, factors, diagonal_share, size), row_ranges(size)))
@@ -62,9 +65,10 @@ def _galerkin_product(matrix: Matrix, prolongation: Matrix, diagonal_share: floa
 
 
 def _rows(factors: Any, share: float, width: int, bounds: tuple[int, int]) -> tuple[Array, ...]:
-    """Return the row range `bounds` of a product of three matrices as (lengths, columns, values).
+    """Compute rows bounds[0] to bounds[1] of the product of the three sparse matrices `factors`.
 
-    The middle factor's diagonal is multiplied by `share`. The product has `width` columns.
+    Return the row lengths, column indices and values. The middle factor's diagonal is multiplied by
+    `share`, and the product has `width` columns.
     """
     lengths, per_row, count = np.empty(bounds[1] - bounds[0], np.int32), 10, -1
     while count < 0:
@@ -81,9 +85,9 @@ def _require_positive(diagonal: Array) -> None:
 
 
 def _can_be_smoothed(matrix: Matrix) -> bool:
-    """Whether Gauss-Seidel can smooth on this level: not if convection outweighs diffusion.
+    """Tell whether Gauss-Seidel works as a multigrid smoother for this matrix.
 
-    The skew part's effect on a rough vector, over the diagonal, is about the cell Peclet number.
+    It does not if convection outweighs diffusion, that is, if (A - A^T) / 2 outweighs A's diagonal.
     """
     signs = np.random.default_rng(0).choice([-1.0, 1.0], matrix.shape[0])
     skew = np.abs(matrix @ signs - matrix.T @ signs) / 2
@@ -91,7 +95,7 @@ def _can_be_smoothed(matrix: Matrix) -> bool:
 
 
 def coarsest_solver(matrix: Matrix) -> tuple[LinearMap, str]:
-    """Return a solve for the coarsest level's matrix, and the name of its method."""
+    """Return a function that solves A x = b on the coarsest level, and its method's name."""
     if matrix.shape[0] <= _LARGEST_INVERTED:
         with suppress(np.linalg.LinAlgError):
             return np.linalg.inv(matrix.toarray()).dot, "a direct solve"

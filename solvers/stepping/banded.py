@@ -55,7 +55,10 @@ class GroupElementSystem(Semidiscrete):
         return rate + self.forcing(np.array([time]))[0] if self.forcing else rate
 
     def solve_stage(self, known: Array, weight: float, time: float, guess: Array) -> Array:
-        """Solve M z - weight R(z, t) = known by Newton's method, with a band LU in each step."""
+        """Solve an implicit time step's equation for z, by Newton's method with a band LU.
+
+        The equation is M z - weight R(z, time) = known, for the ODE system M u' = R(u, t).
+        """
         z, width, now = guess.copy(), self.bandwidth, np.array([time])
         mass, convection, stiffness, columns = self._for_pivoting
         z[self.fixed] = self.boundary_values(now)[0]

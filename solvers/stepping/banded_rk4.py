@@ -36,7 +36,7 @@ class BandedRK4:
         self._flux = system.flux.code, registers, addresses, system.flux.results[0]
 
     def advance(self, u: Array, times: Array) -> None:
-        """Step u in place. `times` has the start, the middle and the end of each step."""
+        """Advance u in place by RK4 time steps. `times` has each step's start, middle and end."""
         system = self._system
         values = np.ascontiguousarray(system.boundary_values(times))
         injected = system.treatment == "inject"
@@ -47,10 +47,11 @@ class BandedRK4:
 
 
 def _constrained_mass(system: GroupElementSystem) -> tuple[Array, Array]:
-    """Return the bands of M in M U' = rhs with Dirichlet conditions imposed, and `couplings`.
+    """Impose Dirichlet conditions on the mass matrix M of the ODE system M U' = rhs.
 
-    Row k of `couplings`, times the time derivative of the k-th Dirichlet value, must be added to
-    rhs around that node. Before that, rhs is zeroed at Dirichlet nodes unless a penalty is used.
+    Return the bands of the new M, and an array of coefficients for rhs. Its row k, times the time
+    derivative of the k-th Dirichlet value, must be added to rhs around that node. Before that, rhs
+    is zeroed at Dirichlet nodes unless a penalty is used.
     """
     mass, width = system.bands(system.mass), system.bandwidth
     couplings = np.zeros((len(system.fixed), 2 * width + 1))
@@ -97,7 +98,11 @@ def _solve_mass(factors: Array, x: Array) -> None:
 
 @kernel
 def _right_side(matrices: Array, load: Array, flux: Array, u: Array, out: Array) -> None:
-    """Set out = load - A flux - S u: in one pass for three diagonals, else a diagonal at a time."""
+    """Write the ODE system's right-hand side, load - A flux - S u, to `out`.
+
+    `matrices` holds the bands of the convection matrix A at index 1 and the stiffness matrix S at
+    2.
+    """
     width, one, last = matrices.shape[1] // 2, np.uint64(1), len(u) - 1
     a, s = matrices[1], matrices[2]
     if width == 1:
@@ -119,7 +124,10 @@ def _right_side(matrices: Array, load: Array, flux: Array, u: Array, out: Array)
 
 @kernel
 def _constrain(constraints: Any, rates: Array, rhs: Array) -> None:
-    """Impose Dirichlet conditions on `rhs` of M U' = rhs. `rates` are their time derivatives."""
+    """Impose Dirichlet conditions in place on the right-hand side of the ODE system M U' = rhs.
+
+    `rates` are the time derivatives of the Dirichlet values.
+    """
     fixed, couplings, kept = constraints
     width = couplings.shape[1] // 2
     for which in range(len(fixed)):

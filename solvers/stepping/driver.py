@@ -39,7 +39,7 @@ class Trajectory:
 
 
 def steps_for(span: float, dt: float) -> int:
-    """Count the equal steps of at most dt, rounding aside, that cover the span."""
+    """Return the number of equal time steps, each at most dt long, that cover the time `span`."""
     return max(1, math.ceil(span / dt * (1 - _TIME_ROUNDING)))
 
 
@@ -133,7 +133,10 @@ class _March:
         return _Rates(diffusion, system.convection_rate(u, time), system.growth_rate(u, time))
 
     def _note_limits(self, path: Trajectory, rates: _Rates) -> float:
-        """Return the longest stable step, and record it and the growth per step in `path`."""
+        """Return the longest time step that is stable for the eigenvalue bounds `rates`.
+
+        Also update the `stability_limit` and `growth_per_step` that the trajectory `path` records.
+        """
         limit = self._method.stability_limit(rates.diffusion, rates.convection)
         # Once the solution has outgrown its data, the speeds are the instability's own.
         if not path.steps or np.abs(path.u).max() <= _WITHIN_DATA * self._size:
@@ -144,7 +147,11 @@ class _March:
         return limit
 
     def _may_retry(self, dt: float) -> bool:
-        """Prepare another try with steps a third as long as dt. Return False if none is allowed."""
+        """Prepare to repeat failed time steps with step length dt / 3, and return True.
+
+        Return False instead if the user fixed the step, or the limit on retries or steps is
+        reached.
+        """
         shorter = 3 * self._final / dt
         if self._fixed_steps or self._retries == _MOST_RETRIES or shorter > _MOST_STEPS:
             return False

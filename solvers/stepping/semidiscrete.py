@@ -22,20 +22,35 @@ class Semidiscrete(ABC):
 
     @abstractmethod
     def solve_stage(self, known: Array, weight: float, time: float, guess: Array) -> Array:
-        """Solve M z - weight R(z, t) = known for z, with the Dirichlet values of that time."""
+        """Solve an implicit time step's equation for z, with the Dirichlet values at `time`.
+
+        The equation is M z - weight R(z, time) = known, for the ODE system M u' = R(u, t).
+        """
 
     @abstractmethod
     def diffusion_rate(self, u: Array, time: float) -> float:
-        """How far the eigenvalues of M^-1 dR/du reach along the negative real axis."""
+        """Estimate the fastest decay rate of the ODE system M u' = R(u, t).
+
+        This is how far the eigenvalues of M^-1 dR/du reach along the negative real axis.
+        """
 
     @abstractmethod
     def convection_rate(self, u: Array, time: float) -> float:
-        """How far the eigenvalues of M^-1 dR/du reach along the imaginary axis."""
+        """Estimate the fastest oscillation rate, due to convection, of the system M u' = R(u, t).
+
+        This is how far the eigenvalues of M^-1 dR/du reach along the imaginary axis.
+        """
 
     def growth_rate(self, u: Array, time: float) -> float:
-        """How far the eigenvalues of M^-1 dR/du reach along the positive real axis."""
+        """Estimate the fastest growth rate of the ODE system M u' = R(u, t).
+
+        This is how far the eigenvalues of M^-1 dR/du reach along the positive real axis.
+        """
         return 0.0
 
     @abstractmethod
     def accurate_steps(self, order: int, at_least: float) -> float:
-        """Count the time steps that make the error in time fall as fast as the error in space."""
+        """Return how many time steps a method of this `order` needs on this mesh.
+
+        With that many, refining the mesh reduces the time error as fast as the space error.
+        """

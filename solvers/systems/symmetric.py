@@ -40,7 +40,7 @@ class SymmetricSystem(LinearSystem):
 
     @cached_property
     def ties(self) -> Matrix:
-        """A matrix of the entries a_ij whose i and j lie in different threads' row ranges."""
+        """The part of A that couples unknowns handled by different threads, as a sparse matrix."""
         blocks = [self.lower[start:stop, :start] for start, stop in row_ranges(self.size)]
         for block in blocks:
             block.resize(block.shape[0], self.size)

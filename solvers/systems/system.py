@@ -113,7 +113,10 @@ class LinearSystem:
         return self
 
     def set_up(self, key: Any, make: Callable[[], Value]) -> Value:
-        """Return `make()`, such as a factorisation; cached by `key` after `for_many_solves`."""
+        """Call `make()` to build something costly, such as a factorisation of A, and return it.
+
+        If `for_many_solves` has been called, the result is cached under `key` and reused.
+        """
         if self._kept is None:
             return make()
         if key not in self._kept:
@@ -121,7 +124,7 @@ class LinearSystem:
         return self._kept[key]
 
     def prepare(self) -> None:
-        """Inspect the matrix now, so that the first solver of a comparison does not pay for it."""
+        """Compute and cache A's diagonal and storage layout now, so that no timed solve does so."""
         _ = self.operator, self.diagonal
 
     @cached_property
@@ -213,7 +216,7 @@ class LinearSystem:
         return norm(self.residual(x)) / (norm(self.rhs) or 1.0)
 
     def backward_error(self, x: Array) -> float:
-        """Return |b - A x| over the size of its terms: about 1e-16 for the best x in doubles."""
+        """Return the backward error of x: norm(b - A x) / (norm(|A| |x|) + norm(b))."""
         return norm(self.residual(x)) / self.size_of_terms(x)
 
     def size_of_terms(self, x: Array) -> float:

@@ -147,7 +147,11 @@ def with_tests_apart(root: Node) -> Node:
 
 
 def _prepared(root: Node) -> Node:
-    """Return a formula ready to print as code: explicit tests, integer powers, tidy signs."""
+    """Rewrite a formula so that it can be printed as valid code, such as C or Fortran.
+
+    Conditions are kept apart from numbers, whole exponents become integers, and minus signs move
+    out of products.
+    """
 
     def rebuilt(node: Node, parts: list[Node]) -> Node:
         # Fortran has no real power of a negative base, so a whole exponent stays an integer.

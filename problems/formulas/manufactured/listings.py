@@ -72,7 +72,7 @@ def listing(formulas: Mapping[str, Formula], variables: Sequence[str], language:
 
 @contextmanager
 def _explaining_length(name: str) -> Iterator[None]:
-    """Add the formula's name and some advice to an error about its length."""
+    """In this `with` block, add `name` and advice to the InputError for a too long formula."""
     try:
         yield
     except InputError as cause:

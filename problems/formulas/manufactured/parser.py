@@ -151,7 +151,10 @@ class _EquationParser(Parser):
 
 
 def _directions(arguments: list[Node]) -> list[Node]:
-    """List the variable of each derivative: x, x, y for diff(f, x, 2, y)."""
+    """Expand the arguments after f in diff(f, ...) into one variable per differentiation.
+
+    For diff(f, x, 2, y), `arguments` is [x, 2, y] and the result is [x, x, y].
+    """
     usage = f"write diff(f, x), diff(f, x, 2) or diff(f, x, y), up to order {MAX_ORDER}"
     directions: list[Node] = []
     after_variable = False

@@ -44,7 +44,7 @@ class Manufactured:
         _ = self.solutions, self.sources  # reading them refuses bad input
 
     def __getstate__(self) -> dict[str, Any]:
-        """Pickle only the text, since a formula's nodes are shared within one process."""
+        """Return the state to pickle: the dataclass fields, without the cached parsed formulas."""
         return {one.name: getattr(self, one.name) for one in fields(self)}
 
     @cached_property
@@ -80,7 +80,7 @@ class Manufactured:
 
     @cached_property
     def sources(self) -> list[Formula]:
-        """The source of each scalar equation. A matrix equation is taken row by row."""
+        """The source term f of each scalar equation. A matrix equation is taken row by row."""
         return [formula for value in self._substituted[0].sources for formula in value.flat]
 
     @cached_property
@@ -90,7 +90,7 @@ class Manufactured:
 
     @cached_property
     def numbers(self) -> dict[str, float]:
-        """The parameters that are plain numbers."""
+        """The value of each parameter that is a constant scalar, by the parameter's name."""
         named = self._substituted[0].named
         scalars = {name: named[name].flat[0] for name in self.parameters if not named[name].ndim}
         return {name: one.constant for name, one in scalars.items() if one.constant is not None}
@@ -106,7 +106,10 @@ class Manufactured:
         return functions if self.is_system else next(iter(functions.values()))
 
     def expressions(self, language: str) -> dict[str, str]:
-        """Write each source and solution as one expression in brackets, for use in templates."""
+        """Return each source term and exact solution as one bracketed expression in `language`.
+
+        The keys are names for use in templates, such as "source_1" and "exact_u".
+        """
         formulas = self._numbered() | self._named()
         return listings.expressions(formulas, self.variables, language)
 

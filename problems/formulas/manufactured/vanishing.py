@@ -34,7 +34,10 @@ def vanishing_terms(system: System, chosen: Substitution, variables: Sequence[st
 
 
 def _sample_points(variables: Sequence[str]) -> dict[str, Any]:
-    """Draw points in the unit cube, around it, and at many scales, as the domain is unknown."""
+    """Return random values of each variable, at which to test whether a formula is zero.
+
+    The domain is unknown, so they lie in the unit cube, around it, and at many scales.
+    """
     random = np.random.default_rng(0)
     scales = 10 ** random.uniform(-6, 3, _POINTS)
     ranges: list[tuple[int, int, Any]] = [(0, 1, 1), (-4, 4, 1), (-1, 1, scales), (0, 1, scales)]
@@ -45,7 +48,11 @@ def _sample_points(variables: Sequence[str]) -> dict[str, Any]:
 
 
 def _arbitrary(system: System, chosen: Substitution, variables: Sequence[str]) -> Substitution:
-    """Return the equations with arbitrary sine waves as solution, to compare with `chosen`."""
+    """Substitute random sine waves for the unknowns of the equations, and return the result.
+
+    Comparing it with `chosen`, which has the user's exact solution put in, shows the terms that
+    only that solution makes zero.
+    """
     random = np.random.default_rng(1)
 
     def wave() -> Formula:
