@@ -84,10 +84,10 @@ def _law(series: Refinement, fall: rates.Fall) -> str:
 def doubting_iterations(
     findings: list[Finding], series: Refinement, verdicts: Mapping[str, Verdict]
 ) -> list[Finding]:
-    """Return the findings with a passed order made undecided if the levels may be iterations.
+    """Return the findings, with passed order checks made undecided if levels may be iterations.
 
-    That is so if they count up in small steps and the error falls exponentially, as even that of a
-    linear iteration does.
+    They may be if the level numbers rise in small steps and the error falls exponentially, as even
+    that of a linearly converging iteration does.
     """
     own = series.resolution
     if own is None or own.kind != "count":

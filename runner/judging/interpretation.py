@@ -97,7 +97,7 @@ def _restore_steps(levels: Sequence[Level], column: str) -> None:
 
 
 def numeric_columns(levels: Sequence[Level]) -> list[str]:
-    """List all that the judge's keys can name: quantities, columns of numbers, and fields."""
+    """List the names that `judge` settings may refer to: quantities, numeric columns and fields."""
     measured = dict.fromkeys(name for level in levels for name in level.quantities)
     numeric = (c for c, value in levels[-1].row.items() if type(value) in (int, float))
     fields = (q.field for q in levels[-1].quantities.values() if q.field)
@@ -105,7 +105,11 @@ def numeric_columns(levels: Sequence[Level]) -> list[str]:
 
 
 def demands_of(series: Refinement, judge: Judge) -> Demands:
-    """Work out from the judge's keys, or else guess, what each quantity is and must show."""
+    """Decide which quantities are errors or values, and collect what is expected of each.
+
+    The expected orders, exact values and tolerances come from the `judge` settings. If those name
+    no quantity, the errors and values are guessed.
+    """
     levels = series.solved
     present = {name: q for level in levels for name, q in level.quantities.items()}
     unknown = [name for name, q in present.items() if q.kind == "unknown"]
@@ -204,9 +208,10 @@ def _sampled(level: Level, quantity: Quantity, limit: float | None) -> Quantity:
 
 
 def _along_axis(error: Quantity) -> Quantity:
-    """Turn an error into a value, for a series that refines only one of several axes.
+    """Relabel an error as a value with an unknown limit, for a series that refines only one axis.
 
-    The error then tends to that of the fixed axes, which cancels in its changes between levels.
+    If h is refined and dt is fixed, the error tends to the time error and not to zero. That
+    constant cancels in the changes between levels, by which values are judged.
     """
     if error.kind != "error" or not error.is_judged:
         return error

@@ -76,7 +76,7 @@ def _is_uneven(fall: rates.Fall, quantity: Quantity) -> bool:
 
 
 def _in_words(quantity: Quantity, fall: rates.Fall, verdict: Verdict) -> str:
-    """Say what an iteration shows, and if it shows no order, what would help."""
+    """Write a message on how an iteration converges or fails, with advice if that is unclear."""
     subject, expected = quantity.error_of or opening(quantity), quantity.order
     seen = orders_seen(verdict.orders)
     if verdict.kind.startswith("order_"):

@@ -45,9 +45,11 @@ class Judgement:
 def judge_series(
     series: Refinement, demands: Demands, locate: Locator | None = None, is_whole: bool = True
 ) -> Judgement:
-    """Judge a series whose quantities have their kinds, and add the derived columns to its rows.
+    """Judge how each quantity of a series converges, and return the verdicts and findings.
 
-    A series that was cut short is not `is_whole`, and is not held to a stated order or tolerance.
+    The quantities must already be marked as errors or values. Derived columns, such as orders, are
+    added to the rows. A series that was cut short is not `is_whole`, and is not held to a stated
+    order or tolerance.
     """
     judgement = Judgement()
     if demands.assumption:
@@ -89,7 +91,7 @@ def judge_series(
 def _of_iterations(
     series: Refinement, demands: Demands, judgement: Judgement, is_whole: bool
 ) -> Judgement:
-    """Complete the judgement of a series whose levels count iterations."""
+    """Fill in and return `judgement` for a series whose levels are the steps of an iteration."""
     standing, is_asked = judgement.standing, demands.must_converge or series.ending is not None
     judgement.found, judgement.verdicts, own = judge_iterations(series, is_asked, standing)
     judgement.findings += own
@@ -101,7 +103,10 @@ def _of_iterations(
 
 
 def _convergences(series: Refinement) -> dict[str, Convergence]:
-    """Find the orders of each quantity, and mark the levels that they leave out."""
+    """Compute the observed orders of each quantity, and return its convergence data by name.
+
+    Each level that a quantity's verdict does not use is marked as left out for that quantity.
+    """
     found: dict[str, Convergence] = {}
     for name, quantity in series.quantities.items():
         is_sampled = all(name in level.samples for level in series.solved)
@@ -169,9 +174,10 @@ def _unless_masked(finding: Finding, masked: set[str]) -> Finding:
 def _merely_observed(
     found: dict[str, Convergence], verdicts: dict[str, Verdict], demands: Demands
 ) -> dict[str, Verdict]:
-    """Make verdicts that only report the last order, where the equation changes with the level.
+    """Return verdicts that report each quantity's last observed order without checking it.
 
-    Left out are quantities with a stated order, and the first one if it stalls or diverges.
+    They are for series whose equation changes with the level, where theory gives no order. Left out
+    are quantities with a stated order, and the first quantity if it stalls or diverges.
     """
     judged = [name for name, one in found.items() if one.quantity.is_judged and one.orders]
     failing = [name for name in judged[:1] if verdicts[name].kind in ("diverging", "stalled")]

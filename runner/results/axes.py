@@ -38,7 +38,7 @@ def join_axes(all_series: Sequence[Series], judgements: Mapping[int, Judgement])
 
 
 def _about_total(one: Convergence, kind: str, axes: list[str]) -> Finding:
-    """Check that an error falls when all axes are refined, which no axis alone can show."""
+    """Return a finding on whether an error falls when all `axes`, like h and dt, are refined."""
     errors, together = one.errors, f"with {' and '.join(axes)} refined together"
     if not one.floor and (kind == "stalled" or _LEAST_FALL * errors[-1] > max(errors)):
         message = (

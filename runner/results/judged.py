@@ -88,7 +88,11 @@ def judge_records(
 
 
 def along_axis(demands: Demands, axis: str) -> Demands:
-    """Copy the demands for a series that refines only `axis`, so that no error tends to zero."""
+    """Adapt what is expected of a series (`demands`) to refining only `axis`, such as h or dt.
+
+    The copy names the axis and drops the exact values, since the fixed axes' error keeps results
+    from reaching them. If `axis` is empty or means all axes together, nothing is changed.
+    """
     return demands if axis in ("", TOGETHER) else replace(demands, axis=axis, exact={})
 
 
@@ -103,7 +107,10 @@ def _forget_exact_fields(results: Iterable[Result]) -> None:
 
 
 def _drop_theory(records: Sequence[Record]) -> None:
-    """Remove theory's orders, which do not hold where the degree or the data change with h."""
+    """Clear the theoretically expected order of every quantity in `records`.
+
+    Those orders do not hold if the degree or the problem's data change with the mesh size.
+    """
     for record in records:
         record.quantities = {n: q._replace(order=None) for n, q in record.quantities.items()}
 

@@ -15,7 +15,7 @@ from meshsweep.runner.study.plan import LEADING_COLUMNS, TRAILING_COLUMNS, Case
 
 @dataclass(slots=True, eq=False)
 class Record(Level):
-    """A finished case: its level's numbers, with what the run folder keeps of it."""
+    """One finished case of a run: its settings, its computed numbers and its saved files."""
 
     case: Case
     facts: dict[str, Any]
@@ -93,7 +93,7 @@ def label_of(row: Mapping[str, Any], keys: Iterable[str]) -> str:
 def group_series(
     records: Sequence[Record], swept: Sequence[str], in_time: Iterable[int]
 ) -> list[Series]:
-    """Part a run's records into series, each labelled by the swept keys that tell it apart."""
+    """Group a run's records into refinement series, each labelled by the settings that differ."""
     members: dict[int, list[Record]] = {}
     for record in records:
         members.setdefault(record.case.series, []).append(record)

@@ -11,7 +11,10 @@ _OF_A_SOLVE = ("iterations", "digits")
 
 
 def about_seeds(all_series: Sequence[Series]) -> Iterator[Finding]:
-    """Give the mean and the spread of the finest levels of series that differ only in seed."""
+    """Yield notes with the mean and standard deviation of results over different random seeds.
+
+    Series that differ only in `problem.seed` are grouped, and each gives its finest level.
+    """
     groups: dict[str, list[Record]] = {}
     for series in (one for one in all_series if _SEED in one.keys and one.solved):
         others = [key for key in series.keys if key not in (_SEED, "problem")]

@@ -22,7 +22,10 @@ _NO_EVIDENCE = Evidence()
 
 
 def judge_rows(table: Table, cases: Sequence[Case]) -> Iterator[tuple[list[Record], Judgement]]:
-    """Judge each series of a table. The `cases` are its rows, and share their `judge` keys."""
+    """Judge the convergence of each series in a table, and yield (its records, its judgement).
+
+    The `cases` are the table's rows, and all have the same `judge` settings.
+    """
     keys, declared, demands = Judge(**cases[0].judge), cases[0].judged_columns, None
     cause = "is no longer read as it was in this run; judge it again"
     places = [case.settings["row"]["index"] for case in cases]

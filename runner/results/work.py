@@ -20,7 +20,7 @@ _SAMPLES = 400  # errors at which the series are compared
 
 
 class Work(NamedTuple):
-    """What one series paid for each of its errors."""
+    """The (cost, error) points of one error in one series, as in a work-precision diagram."""
 
     series: Series
     column: str  # of the cost
@@ -46,7 +46,7 @@ def work_of(series: Series) -> list[Work]:
 
 
 def about_cost(all_series: Sequence[Series]) -> Iterator[Finding]:
-    """Say for each problem and each error which series reaches it at the least cost."""
+    """Yield findings that say which series reaches each accuracy at the least cost, per problem."""
     rivals: dict[tuple[str, str], list[Work]] = {}
     for series in all_series:
         # A user's method is a key of their problem. Our own problems are compared one by one.

@@ -61,7 +61,10 @@ def along(sheet: Sheet, judge: Judge, axis: Column, held: Column) -> Layout:
 
 
 def together(first: Layout, second: Layout) -> Layout:
-    """Arrange as series the rows where both axes are refined at once, if three or more."""
+    """Return a layout whose series are the rows where two resolutions are refined at once.
+
+    `first` and `second` each refine one of them, such as h or dt. A series needs three such rows.
+    """
     columns = [layout.ruler.column.numbers or [] for layout in (first, second)]
     series = []
     for rows, others in zip(first.series, second.series, strict=False):

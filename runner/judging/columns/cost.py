@@ -11,7 +11,7 @@ TIME = "time"  # unless a column has this name, it is the time that we measured
 
 
 def is_tolerance(name: str) -> bool:
-    """Whether a level is named like a solver's tolerance, as tol, rtol and abs_tol are."""
+    """Whether `name` is that of a solver's tolerance, such as tol, rtol or abs_tol."""
     return bool(re.search(r"(?i)tol(erance)?$", name))
 
 
@@ -22,7 +22,7 @@ def cost_column(wanted: ColumnName, names: Sequence[str]) -> str:
 
 
 def cost_of(row: Mapping[str, Any], column: str) -> float:
-    """Give a row's cost, or NaN if it has no positive one."""
+    """Return the cost, such as a run time, in a row's `column`, or NaN if it is not positive."""
     cost = row.get(column)
     if cost is None and column == TIME:
         cost = row.get("time_assemble", 0) + row.get("time_solve", 0)

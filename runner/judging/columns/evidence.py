@@ -29,7 +29,10 @@ _COST_ORDERS = (0.8, 6.5)
 
 @dataclass(frozen=True)
 class Trace:
-    """One column along a few series, each from coarse to fine. NaN is a gap."""
+    """A table column's numbers and their rounding errors, as one list for each series.
+
+    Each list goes from coarse to fine. NaN marks a missing number.
+    """
 
     series: Sequence[Sequence[float]]
     rounding: Sequence[Sequence[float]]
@@ -99,7 +102,7 @@ class Trace:
 
     @property
     def fall(self) -> float:
-        """The largest factor by which the size falls from a series' first level to its last."""
+        """The largest ratio |first number| / |last number| of any series, skipping zeros."""
         sizes = ([abs(x) for x in one if x] for one in self.present)
         return max((one[0] / one[-1] for one in sizes if one), default=1.0)
 
@@ -112,7 +115,7 @@ def _padded(series: Sequence[Sequence[float]]) -> Array:
 
 
 class Derivations:
-    """The sizes of all that people work out from a column: its logarithms, rates and changes."""
+    """The magnitudes of a column's logarithms, rates and changes, to recognise derived columns."""
 
     def __init__(self, column: Trace, steps: Trace) -> None:
         signs = (-1.0) ** np.arange(column.values.shape[1])
@@ -142,7 +145,10 @@ class Derivations:
 
 
 def _derived(x: Array, h: Array) -> Array:
-    """Stack the sizes of the logarithms, ratios, observed orders and changes of x."""
+    """Stack the absolute values of the logarithms, ratios, observed orders and changes of `x`.
+
+    `x` holds a column's numbers and `h` their step sizes, with one row for each series.
+    """
     before, h_before = (np.insert(a[:, :-1], 0, np.nan, axis=1) for a in (x, h))
     bases = [1, math.log(2), math.log(10)]
     log_ratio, change = np.log(np.abs(before / x)), x - before
@@ -157,7 +163,11 @@ def _derived(x: Array, h: Array) -> Array:
 def power_of(
     column: Trace, steps: Trace, factor: Trace | None = None, sign: int = 1
 ) -> float | None:
-    """Find the p, a multiple of 1/6, for which column * factor^sign = C h^p to every digit."""
+    """Return the exponent p for which `column` equals C h^p within rounding, or None.
+
+    h is `steps`, C is any constant, and p must be a multiple of 1/6. If a `factor` is given, the
+    column is first multiplied by it (`sign` = 1) or divided by it (`sign` = -1).
+    """
     with np.errstate(all="ignore"):
         logs, blur = np.log(np.abs(column.values)), column.blur / np.abs(column.values)
         own_rises = np.abs(np.diff(logs))
@@ -178,7 +188,10 @@ def power_of(
 
 
 def _spaced(steps: Sequence[float], numbers: Sequence[float]) -> tuple[list[float], list[float]]:
-    """Return the steps and magnitudes of up to three fine levels, well apart if possible."""
+    """Pick up to three fine levels with clearly different step sizes, if there are such levels.
+
+    Return their step sizes, and the absolute values of their `numbers`.
+    """
     levels = [(h, abs(x)) for h, x in zip(steps, numbers, strict=True) if 0 < abs(x) < math.inf]
     picked = levels[-1:]
     for level in reversed(levels):
@@ -217,9 +230,10 @@ def grows_like_work(column: Trace, steps: Trace) -> bool:
 
 
 def shrinks_onward(levels: Sequence[float], numbers: Sequence[float], is_error: bool) -> int:
-    """Guess the fine end of rising `levels`: 1 for the last, -1 for the first, 0 if unclear.
+    """Guess which end of the increasing `levels` is the finest, from the results in `numbers`.
 
-    An error is smaller at the fine end, and a value changes less there for a given ratio of levels.
+    Return 1 for the last level, -1 for the first, and 0 if unclear. An error is smaller at the fine
+    end, and any other value changes less there for a given ratio of levels.
     """
     pairs = [(math.log(n), x) for n, x in zip(levels, numbers, strict=True) if math.isfinite(x)]
     if is_error:

@@ -103,7 +103,11 @@ def find_column(wanted: ColumnName, names: Sequence[str], key: str) -> str:
 def for_each(
     setting: ForEach, quantities: Sequence[str], names: Sequence[str], key: str
 ) -> dict[str, float]:
-    """Map quantities to their numbers in `setting`: one for all, a list, or a mapping."""
+    """Return {quantity: number} from a judge setting, such as the expected order.
+
+    The setting is one number for all `quantities`, a list with one for each, or a mapping by
+    column. `names` lists all columns, and `key` is the setting's name in error messages.
+    """
     if setting is None:
         return {}
     if isinstance(setting, Mapping):

@@ -46,7 +46,10 @@ class Layout:
 
 
 def lay_out(sheet: Sheet, judge: Judge) -> Layout:
-    """Give every column of a table its role, by the judge's keys or else by guessing."""
+    """Work out a table's resolution column, its series of rows, and the columns to judge.
+
+    The `judge` settings are followed where they are given, and the rest is guessed.
+    """
     columns = {column.name: column for column in sheet.columns}
     names = list(columns)
     named = named_quantities(judge, names)
@@ -120,9 +123,9 @@ def _levels(
 
 
 def iteration_ruler(sheet: Sheet, wanted: str | int) -> Ruler:
-    """Make the resolution from the column `wanted`, which holds iteration numbers k.
+    """Use the column `wanted`, which holds iteration numbers k, as the table's resolution.
 
-    The step is ratio^-k, with a ratio near enough to 1 that long runs do not underflow.
+    Iteration k gets the step size ratio^-k, with a ratio so near 1 that long runs do not underflow.
     """
     columns = {column.name: column for column in sheet.columns}
     column = columns[find_column(wanted, list(columns), "iteration")]
@@ -215,9 +218,9 @@ def _series_keys(
 
 
 def _overlap(keys: Keys, column: Column, levels: Sequence[float]) -> bool:
-    """Whether the labels in `column` interleave along the levels, as those of series do.
+    """Whether some label in `column` comes back after another, with the rows sorted by level.
 
-    If each label only starts where another ends, the result is False.
+    Labels of different series do, as in A, B, A, B. Labels that go A, A, B, B give False.
     """
     for rows in _groups(keys, len(levels)):
         labels = [column.texts[row] for row in sorted(rows, key=levels.__getitem__)]
@@ -262,7 +265,7 @@ def _without_copies(sheet: Sheet, ruler: Ruler, keys: Keys) -> tuple[list[list[i
 
 
 def _guess(sheet: Sheet, judge: Judge, ruler: Ruler, series: list[list[int]], keys: Keys) -> Choice:
-    """Choose the errors and values among the columns of numbers that have no other role."""
+    """Guess which of a table's remaining numeric columns are errors or values to be judged."""
     candidates = {
         column.name: trace_of(column, series)
         for column in sheet.columns

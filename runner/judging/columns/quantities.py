@@ -199,7 +199,7 @@ def _is_scaled(
 
 
 def _kind(column: Trace, steps: Trace, role: str) -> str:
-    """Say whether a result is an "error", a "value", or may be either."""
+    """Classify a result column as an "error" that tends to zero, another "value", or doubtful."""
     is_nothing = column.largest <= (0 if role == "other" else _LIKELY_ZERO)
     if role == "error" or is_nothing or evidence.tends_to_zero(column, steps):
         return "error"

@@ -35,7 +35,10 @@ _NO_RESOLUTION = ("error", "error_or_value", "derived", "work")
 
 @dataclass(frozen=True)
 class Ruler:
-    """The column that gives the resolution. A kind of "" or a dimension of 0 is not known yet."""
+    """A table's resolution column, such as h or n, and how to turn it into step sizes.
+
+    A kind of "" or a dimension of 0 is not known yet.
+    """
 
     column: Column
     kind: str  # size, count or halvings
@@ -70,7 +73,11 @@ def require_dimension(name: str, dimension: int | None, is_total: bool = False) 
 
 
 def trace_of(column: Column, series: Rows) -> Trace:
-    """Collect a column's numbers and their rounding along the first few `series` of rows."""
+    """Return a column's numbers and their rounding errors, grouped into one list per series.
+
+    `series` lists the row numbers of each series. Only the first few series are used, and long ones
+    are thinned out.
+    """
     numbers, series = column.numbers or [], list(map(_thinned, series[:MOST_SERIES]))
     trace = Trace.exact([[numbers[row] for row in rows] for rows in series])
     rounding = [[column.rounding[row] for row in rows] for rows in series]
@@ -90,7 +97,10 @@ def exact_column(name: str, numbers: Sequence[float]) -> Column:
 
 
 def stated_ruler(sheet: Sheet, judge: Judge, kind: str, wanted: str | int) -> Ruler:
-    """Make the resolution from the column that the user named, which may be "n - 1" or "n + 1"."""
+    """Use the column that the user named in `wanted` as the table's resolution.
+
+    A name like "n - 1" or "n + 1" means the column n, shifted by one.
+    """
     columns = {column.name: column for column in sheet.columns}
     shifted = re.fullmatch(r"(.+?) ?([-+]) ?1", str(wanted)) if wanted not in columns else None
     column = columns[find_column(shifted[1] if shifted else wanted, list(columns), kind)]
@@ -167,13 +177,16 @@ def _numbers_rows(column: Column) -> bool:
 
 
 def _stalls(size: Column) -> bool:
-    """Whether a size now and then stays for a level, as the smallest of an adaptive mesh does."""
+    """Whether a mesh size column repeats its previous value in a few rows, but under a quarter.
+
+    The smallest cell size of an adaptive mesh does that.
+    """
     ties = sum(a == b for a, b in pairwise(_numbers(size)))
     return 0 < 4 * ties < len(size.texts)
 
 
 def _is_chosen(column: Column) -> bool:
-    """Whether a column looks like levels that someone chose, and not like a result that settles."""
+    """Whether a column looks like refinement levels chosen by a person, not computed results."""
     numbers = column.numbers or []
     if not all(0 < number < math.inf for number in numbers):
         return False
@@ -186,7 +199,7 @@ def _is_chosen(column: Column) -> bool:
 
 
 def _is_progression(column: Column) -> bool:
-    """Whether three or more levels of few digits keep exactly one ratio, or one difference."""
+    """Whether a column is a geometric or arithmetic progression of three or more round numbers."""
     levels = sorted(set(_numbers(column)))
     if len(levels) < 3 or levels[0] <= 0 or not (_is_count(column) or _has_digits(levels[-1], 2)):
         return False
@@ -218,7 +231,10 @@ def _has_digits(number: float, most: int) -> bool:
 
 
 def _sharpened(size: Column, counts: Sequence[Column]) -> Ruler:
-    """Choose the resolution: a count that gives a rounded h more exactly, or else h itself."""
+    """Choose a table's resolution column: the mesh size `size`, or one of the cell `counts`.
+
+    A count is chosen if it gives the same mesh sizes more exactly than their rounded digits do.
+    """
     steps = size.numbers or []
     if all(error <= 1e-9 * h for h, error in zip(steps, size.rounding, strict=True)):
         return Ruler(size, "size")
@@ -257,9 +273,9 @@ def completed(ruler: Ruler, sheet: Sheet, series: Rows, judge: Judge) -> Ruler:
 
 
 def shift_to_intervals(counts: Sequence[float]) -> int:
-    """Give what must be added to rising counts of points to make them double, or else 0.
+    """Return the shift, -1 or 1, that makes `counts` double at each level, or 0 if none does.
 
-    n points have n - 1 intervals, or n + 1 if the ends are left out.
+    It turns points into intervals: n points have n - 1 intervals, or n + 1 without the end points.
     """
     for shift in (-1, 1):
         doubles = all(fine + shift == 2 * (coarse + shift) for coarse, fine in pairwise(counts))
@@ -294,7 +310,11 @@ def _size_or_count(column: Column, others: Sequence[Column], series: Rows) -> st
 
 
 def _dimension(count: Column, others: Sequence[Column], series: Rows) -> int:
-    """Find the d for which a size or a count per axis beside N goes like N^(1/d), or else 0."""
+    """Infer the mesh's space dimension d from `count`, its total number N of cells or unknowns.
+
+    Look in `others` for a mesh size proportional to N^(-1/d), or a count per axis proportional to
+    N^(1/d). Return 0 if no column shows the dimension.
+    """
     totals = trace_of(count, series)
     if max(map(len, series)) < 3:  # two short numbers are some power of each other by chance
         return 0
@@ -309,7 +329,10 @@ def _dimension(count: Column, others: Sequence[Column], series: Rows) -> int:
 
 
 def _may_be_total(counts: Sequence[float]) -> bool:
-    """Whether unnamed counts look like a whole mesh's: growing by 4 or 8, or large and uneven."""
+    """Whether `counts` seem to count the cells of a whole 2D or 3D mesh, not those of one side.
+
+    They do if they grow by factors of 4 or 8, or are large and irregular.
+    """
     ratios = [fine / coarse for coarse, fine in pairwise(counts)]
     if len(ratios) > 1 and all(round(ratio) in (4, 8) for ratio in ratios):
         return True

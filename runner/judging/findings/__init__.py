@@ -17,7 +17,10 @@ def about_series(
     verdicts: Mapping[str, Verdict],
     places: Mapping[str, str],
 ) -> Iterator[Finding]:
-    """Give all findings about a series. `places` says where a lost order's error lives."""
+    """Yield the messages for the user on a series' failures, orders and extrapolated limits.
+
+    `places` maps each error with too low an order to words on where in the domain it is large.
+    """
     yield from failures.unsolved_cases(series)
     yield from failures.remarks(series)
     judged = [one for one in found.values() if one.quantity.is_judged]

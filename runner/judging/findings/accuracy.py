@@ -32,7 +32,10 @@ _NOT_REFINED = (
 def order_verdict(
     series: Refinement, one: Convergence, verdict: Verdict, is_located: bool
 ) -> Iterator[Finding]:
-    """Put a quantity's verdict into words. `is_located` says that its error's place is known."""
+    """Yield the findings that tell the user the verdict on a quantity's order of convergence.
+
+    `is_located` says that the place in the domain where the error is large has been found.
+    """
     quantity, kind = one.quantity, verdict.kind
     if one.not_finite:
         message = f"{opening(quantity)} has no finite value{at_levels(series, one.not_finite)}"
@@ -144,7 +147,7 @@ def _pre_asymptotic(series: Refinement, one: Convergence, verdict: Verdict, susp
 
 
 def _erratic(series: Refinement, one: Convergence, verdict: Verdict, suspect: str) -> str:
-    """Describe a quantity whose orders follow no law."""
+    """Write the warning for a quantity whose observed orders are too irregular to quote one."""
     has_turned = any(map(math.isnan, verdict.orders[-3:]))
     what = "goes up and down from level to level" if has_turned else "follows no power of the step"
     if len(verdict.orders) > 1:
@@ -214,7 +217,10 @@ _FAILURES = {
 
 
 def is_exact_by_itself(one: Convergence, found: Mapping[str, Convergence]) -> bool:
-    """Whether a secondary error is only rounding at all levels, while its main error is not."""
+    """Whether an extra error norm, such as the nodal error, is zero up to rounding at all levels.
+
+    The main error norm that it accompanies must be far larger.
+    """
     leader = found.get(one.quantity.accompanies)
     if leader is None or leader.quantity.kind != "error" or one.quantity.kind != "error":
         return False
@@ -225,7 +231,7 @@ def is_exact_by_itself(one: Convergence, found: Mapping[str, Convergence]) -> bo
 
 
 def superconvergence(found: Mapping[str, Convergence]) -> Iterator[Finding]:
-    """Point out a nodal norm that falls faster than the true error, or is zero."""
+    """Yield a note where an error at the nodes falls faster than the true error, or is zero."""
     for leader in found.values():
         true = leader.quantity
         if true.kind != "error" or not leader.orders or not true.order:

@@ -16,7 +16,7 @@ _SAME_MULTIPLE = 0.05  # an order within this share of twice the expected one is
 
 
 def repeated_result(series: Refinement, one: Convergence) -> str:
-    """Name two levels that gave the same result, if there are any."""
+    """Return advice that names two levels with identical results, or "" if there are none."""
     if not one.repeated:
         return ""
     first, second = map(series.level_name, one.repeated)
@@ -27,7 +27,7 @@ def repeated_result(series: Refinement, one: Convergence) -> str:
 
 
 def doubled_order(order: float, expected: float) -> str:
-    """Suggest a missing square root, if an order is twice the expected one."""
+    """Return a hint that a norm may lack its square root if `order` is twice `expected`, or ""."""
     if abs(order / (2 * expected) - 1) > _SAME_MULTIPLE:
         return ""
     return (
@@ -78,7 +78,7 @@ def rounding_of_size(floor: float) -> str:
 
 
 def fall_before(series: Refinement, one: Convergence) -> str:
-    """Describe an error that first falls and then grows, and what is likely to take over."""
+    """Describe an error that falls tenfold before it grows, with likely causes, or return ""."""
     least = min(one.errors)
     if least >= one.errors[0] / 10:
         return ""

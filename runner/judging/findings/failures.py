@@ -8,7 +8,7 @@ from meshsweep.runner.judging.orders.series import Level, Refinement
 
 
 def unsolved_cases(series: Refinement) -> Iterator[Finding]:
-    """Give one finding for each way in which levels have failed."""
+    """Yield one finding for each failure status among a series' levels, such as "timeout"."""
     by_status: dict[str, list[Level]] = {}
     for level in series.records:
         by_status.setdefault(level.row["status"], []).append(level)
@@ -34,7 +34,10 @@ def _first_of(series: Refinement, levels: list[Level]) -> str:
 
 
 def remarks(series: Refinement) -> Iterator[Finding]:
-    """Yield one finding for each distinct remark on the levels, with the finest one's detail."""
+    """Yield one finding for each distinct note or warning recorded while the levels were solved.
+
+    If several levels have the same one, the details are those of the finest.
+    """
     alike: dict[tuple[str, str], list[tuple[Level, Remark]]] = {}
     for level in series.solved:
         for remark in level.evidence.remarks:

@@ -16,7 +16,7 @@ _PRINTED = 1e-11
 
 
 def solver_limit(series: Refinement, judged: Sequence[Convergence]) -> Iterator[Finding]:
-    """Report levels that are spoiled by an iteration's tolerance, or else by interpolation."""
+    """Warn of levels where the solver's tolerance or interpolation distorts the measured error."""
     limited = [one for one in judged if one.solver_limited]
     by_solver = [one for one in limited if one.solver_limited[-1].evidence.stopping]
     for one in limited:
@@ -90,7 +90,7 @@ def _about_exact(one: Convergence) -> str:
 
 
 def _about_floor(series: Refinement, one: Convergence) -> str:
-    """Describe a floor, and say what to do about it."""
+    """Write the message that a quantity stops improving because of rounding, with any advice."""
     floor, subject = one.floor, opening(one.quantity)
     first = floor[0].quantities[one.quantity.name]
     where, size = at_levels(series, floor), f"{first.value:.1e}"

@@ -16,7 +16,7 @@ _ENDS = {
 
 
 def interval(fit: Sampling) -> str:
-    """Write a sampled order with its interval, or say why there is none."""
+    """Format an order fitted to random samples with its 95% interval, or say why there is none."""
     if math.isnan(fit.slope):
         return "lost in the sampling noise" if fit.is_noisy else "not shown by so few levels"
     return f"{fit.slope:.2f} (95% interval: {fit.low:.2f} to {fit.high:.2f})"
@@ -27,7 +27,7 @@ def remedy(fit: Sampling) -> str:
 
 
 def sampled_order(one: Convergence, fit: Sampling, verdict: Verdict) -> Iterator[Finding]:
-    """Put the verdict on a sampled quantity into words."""
+    """Yield a finding that reports the order of convergence of a mean of random samples."""
     quantity, kind = one.quantity, verdict.kind
     claim = f"The {quantity.order_noun} is {interval(fit)}"
     if verdict == Verdict("diverging"):

@@ -14,9 +14,10 @@ _OPEN_LEVELS = 5  # that a fit needs, if more can be had
 def allow_scatter(
     found: Mapping[str, Convergence], verdicts: dict[str, Verdict], standing: Standing
 ) -> None:
-    """Accept the fitted order of each error that falls, even unevenly, with a solver tolerance.
+    """Accept a least-squares order for each error that falls as a solver's tolerance is reduced.
 
-    The fit must reach any expected order. `verdicts` and `standing` are updated in place.
+    The error may fall unevenly, but the fit must reach any expected order. `verdicts` and
+    `standing` are updated in place.
     """
     for name, one in found.items():
         count, expected = len(one.trusted), one.quantity.order

@@ -115,7 +115,7 @@ class Convergence:
 
     @property
     def is_vague(self) -> bool:
-        """Whether a value's uncertainty is a large part of it, and more than it has ever moved."""
+        """Whether a value's uncertainty exceeds 30% of the value, and its range over levels."""
         band = self.extrapolation.uncertainty if self.extrapolation else math.nan
         if not (band > 0 and band > _VAGUE_SHARE * abs(self.finest)):
             return False
@@ -124,7 +124,10 @@ class Convergence:
 
 
 def measured_levels(series: Refinement, quantity: Quantity) -> Convergence:
-    """Start a quantity's `Convergence` with the levels where it is finite, one for each step."""
+    """Return a new convergence record that lists the levels where `quantity` is finite.
+
+    They go from coarse to fine, one for each step size. No orders are computed yet.
+    """
     by_step: dict[float, Level] = {}
     result = Convergence(quantity)
     for level in series.solved:
@@ -206,7 +209,10 @@ def _ends_with_its_reference(result: Convergence) -> bool:
 
 
 def _next_term(before: float, last: float) -> float:
-    """Predict the least that the next term of a sequence can be, even if it falls exponentially."""
+    """Predict a low estimate of a falling sequence's next term, from its last two terms.
+
+    The ratio last / before is squared, to allow for exponential convergence.
+    """
     return last * min(last / before, 1) ** 2 if before else last
 
 
@@ -248,7 +254,10 @@ def _has_another_cause(level: Level, error: Quantity) -> bool:
 
 
 def with_an_order(found: Mapping[str, Convergence], names: Sequence[str]) -> Sequence[str]:
-    """Return `names` without the quantities that have no error, or all if none would remain."""
+    """Return `names` without the quantities that are exact at all levels, and so have no order.
+
+    If every quantity is exact, return all `names`.
+    """
     return [name for name in names if not found[name].is_exact] or names
 
 

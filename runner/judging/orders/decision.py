@@ -67,7 +67,7 @@ def decide(one: Convergence, verdict: Verdict, is_last: bool) -> Decision:
 
 
 def _earned(one: Convergence, verdict: Verdict, is_last: bool) -> Verdict | None:
-    """Return the verdict that more levels would not change, or None."""
+    """Return a final verdict on a quantity's order, or None if more levels could change it."""
     if one.sampling:  # its interval has said all
         return None if outcome_of(verdict) == "undecided" else verdict
     expected, (steps, orders) = one.quantity.order, _spaced_orders(one)
@@ -92,7 +92,10 @@ def _earned(one: Convergence, verdict: Verdict, is_last: bool) -> Verdict | None
 
 
 def _spaced_orders(one: Convergence) -> tuple[list[float], list[float]]:
-    """Return the orders above any floor, each with the step at which it was observed."""
+    """Return (step sizes, observed orders) from the levels that rounding does not spoil.
+
+    Each step size is the geometric mean of two levels. Orders at very close steps are thinned out.
+    """
     levels, orders = one.trusted, one.trusted_orders
     middles = [math.sqrt(coarse.h) * math.sqrt(fine.h) for coarse, fine in pairwise(levels)]
     kept: list[tuple[float, float]] = []
@@ -103,9 +106,10 @@ def _spaced_orders(one: Convergence) -> tuple[list[float], list[float]]:
 
 
 def dies_away(steps: Sequence[float], terms: Sequence[float], slowest: float = 1.0) -> bool:
-    """Whether the last of three terms is what the factor between the first two predicts.
+    """Whether the last three `terms` shrink geometrically as the step sizes `steps` decrease.
 
-    That factor must lie between 0 and `slowest`, for each halving of the step.
+    The ratio of the first two must predict the third. That ratio must lie between 0 and `slowest`,
+    for each halving of the step.
 
     >>> dies_away([4, 2, 1], [0.08, 0.04, 0.02]), dies_away([4, 2, 1], [0.08, 0.03, 0.0])
     (True, False)
@@ -164,7 +168,7 @@ def _above_floor(orders: list[float], expected: float | None, verdict: Verdict) 
 
 
 def _explodes(steps: list[float], orders: list[float]) -> bool:
-    """Whether an error grows as an instability makes it, which no finer level will end."""
+    """Whether an error grows exponentially under refinement, as that of an unstable method does."""
     if len(orders) < 2 or not orders[-2] < _EXPLODING:
         return False
     return orders[-1] / orders[-2] >= _PROPORTIONAL * steps[-2] / steps[-1]
@@ -179,7 +183,10 @@ def _log_sizes(steps: list[float], orders: list[float]) -> tuple[list[float], li
 
 
 def _without_progress(steps: list[float], orders: list[float], verdict: Verdict) -> Verdict | None:
-    """Return the verdict on an error that much refinement has not halved, or else None."""
+    """Return a "stalled" or "diverging" verdict if much refinement has not halved the error.
+
+    Otherwise return None.
+    """
     if verdict.kind not in ("stalled", "diverging", "erratic") or not orders[-1] < BROKEN:
         return None
     places, sizes = _log_sizes(steps, orders)
@@ -193,7 +200,10 @@ def _without_progress(steps: list[float], orders: list[float], verdict: Verdict)
 def _by_fit(
     steps: list[float], orders: list[float], expected: float | None, verdict: Verdict
 ) -> Verdict | None:
-    """Decide by a fitted slope where single orders scatter, as they do on unrelated meshes."""
+    """Judge the order by a least-squares fit of log error against log step, or return None.
+
+    This is for observed orders that scatter from level to level, as they do on unrelated meshes.
+    """
     count = max(_FIT_ORDERS, 2 * len(orders) // 3)
     if len(orders) < count or swings(orders, 0) < 2 or not math.isfinite(sum(orders[-count:])):
         return None

@@ -41,7 +41,9 @@ class Offset(NamedTuple):
 def levels_above_noise(
     steps: Sequence[float], errors: Sequence[float], orders: Sequence[float], tiny: float
 ) -> int:
-    """Count the levels before an error meets noise. One below `tiny` may be noise from the start.
+    """Count the levels, from the coarsest, before rounding noise dominates the error.
+
+    An error below `tiny` may be taken for noise even if it never showed a steady order.
 
     >>> levels_above_noise([8, 4, 2, 1], [1.6e-11, 1e-12, 3e-13, 6e-13], [4, 1.7, -1], 1e-12)
     2
@@ -53,7 +55,10 @@ def levels_above_noise(
 
 
 def levels_before_bend(errors: Sequence[float], orders: Sequence[float], count: int) -> int:
-    """Reduce `count`, the number of levels above the noise, by those whose order noise distorts."""
+    """Return how many of the first `count` levels have an order that noise does not distort.
+
+    The errors after the first `count` are noise, such as rounding.
+    """
     noise = max(errors[count : count + 2], default=0.0)
     while count > 2 and errors[count - 1] < _REACH * noise:
         if abs(orders[count - 2] - orders[count - 3]) <= _STRAIGHT:
@@ -63,7 +68,7 @@ def levels_before_bend(errors: Sequence[float], orders: Sequence[float], count: 
 
 
 def _before_double_rounding(errors: Sequence[float], orders: Sequence[float], tiny: float) -> int:
-    """Count the levels before an error that stays below `DOUBLE_PRECISION` loses its rate."""
+    """Count the levels before double-precision rounding stops the error falling at its order."""
     start = len(errors)
     while start and errors[start - 1] < DOUBLE_PRECISION:
         start -= 1
@@ -82,7 +87,7 @@ def _before_double_rounding(errors: Sequence[float], orders: Sequence[float], ti
 
 
 def _before_growth(steps: Sequence[float], errors: Sequence[float]) -> int:
-    """Count the levels before a small error turns round for good, and then wanders or grows."""
+    """Count the levels before a small error stops falling and, like noise, wanders or grows."""
     small = min(max(errors) / _CLEAR_FALL, SINGLE_PRECISION)
     turn = next((i for i, (a, b) in enumerate(pairwise(errors)) if a <= b < small), len(errors))
     tail = errors[turn:]
@@ -107,7 +112,10 @@ def _before_growth(steps: Sequence[float], errors: Sequence[float]) -> int:
 
 
 def orders_of_differences(steps: Sequence[float], errors: Sequence[float]) -> list[float]:
-    """Find the order of each three neighbouring errors, in which any constant cancels."""
+    """Compute an observed order from the two differences of each three successive errors.
+
+    A constant added to all the errors does not change these orders.
+    """
     drops = [a - b for a, b in pairwise(errors)]
     return [
         order_from_differences(steps[i : i + 3], *drops[i : i + 2]) for i in range(len(drops) - 1)
@@ -120,7 +128,9 @@ def constant_of(steps: Sequence[float], errors: Sequence[float], order: float) -
 
 
 def offset_law(steps: Sequence[float], errors: Sequence[float]) -> Offset | None:
-    """Fit e = C h^p + F to the last four errors. Return it if it fits, and F can be seen.
+    """Fit error = C h^p + F, with step size h and a constant F, to the last four errors.
+
+    Return the order p and the constant F, or None if the fit is poor or F is negligible.
 
     >>> offset_law([8, 4, 2, 1], [67, 19, 7, 4])
     Offset(order=2.0, constant=3.0)

@@ -27,7 +27,7 @@ _CLEAR_FALL = 100  # a mean rate needs an error that falls by this factor
 
 
 class Fall(NamedTuple):
-    """The sizes of an error above rounding, each with its level and its place x."""
+    """An error's magnitudes at the levels above rounding, with x = 1/h of each in `places`."""
 
     levels: list[Level]
     places: list[float]
@@ -61,7 +61,10 @@ class Fall(NamedTuple):
 
 
 def sizes_of(levels: Sequence[Level], quantity: Quantity) -> list[tuple[Level, float, float]]:
-    """List (level, error, rounding) for each level. A value's error is its next change."""
+    """List (level, error, rounding error) of a quantity for each level.
+
+    For a value with no known limit, the change to the next level stands in for the error.
+    """
     own = [
         (one, one.quantities[quantity.name]) for one in levels if quantity.name in one.quantities
     ]
@@ -77,7 +80,7 @@ def sizes_of(levels: Sequence[Level], quantity: Quantity) -> list[tuple[Level, f
 
 
 def fall_of(levels: Sequence[Level], quantity: Quantity) -> Fall:
-    """Take a quantity's errors against x = 1/h, up to the level at which rounding begins."""
+    """Collect a quantity's errors with 1/h (h is the step size), up to where rounding dominates."""
     terms = list({term[0].h: term for term in sizes_of(levels, quantity)}.values())
     own, sizes = [term[0] for term in terms], [term[1] for term in terms]
     least = _ROUNDING if quantity.likely_rounding else 0
@@ -133,14 +136,17 @@ def _drifts_away(fall: Fall) -> bool:
 
 
 def _scatters(fall: Fall, share: float) -> bool:
-    """Whether the last decay rates turn more than once, in relative moves above `share`."""
+    """Whether the error's last decay rates switch between rising and falling more than once.
+
+    Relative changes of the rate up to `share` are ignored.
+    """
     rates = fall.rates[-8:]
     moves = [b - a for a, b in pairwise(rates) if abs(b - a) > share * abs(b)]
     return sum(a * b < 0 for a, b in pairwise(moves)) > 1
 
 
 def iteration_verdict(fall: Fall, expected: float | None) -> Verdict:
-    """Decide an iteration's order, against the expected one if there is one."""
+    """Judge an iteration's order of convergence from its errors, against any `expected` order."""
     orders, rates = fall.orders, fall.rates
     if not orders:
         return Verdict("")

@@ -49,7 +49,10 @@ _SHRINKING = 0.5
 
 @dataclass(frozen=True)
 class Extrapolation:
-    """What a series says of its limit. Lists have an entry for each level, and NaN is "none"."""
+    """The result of Richardson extrapolation: a value's orders, limit and uncertainty.
+
+    Lists have an entry for each level, and NaN marks a missing number.
+    """
 
     shape: Shape
     orders: list[float]  # from each level and the two before it
@@ -123,7 +126,7 @@ def extrapolate(
 def _changes(
     steps: Sequence[float], values: Sequence[float], rounding: Sequence[tuple[float, float]]
 ) -> Changes:
-    """Take the differences between levels, and the order that each pair of them shows."""
+    """Compute the differences of `values` between levels, and the observed orders they give."""
     log_ratios = [math.nan, *(log_ratio(coarse, fine) for coarse, fine in pairwise(steps))]
     differences = [math.nan, *(float(fine) - float(coarse) for coarse, fine in pairwise(values))]
     noise = [math.nan, *(coarse[0] + fine[0] for coarse, fine in pairwise(rounding))]

@@ -43,7 +43,10 @@ def mean_half_width(spread: float, count: int) -> float:
 
 
 def _noise_of_sum(weights: Sequence[float], terms: Sequence[Array]) -> float:
-    """Give the half-width for a weighted sum of means. Equally many samples count as paired."""
+    """Return the half-width of the 95% interval for a weighted sum of the means of `terms`.
+
+    The sample arrays are treated as paired if all have the same length, and else as independent.
+    """
     weighted = [weight * one for weight, one in zip(weights, terms, strict=True)]
     if len({len(one) for one in terms}) == 1:
         return half_width(np.sum(weighted, axis=0))

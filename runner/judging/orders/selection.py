@@ -45,7 +45,7 @@ def above_rounding(
 
 
 def _keeps_rate(orders: Sequence[float], index: int, expected: float) -> bool:
-    """Whether the order that leads to a term is near the one before, or is the expected one."""
+    """Whether the order observed at level `index` is near the previous or the expected order."""
     order = orders[max(index - 1, 0)]
     rate = orders[index - 2] if index > 1 else expected
     return rate - _DROP <= order <= rate + _LEAP or abs(order - expected) <= _SAME_ORDER

@@ -61,7 +61,7 @@ class Refinement(Generic[AnyLevel]):
 
     @cached_property
     def quantities(self) -> dict[str, Quantity]:
-        """Every quantity that some level has, in the version of the finest level that has it."""
+        """All quantities of the solved levels by name, each taken from the finest level with it."""
         return {name: q for level in self.solved for name, q in level.quantities.items()}
 
     @cached_property

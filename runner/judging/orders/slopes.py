@@ -81,7 +81,7 @@ def fitted_order(steps: Sequence[float], errors: Sequence[float]) -> tuple[float
 
 
 def spread_out(steps: Sequence[float]) -> Sequence[int]:
-    """Choose the levels to take orders from: all, unless they lie so close as to need thinning."""
+    """Return the indices of the levels to compute orders from, skipping some if steps are close."""
     if len(steps) < 5 or steps[-2] > _CLOSE_RATIO * steps[-1] or steps[0] < 3 * steps[-1]:
         return range(len(steps))
     kept = [len(steps) - 1]

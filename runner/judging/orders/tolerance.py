@@ -28,7 +28,7 @@ def absolute_error(one: Convergence, verdict: Verdict) -> float:
 
 
 def relative_error(one: Convergence, verdict: Verdict) -> float:
-    """Give `absolute_error` as a share of the value at the finest level."""
+    """Return a value's error or uncertainty, divided by its magnitude at the finest level."""
     if not math.isfinite(width := absolute_error(one, verdict)):
         return math.nan
     size = abs(finest_level(one).row[one.quantity.written])
@@ -36,7 +36,10 @@ def relative_error(one: Convergence, verdict: Verdict) -> float:
 
 
 def step_for(one: Convergence, verdict: Verdict, tolerance: float) -> tuple[float, float]:
-    """Predict the step that meets a relative tolerance, and give the order used. NaN if none."""
+    """Predict the step size at which a value's relative error falls to `tolerance`.
+
+    Return that step size and the order assumed, or two NaNs if no prediction is possible.
+    """
     share = relative_error(one, verdict)
     if not 0 < share < math.inf or one.at_rounding:
         return math.nan, math.nan

@@ -88,7 +88,9 @@ def agree(before: float, last: float) -> bool:
 
 
 def moves_away(orders: Sequence[float], expected: float) -> bool:
-    """Whether the last orders leave the expected one ever faster, as a term of lower order does.
+    """Whether the last three observed orders move away from the expected order ever faster.
+
+    That is the sign of an error term of lower order.
 
     >>> moves_away([1.98, 1.96, 1.92], 2), moves_away([1.92, 1.96, 1.98], 2)
     (True, False)
@@ -109,7 +111,7 @@ def _hovers_after_a_fall(orders: Sequence[float]) -> bool:
 
 
 def _scatters(orders: Sequence[float]) -> bool:
-    """Whether the last orders go up and down too much to be those of any law."""
+    """Whether the last observed orders go up and down too much to show any trend."""
     recent = orders[-3:]
     if len(recent) < 3 or all(abs(a - b) < _SWING for a in recent for b in recent):
         return False

@@ -52,7 +52,7 @@ _WIDEST_SPAN = math.log(1e6)
 
 
 class Band(NamedTuple):
-    """A half-width, and the law by which it can be trusted to fall."""
+    """A value's uncertainty (± `width`), and the order at which refinement should reduce it."""
 
     width: float
     order: float  # the local order at the finest level
@@ -64,7 +64,7 @@ NONE = Band(math.nan, math.nan)
 
 @dataclass(frozen=True)
 class Changes:
-    """For each level, how it differs from the one before. The first entries are NaN."""
+    """A value's differences from each level to the next. The first entry of each list is NaN."""
 
     log_ratios: list[float]  # log r, for the ratio r of the steps
     differences: list[float]
@@ -84,7 +84,7 @@ def remainder(change: float, log_ratio: float, order: float) -> float:
 
 
 def blur(changes: Changes) -> float:
-    """Estimate how far rounding can move the last order, which must not be NaN."""
+    """Estimate how much rounding errors can change the last observed order (not NaN)."""
     relative = sum(changes.noise[i] / abs(changes.differences[i]) for i in (-2, -1))
     return 2 * relative / sum(changes.log_ratios[-2:])
 
@@ -98,11 +98,11 @@ def is_stalling(changes: Changes) -> bool:
 def of_monotone(changes: Changes, expected: float | None) -> Band:
     """Estimate the uncertainty of a value whose last three levels converge from one side.
 
-    As the spread of the observed order grows, the order moves from the observed one to a guess
-    and the factor of safety from 1.25 to 3. Both arrive when the spread is as large as the guess.
+    It is Richardson's error estimate times a safety factor. The less steady the observed order is,
+    the more it is replaced by a cautious guess, and the more the factor grows from 1.25 to 3.
 
-    One low order can make that band far wider than all that the values have moved. It is then cut
-    to their range, unless the last order by itself asks for more.
+    An uncertainty wider than the range of all the values is cut to that range, unless the last
+    order alone gives a larger one.
     """
     recent = changes.orders[2:][-2:]
     guess = min(_FIRST_ORDER, *(_LEAST_SHARE * order for order in recent if order > LEAST_ORDER))
@@ -120,12 +120,11 @@ def of_monotone(changes: Changes, expected: float | None) -> Band:
 
 
 def of_exponential_law(changes: Changes) -> Band:
-    """Estimate a value's uncertainty if its last changes fit an error C exp(-c N^s).
+    """Estimate the uncertainty of a value that converges like exp(-c N^s), where N = 1/h.
 
-    The band has two parts. One is the law's own remainder, at its order divided by r, since a
-    long step takes a law far from its evidence. The other is the misfit: the share of the last
-    change that the earlier ones did not predict. It may be a slower term that has begun to show,
-    so it is summed at first order.
+    The constants c and s are fitted to the last changes. Two parts are added. One is the remaining
+    error by that law, with its order divided by the refinement ratio for safety. The other is the
+    part of the last change that the law did not predict, assumed to fall at first order only.
     """
     if not _may_be_exponential(changes):
         return NONE
@@ -167,8 +166,9 @@ def of_oscillation(changes: Changes, expected: float | None) -> Band:
 def at_rounding(changes: Changes, significant: int, most: float) -> Band:
     """Estimate the uncertainty of a value that changes only by rounding from level `significant`.
 
-    It adds their range, the remainder of a drift that they may hide, and the `most` that rounding
-    can be (less, if three values scatter less). Refining will not narrow it, so it has no order.
+    It is the sum of the range of those last values, any slow drift that rounding may hide, and the
+    largest rounding error `most` (less, if three values scatter less). Refining will not reduce it,
+    so its order is NaN.
     """
     before, rounded = changes.orders[significant - 1], changes.differences[significant:]
     if before <= LEAST_ORDER and len(rounded) == 1:
@@ -202,7 +202,10 @@ def _may_be_exponential(changes: Changes) -> bool:
 
 
 def _stretched(log_ratios: list[float], stretch: float) -> list[float]:
-    """Turn differences of log N into those of N^s / s, with s = `stretch` and a last N of 1."""
+    """Convert the differences of log N between levels into the differences of N^s / s.
+
+    N is the resolution 1/h, scaled to be 1 at the finest level, and s is `stretch`.
+    """
     return [
         math.exp(-stretch * sum(log_ratios[finer:])) * -math.expm1(-stretch * log_r) / stretch
         for finer, log_r in enumerate(log_ratios, 1)
@@ -212,19 +215,21 @@ def _stretched(log_ratios: list[float], stretch: float) -> list[float]:
 def _local_orders(
     log_ratios: list[float], sizes: list[float], stretch: float
 ) -> tuple[float, float]:
-    """Estimate the order c s of an error exp(-c N^s) at the finest level, N = 1, in two ways.
+    """Return two estimates of the finest level's order, for an error that falls like exp(-c N^s).
 
-    The first estimate uses the first two of three changes `sizes`, and the second the last two.
+    N is the resolution 1/h, and s is `stretch`. `sizes` holds three successive changes of a value:
+    the first estimate uses the first two, and the second the last two.
     """
     a, b, c = _stretched(log_ratios, stretch)
     return order_from_log_ratios(a, b, *sizes[:2]), order_from_log_ratios(b, c, *sizes[1:])
 
 
 def _fit_stretch(log_ratios: list[float], sizes: list[float]) -> float:
-    """Find the s for which exp(-c N^s) makes these three changes, or NaN if they do not fall.
+    """Fit the exponent s of an error exp(-c N^s), N = 1/h, to three successive changes `sizes`.
 
-    If s is too low by e, the two pairs of changes give orders in the ratio (N2 / N1)^e, where N1
-    and N2 are the middles of the pairs. The result is kept within the range that is allowed.
+    Return s, kept within its allowed range, or NaN if the changes do not fall. If s is too low by
+    e, the two pairs of changes give orders in the ratio (N2 / N1)^e, where N1 and N2 are the
+    middles of the pairs; each iteration corrects s by that.
     """
     log_distance = (sum(log_ratios) + log_ratios[1]) / 4  # log(N2 / N1)
     stretch = _GEOMETRIC
@@ -238,7 +243,10 @@ def _fit_stretch(log_ratios: list[float], sizes: list[float]) -> float:
 
 
 def _misfit(log_ratios: list[float], sizes: list[float], stretch: float) -> float:
-    """Return the relative error with which exp(-c N^s) predicts the third change from two."""
+    """Predict the third of a value's changes `sizes` from the first two; return the relative miss.
+
+    The prediction assumes an error exp(-c N^s), where N = 1/h and s is `stretch`.
+    """
     _, before, last = _stretched(log_ratios, stretch)
     order = _local_orders(log_ratios, sizes, stretch)[0]
     if not order > 0:
@@ -248,7 +256,10 @@ def _misfit(log_ratios: list[float], sizes: list[float], stretch: float) -> floa
 
 
 def _spread(changes: Changes) -> float:
-    """Measure how far the last order is from the one before, or else from a usual order."""
+    """Measure how unsteady the observed order is, as the distance between its last two values.
+
+    If there is only one, use its distance from the nearest common order, plus a margin.
+    """
     before, last = changes.orders[-2:]
     if len(changes.orders) == 3:
         return min(abs(last - usual) for usual in _USUAL_ORDERS) + _UNCONFIRMED * last

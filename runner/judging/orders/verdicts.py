@@ -56,7 +56,10 @@ def order_tolerance(expected: float) -> float:
 
 
 def classify(orders: Sequence[float], expected: float, unresolved: bool = False) -> str:
-    """Say whether the last orders confirm the expected one, have settled below it, or move on."""
+    """Compare the last observed orders with the `expected` order, and return the verdict's kind.
+
+    It is "order_confirmed", "order_reduced" (settled too low) or "pre_asymptotic" (not settled).
+    """
     gap, tolerance = expected - orders[-1], order_tolerance(expected)
     if len(orders) == 1:
         return "order_confirmed" if abs(gap) <= tolerance else "pre_asymptotic"
@@ -178,7 +181,10 @@ def _falls_exponentially(
 def _by_fit(
     steps: list[float], errors: list[float], orders: list[float], expected: float | None
 ) -> Verdict | None:
-    """Judge the fitted slope where single orders scatter, as they do on adaptive meshes."""
+    """Judge the order by a least-squares fit of log error against log step, or return None.
+
+    This is for observed orders that scatter from level to level, as they do on adaptive meshes.
+    """
     count = max(_FIT_LEVELS, 2 * len(steps) // 3)
     drifts = [abs(b - a) for a, b in pairwise(orders)]
     # Scatter is there from the start. Orders that were calm and then go wild mean a new term.

@@ -16,7 +16,7 @@ _PRINTED = 0.01  # steps such as 0.1, 0.0667, 0.0444 keep their ratio this close
 
 
 def is_open(values: Any) -> bool:
-    """Tell whether a setting is a list with `...` in it."""
+    """Whether a setting is a list with `...` in it, like [8, 16, ...], to be continued."""
     return isinstance(values, list) and any(map(_is_dots, values))
 
 
@@ -25,7 +25,7 @@ def _is_dots(value: Any) -> bool:
 
 
 def split(values: Sequence[Any], key: str) -> tuple[list[Any], list[Any]]:
-    """Return the entries of an open list before its `...`, and the limit after it, if any."""
+    """Split a list like [8, 16, ..., 128] into the entries before `...` and the limit after it."""
     index = list(map(_is_dots, values)).index(True)
     given, limit = list(values[:index]), list(values[index + 1 :])
     cause = "write the first levels, then ..., then at most a limit, as in [8, 16, ..., 512]"
@@ -35,7 +35,7 @@ def split(values: Sequence[Any], key: str) -> tuple[list[Any], list[Any]]:
 
 @dataclass(frozen=True)
 class Ladder:
-    """The values of one variable of the levels, which go on by a `ratio` or a `difference`.
+    """A sequence of refinement levels that continues by a constant `ratio` or `difference`.
 
     >>> Ladder.of("n", [9, 17, 33]).finer(33), Ladder.of("dt", [0.1, 0.05]).coarser(0.2)
     (65, 0.5)
@@ -88,12 +88,12 @@ class Ladder:
 
     @property
     def _length(self) -> float:
-        """The length of the interval that a step is taken to divide into whole cells."""
+        """The interval length assumed when a step size is converted to a number of cells."""
         first = self.given[0]
         return 1.0 if _snapped(1 / first).is_integer() else _CELLS_OF_ODD_STEP * first
 
     def cells(self, value: float) -> float:
-        """Convert a value to a number of cells, which is what refinement multiplies."""
+        """Convert a level (a step size, a point count or a refinement count) to its cell count."""
         if self.is_counter:
             return 2.0 ** min(value, _LARGEST_COUNTER)
         return value - self.offset if self.rises else _snapped(self._length / value)
@@ -104,7 +104,7 @@ class Ladder:
         return math.floor(cells + 0.5) + self.offset if self._is_whole else cells
 
     def finer(self, value: float) -> float:
-        """Give the value that follows `value` in the list."""
+        """Return the next finer level after `value` in this sequence of refinement levels."""
         if self.difference:
             return round(value + self.difference, 12)
         if self.is_counter:
@@ -126,13 +126,16 @@ class Ladder:
         return self._value(unit * math.ceil(self.cells(value) * factor / unit))
 
     def coarser(self, value: float) -> float | None:
-        """Give the level with half the cells of `value` (a counter: one less), or None."""
+        """Return the level with half as many cells as `value`, or None if there is none.
+
+        If the levels count refinements or polynomial degrees, return `value` - 1 instead.
+        """
         if self.is_counter:
             return value - 1 if value > 0 else None
         return self._value(self.cells(value) // 2) if self.cells(value) >= 2 else None
 
     def between(self, coarse: float, fine: float) -> float | None:
-        """Give the value halfway between two, in whole cells. None if there is none."""
+        """Return the level whose cell count is halfway between two levels', or None if none is."""
         cells = (self.cells(coarse) + self.cells(fine)) // 2
         return None if self.is_counter or cells <= self.cells(coarse) else self._value(cells)
 
@@ -142,7 +145,10 @@ class Ladder:
         return self.limit is not None and value > self.limit
 
     def beside(self, leader: "Ladder", value: float) -> float:
-        """Give this list's value at the place where the list `leader` has `value`."""
+        """Return this sequence's entry at the position where the sequence `leader` has `value`.
+
+        If n = 8, 16, ... leads and dt = 0.1, 0.05, ... follows, then n = 32 gives dt = 0.025.
+        """
         first, start = leader.given[0], self.given[0]
         if leader.difference:
             place = (value - first) / leader.difference
@@ -157,7 +163,7 @@ class Ladder:
 
 
 def _snapped(number: float) -> float:
-    """Remove the rounding from a number that should be whole."""
+    """Round a number to the nearest integer if it differs from that only by rounding error."""
     return float(round(number)) if math.isclose(number, round(number)) else number
 
 

@@ -32,7 +32,7 @@ _NO_ROOM = (
 
 @dataclass
 class Search:
-    """The levels of one series so far, by their values on the `ladder`, and what each has cost."""
+    """Chooses the levels of an automatically refined series, and records what each has cost."""
 
     name: str
     ladder: Ladder
@@ -56,7 +56,10 @@ class Search:
         return sorted(self._costs, reverse=not self.ladder.rises)
 
     def next_value(self, judgement: Judgement) -> float | None:
-        """Choose the next level. If there is to be none, set `ending` and return None."""
+        """Choose the next refinement level to run, or return None to stop.
+
+        `self.ending` is set to the reason if refinement stops with the result undecided.
+        """
         standing, values = judgement.standing, self.values
         is_asking = standing.orders or standing.tolerances
         if judgement.is_refused or standing.outcome == "refuted":
@@ -81,7 +84,7 @@ class Search:
         return None if self.ending else value
 
     def _finer(self, judgement: Judgement) -> float:
-        """Choose the next finer level: the next in the list, or a jump towards a tolerance."""
+        """Choose a finer level: the next in the sequence, or a jump to meet an error tolerance."""
         wishes, ladder = judgement.standing.wishes, self.ladder
         finest, plain = self.values[-1], self.ladder.finer(self.values[-1])
         if any(map(math.isnan, wishes)) or ladder.passes_limit(plain):
