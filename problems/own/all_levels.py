@@ -17,7 +17,7 @@ _RESOLUTIONS = ("size", "count", "size_or_count", "total", "halvings")  # the li
 
 
 def has_all_levels(returned: Any) -> bool:
-    """Tell whether a function returned a list of mappings, one for each level."""
+    """Tell whether a user's function returned a list of dicts, one for each refinement level."""
     is_list = isinstance(returned, list | tuple) and len(returned) > 0
     return is_list and all(isinstance(entry, Mapping) for entry in returned)
 
@@ -31,9 +31,9 @@ class AllLevels(Problem):
     uses = ()
 
     def levels(self, judge: Mapping[str, Any]) -> tuple[str, list[Any]]:
-        """Return the name of the number that gives each level's resolution, and its values.
+        """Find the key that gives each level's resolution, like "h". Return it and its values.
 
-        The setting judge.size, judge.count or judge.halvings names it; else it is guessed by name.
+        The setting judge.size, judge.count or judge.halvings names the key; else it is guessed.
         """
         columns = {
             name: [np.asarray(entry[name]).item() for entry in self.entries]
@@ -62,7 +62,7 @@ class AllLevels(Problem):
         raise InputError(f"called again, it gave no level with {name} = {value}; fix any seed")
 
     def check(self, method: Method) -> None:
-        """Check nothing: each level's numbers are checked as they are read."""
+        """Do nothing. Other problems validate their input here; these results are checked later."""
 
     def solve(self, method: Method) -> Result:
         return result_of(Reported(self.entry(**method.levels)), None)

@@ -109,9 +109,10 @@ class Command(Problem):
     def _read(
         self, log: Path, ends: Sequence[int], output: Path | None, values: Mapping[str, Any]
     ) -> Reported:
-        """Read a program's results from `output`, or else from `log`; or raise `InputError`.
+        """Read the values that a program reported in the file `output`, or else in its `log`.
 
-        Command i wrote the bytes of the log from ends[i] to ends[i + 1].
+        Command i wrote the bytes of the log from ends[i] to ends[i + 1]. Raise `InputError` if no
+        values can be read.
         """
         patterns = {name: filled(text, values) for name, text in self.read.items()}
         if output is not None:
@@ -153,7 +154,10 @@ def _words(command: str) -> list[str]:
 
 
 def _copy(source: str, target: str) -> None:
-    """Copy a file, and make it executable if it starts like a program."""
+    """Copy a file, and make the copy executable if its first bytes show a script or a program.
+
+    A binary file is also dated one day back, so that `make` builds it again.
+    """
     shutil.copyfile(source, target)
     with open(target, "rb") as file:
         start = file.read(1024)

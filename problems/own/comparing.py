@@ -89,7 +89,7 @@ def _error(result: Result, name: str, reading: Reading) -> Samples:
 
 
 def _measure_again(result: Result, name: str, error: Samples) -> None:
-    """Replace the error norms and the error map of a field by those of `error`."""
+    """Recompute in `result` the error norms and error map of the field `name` from `error`."""
     sizes = norms(error.values, error.weights)
     for quantity in [q for q in result.quantities.values() if q.field == name]:
         result.measure(quantity._replace(value=sizes[quantity.norm.partition("_")[0]]))
@@ -98,7 +98,11 @@ def _measure_again(result: Result, name: str, error: Samples) -> None:
 
 
 def _place_on_nested_grids(results: Sequence[Result], name: str) -> None:
-    """Give coordinates to bare arrays whose lengths, like 9, 17, 33, are those of nested grids."""
+    """Assume a uniform grid on [0, 1] for the field `name`, if it came without coordinates.
+
+    Store the grid's points in each of `results`, but only if the array sizes, like 9, 17, 33, are
+    those of nested grids.
+    """
     shapes = [result.facts["fields"][name].get("shape", ()) for result in results]
     is_bare = not any(f"points:{name}" in result.arrays for result in results)
     if not is_bare or {len(shape) for shape in shapes} not in ({1}, {2}, {3}) or len(shapes) < 3:
@@ -149,10 +153,11 @@ def _compare(results: Sequence[Result], name: str, suffix: str, reading: Reading
 
 
 def better_reading(results: Sequence[Result], ratio: float, name: str, reading: Reading) -> str:
-    """Advise setting judge.up_to_constant or judge.averages if field `name` then converges faster.
+    """Return advice on a setting that would make the field `name` converge faster, or "".
 
-    Return the advice as text, or "". `results` are the finest levels, and `ratio` is the refinement
-    ratio of the last two.
+    The settings tried are judge.up_to_constant (ignore a constant offset) and judge.averages (the
+    values are cell averages). `results` are the finest levels, and `ratio` is the refinement ratio
+    of the last two.
     """
 
     def last_errors(how: Reading) -> list[float]:

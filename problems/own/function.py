@@ -31,7 +31,7 @@ class Function(Problem):
     uses = ("solver",)  # for the system that it may return
 
     def check(self, method: Method) -> None:
-        """Check nothing: only a call of the function would show a fault."""
+        """Do nothing: a user's function cannot be validated before it is called."""
 
     def solve(self, method: Method) -> Result:
         arguments = dict(self.arguments)
@@ -71,7 +71,11 @@ class FunctionOfMesh(Function):
 def manufactured_arguments(
     function: Callable[..., Any], manufactured: "Manufactured"
 ) -> dict[str, Any]:
-    """Return those of the callables `source` and `exact` for which a function has a parameter."""
+    """Return keyword arguments that pass a manufactured solution to the user's `function`.
+
+    They are `source` (the source term) and `exact` (the solution), each only if `function` has a
+    parameter of that name.
+    """
     wanted = inspect.signature(function).parameters
     given = manufactured.source_callables(), manufactured.exact_callables()
     fed = zip(MANUFACTURED_PARAMETERS, given, strict=True)
@@ -99,7 +103,10 @@ def averaged_calls(
 
 
 def result_of_call(returned: Any, seconds: float, method: Method) -> Result:
-    """Make a result of what a user's function returned. A linear system is solved first."""
+    """Convert what a user's function returned to a `Result`, the record of one run.
+
+    If it returned a linear system, solve that first. `seconds` is the time that the call took.
+    """
     if _is_system(returned):
         from meshsweep.problems.own.systems import solve_scheme
 
@@ -112,7 +119,7 @@ def result_of_call(returned: Any, seconds: float, method: Method) -> Result:
 
 
 def _is_system(returned: Any) -> bool:
-    """Tell whether a function returned a linear system or a problem, and not its results."""
+    """Tell whether a user's function returned something to solve: (A, b) or a `Problem`."""
     if isinstance(returned, tuple) and not hasattr(returned, "_fields"):
         first = next(iter(returned), None)
         is_rows = isinstance(first, list) and all(isinstance(row, list | tuple) for row in first)

@@ -28,7 +28,10 @@ def _flush() -> None:
 
 @contextmanager
 def printing_to(scratch: Path) -> Iterator[None]:
-    """Send all output to the log in `scratch`, also that of compiled libraries and children."""
+    """Redirect stdout and stderr to the log file in the folder `scratch`, within a `with` block.
+
+    This includes the output of compiled libraries and of child processes.
+    """
     with ExitStack() as stack:
         log = stack.enter_context(
             open(scratch / LOG, "a", buffering=1, encoding="utf-8", errors="backslashreplace")
@@ -69,7 +72,10 @@ def cleared(scratch: Path, result: Result) -> Result:
 
 
 def _attach_log(result: Result, scratch: Path) -> None:
-    """Keep the log's start and end with a result. If the case failed, quote the last lines."""
+    """Store the start and end of the log file from the folder `scratch` in `result`.
+
+    If the run failed or timed out, also add the log's last lines to the result's notes.
+    """
     try:
         with open(scratch / LOG, "rb") as file:
             text, size = file.read(_KEPT_BYTES), os.fstat(file.fileno()).st_size

@@ -38,10 +38,10 @@ def last_written(folder: Path, pattern: str) -> tuple[Path, str]:
 
 
 def from_columns(columns: Sequence[Array], rounding: Sequence[float] = ()) -> Reported:
-    """Name columns that have no header: first the coordinates, then the fields u, u2, u3, ...
+    """Name the columns of a table without a header: coordinates x, y, z, then fields u, u2, ...
 
-    The coordinates are the fewest columns that tell the rows apart as a line or a grid does.
-    Failing that, the points are scattered and only the last column is a field.
+    Return the arrays by name, with a note on this guess. The coordinates are the fewest leading
+    columns that form a line or a grid; if none do, as many as possible (at most three).
     """
     most = min(len(columns) - 1, len(_AXES))
     count = next((k for k in range(1, most + 1) if _are_coordinates(columns[:k])), most)
@@ -52,7 +52,7 @@ def from_columns(columns: Sequence[Array], rounding: Sequence[float] = ()) -> Re
 
 
 def _are_coordinates(columns: Sequence[Array]) -> bool:
-    """Tell whether columns can be coordinates: one is monotonic, or several form a grid's nodes."""
+    """Tell whether `columns` look like coordinates: one monotonic column, or a grid's nodes."""
     if len(columns) == 1:
         steps = np.diff(columns[0])
         return bool((steps > 0).all() or (steps < 0).all())
@@ -117,7 +117,10 @@ def _read_mesh(path: Path, module: str) -> tuple[Any, float | None]:
 
 
 def _field(points: Array, values: Array) -> dict[str, Any]:
-    """Pair values with their points, without the third axis and component that VTK adds."""
+    """Return a VTK field as a dict of its coordinates "x", "y", "z" and its "values".
+
+    A constant coordinate becomes one number. In 2D, a vector's zero third component is dropped.
+    """
     values, is_used = np.asarray(values), np.ptp(points, axis=0) > 0
     if values.shape[1:] == (3,) and not is_used[2:].any() and not values[:, 2].any():
         values = values[:, :2]

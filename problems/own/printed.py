@@ -84,7 +84,10 @@ def _rounding(text: str) -> float:
 
 
 def _reported(texts: Mapping[str, str]) -> Reported:
-    """Convert {name: printed text} to numbers. Skip other text; raise for a garbled error norm."""
+    """Parse the values that a program printed, {name: text}, to numbers with rounding errors.
+
+    Skip text that is no number, but raise `InputError` if an error norm looks like a mistyped one.
+    """
     values, notes = {}, []
     for name, text in texts.items():
         if (number := _number(text)) is not None:

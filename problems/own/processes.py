@@ -36,10 +36,10 @@ def kill_group(leader: int) -> None:
 
 @contextmanager
 def process_group() -> Iterator[int | None]:
-    """Make a process group for a case's programs, killed when the case or this process ends.
+    """Yield the id of a new process group for a user's programs (None on Windows).
 
-    Its leader waits for a pipe from us to close. That also happens when we are killed outright, as
-    a worker is at its timeout, when none of our own code can run.
+    The group is killed when the `with` block ends. It also dies if this process is killed, since
+    its leader, a shell, kills the group as soon as a pipe from this process closes.
     """
     if is_windows():
         yield None

@@ -31,7 +31,10 @@ class Reported:
 
 
 def result_of(reported: Reported, manufactured: "Manufactured | None") -> Result:
-    """Make a Result of a user's numbers and arrays, with errors against any exact solution."""
+    """Build a `Result`, the record of one run, from the numbers and arrays that a user reported.
+
+    If there is an exact (`manufactured`) solution, also compute the errors against it.
+    """
     result = Result("ok")
     result.note(*reported.notes)
     own = {n: _own_field(n, one) for n, one in reported.values.items() if isinstance(one, Mapping)}
@@ -70,7 +73,7 @@ def result_of(reported: Reported, manufactured: "Manufactured | None") -> Result
 
 
 def _own_field(name: str, field: Mapping[str, Any]) -> dict[str, Array]:
-    """Check a field that is a mapping of its coordinates and its values, and return its arrays."""
+    """Validate a solution field given as {"x": ..., "values": ...}; return a dict of arrays."""
     cause = f"has the keys {', '.join(map(str, field))}; a field has values, and x, y, z or t"
     require("values" in field and set(field) <= {"values", *_SPACE, "t"}, name, cause)
     arrays = {key: _as_array(f"{name}.{key}", one) for key, one in field.items()}

@@ -17,7 +17,7 @@ class _GivenSystem(AlgebraicProblem):
     given: LinearSystem
 
     def check(self, method: Method) -> None:
-        """Check nothing: a `LinearSystem` checks itself as it is made."""
+        """Do nothing: the `LinearSystem` was already validated when it was created."""
 
     def system(self) -> LinearSystem:
         return self.given

@@ -17,7 +17,7 @@ _last_read: dict[tuple[object, ...], Sheet] = {}
 
 
 def column_name(written: str, *taken: str) -> str:
-    """Add `_given` to the name of a user's column if the run uses that name itself."""
+    """Return a column's name, with "_given" appended if it is reserved or one of `taken`."""
     return f"{written}_given" if written in (*_RESERVED, *taken) else written
 
 

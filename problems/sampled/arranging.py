@@ -31,7 +31,8 @@ def arrange(
     """Pair the values of the field `name` with their points. Raise `InputError` if none fit.
 
     Coordinates are the axes of a grid, the edges of its cells, or one for each value. By default
-    values[i, j] lies at (x[i], y[j]); where the shapes allow another reading, `exact` decides.
+    values[i, j] lies at (x[i], y[j]). If the shapes also allow another order, such as the
+    transpose, it is taken when it is much closer to the exact solution `exact`.
     """
     values = _real(name, values)
     if not coordinates:
@@ -90,7 +91,11 @@ def _samples(points: Array, given: Coordinates, values: Array, edges: dict[int, 
 
 
 def _grid_lines(given: Coordinates) -> tuple[list[Array], list[int]] | None:
-    """Return a grid's 1D axes, and which of them varies with each index; None if not a grid."""
+    """Extract a tensor grid's 1D axes from the coordinate arrays `given`; None if not a grid.
+
+    Return (the values of each coordinate, the indices of the coordinates that vary, in the order of
+    the array dimensions along which they vary).
+    """
     lines, position = [], {}
     is_flat = all(x.ndim <= 1 for x in given.values())
     for k, x in enumerate(given.values()):
@@ -106,7 +111,10 @@ def _grid_lines(given: Coordinates) -> tuple[list[Array], list[int]] | None:
 
 
 def _on_grid(values: Array, given: Coordinates, on_cells: bool) -> Iterator[Samples]:
-    """Yield each way to put `values` on the nodes of the grid `given` (cells if `on_cells`)."""
+    """Yield each possible pairing of `values` with the nodes of a grid, trying all axis orders.
+
+    `given` holds the grid's coordinates. With `on_cells`, use the cell centres instead of nodes.
+    """
     found = _grid_lines(given)
     if found is None:
         return

@@ -15,9 +15,10 @@ NO_CELLS = "its points are not the centres of a grid's cells; give the cells' ed
 
 
 def cell_widths(samples: Samples) -> dict[int, Array]:
-    """Find the width of each point's cell, by coordinate. Raise `InputError` if there are none.
+    """Return {axis index: the width of each point's grid cell along that axis} for a field.
 
-    If edges were given along some axes only, as for a staggered grid's faces, only those count.
+    Raise `InputError` if the points are not cell centres. If cell edges were given along some axes
+    only, as on a staggered grid, only those axes are included.
     """
     grid, widths = samples.grid, {}
     if grid is None or not grid.is_full:
@@ -33,7 +34,7 @@ def cell_widths(samples: Samples) -> dict[int, Array]:
 
 
 def cell_averages(function: Callable[..., Array], samples: Samples) -> Array:
-    """Average a function of the coordinates over the cell of each point, by Gauss's rule."""
+    """Return the mean of `function` over the grid cell around each point, by Gauss quadrature."""
     widths, total = cell_widths(samples), np.zeros(len(samples.values))
     assert samples.points is not None
     rule = list(zip(*np.polynomial.legendre.leggauss(GAUSS_POINTS), strict=True))
@@ -46,5 +47,5 @@ def cell_averages(function: Callable[..., Array], samples: Samples) -> Array:
 
 
 def without_mean(samples: Samples) -> Samples:
-    """Subtract from each component its mean over the domain, which minimises its L2 norm."""
+    """Return the field `samples` minus its mean over the domain, component by component."""
     return samples.with_values(samples.values - samples.weights @ samples.values)

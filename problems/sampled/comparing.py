@@ -42,12 +42,12 @@ class Difference:
 def difference(
     coarse: Samples, fine: Samples, averages: bool = False, up_to_constant: bool = False
 ) -> Difference:
-    """Compute fine - coarse at the coarse points that lie among the fine ones.
+    """Compute the difference fine - coarse of a field on two meshes, with its L2 and max norms.
 
-    Cell-centred values may be point values or cell averages, which differ by O(h^2). The wrong
-    reading adds that much to the difference, so both are tried and the smaller is kept. Asking
-    it to be smaller by a margin would let the norm jump from one pair of levels to the next.
-    With `averages` only that reading is taken, and `up_to_constant` removes the difference's mean.
+    It is taken at the coarse points inside the fine mesh. Cell-centred values may be point values
+    or cell averages, which differ by O(h^2), so both are tried and the smaller difference is kept.
+    (Requiring a margin would let the norm jump from one pair of levels to the next.) `averages`
+    allows only cell averages, and `up_to_constant` removes the difference's mean.
     """
     _check_comparable(coarse, fine)
     readings = _readings(coarse, fine, averages)
@@ -57,7 +57,10 @@ def difference(
 
 
 def _readings(coarse: Samples, fine: Samples, averages: bool) -> list[Difference]:
-    """List fine - coarse for each way to read the values: at points, or as cell averages."""
+    """List the differences fine - coarse of a field, taken as point values and as cell averages.
+
+    The second exists only on grids of cells. With `averages`, the first is left out.
+    """
     if coarse.points is None or np.array_equal(coarse.points, np.asarray(fine.points)):
         return [_measure(coarse.with_values(fine.values - coarse.values), 0.0)]
     scale = float(max(np.abs(coarse.values).max(), np.abs(fine.values).max())) or 1.0
@@ -102,9 +105,9 @@ def _best_degree(
 
 
 def _part(coarse: Samples, points: Array, weights: Array) -> Samples:
-    """Return a zero field on the `points` of `coarse` at which two meshes can be compared.
+    """Make a field of zeros on `points`, the coarse mesh's points that lie inside the fine mesh.
 
-    Raise `InputError` if their `weights`, which are shares of the domain, sum to too little.
+    `weights` are their shares of the domain. Raise `InputError` if the meshes overlap too little.
     """
     if weights.sum() < LEAST_OVERLAP:
         raise InputError(APART)
@@ -113,7 +116,11 @@ def _part(coarse: Samples, points: Array, weights: Array) -> Samples:
 
 
 def _on_grids(coarse: Samples, fine: Samples, scale: float) -> Iterator[Difference]:
-    """Yield fine - coarse for two fields on grids: as point values, then perhaps cell averages."""
+    """Yield the difference fine - coarse of two fields on tensor grids, at the coarse points.
+
+    The first treats the values as point values. If the grids have cells that cover the same domain,
+    a second treats them as cell averages.
+    """
     grid, fine_grid = coarse.grid, fine.grid
     assert grid is not None and fine_grid is not None and coarse.points is not None
     lines = [x[:1] for x in coarse.points.T]
@@ -151,7 +158,7 @@ def _edges(level: Samples, grid: Grid, axis: int) -> Array | None:
 
 
 def _cell_transfer(source: Array | None, target: Array | None) -> Transfer | None:
-    """Return a `Transfer` of cell averages from the 1D cell edges `source` to the edges `target`.
+    """Describe how to map cell averages between two 1D grids with cell edges `source`, `target`.
 
     Return None if either is missing, or if they do not cover the same interval.
     """
@@ -164,7 +171,10 @@ def _cell_transfer(source: Array | None, target: Array | None) -> Transfer | Non
 
 
 def _scattered(coarse: Samples, fine: Samples, scale: float) -> Iterator[Difference]:
-    """Yield fine - coarse once, interpolating the scattered fine values by moving least squares."""
+    """Yield one item: the difference fine - coarse of two fields given at scattered points.
+
+    The fine values are interpolated to the coarse points by moving least squares.
+    """
     from scipy.spatial import KDTree
 
     assert coarse.points is not None and fine.points is not None

@@ -39,7 +39,10 @@ class Grid:
         return bool(self.counts.all())
 
     def table(self, values: Array) -> Array:
-        """Arrange (point, component) values as (x, y, ..., component), averaging duplicates."""
+        """Reshape values given per point into a grid array with axes (x, y, ..., component).
+
+        Values at the same grid node are averaged.
+        """
         return group_means(self.node, self.counts, values).reshape(*self.shape, -1)
 
 
@@ -55,7 +58,7 @@ def varying_columns(points: Array) -> tuple[int, ...]:
 
 
 def distinct(x: Array) -> Array:
-    """Sort the values of x, dropping those that only rounding tells apart."""
+    """Return the sorted distinct values of x; values equal up to rounding error count as one."""
     ordered = np.unique(x)
     is_new = np.diff(ordered) > SAME_COORDINATE * np.abs(ordered).max()
     return ordered[np.r_[True, is_new]]
@@ -109,10 +112,10 @@ def _round_end(x: float, tolerance: float, length: float) -> tuple[int, float]:
 
 
 def edges_around(centres: Array) -> Array | None:
-    """Find the edges of the cells that have these midpoints, if there are such cells.
+    """Return the edges of the 1D cells with the midpoints `centres`, or None if there are none.
 
-    Each edge is the mirror image of the one before, so the first decides all. A wrong one makes
-    the widths zigzag: take the one with the least zigzag, or a round number that is as good.
+    The first edge fixes all others, and a wrong choice makes the widths alternate between large and
+    small. Choose the one with the smoothest widths, or a round number that is as good.
     """
     sign = (-1.0) ** np.arange(len(centres))
     # Neighbouring widths add up to twice the distance between their centres.
@@ -130,9 +133,10 @@ def edges_around(centres: Array) -> Array | None:
 
 
 def _zigzag(widths: Array, sign: Array, degree: int) -> float:
-    """Estimate c in widths = smooth part + c * sign, where `sign` alternates between 1 and -1.
+    """Estimate the amplitude c of the alternating part of a sequence of cell widths.
 
-    Differences of order `degree` remove the smooth part.
+    The model is widths = smooth part + c * sign, where `sign` is 1, -1, 1, ... Differences of order
+    `degree` remove the smooth part.
     """
     degree = min(degree, len(widths) - 1)
     pattern = np.diff(sign, degree)
@@ -142,9 +146,8 @@ def _zigzag(widths: Array, sign: Array, degree: int) -> float:
 def dual_edges(line: Array) -> Array:
     """Return the edges of the cells around the 1D grid points `line`, one cell for each point.
 
-    One level does not say whether its outermost points lie on the boundary. Domains end at round
-    numbers, so take the reading with the roundest ends: nodes, cell centres, a periodic axis
-    without its last node, or interior nodes alone.
+    The domain's ends are unknown: the points may be nodes, cell centres, a periodic axis without
+    its last node, or interior nodes alone. Choose the case whose ends are the roundest numbers.
     """
     low, high, length = line[0], line[-1], line[-1] - line[0]
     first, last = line[1] - low, high - line[-2]

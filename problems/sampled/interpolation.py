@@ -104,7 +104,10 @@ def scattered(points: Array, values: Array, targets: Array) -> Iterator[tuple[Ar
 
 
 def _powers(degree: int, dimension: int) -> Array:
-    """List the exponents of all monomials up to a degree, as (term, coordinate), lowest first."""
+    """Return the exponents of all monomials of total degree <= `degree`, a row for each.
+
+    There is a column for each of the `dimension` variables. The rows are sorted by total degree.
+    """
     every = product(range(degree + 1), repeat=dimension)
     return np.array(sorted((powers for powers in every if sum(powers) <= degree), key=sum))
 

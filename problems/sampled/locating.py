@@ -51,9 +51,10 @@ class ErrorLocation:
 def locate(
     steps: Sequence[float], errors: Sequence[Samples], expected: float
 ) -> ErrorLocation | None:
-    """Say where in the domain the error converges slower than `expected`; None if it cannot tell.
+    """Describe in a sentence where in the domain the error lies, and how fast it converges there.
 
-    `errors` are the pointwise errors for the mesh sizes `steps`, from coarse to fine.
+    `errors` are the pointwise errors for the mesh sizes `steps`, from coarse to fine, and
+    `expected` is the expected order of convergence. Return None if the data are not enough.
     """
     if len(errors) < 2 or errors[-1].points is None or errors[-2].points is None:
         return None
@@ -94,7 +95,7 @@ def _listed(names: Sequence[str]) -> str:
 
 
 def _at_peaks(pair: LevelPair, expected: float) -> str:
-    """Say in a sentence where the error has peaks that converge slower than `expected`, or ""."""
+    """Return a sentence on where the error has peaks of lower order than `expected`; "" if none."""
     peaks, coarse, fine = find_peaks(pair)
     near = pair.order(pair.coarse.peak(), pair.fine.peak())
     far = pair.order(coarse.rms(), fine.rms())
@@ -183,7 +184,11 @@ def _fading_sides(pair: LevelPair) -> list[str]:
 
 
 def _without_peaks(pair: LevelPair, order: float) -> ErrorLocation:
-    """Say whether the error lies in one half of the domain, near one point, or everywhere."""
+    """Describe an error that has no slowly converging peaks, by where in the domain it lies.
+
+    The sentence says: in one half, near one point, or everywhere. `order` is the observed order of
+    convergence over the whole domain.
+    """
     for axis in range(len(pair.axes)):
         coarse, fine = (
             [half.rms() for half in _slabs(level, axis, 2)] for level in (pair.coarse, pair.fine)

@@ -70,7 +70,11 @@ def find_peaks(pair: LevelPair) -> tuple[list[Peak], Profile, Profile]:
 
 
 def _highest(level: Profile, cell: float) -> Peak:
-    """Find the place and shape of the highest peak in one mesh's error; `cell` is the mesh size."""
+    """Locate the highest peak of the pointwise error `level` on a mesh of size `cell`.
+
+    Return its position and its kind: on a side of the domain, "flat" (a point, or a line or plane
+    parallel to the axes), or along a curve.
+    """
     high = level.part(level.size >= HALF_HEIGHT * level.peak())
     top = high.x[:, high.size.argmax()]
     near = high.part(np.linalg.norm(high.x - top[:, None], axis=0) <= AROUND)
@@ -100,7 +104,7 @@ def _onto_side(x: Array, centre: float, reach: float) -> float:
 
 
 def _spread_points(x: Array, start: Array) -> Array:
-    """Choose a few well-spread columns of the points `x`, beginning with the point `start`."""
+    """Pick a few of the points `x` (one per column) that lie far apart, beginning with `start`."""
     chosen, distance = [start], np.full(x.shape[1], np.inf)
     while len(chosen) < CURVE_POINTS:
         distance = np.minimum(distance, ((x - chosen[-1][:, None]) ** 2).sum(axis=0))

@@ -58,7 +58,11 @@ class LevelPair:
     cell: float  # the fine level's typical spacing in the unit box
 
     def order(self, coarse_size: float, fine_size: float) -> float:
-        """Return log(coarse_size / fine_size) / log(ratio of h); inf if the error vanished."""
+        """Return the observed order of convergence from an error's size on the two meshes.
+
+        It is log(coarse_size / fine_size) / log(coarse h / fine h); inf if `fine_size` is
+        negligible.
+        """
         if fine_size <= NEGLIGIBLE * self.fine.peak():
             return math.inf
         if coarse_size == 0:
@@ -66,7 +70,10 @@ class LevelPair:
         return math.log(coarse_size / fine_size) / math.log(self.ratio)
 
     def name(self, place: dict[int, float], tolerance: float = 0.0) -> str:
-        """Write `place`, {axis: position from 0 to 1}, in real coordinates, such as "x = 2.5"."""
+        """Format a position as text in the domain's own coordinates, such as "x = 2.5".
+
+        `place` maps each axis index to a position from 0 to 1. `tolerance` allows for rounding it.
+        """
         numbers = []
         for axis, unit in place.items():
             length = self.high[axis] - self.low[axis]

@@ -26,7 +26,7 @@ class Samples:
 
     @cached_property
     def weights(self) -> Array:
-        """Each point's share of the domain. The shares sum to 1."""
+        """The quadrature weights: each point's share of the domain's volume. They sum to 1."""
         if self.points is None:
             shares = np.ones(len(self.values))
         elif self.grid is None:
@@ -37,11 +37,11 @@ class Samples:
 
     @property
     def components(self) -> Array:
-        """The values as (point, component), even if there is only one."""
+        """The field's values as a 2D array: a row for each point, a column for each component."""
         return self.values.reshape(len(self.values), -1)
 
     def with_values(self, values: Array) -> "Samples":
-        """Make another field at these points, keeping the weights if they have been computed."""
+        """Return a copy of this field with new `values` at the same points."""
         other = replace(self, values=values)
         vars(other).update({k: v for k, v in vars(self).items() if k in ("grid", "weights")})
         return other

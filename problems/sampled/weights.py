@@ -33,7 +33,10 @@ def grid_weights(grid: Grid, edges: Mapping[int, Array]) -> Array:
 
 
 def merge_duplicates(unit_points: Array) -> tuple[Array, Array, Array]:
-    """Return the distinct points, the index of each given point among them, and their counts."""
+    """Merge points that are equal up to rounding error.
+
+    Return (the distinct points, each given point's index among them, how often each one occurs).
+    """
     rounded = unit_points.round(DECIMALS)
     order = np.lexsort(rounded.T)
     is_new = np.r_[True, np.diff(rounded[order], axis=0).any(axis=1)]
@@ -43,7 +46,7 @@ def merge_duplicates(unit_points: Array) -> tuple[Array, Array, Array]:
 
 
 def spanned_directions(points: Array) -> Array:
-    """Find a basis, as (coordinate, direction), of the line, plane or space of the points."""
+    """Return an orthonormal basis, as columns, of the line, plane or space that the points span."""
     _, sizes, directions = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
     spanned = directions[sizes > FLAT * sizes[0]]
     return np.eye(points.shape[1]) if len(spanned) == points.shape[1] else spanned.T

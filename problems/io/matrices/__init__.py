@@ -41,7 +41,10 @@ def read_system(
 
 
 def read_vector(path: Path, size: int | None = None, notes: list[str] | None = None) -> Array:
-    """Read a vector from one row or column, which may start with its length `size`."""
+    """Read a vector from a file that holds one row or one column of numbers.
+
+    If a text file has `size` + 1 numbers and the first equals `size`, drop it and add to `notes`.
+    """
     notes = [] if notes is None else notes
     contents = _read(path, Request("rhs", "auto", notes))
     values = real(path, contents.values if contents.rhs is None else contents.rhs)

@@ -150,7 +150,10 @@ def read_boeing(path: Path, text: str) -> Contents:
 
 
 def _columns(cards: Cards, shape: tuple[int, int], count: int, *formats: str | None) -> Matrix:
-    """Read a Harwell-Boeing matrix. `formats` are Fortran's, for pointers, indices and values."""
+    """Read a sparse matrix of `count` entries, stored by columns, from a Harwell-Boeing file.
+
+    `formats` are the Fortran formats of the column pointers, the row indices and the values.
+    """
     pointers, indices, values = formats
     starts = cards.read(shape[1] + 1, pointers or "", "column pointers", whole=True)
     if starts[-1] != count + 1:

@@ -81,7 +81,7 @@ def reading(path: Path, kind: str) -> Iterator[None]:
 
 
 def from_columns(path: Path, height: int, starts: Array, rows: Array, values: Array) -> Any:
-    """Build a CSR matrix from compressed columns counted from 0, after checking the indices."""
+    """Build a CSR matrix from compressed sparse column (CSC) arrays; refuse invalid indices."""
     starts, rows = starts.astype(np.int64), rows.astype(np.int64)
     if not len(starts) or starts[0] or (np.diff(starts) < 0).any():
         raise file_error(path, "is damaged: its column pointers do not rise from the first entry")
@@ -101,6 +101,6 @@ def mirrored(triangle: Matrix, sign: int) -> Matrix:
 
 
 def in_both_triangles(i: Array, j: Array, size: int) -> Array:
-    """Return the positions of the entries above the diagonal whose mirror image is listed too."""
+    """Return the indices k of the entries (i[k], j[k]) with i < j whose (j, i) is also listed."""
     i, j = i.astype(np.int64), j.astype(np.int64)
     return np.flatnonzero((i < j) & np.isin(j * size + i, i * size + j))

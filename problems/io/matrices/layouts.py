@@ -29,7 +29,7 @@ _NAMES = (_ROW, _COLUMN, _VALUE)
 
 
 def read_table(path: Path, text: str, request: Request) -> Contents:
-    """Read a table of numbers as a vector, a dense matrix, [A b] or triplets."""
+    """Read a text table as a vector, a dense matrix, a system [A b] or (i, j, value) entries."""
     octave_types = _OCTAVE_VARIABLE.findall(text)
     if len(octave_types) > 1:
         raise file_error(path, "is Octave's text format with several variables; use save -v7")
@@ -121,7 +121,10 @@ def _only_layout(path: Path, table: Array, size: int | None, request: Request) -
 
 
 def named_order(header: str) -> list[int] | None:
-    """Return the places of the row, column and value in a header that names them, else None."""
+    """Return the positions of the words for row, column and value in a header like `i j value`.
+
+    Return None if the header does not consist of three such words.
+    """
     words = re.findall(r"\w+", re.sub(r"\(.*?\)|(?<=[wln]) (?=index)", "", header.lower()[:200]))
     places = [[i for i, word in enumerate(words) if name.fullmatch(word)] for name in _NAMES]
     return [found[0] for found in places] if all(places) and len(words) == 3 else None
@@ -138,7 +141,10 @@ def could_be_triplets(table: Array) -> bool:
 
 
 def starts_with_size(rows: Rows) -> bool:
-    """Tell whether the first row is the size `n n count`, as in Matrix Market, not an entry."""
+    """Tell whether the first row gives the matrix's size (rows, columns, count of entries).
+
+    The other rows are entries (i, j, value). Raise `InputError` if the first could be either.
+    """
     table = rows.numbers(3)
     (height, width, count), places = table[0], table[1:, :2]
     if height != width or count != len(places) or not count or places.max() > height:

@@ -153,7 +153,7 @@ class _Deck:
         return np.concatenate([table[:, 0] for table in self.elements + self.solids])
 
     def _named(self, kind: str, word: str) -> Array:
-        """Return the node or element numbers that a word means: one number, or a set's name."""
+        """Return the node or element numbers in the set named `word`, or the number `word`."""
         for name in (word.strip('"'), word.strip('"').partition(".")[2]):
             if re.fullmatch("[0-9]{1,15}", name):
                 return np.array([int(name)])

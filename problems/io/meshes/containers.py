@@ -58,7 +58,10 @@ def as_text(path: Path, data: bytes) -> str:
 
 
 def keyword_spans(text: str, keyword: re.Pattern[str] = _KEYWORD) -> Iterator[tuple[str, int, int]]:
-    """Yield each keyword that starts a line, with where the text after it starts and stops."""
+    """Yield (keyword, start, stop) for each keyword that begins a line of a mesh file.
+
+    text[start:stop] is the text between that keyword and the next.
+    """
     found = list(keyword.finditer("\n" + text))
     stops = [match.start() for match in found[1:]] + [len(text)]
     for match, stop in zip(found, stops, strict=False):

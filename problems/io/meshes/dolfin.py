@@ -119,10 +119,11 @@ def _side_numberings(sides: Array) -> list[Array]:
 
 
 def _scatter(numbered: Array, groups: Groups, sides: Array) -> tuple[int, int]:
-    """Score a numbering of a mesh's sides by how scattered it makes the boundary groups.
+    """Score a guess at how a file numbers the sides of its cells; lower is more plausible.
 
-    `numbered` lists the distinct sides in that order, and `sides` those of every cell. Return the
-    counts of the groups' loose ends and of their adjacent cells.
+    A wrong guess breaks the boundary `groups` into scattered pieces. `numbered` lists the distinct
+    sides in the guessed order, and `sides` those of every cell. Return the counts of the groups'
+    loose ends and of their adjacent cells.
     """
     width, loose, touched = numbered.shape[1], 0, 0
     weights = (sides.max() + 1) ** np.arange(width)  # an overflow only mixes the keys

@@ -93,7 +93,11 @@ def _add_faces(
 
 
 def _entities(arrays: dict[str, Any], prefix: str, stem: str) -> list[tuple[str, Any]]:
-    """List (name, array) for the Exodus element blocks or sets stored as `stem`1, `stem`2, ..."""
+    """List (name, array) for each element block, node set or side set of an Exodus file.
+
+    `stem` selects the kind: its arrays are called `stem` plus a number, like "connect1". Their
+    names are in the array `prefix` + "_names".
+    """
     names: Array | list[Array] = arrays[f"{prefix}_names"][:] if f"{prefix}_names" in arrays else []
     numbers = arrays[f"{prefix}_prop1"][:] if f"{prefix}_prop1" in arrays else []
     places = [key.removeprefix(stem) for key in arrays if key.startswith(stem)]

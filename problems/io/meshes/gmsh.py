@@ -95,7 +95,7 @@ class Sections:
         return float(version)
 
     def _names(self) -> dict[int, dict[int, str]]:
-        """Read the groups' names by dimension, then number: each dimension has its own."""
+        """Read the names of the physical groups, as {dimension: {group number: name}}."""
         names: dict[int, dict[int, str]] = defaultdict(dict)
         start, end = self._spans.get("PhysicalNames", (0, 0))
         text = (decode(self._data[start:end]) or "") if self.is_binary else self._text[start:end]
@@ -133,7 +133,10 @@ class Sections:
 
 
 def with_remarks(file: Sections, raw: RawMesh) -> RawMesh:
-    """Return `raw` with notes on groups that can take no boundary condition; raise if no cells."""
+    """Note in the mesh `raw` which Gmsh groups cannot take a boundary condition, and return it.
+
+    Raise `InputError` if the mesh has no cells.
+    """
     if not raw.cell_count and not raw.solids:
         raise file_error(file.path, _NO_CELLS)
     names, needed = (file.names[2], "faces") if raw.solids else (file.names[1], "curves")

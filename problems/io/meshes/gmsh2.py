@@ -25,7 +25,7 @@ class _Elements(NamedTuple):
     fail: RowError | None = None
 
     def tag(self, index: int) -> Array:
-        """The tag at `index` of each element, or 0 where an element has too few."""
+        """Return each element's integer tag at `index` (the first is its group); 0 if missing."""
         has_it = self.tag_counts > index
         return np.where(has_it, self.values[np.where(has_it, self.first_tag + index, 0)], 0)
 

@@ -80,7 +80,10 @@ def read(path: Path, data: bytes, suffix: str) -> RawMesh:
 
 
 def _prepared(path: Path, module: str, text: str) -> str:
-    """Adjust the text of a file so that meshio's `module` reads all of it, or refuse it."""
+    """Return a mesh file's text with the header that meshio's reader `module` expects.
+
+    Raise `InputError` for a Tecplot file that does not have exactly one zone.
+    """
     if module == "tecplot" and len(re.findall(r"(?im)^\s*ZONE\b", text)) != 1:
         cause = "a Tecplot mesh must have exactly one ZONE"  # meshio would drop the others
         raise file_error(path, f"{cause}; if this is another format, export it as .msh or .vtu")
@@ -90,7 +93,11 @@ def _prepared(path: Path, module: str, text: str) -> str:
 
 
 def _prepare_hdf5(path: Path, copy: Path) -> None:
-    """Check the unpacked size of an HDF5 file, and delete from its copy what meshio fails on."""
+    """Prepare `copy`, a copy of an HDF5 mesh file, for reading with meshio.
+
+    Delete the MED families (sets of groups) that list no group, since meshio fails on them. Raise
+    `InputError` if the file's data are too large when decompressed.
+    """
     sizes: list[int] = []
     with import_module("h5py").File(copy, "r+") as store:
         store.visititems(lambda _name, item: sizes.append(getattr(item, "nbytes", 0)))

@@ -48,7 +48,7 @@ def read(path: Path, data: bytes) -> RawMesh:
 
 
 def _add_solids(raw: RawMesh, numbers: TextNumbers, names: dict[int, str]) -> None:
-    """Add the volume elements, whose rows hold a material, the count of nodes and the nodes."""
+    """Read a Netgen file's 3D elements and add them to the mesh `raw`, grouped by material."""
     starts, widths = numbers.rows(6, numbers.integer())
     values = numbers.whole(slice(None))
     counts = values[starts + 1]
@@ -61,7 +61,7 @@ def _add_solids(raw: RawMesh, numbers: TextNumbers, names: dict[int, str]) -> No
 
 
 def _cells(numbers: TextNumbers) -> tuple[Array, Array]:
-    """Read the nodes and the labels of the surface elements."""
+    """Read a Netgen file's surface elements. Return each one's nodes, and its group number."""
     # A row has a surface, a label, two domains, the count of nodes and the nodes.
     starts, widths = numbers.rows(8, numbers.integer())
     counts = numbers.whole(starts + 4)
@@ -74,7 +74,7 @@ def _cells(numbers: TextNumbers) -> tuple[Array, Array]:
 
 
 def _edges(numbers: TextNumbers, is_third_layout: bool, is_plane: bool) -> tuple[Array, Array]:
-    """Read the nodes and the labels of the edge segments."""
+    """Read a Netgen file's edge segments. Return each one's two nodes, and its group number."""
     starts, widths = numbers.rows(7 if is_third_layout else 4, numbers.integer())
     if is_third_layout:  # the two nodes first, and the label last, counted from 0
         return numbers.whole(starts[:, None] + [0, 1]) - 1, numbers.whole(starts + 6) + 1

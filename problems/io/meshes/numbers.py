@@ -172,7 +172,10 @@ class TextNumbers(Numbers):
             raise self.error(_LEFT_OVER, self.position)
 
     def error(self, cause: str, place: int | None = None) -> InputError:
-        """Make an error naming the file's line that has number `place` (default: the last read)."""
+        """Make an `InputError` that gives `cause` and the file's line with the faulty number.
+
+        `place` is that number's index in `values`. The default is the last number read.
+        """
         place = max(self.position - 1, 0) if place is None else place
         line = int(np.searchsorted(self._before_line, place, side="right"))
         return file_error(self.path, cause, self._source.count("\n", 0, self._start) + line)

@@ -108,7 +108,10 @@ def _name_rows(named: dict[str, list[Array]], groups: Groups, start: int) -> Non
 
 
 def labelled(labels: Array, names: Mapping[int, str] | None = None) -> dict[str, Array]:
-    """Group rows by their labels, under each label's name or else its number. 0 is no group."""
+    """Map each group's name to the indices of the elements that have its number in `labels`.
+
+    A group missing from `names` is named by its number. The label 0 means no group.
+    """
     order = np.argsort(labels, kind="stable")
     values, starts = np.unique(labels[order], return_index=True)
     groups: dict[str, Array] = {}
@@ -131,13 +134,16 @@ def all_in(names: Iterable[str], count: int) -> dict[str, Array]:
 
 
 def padded(values: Array, first: Array, counts: Array) -> Array:
-    """Return the rows values[first[i]:][:counts[i]], padded to 4 or more by repeating the last."""
+    """Cut a flat array into a table whose row i has the counts[i] values from index first[i].
+
+    Short rows repeat their last value, so that all have the same width, which is at least 4.
+    """
     columns = np.arange(counts.max(initial=4))
     return values[first[:, None] + np.minimum(columns, counts[:, None] - 1)]
 
 
 def cell_sides(cells: Array, sides: Array) -> Array:
-    """The two nodes of one side of each cell, where side s starts at corner s."""
+    """Return the two end nodes of side sides[i] of each 2D cell i. Side s starts at corner s."""
     corners = np.where(cells[:, -1] == cells[:, 2], 3, 4)
     ends = np.column_stack([sides % corners, (sides + 1) % corners])
     return np.take_along_axis(cells, ends, axis=1)
@@ -157,7 +163,7 @@ class Numbering:
             raise file_error(path, f"{what} number {repeated[0]} is given twice")
 
     def places(self, numbers: Array, fail: RowError | None = None) -> Array:
-        """Look up the row of each number, and refuse a number that the file does not have."""
+        """Convert the file's node or element `numbers` to indices from 0; refuse unknown ones."""
         known = self._sorted
         has_gaps = int(known[-1]) - int(known[0]) >= len(known)
         ranks = np.searchsorted(known, numbers) if has_gaps else numbers - known[0]

@@ -18,7 +18,7 @@ _MOST_DIGITS = 922_337_203_685_477_579  # with one more digit, this still fits i
 
 @ordered_kernel
 def _decimal(digits: int, power: int) -> float:
-    """Return digits * 10^power correctly rounded, or NaN where that is hard to do."""
+    """Return digits * 10^power as the nearest float, or NaN if this fast method cannot find it."""
     if abs(power) >= len(_TENS):
         return math.nan
     value = digits * _TENS[power] if power > 0 else digits / _TENS[-power]
@@ -39,10 +39,11 @@ def _decimal(digits: int, power: int) -> float:
 
 @ordered_kernel
 def scan(text: Array, values: Array, before_line: Array, left: Array) -> tuple[int, int, int]:
-    """Parse the bytes of `text`, which end with a newline, into the numbers `values`.
+    """Parse the blank-separated numbers in the bytes `text` into the array `values`.
 
-    `before_line` gets the count of numbers so far at each newline. `left` gets (index, start, stop)
-    of each word it cannot parse; the scan stops when that is full. Return the three arrays' counts.
+    `text` must end with a newline. `before_line` gets the count of numbers so far at each newline.
+    `left` gets (index, start, stop) of each word that cannot be parsed; the scan stops when `left`
+    is full. Return how many entries were written to `values`, `before_line` and `left`.
     """
     one, at = np.uint64(1), np.uint64(0)
     count = lines = others = 0

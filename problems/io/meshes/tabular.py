@@ -10,7 +10,7 @@ from meshsweep.solvers.common.arrays import Array
 
 
 def node_places(rows: Rows, numbers: Array, first: int, count: int) -> Array:
-    """Count node numbers from 0 instead of from `first`, and refuse any that is out of range."""
+    """Convert node numbers that start at `first` to indices from 0; refuse any out of range."""
     outside = np.argwhere((numbers < first) | (numbers >= first + count))
     if len(outside):
         row, column = outside[0]
@@ -29,7 +29,7 @@ def _first_number(cells: Array, count: int) -> int:
 
 
 def _ends_in_material(table: Array, points: Array) -> bool:
-    """Tell whether rows of four numbers are triangles with a material, not quadrilaterals."""
+    """Tell whether rows of 4 numbers are 3 nodes and a material number, not a quadrilateral."""
     triangles = table[:, :3] - _first_number(table[:, :3], len(points))
     if len(table) < 2 or not np.array_equal(np.unique(triangles), np.arange(len(points))):
         return False

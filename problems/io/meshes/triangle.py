@@ -68,9 +68,10 @@ def read(files: Mapping[str, Path]) -> RawMesh:
 
 
 def _add_facets(raw: RawMesh, path: Path, corners: int, first: int) -> bool:
-    """Add to `raw` the facets of an .edge or .face file. Return False if it has no markers.
+    """Add the edges or faces of an .edge or .face file to `raw`, grouped by boundary marker.
 
-    Nothing is added then. Each facet has `corners` nodes, which the file numbers from `first`.
+    Return True, or add nothing and return False if the file has no markers. Each edge or face has
+    `corners` nodes, which the file numbers from `first`.
     """
     (_, marked, *_), facets = _counted(read_rows(path))
     if marked:
@@ -81,7 +82,7 @@ def _add_facets(raw: RawMesh, path: Path, corners: int, first: int) -> bool:
 
 
 def _regions(elements: Rows, column: int) -> dict[str, Array]:
-    """Group elements by the attribute in `column`, if all its values are whole numbers."""
+    """Map each region number in `column` to its elements' indices; {} if there are no regions."""
     if min(map(len, elements.fields)) <= column:
         return {}
     values = elements.columns(column, column + 1).numbers().ravel()
@@ -90,7 +91,10 @@ def _regions(elements: Rows, column: int) -> dict[str, Array]:
 
 
 def _add_segments(raw: RawMesh, cells: Array, rows: Rows, first: int) -> None:
-    """Add the marked segments of a .poly file as edges. A long one becomes a chain of edges."""
+    """Add the segments of a .poly file to the mesh `raw` as edges, grouped by boundary marker.
+
+    A segment that passes through several nodes is split into the mesh edges between them.
+    """
     _, vertices = _counted(rows, is_all=False)
     points, first = _vertices(vertices) if len(vertices) else (raw.points, first)
     (_, marked, *_), segments = _counted(rows[1 + len(vertices) :], is_all=False)
@@ -112,7 +116,10 @@ def _add_segments(raw: RawMesh, cells: Array, rows: Rows, first: int) -> None:
 
 
 def _nodes_along(points: Array, start: Array, end: Array) -> Array:
-    """List the nodes on a segment from start to end, or none unless both ends are nodes."""
+    """Return the indices of the `points` on the line segment from `start` to `end`, in order.
+
+    The result is empty unless both ends of the segment are among the points.
+    """
     along = (end - start) / np.square(end - start).sum()
     share, aside = (points - start) @ along, (points - start) @ [along[1], -along[0]]
     is_on = (np.abs(aside) < _ON_SEGMENT) & (np.abs(share - 0.5) < 0.5 + _ON_SEGMENT)

@@ -48,7 +48,10 @@ def joined(parts: list[VtkCells]) -> VtkCells:
 
 
 def raw_mesh(path: Path, points: Array, cells: VtkCells, arrays: Mapping[str, Array]) -> RawMesh:
-    """Make a RawMesh of VTK cells. One of the integer cell data `arrays` may give their groups."""
+    """Build a mesh (nodes, elements and groups) from the points and cells of a VTK file.
+
+    `arrays` are the file's integer cell data. One of them may give the cells' group numbers.
+    """
     types, first, counts, nodes = cells
     if len(types) != len(counts):
         raise file_error(path, f"it has {len(counts)} cells, but {len(types)} cell types")

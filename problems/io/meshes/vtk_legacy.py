@@ -72,7 +72,7 @@ class _LegacyReader:
         return vtk.raw_mesh(self.path, self.points, cells, self.labels)
 
     def _line(self, starting: str = "") -> list[str]:
-        """Take the next line and return its words, or [] unless it begins with `starting`."""
+        """Read the next line's words if it begins with `starting`; else leave it and return []."""
         line = _LINE.match(self.text, self.position)
         if line is None or not line[1].upper().startswith(starting):
             return []
@@ -102,7 +102,10 @@ class _LegacyReader:
         return values.astype(kind if kind[0] == "f" else np.int64)
 
     def _geometry(self, words: list[str]) -> bool:
-        """Read the points or cells that a line announces. Return whether it was such a line."""
+        """Read the section with the header line `words`, if it describes points or cells.
+
+        Return True if it does, and False for any other section.
+        """
         keyword = words[0].upper()
         if keyword == "POINTS" and len(words) == 3:
             self.points = self._array(3 * self._count(words, 1), words[2]).reshape(-1, 3)
@@ -138,7 +141,10 @@ class _LegacyReader:
         return vtk.VtkCells(np.full(count, cell_type), first, values[first - 1], values)
 
     def _attribute(self, words: list[str]) -> bool:
-        """Read the data array that a line announces. Return whether it was such a line."""
+        """Read the section with the header line `words`, if it is a data array such as SCALARS.
+
+        Return True if it is, and False for any other section.
+        """
         keyword, colour = words[0].upper(), "unsigned_char" if self.binary else "float"
         if len(words) < 3 or words[-1].lower().endswith("string"):
             return False

@@ -34,7 +34,7 @@ def _file_of(path: Path, item: Element) -> Path:
 
 
 def read(path: Path, data: bytes) -> RawMesh:
-    """Read an XDMF mesh. The first grid gives the nodes, and later ones may add labels."""
+    """Read an XDMF mesh. Its first <Grid> gives the nodes; each may add elements and groups."""
     grids = list(_grids(child(path, xml_root(path, data), "Domain")))
     if not grids:
         raise file_error(path, "holds no <Grid> with a <Topology>")

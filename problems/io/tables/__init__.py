@@ -12,7 +12,10 @@ __all__ = ["Column", "Sheet", "read_sheet"]
 
 
 def read_sheet(path: Path, decimal: str | None = None, table: int | None = None) -> Sheet:
-    """Read a file's table, or number `table` of several. `decimal` is "point" or "comma"."""
+    """Read a table of results from a file, and return its named columns of numbers or text.
+
+    `table` picks one of several tables, from 1. `decimal` is the decimal mark, "point" or "comma".
+    """
     from meshsweep.problems.io.tables import formats
 
     return formats.read_sheet(path, decimal, table)

@@ -96,7 +96,10 @@ def _arrange(lead: list[TextLine], lines: list[TextLine]) -> tuple[RawTable, lis
 def _fill_short_rows(
     table: RawTable, words_of: Callable[[int], list[Word]], sample: list[list[Word]]
 ) -> None:
-    """Insert empty cells into rows that have too few. Refuse a row if it is unclear where."""
+    """Insert empty cells into the rows of `table` that are shorter than its header.
+
+    If it is unclear which cells a row lacks, record that error in `table.fault`.
+    """
     rows, width, guessed = list(table.rows), len(table.header), []
     full_rows = [row for row in sample if len(row) == width]
     spans = column_spans(full_rows)
@@ -180,7 +183,7 @@ def _name_by_words(table: RawTable) -> None:
 
 
 def mark_rows(lines: list[TextLine]) -> None:
-    """Split each line into words, and mark the lines that are rows of a table."""
+    """Split each line into its `cells`, and set its `is_data` if it is a data row of a table."""
     shapes = {}
     for index, line in enumerate(lines):
         line.text = line.text.expandtabs().rstrip(";, ")  # as MATLAB ends a row with a semicolon
@@ -204,7 +207,10 @@ def mark_rows(lines: list[TextLine]) -> None:
 
 
 def _shape(cells: list[str]) -> str:
-    """Encode cells as letters: n number, w word, - gap or failure, = a word ending in = or :."""
+    """Return a string with one character for the kind of each cell, such as "wnn".
+
+    "n" is a number, "w" a word, "-" a missing or failed value, and "=" a word ending in = or :.
+    """
     return "".join(
         "n" if is_figure(cell) else "-" if not is_word(cell) else "=" if cell[-1] in "=:" else "w"
         for cell in cells
@@ -247,7 +253,7 @@ def _is_like(line: TextLine, neighbour: TextLine) -> bool:
 
 
 def _unmark_progress(lines: list[TextLine]) -> None:
-    """Clear `is_data` on a solver's progress lines, like `iter 3 1e-9`, amid a table's rows."""
+    """Mark a solver's progress lines, like `iter 3 1e-9`, as not being data rows of the table."""
     rows = [line for line in lines if line.is_data]
     labels = Counter(line.cells[0] for line in rows if line.cells[0][:1].isalpha())
     if not labels:

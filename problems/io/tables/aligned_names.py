@@ -64,7 +64,10 @@ def _is_prose(text: str, names: list[str]) -> bool:
 def _over_some_columns(
     text: str, parts: list[Word], rows: list[list[Word]], full: list[list[Word]]
 ) -> list[str] | None:
-    """Name the columns from a header with too few names, "" for the rest; None if unclear."""
+    """Assign a header's names to columns, when it has fewer names than there are columns.
+
+    Return a name for each column ("" if it has none), or None if the assignment is unclear.
+    """
     width, names = len(full[0]), [part.text for part in parts]
     # One name may stand over an error and its rates. The first level shows which is the error.
     valued = [i for i, word in enumerate(rows[0]) if not is_gap(word.text)]

@@ -45,9 +45,10 @@ def choose(found: list[RawTable], number: int | None) -> RawTable:
 
 
 def _rank(table: RawTable) -> int:
-    """Rate a table as results: 2 if it has at least 2 x 2 numbers, 1 if fewer, 0 if none.
+    """Rate how likely a table is to hold a study's results, from 0 (no numbers) to 2.
 
-    A log of under three rows with no error column gets at most 1.
+    A 2 needs at least two rows and two columns of numbers. A table built from a log also needs
+    three rows or an error column.
     """
     sample = table.rows[:20] + table.rows[-20:]
     numeric = sum(any(map(is_figure, column)) for column in zip(*sample, strict=True))

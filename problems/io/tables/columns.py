@@ -18,7 +18,10 @@ _FIX = "say which with --decimal point or --decimal comma"
 
 
 def make_columns(table: RawTable, groups: list[str], decimal: str | None) -> list[Column]:
-    """Convert a table's cells to columns of numbers or text. `groups` names each row's series."""
+    """Convert a table's text cells to columns of numbers (with rounding errors) or of text.
+
+    `groups` names the refinement series of each row. `decimal` is "point", "comma" or None.
+    """
     written = [table.column(index) for index in range(len(table.header))]
     header = [" ".join(name.split()) for name in table.header]
     titles = names.unique([name or f"column {i}" for i, name in enumerate(header, 1)])
@@ -53,7 +56,11 @@ def make_columns(table: RawTable, groups: list[str], decimal: str | None) -> lis
 def _numbers(
     table: RawTable, index: int, name: str, texts: list[str]
 ) -> tuple[Array, Array] | None:
-    """Return a column's numbers and the power of ten of each last digit; None if it is text."""
+    """Parse a column's cells as numbers. Return None if it is a column of text.
+
+    Return (values, the power of ten of each value's last printed digit). Raise `Refusal` for a cell
+    that looks like a mistyped number.
+    """
     absent = {text for text in set(texts) if numbers.is_gap(text) or numbers.is_failure(text)}
     filled = [text for text in texts if text not in absent]
     if plain := numbers.plain_numbers(filled):
@@ -93,7 +100,10 @@ def _note_near_twins(labels: list[str], name: str, notes: list[str]) -> None:
 
 
 def _read_each(texts: list[str], name: str, notes: list[str]) -> dict[str, Number]:
-    """Map each text that is a number to its value. Add to `notes` if a rate or ± is left out."""
+    """Parse the cells of column `name` one by one, and return {text: number} for the numbers.
+
+    Add to `notes` if part of a cell is ignored, such as `± 0.1` or a convergence rate in brackets.
+    """
     texts = list(dict.fromkeys(texts))
     whole = {text: parts for text in texts if (parts := _WHOLE_BRACKET.fullmatch(text))}
     read = {text: number for text in texts if (number := numbers.read_number(text))}
@@ -188,7 +198,10 @@ def _decimal_mark(cell: str) -> str:
 
 
 def _implied_marks(header: list[str], columns: list[list[str]]) -> set[str]:
-    """Guess the decimal mark, "." or ",", from ambiguous cells like 1,234; empty if unsure."""
+    """Return the set of likely decimal marks, "." or ",", for ambiguous cells like 1,234.
+
+    The set is empty if the table gives no hint.
+    """
     # Counts are whole, and a writer separates thousands always or never.
     used, in_counts = set(), set()
     for name, column in zip(header, columns, strict=True):
@@ -205,7 +218,8 @@ def _implied_marks(header: list[str], columns: list[list[str]]) -> set[str]:
 def _is_odd_one(mark: str, column: list[str], shown: set[str]) -> bool:
     """Tell whether the "," or "." `mark` in a cell like 1,234 may be a typing error.
 
-    It may if the column uses only another decimal mark (`shown`) and no clear thousands separator.
+    `shown` holds the decimal marks that the column clearly uses. The answer is True if that is only
+    the other mark, and no cell clearly has a thousands separator.
     """
     if not shown or mark in shown:
         return False

@@ -26,7 +26,10 @@ def grid_tables(lines: list[TextLine]) -> list[RawTable]:
 
 
 def _is_under_spanning_name(cells: list[str], above: list[str]) -> bool:
-    """Tell whether a row of numbers is a second header row, as `, 1, 2` is under `h, degree, `."""
+    """Tell whether `cells` are a second header row, below a name that spans several columns.
+
+    For example, in a CSV file `,1,2` below `h,degree,` names the columns for degrees 1 and 2.
+    """
     names = [name for cell, name in zip(cells, above, strict=False) if cell]
     is_wide = "" in names and not any(map(all, itertools.pairwise(names)))
     return is_wide and not cells[0] and bool(above[0] and names[0])

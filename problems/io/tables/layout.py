@@ -49,9 +49,9 @@ def _keep_columns(table: RawTable, kept: Sequence[int]) -> None:
 
 
 def _keep_levels_across(table: RawTable) -> bool:
-    """Tell whether the columns are refinement levels, with names like Coarse and Fine.
+    """Tell whether a table has one column per refinement level, with names like Coarse and Fine.
 
-    If so, also drop from the table every other column but the first.
+    If so, also change the table to keep only those columns and its first column, of row labels.
     """
     levels = [i for i, name in enumerate(table.header) if i and _LEVEL.fullmatch(name)]
     labels = table.column(0) if len(levels) > 1 else []
@@ -67,7 +67,10 @@ def _keep_levels_across(table: RawTable) -> bool:
 
 
 def _stack_repeats(table: RawTable) -> None:
-    """Stack blocks like `n error n error` that stand side by side, if their levels differ."""
+    """Move side-by-side column blocks, like `n error n error`, one below the other, in place.
+
+    Do nothing if all blocks have the same resolutions n.
+    """
     names = [name.rpartition(" ")[2] for name in table.header]
     starts = [i for i, name in enumerate(names) if name == names[0]]
     width = len(names) - starts[-1]
@@ -97,7 +100,7 @@ def _stack_repeats(table: RawTable) -> None:
 
 
 def _lies_sideways(table: RawTable) -> bool:
-    """Tell whether the names of a table's quantities run down its first column."""
+    """Tell whether a table is transposed: names like h and error run down its first column."""
     if len(table.header) < 3 or len(table.rows) < 2:
         return False
     if any(is_resolution(name) or is_error(name) for name in table.header[1:]):
@@ -125,7 +128,7 @@ def _transpose(table: RawTable) -> None:
 
 
 def _drop_summaries(table: RawTable) -> None:
-    """Remove rows like `order, 2.01, 0.99` from between and below the levels, in place."""
+    """Remove a table's summary rows, like `order, 2.01, 0.99` or a total, in place."""
     # Among labels, "reference" or "exact" may be the name of a series.
     summary = _SUMMARY if is_figure(table.rows[0][0]) else _TOTAL
     labels = table.column(0)
@@ -140,7 +143,7 @@ def _drop_summaries(table: RawTable) -> None:
 
 
 def drop_reprints(table: RawTable) -> None:
-    """Keep only the last block, if a program printed its whole table again after each level."""
+    """Remove the earlier, shorter copies of a table that was printed again after each level."""
     ends = [*sorted({0, *table.titles}), len(table.rows)]
     last = table.rows[ends[-2] :]
     blocks = [table.rows[start:end] for start, end in pairwise(ends[:-1])]
@@ -162,7 +165,11 @@ def find_groups(table: RawTable) -> list[str]:
 
 
 def _true_starts(table: RawTable, starts: list[int]) -> list[int]:
-    """Keep those row indices in `starts` where a new series begins, as when h is coarse again."""
+    """Return those row indices in `starts` at which a new refinement series really begins.
+
+    `starts` are the rows after a title or a blank line. A sign of a new series is that the mesh
+    size goes back to a coarse value.
+    """
     count = len(table.rows)
     within = np.ones(count - 1, dtype=bool)
     within[np.array(starts[1:]) - 1] = False
@@ -199,12 +206,18 @@ def _steps(levels: Array) -> Array:
 
 
 def _direction(steps: Array) -> int:
-    """Return 1 if most steps rise, -1 if most fall, and otherwise 0."""
+    """Return 1 if a sequence mostly rises, -1 if it mostly falls, and otherwise 0.
+
+    `steps` are the signs of the differences between its consecutive values.
+    """
     return next((sign for sign in (1, -1) if np.mean(steps == sign) >= IN_ORDER), 0)
 
 
 def _levels(table: RawTable, within: Array) -> tuple[int, Array]:
-    """Find the column that best tells the refinement levels apart, like h: (index, values)."""
+    """Find the column that gives each row's resolution, such as h. Return its index and values.
+
+    If there is none, return 0 and the row numbers.
+    """
     count = len(table.rows)
     for index in sorted(range(len(table.header)), key=lambda i: not is_resolution(table.header[i])):
         if not is_figure(table.rows[0][index]):

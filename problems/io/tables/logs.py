@@ -42,9 +42,10 @@ def log_tables(texts: list[str]) -> list[RawTable]:
 
 
 def _fit(leader: str, entries: dict[str, list[LogValue]]) -> tuple[tuple[int, ...], str, list[str]]:
-    """Score how well a log's values form a table if each entry named `leader` starts a row.
+    """Score how well a log's `name = value` entries form a table, for one choice of first name.
 
-    Return (score, leader, the names that fit as columns). A higher score is better.
+    Each entry named `leader` starts a new row. Return (score, leader, the names that fit as
+    columns). A higher score is better.
     """
     starts = [entry.line for entry in entries[leader]]
     members, misfits, cut_off = [], 0, 0
@@ -65,7 +66,10 @@ def _fit(leader: str, entries: dict[str, list[LogValue]]) -> tuple[tuple[int, ..
 
 
 def _table(leader: str, members: dict[str, list[LogValue]], texts: list[str]) -> RawTable:
-    """Build a table of a log's values: a column per name, and a new row at each name `leader`."""
+    """Build a table from a log's `name = value` entries, with a column for each name.
+
+    Each entry named `leader` starts a new row.
+    """
     starts = [entry.line for entry in members[leader]]
     table = RawTable(list(members), [[""] * len(members) for _ in starts], starts, is_log=True)
     table.notes.append(f"Each '{leader}' in the log starts a row.")

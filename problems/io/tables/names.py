@@ -65,7 +65,7 @@ def bare(name: str) -> str:
 
 
 def unique(names: list[str]) -> list[str]:
-    """Number the names that repeat: rate, rate 2. A unit stays at the end."""
+    """Make column names unique by numbering repeats: "t [s]", "t [s]" gives "t [s]", "t 2 [s]"."""
     taken, result = set(names), []
     copies: dict[str, int] = {}
     for name in names:
@@ -168,6 +168,6 @@ def is_resolution(name: str) -> bool:
 
 
 def is_familiar(name: str) -> bool:
-    """Tell whether tables of results often have a column of this name."""
+    """Tell whether a column's name is a usual one in convergence tables, like h, error or rate."""
     is_usual = role_of(name) == "halvings" or _USUAL.fullmatch(" ".join(_words(name)))
     return bool(is_usual) or is_resolution(name) or is_error(name) or is_rate(name)

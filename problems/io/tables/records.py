@@ -56,7 +56,10 @@ def json_tables(text: str) -> list[RawTable] | None:
 
 
 def _values(text: str, starts: list[int] | None) -> tuple[list[Any], list[int]]:
-    """Decode the JSON values that follow each other. Return them, and the line of each."""
+    """Decode a text of several JSON values. Return the values and their line numbers.
+
+    `starts` gives the offset of each value in the text; if None, they follow one another.
+    """
     values, lines = [], []
     line, counted, place = 1, 0, len(text) - len(text.lstrip())
     pending = iter(starts or [])
@@ -179,7 +182,8 @@ def _are_alike(records: list[dict[str, Any]]) -> bool:
 def _from_lists(lists: dict[str, list[Any]], title: str) -> list[RawTable]:
     """Build a table with a column for each named list. Return [table], or [] for under two lists.
 
-    A list of unusual length is padded (rates), refused (other common columns) or left out.
+    A list of convergence rates may lack its first value. Any other list of the wrong length is left
+    out with a note, or raises `Refusal` if it has a usual name like h or error.
     """
     if len(lists) < 2:
         return []

@@ -59,7 +59,7 @@ def _sections(lines: list[TextLine]) -> list[RowBlock]:
 
 
 def _continues(run: list[RowBlock], section: RowBlock, match: Matcher) -> bool:
-    """Tell whether the rows of `section` continue the table that consists of `run` so far."""
+    """Tell whether the block of rows `section` belongs to the same table as the blocks `run`."""
     first, last = run[0], run[-1]
     same_width = len(section.rows[-1].cells) == len(last.rows[-1].cells)
     header, used = find_header(section.lead, section.rows, match)
@@ -155,7 +155,7 @@ def find_header(
 
 
 def _has_name(line: TextLine, names: list[str]) -> bool:
-    """Tell whether a line's cells are names, and not numbers or statements like `n = 4`."""
+    """Tell whether `names`, read from `line`, can be column names: not numbers, nor `n = 4`."""
     filled = [name for name in names if name]
     if not line.is_header and any(map(is_figure, filled)):
         return False

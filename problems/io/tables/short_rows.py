@@ -37,7 +37,10 @@ def without_rates(cells: list[str], header: list[str], full: list[str]) -> list[
 
 
 def by_likeness(cells: list[str], full: list[str]) -> list[int] | None:
-    """Match a short row's cells to the most similar columns of the row `full`; None if unclear."""
+    """Guess the column index of each cell of an incomplete row; return None if it is unclear.
+
+    Cells go to the columns where the complete row `full` has the most similar values.
+    """
     if len(full) > 60 or math.comb(len(full), len(cells)) > _MOST_PLACINGS:
         return None
     distances = [[distance(cell, other) for other in full] for cell in cells]
@@ -49,7 +52,10 @@ def by_likeness(cells: list[str], full: list[str]) -> list[int] | None:
 
 
 def distance(cell: str, other: str) -> float:
-    """Measure how unlike two cells are: |log10(a / b)|, plus 1 if they are written differently."""
+    """Measure how different two table cells are; 0 means alike.
+
+    For numbers a and b this is |log10 |a / b||, plus 1 if their notation differs.
+    """
     if is_word(cell) != is_word(other):
         return _WORD_TO_NUMBER
     a, b = abs(magnitude(cell)), abs(magnitude(other))

@@ -68,5 +68,8 @@ def column_spans(rows: list[list[Word]]) -> list[tuple[int, int]] | None:
 
 
 def overlaps(word: Word, spans: list[tuple[int, int]]) -> list[int]:
-    """Count the characters of `word` within each column's span; if outside, minus the distance."""
+    """Return for each column's (start, end) in `spans` how many characters of `word` lie in it.
+
+    If the word lies outside a column, the number is minus the distance between them.
+    """
     return [min(word.end, end) - max(word.start, start) for start, end in spans]

@@ -60,7 +60,10 @@ def _worksheets(data: bytes) -> dict[str, list[list[str]]]:
 
 
 def _cells(data: bytes, computed: bool) -> dict[str, list[Any]]:
-    """Load each worksheet's cells: with formulas' stored values if `computed`, else formulas."""
+    """Map each worksheet's title in an Excel file to its rows of cells.
+
+    A formula's cell holds its stored result if `computed` is true, and otherwise the formula.
+    """
     import openpyxl  # slow to import, and few tables need it
 
     sheets: dict[str, list[Any]] = {}
@@ -80,7 +83,7 @@ def _cells(data: bytes, computed: bool) -> dict[str, list[Any]]:
 
 
 def _check_formulas(written: dict[str, list[Any]], computed: dict[str, list[Any]]) -> None:
-    """Refuse formulas that were never computed. Libraries store nothing for them, or all 0."""
+    """Raise `Refusal` if a workbook's formulas were never computed: results missing, or all 0."""
     for title, rows in written.items():
         results = [
             result

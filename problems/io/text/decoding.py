@@ -17,7 +17,7 @@ _MARKS = (
 
 
 def file_error(path: Path, cause: str, line: int | None = None) -> InputError:
-    """Make the error for a faulty file, with its path and any line before the cause."""
+    """Make an `InputError` with the message "path, line N: cause". The line is optional."""
     return InputError(f"{path}{'' if line is None else f', line {line}'}: {cause}")
 
 
@@ -43,7 +43,10 @@ def _encoding(data: bytes) -> str:
 
 
 def _as_code_page(failure: Any) -> tuple[str, int]:
-    """Decode bytes that are not UTF-8 as Windows-1252. Numbers read alike in every code page."""
+    """Handle a UTF-8 decoding error by reading the invalid bytes as Windows-1252.
+
+    Return (their text, the position at which decoding continues), as `codecs` requires.
+    """
     return failure.object[failure.start : failure.end].decode("cp1252", "replace"), failure.end
 
 

@@ -46,7 +46,7 @@ def uncommented(line: str) -> tuple[str, bool]:
 
 
 def find_delimiter(lines: Sequence[str], marks: str = ";\t,") -> str:
-    """Return the one of `marks` that splits most lines into numbers, or "" for blanks."""
+    """Guess which character of `marks` separates the numbers in `lines`; "" means whitespace."""
     sample = lines[:: len(lines) // _LINES_SAMPLED + 1]
     counts = {mark: sum(_splits_at(line, mark) for line in sample) for mark in [*marks, ""]}
     most = max(counts.values())
@@ -55,9 +55,10 @@ def find_delimiter(lines: Sequence[str], marks: str = ";\t,") -> str:
 
 
 def split_by_delimiter(lines: list[str]) -> dict[str, list[str]]:
-    """Map each delimiter used in a text to a copy of `lines` with other delimiters' lines blank.
+    """Sort a text's paragraphs by the delimiter of their cells. Return {delimiter: lines}.
 
-    A paragraph has its own delimiter only if that of the whole text splits none of its lines.
+    Each list is a copy of `lines` in which the paragraphs with another delimiter are blank. A
+    paragraph has its own delimiter only if that of the whole text splits none of its lines.
     """
     usual = find_delimiter(_with_digits(lines))
     parts, end = {usual: list(lines)}, 0
@@ -82,7 +83,7 @@ def _with_digits(lines: list[str]) -> list[str]:
 
 
 def _splits_at_blanks(line: str) -> bool:
-    """Tell whether blanks split the line into two numbers or more, and at most a label."""
+    """Tell whether whitespace splits a line into two or more numbers and at most 2 other words."""
     cells = line.rstrip(";, ").split()[:_CELLS_SAMPLED]
     return sum(map(is_number, cells)) >= max(2, len(cells) - 2)
 

@@ -77,7 +77,7 @@ def parse_number(text: str) -> float | None:
 
 
 def parse_decimal(text: str) -> float | None:
-    """Return the value of digits with any exponent, as in mesh and matrix files, or else None."""
+    """Parse a decimal number like 1.5, 1.5e-3 or Fortran's 1.5D-3. Return None for other text."""
     try:
         return float(text.lower().replace("d", "e"))  # the usual case, and the quickest
     except ValueError:
@@ -86,7 +86,10 @@ def parse_decimal(text: str) -> float | None:
 
 
 def read_number(text: str) -> Number | None:
-    """Read a number with its precision, leaving out any markup, `± 0.1` or rate in brackets."""
+    """Parse a text as a number: its value, and the power of ten of its last digit. None if not.
+
+    LaTeX markup, an uncertainty like `± 0.1` and a convergence rate in brackets are ignored.
+    """
     if _NAME_START.match(text) or len(text) > LONGEST_NUMBER:
         return None
     text = re.sub("(?<![⁰¹²³⁴-⁹⁻⁺])(?=[⁰¹²³⁴-⁹⁻⁺])", "^", plain(text))
@@ -122,7 +125,10 @@ def _with_exponent(text: str, shift: int = 0) -> Number | None:
 
 
 def _exact(text: str) -> float | None:
-    """Evaluate a text like 1/16, 2^-4, 64x64 (64), "32 to 64" (64), inf or nan; else None."""
+    """Return the value of a number written without rounding, like 1/16 or 2^-4; else None.
+
+    Also read inf, nan, a square grid ("64x64" gives 64) and two levels ("32 to 64" gives 64).
+    """
     if INFINITE.fullmatch(text):
         return -math.inf if text[0] == "-" else math.inf
     if text.lstrip("+-") == "nan":
@@ -154,7 +160,7 @@ def with_point(text: str, decimal_mark: str = ".") -> str:
 
 
 def printed_rounding(texts: Sequence[str]) -> list[float]:
-    """Return half a unit of each cell's last digit; 0 if it is exact or no number.
+    """Bound the rounding error of each printed number in a column: half a unit of the last digit.
 
     >>> printed_rounding(["0.5", "0.125", "1/16"])
     [0.0005, 0.0005, 0.0]
@@ -190,7 +196,10 @@ def half_units(values: Array, places: Array) -> Array:
 
 
 def plain_numbers(texts: Sequence[str]) -> tuple[Array, Array] | None:
-    """Quickly read the values and last digits' places of cells like -1.25e-3, or return None."""
+    """Quickly parse cells that are all plain numbers like -1.25e-3; return None if any is not.
+
+    Return (values, the power of ten of each value's last printed digit).
+    """
     joined = "\n".join(texts).lower()
     if joined.translate(_PLAIN) or joined.count("\n") != len(texts) - 1:
         return None
@@ -239,7 +248,7 @@ def is_slip(text: str) -> bool:
 
 
 def is_figure(text: str) -> bool:
-    """Tell whether a cell is a number, well or badly typed."""
+    """Tell whether a cell is a number, or looks like a mistyped number such as 1.2e-3x."""
     return is_number(text) or is_slip(text)
 
 
@@ -251,7 +260,7 @@ def is_word(text: str) -> bool:
 
 
 def magnitude(text: str) -> float:
-    """Estimate a cell's value before the decimal mark is known, to compare cells. NaN if none."""
+    """Return the number in a cell, guessing its decimal mark; NaN if it holds no number."""
     try:
         return float(text)
     except ValueError:

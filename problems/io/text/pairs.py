@@ -99,7 +99,10 @@ def _stands_alone(first: str, rest: str, ends_line: bool) -> bool:
 
 @lru_cache(maxsize=1024)
 def _name(text: str, after_value: bool) -> tuple[int, str]:
-    """Find the name at the end of `text`, which precedes a = or :. Return (start, name or "")."""
+    """Extract the name of a `name = value` pair from `text`, the part before the = or :.
+
+    Return (the index in `text` where the name starts, the name or "" if there is none).
+    """
     start = max((found.end() for found in _BEFORE_NAME.finditer(text)), default=0)
     if after_value and (found := _AFTER_VALUE.match(text, start)):
         start = found.end()

@@ -75,7 +75,7 @@ class Rows:
 
 
 def read_rows(path: Path, text: str | None = None) -> Rows:
-    """Split a file into fields, leaving out comments, blank lines and any title or header."""
+    """Read a text file of numbers as rows of strings, skipping comments, blank lines and header."""
     text = read_text(path) if text is None else text
     text = without_comments(text.replace("−", "-").replace("\xa0", " "))
     every_line = enumerate(text.split("\n"), 1)
@@ -125,7 +125,7 @@ def _has_decimal_commas_only(lines: list[str]) -> bool:
 
 
 def _without_index(rows: Rows, header_is_numeric: bool) -> Rows:
-    """Drop the column that numbers a data frame's rows, if the first column does so."""
+    """Remove the first column if it only numbers the rows from 0 or 1, as pandas and R write."""
     body = rows[1:] if header_is_numeric else rows
     index = [fields[0] for fields in body.fields if fields]
     if not index or index not in ([str(i + base) for i in range(len(body))] for base in (0, 1)):
