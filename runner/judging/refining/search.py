@@ -98,7 +98,10 @@ class Search:
         return plain if self._why_not(aimed) else aimed
 
     def _above_floor(self, judgement: Judgement) -> float | None:
-        """Give a new level that rounding does not spoil: a coarser one, or else one in between."""
+        """Choose another resolution to run, when rounding errors spoil the finest ones.
+
+        It is coarser than all so far, or else between two unspoiled ones. None if there is none.
+        """
         values, ladder = self.values, self.ladder
         candidates = [] if values[0] in self._failed else [ladder.coarser(values[0])]
         if self.is_nested:

@@ -40,7 +40,10 @@ class SharedPlots:
             second.submit(f"{__name__}:_keep_run", run).add_done_callback(self._give_next)
 
     def _give_next(self, previous: "Future[Any]") -> None:
-        """Have the second process draw the next kind of plot, unless its previous task failed."""
+        """Ask the background drawing process for the next waiting group of plots, if there is one.
+
+        Nothing more is asked of it once its `previous` task has failed.
+        """
         with self._guard:
             if previous.result() is None or not self._waiting:
                 return
