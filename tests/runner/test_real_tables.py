@@ -102,6 +102,7 @@ def test_names_in_an_unknown_language_do_not_matter(seed):
         ({"cells": N**3, "pas": 2.5 / N, "f": VALUE}, "cells"),
         ({"level": range(5), "cells": 2 * N**2, "f": VALUE}, "cells"),
         ({"side": N, "cells": [63, 248, 983, 3990, 16200], "f": VALUE}, "side"),
+        ({"a": [63, 248, 983, 3990, 16200], "b": math.sqrt(2) / N, "f": VALUE}, "b"),
         ({"grid": [f"{n}x{n}" for n in N], "f": VALUE}, "grid"),
         ({"temps": [0.02, 0.09, 0.41, 1.92, 8.3], "f": VALUE, "taille": N}, "taille"),
         ({"n": N, "f": [None, *VALUE[1:]], "solver": ["cg"] * 5}, "n"),

@@ -48,7 +48,7 @@ _MACHINE_WORD = re.compile(
     r"cpu\w*|wall(time|clock)|runtimes?|elapsed|timing|secs?|seconds|mem|memory|rss"
 )
 _WORK_WORD = re.compile(
-    rf"{_MACHINE_WORD.pattern}|n?iters?|its|iterations?|nfev|evals|evaluations"
+    rf"{_MACHINE_WORD.pattern}|n?iters?|its?|iterations?|nfev|evals|evaluations"
     r"|flops|speedup|cond|threads|procs"
 )
 _ABOUT_TIME = {"solve", "solver", "assemble", "assembly", "total", "setup", "run", "comp", "exec"}

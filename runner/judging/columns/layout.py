@@ -111,7 +111,7 @@ def _levels(
         flags = "--size, --count or --halvings"
         flags += ", and --dimension" if ruler.kind == "count" and not judge.dimension else ""
         points = ""
-        if ruler.column is not written:
+        if ruler.column not in sheet.columns:
             points = f" It doubles, so {written.name} is taken to count points."
         assumed.insert(0, f"The resolution: {ruler.in_words()}.{points} To choose, use {flags}.")
     elif not judge.resolution:

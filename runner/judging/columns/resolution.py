@@ -137,10 +137,6 @@ def guessed_ruler(sheet: Sheet, judge: Judge, taken: Sequence[str]) -> Ruler:
         sizes = [size for size in sizes if not (barely_varies(_numbers(size)) or _stalls(size))]
     if sizes:
         return _sharpened(sizes[0], counts + totals)
-    if totals and not (counts or judge.dimension):
-        for column in columns[:-1]:
-            if kind := _kind_beside(totals[0], column):
-                return Ruler(column, kind)
     if counts or totals:
         preferred = totals + counts if (judge.dimension or 1) > 1 else counts + totals
         return Ruler(preferred[0], "count", 0)
@@ -207,24 +203,6 @@ def _is_progression(column: Column) -> bool:
     return any(math.isclose(min(one), max(one)) for one in zip(*steps, strict=True))
 
 
-def _kind_beside(total: Column, column: Column) -> str:
-    """Classify `column` as a mesh "size", a "count" per side, or "" if it is neither.
-
-    It must hold round numbers that go roughly like total^(-1/d) or total^(1/d), for d = 2 or 3,
-    where `total` counts the whole mesh.
-    """
-    pairs = list(zip(total.numbers or (), column.numbers or (), strict=False))
-    is_round = all(n > 0 and x > 0 and _has_digits(x, 3) for n, x in pairs)
-    if role_of(column.name) not in ("other", "size_or_count") or not is_round or len(pairs) < 3:
-        return ""
-    power, error = fitted_order(*zip(*pairs, strict=True))
-    if not (1 / 4 < abs(power) < 0.6 and error < 0.1 * abs(power)) or _numbers_rows(column):
-        return ""
-    if power > 0:
-        return "count" if _is_count(column) else ""
-    return "size" if all(_has_digits(x, 2) or _has_digits(1 / x, 2) for _, x in pairs) else ""
-
-
 def _has_digits(number: float, most: int) -> bool:
     """Whether a number has at most so many significant digits, as one that a person chose has."""
     return float(f"{number:.{most}g}") == number
@@ -265,8 +243,11 @@ def completed(ruler: Ruler, sheet: Sheet, series: Rows, judge: Judge) -> Ruler:
     column, counts = ruler.column, sorted(set(_numbers(ruler.column)))
     if is_per_axis(column.name) or GRID.fullmatch(column.texts[0]):  # 64x64 was read as 64
         dimension = 1
-    elif not (dimension := judge.dimension or _dimension(column, others[:-1], series)):
-        dimension = require_dimension(column.name, None, not ruler.kind and _may_be_total(counts))
+    elif not (dimension := judge.dimension or 0):
+        is_total = role_of(column.name) == "total" or (not ruler.kind and _may_be_total(counts))
+        if shown := _shown_beside(column, others[:-1], series, is_total):
+            return shown
+        dimension = require_dimension(column.name, None, is_total)
     if dimension == 1 and (shift := shift_to_intervals(counts)):
         return Ruler(_shifted(column, shift), "count")
     return Ruler(column, "count", dimension)
@@ -309,23 +290,40 @@ def _size_or_count(column: Column, others: Sequence[Column], series: Rows) -> st
     return "count" if (votes > 0 or (is_whole and not votes)) + is_rising + is_whole > 1 else "size"
 
 
-def _dimension(count: Column, others: Sequence[Column], series: Rows) -> int:
-    """Infer the mesh's space dimension d from `count`, its total number N of cells or unknowns.
+def _shown_beside(
+    count: Column, others: Sequence[Column], series: Rows, is_total: bool
+) -> Ruler | None:
+    """Find the resolution of a mesh with `count` = N cells or unknowns, from its other columns.
 
-    Look in `others` for a mesh size proportional to N^(-1/d), or a count per axis proportional to
-    N^(1/d). Return 0 if no column shows the dimension.
+    A size goes like N^(-1/d) and a count per axis like N^(1/d). If one does so exactly, it gives
+    the dimension d. If it does so roughly, as on unstructured meshes, it is itself the resolution.
     """
     totals = trace_of(count, series)
     if max(map(len, series)) < 3:  # two short numbers are some power of each other by chance
-        return 0
+        return None
     for column in (c for c in others if role_of(c.name) not in _NO_RESOLUTION):
-        trace, is_level = trace_of(column, series), role_of(column.name) == "halvings"
-        if is_level:
+        trace, role = trace_of(column, series), role_of(column.name)
+        if role == "halvings":
             trace = Trace.exact([[2.0 ** min(k, 99) for k in one] for one in trace.series])
         power = abs(power_of(trace, totals) or 0)
-        if power in (1 / 2, 1 / 3) or (power == 1 and is_level):  # or it is just another total
-            return round(1 / power)
-    return 0
+        if power in (1 / 2, 1 / 3) or (power == 1 and role == "halvings"):
+            return Ruler(count, "count", round(1 / power))
+        levels = trace.series[0]
+        if is_total and role in ("other", "size_or_count") and _were_set(column, levels):
+            power, error = fitted_order(totals.series[0], levels)
+            is_root = 1 / 4 < abs(power) < 0.6 and error < 0.15 * abs(power)
+            if is_root and (power < 0 or _is_count(column)):
+                return Ruler(column, "size" if power < 0 else "count")
+    return None
+
+
+def _were_set(column: Column, levels: Sequence[float]) -> bool:
+    """Whether a column's `levels` are no results, as they are round or end in exact halving."""
+    if len(levels) < 3 or _numbers_rows(column) or not all(x > 0 for x in column.numbers or ()):
+        return False
+    halves = all(math.isclose(a, 2 * b) for a, b in pairwise(levels[-3:]))
+    is_round = all(_has_digits(x, 2) or _has_digits(1 / x, 2) for x in levels)
+    return halves or is_round or _is_count(column)
 
 
 def _may_be_total(counts: Sequence[float]) -> bool:
