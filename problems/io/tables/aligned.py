@@ -3,24 +3,15 @@
 import re
 from collections import Counter
 from collections.abc import Callable
-from itertools import pairwise
 
-from meshsweep.problems.io.tables import short_rows
 from meshsweep.problems.io.tables.aligned_names import names_for
 from meshsweep.problems.io.tables.names import is_familiar
 from meshsweep.problems.io.tables.sections import find_header, find_tables
-from meshsweep.problems.io.tables.table import RawTable, Refusal, TextLine, name_lines
-from meshsweep.problems.io.tables.words import (
-    Word,
-    column_spans,
-    labelled_words,
-    overlaps,
-    phrases,
-    words,
-)
+from meshsweep.problems.io.tables.short_rows import ROWS_SAMPLED, fill_short_rows
+from meshsweep.problems.io.tables.table import RawTable, TextLine
+from meshsweep.problems.io.tables.words import Word, labelled_words, phrases, words
 from meshsweep.problems.io.text.numbers import is_figure, is_number, is_word
 
-_ROWS_SAMPLED = 50
 # "h = 0.5 0.25 0.125" and "16: 0.1" are rows; "n = 16" is not.
 _ROW_WITH_SIGN = re.compile(r"\s*\d+:\s|[^=:]{1,40}[=:](?:\s+[-+.\d]\S*){3}")
 _LABELLED_ROW = re.compile(r" *[A-Za-z]\w*(?: +-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?){2,}")
@@ -34,7 +25,7 @@ def aligned_tables(lines: list[TextLine]) -> list[RawTable]:
 
 def _match(line: TextLine, rows: list[TextLine]) -> list[str] | None:
     """Read `line` as the header of `rows`: return a name for each column, or None if it is none."""
-    sample = rows[:_ROWS_SAMPLED]
+    sample = rows[:ROWS_SAMPLED]
     split = _splitter([line], sample)
     return names_for(line.text, [split(row.text) for row in sample])
 
@@ -76,8 +67,8 @@ def _is_label(text: str) -> bool:
 def _arrange(lead: list[TextLine], lines: list[TextLine]) -> tuple[RawTable, list[TextLine]]:
     """Build a table from the data `lines` and the text `lead` above: (table, its header lines)."""
     # Rows of every width must be seen, however long the table.
-    sample = lines[:_ROWS_SAMPLED]
-    sample += {len(line.cells): line for line in lines[_ROWS_SAMPLED:]}.values()
+    sample = lines[:ROWS_SAMPLED]
+    sample += {len(line.cells): line for line in lines[ROWS_SAMPLED:]}.values()
     split = _splitter(lead, sample)
     rows = [
         line.cells if split is words else [word.text for word in split(line.text)] for line in lines
@@ -87,82 +78,10 @@ def _arrange(lead: list[TextLine], lines: list[TextLine]) -> tuple[RawTable, lis
     width = max(map(len, rows))
     table = RawTable(header or [""] * width, rows, [line.number for line in lines])
     if min(map(len, rows)) < width:
-        _fill_short_rows(table, lambda row: split(lines[row].text), split_sample)
+        fill_short_rows(table, width, lambda row: split(lines[row].text))
     if not header:
         _name_by_words(table)
     return table, used
-
-
-def _fill_short_rows(
-    table: RawTable, words_of: Callable[[int], list[Word]], sample: list[list[Word]]
-) -> None:
-    """Insert empty cells into the rows of `table` that are shorter than its header.
-
-    If it is unclear which cells a row lacks, record that error in `table.fault`.
-    """
-    rows, width, guessed = list(table.rows), len(table.header), []
-    full_rows = [row for row in sample if len(row) == width]
-    spans = column_spans(full_rows)
-    padded = any(b.start > a.end + 1 for row in full_rows for a, b in pairwise(row))
-    full_are_few = 2 * Counter(map(len, rows))[width] < len(rows)
-    for index, near in enumerate(short_rows.nearest_full(rows, width)):
-        cells, full = rows[index], rows[near]
-        if len(cells) == width:
-            continue
-        under = _by_position(words_of(index), spans) if spans else None
-        # Without a hole in the row, its cells may stand under the wrong columns by chance.
-        if under and under[-1] >= len(cells) and _has_hole(words_of(index)):
-            places = under
-        elif unrated := short_rows.without_rates(cells, table.header, full):
-            places = unrated
-        elif under and padded and all(map(short_rows.same_form, cells, (full[i] for i in under))):
-            places = under
-        else:
-            places = short_rows.by_likeness(cells, full) or []
-            guessed.append(table.lines[index])
-        if full_are_few and not (places and all(table.header)) and _lacks_numbers(places, full):
-            cause = f"has {width} cells where most rows have {len(cells)}"
-            table.fault = Refusal(f"{cause}; look for a blank inside a number", table.lines[near])
-        elif not places:
-            cause = f"has {len(cells)} cells for {width} columns, and which are missing is unclear"
-            table.fault = Refusal(f"{cause}; write - in each gap", table.lines[index])
-        if table.fault:
-            table.rows = [(row + [""] * width)[:width] for row in rows]
-            return
-        table.rows[index] = short_rows.spread(cells, places, width)
-    if guessed:
-        table.notes.append(
-            f"Cells are missing on {name_lines(guessed)}; "
-            "the others are put in the columns that they resemble."
-        )
-
-
-def _lacks_numbers(places: list[int], full: list[str]) -> bool:
-    """Tell whether a short row has a gap in a column where the complete row `full` has a number.
-
-    The short row fills the columns `places`. Columns before its first cell do not count.
-    """
-    after_labels = range(min(places, default=0), len(full))
-    return any(i not in places and not is_word(full[i]) for i in after_labels)
-
-
-def _has_hole(row: list[Word]) -> bool:
-    ends = [0, *(word.end for word in row)]
-    return any(word.start > end + 2 for word, end in zip(row, ends, strict=False))
-
-
-def _by_position(row: list[Word], spans: list[tuple[int, int]]) -> list[int] | None:
-    """Return the column in which each word of a row stands, given the columns' character `spans`.
-
-    Return None unless each word overlaps exactly one column, and no two share a column.
-    """
-    places = []
-    for word in row:
-        under = [i for i, shared in enumerate(overlaps(word, spans)) if shared > 0]
-        if len(under) != 1 or under[0] in places:
-            return None
-        places += under
-    return places
 
 
 def _name_by_words(table: RawTable) -> None:
@@ -198,11 +117,9 @@ def mark_rows(lines: list[TextLine]) -> None:
             line.is_data = _is_row(shapes[index])
     for index in [*shapes, *reversed(shapes)]:
         line = lines[index]
-        if not line.is_data and "=" not in shapes[index] and shapes[index].strip("w-"):
+        if not line.is_data and "=" not in shapes[index] and shapes[index].strip("w"):
             nearby = lines[max(index - 1, 0) : index + 2]
             line.is_data = any(_is_like(line, near) for near in nearby if near is not line)
-        elif not line.is_data and index and lines[index - 1].is_data:
-            line.is_data = _has_failed(shapes[index], _shape(lines[index - 1].cells))
     _unmark_progress(lines)
 
 
@@ -227,20 +144,14 @@ def _is_row(shape: str) -> bool:
     return "w" not in shape or (shape.count("n") > 1 and len(shape) >= 2 * shape.count("w"))
 
 
-def _has_failed(shape: str, above: str) -> bool:
-    """Tell whether a line is the table row of a failed run, like `fine failed -`.
-
-    `shape` and `above` encode the cells of this line and of the row above it, a letter for each: n
-    is a number, w a word, and - a gap or a failure.
-    """
-    return "w" in shape and "-" in shape and _outline(shape) == _outline(above)
-
-
 def _is_like(line: TextLine, neighbour: TextLine) -> bool:
     """Tell whether a line has words and numbers in about the same columns as its neighbour."""
     if neighbour.is_comment:
         return False
     shape, other = _shape(line.cells), _shape(neighbour.cells)
+    if "n" not in shape:  # a run that failed, as in `fine failed -`
+        follows_row = neighbour.is_data and neighbour.number < line.number
+        return follows_row and "w" in shape and _outline(shape) == _outline(other)
     if not neighbour.is_data:
         return shape == other and shape.endswith("nn")
     if _outline(shape) == _outline(other):

@@ -37,9 +37,11 @@ def names_for(text: str, rows: list[list[Word]]) -> list[str] | None:
     if _is_prose(text, [part.text for part in (parts if len(parts) == width else longer)]):
         return None
     placed = len(phrases(text)) == len(norms) and _by_position(phrases(text), column_spans(full))
-    # `Mesh size L2` may have one word a column by chance, above a rate that has no name.
-    valued = [place for place, word in enumerate(rows[0]) if not is_gap(word.text)]
-    if len(rows[0]) == len(parts) == width > len(longer) == len(valued) and not is_rate(text):
+    # One name may stand over an error and its rates. The first level shows which is the error.
+    valued = [i for i, word in enumerate(rows[0]) if not is_gap(word.text)]
+    valued = valued if len(rows[0]) == width > len(valued) > 1 else []
+    # `Mesh size L2` may have one word a column by chance.
+    if len(parts) == width and len(longer) == len(valued) and not is_rate(text):
         return spread([part.text for part in longer], valued, width)
     if len(parts) == width and not (placed and len(norms) < width):
         return [part.text for part in parts]
@@ -51,7 +53,15 @@ def names_for(text: str, rows: list[list[Word]]) -> list[str] | None:
             return [part.text for part in choice]
     if comment := re.search(r"\s(?:#|!|//)\s", text.strip()):
         return names_for(text[: text.index(comment[0], len(text) - len(text.lstrip()))], rows)
-    return _over_some_columns(text, norms, rows, full)
+    names = [part.text for part in norms]
+    if len(names) == len(valued):
+        return spread(names, valued, width)
+    if placed := _over_some_columns(text, column_spans(full), valued):
+        return placed
+    if len(names) == 1 and is_resolution(names[0]):  # the name of a data frame's index
+        return spread(names, [0], width)
+    has_index = len(names) == width - 1 > 1 and is_index([row[0].text for row in rows])
+    return ["", *names] if has_index else None
 
 
 def _is_prose(text: str, names: list[str]) -> bool:
@@ -61,32 +71,20 @@ def _is_prose(text: str, names: list[str]) -> bool:
     return not any(map(is_resolution, names)) and 2 * sum(map(is_familiar, names)) <= len(names)
 
 
-def _over_some_columns(
-    text: str, parts: list[Word], rows: list[list[Word]], full: list[list[Word]]
-) -> list[str] | None:
-    """Assign a header's names to columns, when it has fewer names than there are columns.
+def _over_some_columns(text: str, spans: list[tuple[int, int]], valued: list[int]) -> list[str]:
+    """Name the columns at `spans` by the words over them ("" if none); return [] if unclear.
 
-    Return a name for each column ("" if it has none), or None if the assignment is unclear.
+    `valued` are the columns in which the first row has a value, if it has gaps in others.
     """
-    width, names = len(full[0]), [part.text for part in parts]
-    # One name may stand over an error and its rates. The first level shows which is the error.
-    valued = [i for i, word in enumerate(rows[0]) if not is_gap(word.text)]
-    if len(rows[0]) == width and len(valued) == len(names) > 1:
-        return spread(names, valued, width)
-    spans = column_spans(full)
-    if spans and len(rows[0]) == width > len(valued) > 1 and valued[0] == 0:
+    width = len(spans)
+    if spans and valued[:1] == [0]:
         wide = [(spans[a][0], spans[b - 1][1]) for a, b in itertools.pairwise([*valued, width])]
         if (placed := _by_position(words(text), wide)) and all(placed):
             return spread(placed, valued, width)
     placed = _by_position(phrases(text), spans)
-    if not placed or sum(map(bool, placed)) < width - 1:
+    if sum(map(bool, placed)) < max(width - 1, 1):
         placed = _by_position(words(text), spans)
-    if placed and ("  " in text.strip() or (all(placed[1:]) and text[0] == " ")):
-        return placed
-    if len(names) == 1 and is_resolution(names[0]):  # the name of a data frame's index
-        return spread(names, [0], width)
-    has_index = len(names) == width - 1 > 1 and is_index([row[0].text for row in rows])
-    return ["", *names] if has_index else None
+    return placed if "  " in text.strip() or (all(placed[1:]) and text[0] == " ") else []
 
 
 def _joined(parts: list[Word], eager: bool) -> list[Word]:
@@ -108,10 +106,10 @@ def _belong_together(first: str, second: str, eager: bool) -> bool:
     return eager and bool(_FIRST_OF_TWO.fullmatch(first) or _SECOND_OF_TWO.fullmatch(second))
 
 
-def _by_position(parts: list[Word], spans: list[tuple[int, int]] | None) -> list[str] | None:
-    """Give each column the header words that stand over it, or return None if not lined up."""
+def _by_position(parts: list[Word], spans: list[tuple[int, int]]) -> list[str]:
+    """Give each column the header words that stand over it, or return [] if not lined up."""
     if not spans:
-        return None
+        return []
     names, column = [""] * len(spans), 0
     for index, part in enumerate(parts):
         shared = overlaps(part, spans)
@@ -119,6 +117,6 @@ def _by_position(parts: list[Word], spans: list[tuple[int, int]] | None) -> list
         if max(shared) > 0 or not follows:
             column = max(range(len(spans)), key=lambda i: (shared[i], i))
         if names[column] and not follows:
-            return None  # two names for one column: the header is not lined up with the rows
+            return []  # two names for one column: the header is not lined up with the rows
         names[column] = f"{names[column]} {part.text}".strip()
     return names

@@ -28,17 +28,13 @@ def read_sheet(path: Path, decimal: str | None = None, table: int | None = None)
     """Find the tables in a file, choose one, and turn its cells into columns."""
     require(decimal in (None, "point", "comma"), "judge.decimal", "must be point or comma")
     try:
-        return _sheet(path, decimal, table)
+        chosen = choose([tidy(found) for found in _tables(read_bytes(path))], table)
+        drop_reprints(chosen)
+        fill_labels_down(chosen)
+        groups = find_groups(chosen)
+        columns = make_columns(chosen, groups, decimal)
     except Refusal as refusal:
         raise file_error(path, refusal.cause, refusal.line) from None
-
-
-def _sheet(path: Path, decimal: str | None, table: int | None) -> Sheet:
-    chosen = choose([tidy(found) for found in _tables(read_bytes(path))], table)
-    drop_reprints(chosen)
-    fill_labels_down(chosen)
-    groups = find_groups(chosen)
-    columns = make_columns(chosen, groups, decimal)
     titles = set(groups)
     skipped = [line.number for line in chosen.skipped if title_of(line) not in titles]
     if skipped:

@@ -4,9 +4,9 @@ import itertools
 import re
 from collections import Counter
 
-from meshsweep.problems.io.tables import short_rows
 from meshsweep.problems.io.tables.sections import find_header, find_tables
-from meshsweep.problems.io.tables.table import RawTable, Refusal, TextLine, name_lines
+from meshsweep.problems.io.tables.short_rows import ROWS_SAMPLED, fill_short_rows, is_index
+from meshsweep.problems.io.tables.table import RawTable, Refusal, TextLine
 from meshsweep.problems.io.text.numbers import is_failure, is_figure, is_gap, is_word
 
 
@@ -53,7 +53,7 @@ def _filled_width(cells: list[str]) -> int:
 
 def _match(line: TextLine, rows: list[TextLine]) -> list[str] | None:
     """Read `line` as the header of `rows`: return its column names, or None if it is no header."""
-    sample = rows[:50]
+    sample = rows[:ROWS_SAMPLED]
     width = max(_filled_width(row.cells) for row in sample)
     names = line.cells
     if len(names) == 1 and len(line.text.split()) == width:
@@ -74,56 +74,18 @@ def _arrange(lead: list[TextLine], lines: list[TextLine]) -> tuple[RawTable, lis
     rows = [line.cells for line in lines]
     table = RawTable(header, rows, [line.number for line in lines])
     widths = Counter(map(len, rows))
-    has_one_more = header and set(widths) == {len(header) + 1} and rows[-1][-1]
-    if has_one_more and short_rows.is_index(table.column(0)):
-        header = ["", *header]
-    width = len(header) or max(widths, key=lambda width: (widths[width], width))
-    if max(widths) > width:
-        width = _width_with_remarks(table, width)
-    table.header = header + [""] * (width - len(header))
-    if set(widths) != {width}:
-        _fill_short_rows(table, min(width, len(header) or width))
-        table.rows = [(row + [""] * width)[:width] for row in table.rows]
+    if header and set(widths) == {len(header) + 1} and is_index(table.column(0)) and rows[-1][-1]:
+        table.header = ["", *header]
+    width = len(table.header) or max(widths, key=lambda width: (widths[width], width))
+    longer = [line for line in lines if len(line.cells) > width] if max(widths) > width else []
+    # Beyond the columns, a remark may stand, but no number.
+    if wrong := next((line for line in longer if any(map(is_figure, line.cells[width:]))), None):
+        cause = f"has {_filled_width(wrong.cells)} cells where the table has {width} columns"
+        remedy = "name every column, and put quotes round a number that has a comma in it"
+        table.fault = Refusal(f"{cause}; {remedy}", wrong.number)
+    with_remarks = max([width, *(_filled_width(line.cells) for line in longer)])
+    table.header += [""] * (with_remarks - len(table.header))
+    if set(widths) != {with_remarks}:
+        table.rows = [row[:with_remarks] for row in rows]
+        fill_short_rows(table, width)
     return table, used
-
-
-def _width_with_remarks(table: RawTable, width: int) -> int:
-    """Count a table's columns, including text remarks beyond the first `width` columns.
-
-    If a number stands beyond them, record that in `table.fault`.
-    """
-    for row, line in zip(table.rows, table.lines, strict=True):
-        if any(map(is_figure, row[width:])):
-            cause = f"has {_filled_width(row)} cells where the table has {width} columns"
-            remedy = "name every column, and put quotes round a number that has a comma in it"
-            table.fault = table.fault or Refusal(f"{cause}; {remedy}", line)
-    return max(width, *map(_filled_width, table.rows))
-
-
-def _fill_short_rows(table: RawTable, width: int) -> None:
-    """Decide which cells are missing from each row that has fewer than `width`, and add a note.
-
-    They are taken to be the convergence rates, for which empty cells are inserted, or else the last
-    cells. If neither fits, record that in `table.fault`.
-    """
-    rows, ended, unrated = list(table.rows), [], []
-    for index, near in enumerate(short_rows.nearest_full(rows, width)):
-        cells, full = rows[index], rows[near][:width]
-        if len(cells) >= width or len(full) < width:
-            continue
-        in_order = list(range(len(cells)))
-        likely = short_rows.by_likeness(cells, full) if all(cells) else None
-        places = short_rows.without_rates(cells, table.header[:width], full) if all(cells) else None
-        if places and places != in_order and likely != in_order:
-            table.rows[index] = short_rows.spread(cells, places, width)
-            unrated.append(table.lines[index])
-        elif not places and likely and likely != in_order:
-            cause = f"has {len(cells)} cells for {width} columns, and not just the last are missing"
-            fault = Refusal(f"{cause}; leave an empty cell for each gap", table.lines[index])
-            table.fault = table.fault or fault
-        elif not places:
-            ended.append(table.lines[index])
-    if unrated:
-        table.notes.append(f"The cells missing on {name_lines(unrated)} are taken to be the rates.")
-    if ended:
-        table.notes.append(f"The cells missing on {name_lines(ended)} are taken to be the last.")

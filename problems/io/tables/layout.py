@@ -175,17 +175,17 @@ def _true_starts(table: RawTable, starts: list[int]) -> list[int]:
     within[np.array(starts[1:]) - 1] = False
     spaced_out = not within.any()  # an empty line after every row
     within |= spaced_out
-    levels = _levels(table, within)[1]
-    steps = _steps(levels)
-    direction = _direction(steps[within])
+    _, levels, steps = _levels(table, within)
+    direction = next((sign for sign in (1, -1) if np.mean(steps[within] == sign) >= IN_ORDER), 0)
     kept = [0]
     for start, end in pairwise([*starts[1:], count]):
         title, before = table.titles[start], table.titles.get(kept[-1], "")
+        is_long = min(start - kept[-1], end - start) > 2
         if table.declared and start not in table.undeclared:
             is_new = True
         elif spaced_out and not title:
             is_new = False
-        elif title != before and min(start - kept[-1], end - start) > 2 and _alike(title, before):
+        elif is_long and _ALIKE <= SequenceMatcher(None, title, before).ratio() < 1:
             is_new = True
         elif direction:
             is_new = steps[start - 1] in (0, -direction)
@@ -196,38 +196,20 @@ def _true_starts(table: RawTable, starts: list[int]) -> list[int]:
     return kept
 
 
-def _alike(title: str, other: str) -> bool:
-    return SequenceMatcher(None, title, other).ratio() >= _ALIKE
+def _levels(table: RawTable, within: Array) -> tuple[int, Array, Array]:
+    """Find the resolution: the first column, such as h, that changes in most steps `within` blocks.
 
-
-def _steps(levels: Array) -> Array:
-    with np.errstate(all="ignore"):
-        return np.sign(np.diff(levels))
-
-
-def _direction(steps: Array) -> int:
-    """Return 1 if a sequence mostly rises, -1 if it mostly falls, and otherwise 0.
-
-    `steps` are the signs of the differences between its consecutive values.
+    Return its index, its values (the row numbers if there is none), and the sign of each step.
     """
-    return next((sign for sign in (1, -1) if np.mean(steps == sign) >= IN_ORDER), 0)
-
-
-def _levels(table: RawTable, within: Array) -> tuple[int, Array]:
-    """Find the column that gives each row's resolution, such as h. Return its index and values.
-
-    If there is none, return 0 and the row numbers.
-    """
-    count = len(table.rows)
+    row_numbers = np.arange(len(table.rows), dtype=float)
     for index in sorted(range(len(table.header)), key=lambda i: not is_resolution(table.header[i])):
-        if not is_figure(table.rows[0][index]):
-            continue
-        values = np.array([magnitude(cell) for cell in table.column(index)])
-        varies = np.mean(np.abs(_steps(values)[within]) == 1) > 0.5
-        numbers_rows = np.array_equal(values, values[0] + np.arange(count))
-        if varies and not numbers_rows:
-            return index, values
-    return 0, np.arange(count, dtype=float)
+        if is_figure(table.rows[0][index]):
+            values = np.array([magnitude(cell) for cell in table.column(index)])
+            with np.errstate(all="ignore"):
+                steps = np.sign(np.diff(values))
+            if np.mean(abs(steps[within]) == 1) > 0.5 and any(values != values[0] + row_numbers):
+                return index, values, steps
+    return 0, row_numbers, np.diff(row_numbers)
 
 
 def fill_labels_down(table: RawTable) -> None:
@@ -239,8 +221,7 @@ def fill_labels_down(table: RawTable) -> None:
     ]
     if not sparse:
         return
-    level_column, levels = _levels(table, np.ones(len(table.rows) - 1, dtype=bool))
-    steps = _steps(levels)
+    level_column, _, steps = _levels(table, np.ones(len(table.rows) - 1, dtype=bool))
     for index in sparse:
         labelled = [row for row, cell in enumerate(table.column(index)) if cell]
         at_restarts = all(steps[row - 1] != steps[0] for row in labelled[1:])

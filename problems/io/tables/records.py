@@ -12,7 +12,7 @@ from meshsweep.problems.io.text.numbers import is_number
 from meshsweep.solvers.common.errors import excerpt
 
 _START = re.compile(r'\s*(?:\{\s*["}]|\[\s*[\[{\]])')
-_NEXT = re.compile(r"[^\s,]")
+_NEXT = re.compile(r"([^\s,])")
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -34,14 +34,13 @@ def json_tables(text: str) -> list[RawTable] | None:
     text = re.sub(r"(?m)^[ \t]*(?://|#).*", "", text) if "{" in text else text
     is_document = _START.match(text)
     if is_document and len(re.findall(r'(?m)^\{ ?".*\}[ \t]*$', text)) < 2:
-        starts = None
+        opening = _NEXT
     else:
-        opening = r"(?m)^(?=\{)" if is_document else r'(?m)^[ \t]*(?=\{ ?")'
-        starts = [found.end() for found in re.finditer(opening, text)] if "{" in text else []
-        if len(starts) < 2:
+        opening = re.compile(r"(?m)^(\{)" if is_document else r'(?m)^[ \t]*(\{) ?"')
+        if "{" not in text or len(opening.findall(text)) < 2:
             return None
     try:
-        values, lines = _values(text, starts)
+        values, lines = _values(text, opening)
         tables = _find(values[0] if len(values) == 1 else values, "")
     except json.JSONDecodeError as failure:
         if re.match(r"\s*\[\[[-+.\d ]+\]\n", text):
@@ -55,21 +54,15 @@ def json_tables(text: str) -> list[RawTable] | None:
     return tables
 
 
-def _values(text: str, starts: list[int] | None) -> tuple[list[Any], list[int]]:
-    """Decode a text of several JSON values. Return the values and their line numbers.
-
-    `starts` gives the offset of each value in the text; if None, they follow one another.
-    """
+def _values(text: str, opening: re.Pattern[str]) -> tuple[list[Any], list[int]]:
+    """Decode the JSON values that start where `opening` matches. Return them and their lines."""
     values, lines = [], []
-    line, counted, place = 1, 0, len(text) - len(text.lstrip())
-    pending = iter(starts or [])
-    while (place := place if starts is None else next(pending, len(text))) < len(text):
-        line, counted = line + text.count("\n", counted, place), place
-        value, place = _DECODER.raw_decode(text, place)
+    line, start, end = 1, 0, 0
+    while found := opening.search(text, end):
+        line, start = line + text.count("\n", start, found.start(1)), found.start(1)
+        value, end = _DECODER.raw_decode(text, start)
         values.append(value)
         lines.append(line)
-        following = _NEXT.search(text, place)
-        place = following.start() if following else len(text)
     return values, lines
 
 

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+ROWS_SAMPLED = 50  # enough to show how a table is laid out
+
 
 class Refusal(Exception):
     """Why the file cannot be read. `read_sheet` adds the file's name."""

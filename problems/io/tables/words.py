@@ -57,14 +57,14 @@ def labelled_words(text: str) -> list[Word]:
     return joined
 
 
-def column_spans(rows: list[list[Word]]) -> list[tuple[int, int]] | None:
-    """Return where each column starts and ends, or None if the rows are not lined up."""
+def column_spans(rows: list[list[Word]]) -> list[tuple[int, int]]:
+    """Return where each column starts and ends, or [] if the rows are not lined up."""
     spans = [
         (min(word.start for word in column), max(word.end for word in column))
         for column in zip(*rows, strict=True)
     ]
     apart = all(left[1] <= right[0] for left, right in itertools.pairwise(spans))
-    return spans if apart else None
+    return spans if apart else []
 
 
 def overlaps(word: Word, spans: list[tuple[int, int]]) -> list[int]:

@@ -14,6 +14,7 @@ from meshsweep.solvers.common.errors import excerpt
 MOST_BYTES = 100_000_000
 MOST_CELLS = 3_000_000
 _OTHER_FORMAT = "save it as .xlsx or CSV"
+_TOO_LARGE = "is too large for a workbook of results; save the table alone, as CSV"
 
 
 def is_workbook(data: bytes) -> bool:
@@ -25,16 +26,12 @@ def workbook_tables(data: bytes) -> list[RawTable]:
     for title, rows in _worksheets(data).items():
         width = max(map(len, rows), default=0)
         if width * len(rows) > MOST_CELLS:
-            raise _too_large()
+            raise Refusal(_TOO_LARGE)
         lines = [grid_line(i, row + [""] * (width - len(row))) for i, row in enumerate(rows, 1)]
         for table in grid_tables(lines):
             tables.append(table)
             table.worksheet = title
     return tables
-
-
-def _too_large() -> Refusal:
-    return Refusal("is too large for a workbook of results; save the table alone, as CSV")
 
 
 def _worksheets(data: bytes) -> dict[str, list[list[str]]]:
@@ -43,7 +40,7 @@ def _worksheets(data: bytes) -> dict[str, list[list[str]]]:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(member.file_size for member in archive.infolist()) > MOST_BYTES:
-                raise _too_large()
+                raise Refusal(_TOO_LARGE)
             if "xl/workbook.xml" not in archive.namelist():
                 raise Refusal(f"is an archive, but not an .xlsx workbook; {_OTHER_FORMAT}")
             sheets = [name for name in archive.namelist() if name.startswith("xl/worksheets/")]
@@ -77,7 +74,7 @@ def _cells(data: bytes, computed: bool) -> dict[str, list[Any]]:
             for row in sheet.iter_rows():
                 count += len(row) + 1
                 if count > MOST_CELLS:
-                    raise _too_large()
+                    raise Refusal(_TOO_LARGE)
                 sheets[sheet.title].append(row)
     return sheets
 

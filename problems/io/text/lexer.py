@@ -82,16 +82,11 @@ def _with_digits(lines: list[str]) -> list[str]:
     return [line for line, is_comment in read if not is_comment]
 
 
-def _splits_at_blanks(line: str) -> bool:
-    """Tell whether whitespace splits a line into two or more numbers and at most 2 other words."""
-    cells = line.rstrip(";, ").split()[:_CELLS_SAMPLED]
-    return sum(map(is_number, cells)) >= max(2, len(cells) - 2)
-
-
 def _splits_at(line: str, delimiter: str) -> bool:
     """Tell whether the delimiter splits the line into numbers, with never two in one cell."""
-    if not delimiter:
-        return _splits_at_blanks(line)
+    if not delimiter:  # blanks must give two numbers or more, and at most two other words
+        cells = line.rstrip(";, ").split()[:_CELLS_SAMPLED]
+        return sum(map(is_number, cells)) >= max(2, len(cells) - 2)
     if delimiter not in line.strip().rstrip(delimiter):
         return False
     cells = split_line(line, delimiter)[:_CELLS_SAMPLED]
