@@ -400,6 +400,33 @@ def test_what_is_left_out_is_said():
     ]
 
 
+@pytest.mark.parametrize("times", ["1.5,2.O,4.1", "12 ms,90 ms,1.3 s"])
+def test_a_slip_in_a_side_column_leaves_only_that_column_out(times):
+    rows = [f"{row},{cell}" for row, cell in zip(CSV.split(), times.split(","), strict=True)]
+    sheet = read("\n".join(["n,error,time", *rows]))
+    assert content(sheet) == STUDY | {"time": times.split(",")}
+    assert sheet.notes[-1].startswith("'time' is left out. Line ")
+    for header in ("n,drag,error", "n,error,degree", "n,time,drag"):
+        with pytest.raises(InputError, match=r"line [34]: "):
+            read("\n".join([header, *rows]))
+
+
+def test_a_commented_table_keeps_its_header_to_itself():
+    assert [*content(read("# t mass\n# 15.0 0.12\n" + BLANKS))] == ["column 1", "column 2"]
+    assert content(read("# n error\n# 8 0.04\n" + BLANKS)) == STUDY
+
+
+def test_a_sentence_with_numbers_below_a_table_is_no_row():
+    rows = "".join(f"lax {row}\n" for row in BLANKS.splitlines())
+    sheet = read(f"scheme n error\n{rows}\nPython 3.11.2, NumPy 2.3.5, SciPy 1.16.3\n")
+    assert content(sheet) == {"scheme": ["lax"] * 3} | STUDY
+
+
+def test_a_log_may_name_its_grid_after_the_size():
+    log = "".join(f"on {n} x  {n} grid: error = {e}\n" for n, e in zip(N, ERROR, strict=True))
+    assert content(read(log)) == {"grid": N, "error": ERROR}
+
+
 def test_each_group_has_its_own_rounding():
     sheet = read("h u\n2 1.25\n1 1.5\n\n2 1.2501\n1 1.5\n")
     assert sheet.columns[1].rounding == [5e-3, 5e-3, 5e-5, 5e-5]

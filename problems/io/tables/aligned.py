@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 from meshsweep.problems.io.tables.aligned_names import names_for
 from meshsweep.problems.io.tables.names import is_familiar
-from meshsweep.problems.io.tables.sections import find_header, find_tables
-from meshsweep.problems.io.tables.short_rows import ROWS_SAMPLED, fill_short_rows
+from meshsweep.problems.io.tables.sections import find_tables, sample_of
+from meshsweep.problems.io.tables.short_rows import fill_short_rows
 from meshsweep.problems.io.tables.table import RawTable, TextLine
 from meshsweep.problems.io.tables.words import Word, labelled_words, phrases, words
 from meshsweep.problems.io.text.numbers import is_figure, is_number, is_word
@@ -25,15 +25,14 @@ def aligned_tables(lines: list[TextLine]) -> list[RawTable]:
 
 def _match(line: TextLine, rows: list[TextLine]) -> list[str] | None:
     """Read `line` as the header of `rows`: return a name for each column, or None if it is none."""
-    sample = rows[:ROWS_SAMPLED]
-    split = _splitter([line], sample)
-    return names_for(line.text, [split(row.text) for row in sample])
+    split = _splitter([line], rows)
+    return names_for(line.text, [split(row.text) for row in rows])
 
 
 def _splitter(lead: list[TextLine], rows: list[TextLine]) -> Callable[[str], list[Word]]:
     """Return the function that splits these rows into cells, keeping ones like 'Grid 1' whole."""
     counts = {len(row.cells) for row in rows}
-    if _has_wide_cells(lead[-3:], rows, counts):
+    if _has_wide_cells(lead, rows, counts):
         return phrases
     if len(counts) > 1:
         joined = {len(labelled_words(row.text)) for row in rows}
@@ -45,7 +44,7 @@ def _splitter(lead: list[TextLine], rows: list[TextLine]) -> Callable[[str], lis
 def _has_wide_cells(lead: list[TextLine], rows: list[TextLine], counts: set[int]) -> bool:
     """Tell whether the rows' cells contain single blanks and are separated by two or more.
 
-    `lead` are the lines above the rows, and `counts` the rows' numbers of words.
+    `lead` are the lines of their header, and `counts` the rows' numbers of words.
     """
     wide = [phrases(row.text) for row in rows]
     widths = set(map(len, wide))
@@ -64,24 +63,17 @@ def _is_label(text: str) -> bool:
     return len(parts) == 1 or (is_word(parts[0]) and sum(map(is_figure, parts)) <= 1)
 
 
-def _arrange(lead: list[TextLine], lines: list[TextLine]) -> tuple[RawTable, list[TextLine]]:
-    """Build a table from the data `lines` and the text `lead` above: (table, its header lines)."""
-    # Rows of every width must be seen, however long the table.
-    sample = lines[:ROWS_SAMPLED]
-    sample += {len(line.cells): line for line in lines[ROWS_SAMPLED:]}.values()
-    split = _splitter(lead, sample)
-    rows = [
-        line.cells if split is words else [word.text for word in split(line.text)] for line in lines
-    ]
-    split_sample = [split(line.text) for line in sample]
-    header, used = find_header(lead, lines, lambda line, _: names_for(line.text, split_sample))
-    width = max(map(len, rows))
-    table = RawTable(header or [""] * width, rows, [line.number for line in lines])
-    if min(map(len, rows)) < width:
+def _arrange(table: RawTable, lines: list[TextLine], header_lines: list[TextLine]) -> None:
+    """Split the `lines` into the rows of `table` as its header asks, and give them one width."""
+    split = _splitter(header_lines, sample_of(lines))
+    if split is not words:
+        table.rows = [[word.text for word in split(line.text)] for line in lines]
+    width = max(map(len, table.rows))
+    table.header = table.header or [""] * width
+    if min(map(len, table.rows)) < width:
         fill_short_rows(table, width, lambda row: split(lines[row].text))
-    if not header:
+    if not header_lines:
         _name_by_words(table)
-    return table, used
 
 
 def _name_by_words(table: RawTable) -> None:

@@ -5,7 +5,7 @@ import re
 
 from meshsweep.problems.io.tables.names import is_familiar, is_rate, is_resolution
 from meshsweep.problems.io.tables.short_rows import is_index, spread
-from meshsweep.problems.io.tables.words import Word, column_spans, join, overlaps, phrases, words
+from meshsweep.problems.io.tables.words import Word, column_spans, joined, overlaps, phrases, words
 from meshsweep.problems.io.text.numbers import WITH_RATE, is_gap
 
 _MOST_WORDS = 500
@@ -33,7 +33,7 @@ def names_for(text: str, rows: list[list[Word]]) -> list[str] | None:
         return listed
     if not parts or (parts[0].text.endswith(":") and len(parts) != width):
         return None
-    norms, longer = _joined(parts, eager=False), _joined(parts, eager=True)
+    norms, longer = joined(parts, _is_norm), joined(parts, _may_be_one_name)
     if _is_prose(text, [part.text for part in (parts if len(parts) == width else longer)]):
         return None
     placed = len(phrases(text)) == len(norms) and _by_position(phrases(text), column_spans(full))
@@ -87,23 +87,17 @@ def _over_some_columns(text: str, spans: list[tuple[int, int]], valued: list[int
     return placed if "  " in text.strip() or (all(placed[1:]) and text[0] == " ") else []
 
 
-def _joined(parts: list[Word], eager: bool) -> list[Word]:
-    """Join header words like 'L2 error' into one name; if `eager`, also 'mesh size', 'H1 rate'."""
-    joined = parts[:1]
-    for before, part in itertools.pairwise(parts):
-        if _belong_together(before.text, part.text, eager):
-            joined[-1] = join(joined[-1], part)
-        else:
-            joined.append(part)
-    return joined
+def _is_norm(first: Word, second: Word) -> bool:
+    """Tell whether two header words name one norm, as in 'L2 error'."""
+    return bool(_QUALIFIER.fullmatch(first.text) and _NOUN.fullmatch(second.text))
 
 
-def _belong_together(first: str, second: str, eager: bool) -> bool:
-    if _QUALIFIER.fullmatch(first) and _NOUN.fullmatch(second):
-        return True
-    if _QUALIFIER.fullmatch(first) and (is_rate(second) or _QUALIFIER.fullmatch(second)):
-        return eager
-    return eager and bool(_FIRST_OF_TWO.fullmatch(first) or _SECOND_OF_TWO.fullmatch(second))
+def _may_be_one_name(first: Word, second: Word) -> bool:
+    """Tell whether two header words may be one name, as in 'L2 error', 'H1 rate' or 'mesh size'."""
+    a, b = first.text, second.text
+    is_qualified = _NOUN.fullmatch(b) or _QUALIFIER.fullmatch(b) or is_rate(b)
+    is_pair = _FIRST_OF_TWO.fullmatch(a) or _SECOND_OF_TWO.fullmatch(b)
+    return bool(is_pair or (is_qualified and _QUALIFIER.fullmatch(a)))
 
 
 def _by_position(parts: list[Word], spans: list[tuple[int, int]]) -> list[str]:

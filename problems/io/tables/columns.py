@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from fractions import Fraction
+from itertools import filterfalse
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from meshsweep.solvers.common.arrays import Array
 from meshsweep.solvers.common.errors import excerpt
 
 _WHOLE_BRACKET = re.compile(r"([-+]?[\d.]{1,40}) ?\(([-+]?\d{1,3})\)")
+_RESULTS = ("error", "error_or_value", "other")
 _FIX = "say which with --decimal point or --decimal comma"
 
 
@@ -25,7 +27,7 @@ def make_columns(table: RawTable, groups: list[str], decimal: str | None) -> lis
     written = [table.column(index) for index in range(len(table.header))]
     header = [" ".join(name.split()) for name in table.header]
     titles = names.unique([name or f"column {i}" for i, name in enumerate(header, 1)])
-    pointed = [_without_unit(*column, table) for column in zip(written, titles, strict=True)]
+    pointed = [_without_unit(*column, table.notes) for column in zip(written, titles, strict=True)]
     pointed = with_decimal_points(table, pointed, decimal)
     rows_of: dict[str, list[int]] = {}
     for row, group in enumerate(groups):
@@ -33,10 +35,14 @@ def make_columns(table: RawTable, groups: list[str], decimal: str | None) -> lis
     series = list(map(np.array, rows_of.values()))
 
     columns = []
+    slips: dict[int, Refusal] = {}
     for index, (name, texts) in enumerate(zip(titles, written, strict=True)):
         read = numbers.plain_numbers(pointed[index])
         if read is None:
-            read = _numbers(table, index, name, pointed[index])
+            try:
+                read = _numbers(table, index, name, pointed[index])
+            except Refusal as slip:
+                slips[index] = slip
             # Among labels, "none" is the name of a choice.
             kept = ("none", "missing") if read is None else ()
             gaps = {t for t in set(texts) if numbers.is_gap(t) and t.lower() not in kept}
@@ -50,7 +56,18 @@ def make_columns(table: RawTable, groups: list[str], decimal: str | None) -> lis
         values = None if read is None else read[0].tolist()
         named = bool(header[index])
         columns.append(Column(name, names.bare(name), named, texts, values, rounding.tolist()))
+    for index, mistyped in slips.items():
+        if _is_needed(columns, index):
+            raise mistyped
+        table.notes.append(f"'{titles[index]}' is left out. Line {mistyped.line}: {mistyped}.")
     return columns
+
+
+def _is_needed(columns: list[Column], index: int) -> bool:
+    """Tell whether a column may hold the levels, an error or the table's only result."""
+    results = [c for c in columns[1:] if c.numbers and names.role_of(c.name) in _RESULTS]
+    is_aside = names.role_of(columns[index].name) in ("other", "work", "derived")
+    return not (index and columns[index].named and is_aside and results)
 
 
 def _numbers(
@@ -77,10 +94,14 @@ def _numbers(
     if not words:
         return numbers.as_arrays([read.get(text, numbers.NO_NUMBER) for text in texts])
     is_date = bool(numbers.DATE.fullmatch(words[0]))
-    mistyped = read and (2 * len(words) <= len(filled) or any(map(numbers.is_slip, words)))
+    has_unit = numbers.WITH_UNIT.fullmatch(words[0])
+    is_rare = 2 * len(words) <= len(filled)
+    mistyped = read and (is_rare or has_unit or any(map(numbers.is_slip, words)))
     if mistyped or (is_date and (read or [*filter(names.is_resolution, table.header)] == [name])):
         cause = "is not a number; mend it, or leave the cell empty"
-        if is_date:
+        if has_unit:
+            cause = "differs in its unit from the first cell; write the column in one unit"
+        elif is_date:
             cause = "is a date, which a spreadsheet makes of a size like 1/16; "
             cause += "format the column as numbers and type =1/16"
         line = table.line_of(texts.index(words[0]), index)
@@ -140,20 +161,14 @@ def _grid_sides(texts: list[str], name: str, notes: list[str]) -> dict[str, Numb
     return {}
 
 
-def _without_unit(texts: list[str], name: str, table: RawTable) -> list[str]:
-    """Remove the unit from cells like '0.5 mm'. The whole column must have that unit."""
-    first = numbers.WITH_UNIT.fullmatch(
-        next((text for text in texts if not numbers.is_gap(text)), "")
-    )
+def _without_unit(texts: list[str], name: str, notes: list[str]) -> list[str]:
+    """Remove the unit of a column's first cell, as in '0.5 mm', from all cells that have it."""
+    first = numbers.WITH_UNIT.fullmatch(next(filterfalse(numbers.is_gap, texts), ""))
     if not first or not numbers.is_number(first[1]):
         return texts
-    parts = [numbers.WITH_UNIT.fullmatch(text) for text in texts]
-    for text, part, line in zip(texts, parts, table.lines, strict=True):
-        if part and part[2] != first[2]:
-            cause = f"{excerpt(text)} is not in {first[2]} like the first cell of {excerpt(name)}"
-            raise Refusal(f"{cause}; write the column in one unit", line)
-    table.notes.append(f"The cells of '{name}' are read without their unit, {first[2]}.")
-    return [part[1] if part else text for text, part in zip(texts, parts, strict=True)]
+    notes.append(f"The cells of '{name}' are read without their unit, {first[2]}.")
+    parts = map(numbers.WITH_UNIT.fullmatch, texts)
+    return [p[1] if p and p[2] == first[2] else text for text, p in zip(texts, parts, strict=True)]
 
 
 def with_decimal_points(

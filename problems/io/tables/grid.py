@@ -4,9 +4,9 @@ import itertools
 import re
 from collections import Counter
 
-from meshsweep.problems.io.tables.sections import find_header, find_tables
-from meshsweep.problems.io.tables.short_rows import ROWS_SAMPLED, fill_short_rows, is_index
-from meshsweep.problems.io.tables.table import RawTable, Refusal, TextLine
+from meshsweep.problems.io.tables.sections import find_tables
+from meshsweep.problems.io.tables.short_rows import fill_short_rows, is_index
+from meshsweep.problems.io.tables.table import ROWS_SAMPLED, RawTable, Refusal, TextLine
 from meshsweep.problems.io.text.numbers import is_failure, is_figure, is_gap, is_word
 
 
@@ -68,11 +68,9 @@ def _match(line: TextLine, rows: list[TextLine]) -> list[str] | None:
     return [re.sub(r"^Unnamed: \d+$", "", name) for name in names]
 
 
-def _arrange(lead: list[TextLine], lines: list[TextLine]) -> tuple[RawTable, list[TextLine]]:
-    """Build a table from the data `lines` and the text `lead` above: (table, its header lines)."""
-    header, used = find_header(lead, lines, _match)
-    rows = [line.cells for line in lines]
-    table = RawTable(header, rows, [line.number for line in lines])
+def _arrange(table: RawTable, lines: list[TextLine], _: list[TextLine]) -> None:
+    """Bring the header and the rows of `table`, which come from `lines`, to one width."""
+    header, rows = table.header, table.rows
     widths = Counter(map(len, rows))
     if header and set(widths) == {len(header) + 1} and is_index(table.column(0)) and rows[-1][-1]:
         table.header = ["", *header]
@@ -88,4 +86,3 @@ def _arrange(lead: list[TextLine], lines: list[TextLine]) -> tuple[RawTable, lis
     if set(widths) != {with_remarks}:
         table.rows = [row[:with_remarks] for row in rows]
         fill_short_rows(table, width)
-    return table, used

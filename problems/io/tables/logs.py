@@ -11,6 +11,7 @@ from meshsweep.problems.io.text.pairs import find_pairs
 
 _NAMES_TRIED, _MOST_TABLES = 40, 5
 _LONGEST_LINE = 2000
+_GRID_FIRST = re.compile(r"\b(\d+) *x *(\d+(?: ?x ?\d+)?) (grid|mesh):")  # on 17 x 17 grid: ...
 _MORE_OF_A_LIST = re.compile(r"(?:\s+[-+]?\.?\d[-+.\deE]*){2,}\s*$")  # its first number is no value
 
 
@@ -21,6 +22,7 @@ class LogValue(NamedTuple):
 
 def log_tables(texts: list[str]) -> list[RawTable]:
     """Build tables from a log's repeated `name = value` entries, with a column for each name."""
+    texts = [_GRID_FIRST.sub(r", \3 = \1x\2,", t) if "x" in t and ":" in t else t for t in texts]
     entries: dict[str, list[LogValue]] = defaultdict(list)
     for number, text in enumerate(texts, 1):
         if ("=" in text or ":" in text) and len(text) < _LONGEST_LINE and text.lstrip()[0] != "#":

@@ -3,13 +3,14 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import groupby, takewhile
 
 from meshsweep.problems.io.tables.names import is_familiar, is_resolution
-from meshsweep.problems.io.tables.table import RawTable, TextLine
+from meshsweep.problems.io.tables.table import ROWS_SAMPLED, RawTable, TextLine
 from meshsweep.problems.io.text.numbers import is_figure, is_word
 
-# Gives a table with its header, and rows of one width, from the lines above and the data lines.
-Arranger = Callable[[list[TextLine], list[TextLine]], tuple[RawTable, list[TextLine]]]
+# Gives the table its cells, in rows of one width, from the data lines and the header's lines.
+Arranger = Callable[[RawTable, list[TextLine], list[TextLine]], None]
 # One name for each column of the rows, if the line can be their header.
 Matcher = Callable[[TextLine, list[TextLine]], list[str] | None]
 
@@ -29,7 +30,7 @@ class RowBlock:
 
 
 def find_tables(lines: list[TextLine], match: Matcher, arrange: Arranger) -> list[RawTable]:
-    """Group lines into tables. `match` tests for a header, and `arrange` builds a table."""
+    """Group lines into tables. `match` tests for a header, and `arrange` fills a table."""
     sections = _sections(lines)
     after = sections.pop().lead if not sections[-1].rows else []
     runs: list[list[RowBlock]] = []
@@ -40,7 +41,7 @@ def find_tables(lines: list[TextLine], match: Matcher, arrange: Arranger) -> lis
                 break
         else:
             runs.append([section])
-    tables = [_table(run, arrange) for run in runs]
+    tables = [_table(run, match, arrange) for run in runs]
     if tables and after and _may_be_row(after[0]):
         tables[-1].skipped.append(after[0])
     return tables
@@ -62,7 +63,7 @@ def _continues(run: list[RowBlock], section: RowBlock, match: Matcher) -> bool:
     """Tell whether the block of rows `section` belongs to the same table as the blocks `run`."""
     first, last = run[0], run[-1]
     same_width = len(section.rows[-1].cells) == len(last.rows[-1].cells)
-    header, used = find_header(section.lead, section.rows, match)
+    header, used = _find_header(section.lead, sample_of(section.rows), match)
     if header:
         repeated = any(line.cells == used[-1].cells for line in first.lead[-10:])
         mostly_familiar = 2 * sum(map(is_familiar, header)) > len(list(filter(None, header)))
@@ -74,8 +75,14 @@ def _continues(run: list[RowBlock], section: RowBlock, match: Matcher) -> bool:
         return False
     if same_width:
         return True
-    same_start = is_word(section.rows[0].cells[0]) == is_word(last.rows[-1].cells[0])
-    return same_start and min(len(section.rows), len(last.rows)) == 1
+    # A lone row may lack cells or have a remark. A sentence has its numbers between words.
+    is_lone = min(len(section.rows), len(last.rows)) == 1
+    return is_lone and _runs(section.rows[0]) == _runs(last.rows[-1])
+
+
+def _runs(row: TextLine) -> tuple[bool, int]:
+    """Return whether a row starts with a word, and how many runs of numbers it has."""
+    return is_word(row.cells[0]), [word for word, _ in groupby(row.cells, is_word)].count(False)
 
 
 def _starts_with_header(rows: list[TextLine]) -> bool:
@@ -89,14 +96,16 @@ def _starts_with_header(rows: list[TextLine]) -> bool:
     return any(map(is_familiar, names)) or 2 * len(names) > len(first)
 
 
-def _table(run: list[RowBlock], arrange: Arranger) -> RawTable:
+def _table(run: list[RowBlock], match: Matcher, arrange: Arranger) -> RawTable:
     lead, notes = run[0].lead, []
     if _starts_with_header(run[0].rows):
-        header = run[0].rows.pop(0)
-        header.is_data, header.is_header = False, True
-        lead = [*lead, header]
-        notes.append(f"Line {header.number} is read as the header, though it has numbers.")
-    table, used = arrange(lead, [row for section in run for row in section.rows])
+        lead = [*lead, run[0].rows.pop(0)]
+        lead[-1].is_data, lead[-1].is_header = False, True
+        notes.append(f"Line {lead[-1].number} is read as the header, though it has numbers.")
+    rows = [row for section in run for row in section.rows]
+    header, used = _find_header(lead, sample_of(rows), match)
+    table = RawTable(header, [row.cells for row in rows], [row.number for row in rows])
+    arrange(table, rows, used)
     table.notes += notes
     start, top = 0, used[-1].number if used else table.lines[0]
     for section in run:
@@ -105,6 +114,11 @@ def _table(run: list[RowBlock], arrange: Arranger) -> RawTable:
         table.skipped += [line for line in others if line.number > top and _may_be_row(line)]
         start += len(section.rows)
     return table
+
+
+def sample_of(rows: list[TextLine]) -> list[TextLine]:
+    """Return the first rows of a table, and one of each width among the rest."""
+    return [*rows[:ROWS_SAMPLED], *{len(row.cells): row for row in rows[ROWS_SAMPLED:]}.values()]
 
 
 def _may_be_row(line: TextLine) -> bool:
@@ -127,12 +141,16 @@ def _title(lines: list[TextLine]) -> str:
     return ""
 
 
-def find_header(
+def _find_header(
     lead: list[TextLine], rows: list[TextLine], match: Matcher
 ) -> tuple[list[str], list[TextLine]]:
     """Find the header of `rows` among the lines `lead`. Return its names and lines, or ([], [])."""
     above = [line for line in lead if line.cells and any(map(str.isalnum, line.text))]
     above = above[-_LINES_SEARCHED:]
+    # Commented rows may be levels that were put aside. But if they start with a decimal where these
+    # rows start with a count, they are a table of their own, and the names above are theirs.
+    if all(row.cells[0].isdigit() for row in rows):
+        above = list(takewhile(lambda line: not _is_commented_decimals(line), above[::-1]))[::-1]
     found = {
         index: names
         for index, line in enumerate(above)
@@ -149,9 +167,14 @@ def find_header(
         if upper not in found or lower not in found:
             continue
         is_remark = above[upper].is_comment and not above[lower].is_comment
-        if not is_remark and (joined := join_rows(found[upper], found[lower])):
+        if not is_remark and (joined := _join_rows(found[upper], found[lower])):
             return joined, above[upper : lower + 1]
     return found[best], [above[best]]
+
+
+def _is_commented_decimals(line: TextLine) -> bool:
+    is_row = len(line.cells) > 1 and all(map(is_figure, line.cells))
+    return line.is_comment and is_row and "." in line.cells[0]
 
 
 def _has_name(line: TextLine, names: list[str]) -> bool:
@@ -171,7 +194,7 @@ def _is_unit(text: str) -> bool:
     return bool(_BRACKETED.fullmatch(text)) or all(map(_UNIT.fullmatch, parts))
 
 
-def join_rows(upper: list[str], lower: list[str]) -> list[str] | None:
+def _join_rows(upper: list[str], lower: list[str]) -> list[str] | None:
     """Merge a two-row header into one name per column, or return None if it is not one header.
 
     The rows are merged if `lower` holds units, or has gaps or repeated names that `upper` resolves.

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections.abc import Callable
 from typing import NamedTuple
 
 from meshsweep.problems.io.text.numbers import is_word
@@ -41,20 +42,22 @@ def _found(pattern: re.Pattern[str], text: str) -> list[Word]:
     return [Word(m[0].strip('"'), m.start(), m.end()) for m in pattern.finditer(text)]
 
 
-def join(first: Word, second: Word) -> Word:
-    return Word(f"{first.text} {second.text}", first.start, second.end)
+def joined(row: list[Word], belong_together: Callable[[Word, Word], bool]) -> list[Word]:
+    """Make one cell of each run of neighbouring words that belong together."""
+    cells = row[:1]
+    for before, word in itertools.pairwise(row):
+        if belong_together(before, word):
+            cells[-1] = Word(f"{cells[-1].text} {word.text}", cells[-1].start, word.end)
+        else:
+            cells.append(word)
+    return cells
 
 
 def labelled_words(text: str) -> list[Word]:
     """Split a line at blanks, but keep a label like 'very fine' in one cell."""
-    row = words(text)
-    joined = row[:1]
-    for word in row[1:]:
-        if word.start == joined[-1].end + 1 and is_word(word.text) and is_word(joined[-1].text):
-            joined[-1] = join(joined[-1], word)
-        else:
-            joined.append(word)
-    return joined
+    return joined(
+        words(text), lambda a, b: b.start == a.end + 1 and is_word(a.text) and is_word(b.text)
+    )
 
 
 def column_spans(rows: list[list[Word]]) -> list[tuple[int, int]]:
