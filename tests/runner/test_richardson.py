@@ -255,6 +255,15 @@ def test_alternating_changes_partly_cancel():
     assert 0.95**30 < of_counts(lambda n: (-0.95) ** n, CUTOFFS).uncertainty < 1.5 * 0.95**30
 
 
+def test_a_coarse_change_of_sign_widens_an_exponential_band_by_one_change():
+    counts = (2, 4, 8, 16, 32)
+    values = [1 + math.exp(-0.3 * n) for n in counts]
+    steps, last_change = [1 / n for n in counts], values[-2] - values[-1]
+    regular, turned = judge(values, steps), judge([1, *values[1:]], steps)
+    assert turned.stretch == approx(1)
+    assert regular.uncertainty + last_change < turned.uncertainty < 2.5 * last_change
+
+
 def test_four_levels_may_have_an_algebraic_factor():
     error = 0.8**20 / 20
     assert error < of_counts(lambda n: 0.8**n / n, (14, 16, 18, 20)).uncertainty < 2 * error

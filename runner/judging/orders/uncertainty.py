@@ -126,7 +126,8 @@ def of_exponential_law(changes: Changes) -> Band:
     error by that law, with its order divided by the refinement ratio for safety. The other is the
     part of the last change that the law did not predict, assumed to fall at first order only.
     """
-    if not _may_be_exponential(changes):
+    keeps_sign = [(a > 0) == (b > 0) for a, b in pairwise(changes.differences[1:][-4:])]
+    if not _may_be_exponential(changes) or keeps_sign[-2] != keeps_sign[-1]:
         return NONE
     log_ratios, sizes = changes.log_ratios[1:][-4:], changes.sizes[-4:]
     last_three, log_r = (log_ratios[-3:], sizes[-3:]), log_ratios[-1]
@@ -138,6 +139,8 @@ def of_exponential_law(changes: Changes) -> Band:
         misfit = _misfit(*last_three, earlier)
     else:  # a power with its next term can mimic three changes, the better the longer the steps
         misfit = _misfit(*last_three, max(stretch, _NEARLY_GEOMETRIC)) + log_r**2
+    if keeps_sign[0] != keeps_sign[-1]:  # signs that have only just settled vouch for nothing
+        misfit += 1
     order = _local_orders(*last_three, stretch)[-1] * math.exp(-log_r)
     if not order > LEAST_ORDER:
         return NONE
@@ -189,16 +192,13 @@ def _range(differences: list[float]) -> float:
 
 
 def _may_be_exponential(changes: Changes) -> bool:
-    """Whether the last changes alternate, or keep their sign while their order goes on rising."""
+    """Whether the changes may be exponential: their order, if they have one, goes on rising."""
     if len(changes.orders) < 4:
         return False
     (first, before, last), (a, b, c) = changes.orders[-3:], changes.log_ratios[-3:]
     is_slowing = (last - before) / (b + c) < _SLOWING * (before - first) / (a + b)
-    if is_slowing or last <= before * (1 + _LEAST_STRETCH * b):
-        return False
-    recent = changes.differences[1:][-4:]
-    is_regular = len({(a > 0) == (b > 0) for a, b in pairwise(recent)}) == 1
-    return is_regular and sum(changes.log_ratios[1:][-4:]) < _WIDEST_SPAN
+    is_steady = last <= before * (1 + _LEAST_STRETCH * b)
+    return not (is_slowing or is_steady) and sum(changes.log_ratios[1:][-4:]) < _WIDEST_SPAN
 
 
 def _stretched(log_ratios: list[float], stretch: float) -> list[float]:
