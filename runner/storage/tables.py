@@ -78,7 +78,10 @@ def read_tables(
 
 
 def _read(path: Path, manifest: Mapping[str, Any]) -> StoredTable:
-    """Read a run's CSV table. If a spreadsheet re-saved it without edits, use the original."""
+    """Read a run's CSV table, and compare it with its checksum in the run's `manifest`.
+
+    If a spreadsheet has only reformatted the file, read the backup copy in the run's folder.
+    """
     data, wanted = read_bytes(path), manifest.get("checksums", {}).get(path.name)
     if wanted is None:
         return _without_original(data, path, manifest)

@@ -39,6 +39,7 @@ SIDE_COLUMNS = {
     "logarithm": np.log10(ERROR),
     "logarithm of the step": np.log(H),
     "change in percent": [None, *(100 * np.diff(VALUE) / VALUE[1:])],
+    "percent from the finest": 100 * (VALUE / VALUE[-1] - 1),
     "unknowns": (N + 1) ** 2,
     "iterations": [7, 8, 8, 9, 8],
     "seconds": [0.013, 0.031, 0.12, 0.55, 2.7],
@@ -115,6 +116,15 @@ def test_the_resolution_is_found(table, against):
         {name: list(cells) for name, cells in table.items()}
     ).orders.itertuples()
     assert (row.against, row.order_last) == (against, pytest.approx(2, abs=0.02))
+
+
+def test_a_parameter_is_not_taken_for_the_resolution():
+    angles = np.repeat([15, 45, 75, 130, 300], 3)
+    table = {"angle": angles, "grid": ["a", "b", "c"] * 5}
+    with pytest.raises(meshsweep.InputError, match=r"no result settles along angle.*--ratio"):
+        meshsweep.judge(table | {"f": np.sin(angles) + np.tile([0.04, 0.01, 0.0025], 5)})
+    orders = meshsweep.judge(table | {"f": np.tile([1, 2, 3], 5) + angles**-2.0}).orders
+    assert orders.order_last.tolist() == pytest.approx([2, 2, 2])
 
 
 def test_a_growing_error_is_not_read_backwards():

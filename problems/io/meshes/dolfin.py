@@ -121,9 +121,9 @@ def _side_numberings(sides: Array) -> list[Array]:
 def _scatter(numbered: Array, groups: Groups, sides: Array) -> tuple[int, int]:
     """Score a guess at how a file numbers the sides of its cells; lower is more plausible.
 
-    A wrong guess breaks the boundary `groups` into scattered pieces. `numbered` lists the distinct
-    sides in the guessed order, and `sides` those of every cell. Return the counts of the groups'
-    loose ends and of their adjacent cells.
+    `numbered` lists the distinct sides in the guessed order, and `sides` those of every cell.
+    A wrong guess scatters each of the boundary `groups`. So the score counts first the ends of a
+    group's sides that join no other side of it, and then, for ties, the cells they touch.
     """
     width, loose, touched = numbered.shape[1], 0, 0
     weights = (sides.max() + 1) ** np.arange(width)  # an overflow only mixes the keys

@@ -101,6 +101,13 @@ class Trace:
         return True
 
     @property
+    def settles(self) -> bool:
+        """Whether in most series the column moves, by changes that keep shrinking to one end."""
+        changes = (np.abs(np.diff(one)) for one in self.present)
+        votes = [c.any() and len(set(np.sign(np.diff(c)))) < 2 for c in changes]
+        return 2 * sum(votes) > len(votes)
+
+    @property
     def fall(self) -> float:
         """The largest ratio |first number| / |last number| of any series, skipping zeros."""
         sizes = ([abs(x) for x in one if x] for one in self.present)
@@ -155,9 +162,10 @@ def _derived(x: Array, h: Array) -> Array:
     order = log_ratio / np.log(h_before / h)
     rates = [before / x, x / before, *(log_ratio / base for base in bases)]
     rates += [order * power for power in (1, 2, 3, 1 / 2, 1 / 3)]  # against N, or in d dimensions
-    changes = [change, change / x, change / before]
+    finest = x[np.arange(len(x)), np.isfinite(x).cumsum(axis=1).argmax(axis=1), None]
+    shares = [change / x, change / before, (x - finest) / finest]
     logarithms = [np.log(np.abs(x)) / base for base in bases]
-    return np.abs([*logarithms, *rates, *changes, *(100 * one for one in changes[1:])])
+    return np.abs([*logarithms, *rates, change, x - finest, *shares, *(100 * s for s in shares)])
 
 
 def power_of(

@@ -63,7 +63,8 @@ def lay_out(sheet: Sheet, judge: Judge) -> Layout:
         choice = _guess(sheet, judge, ruler, series, keys)
         assumed.append(choice.in_words())
     for name in (*choice.errors, *choice.values):
-        require(columns[name].numbers, f"{sheet.path}", f"the column {name} holds no numbers")
+        why = "".join(f". {note[:-1]}" for note in sheet.notes if note.startswith(f"'{name}' is"))
+        require(columns[name].numbers, f"{sheet.path}", f"the column {name} holds no numbers{why}")
         cause = "is the resolution, so it cannot be judged too"
         require(name != ruler.column.name, f"{sheet.path}", f"the column {name} {cause}")
     if len(keys) == 1 and "series" in keys:

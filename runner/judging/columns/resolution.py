@@ -238,6 +238,8 @@ def completed(ruler: Ruler, sheet: Sheet, series: Rows, judge: Judge) -> Ruler:
     others = [c for c in sheet.columns if c.numbers and c is not ruler.column]
     if ruler.dimension:
         return ruler
+    if not ruler.kind and _is_parameter(ruler.column, others, series):
+        raise _unknown(sheet, f"no result settles along {ruler.column.name}, the likeliest column")
     if (ruler.kind or _size_or_count(ruler.column, others, series)) == "size":
         return Ruler(ruler.column, "size")
     column, counts = ruler.column, sorted(set(_numbers(ruler.column)))
@@ -251,6 +253,18 @@ def completed(ruler: Ruler, sheet: Sheet, series: Rows, judge: Judge) -> Ruler:
     if dimension == 1 and (shift := shift_to_intervals(counts)):
         return Ruler(_shifted(column, shift), "count")
     return Ruler(column, "count", dimension)
+
+
+def _is_parameter(column: Column, others: Sequence[Column], series: Rows) -> bool:
+    """Whether a guessed resolution is rather a parameter of the problem.
+
+    It is if it stays the same from most rows to the next, and no result settles along it.
+    """
+    levels = column.numbers or []
+    if 2 * sum(a == b for a, b in pairwise(levels)) < len(levels):
+        return False
+    rising = [sorted(rows, key=levels.__getitem__) for rows in series[:MOST_SERIES]]
+    return not any(trace_of(one, rising).settles for one in others if not _is_count(one))
 
 
 def shift_to_intervals(counts: Sequence[float]) -> int:
