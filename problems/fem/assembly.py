@@ -64,7 +64,8 @@ def matrix_rule(space: Space, form: BilinearForm) -> Rule:
     def moments(quadrature: QuadratureValues) -> Array:
         """Integrate the form's coefficients times each basis function, to compare Gauss rules.
 
-        Return two arrays, stacked: for terms with a function's value, and with derivatives only.
+        Return two stacked arrays of integrals. The first is for the terms that contain u or v
+        itself, such as reaction. The second is for terms with only derivatives, such as diffusion.
         """
         basis = shared_table(space.element, quadrature.rule)[0]
         terms = np.concatenate(

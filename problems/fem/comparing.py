@@ -36,7 +36,12 @@ def _distances(results: Sequence[Result]) -> Iterator[dict[str, float]]:
 
 
 def compare_meshes(results: Sequence[Result]) -> None:
-    """Add to each result an error estimate: its distance to the solution on another mesh."""
+    """Add L2 and H1 error estimates to the results of one problem on a sequence of meshes.
+
+    Each estimate is the norm of a difference of two solutions: the result's own, and the previous
+    result's. If every result was also solved on an extra reference mesh, that solution replaces
+    the previous result's.
+    """
     has_references = all("reference_mesh" in result.facts for result in results)
     references = (result.facts["reference_mesh"] for result in results)
     gaps = references if has_references else _distances(results)
@@ -62,7 +67,10 @@ def compare_meshes(results: Sequence[Result]) -> None:
 
 
 def _weigh_estimate(results: Sequence[Result]) -> None:
-    """Warn if the finest mesh's estimated error is large, or is hidden by the time steps' error."""
+    """Warn if the estimated L2 error on the finest mesh is large compared with the solution.
+
+    Also warn if the time-stepping error is significant compared with that estimate.
+    """
     finest, coarser = results[-1], results[-2]
     difference, ratio = finest.quantities["error_l2_estimate"], _step(coarser) / _step(finest)
     gain = abs((difference.reference_ratio or ratio) ** (difference.order or 2) - 1)
@@ -94,10 +102,11 @@ def _step(result: Result) -> float:
 
 
 def _allow_for_polygons(results: Sequence[Result], has_references: bool) -> None:
-    """Note on the finest result if the domain's area changes from mesh to mesh.
+    """Add a note to the finest mesh's result if the domain's area changes from mesh to mesh.
 
-    This happens when polygons approximate a curved boundary. If errors were estimated against
-    reference meshes (`has_references`), add the polygons' O(h^2) error to each estimate.
+    This happens when polygons approximate a curved boundary. `has_references` means that each error
+    was estimated by solving again on the same polygon. Such an estimate misses the polygon's own
+    O(h^2) error, so that error is added to it.
     """
     areas = [result.facts.get("area", 1.0) for result in results]
     is_one_polygon = max(areas) - min(areas) <= _SAME_AREA * max(areas)
@@ -121,7 +130,10 @@ def _allow_for_polygons(results: Sequence[Result], has_references: bool) -> None
 
 
 def compare_steps(results: Sequence[Result]) -> None:
-    """Add to each result its distance from the previous one, which differs only in time step."""
+    """Add a time-error estimate to each of `results`, which differ only in their time step.
+
+    The estimate is the L2 norm of the result's solution minus the previous result's solution.
+    """
     for result, distance in zip(results, _distances(results), strict=True):
         order = result.facts["time_order"]
         difference = LevelAccuracy(*result.facts["accuracy"]).difference("time", distance["l2"])

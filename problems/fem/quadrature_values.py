@@ -67,10 +67,9 @@ class QuadratureValues:
         self.inverse = np.broadcast_to(inverse, (4, *shape)).reshape(2, 2, *shape)
 
     def _map_in_space(self, corners: Array) -> None:
-        """Map the rule to 3D cells: set this object's points, weights and inverse Jacobians.
+        """Map the quadrature rule to 3D cells, and store its points, weights and inverse Jacobians.
 
-        A part of a subdivided cell is treated as a cell of its own, and derivatives refer to the
-        part.
+        If the rule is applied to sub-cells, the Jacobians are the sub-cells', not the whole cells'.
         """
         element = self.space.element
         frames = solids.frames_of(self.space.mesh.points, corners)
@@ -152,7 +151,10 @@ def inner(a: Sequence[Array] | Array, b: Sequence[Array] | Array) -> Array:
 
 
 def _distinct_rows(values: Array) -> Array:
-    """Return a read-only contiguous float array, of one row if broadcasting repeats that row."""
+    """Return `values` as a read-only, contiguous float array.
+
+    If `values` is a single row repeated by NumPy broadcasting, keep only one copy of that row.
+    """
     view = np.ascontiguousarray(values if values.strides[0] else values[:1], float).view()
     view.flags.writeable = False
     return view

@@ -32,7 +32,7 @@ def remark_large_error(result: Result, what: str, error: float, size: float) -> 
 
 
 def map_errors(result: Result, space: Space, squares: Array) -> None:
-    """Store in `result` a map of the root mean square error, and the gradient's, in each cell.
+    """Store in `result` the root mean square error of u and of grad u in each cell, for plots.
 
     `squares` has the integrals of both squared errors over each cell. A large mesh is sampled.
     """

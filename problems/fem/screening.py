@@ -35,11 +35,11 @@ _MOST_PARTS = 2048
 
 
 def _steepness(formula: Formula, boxes: Boxes, spread: float, size: float) -> Array:
-    """Measure how fast a formula varies in each box, as the cuts per side needed to resolve it.
+    """Estimate into how many pieces to divide each side of each box to resolve a formula.
 
     A piece is resolved if it has no jump or fast wave, and the formula changes in it by less than
-    `spread`, its usual range. Changes that are tiny beside `size`, its usual magnitude, are
-    ignored.
+    `spread`, the formula's usual range. Changes that are tiny compared with `size`, the formula's
+    usual magnitude, are ignored.
     """
     slopes = [formula.diff(axis).root for axis in boxes]
     found = bounds_of_nodes((formula.root, *slopes), boxes)
@@ -73,8 +73,9 @@ def _grid(first: Point, last: Point) -> tuple[Boxes, Array]:
 def _survey(formula: Formula, first: Point, last: Point) -> tuple[Array, float, float]:
     """Measure how fast a formula varies on a grid of boxes between corners `first` and `last`.
 
-    Return (cuts per side needed to resolve the formula in each box, its range, its magnitude). The
-    range and magnitude leave out the top and bottom tenth of its values.
+    Return (steepness of each box, the formula's range, its magnitude). The steepness is the number
+    of pieces into which each side of the box must be divided to resolve the formula. The range and
+    magnitude leave out the top and bottom tenth of the formula's values.
     """
     boxes, points = _grid(first, last)
     values = formula(**by_axis(points.T))

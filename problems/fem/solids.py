@@ -65,7 +65,10 @@ def positions(table: Array, frames: Array) -> Array:
 
 @cache
 def _tables(shape: Shape, rule: Rule) -> tuple[Array, Array]:
-    """Return the matrices that map a cell's vertex data to quadrature points and to tangents."""
+    """Return two matrices that give a cell's quadrature points, and its Jacobian at those points.
+
+    Each multiplies the cell's first vertex, followed by the vectors from it to the other vertices.
+    """
     table = lagrange(shape, 1).tabulate(rule.points).transpose(0, 2, 1).copy()
     table[0, :, 0], table[1:, :, 0] = 1, 0
     return table[0], table[1:].reshape(-1, table.shape[2])

@@ -70,7 +70,10 @@ class Space:
         return Space(mesh, element, self.facet_dofs(facets), self.size, self)
 
     def within(self, cells: Array) -> "Space":
-        """Restrict the space to some cells, without facets. The nodes keep their numbers."""
+        """Restrict the finite element space to `cells`. The nodes keep their numbers.
+
+        The new space's mesh has no list of boundary facets.
+        """
         own = self.mesh
         mesh = Mesh(own.points, own.cells[cells], h=own.h, is_trace=own.is_trace)
         return Space(mesh, self.element, self.dofs[cells], self.size, self)

@@ -80,7 +80,7 @@ def scatter_matrix(
 
     Entry (i, j) of a cell's matrix is `local[cell, entry[i, j]]`. `rows` maps a node to its row, or
     to -1 for a Dirichlet node, whose column times its `known` value is added to the vector `lift`.
-    `scratch` is two work arrays, which start as 0, 1, ... for a cell's nodes.
+    `scratch` is two work arrays, each passed in as arange(number of nodes in a cell).
     """
     indptr, indices, data = csr
     size, one = dofs.shape[1], np.uint64(1)

@@ -66,9 +66,10 @@ class SubCells:
 def descend(
     parts: SubCells, test: Callable[[SubCells], Array], halvings: int, most_parts: float = math.inf
 ) -> SubCells:
-    """Halve parts again and again, keeping only the halves that `test` selects. Return the last.
+    """Halve the sub-cells `parts` up to `halvings` times, keeping the halves that `test` selects.
 
-    It stops early if none are kept, or more than `most_parts`. Here it closes in on x = 0.3:
+    Return the sub-cells kept after the final halving. Stop early if none are kept, or more than
+    `most_parts`. This example closes in on x = 0.3:
 
     >>> from meshsweep.problems.meshes.reference import INTERVAL
     >>> whole = SubCells(INTERVAL, np.array([[[0.0], [1.0]]]), np.arange(1))

@@ -34,7 +34,7 @@ def _digest_at(file: Path, *_state: float) -> bytes:
 
 
 def read_mesh(path: Path) -> Mesh:
-    """Read and check a mesh file. The result is kept, by content, for a sweep's other cases."""
+    """Read and check a mesh file. The mesh is cached, and read again if the file has changed."""
     files = companions(path)
     key = tuple((file.name, _digest(file)) for file in files)
     if key not in _read:

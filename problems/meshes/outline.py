@@ -51,9 +51,9 @@ def _cover(mesh: Mesh, points: Array) -> Array:
 
 
 def _beside_middle(start: Array, end: Array) -> Array:
-    """Return a point very near each edge's midpoint, to test whether cells cover that side.
+    """Return a point just to the left of each edge's midpoint, looking from `start` to `end`.
 
-    The point is SAME_POINT edge lengths to the left, for someone walking from `start` to `end`.
+    Its distance from the edge is the small fraction SAME_POINT of the edge's length.
     """
     return (start + end) / 2 + SAME_POINT * (end - start)[:, ::-1] * [-1, 1]
 

@@ -94,7 +94,7 @@ def _gauss_jacobi(count: int, power: int) -> tuple[Array, Array]:
 
 @cache
 def on_halves(shape: Shape, rule: Rule) -> Rule:
-    """Repeat a quadrature rule on each child of the reference cell."""
+    """Build a composite rule: halve the reference cell's edges, and use `rule` in each sub-cell."""
     points, children = placed(rule.points, *shape.halves), len(shape.children)
     weights = np.tile(rule.weights, children) / children
     return Rule(np.ascontiguousarray(points.transpose(0, 2, 1)).reshape(len(points), -1), weights)

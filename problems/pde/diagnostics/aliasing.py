@@ -43,9 +43,10 @@ def aliased(
 ) -> str | None:
     """Return a warning's text if the formula oscillates between the nodes in many cells, or None.
 
-    `key` names the formula in the text. The amount by which it leaves the range of a cell's nodal
-    values is compared with their size (linear elements), or with their spread (higher degrees, or
-    `by_values`). It must also matter beside the formula's own size plus `background`.
+    `key` names the formula in the text. An oscillation is how far the formula leaves the range of
+    a cell's nodal values. It counts if it is large compared with both of these:
+    - the nodal values' magnitude, or their spread if `by_values` or the degree is above 1;
+    - the accuracy needed of the formula, a small fraction of abs(formula) + `background`.
     """
     if not len(suspect_cells(space.mesh, formula)):
         return None

@@ -20,7 +20,10 @@ _MEASURES = {1: "length", 2: "area", 3: "volume"}
 
 
 def remark_on_file(result: Result, name: str, mesh: Mesh, sides: Sides) -> None:
-    """Add to `result` a note on a mesh file's size and boundary conditions; warn of any slit."""
+    """Add to `result` a note on the size and boundary conditions of the mesh file `name`.
+
+    Also warn of any slit: a crack in the mesh, along which adjacent cells share no nodes.
+    """
     kinds = np.full(len(mesh.facets), "no condition", dtype=object)
     for side, facets in sides.on(mesh):
         kinds[facets] = side.kind.capitalize()

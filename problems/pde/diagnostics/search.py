@@ -67,8 +67,8 @@ class SeenValues:
     def _highest(self, cells: Array, sign: int) -> Array:
         """Return the highest recorded quadrature value of sign * formula in each of `cells`.
 
-        In a subdivided cell, a spike that only one level of subdivision hit does not count, unless
-        that level was the last.
+        Adaptive quadrature samples a subdivided cell in several rounds. For such a cell, return the
+        second highest of the rounds' maxima, or the last round's maximum if that is higher.
         """
         place = np.full(len(self.space.dofs), -1)  # other cells go to a spare last entry
         place[cells] = np.arange(len(cells))
@@ -88,9 +88,10 @@ class SeenValues:
     ) -> MissedPoint | None:
         """Find a point where the formula is far outside its cell's quadrature values, or None.
 
-        Each cell's range of values is extended by the values at the rule `around` in nearby cells,
-        then widened by its own width plus `margin`. A point is returned only if the integral of
-        (distance from that range)^power exceeds `threshold`. Cells near a pole are skipped.
+        A cell's range of values also takes in the formula at the points of the quadrature rule
+        `around`, in that cell and its neighbours. The range is then widened by its own width plus
+        `margin`. A point is returned only if the integral of (distance from that range)^power
+        exceeds `threshold`. Cells near a pole are skipped.
         """
         cells = self.cells[~near_a_pole(self.space.mesh, self.formula, self.cells)]
         if not len(cells):
@@ -105,10 +106,10 @@ class SeenValues:
             return self.outside(cells, low - slack, high + slack, threshold, power)
 
     def missed_share(self, around: Rule | None, background: float = 0.0) -> MissedPoint | None:
-        """Find a spike between the quadrature points that would change the integral, or None.
+        """Find a spike between quadrature points that would change the formula's integral, or None.
 
-        The spike is compared with the formula's mean size plus `background`. Values that the rule
-        `around` finds in neighbouring cells do not count as spikes.
+        The spike must be significant compared with mean(abs(formula)) + `background`. A value is no
+        spike if the formula also reaches it nearby, at the points of the quadrature rule `around`.
         """
         if not len(self.cells):
             return None
@@ -129,7 +130,11 @@ class SeenValues:
     def describe(
         self, key: str, found: MissedPoint | None, points: str = "quadrature points"
     ) -> str | None:
-        """Describe for a warning the missed point `found` of the formula named `key`, or None."""
+        """Return a warning's text about a spike that quadrature missed; None if `found` is None.
+
+        The text gives the value of the formula, named `key`, at the point `found`, and the range of
+        its sampled values in that cell. `points` is the text's name for the sample points.
+        """
         if found is None:
             return None
         (low,), (high,) = self.range_in(np.array([found.cell]))
@@ -210,9 +215,10 @@ def off_centre(shape: Shape) -> Rule:
 
 
 def _thinned(parts: Array, importance: Array) -> tuple[Array, Array]:
-    """Keep all `parts`, or if too many a random sample by `importance`, to limit the work.
+    """Reduce the sub-cell indices `parts` to a random sample if there are too many to search.
 
-    Return the kept parts and their weights, which are 1 / the probability of being kept.
+    A larger `importance` makes a sub-cell likelier to be kept. Return the kept indices and their
+    weights, which are 1 / the probability of being kept.
     """
     if len(importance) <= _MOST_PARTS:
         return parts, np.ones(1)

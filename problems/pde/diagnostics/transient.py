@@ -39,7 +39,7 @@ _MOST_STEPS_SEARCHED = 100_000
 
 
 def remedy(path: Trajectory, dt: float | None, equation: Equation) -> str:
-    """Suggest what to change after a run in time has failed."""
+    """Return advice on what to change, such as "try a smaller time.dt", if time stepping fails."""
     if path.status != "diverged":
         return "try solver=auto"
     if dt and dt > path.stability_limit:
@@ -111,7 +111,10 @@ def examine_steps(result: Result, path: Trajectory, wanted: float | None, solver
 
 
 def examine_data(result: Result, discrete: Discrete, u: Array) -> None:
-    """Warn if the mesh or the time steps miss a part of the data."""
+    """Warn in `result` if the problem's formulas have details too fine for the mesh or time step.
+
+    Also note a formula that jumps in time. Nothing is checked if the exact solution is known.
+    """
     if discrete.equation.exact is not None:
         return  # the true error then shows whatever was missed
     remark_missed_data(result, _missed_in_space(discrete, u))
@@ -147,11 +150,11 @@ def _missed_in_space(discrete: Discrete, u: Array) -> Iterator[str | None]:
 
 
 def _histories(discrete: Discrete, u: Array) -> Iterator[tuple[Formula, str]]:
-    """Yield the time-dependent data as functions of time alone, to check the time steps on them.
+    """Yield each time-dependent coefficient, source or boundary formula as a function of t alone.
 
-    Each coefficient, source or boundary formula with t is fixed at the centres of a few cells or
-    facets, with the solution `u` put for u. Yield (formula, setting name), with t renamed x so that
-    the checks for 1D meshes apply.
+    The position is fixed at the centres of a few cells or facets, and the variable u at a nearby
+    nodal value from the array `u`. Yield (formula, setting name), with t renamed x so that the
+    checks for 1D meshes can test whether the time steps resolve the formula.
     """
     space = discrete.space
     data = [(side.data, side.key, space.facet_dofs(facets)) for side, facets in discrete.sides]

@@ -110,7 +110,10 @@ class Subdomain:
     def state(
         self, u: Array, time: float, formulas: Sequence[Formula], quadrature: QuadratureValues
     ) -> dict[str, Array]:
-        """Return {name: values at quadrature points} for t, u and u's derivatives, where used."""
+        """Evaluate those of t, u and u's derivatives that `formulas` use, at the quadrature points.
+
+        Return {variable name: values}.
+        """
         used = {name for formula in formulas for name in formula.variables}
         state = {"t": np.array(time)} if "t" in used else {}
         if used.intersection(STATE):
@@ -121,7 +124,7 @@ class Subdomain:
         return state
 
     def add_vector(self, terms: Sequence[Formula], u: Array, time: float, out: Array) -> None:
-        """Add to `out` the integral of terms[0] v + terms[1:] . grad v for each basis v."""
+        """Add to `out` integrals of terms[0] v + terms[1:] . grad v for each basis function v."""
 
         def local_vectors(quadrature: QuadratureValues) -> Array:
             values = quadrature.evaluate(terms, **self.state(u, time, terms, quadrature))

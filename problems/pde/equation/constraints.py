@@ -86,7 +86,10 @@ class Constrained:
         return vector[~self._fixed] if self._original is None else self._spread.T @ vector
 
     def difference(self, x: Array) -> Array:
-        """Expand a vector of unknowns to all nodes, as u minus its known Dirichlet values."""
+        """Convert the linear system's solution x to the vector u - known, with an entry per node.
+
+        Here u is the PDE's solution, and `known` is the Dirichlet data, zero at all other nodes.
+        """
         if not self._eliminated:
             return np.where(self._fixed, self._coupling * x, x)
         if self._original is not None:
@@ -104,8 +107,8 @@ class Constrained:
     ) -> LinearSystem:
         """Make a `LinearSystem` that includes the interpolation matrices for multigrid.
 
-        `is_one` means that only one system is needed, so these matrices are not cached. `lower`
-        means that `matrix` holds only its lower triangle.
+        The interpolation matrices are cached for later calls, unless `is_one` says that no more
+        calls will follow. `lower` means that `matrix` holds only its lower triangle.
         """
         prolongations = self._prolongations if is_one else lambda: self._kept_prolongations
         if not self._has_coarser:

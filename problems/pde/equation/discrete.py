@@ -99,9 +99,10 @@ class Discrete:
         return vector
 
     def jacobian(self, u: Array, time: float = 0.0) -> tuple[Forms, list[Matrix]]:
-        """Return the derivative of `operator` with respect to u, in two parts that add up to it.
+        """Linearise the weak form at u. Return the cell terms and boundary terms of its Jacobian.
 
-        These are (space, bilinear form) for each subdomain, and the matrices of the boundary terms.
+        The cell terms are a (space, bilinear form) pair for each subdomain, not yet assembled. The
+        boundary terms are sparse matrices. The Jacobian is the sum of them all.
         """
         forms = [(part.space, part.form(u, time)) for part in self.subdomains]
         return forms, [one.matrix(u, time) for one in self.exchanging]

@@ -111,9 +111,10 @@ def periodic_axes(sides: Sequence[tuple[Side, Array]]) -> list[int]:
 
 
 def originals(space: Space, sides: Sequence[tuple[Side, Array]]) -> Array | None:
-    """Map each node to itself, or on an upper periodic side to its partner on the lower side.
+    """Return for each node the node whose value it copies under periodic boundary conditions.
 
-    Return None if no side is periodic.
+    A node at the high end of a periodic axis copies the opposite node, at the low end. Any other
+    node maps to itself. Return None if no side is periodic.
     """
     if not (axes := periodic_axes(sides)):
         return None

@@ -121,7 +121,10 @@ class Equation:
 
     @cached_property
     def minors(self) -> list[Formula]:
-        """Formulas that are all positive just where K is positive definite (Sylvester)."""
+        """List formulas that are all positive exactly where the diffusion is positive definite.
+
+        They are principal minors of the diffusion tensor's symmetric part (Sylvester's criterion).
+        """
         k, size = self.diffusion, self.dimension
         s = [[(k[i][j] + k[j][i]) * 0.5 for j in range(size)] for i in range(size)]
         if all(s[i][j] == ZERO for i in range(size) for j in range(i)):

@@ -83,11 +83,11 @@ def record_integral(result: Result, discrete: Discrete, u: Array) -> None:
 def compare_with_reference(
     result: Result, method: Method, solve: Callable[[Method], Result], may_coarsen: bool
 ) -> None:
-    """Solve again on a finer or coarser mesh, and store the solutions' distance in `result`.
+    """Solve again on a finer or coarser mesh, and store in `result` how much the solutions differ.
 
-    This estimates the error when a study's meshes are not nested, as differences between them then
-    mislead. `may_coarsen` must be false for data that jump: coarsening may lose the mesh line
-    there.
+    The difference's L2 and H1 norms estimate the error when a study's meshes are not nested.
+    `may_coarsen` allows a coarser mesh. It must be false for data that jump, since the jump could
+    then fall inside a coarse cell.
     """
     own = field_of(result.arrays, result.facts)
     is_needed = "exact" not in result.arrays and not result.evidence.no_theory

@@ -42,7 +42,8 @@ class Steady:
     def system(self, for_auto: bool = False) -> LinearSystem:
         """Assemble the linear system of the steady problem, for its unknown nodal values.
 
-        With `for_auto` (the solver is Auto), a large symmetric matrix may hold one triangle only.
+        Pass `for_auto` if the linear solver is chosen automatically (solver=auto). A large
+        symmetric matrix may then be stored as its lower triangle only.
         """
         discrete, constrained, load = self.discrete, self._constrained, self.load
         is_regular = discrete.is_symmetric and not discrete.floating
