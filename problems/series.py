@@ -11,10 +11,11 @@ if TYPE_CHECKING:
 
 
 def kept_for_series(result: Result, in_time: bool) -> Result | None:
-    """Reduce one solve's `result` to what is needed later to compare refinement levels.
+    """Drop the arrays of one solve's `result` that are not needed to compare refinement levels.
 
-    Return it whole if its solution will be compared with those of other levels. Otherwise keep only
-    the arrays that show where the error is large, or return None if there are none.
+    Keep all if errors will be estimated from differences between solutions, as when the exact
+    solution is unknown or the time step is refined (`in_time`). Otherwise keep only the arrays that
+    show where the error is large, or return None if there are none.
     """
     # Without a true solution, a level's error shows only in its distance from the others.
     if "fields" in result.facts or (

@@ -30,7 +30,7 @@ class AlgebraicProblem(Problem):
     def system(self) -> LinearSystem: ...
 
     def system_with_notes(self, notes: list[str]) -> LinearSystem:
-        """Build the system, and add to `notes` what was assumed in reading its files."""
+        """Build the system A x = b. If read from files, add any assumptions made to `notes`."""
         return self.system()
 
     def solve(self, method: Method) -> Result:

@@ -85,10 +85,10 @@ def _prepare(roots: tuple[Node, ...]) -> _Prepared:
 
 
 def _long_steps(prepared: _Prepared, values: Mapping[Node, Array]) -> list[ArrayStep]:
-    """Return the list of calls that evaluates the formulas on the large arrays `values`.
+    """Return the list of calls that evaluates the `prepared` formulas on the arrays `values`.
 
-    They are NumPy calls at first. Once enough work has been done to repay loading the compiled
-    loops, those are used too.
+    Each call is one NumPy operation. Once this process has evaluated many points, arithmetic is
+    merged into compiled loops instead, which are faster but slow to load.
     """
     global _work
     points = math.prod(np.broadcast_shapes(*{value.shape for value in values.values()}))

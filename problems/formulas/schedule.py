@@ -59,9 +59,10 @@ def in_programs(roots: tuple[Node, ...], axes: Mapping[str, int]) -> list[ArrayS
 
 
 def _groups(nodes: list[Node], gathered: set[Node]) -> Iterator[list[Node]]:
-    """Split a formula's operations into groups, each computed by one call, and yield them in order.
+    """Split a formula's operations `nodes` into groups, and yield these in evaluation order.
 
-    Only nodes in `gathered` may share a group, which becomes a compiled loop.
+    A group is either one operation, for one NumPy call, or several, for one compiled loop.
+    `gathered` is the set of operations that may go into compiled loops.
     """
     lead = dict.fromkeys(nodes, 0)  # how many programs must follow
     for node in reversed(nodes):

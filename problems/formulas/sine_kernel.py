@@ -16,7 +16,10 @@ _SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10, 0, -1))
 
 @ordered_kernel
 def shifted_sine(x: Array, quarter_turns: float, out: Array) -> int:
-    """Write sin(x + quarter_turns pi / 2) to `out`. Return how many x were too large for it."""
+    """Write sin(x + quarter_turns pi / 2) to `out`, and count the results that are unreliable.
+
+    The count returned is of the entries where x is NaN or |x| >= 1e5.
+    """
     unfit = 0
     for i in range(len(x)):
         half_turns = np.floor(x[i] * (1 / math.pi) + 0.5 * (quarter_turns + 1))

@@ -74,7 +74,10 @@ class LevelAccuracy(NamedTuple):
         )
 
     def difference(self, norm: str, distance: float) -> Quantity:
-        """Make the `Quantity` for an error estimate: the `distance` between two solutions."""
+        """Return an error estimate as a `Quantity`, a number whose convergence is to be judged.
+
+        The estimate is the `distance`, in `norm`, between solutions on two refinement levels.
+        """
         column, label, scale = ESTIMATES[norm]
         own: dict[str, Any] = self._on_scale(scale) | {"order_bound": _LINEAR_ELEMENTS}
         return Quantity(column, distance, "difference", norm=norm, label=label, **own)
@@ -90,9 +93,9 @@ class LevelAccuracy(NamedTuple):
         }
 
     def functional(self, name: str, value: float, sensitivity: float) -> Quantity:
-        """Make the `Quantity` for a functional of the solution u, named "energy" or "integral".
+        """Return the solution's "energy" or "integral" (`name`) as a `Quantity` for the report.
 
-        Its rounding error is `sensitivity` times that of u in the maximum norm.
+        Its rounding error is set to `sensitivity` times the solution's largest rounding error.
         """
         least, most = self.rounding.get("max", (0.0, 0.0))
         return Quantity(

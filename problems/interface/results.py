@@ -50,7 +50,10 @@ class Quantity(NamedTuple):
 
     @property
     def written(self) -> str:
-        """The quantity's name as the user knows it."""
+        """The name to show in messages: that of the user's value or field behind this quantity.
+
+        If the quantity was not derived from such a value or field, this is its own `name`.
+        """
         is_users_field = self.kind == "difference" and not self.label
         is_users_field &= not self.norm.startswith(("l1_estimate", "max_estimate"))
         return self.error_of or (self.field if is_users_field else self.name)
@@ -199,7 +202,10 @@ class Result:
 def as_json(
     quantities: dict[str, Quantity], resolution: Resolution | None, evidence: Evidence
 ) -> dict[str, Any]:
-    """Return a result's quantities, resolution and evidence as a JSON dict, without defaults."""
+    """Convert a result's quantities, resolution and evidence to a dict for saving as JSON.
+
+    Fields that have their default value are left out.
+    """
     return {
         "quantities": [_given_fields(quantity) for quantity in quantities.values()],
         "resolution": resolution and _given_fields(resolution),

@@ -17,7 +17,7 @@ _MANY_ROWS = 200_000  # work on fewer leaves too little memory to be worth retur
 
 
 def release_scratch(rows: int) -> None:
-    """Return freed memory to the system after work on many rows. glibc would hold on to it."""
+    """Give freed memory back to Linux after work on a matrix with `rows` rows, if it is large."""
     if rows > _MANY_ROWS and sys.platform == "linux":
         getattr(ctypes.CDLL(None), "malloc_trim", int)(0)
 

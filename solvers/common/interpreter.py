@@ -38,9 +38,9 @@ def _pointer(_: Any, address: Any) -> Any:
 
 @ordered_kernel
 def run_in_chunks(code: Array, addresses: Array, advances: Array, length: int, chunk: int) -> None:
-    """Run the instructions `code` on `length` points, `chunk` points at a time.
+    """Run the arithmetic instructions `code` on arrays of `length` numbers, `chunk` at a time.
 
-    After each chunk, add `advances` bytes to the `addresses` of the arrays that they work on.
+    Array i starts at the memory address addresses[i], which grows by advances[i] bytes per chunk.
     """
     for start in range(0, length, chunk):
         run(code, addresses, min(chunk, length - start))

@@ -33,10 +33,10 @@ class Program:
         steps: Sequence[tuple[str, Sequence[int]]],
         results: Sequence[int],
     ) -> "Program":
-        """Build a program from `steps`, each an operation's name and its arguments' indices.
+        """Build a program of array arithmetic from `steps`: pairs (operation, argument indices).
 
-        Those indices, and `results`, count through the inputs, the constants and then the steps.
-        Each step gets a register (a work array), reusing those that are free.
+        Values are numbered in this order: the inputs, the constants, then the result of each step.
+        `results` has the numbers of the values to output.
         """
         size = first = inputs + len(constants)
         last_use = {value: step for step, (_, values) in enumerate(steps) for value in values}
@@ -93,7 +93,7 @@ class Program:
         return [whole[register] for register in self.results]
 
     def __call__(self, *inputs: Array | float) -> Array:
-        """Run the program on all of the `inputs` at once, and return only its first result."""
+        """Run the program's arithmetic on the arrays `inputs`, and return its first output."""
         length = np.broadcast(*inputs).size
         registers, addresses = self.registers(length)
         for register, values in zip(registers, inputs, strict=False):

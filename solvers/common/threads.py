@@ -92,10 +92,10 @@ def over_rows(kernel: Callable[..., Any], rows: int, *arguments: Any) -> Any:
 
 
 def bound_to_rows(kernel: Callable[..., Any], rows: int, *leading: Any) -> Callable[..., Any]:
-    """Return `partial(kernel, *leading)`, made to share its rows among threads if they are many.
+    """Return `kernel` with its first arguments fixed to `leading`, threaded if `rows` is large.
 
-    Call the result with the remaining arguments, ending in the row range `0, rows`. For small
-    systems this saves the cost of calling `over_rows`.
+    `kernel` works on a range of matrix rows. Call the returned function with the remaining
+    arguments, ending in the range `0, rows`.
     """
     if rows < _SPLIT_ROWS:
         return partial(kernel, *leading)

@@ -37,7 +37,7 @@ class Inverse:
 
 @kept_with_owner
 def _made(system: LinearSystem) -> list[Inverse | None]:
-    """Return the list that caches the system's inverse. It is empty until A is factored."""
+    """Return the list that caches the factored solver for A x = b. It starts empty."""
     return []
 
 

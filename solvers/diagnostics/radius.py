@@ -70,8 +70,9 @@ def _block_radius(block: LinearSystem, omega: float | None) -> float | None:
 def _confirmed(spectra: list[Array] | None, omega: float | None) -> Radius:
     """Return a matrix's spectral radius, if repeated computations of its eigenvalues agree on it.
 
-    `spectra` has the eigenvalues from each computation. If they disagree, the result has no value.
-    With `omega`, they belong to Jacobi's iteration matrix, and the radius returned is that of SOR.
+    `spectra` has one array of eigenvalues per computation. If their radii differ, the result's
+    `value` is None. If `omega` is given, the eigenvalues must be those of Jacobi's iteration
+    matrix, and the radius is converted to that of SOR with this relaxation factor.
     """
     if spectra is None:
         return Radius()
@@ -160,8 +161,8 @@ def _is_similar_to_symmetric(system: LinearSystem, omega: float | None) -> bool:
 def _arnoldi_spectra(system: LinearSystem, omega: float | None) -> list[Array] | None:
     """Find the largest eigenvalue of SOR's iteration matrix (Jacobi's without `omega`) by Arnoldi.
 
-    Return a list of one array, or of two if rounding may matter and a second computation is made as
-    a check. Return [] or None if no reliable value is found; [] means that rounding may be why.
+    Return a list with one array per computation; a sensitive eigenvalue is computed twice. On
+    failure return [] if rounding errors may be the cause, and otherwise None.
     """
     from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 

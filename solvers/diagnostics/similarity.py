@@ -8,9 +8,9 @@ from meshsweep.solvers.systems.system import LinearSystem, norm
 
 
 def irreducible_blocks(system: LinearSystem) -> tuple[list[LinearSystem], int]:
-    """Return A's irreducible diagonal blocks of size 2 or more, and the number of size 1.
+    """Split the matrix A into its irreducible diagonal blocks, which hold all its eigenvalues.
 
-    Couplings that go one way only, as in a triangular matrix, change no eigenvalue.
+    Return a system for each block larger than 1 x 1, and the count of 1 x 1 blocks.
     """
     from scipy.sparse.csgraph import connected_components
 

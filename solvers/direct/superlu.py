@@ -30,9 +30,9 @@ def memory_errors() -> Iterator[None]:
 
 @cache
 def reserve_blas_workspace() -> None:
-    """Make OpenBLAS allocate its workspace now, before a factorisation takes what is left.
+    """Make OpenBLAS allocate its workspace now, before a factorisation uses up the free memory.
 
-    It allocates on its first call, and hangs or ends the process if it cannot.
+    OpenBLAS allocates on its first call, and hangs or ends the process if memory is short.
     """
     from scipy.linalg.blas import dtrsv
 

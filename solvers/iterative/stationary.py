@@ -40,10 +40,11 @@ class StationarySolver(IterativeSolver):
 def one_sweep_ahead(
     sweep: Callable[..., tuple[float, float, float]], x: Array, rows: tuple[int, ...] = ()
 ) -> Iterator[Step]:
-    """Run a stationary method by repeating `sweep(x, new, *rows)`, and yield each iterate.
+    """Run Jacobi or SOR by repeating `sweep(x, new, *rows)`, which writes the next x to `new`.
 
-    Yield x, and the squared norms of its residual, of the change in x and of the old x. A sweep
-    finds the residual of its input, so each x is yielded after the following sweep.
+    Yield each x, and the squared norms of its residual, of the change in x and of the old x. `rows`
+    is (start, stop) if `sweep` takes a range of matrix rows. A sweep finds the residual of its
+    input, so each x is yielded after the following sweep.
     """
     ahead = np.empty(len(x))
     arguments: tuple[Any, ...] = (x, ahead, *rows)

@@ -17,10 +17,11 @@ ROW_SHARE = 0.6  # a tied row divides by at least this share of its diagonal and
 
 @ordered_kernel
 def damped_inverse_diagonal(matrix: Any, out: Array, tied: Array, start: int, stop: int) -> None:
-    """Write Gauss-Seidel's weights, 1 / a_ii or less, for rows start to stop into `out`.
+    """Write the damped inverse diagonal of A, for threaded Gauss-Seidel, in rows start to stop.
 
-    A row strongly coupled to other threads' rows gets less. With s the sum of |a_ij| over the
-    columns j outside the range, out[i] = 1 / max(a_ii, ROW_SHARE (a_ii + s)) and tied[i] = s > 0.
+    Let s be the sum of |a_ij| over the columns j outside that range, which other threads update.
+    Then out[i] = 1 / max(a_ii, ROW_SHARE (a_ii + s)), with a constant ROW_SHARE < 1, and tied[i]
+    says whether s > 0.
     """
     indptr, indices, data = matrix
     for i in range(start, stop):

@@ -105,7 +105,7 @@ def coarsest_solver(matrix: Matrix) -> tuple[LinearMap, str]:
 
 
 def v_cycle(system: LinearSystem, notes: list[str]) -> LinearMap:
-    """Set up a V-cycle on the system's coarser meshes, as a map from residual to correction."""
+    """Set up geometric multigrid, and return a function that applies one V-cycle to a residual."""
     if system.hierarchy is None:
         raise NotApplicable("geometric multigrid needs a mesh, and this system has none; try amg")
     prolongations, symmetric = system.hierarchy.prolongations(), system.is_symmetric

@@ -85,7 +85,10 @@ class GroupElementSystem(Semidiscrete):
 
     @cached_property
     def _for_pivoting(self) -> tuple[Array, ...]:
-        """Return mass, convection and stiffness bands widened for LU, and their column indices."""
+        """Return the mass, convection and stiffness matrices in band storage, with room to pivot.
+
+        A fourth array gives the matrix column of each stored entry.
+        """
         size, width = len(self.nodes), self.bandwidth
         columns = np.clip(np.arange(size)[:, None] + np.arange(-width, 2 * width + 1), 0, size - 1)
         matrices = self.mass, self.convection, self.stiffness

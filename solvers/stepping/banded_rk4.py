@@ -49,9 +49,9 @@ class BandedRK4:
 def _constrained_mass(system: GroupElementSystem) -> tuple[Array, Array]:
     """Impose Dirichlet conditions on the mass matrix M of the ODE system M U' = rhs.
 
-    Return the bands of the new M, and an array of coefficients for rhs. Its row k, times the time
-    derivative of the k-th Dirichlet value, must be added to rhs around that node. Before that, rhs
-    is zeroed at Dirichlet nodes unless a penalty is used.
+    Return the new M in band storage, and one row of coefficients per Dirichlet node. The caller
+    multiplies each row by the time derivative of its node's value, and adds it to rhs at the node
+    and its neighbours. First it must zero rhs at the Dirichlet nodes, unless a penalty is used.
     """
     mass, width = system.bands(system.mass), system.bandwidth
     couplings = np.zeros((len(system.fixed), 2 * width + 1))

@@ -53,8 +53,8 @@ def march(
 ) -> Trajectory:
     """Integrate in time from u = `initial` at t = 0 to t = `final`, and return the trajectory.
 
-    Steps are automatic if `dt` is None. `size` bounds the true |u|, to detect divergence, which
-    does not raise: the trajectory's `status` says so.
+    Steps are automatic if `dt` is None. `size` is a bound on the exact |u|. If the computed u grows
+    far beyond it, the trajectory's `status` is "diverged"; no error is raised.
     """
     path = Trajectory(initial.copy(), snapshots=[(0.0, initial.copy())])
     try:

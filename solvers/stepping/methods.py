@@ -47,7 +47,8 @@ class TimeMethod:
     def automatic_steps(self, system: Semidiscrete, diffusion: float, convection: float) -> float:
         """Return the number of time steps to take when the user sets time.dt=auto.
 
-        `diffusion` and `convection` bound the real and imaginary eigenvalues, times the final time.
+        `diffusion` and `convection` are the system's fastest rates of decay and of oscillation,
+        each multiplied by the final time.
         """
         return system.accurate_steps(self.order, 2 * convection)
 

@@ -50,7 +50,8 @@ class Semidiscrete(ABC):
 
     @abstractmethod
     def accurate_steps(self, order: int, at_least: float) -> float:
-        """Return how many time steps a method of this `order` needs on this mesh.
+        """Return how many time steps, `at_least` or more, a method of this `order` needs.
 
-        With that many, refining the mesh reduces the time error as fast as the space error.
+        The count is chosen so that refining the mesh cuts the time error as fast as the space
+        error.
         """

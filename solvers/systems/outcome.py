@@ -76,7 +76,10 @@ class Solver(ABC):
 
 
 def timed_solve(solver: Solver, system: LinearSystem) -> tuple[Outcome, float]:
-    """Return the outcome and the seconds of a solve. A short one runs twice; the faster counts."""
+    """Solve the system, and return the outcome and the time taken in seconds.
+
+    A very quick solve is timed twice, and the shorter time is returned.
+    """
     solver.load_libraries(system)
     system.prepare()
     start = clock()

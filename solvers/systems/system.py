@@ -161,7 +161,10 @@ class LinearSystem:
 
     @cached_property
     def operator(self) -> tuple[Any, Any]:
-        """Return the module of compiled routines that suits A, and the arrays of A it needs."""
+        """Return a module of compiled routines, such as A x, and A in the storage that they take.
+
+        A tridiagonal A has its own module; any other matrix gets the general one.
+        """
         if self.is_tridiagonal:
             return tridiagonal, np.ascontiguousarray(self.bands(1, 1).T)
         return rows, self.storage

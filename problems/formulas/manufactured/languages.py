@@ -149,8 +149,8 @@ def with_tests_apart(root: Node) -> Node:
 def _prepared(root: Node) -> Node:
     """Rewrite a formula so that it can be printed as valid code, such as C or Fortran.
 
-    Conditions are kept apart from numbers, whole exponents become integers, and minus signs move
-    out of products.
+    A condition used as a number becomes where(condition, 1, 0), whole exponents become integers,
+    and minus signs move out of products.
     """
 
     def rebuilt(node: Node, parts: list[Node]) -> Node:

@@ -36,7 +36,7 @@ class Expression:
 
     @property
     def is_plain(self) -> bool:
-        """Whether the expression is an ordinary formula, without operators and vectors."""
+        """Whether the expression has no vectors and no operators such as grad or laplace."""
         plain = {*OPERATIONS, "number", "symbol"}
         return "[" not in self.text and all(n.operation in plain for n in in_order([self.root]))
 

@@ -48,10 +48,10 @@ def _sample_points(variables: Sequence[str]) -> dict[str, Any]:
 
 
 def _arbitrary(system: System, chosen: Substitution, variables: Sequence[str]) -> Substitution:
-    """Substitute random sine waves for the unknowns of the equations, and return the result.
+    """Return the equations with random sine waves put in for their unknowns.
 
-    Comparing it with `chosen`, which has the user's exact solution put in, shows the terms that
-    only that solution makes zero.
+    The waves have the same shapes (scalar, vector) as the exact solution in `chosen`. They serve to
+    tell terms that are always zero from terms that are zero for the exact solution.
     """
     random = np.random.default_rng(1)
 
@@ -105,7 +105,10 @@ class _VanishingSearch:
         self._points = _sample_points(variables)
 
     def sentences(self, equation: Expression) -> Iterator[str]:
-        """Yield a warning for each outermost term that the exact solution makes zero."""
+        """Yield a warning for each term of the equation that is zero for the exact solution.
+
+        Terms nested inside a reported term get no warning of their own.
+        """
         terms = _terms(equation.root)
         constraint = terms[0] if len(terms) == 1 and _is_constraint(terms[0]) else None
         stack = [(term, True) for term in reversed(terms)]
@@ -149,10 +152,10 @@ class _VanishingSearch:
         return found
 
     def _compared(self, chosen: Tensor, arbitrary: Tensor, what: str) -> list[str]:
-        """Return a phrase for the entries of a term that only the exact solution makes zero.
+        """Name the components of a term that are zero for the exact solution, but not in general.
 
-        `chosen` and `arbitrary` are the term's values for the exact and for an arbitrary solution,
-        and `what` is its name. The list holds one phrase, or none if there are no such entries.
+        `chosen` and `arbitrary` are the term's values for the exact and for a random solution, and
+        `what` is its name. Return a list like ["component 2 of <what>"], or [] if none is zero.
         """
         zeros = [_is_zero(formula, self._points) for formula in chosen.flat]
         lost = [
