@@ -28,11 +28,12 @@ def arrange(
     coordinates: Mapping[str, Array],
     exact: Callable[..., Array] | None = None,
 ) -> Samples:
-    """Pair the values of the field `name` with their points. Raise `InputError` if none fit.
+    """Pair the values of the field `name` with the points that `coordinates` describe.
 
     Coordinates are the axes of a grid, the edges of its cells, or one for each value. By default
     values[i, j] lies at (x[i], y[j]). If the shapes also allow another order, such as the
     transpose, it is taken when it is much closer to the exact solution `exact`.
+    Raise `InputError` if the shapes of the values and the coordinates do not match.
     """
     values = _real(name, values)
     if not coordinates:
@@ -57,7 +58,7 @@ def arrange(
 
 
 def own_coordinates(name: str) -> str:
-    """Return a hint for the user on how to give the field `name` coordinates of its own."""
+    """Return a hint on how to give the field `name` other points than the remaining fields."""
     return (
         "A field on points of its own, as on a staggered grid, is a mapping: "
         f"'{name}': {{'x': faces, 'y': centres, 'values': {name}}}"

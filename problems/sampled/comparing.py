@@ -45,9 +45,9 @@ def difference(
     """Compute the difference fine - coarse of a field on two meshes, with its L2 and max norms.
 
     It is taken at the coarse points inside the fine mesh. Cell-centred values may be point values
-    or cell averages, which differ by O(h^2), so both are tried and the smaller difference is kept.
-    (Requiring a margin would let the norm jump from one pair of levels to the next.) `averages`
-    allows only cell averages, and `up_to_constant` removes the difference's mean.
+    or cell averages, which differ by O(h^2), so both are tried. The smaller difference is kept even
+    if it is barely smaller, so that the norm does not jump from one pair of meshes to the next.
+    `averages` allows only cell averages, and `up_to_constant` removes the difference's mean.
     """
     _check_comparable(coarse, fine)
     readings = _readings(coarse, fine, averages)
@@ -59,7 +59,8 @@ def difference(
 def _readings(coarse: Samples, fine: Samples, averages: bool) -> list[Difference]:
     """List the differences fine - coarse of a field, taken as point values and as cell averages.
 
-    The second exists only on grids of cells. With `averages`, the first is left out.
+    Cell averages are tried only on grids of cells. With `averages`, point values are not listed.
+    If the two meshes have the same points, list only the plain difference of the values.
     """
     if coarse.points is None or np.array_equal(coarse.points, np.asarray(fine.points)):
         return [_measure(coarse.with_values(fine.values - coarse.values), 0.0)]
@@ -116,10 +117,10 @@ def _part(coarse: Samples, points: Array, weights: Array) -> Samples:
 
 
 def _on_grids(coarse: Samples, fine: Samples, scale: float) -> Iterator[Difference]:
-    """Yield the difference fine - coarse of two fields on tensor grids, at the coarse points.
+    """Yield one or two estimates of fine - coarse for a field on two tensor grids.
 
-    The first treats the values as point values. If the grids have cells that cover the same domain,
-    a second treats them as cell averages.
+    Both are taken at the coarse points. The first estimate treats the values as point values.
+    If the grids' cells cover the same domain, a second estimate treats them as cell averages.
     """
     grid, fine_grid = coarse.grid, fine.grid
     assert grid is not None and fine_grid is not None and coarse.points is not None
@@ -158,7 +159,7 @@ def _edges(level: Samples, grid: Grid, axis: int) -> Array | None:
 
 
 def _cell_transfer(source: Array | None, target: Array | None) -> Transfer | None:
-    """Describe how to map cell averages between two 1D grids with cell edges `source`, `target`.
+    """Bundle the cell edges of two 1D grids, for interpolating cell averages between the grids.
 
     Return None if either is missing, or if they do not cover the same interval.
     """

@@ -78,8 +78,9 @@ def scattered(points: Array, values: Array, targets: Array) -> Iterator[tuple[Ar
     """Interpolate scattered data at `targets` by moving least squares, with several degrees k.
 
     For each k, yield the values by degree k and by the next lower degree tried, usually k - 2.
-    At each target, p minimises sum (w_i (p(x_i) - u_i))^2 over the nearest points x_i, with weights
-    that fall with distance (Wendland, Scattered Data Approximation, chapter 4).
+    At each target, a polynomial p minimises sum (w_i (p(x_i) - u_i))^2 over the nearest points x_i
+    with values u_i. The weights w_i fall with distance (Wendland, Scattered Data Approximation,
+    chapter 4).
     """
     from scipy.spatial import KDTree
 
@@ -116,9 +117,10 @@ def _fit(offsets: Array, values: Array, powers: Array) -> Array:
     """Fit polynomials to `values` near each target point, and return their values at the target.
 
     `offsets` are the data points minus the target, and `powers` the monomials' exponents. The
-    result has the axes (target, m, component), where fit m uses the monomials 0 to m. With A = QR a
-    value is e0' inv(R) Q' b = z' (Q' b), where R' z = e0. The factors for fewer terms are the
-    leading parts of these, so one factorisation serves every degree.
+    result has the axes (target, m, component), where fit m uses the monomials 0 to m.
+    Each fit is a weighted least-squares problem A c = b with A = QR. Its value at the target is the
+    constant term c[0] = z' (Q' b), where R' z = (1, 0, ..., 0). The factors for fewer monomials are
+    the leading parts of Q and R, so one factorisation serves every degree.
     """
     targets, count, _ = offsets.shape
     terms = len(powers)

@@ -95,7 +95,10 @@ def _listed(names: Sequence[str]) -> str:
 
 
 def _at_peaks(pair: LevelPair, expected: float) -> str:
-    """Return a sentence on where the error has peaks of lower order than `expected`; "" if none."""
+    """Return a sentence on where the error has peaks that converge too slowly; "" if nowhere.
+
+    `pair` holds the pointwise errors on two meshes, and `expected` is the expected order.
+    """
     peaks, coarse, fine = find_peaks(pair)
     near = pair.order(pair.coarse.peak(), pair.fine.peak())
     far = pair.order(coarse.rms(), fine.rms())

@@ -72,7 +72,8 @@ class LevelPair:
     def name(self, place: dict[int, float], tolerance: float = 0.0) -> str:
         """Format a position as text in the domain's own coordinates, such as "x = 2.5".
 
-        `place` maps each axis index to a position from 0 to 1. `tolerance` allows for rounding it.
+        `place` maps each axis index to a position from 0 to 1. Each coordinate is rounded to a
+        short decimal, by at most `tolerance` times the domain's length.
         """
         numbers = []
         for axis, unit in place.items():

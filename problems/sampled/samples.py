@@ -86,5 +86,8 @@ def norms(values: Array, weights: Array) -> dict[str, float]:
 
 
 def error_norms(samples: Samples, exact: Array) -> dict[str, float]:
-    """Compute the error's norms sum w |e|, sqrt(sum w |e|^2) and max |e|, where sum w = 1."""
+    """Compute the L1, L2 and max norms of the error e = samples - exact.
+
+    They are sum w |e|, sqrt(sum w |e|^2) and max |e|, with quadrature weights w that sum to 1.
+    """
     return norms(samples.error(exact).values, samples.weights)

@@ -159,8 +159,8 @@ def starts_with_size(rows: Rows) -> bool:
 def read_triplets(rows: Rows, size: int | None, request: Request, is_declared: bool) -> Matrix:
     """Build a sparse matrix from lines of (row, column, value), and note how they were read.
 
-    `is_declared` says that the file itself shows it holds triplets. With the layout "auto", entries
-    in only one triangle are then accepted with a note; otherwise they raise InputError.
+    With the layout "auto", entries that all lie on one side of the diagonal raise `InputError`.
+    They only get a note if `is_declared`, which says that the file itself shows it holds triplets.
     """
     path, values = rows.path, rows.numbers(3)[:, 2]
     places = rows.columns(0, 2).integers()

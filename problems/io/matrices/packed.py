@@ -39,7 +39,7 @@ def decompressed(path: Path, data: bytes) -> bytes:
 
 
 def _bounded(path: Path, stream: IO[bytes]) -> bytes:
-    """Read a stream to its end, but refuse it as soon as it exceeds the limit on unpacking."""
+    """Read all bytes of a decompressing stream. Raise `InputError` if they exceed a size limit."""
     unpacked = io.BytesIO()
     with stream:
         while piece := stream.read(2**20):

@@ -74,10 +74,11 @@ def _mesh(path: Path, arrays: dict[str, Any]) -> RawMesh:
 def _add_faces(
     path: Path, raw: RawMesh, name: str, nodes: Array, solid_size: Array, sides: Array
 ) -> None:
-    """Add an Exodus side set to `raw`, as the group of faces `name`.
+    """Add an Exodus side set (a list of element faces) to the mesh `raw`, as the group `name`.
 
-    Face i is side `sides[i]` (from 0; -2 or -1 on a shell) of the element with the nodes
-    `nodes[i]`. `solid_size[i]` is that element's number of corners, or 0 for a shell.
+    Face i is side `sides[i]`, counted from 0, of the element with the nodes `nodes[i]`.
+    `solid_size[i]` is that element's number of corners, or 0 for a shell (a surface element).
+    The two faces of a shell are its sides -2 and -1.
     """
     is_shell = solid_size == 0
     if (sides[is_shell] >= 0).any():

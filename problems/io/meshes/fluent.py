@@ -66,7 +66,10 @@ def read(path: Path, data: bytes) -> RawMesh:
 
 
 def _sections(path: Path, text: str) -> Iterator[tuple[int, list[int], Array | None]]:
-    """Yield the index, the header and the table (or None) of each section of a Fluent mesh."""
+    """Yield (type code, header numbers, data rows or None) for each section of a Fluent mesh.
+
+    The type code says what the section lists, such as nodes, cells or faces.
+    """
     position = 0
     while found := _SECTION.search(text, position):
         index, position = int(found[2]), found.end()

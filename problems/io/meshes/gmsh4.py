@@ -103,7 +103,10 @@ def _nodes(file: gmsh.Sections) -> tuple[Array, Array]:
 
 
 def _element_blocks(file: gmsh.Sections) -> Iterator[tuple[Entity, Array, bool]]:
-    """Yield each block of $Elements: its entity, its nodes, and whether they form solids."""
+    """Yield (entity, each element's nodes, whether they are 3D) for each block of $Elements.
+
+    The entity is the (dimension, tag) of the point, curve, surface or volume that the block meshes.
+    """
     numbers = file.numbers("Elements")
     for _ in range(_block_count(file, numbers)):
         entity, element_type, count = _block_header(file, numbers)

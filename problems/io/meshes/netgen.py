@@ -74,7 +74,10 @@ def _cells(numbers: TextNumbers) -> tuple[Array, Array]:
 
 
 def _edges(numbers: TextNumbers, is_third_layout: bool, is_plane: bool) -> tuple[Array, Array]:
-    """Read a Netgen file's edge segments. Return each one's two nodes, and its group number."""
+    """Read a Netgen file's edge segments. Return each one's two nodes, and its group number.
+
+    `is_third_layout` says that each row starts with the nodes, and `is_plane` that the mesh is 2D.
+    """
     starts, widths = numbers.rows(7 if is_third_layout else 4, numbers.integer())
     if is_third_layout:  # the two nodes first, and the label last, counted from 0
         return numbers.whole(starts[:, None] + [0, 1]) - 1, numbers.whole(starts + 6) + 1

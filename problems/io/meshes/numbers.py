@@ -100,7 +100,7 @@ class TextNumbers(Numbers):
         return np.array([self._number(word, place) for place, word in enumerate(words)])
 
     def _scanned(self) -> Array | None:
-        """Parse the text with the compiled scanner. Return None if it is not plain numbers."""
+        """Parse this reader's text quickly into an array of numbers; return None if that fails."""
         from meshsweep.problems.io.meshes.scanning import scan
 
         text = np.frombuffer(f"\n{self._text}\n".encode(), np.uint8)
@@ -133,9 +133,10 @@ class TextNumbers(Numbers):
         return np.searchsorted(word_starts, np.flatnonzero(characters == ord("\n")))
 
     def rows(self, least: int, announced: int | None = None) -> tuple[Array, Array]:
-        """Read all remaining lines; return each one's start in `values` and count of numbers.
+        """Read the remaining lines. Return each one's start index and its count of numbers.
 
-        Raise if a line has fewer than `least` numbers, or if there are not `announced` lines.
+        The indices refer to `self.values`, the array of all numbers in the text. Raise `InputError`
+        if a line has fewer than `least` numbers, or if there are not `announced` lines.
         """
         count = len(self.values)
         bounds = np.append(self._before_line, count).clip(self.position, count)
@@ -189,7 +190,7 @@ def whole_number(path: Path, word: str | None, what: str) -> int:
 
 
 def numbers_in(path: Path, text: str, what: str, whole: bool = False) -> Array:
-    """Read all numbers in a piece of text. An error names `what` it is, in place of a line."""
+    """Parse all numbers in `text`, as integers if `whole`. Error messages call the text `what`."""
     try:
         numbers = TextNumbers(path, text)
         return numbers.take(len(numbers.values), "i8" if whole else "f8")

@@ -95,7 +95,11 @@ class RawMesh:
             self.add(nodes[is_kind, :width], groups, dimension == 3)
 
     def cells(self) -> Array:
-        """All triangles and quadrilaterals, in rows of three nodes if all are triangles."""
+        """The nodes of the mesh's triangles and quadrilaterals, with one row for each cell.
+
+        Rows have three nodes if all cells are triangles. Otherwise they have four, and a triangle
+        repeats its last node.
+        """
         if all(block.shape[1] == 3 or (block[:, 3] == block[:, 2]).all() for block in self.blocks):
             return np.vstack([block[:, :3] for block in self.blocks])
         return np.vstack([block[:, [0, 1, 2, -1]] for block in self.blocks])

@@ -56,7 +56,7 @@ def read(path: Path, data: bytes) -> RawMesh:
 
 
 def _elements(numbers: TextNumbers, count: int) -> tuple[Array, Array, Array]:
-    """Read `count` elements. Return their nodes, how many each has, and which are solids."""
+    """Read `count` SU2 elements. Return each one's nodes, its node count, and whether it is 3D."""
     starts, widths = numbers.rows(3, count)
     types = numbers.whole(starts)
     corners = np.select([types == kind for kind in _CORNERS], list(_CORNERS.values()))

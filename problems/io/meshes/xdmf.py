@@ -34,7 +34,7 @@ def _file_of(path: Path, item: Element) -> Path:
 
 
 def read(path: Path, data: bytes) -> RawMesh:
-    """Read an XDMF mesh. Its first <Grid> gives the nodes; each may add elements and groups."""
+    """Read an XDMF mesh: the nodes of its first <Grid>, and the elements and groups of all."""
     grids = list(_grids(child(path, xml_root(path, data), "Domain")))
     if not grids:
         raise file_error(path, "holds no <Grid> with a <Topology>")
@@ -74,7 +74,7 @@ def _points(path: Path, geometry: Element) -> Array:
 
 
 def _elements(path: Path, topology: Element) -> tuple[Array, Array, Array]:
-    """Read a <Topology>. Return its elements' nodes, how many each has, and which are solids."""
+    """Read an XDMF <Topology>. Return each element's nodes, its node count, and if it is 3D."""
     kind = (topology.get("TopologyType") or topology.get("Type") or "").lower()
     if kind != "mixed" and kind not in _CORNERS:
         cause = unsupported.CURVED if "_" in kind else "they are not supported"

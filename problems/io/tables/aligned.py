@@ -30,7 +30,10 @@ def _match(line: TextLine, rows: list[TextLine]) -> list[str] | None:
 
 
 def _splitter(lead: list[TextLine], rows: list[TextLine]) -> Callable[[str], list[Word]]:
-    """Return the function that splits these rows into cells, keeping ones like 'Grid 1' whole."""
+    """Choose and return a function that splits each of a table's `rows` into cells at blanks.
+
+    It keeps cells like 'Grid 1' whole if the rows have such cells. `lead` are the header's lines.
+    """
     counts = {len(row.cells) for row in rows}
     if _has_wide_cells(lead, rows, counts):
         return phrases
@@ -64,7 +67,11 @@ def _is_label(text: str) -> bool:
 
 
 def _arrange(table: RawTable, lines: list[TextLine], header_lines: list[TextLine]) -> None:
-    """Split the `lines` into the rows of `table` as its header asks, and give them one width."""
+    """Fill `table` in place from blank-separated `lines`, giving all rows equally many cells.
+
+    `header_lines` help to decide where a cell ends. Without them, column names are taken from
+    rows like `n 16 error 0.01`.
+    """
     split = _splitter(header_lines, sample_of(lines))
     if split is not words:
         table.rows = [[word.text for word in split(line.text)] for line in lines]

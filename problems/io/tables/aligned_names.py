@@ -72,9 +72,11 @@ def _is_prose(text: str, names: list[str]) -> bool:
 
 
 def _over_some_columns(text: str, spans: list[tuple[int, int]], valued: list[int]) -> list[str]:
-    """Name the columns at `spans` by the words over them ("" if none); return [] if unclear.
+    """Name each column by the words of the header line `text` that stand directly above it.
 
-    `valued` are the columns in which the first row has a value, if it has gaps in others.
+    A column with no word above it gets "". Return [] if the alignment is unclear. `spans` has each
+    column's (start, end) in the line. If the first data row has empty cells, `valued` lists the
+    columns that it does fill.
     """
     width = len(spans)
     if spans and valued[:1] == [0]:
@@ -101,7 +103,10 @@ def _may_be_one_name(first: Word, second: Word) -> bool:
 
 
 def _by_position(parts: list[Word], spans: list[tuple[int, int]]) -> list[str]:
-    """Give each column the header words that stand over it, or return [] if not lined up."""
+    """Return each column's name, made of the header words `parts` above it; [] if not lined up.
+
+    `spans` has each column's (start, end) position in the line.
+    """
     if not spans:
         return []
     names, column = [""] * len(spans), 0

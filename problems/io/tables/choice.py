@@ -60,7 +60,7 @@ def _rank(table: RawTable) -> int:
 def _merits(table: RawTable, candidates: list[RawTable]) -> tuple[bool, bool, bool]:
     """Return a sort key for choosing the table of results among `candidates`; higher is better.
 
-    The key is (has an error column, is not taken from a log, has a header and no fault).
+    The key is (has an error column, is not taken from a log, has a header and no parsing error).
     """
     has_errors = any(map(is_error, table.header))
     if table.is_log and has_errors and not all(any(one.header) or one.fault for one in candidates):

@@ -64,7 +64,11 @@ def make_columns(table: RawTable, groups: list[str], decimal: str | None) -> lis
 
 
 def _is_needed(columns: list[Column], index: int) -> bool:
-    """Tell whether a column may hold the levels, an error or the table's only result."""
+    """Tell whether column `index` may be essential to a convergence study.
+
+    It is not if its name marks it as extra, such as a cost, and the table has a column of results.
+    The first column and unnamed columns always count as essential.
+    """
     results = [c for c in columns[1:] if c.numbers and names.role_of(c.name) in _RESULTS]
     is_aside = names.role_of(columns[index].name) in ("other", "work", "derived")
     return not (index and columns[index].named and is_aside and results)
@@ -233,8 +237,8 @@ def _implied_marks(header: list[str], columns: list[list[str]]) -> set[str]:
 def _is_odd_one(mark: str, column: list[str], shown: set[str]) -> bool:
     """Tell whether the "," or "." `mark` in a cell like 1,234 may be a typing error.
 
-    `shown` holds the decimal marks that the column clearly uses. The answer is True if that is only
-    the other mark, and no cell clearly has a thousands separator.
+    `shown` holds the decimal marks that the column clearly uses. Return True if `shown` is not
+    empty and lacks `mark`, and no cell of `column` clearly has a thousands separator.
     """
     if not shown or mark in shown:
         return False

@@ -70,7 +70,7 @@ def _cleaned(text: str) -> str:
 
 
 def _beside_json(text: str) -> list[RawTable]:
-    """Find the plain-text tables with a full header in a text, ignoring its lines of JSON."""
+    """Find the plain-text tables whose columns all have names, ignoring a text's lines of JSON."""
     tables = _in_text(_JSON_LINE.sub("", text))
     return [table for table in tables if all(table.header) and not table.is_log]
 

@@ -69,7 +69,10 @@ def _match(line: TextLine, rows: list[TextLine]) -> list[str] | None:
 
 
 def _arrange(table: RawTable, lines: list[TextLine], _: list[TextLine]) -> None:
-    """Bring the header and the rows of `table`, which come from `lines`, to one width."""
+    """Pad or trim the header and rows of `table` in place, so that all have equally many cells.
+
+    Record an error in `table.fault` if one of its `lines` has a number beyond the last column.
+    """
     header, rows = table.header, table.rows
     widths = Counter(map(len, rows))
     if header and set(widths) == {len(header) + 1} and is_index(table.column(0)) and rows[-1][-1]:

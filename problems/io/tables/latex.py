@@ -68,7 +68,10 @@ def _caption(text: str, place: int) -> str:
 
 
 def _rows(body: str) -> Iterator[tuple[int, list[str]]]:
-    """Yield each row's offset and cells. Braces and inner environments are not split."""
+    """Yield (start index in `body`, cell texts) for each row of a LaTeX tabular's body.
+
+    A cell or row separator inside braces or an inner environment is ignored.
+    """
     cells: list[str] = []
     depth = row_start = cell_start = 0
     for mark in _MARKS.finditer(body):

@@ -197,9 +197,11 @@ def _true_starts(table: RawTable, starts: list[int]) -> list[int]:
 
 
 def _levels(table: RawTable, within: Array) -> tuple[int, Array, Array]:
-    """Find the resolution: the first column, such as h, that changes in most steps `within` blocks.
+    """Find the column of a table that gives the mesh resolution, such as h or n.
 
-    Return its index, its values (the row numbers if there is none), and the sign of each step.
+    It must change between most pairs of consecutive rows that the mask `within` selects.
+    Return (its index, its values, the sign of each change from one row to the next).
+    If there is no such column, return index 0 and use the row numbers as values.
     """
     row_numbers = np.arange(len(table.rows), dtype=float)
     for index in sorted(range(len(table.header)), key=lambda i: not is_resolution(table.header[i])):

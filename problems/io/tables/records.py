@@ -55,7 +55,7 @@ def json_tables(text: str) -> list[RawTable] | None:
 
 
 def _values(text: str, opening: re.Pattern[str]) -> tuple[list[Any], list[int]]:
-    """Decode the JSON values that start where `opening` matches. Return them and their lines."""
+    """Decode the JSON values that start where `opening` matches. Return (values, line numbers)."""
     values, lines = [], []
     line, start, end = 1, 0, 0
     while found := opening.search(text, end):

@@ -30,7 +30,11 @@ class RowBlock:
 
 
 def find_tables(lines: list[TextLine], match: Matcher, arrange: Arranger) -> list[RawTable]:
-    """Group lines into tables. `match` tests for a header, and `arrange` fills a table."""
+    """Group the lines of a text into tables, and return the tables.
+
+    `match` reads a line as a header and returns its column names, or None if it is no header.
+    `arrange` gives all rows of a table the same number of cells.
+    """
     sections = _sections(lines)
     after = sections.pop().lead if not sections[-1].rows else []
     runs: list[list[RowBlock]] = []
@@ -81,7 +85,10 @@ def _continues(run: list[RowBlock], section: RowBlock, match: Matcher) -> bool:
 
 
 def _runs(row: TextLine) -> tuple[bool, int]:
-    """Return whether a row starts with a word, and how many runs of numbers it has."""
+    """Return (whether a row starts with a word, its count of groups of adjacent non-word cells).
+
+    For example, `coarse 16 0.1 rate 2.0` gives (True, 2).
+    """
     return is_word(row.cells[0]), [word for word, _ in groupby(row.cells, is_word)].count(False)
 
 
@@ -117,7 +124,7 @@ def _table(run: list[RowBlock], match: Matcher, arrange: Arranger) -> RawTable:
 
 
 def sample_of(rows: list[TextLine]) -> list[TextLine]:
-    """Return the first rows of a table, and one of each width among the rest."""
+    """Return a sample of a table's rows: the first few, then one more for each count of cells."""
     return [*rows[:ROWS_SAMPLED], *{len(row.cells): row for row in rows[ROWS_SAMPLED:]}.values()]
 
 

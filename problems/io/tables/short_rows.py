@@ -35,11 +35,12 @@ def is_index(cells: list[str]) -> bool:
 def fill_short_rows(
     table: RawTable, width: int, words_of: Callable[[int], list[Word]] | None = None
 ) -> None:
-    """Insert empty cells into the rows with fewer than `width`, or else set `table.fault`.
+    """Insert empty cells into each row of `table` that has fewer than `width` cells, in place.
 
-    A row's cells are placed by their alignment, or as a level without its rates, or by their
-    likeness to the next full row. `words_of(row)` gives their places on the line. It is None if
-    the cells had delimiters: their writer would have marked any gap but the last ones.
+    The missing cells are found from the row's alignment, by assuming that they are convergence
+    rates, or by comparing with a nearby complete row. If that fails, set the error `table.fault`.
+    `words_of(i)` gives the words of row i with their positions in the line. It is None for files
+    with delimiters, such as CSV, where missing cells are most likely the last ones.
     """
     rows = list(table.rows)
     complete = [index for index, row in enumerate(rows) if len(row) >= width]
@@ -81,18 +82,20 @@ def fill_short_rows(
 
 
 def _has_stray_number(places: list[int], full: list[str], table: RawTable) -> bool:
-    """Tell whether the row `full` has a number that neither a name nor a short row accounts for.
+    """Tell whether the row `full` seems to have a number too many, compared with a shorter row.
 
-    The short row fills the columns `places`. Columns before its first cell hold labels.
+    The shorter row fills the columns `places`. Return True if `full` has a non-word cell in another
+    column to the right of the first of these, unless every column of `table` has a name.
     """
     others = set(range(min(places, default=0), len(full))).difference(places)
     return not (places and all(table.header)) and not all(is_word(full[i]) for i in others)
 
 
 def _by_position(row: list[Word], spans: list[tuple[int, int]]) -> tuple[list[int], bool]:
-    """Return the column in which each word stands ([] if unclear), and whether that is sure.
+    """Return (the column index of each word of `row`, whether this placement is certain).
 
-    Without a hole in the row, its words may stand under the wrong columns by chance.
+    `spans` has each column's (start, end) in the line. The list is empty if the words do not line
+    up with the columns. It is certain only if the row skips a column and has a wide blank space.
     """
     under = [[i for i, shared in enumerate(overlaps(word, spans)) if shared > 0] for word in row]
     places = sorted({columns[0] for columns in under if len(columns) == 1})
@@ -103,7 +106,10 @@ def _by_position(row: list[Word], spans: list[tuple[int, int]]) -> tuple[list[in
 
 
 def _without_rates(cells: list[str], header: list[str], full: list[str]) -> list[int]:
-    """Return the column of each cell of a row that lacks just the rates of `full`, or else []."""
+    """Return the column index of each of a short row's `cells`, if only its rates are missing.
+
+    Return [] if missing convergence rates do not explain the row. `full` is a complete row.
+    """
     if is_rate(cells[0]) and len(cells) == len(full) - 1:  # a table that lies sideways
         places = [0, *range(2, len(full))]
     else:
@@ -112,7 +118,10 @@ def _without_rates(cells: list[str], header: list[str], full: list[str]) -> list
 
 
 def _by_likeness(cells: list[str], full: list[str]) -> list[int]:
-    """Return for each cell the column where the row `full` is most like it; [] if unclear."""
+    """Return the column index of each of a short row's `cells`, or [] if the choice is unclear.
+
+    Choose the columns in which the complete row `full` has the most similar cells.
+    """
     if len(full) > 60 or math.comb(len(full), len(cells)) > _MOST_PLACINGS or not all(cells):
         return []
     distances = [[_distance(cell, other) for other in full] for cell in cells]

@@ -30,7 +30,7 @@ def without_comments(text: str) -> str:
 
 
 def uncommented(line: str) -> tuple[str, bool]:
-    """Return a line without any comment after its numbers, and whether the whole is a comment.
+    """Return (the line without a comment after its numbers, whether the line is only a comment).
 
     A whole-line comment may be a header, so only its mark (such as #) is replaced by blanks.
     """
@@ -55,10 +55,10 @@ def find_delimiter(lines: Sequence[str], marks: str = ";\t,") -> str:
 
 
 def split_by_delimiter(lines: list[str]) -> dict[str, list[str]]:
-    """Sort a text's paragraphs by the delimiter of their cells. Return {delimiter: lines}.
+    """Group a text's paragraphs by the delimiter of their cells. Return {delimiter: lines}.
 
     Each list is a copy of `lines` in which the paragraphs with another delimiter are blank. A
-    paragraph has its own delimiter only if that of the whole text splits none of its lines.
+    paragraph gets its own delimiter only if the text's main delimiter splits none of its lines.
     """
     usual = find_delimiter(_with_digits(lines))
     parts, end = {usual: list(lines)}, 0

@@ -127,7 +127,8 @@ def _with_exponent(text: str, shift: int = 0) -> Number | None:
 def _exact(text: str) -> float | None:
     """Return the value of a number written without rounding, like 1/16 or 2^-4; else None.
 
-    Also read inf, nan, a square grid ("64x64" gives 64) and two levels ("32 to 64" gives 64).
+    Also read inf, nan, a square grid ("64x64" gives 64) and a refinement step ("32 to 64" gives
+    the larger number, 64).
     """
     if INFINITE.fullmatch(text):
         return -math.inf if text[0] == "-" else math.inf
@@ -175,10 +176,9 @@ def printed_rounding(texts: Sequence[str]) -> list[float]:
 def half_units(values: Array, places: Array) -> Array:
     """Bound the rounding error of each printed value in a column: half a unit of its last digit.
 
-    `places` has the power of ten of each value's last printed digit.
-    Writers strip trailing zeros, so each cell is credited with the digits of the column. A column
-    has a fixed number either of decimals or of significant digits. The coarser of the two units is
-    the right one in both cases.
+    `places` has the power of ten of each value's last printed digit. Trailing zeros may have been
+    dropped, so 0.5 next to 0.125 counts as 0.500. The column may have been printed with a fixed
+    number of decimals or of significant digits; each value gets the larger of these two bounds.
     """
     printed = np.isfinite(values) & np.isfinite(places)
     nonzero = printed & (values != 0)
@@ -253,7 +253,7 @@ def is_figure(text: str) -> bool:
 
 
 def is_word(text: str) -> bool:
-    """Tell whether a cell is ordinary text: not a number, infinity, a gap or a failure mark."""
+    """Tell whether a cell is plain text: not a number, infinity, or a missing or failed value."""
     if is_figure(text) or is_gap(text) or is_failure(text):
         return False
     return not INFINITE.fullmatch(text.lower())
