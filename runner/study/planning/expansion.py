@@ -136,7 +136,8 @@ class Expansion:
             if len(unchecked) >= _CHECKED_AT_ONCE:
                 _check_all(unchecked)
         _check_all(unchecked)
-        cases, joined = _joined_in_time(_numbered(cases))
+        _number(cases)
+        cases, joined = _joined_in_time(cases)
         return cases, joined | in_time
 
     def _case(
@@ -200,21 +201,12 @@ class Expansion:
         return {key: str(v) if isinstance(v, str) else v for key, v in labels.items()}
 
 
-def _numbered(cases: list[Case]) -> list[Case]:
-    width = max(3, len(str(len(cases))))
-    return [
-        Case(
-            f"c{number:0{width}}",
-            c.series,
-            c.options,
-            c.settings,
-            c.labels,
-            c.level,
-            c.judge,
-            c.axis,
-        )
-        for number, c in enumerate(cases, 1)
-    ]
+def _number(cases: list[Case]) -> None:
+    """Give new cases their ids, c001 and so on, whose width is known only once all are built."""
+    pattern = f"c%0{max(3, len(str(len(cases))))}d"
+    for number, case in enumerate(cases, 1):
+        # Frozen, but not yet in use, and copying each row of a large table is slow.
+        object.__setattr__(case, "id", pattern % number)
 
 
 def _check_all(waiting: deque[tuple[Parts, Case]]) -> None:
@@ -237,9 +229,9 @@ def _joined_in_time(cases: list[Case]) -> tuple[list[Case], frozenset[int]]:
     """
     sizes = Counter(case.series for case in cases)
     families: dict[str, list[Case]] = {}
-    for case in cases:
+    for case in (case for case in cases if sizes[case.series] == 1):
         time = dict(case.settings.get("time", {}))
-        if sizes[case.series] == 1 and str(time.pop("dt", "auto")).lower() != "auto":
+        if str(time.pop("dt", "auto")).lower() != "auto":
             family = repr([case.options, {**case.settings, "time": time}])
             families.setdefault(family, []).append(case)
     joined = {c.id: group[0].series for group in families.values() if len(group) > 1 for c in group}

@@ -59,6 +59,7 @@ class Merger:
         self.notes: dict[str, None] = {}
         self._inline: dict[tuple[str, str], dict[str, Any]] = {}
         self._suits: dict[str, Layer] = {}
+        self._options: dict[tuple[str, Assignment | None], tuple[str, dict[str, Any]]] = {}
         self.applied: set[Assignment] = set()
         self.referenced = set(study.referenced)
         self.variables: set[str] = set()  # the names among TOP_KEYS that a study uses as its own
@@ -79,7 +80,7 @@ class Merger:
         Return None if there are none, or if an option file has the same name.
         """
         inline = self._inline.get((group, normalised(name)))
-        return None if self._catalog.has(group, name) else inline
+        return None if inline is None or self._catalog.has(group, name) else inline
 
     def _find(self, choice: Assignment) -> str:
         try:
@@ -88,9 +89,16 @@ class Merger:
             raise InputError(f"{choice.origin}: {refusal}" if choice.origin else refusal) from None
 
     def _option(self, group: str, layers: Sequence[Layer]) -> tuple[str, dict[str, Any]]:
+        """Return the name and the settings of the option that `layers` choose for `group`."""
         if group in _PLAIN:
             return group, _PLAIN[group]
         choice = next((la.choices[group] for la in reversed(layers) if group in la.choices), None)
+        if (group, choice) not in self._options:
+            self._options[group, choice] = self._looked_up(group, choice)
+        return self._options[group, choice]
+
+    def _looked_up(self, group: str, choice: Assignment | None) -> tuple[str, dict[str, Any]]:
+        """Find the name and the settings of the option that `choice` names, or of the default."""
         if choice is None:
             name = default_options()[group]
         else:
