@@ -10,7 +10,7 @@ from meshsweep.runner.judging.columns.evidence import Trace
 from meshsweep.runner.judging.columns.keys import EXPONENTIAL, Judge, find_column, for_each
 from meshsweep.runner.judging.columns.quantities import guessed_quantities, named_quantities
 from meshsweep.runner.judging.columns.resolution import require_dimension
-from meshsweep.runner.judging.orders.series import Level, Refinement
+from meshsweep.runner.judging.orders.series import Level, Refinement, latest_quantities
 from meshsweep.solvers.common.arrays import EPSILON
 from meshsweep.solvers.common.errors import require
 
@@ -60,7 +60,7 @@ def set_resolution(levels: Sequence[Level], judge: Judge) -> None:
     dimension = require_dimension(column, judge.dimension) if kind == "count" else 1
     for level in levels:
         value = level.row.get(column)
-        if isinstance(value, int | float) and (kind == "halvings" or 0 < value < math.inf):
+        if isinstance(value, (int, float)) and (kind == "halvings" or 0 < value < math.inf):
             level.resolution = Resolution.of(value, column, kind, dimension, judge.ratio or 2)
             continue
         where = level.row.get("case_id", "one level")
@@ -111,7 +111,7 @@ def demands_of(series: Refinement, judge: Judge) -> Demands:
     no quantity, the errors and values are guessed.
     """
     levels = series.solved
-    present = {name: q for level in levels for name, q in level.quantities.items()}
+    present = latest_quantities(levels)
     unknown = [name for name, q in present.items() if q.kind == "unknown"]
     if not levels or (not unknown and judge == _NO_KEYS):
         return Demands()
@@ -180,7 +180,7 @@ def give_kinds(levels: Sequence[Level], demands: Demands) -> None:
                 quantities.pop(name, None)
                 quantity = _as_error(quantity, demands.exact[name])
             derived = derived or _derived_columns(quantity)
-            for column in derived.intersection(level.row):  # the user's own is kept
+            for column in level.row.keys() & derived:  # the user's own is kept
                 level.row[f"{column}_given"] = level.row.pop(column)
             if quantity.error_of:
                 level.derive(quantity.name, quantity.value)
@@ -237,7 +237,7 @@ def _typed(quantity: Quantity, kind: str, order: float | None) -> Quantity:
     if kind == "error":
         norm, tiny = name.removeprefix("error_") or name, _LIKELY_ROUNDING
         return Quantity(
-            name, abs(value), "error", (least, most), norm, "", order, likely_rounding=tiny
+            name, abs(value), "error", quantity.rounding, norm, "", order, likely_rounding=tiny
         )
     size = abs(value) if math.isfinite(value) else 0.0
     rounding = max(least, _LEAST_ROUNDING * size), max(most, _MOST_ROUNDING * size)

@@ -122,10 +122,8 @@ def _convergences(series: Refinement) -> dict[str, Convergence]:
             spoiled = {level for level in limited if level.evidence.stopping}
             found[name] = estimates.value_convergence(series, quantity, spoiled)
     for one in found.values():
-        used = set(one.trusted)
-        for level in (*series.solved, *series.stepped_past):
-            if level not in used:
-                level.left_out.append(one.quantity.norm)
+        for level in {*series.solved, *series.stepped_past}.difference(one.trusted):
+            level.left_out.append(one.quantity.norm)
     return found
 
 

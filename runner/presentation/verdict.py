@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
+from functools import cache
 
 from meshsweep.runner.presentation.common.grouping import differing_keys
 from meshsweep.runner.presentation.common.wording import phrase
@@ -120,6 +121,7 @@ def _grave(found: list[Notice]) -> list[Notice]:
     return [one for level in ("failure", "warning") for one in found if one.severity == level]
 
 
+@cache
 def _section_of(kind: str) -> str:
     is_expectation = kind.startswith(("expectation", "undecided")) or kind.endswith("_tolerance")
     return "expectations" if is_expectation else kind if kind == "assumption" else "findings"

@@ -75,9 +75,10 @@ def _summary(series: Series, one: Convergence, verdict: Verdict) -> Row:
     numbers = {"order_quoted": verdict.order, "order_expected": quantity.order or math.nan}
     if orders:
         numbers |= {"order_mean": sum(orders) / len(orders), "order_last": one.orders[-1]}
-    known = [pair for pair in zip(one.steps, one.errors, strict=False) if 0 < pair[1] < math.inf]
-    if orders and len(known) > 1:
-        numbers["order_fit"] = fitted_order(*zip(*known, strict=True))[0]
+    if orders and one.errors:
+        known = [(h, e) for h, e in zip(one.steps, one.errors, strict=False) if 0 < e < math.inf]
+        if len(known) > 1:
+            numbers["order_fit"] = fitted_order(*zip(*known, strict=True))[0]
     if fit := one.sampling:
         numbers |= {"order_fit": fit.slope, "order_low": fit.low, "order_high": fit.high}
     if (limit := one.extrapolation) and verdict.kind != "diverging":

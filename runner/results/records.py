@@ -98,10 +98,11 @@ def group_series(
     for record in records:
         members.setdefault(record.case.series, []).append(record)
     in_time, series = set(in_time), []
+    shared = [key for key in swept if not is_level_key(key)]
     for number, group in members.items():
         rows = [record.row for record in group]
-        per_level = {*filter(is_level_key, swept), *varying_keys(rows, swept)}
-        keys = {k: rows[0].get(k) for k in ("problem", "solver", *swept) if k not in per_level}
+        per_level = varying_keys(rows, shared)
+        keys = {k: rows[0].get(k) for k in ("problem", "solver", *shared) if k not in per_level}
         series.append(Series(coarse_to_fine(group), number in in_time, keys, ""))
     names = dict.fromkeys(key for one in series for key in one.keys)
     telling, taken = varying_keys([one.keys for one in series], names), set()

@@ -32,23 +32,26 @@ def judge_rows(table: Table, cases: Sequence[Case]) -> Iterator[tuple[list[Recor
     is_same = max(places) < len(table.rows) and set(declared) <= table.columns.keys()
     require(is_same, table.path.name, cause)
     reading_of({}, keys)  # refuses the keys that speak of fields
-    measured = [(n, c) for n, c in table.columns.items() if n in declared or n == keys.size]
+    measured = [
+        (name, column.numbers, column.texts, column.rounding)
+        for name, column in table.columns.items()
+        if column.numbers and (name in declared or name == keys.size)
+    ]
 
-    def record_of(case: Case) -> Record:
-        place = case.settings["row"]["index"]
-        row = {"case_id": case.id, "problem": case.options["problem"], **case.level}
-        row |= table.rows[place]
-        row |= {key: value for key, value in case.labels.items() if value not in (None, "")}
-        row["status"], row["cached"] = "ok", False
-        quantities = {
-            name: Quantity(name, column.numbers[place], "unknown", (column.rounding[place],) * 2)
-            for name, column in measured
-            if column.numbers and column.texts[place]
-        }
-        return Record(case.level, row, quantities, None, _NO_EVIDENCE, case, {}, {})
+    def records_of(rows: list[Case]) -> Iterator[Record]:
+        problem = rows[0].options["problem"]
+        shared = {key: value for key, value in rows[0].labels.items() if value not in (None, "")}
+        shared |= {"status": "ok", "cached": False}
+        for case in rows:
+            at, quantities = case.settings["row"]["index"], {}
+            row = {"case_id": case.id, "problem": problem, **case.level, **table.rows[at], **shared}
+            for name, numbers, texts, rounding in measured:
+                if texts[at]:
+                    quantities[name] = Quantity(name, numbers[at], "unknown", (rounding[at],) * 2)
+            yield Record(case.level, row, quantities, None, _NO_EVIDENCE, case, {}, {})
 
     for _, rows in groupby(cases, attrgetter("series")):
-        series = Series(list(map(record_of, rows)), False, {}, "", declared=declared)
+        series = Series(list(records_of(list(rows))), False, {}, "", declared=declared)
         if keys.samples:
             _average(table, series.records, str(keys.samples))
         set_resolution(series.records, keys)

@@ -9,6 +9,7 @@ from typing import Any
 from meshsweep.problems.interface.results import as_json
 from meshsweep.problems.io.text.decoding import read_bytes
 from meshsweep.runner.execution.cache import json_line
+from meshsweep.runner.judging.orders.series import latest_quantities
 from meshsweep.runner.results.records import Record
 from meshsweep.runner.storage.checksums import damaged, verify
 from meshsweep.runner.storage.migration import rename_keys_of_format_2
@@ -46,16 +47,15 @@ def case_lines(cases: Sequence[Case], done: Mapping[str, Record]) -> Iterator[st
         records = [done[row.id] for row in rows if row.id in done]
         if records:
             last = records[-1]
-            quantities = {name: q for record in records for name, q in record.quantities.items()}
             entry |= {"facts": last.facts, "files": last.files, "left_out": last.left_out}
-            entry |= as_json(quantities, last.resolution, last.evidence)
+            entry |= as_json(latest_quantities(records), last.resolution, last.evidence)
         if len(rows) > 1:
             # A table's numbers are in results.csv, so its finest row stands for the others.
             entry["coarser"] = [
-                [row.id, row.settings["row"]["index"], *row.level.values()]
-                + ([done[row.id].h, done[row.id].left_out] if records else [])
-                for row in rows[:-1]
+                [row.id, row.settings["row"]["index"], *row.level.values()] for row in rows[:-1]
             ]
+            for cells, record in zip(entry["coarser"], records, strict=False):
+                cells += record.h, record.left_out
         yield json_line(entry)
 
 

@@ -4,7 +4,9 @@ import csv
 import io
 import re
 from collections.abc import Mapping, Sequence
+from itertools import repeat
 from pathlib import Path
+from types import NoneType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,12 +17,11 @@ from meshsweep.solvers.common.atomic import atomic_file
 
 # Text that starts like a formula gets an apostrophe first, which reading takes off again.
 _RISKY = re.compile(r"'*[=+\-@\t\r]")
-_NEEDS_QUOTES = re.compile(r'[",\r\n]')
 _INTEGER = re.compile(r"-?\d{1,18}")
 _FLOAT = re.compile(r"-?(\d+\.\d+(e[-+]\d+)?|\d+e[-+]\d+|inf)")
 _TEXT_COLUMNS = {"case_id", "problem", "solver", "message", "series", "levels", "file"}
 _TEXT_COLUMNS |= {"norm", "quantity", "against"}
-_ROWS_AT_ONCE = 50_000  # formatted together, which bounds the memory for their text
+_ROWS_AT_ONCE = 1000  # formatted together: few enough to stay in the processor's cache
 
 
 def _cell(value: Any) -> str:
@@ -28,28 +29,31 @@ def _cell(value: Any) -> str:
     if value is None or value != value:
         return ""
     text = f"'{value}" if isinstance(value, str) and _RISKY.match(value) else str(value)
-    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+    needs_quotes = "," in text or '"' in text or "\n" in text or "\r" in text
+    return '"' + text.replace('"', '""') + '"' if needs_quotes else text
 
 
 def _cells(values: list[Any]) -> list[str]:
     """Format a column's values as CSV cells, with fast paths for all numbers or all text."""
-    kinds = set(map(type, values)) - {type(None)}
+    kinds = set(map(type, values)) - {NoneType}
+    if not kinds:
+        return [""] * len(values)
     if kinds == {str}:
         if all(values) and "".join(values).isalnum():
             return values
         return list(map({text: _cell(text) for text in set(values)}.__getitem__, values))
     if kinds <= {float, int, bool}:
-        return ["" if value is None or value != value else repr(value) for value in values]
+        return ["" if value is None or value != value else f"{value!r}" for value in values]
     return list(map(_cell, values))
 
 
-def write_rows(path: Path, columns: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> None:
+def write_rows(path: Path, columns: Sequence[str], rows: Sequence[dict[str, Any]]) -> None:
     """Write rows as a CSV file, which appears whole or not at all."""
     with atomic_file(path) as file:
         file.write(",".join(map(_cell, columns)) + "\n")
         for start in range(0, len(rows), _ROWS_AT_ONCE):
             part = rows[start : start + _ROWS_AT_ONCE]
-            cells = (_cells([row.get(column) for row in part]) for column in columns)
+            cells = (_cells(list(map(dict.get, part, repeat(column)))) for column in columns)
             file.write("\n".join(map(",".join, zip(*cells, strict=True))) + "\n")
 
 

@@ -48,6 +48,8 @@ def rounding_floor(
     series: Refinement, found: Sequence[Convergence], verdicts: Mapping[str, Verdict]
 ) -> Iterator[Finding]:
     """Report where errors, or the changes of values, have sunk into rounding."""
+    if not any(one.floor for one in found):
+        return
     by_name = {one.quantity.name: one for one in found}
     floored = [one for one in found if one.floor and not is_exact_by_itself(one, by_name)]
     judged = [one for one in floored if one.quantity.is_judged]

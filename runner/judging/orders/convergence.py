@@ -129,16 +129,17 @@ def measured_levels(series: Refinement, quantity: Quantity) -> Convergence:
     They go from coarse to fine, one for each step size. No orders are computed yet.
     """
     by_step: dict[float, Level] = {}
-    result = Convergence(quantity)
-    for level in series.solved:
-        if level.resolution and quantity.name in level.quantities:
-            if math.isfinite(level.quantities[quantity.name].value):
-                by_step.setdefault(level.h, level)
+    result, name, solved = Convergence(quantity), quantity.name, series.solved
+    for level in solved:
+        if level.resolution and name in level.quantities:
+            if math.isfinite(level.quantities[name].value):
+                by_step.setdefault(level.resolution.h, level)
             else:
                 result.not_finite.append(level)
     # A last level with nothing but its resolution is a run that broke off, and no mere gap.
-    last = max(index for index, level in enumerate(series.solved) if level.quantities)
-    result.not_finite += series.solved[last + 1 :]
+    if not solved[-1].quantities:
+        last = max(index for index, level in enumerate(solved) if level.quantities)
+        result.not_finite += solved[last + 1 :]
     result.levels = [by_step[h] for h in sorted(by_step, reverse=True)]
     return result
 
@@ -160,7 +161,8 @@ def set_aside_spoiled_levels(result: Convergence, expected: float) -> None:
     share = _DISTANCE_SOLVER_SHARE if quantity.kind == "difference" else share
     result.levels = []
     for level, one, is_real in zip(levels, own, real, strict=True):
-        if one.solver_error > max(share * one.value, selection.TYPICAL_SHARE * one.rounding[1]):
+        error = one.solver_error
+        if error > share * one.value and error > selection.TYPICAL_SHARE * one.rounding[1]:
             result.solver_limited.append(level)
         else:
             (result.levels if is_real else result.at_rounding).append(level)
@@ -179,8 +181,9 @@ def error_convergence(series: Refinement, quantity: Quantity) -> Convergence:
     result.orders = list(map(observed_order, pairwise(steps), pairwise(result.errors)))
     if result.reference:
         _remove_bias(result, result.reference.h)
+    column = quantity.order_column
     for level, order in zip(result.levels[1:], result.orders, strict=True):
-        level.derive(quantity.order_column, order)
+        level.derive(column, order)
     if quantity.likely_rounding:
         count = floors.levels_above_noise(
             steps, result.errors, result.orders, quantity.likely_rounding

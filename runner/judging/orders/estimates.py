@@ -130,11 +130,12 @@ def value_convergence(
         found = result.extrapolation = replace(found, limit=math.nan, gci=math.nan)
     result.levels, result.at_rounding = levels[: found.significant], levels[found.significant :]
     result.orders = found.orders[2 : found.significant]
-    for index, level in enumerate(levels):
-        level.derive(quantity.order_column, found.orders[index])
-        if math.isfinite(found.limit):  # or the earlier levels' limits would pass for the series'
-            level.derive(f"{name}_extrapolated", found.limits[index])
-            level.derive(f"{name}_gci", found.gcis[index])
+    columns = {quantity.order_column: found.orders}
+    if math.isfinite(found.limit):  # or the earlier levels' limits would pass for the series'
+        columns |= {f"{name}_extrapolated": found.limits, f"{name}_gci": found.gcis}
+    for column, numbers in columns.items():
+        for level, number in zip(levels, numbers, strict=False):
+            level.derive(column, number)
     levels[-1].derive(f"{name}_uncertainty", found.uncertainty)
     return result
 

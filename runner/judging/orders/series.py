@@ -34,7 +34,7 @@ class Level:
 
     def derive(self, column: str, value: float) -> None:
         """Add a column that the judge has computed, unless its value is NaN."""
-        if not math.isnan(value):
+        if value == value:  # NaN is not equal to itself
             self.row[column] = value
 
 
@@ -62,7 +62,7 @@ class Refinement(Generic[AnyLevel]):
     @cached_property
     def quantities(self) -> dict[str, Quantity]:
         """All quantities of the solved levels by name, each taken from the finest level with it."""
-        return {name: q for level in self.solved for name, q in level.quantities.items()}
+        return latest_quantities(self.solved)
 
     @cached_property
     def resolution(self) -> Resolution | None:
@@ -72,6 +72,14 @@ class Refinement(Generic[AnyLevel]):
     def level_name(self, level: Any) -> str:
         """Name a level for a message, as in "n = 16, dt = 0.1"."""
         return ", ".join(f"{key} = {brief(value)}" for key, value in level.parameters.items())
+
+
+def latest_quantities(levels: Sequence[Level]) -> dict[str, Quantity]:
+    """Collect the quantities of `levels` by name, each from the last level that has it."""
+    quantities: dict[str, Quantity] = {}
+    for level in levels:
+        quantities |= level.quantities
+    return quantities
 
 
 def brief(value: Any) -> str:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from operator import mul
 
 # Between levels closer than this, small disturbances swamp an order, so wider pairs are used.
 _CLOSE_RATIO, _WIDE_RATIO = 1.1, 1.4
@@ -11,9 +12,10 @@ _NEWTON_STEPS = 60
 
 def observed_order(steps: Sequence[float], errors: Sequence[float]) -> float:
     """Compute the order log(e1 / e2) / log(h1 / h2) of an error between two levels."""
-    if min(errors) <= 0 or steps[0] == steps[1]:
+    (h1, h2), (e1, e2) = steps, errors
+    if e1 <= 0 or e2 <= 0 or h1 == h2:
         return math.nan
-    return (math.log(errors[0]) - math.log(errors[1])) / math.log(steps[0] / steps[1])
+    return (math.log(e1) - math.log(e2)) / math.log(h1 / h2)
 
 
 def order_from_differences(steps: Sequence[float], first: float, second: float) -> float:
@@ -44,7 +46,9 @@ def order_from_log_ratios(a: float, b: float, first: float, second: float) -> fl
     The logarithm of the left side has a slope between a and b, and bends one way only, so
     Newton's method converges from any start.
     """
-    if (first > 0) != (second > 0) or not all(0 < abs(d) < math.inf for d in (first, second)):
+    if (first > 0) != (second > 0) or not (
+        0 < abs(first) < math.inf and 0 < abs(second) < math.inf
+    ):
         return math.nan
     target = log_ratio(abs(first), abs(second))
     if a == b:
@@ -73,9 +77,9 @@ def _log_exprel(x: float) -> tuple[float, float]:
 
 def fitted_order(steps: Sequence[float], errors: Sequence[float]) -> tuple[float, float]:
     """Fit a line to log error against log step. Return its slope and its standard error."""
-    x, y = (_centred([math.log(value) for value in values]) for values in (steps, errors))
-    spread = sum(a * a for a in x)
-    slope = sum(a * b for a, b in zip(x, y, strict=True)) / spread
+    x, y = (_centred(list(map(math.log, values))) for values in (steps, errors))
+    spread = sum(map(mul, x, x))
+    slope = sum(map(mul, x, y)) / spread
     misfit = sum((b - slope * a) ** 2 for a, b in zip(x, y, strict=True))
     return slope, math.sqrt(misfit / spread / (len(x) - 2)) if len(x) > 2 else math.inf
 

@@ -91,11 +91,10 @@ def verdict_of(one: Convergence) -> Verdict:
     has_floor = one.offset and one.offset.constant > 0 and not swings(one.orders, _WOBBLE)
     if has_floor and not one.levels[-1].evidence.unresolved:
         return Verdict("stalled", one.orders)
+    if not (orders := one.trusted_orders):
+        return Verdict("")
     trusted = len(one.trusted)
     steps, errors = one.steps[:trusted], one.errors[:trusted]
-    orders = one.trusted_orders
-    if not orders:
-        return Verdict("")
     is_measured = one.quantity.kind == "error" or bool(one.quantity.reference_ratio)
     if is_measured and len(kept := spread_out(steps)) < len(steps):
         steps, errors = ([values[index] for index in kept] for values in (steps, errors))
