@@ -45,6 +45,7 @@ SIDE_COLUMNS = {
     "seconds": [0.013, 0.031, 0.12, 0.55, 2.7],
     "residual": [3e-11, 8e-13, 6e-11, 2e-11, 9e-11],
     "scaled error": ERROR / H**2,
+    "tolerance": [2e-6, 2e-6, 2e-7, 2e-7, 2e-8],
     "parameter": [0.3] * 5,
     "mesh quality": [0.206, 0.202, 0.206, 0.201, 0.205],
 }
@@ -125,6 +126,25 @@ def test_a_parameter_is_not_taken_for_the_resolution():
         meshsweep.judge(table | {"f": np.sin(angles) + np.tile([0.04, 0.01, 0.0025], 5)})
     orders = meshsweep.judge(table | {"f": np.tile([1, 2, 3], 5) + angles**-2.0}).orders
     assert orders.order_last.tolist() == pytest.approx([2, 2, 2])
+
+
+def test_rows_that_refine_something_else_are_left_out():
+    table = {"study": ["space"] * 5 + ["time"] * 5, "h": [*H, *[H[1]] * 5]}
+    run = meshsweep.judge(table | {"dt": [*H**2, *H / 99], "error": [*ERROR, *H]})
+    assert run.orders.order_last.tolist() == pytest.approx([2], abs=0.02)
+    assert "h is not refined on lines 6, 7, 8, 9, 10" in text_of(run)
+
+
+def test_a_header_may_follow_a_label(write):
+    rows = "".join(f"    {h:.5f}  {e:.4e}\n" for h, e in zip(H, ERROR, strict=True))
+    run = meshsweep.judge(write("t.txt", f"P1: h        L2 error\n{rows}"))
+    assert run.orders.quantity.tolist() == ["L2 error"]
+
+
+def test_the_unknowns_of_an_adaptive_run_need_a_dimension():
+    dofs = np.array([873, 1025, 1249, 1537, 2033, 2529, 3329, 4561])
+    with pytest.raises(meshsweep.InputError, match="--dimension"):
+        meshsweep.judge({"a": dofs, "error": 40 / dofs})
 
 
 def test_a_growing_error_is_not_read_backwards():

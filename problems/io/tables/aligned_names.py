@@ -31,8 +31,11 @@ def names_for(text: str, rows: list[list[Word]]) -> list[str] | None:
     listed = [name.strip(' "') for name in re.split(r"[,;|](?![^()]{0,40}\))", text.rstrip(",; "))]
     if len(listed) == width > 1 and (len(parts) != width or parts[0].text.endswith(",")):
         return listed
-    if not parts or (parts[0].text.endswith(":") and len(parts) != width):
+    if not parts:
         return None
+    if parts[0].text.endswith(":") and len(parts) != width:  # a label, as in "P1:  h  error"
+        rest = names_for(" " * parts[0].end + text[parts[0].end :], rows)
+        return rest if rest and all(rest) and is_resolution(rest[0]) else None
     norms, longer = joined(parts, _is_norm), joined(parts, _may_be_one_name)
     if _is_prose(text, [part.text for part in (parts if len(parts) == width else longer)]):
         return None

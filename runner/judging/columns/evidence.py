@@ -101,11 +101,18 @@ class Trace:
         return True
 
     @property
+    def is_setting(self) -> bool:
+        """Whether it steps by powers of ten and rests between them, as a solver's tolerance may."""
+        ratios = np.array([b / a for one in self.present for a, b in pairwise(one) if a])
+        decades = np.round(np.log10(np.where(ratios > 0, ratios, np.nan)), 9)
+        return bool((decades % 1 == 0).all() and (decades == 0).any() and decades.any())
+
+    @property
     def settles(self) -> bool:
         """Whether in most series the column moves, by changes that keep shrinking to one end."""
         changes = (np.abs(np.diff(one)) for one in self.present)
         votes = [c.any() and len(set(np.sign(np.diff(c)))) < 2 for c in changes]
-        return 2 * sum(votes) > len(votes)
+        return bool(2 * sum(votes) > len(votes))
 
     @property
     def fall(self) -> float:

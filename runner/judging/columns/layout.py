@@ -243,11 +243,18 @@ def _require_one_resolution(sheet: Sheet, ruler: Ruler, other: Column, guessed: 
 def _without_copies(sheet: Sheet, ruler: Ruler, keys: Keys) -> tuple[list[list[int]], list[str]]:
     """Split the rows into series and drop duplicate rows. Return the series, and any notes.
 
-    Two different rows for one level of a series are refused.
+    A series that has only one level, on many rows, is dropped too. Otherwise two different rows
+    for one level of a series are refused.
     """
     level, series, copies = ruler.column, _groups(keys, len(sheet.lines)), []
-    numbers = level.numbers or []
-    for rows in (rows for rows in series if len({numbers[row] for row in rows}) < len(rows)):
+    numbers, notes = level.numbers or [], []
+    repeating = [rows for rows in series if len({numbers[row] for row in rows}) < len(rows)]
+    held = [rows for rows in repeating if len(rows) > 2 and len({numbers[r] for r in rows}) == 1]
+    if 0 < len(held) < len(series):  # such as a study of the time step, below one of the mesh
+        series, repeating = ([r for r in some if r not in held] for some in (series, repeating))
+        lines = name_lines(sorted(sheet.lines[row] for rows in held for row in rows))
+        notes.append(f"{level.name} is not refined on {lines}, so they are left out (--size).")
+    for rows in repeating:
         first: dict[float, int] = {}
         for row in rows:
             if (twin := first.setdefault(numbers[row], row)) == row:
@@ -261,8 +268,9 @@ def _without_copies(sheet: Sheet, ruler: Ruler, keys: Keys) -> tuple[list[list[i
                 raise file_error(sheet.path, cause, sheet.lines[row])
             copies.append(sheet.lines[row])
         rows[:] = first.values()
-    note = f"Earlier rows are repeated on {name_lines(copies)}, and count once."
-    return series, [note] if copies else []
+    if copies:
+        notes.append(f"Earlier rows are repeated on {name_lines(copies)}, and count once.")
+    return series, notes
 
 
 def _guess(sheet: Sheet, judge: Judge, ruler: Ruler, series: list[list[int]], keys: Keys) -> Choice:

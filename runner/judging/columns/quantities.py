@@ -173,6 +173,8 @@ def _side_role(name: str, column: Trace, steps: Trace, is_first: bool) -> str:
     # A result may be an exact power of h too, but sizes stand before the results.
     if is_first and power_of(column, steps) == (2 if name == "h2" else 1):
         return "a size"
+    if column.is_setting:
+        return "a setting"
     if column.wavers_in_last_digit:
         return "constant but for its last digit"
     is_time = "time" in name.lower() and column.varies_widely

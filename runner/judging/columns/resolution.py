@@ -30,6 +30,7 @@ _FLAGS = (
     "--halvings COLUMN for k in h = 2^-k, or --ratio R if each row is R times as fine as the last"
 )
 _UNEVEN = 5  # the ratios of chosen levels, as logarithms, differ by less than this factor
+_EVEN_RATIOS = 1.12  # counts like 11, 21, 41, 81 keep their ratio to within this factor
 _NO_RESOLUTION = ("error", "error_or_value", "derived", "work")
 
 
@@ -349,7 +350,9 @@ def _may_be_total(counts: Sequence[float]) -> bool:
     if len(ratios) > 1 and all(round(ratio) in (4, 8) for ratio in ratios):
         return True
     is_round = all(_has_digits(n, 2) or math.log2(n) % 1 == 0 for n in counts)
-    return counts[-1] > 1000 and not (is_round or barely_varies(ratios))
+    ratios = ratios[sum(n < 10 for n in counts) :]  # 3, 5, 9 are not yet doubling
+    is_geometric = len(ratios) > 1 and max(ratios) < _EVEN_RATIOS * min(ratios)
+    return counts[-1] > 1000 and not (is_round or is_geometric)
 
 
 def _unknown(sheet: Sheet, cause: str) -> InputError:
