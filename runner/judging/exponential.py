@@ -26,9 +26,10 @@ def decide_exponential(
     verdicts: dict[str, Verdict],
     standing: Standing,
 ) -> Iterator[Finding]:
-    """Yield a finding on whether each quantity converges like e = C exp(-r / h).
+    """Yield a finding on whether each quantity's error falls like C exp(-r / h), for step size h.
 
-    Also update `verdicts`, and `standing` if the levels are chosen automatically.
+    Also update `verdicts`. If the levels are chosen automatically, record in `standing` whether
+    each check is confirmed, refuted or needs more levels.
     """
     judged = [name for name, one in found.items() if one.quantity.is_judged]
     standing.orders = {}

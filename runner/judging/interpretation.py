@@ -162,7 +162,8 @@ def _trace(levels: Sequence[Level], name: str) -> Trace:
 def give_kinds(levels: Sequence[Level], demands: Demands) -> None:
     """Mark the levels' quantities as errors or values, with the orders that `demands` expects.
 
-    A value with a known limit becomes its error. Quantities that stay of unknown kind are dropped.
+    A value whose exact limit is known is replaced by its distance from that limit. Quantities that
+    are neither errors nor values are dropped.
     """
     typed = [{n: q for n, q in one.quantities.items() if q.kind != "unknown"} for one in levels]
     for name in demands.kinds | demands.orders:

@@ -21,9 +21,9 @@ def judge_iterations(
 ) -> tuple[dict[str, Convergence], dict[str, Verdict], list[Finding]]:
     """Judge the convergence of each quantity in a series whose levels are iterations.
 
-    Return the convergence data and the verdicts, both by quantity, and the findings. Update
-    `standing` if more iterations can be run. If `is_asked`, a quantity fails unless it is shown to
-    converge.
+    Return the convergence data and the verdicts, both by quantity, and the findings. If the number
+    of iterations is chosen automatically, record in `standing` which orders need more of them.
+    If `is_asked`, a quantity fails unless it is shown to converge.
     """
     found, verdicts = {}, {}
     findings = [*failures.unsolved_cases(series), *failures.remarks(series)]

@@ -132,8 +132,8 @@ def _masked(
 ) -> set[str]:
     """Name the errors whose order in space may be hidden by the error of a fixed time step.
 
-    The same goes for any other fixed axis. A norm of that error is a sum over the mesh's points,
-    and so may itself change at first order.
+    Any other resolution that is held fixed can hide it too. These errors have an observed order
+    that is too low, or is moving away from the expected one.
     """
     if not demands.axis or is_time_step(demands.axis.rpartition(".")[2]):
         return set()

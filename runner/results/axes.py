@@ -51,7 +51,10 @@ def _about_total(one: Convergence, kind: str, axes: list[str]) -> Finding:
 
 
 def _about_tolerances(series: Series, alone: Mapping[str, Judgement]) -> Iterator[Finding]:
-    """Yield findings on whether the axes' uncertainties, added up, meet each tolerance."""
+    """Yield findings on whether each value's total uncertainty is within its tolerance.
+
+    The total adds up the uncertainties found by refining each axis, such as h or dt, `alone`.
+    """
     first, finest = next(iter(alone.values())), series.solved[-1:]
     for name, share in first.tolerances.items():
         found = {axis: judgement.found.get(name) for axis, judgement in alone.items()}

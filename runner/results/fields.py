@@ -98,9 +98,10 @@ def reading_of(results: Mapping[Record, Result], keys: Judge) -> tuple[Reading, 
 
 
 def count_intervals(records: Sequence[Record], is_open: bool) -> list[Finding]:
-    """Set h = 1/(n - 1) for levels like n = 3, 5, 9, or h = 1/(n + 1) for n = 3, 7, 15.
+    """Set the records' step size to h = 1/(n - 1) if n = 3, 5, 9, or 1/(n + 1) if n = 3, 7, 15.
 
-    If the list `is_open`, its first three levels decide. Return a note if h was changed.
+    If levels are added automatically (`is_open`), only the first three are examined. Return a note
+    for the user if h was changed.
     """
     own = records[0].resolution
     if (

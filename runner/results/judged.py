@@ -36,8 +36,9 @@ def judge_records(
 ) -> tuple[Judgement, list[tuple[Record, str]]]:
     """Judge the convergence of one series of records. `results` has their solutions, if any.
 
-    Return the judgement, and each (record, field) whose error map was used and should be kept.
-    `ending` is None for fixed levels; see `Refinement`.
+    Return the judgement, and each (record, field) that was used to find where the error is large.
+    `ending` is None for a fixed list of levels. For automatic refinement it is the reason for
+    stopping undecided, or else "".
     """
     case, located = records[0].case, list[tuple[Record, str]]()
     keys, reading = Judge(**case.judge), Reading()

@@ -42,7 +42,7 @@ def _varies_alone(column: Column, held: Column) -> bool:
 def along(sheet: Sheet, judge: Judge, axis: Column, held: Column) -> Layout:
     """Arrange the table as series that refine `axis` while the column `held` is fixed.
 
-    Of the values of `held`, the one with the most levels is used.
+    If `held` takes several values, only the rows of the value with the most levels are kept.
     """
     numbers = axis.numbers or []
     is_size = role_of(axis.name) == "size" or any(number % 1 for number in numbers)

@@ -47,7 +47,10 @@ class Trace:
 
     @cached_property
     def values(self) -> Array:
-        """The column's numbers at the first levels, as a NaN-padded array (series, level)."""
+        """The column's numbers as an array (series, level), with short series padded with NaN.
+
+        A long series is cut off after its first levels.
+        """
         return _padded(self.series)
 
     @cached_property
@@ -69,13 +72,16 @@ class Trace:
 
     @property
     def lacks_an_end(self) -> bool:
-        """Whether each series has a gap at its coarsest level, or its finest, as a rate has."""
+        """Whether every series starts with a missing number or 0, or every one ends with NaN.
+
+        A column of observed orders does, since each order needs two levels.
+        """
         starts_late = all(len(one) > 1 and not abs(one[0]) > 0 for one in self.series)
         return starts_late or all(len(one) > 1 and math.isnan(one[-1]) for one in self.series)
 
     @property
     def lacks_two_levels(self) -> bool:
-        """Whether each series has gaps at its two coarsest levels, or at its two finest."""
+        """Whether every series has only NaN or 0 at its first two levels, or at its last two."""
         return any(
             all(len(one) > 2 and not any(abs(x) > 0 for x in one[end]) for one in self.series)
             for end in (slice(2), slice(-2, None))
@@ -102,14 +108,20 @@ class Trace:
 
     @property
     def is_setting(self) -> bool:
-        """Whether it steps by powers of ten and rests between them, as a solver's tolerance may."""
+        """Whether the column changes only by powers of ten, and sometimes repeats a number.
+
+        A solver's tolerance may do so, as in 1e-6, 1e-6, 1e-8.
+        """
         ratios = np.array([b / a for one in self.present for a, b in pairwise(one) if a])
         decades = np.round(np.log10(np.where(ratios > 0, ratios, np.nan)), 9)
         return bool((decades % 1 == 0).all() and (decades == 0).any() and decades.any())
 
     @property
     def settles(self) -> bool:
-        """Whether in most series the column moves, by changes that keep shrinking to one end."""
+        """Whether in most series the column's changes between levels shrink or grow steadily.
+
+        The column then seems to converge in one direction. A constant series does not count.
+        """
         changes = (np.abs(np.diff(one)) for one in self.present)
         votes = [c.any() and len(set(np.sign(np.diff(c)))) < 2 for c in changes]
         return bool(2 * sum(votes) > len(votes))
@@ -139,10 +151,10 @@ class Derivations:
             self._blur = np.abs(moved - self._values)
 
     def include(self, column: Trace) -> bool:
-        """Whether `column` equals a logarithm, rate or change of the source column.
+        """Whether `column` equals one of the stored logarithms, rates or changes of another column.
 
-        They must agree within rounding. A column with a gap at one end, as a rate has, need only be
-        near.
+        They must agree within rounding, or within 10% more if `column` lacks its first or last
+        number, as a column of rates does.
         """
         sizes = scale = np.abs(column.values)
         if not column.lacks_an_end:  # or a value near 0.5 would pass for the ratio of the steps

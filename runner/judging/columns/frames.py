@@ -13,7 +13,7 @@ from meshsweep.solvers.common.errors import require
 
 
 def plain(value: Any) -> Any:
-    """Convert NumPy's arrays and numbers to Python's for JSON, and a gap to None."""
+    """Convert NumPy's arrays and numbers to Python's for JSON, and pandas' NA or NaT to None."""
     if isinstance(value, np.float32 | np.float16):
         return float(str(value))  # the digits that it has, without those of its binary expansion
     if isinstance(value, np.generic) and not isinstance(value, np.floating | np.complexfloating):

@@ -74,7 +74,10 @@ class Judge:
         return next((pair for pair in given if pair[1] is not None), None)
 
     def names_in_mappings(self) -> list[tuple[str, str]]:
-        """List (key, quantity) for each quantity given an order, limit or tolerance by name."""
+        """List (setting, quantity) for the quantities named in `order`, `exact` and `tolerance`.
+
+        For example, order = {"error": 2} gives ("order", "error").
+        """
         settings = {"order": self.order, "exact": self.exact, "tolerance": self.tolerance}
         return [(k, name) for k, v in settings.items() if isinstance(v, Mapping) for name in v]
 

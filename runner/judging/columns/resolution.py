@@ -91,7 +91,7 @@ def _thinned(rows: Sequence[int]) -> list[int]:
 
 
 def exact_column(name: str, numbers: Sequence[float]) -> Column:
-    """Make a column of whole numbers that the file does not have."""
+    """Make a new table column from whole `numbers`, with no rounding error."""
     return Column(
         name, name, True, [f"{x:.0f}" for x in numbers], list(numbers), [0.0] * len(numbers)
     )
@@ -205,7 +205,7 @@ def _is_progression(column: Column) -> bool:
 
 
 def _has_digits(number: float, most: int) -> bool:
-    """Whether a number has at most so many significant digits, as one that a person chose has."""
+    """Whether `number` has no more than `most` significant digits."""
     return float(f"{number:.{most}g}") == number
 
 
@@ -257,9 +257,10 @@ def completed(ruler: Ruler, sheet: Sheet, series: Rows, judge: Judge) -> Ruler:
 
 
 def _is_parameter(column: Column, others: Sequence[Column], series: Rows) -> bool:
-    """Whether a guessed resolution is rather a parameter of the problem.
+    """Whether `column` seems to be a parameter of the problem, and not a resolution like h or n.
 
-    It is if it stays the same from most rows to the next, and no result settles along it.
+    That is so if most rows repeat the previous row's number, and none of the `others` seems to
+    converge when the rows are sorted by `column`.
     """
     levels = column.numbers or []
     if 2 * sum(a == b for a, b in pairwise(levels)) < len(levels):
@@ -308,10 +309,10 @@ def _size_or_count(column: Column, others: Sequence[Column], series: Rows) -> st
 def _shown_beside(
     count: Column, others: Sequence[Column], series: Rows, is_total: bool
 ) -> Ruler | None:
-    """Find the resolution of a mesh with `count` = N cells or unknowns, from its other columns.
+    """Choose a table's resolution by comparing its `count` of cells, N, with the other columns.
 
-    A size goes like N^(-1/d) and a count per axis like N^(1/d). If one does so exactly, it gives
-    the dimension d. If it does so roughly, as on unstructured meshes, it is itself the resolution.
+    If another column is exactly C N^(±1/d), return `count` with the dimension d. If a mesh size or
+    a count per axis follows such a law only roughly, return that other column. Else return None.
     """
     totals = trace_of(count, series)
     if max(map(len, series)) < 3:  # two short numbers are some power of each other by chance
@@ -333,7 +334,10 @@ def _shown_beside(
 
 
 def _were_set(column: Column, levels: Sequence[float]) -> bool:
-    """Whether a column's `levels` are no results, as they are round or end in exact halving."""
+    """Whether a column's numbers `levels` look chosen by a person, and not computed.
+
+    They do if they are round numbers or counts, or if the last three halve exactly.
+    """
     if len(levels) < 3 or _numbers_rows(column) or not all(x > 0 for x in column.numbers or ()):
         return False
     halves = all(math.isclose(a, 2 * b) for a, b in pairwise(levels[-3:]))

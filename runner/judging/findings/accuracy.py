@@ -125,7 +125,7 @@ def more_levels(one: Convergence) -> str:
 
 
 def _pre_asymptotic(series: Refinement, one: Convergence, verdict: Verdict, suspect: str) -> str:
-    """Describe an order that cannot be quoted yet."""
+    """Write the warning that an observed order is not reliable yet, with the reason and advice."""
     quantity, seen = one.quantity, last_orders(verdict.orders)
     if one.is_vague and one.extrapolation:
         band = with_uncertainty(one.finest, one.extrapolation.uncertainty)

@@ -36,9 +36,9 @@ def doubled_order(order: float, expected: float) -> str:
 
 
 def finer_reference(one: Convergence) -> str:
-    """Explain that the errors may be measured against a finer level, not the exact solution.
+    """Return a hint that the errors may be measured against a finer level, not the exact solution.
 
-    Return "" unless they fit e = C h^p + F with a negative F.
+    Return "" unless the errors fit C h^p + F, with step size h and a negative constant F.
     """
     if not one.offset or one.offset.constant > 0:
         return ""

@@ -56,7 +56,7 @@ def with_ending(
 
 
 def _is_open(finding: Finding, standing: Standing) -> bool:
-    """Whether a finding is about anything but a quantity whose order was refuted."""
+    """Return False if `finding` is about a quantity whose expected order was refuted, else True."""
     return not finding.about or standing.orders.get(finding.about.name) != "refuted"
 
 

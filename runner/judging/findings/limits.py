@@ -47,7 +47,7 @@ def solver_limit(series: Refinement, judged: Sequence[Convergence]) -> Iterator[
 def rounding_floor(
     series: Refinement, found: Sequence[Convergence], verdicts: Mapping[str, Verdict]
 ) -> Iterator[Finding]:
-    """Report where errors, or the changes of values, have sunk into rounding."""
+    """Yield findings on quantities whose errors, or changes, have become as small as rounding."""
     if not any(one.floor for one in found):
         return
     by_name = {one.quantity.name: one for one in found}

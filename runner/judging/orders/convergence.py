@@ -68,7 +68,7 @@ class Convergence:
 
     @property
     def trusted_orders(self) -> list[float]:
-        """The orders between the trusted levels."""
+        """The observed orders, without those of the finest levels that rounding likely spoils."""
         return self.orders[: max(len(self.orders) - self.likely_rounding, 0)]
 
     @property
@@ -115,7 +115,7 @@ class Convergence:
 
     @property
     def is_vague(self) -> bool:
-        """Whether a value's uncertainty exceeds 30% of the value, and its range over levels."""
+        """Whether a value's uncertainty exceeds both 30% of it and its max - min over levels."""
         band = self.extrapolation.uncertainty if self.extrapolation else math.nan
         if not (band > 0 and band > _VAGUE_SHARE * abs(self.finest)):
             return False

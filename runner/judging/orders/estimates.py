@@ -153,11 +153,11 @@ def _shows_no_order(found: Extrapolation, quantity: Quantity) -> bool:
 
 
 def _with_band_if_settled(found: Extrapolation, levels: list[Level], name: str) -> Extrapolation:
-    """Give a value without an order an uncertainty, if its leading digits no longer change.
+    """Return `found` with a new uncertainty if the value `name` has stopped changing.
 
-    The uncertainty is three times the spread of the last four levels (three, if they converge from
-    one side), or of all since the step was twice as large. Levels that span less than that have
-    their spread scaled up, at first order.
+    This is for values that show no order of convergence. The uncertainty is three times max - min
+    of the last three or four levels, and more levels are taken until the step size doubles. If it
+    never does, the uncertainty is scaled up, assuming first order.
     """
     values = [level.quantities[name].value for level in levels]
     if found.uncertainty <= SETTLED_SHARE * abs(values[-1]):

@@ -106,7 +106,7 @@ def fall_of(levels: Sequence[Level], quantity: Quantity) -> Fall:
 
 
 def linear_rate(fall: Fall) -> float:
-    """Return the r for which the error falls like exp(-r x), or NaN if r is not steady."""
+    """Return the rate r of an error that falls like exp(-r / h), or NaN if r is not steady."""
     if len(fall.sizes) < 4:
         return math.nan
     before, last = fall.growths[-2:]

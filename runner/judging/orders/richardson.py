@@ -68,7 +68,7 @@ class Extrapolation:
     def step_for(self, width: float, h: float) -> float:
         """Predict the step at which the uncertainty falls to `width`, from the finest step `h`.
 
-        The result is `h` if the band is that narrow already, and NaN if refining will not help.
+        Return `h` if the uncertainty is that small already, and NaN if refining will not help.
 
         >>> found = extrapolate([8, 4, 2, 1], [71, 23, 11, 8], [(0, 0)] * 4)
         >>> round(found.step_for(found.uncertainty / 100, 1), 6)
@@ -142,7 +142,7 @@ def _changes(
 
 
 def _significant_levels(changes: Changes, rounding: Sequence[tuple[float, float]]) -> int:
-    """Count the levels that come before the changes sink into rounding."""
+    """Count the levels, from the coarsest, until a value's changes are only rounding error."""
     sizes = changes.sizes
     if sizes and min(sizes) > 2 * _ONE_UNIT * max(most for _, most in rounding):
         return len(rounding)  # the usual case, far above rounding

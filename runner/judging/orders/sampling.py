@@ -133,9 +133,9 @@ def _add_band(result: Convergence, last_change: Array) -> None:
 
 
 def sampled_verdict(one: Convergence, is_open: bool) -> Verdict:
-    """Judge an order from random samples by comparing its interval with the expected order.
+    """Judge an order fitted to random samples, by comparing its 95% interval with the expected one.
 
-    If more levels can be added (`is_open`), it takes more levels and a narrower interval.
+    If more levels can be added (`is_open`), a verdict needs more levels and a narrower interval.
     """
     fit, expected = one.sampling or Sampling(), one.quantity.order
     if one.ends_not_finite:

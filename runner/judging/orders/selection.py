@@ -20,10 +20,10 @@ Bounds = Sequence[Sequence[float]]  # for each term, the least and the most that
 def above_rounding(
     sizes: Sequence[float], bounds: Bounds, orders: Sequence[float], expected: float = 2
 ) -> list[bool]:
-    """Say for each of `sizes` whether it is more than rounding error.
+    """Say for each error or change in `sizes` whether it is larger than rounding error.
 
-    `bounds` has the least and the most rounding of each. A size between those two counts only while
-    the `orders` between the sizes keep their rate.
+    `bounds` has a low and a high estimate of each one's rounding error. A size between the two
+    counts as larger only while the observed `orders` stay steady or near the `expected` order.
     """
     certain = [size > most for size, (_, most) in zip(sizes, bounds, strict=True)]
     last_certain = max((i for i, is_certain in enumerate(certain) if is_certain), default=-1)

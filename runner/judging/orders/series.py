@@ -95,7 +95,10 @@ def coarse_to_fine(levels: list[AnyLevel]) -> list[AnyLevel]:
 
 
 def without_too_coarse(levels: list[AnyLevel]) -> tuple[list[AnyLevel], list[AnyLevel]]:
-    """Return the levels to judge, and the coarse ones to skip because only finer ones work."""
+    """Split `levels` into (those to judge, the coarser ones to skip).
+
+    Skip up to the last level that failed or was unreliable although a finer level succeeded.
+    """
     last = next((level for level in reversed(levels) if level.is_ok), None)
     lasting = {remark.kind for remark in last.evidence.remarks} if last else set()
 

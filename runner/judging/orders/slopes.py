@@ -21,7 +21,7 @@ def observed_order(steps: Sequence[float], errors: Sequence[float]) -> float:
 def order_from_differences(steps: Sequence[float], first: float, second: float) -> float:
     """Find the signed p for which C h^p changes by `first`, then by `second`, over three steps.
 
-    With the ratios r and s of the steps, p solves (r^p - 1) / (1 - s^-p) = first / second. It is
+    With r = h1 / h2 and s = h2 / h3, p solves (r^p - 1) / (1 - s^-p) = first / second. It is
     negative if the changes grow, and NaN if they differ in sign or one is zero.
 
     >>> round(order_from_differences([4, 2, 1], -0.05, -0.1), 12)

@@ -48,9 +48,10 @@ _LEAST_GROWING, _MOST_GROWING, _VISIBLE_DISTANCE = 1.3, 4.5, 0.05
 
 
 def trend_of(steps: Sequence[float], terms: Sequence[float], orders: Sequence[float]) -> Trend:
-    """Classify a sequence by its `orders`, each of which was observed at one of the `steps`.
+    """Name the trend of a sequence of errors or changes, such as "settled" or "growing".
 
-    `terms` is the sequence itself, with its signs. An order is NaN where the sign changes.
+    `terms` is the sequence, with its signs, and `orders` are its observed orders at the step sizes
+    `steps`. An order is NaN where the sign changes.
 
     >>> trend_of([4, 2, 1], [64, 16, 4, 1], [2, 2, 2])
     'settled'

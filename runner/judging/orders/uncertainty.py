@@ -78,13 +78,16 @@ class Changes:
 
 
 def remainder(change: float, log_ratio: float, order: float) -> float:
-    """Estimate the error left after the last `change`, as change / (r^p - 1) for order p > 0."""
+    """Estimate the error left after a value's last `change`, as change / (r^order - 1).
+
+    r = exp(`log_ratio`) is the ratio of the last two step sizes. The order must be positive.
+    """
     exponent = order * log_ratio
     return change * math.exp(-exponent) / -math.expm1(-exponent)
 
 
 def blur(changes: Changes) -> float:
-    """Estimate how much rounding errors can change the last observed order (not NaN)."""
+    """Estimate how much rounding errors can change the last observed order, which must exist."""
     relative = sum(changes.noise[i] / abs(changes.differences[i]) for i in (-2, -1))
     return 2 * relative / sum(changes.log_ratios[-2:])
 
@@ -192,7 +195,7 @@ def _range(differences: list[float]) -> float:
 
 
 def _may_be_exponential(changes: Changes) -> bool:
-    """Whether the changes may be exponential: their order, if they have one, goes on rising."""
+    """Whether a value may converge exponentially: its observed orders, if any, keep rising."""
     if len(changes.orders) < 4:
         return False
     (first, before, last), (a, b, c) = changes.orders[-3:], changes.log_ratios[-3:]

@@ -51,7 +51,7 @@ class Verdict(NamedTuple):
 
 
 def order_tolerance(expected: float) -> float:
-    """How far an order may miss the expected one. Higher orders have larger next terms."""
+    """Return how far an observed order may be from the `expected` one and still agree with it."""
     return 0.1 + 0.025 * expected
 
 
@@ -123,7 +123,10 @@ def _quoting(kind: str, orders: Sequence[float]) -> Verdict:
 
 
 def _against(orders: Sequence[float], expected: float | None, unresolved: bool = False) -> str:
-    """Classify falling orders against the expected one, or else by whether they have settled."""
+    """Return a verdict's kind, like "order_confirmed", from a falling error's observed `orders`.
+
+    They are compared with `expected`, or if no order is expected, checked for being steady.
+    """
     if expected:
         return classify(orders, expected, unresolved)
     drift = abs(orders[-1] - orders[-2]) if len(orders) > 1 else 0.0

@@ -112,10 +112,10 @@ class Ladder:
         return self._value(self.cells(value) * (self.ratio if self.rises else 1 / self.ratio))
 
     def aimed(self, value: float, factor: float, is_nested: bool = False) -> float:
-        """Give a level at least `factor` times finer than `value`, on a compatible grid.
+        """Return a refinement level at least `factor` times finer than the level `value`.
 
-        Its grid has the points that all given levels share, or if `is_nested`, all the points of
-        `value`.
+        Its grid contains the points common to all grids that the user listed, or if `is_nested`,
+        all the points of `value`'s grid. A refinement count or degree just goes to its next level.
         """
         if self.is_counter:
             return self.finer(value)
