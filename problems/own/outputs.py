@@ -75,7 +75,10 @@ def from_npy(path: Path) -> Reported:
 
 
 def from_mesh(path: Path) -> Reported:
-    """Read the real point and cell data of a VTK or XDMF file, each as a field with its points."""
+    """Read the floating-point fields of a VTK or XDMF file, each with its points' coordinates.
+
+    Values given per cell are placed at the cells' centres.
+    """
     from meshsweep.problems.io.meshes.containers import through_library
 
     module = MESH_FORMATS[path.suffix.lower()]

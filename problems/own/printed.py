@@ -62,7 +62,10 @@ def _blocks(path: Path, start: int, stop: int) -> Iterator[str]:
 
 
 def _number(text: str) -> float | None:
-    """Return the number that a program printed, NaN for a failed one, or None for other text."""
+    """Parse a number that a program printed, or return None if `text` is not a number.
+
+    Texts that show a failed computation, such as "nan" or Fortran's "****", give NaN.
+    """
     if re.match(rf"[-+]?(?:{_FAILURE})", text):
         return math.nan
     text = _without_unit(text)
@@ -86,7 +89,8 @@ def _rounding(text: str) -> float:
 def _reported(texts: Mapping[str, str]) -> Reported:
     """Parse the values that a program printed, {name: text}, to numbers with rounding errors.
 
-    Skip text that is no number, but raise `InputError` if an error norm looks like a mistyped one.
+    Unreadable values are skipped. Raise `InputError` instead if the name denotes an error norm and
+    the text looks like a malformed number.
     """
     values, notes = {}, []
     for name, text in texts.items():

@@ -14,7 +14,10 @@ _DEFINITION = re.compile(r"\s*(?:(exact|parameters)\.)?([^\W\d]\w*)\s*=(?!=)(.*)
 
 
 def source(words: list[str], language: str | None) -> int:
-    """Print the code for the equations and formulas in `words`. Return the exit status."""
+    """Print program code for the source term of a manufactured solution. Return exit status 0.
+
+    `words` holds the equations and the `NAME=FORMULA` definitions, such as the exact solution.
+    """
     try:
         manufactured = _manufactured(words)
         print(manufactured.code(language or "python"), end="")

@@ -101,7 +101,7 @@ class Cache:
             file.write(checksum.to_bytes(4))
 
     def tally(self, remove: bool) -> Tally:
-        """Count the entries and their bytes. With `remove`, delete them and count what has gone."""
+        """Count the cached results and their bytes. With `remove`, delete each one counted."""
         tally = Tally()
         # The cache may be a link to a folder that holds other things too.
         folders = [f for f in _listed(self.folder, tally) if re.fullmatch("[0-9a-f]{2}", f.name)]

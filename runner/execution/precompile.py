@@ -32,7 +32,10 @@ def precompiling(second: SecondProcess) -> Iterator[None]:
 
 
 def precompile_kernels() -> None:
-    """Compile the kernels that a 2D study needs after assembly, by calling them on a tiny mesh."""
+    """Make numba compile the functions that a 2D finite element study needs after assembly.
+
+    This is done by solving a small problem on a tiny mesh.
+    """
     import numpy as np
     from scipy import sparse
 

@@ -35,7 +35,10 @@ class SecondProcess(AbstractContextManager["SecondProcess"]):
             self._caller.shutdown(wait=False)
 
     def submit(self, function: str, *arguments: Any) -> "Future[Any]":
-        """Queue a call of `module:function`. Its result is None if it fails or cannot be made."""
+        """Queue a call of `function`, written "module:name", in the background process.
+
+        Return a future, whose result is None if the call fails or cannot be sent.
+        """
         if worker := self._worker:
             with suppress(pickle.PicklingError, TypeError, AttributeError, RuntimeError):
                 return self._caller.submit(_attempt, worker, pickled_call(function, *arguments))

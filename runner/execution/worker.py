@@ -64,7 +64,7 @@ class Worker:
         self._guard = threading.Lock()
 
     def start(self) -> subprocess.Popen[bytes]:
-        """Start the process unless it is running, and return it."""
+        """Start this worker's Python subprocess unless already started, and return its `Popen`."""
         with self._guard:
             if self._is_closed:
                 raise BrokenPipeError
@@ -127,7 +127,10 @@ class Worker:
                 progress.report(value)
 
     def stop(self) -> int | None:
-        """Kill the process with all that it has started, and return its exit status if it ran."""
+        """Kill this worker's subprocess and its children. Return the subprocess' exit status.
+
+        Return None if no subprocess was started.
+        """
         with self._guard:  # held to the end, so that no caller returns before the process has gone
             process, self.process = self.process, None
             if process is None:
@@ -143,7 +146,7 @@ class Worker:
             return process.wait()
 
     def close(self) -> None:
-        """Stop the process, and never start it again."""
+        """Kill this worker's subprocess, and prevent the worker from starting another."""
         self._is_closed = True
         self.stop()
 

@@ -87,7 +87,7 @@ class CallableStudy:
         """Set up the comparison with the exact solution, if that is a formula or a vector.
 
         A formula becomes a manufactured solution of `equation`. A vector is kept for computing
-        errors. Either is removed from the judge's settings, where only real numbers may stay.
+        errors. In both cases the setting `exact` is removed, as it may only hold real numbers.
         """
         exact: Any = self._keys.get("exact")
         if equation is not None:
@@ -239,7 +239,10 @@ class CallableStudy:
         return list(map(case_of, levels)), opened
 
     def evaluate(self, case: Case) -> Result:
-        """Call the function at a level. An exception is kept, and becomes the result's status."""
+        """Call the user's function at the refinement level of `case`, and return its `Result`.
+
+        An exception is added to `self.failures`, and gives a result with the status "error".
+        """
         __tracebackhide__ = True  # for pytest
         arguments, start = {**self._fixed, **case.level}, time.perf_counter()
         by_place = [n for n, one in self._parameters.items() if one.kind is one.POSITIONAL_ONLY]
@@ -270,10 +273,11 @@ class CallableStudy:
         return result
 
     def _named(self, returned: Any) -> Any:
-        """Put the function's return value in the form that is judged.
+        """Convert what the user's function returned to {"error": ...}, if it stands for an error.
 
-        A bare number becomes {"error": number}, unless it is meant as a value. A vector whose exact
-        value is known becomes its largest error.
+        A bare number counts as an error, unless a setting such as `exact` says it is a value. A
+        vector with a known exact value gives its largest error. In a dict, each array of errors
+        becomes its maximum norm. Anything else is returned unchanged.
         """
         if self._vector is not None and hasattr(returned, "keys"):
             for keys in (self._keys, *self._series_keys):

@@ -94,7 +94,7 @@ def show_run(run: StoredRun, verbose: bool = False) -> None:
 
 
 def as_failure(run: StoredRun) -> str:
-    """Write a failed run for a test's report: what failed, the table, and the likely causes."""
+    """Return a test's failure message for `run`: its failures, its main table and its warnings."""
     found = [*verdict.notices(run, "expectations"), *verdict.notices(run, "findings")]
     failures, warnings = (
         [fill(one.message, _WIDTH) for one in found if one.severity == severity]

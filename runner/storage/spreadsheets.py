@@ -51,7 +51,10 @@ def saved_value(column: str, text: str) -> Any:
 
 
 def _shows(saved: str, original: str) -> bool:
-    """Whether a cell saved by a spreadsheet equals the original, up to rounding and encoding."""
+    """Whether two texts of a CSV cell agree, up to rounding and character encoding.
+
+    `original` is the text that the run wrote, and `saved` is what a spreadsheet program saved.
+    """
     if saved == original:
         return True
     saved, original = (re.sub(r"\r\n?", "\n", t).lstrip("'").strip() for t in (saved, original))
@@ -68,9 +71,10 @@ def _shows(saved: str, original: str) -> bool:
 
 
 def check_unaltered(saved: CsvText, original: CsvText, path: Path, remedy: str) -> None:
-    """Raise InputError if a spreadsheet's saved copy of a table differs from the original.
+    """Raise InputError if a run's CSV table changed when a spreadsheet program saved it again.
 
-    Reordered rows or columns, and added columns, are allowed.
+    `original` is the table as the run wrote it, and `saved` is the table now. Reordered rows or
+    columns, and added columns, are allowed.
     """
     names, header = original.header, saved.header
     places = [next((i for i, s in enumerate(header) if _shows(s, n)), -1) for n in names]

@@ -75,7 +75,7 @@ def is_3d(path: Path) -> bool:
 
 
 def read_vtu(path: Path) -> tuple[Array, Array, dict[str, Array]]:
-    """Read the points of a .vtu file, its straight cells and the values at the points."""
+    """Read a .vtu mesh file. Return (points, each cell's point indices, point data by name)."""
     import meshio
 
     mesh = meshio.vtu.read(str(path))

@@ -55,7 +55,10 @@ class Case:
 
     @property
     def refines_only_steps(self) -> bool:
-        """False if this finite element case's level sets more than the mesh and the time step."""
+        """Whether this case's refinement level sets nothing but the mesh and the time step.
+
+        Always True for a case that does not use the built-in finite elements.
+        """
         steps = ("n", "refine", "file", "dt", "mesh.n", "mesh.refine", "mesh.path", "time.dt")
         return "fem" not in self.settings or all(name in steps for name in self.level)
 

@@ -172,7 +172,10 @@ def _draw_axes(axes: Axes, panel: Panel, width: float, height: float) -> None:
 
 
 def _label_in_full(axis: Any) -> None:
-    """Write an axis' ticks with all their digits, and use an offset only if those do not fit."""
+    """Label a plot axis with full numbers, such as 300.1, and not as offsets from a common value.
+
+    Offsets are still allowed if the axis' range is tiny compared with its values.
+    """
     low, high = axis.get_view_interval()
     axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
     axis.get_major_formatter().set_useOffset(bool(high - low < _OFFSET_BELOW * abs(high)))
@@ -199,7 +202,7 @@ def _draw_line(axes: Axes, line: Curve, layer: int) -> Any:
 
 
 def _draw_triangle(axes: Axes, slope: float, line: Curve) -> None:
-    """Draw a triangle with the theoretical slope, a little below the fine end of a line."""
+    """Draw a triangle that shows `slope` on a log-log plot, below the left end of `line`."""
     kept = [(x, y) for x, y, out in zip(line.x, line.y, line.crossed, strict=True) if not out]
     (left, low), (right, high) = sorted(kept)[:2]
     right = min(right, 2.5 * left)

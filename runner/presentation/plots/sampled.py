@@ -57,7 +57,7 @@ def drawings(run: StoredRun) -> Iterator[Drawing]:
 
 
 def _axes(table: Columns) -> list[str]:
-    """List the coordinates along which a sampled field extends."""
+    """List the coordinate columns, such as x or t, that vary in `table`, or else column 0."""
     varying = [axis for axis in _AXES if axis in table and np.ptp(table[axis]) > 0]
     return varying or [next(iter(table))]
 

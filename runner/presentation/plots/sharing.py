@@ -56,7 +56,7 @@ class SharedPlots:
             return self._waiting.pop() if self._waiting else None
 
     def finish(self) -> list[Plot]:
-        """Draw the plots not yet started, wait for the second process, and return all plots."""
+        """Draw the remaining plots, wait for those drawn in the background, and return all."""
         from meshsweep.runner.presentation.plots.saving import write_subject
 
         plots = {}

@@ -43,10 +43,11 @@ _KINDS = {"": OverrideType.CHANGE, "+": OverrideType.ADD, "~": OverrideType.DEL}
 def composed(
     roots: Sequence[StudyFile], choices: Sequence[Override], catalog: Catalog
 ) -> tuple[list[MergeStep], list[str]]:
-    """Expand the files' `defaults` lists with Hydra. Return the merge steps and any warnings.
+    """Expand the files' `defaults` lists with Hydra. Return (steps to merge, warnings).
 
-    Later steps win. `choices` come from the command line. If a config group is chosen twice
-    without `override`, both of its files are merged.
+    Each `MergeStep` names a study file or an option to merge, and later ones win. `choices` come
+    from the command line. If a config group is chosen twice without `override`, both of its files
+    are merged.
     """
     included: set[str] = set()
     notes: list[str] = []

@@ -154,7 +154,10 @@ def _syntax_tree(text: str, rule: str, mode: str) -> Any:
 
 
 def _detach(node: Any) -> None:
-    """Make a syntax tree's tokens keep their text, since the next parse reuses their lexer."""
+    """Store a copy of its text in each token of a parse tree, changing the tree in place.
+
+    Otherwise a token reads its text from the lexer, whose input the next parse replaces.
+    """
     if hasattr(node, "symbol"):
         node.symbol.text = node.symbol.text
     for inner in getattr(node, "children", None) or ():

@@ -59,9 +59,10 @@ def _is_step(name: str) -> bool:
 
 
 def keys_along(axis: str, names: list[str], judge: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the `judge` settings for the series that refines `axis`, one of the axes `names`.
+    """Adapt the convergence settings `judge` to the series that refines only the variable `axis`.
 
-    The series gets that axis' expected order and an equal share of the tolerance.
+    `names` lists all refined variables, such as n and dt. The returned settings have the expected
+    order for `axis`, and the tolerance divided by the number of variables.
     """
     keys = {
         k: v for k, v in judge.items() if k not in RESOLUTION_KEYS or v == axis or v not in names

@@ -18,7 +18,10 @@ _MESH_LEVELS = ("n", "refine", "file")
 
 
 def read(entries: Sequence[Any], cases: Sequence[Case]) -> list[Expectation]:
-    """Convert the `expect` entries, and refuse those that name a column that no case can have."""
+    """Convert a study's `expect` entries, its checks on results, to `Expectation` objects.
+
+    Raise InputError for an invalid entry, such as one that names a column that no case can have.
+    """
     known = {*COLUMNS, *LEADING_COLUMNS, *TRAILING_COLUMNS, *cases[0].labels, *cases[0].level}
     ours = (case for case in cases if entries and "fem" in case.settings)
     for name in {name for case in ours for name in case.settings["problem"].get("probes") or ()}:
@@ -60,7 +63,10 @@ def _number_if_possible(value: Any) -> Any:
 
 
 def is_same(actual: Any, wanted: Any) -> bool:
-    """Whether `actual` equals `wanted`, or an item of it, up to rounding, case and blanks."""
+    """Whether `actual` equals `wanted`, ignoring rounding, letter case and blanks.
+
+    If `wanted` is a list, it is enough that one of its items matches.
+    """
     if isinstance(wanted, list):
         return any(is_same(actual, one) for one in wanted) or actual == shown(wanted)
     if is_number(actual) and is_number(number := _number_if_possible(wanted)):

@@ -105,10 +105,10 @@ class SeriesBuilder:
         return series
 
     def level_at(self, stack: list[Layer], first: Parts, value: float) -> tuple[Parts, Level]:
-        """Build a further level, at `value`, of a series whose list of levels ends in `...`.
+        """Build one more refinement level, such as n = `value`, for a level list ending in `...`.
 
-        Return its objects (problem, mesh, ...) and its level values. `first` has the objects of
-        the series' first level, whose reference mesh setting is reused.
+        Return (the level's problem, mesh and other objects, its variables such as {"n": 64}). Any
+        "reference_mesh" entry is copied from `first`, the objects of the series' first level.
         """
         ((parts, level),) = self._without_reference_meshes(stack, value).levels
         return parts | {group: first[group] for group in first.keys() & {"reference_mesh"}}, level
@@ -267,7 +267,7 @@ def _not_in_repr(value: Any) -> Iterator[Any]:
 
 
 def _judge_keys(section: Section | None) -> dict[str, Any]:
-    """Check the `judge` settings, and return those that are set as plain data."""
+    """Validate the convergence settings (the `judge` section). Return those not None, as a dict."""
     keys = vars(section.target.bind(section.values, "judge")()) if section else {}
     return {key: value for key, value in keys.items() if value is not None}
 

@@ -28,7 +28,7 @@ def entries(value: Any) -> Mapping[Any, Any] | None:
 
 
 def as_data(value: Any) -> Any:
-    """Convert a default to JSON data, or to ABSENT if JSON cannot hold it."""
+    """Convert a parameter's default value to JSON data. Return the marker ABSENT if impossible."""
     if isinstance(value, Enum):
         return ABSENT
     if value is None or isinstance(value, bool):

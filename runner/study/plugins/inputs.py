@@ -119,7 +119,7 @@ def listed_files(
 
 
 def _within(folder: Path) -> Iterator[Path]:
-    """Yield the files below a folder, except in hidden folders and in our own runs."""
+    """Yield the files below `folder`, skipping hidden folders and meshsweep's output folders."""
     for parent, folders, names in os.walk(folder):
         if any(Path(parent).glob("v[0-9][0-9][0-9]/config.yaml")):
             folders.clear()

@@ -40,7 +40,10 @@ def _is_ours(file: Path) -> bool:
 
 
 def load_module(path: Path) -> tuple[ModuleType, str]:
-    """Import a user's file. Return the module and a hash of user code imported from elsewhere."""
+    """Import a user's Python file. Return (module, hash), where the hash serves to detect edits.
+
+    The hash covers the user's modules that the file imports from outside its own folder.
+    """
     sources = {file: read_bytes(file) for file in local_files(path)}
     folder = _Folder(path.parent, "", sources)
     names = [
