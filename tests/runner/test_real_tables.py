@@ -108,6 +108,7 @@ def test_names_in_an_unknown_language_do_not_matter(seed):
         ({"grid": [f"{n}x{n}" for n in N], "f": VALUE}, "grid"),
         ({"temps": [0.02, 0.09, 0.41, 1.92, 8.3], "f": VALUE, "taille": N}, "taille"),
         ({"n": N, "f": [None, *VALUE[1:]], "solver": ["cg"] * 5}, "n"),
+        ({"dx": [0.5, 0.4, None, None, None], "dt": H, "f": VALUE}, "dt"),
         ({"n": N + 1, "f": VALUE}, "n - 1"),
         ({"n": N - 1, "f": VALUE}, "n + 1"),
     ],

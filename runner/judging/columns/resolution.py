@@ -132,7 +132,9 @@ def guessed_ruler(sheet: Sheet, judge: Judge, taken: Sequence[str]) -> Ruler:
         [column for column in named(role) if _is_count(column) and not _numbers_rows(column)]
         for role in ("count", "total")
     )
-    sizes = sorted(named("size"), key=lambda column: is_time_step(column.name))
+    sizes = sorted(
+        named("size"), key=lambda column: ("" in column.texts, is_time_step(column.name))
+    )
     sizes += [column for column in named("size_or_count") if not _is_count(column)]
     if any(not barely_varies(_numbers(column)) for column in counts + totals):
         sizes = [size for size in sizes if not (barely_varies(_numbers(size)) or _stalls(size))]
