@@ -97,7 +97,10 @@ def _table(leader: str, members: dict[str, list[LogValue]], texts: list[str]) ->
 
 
 def _add_labels(table: RawTable, texts: list[str]) -> None:
-    """Add a first column for the word before the colon in `upwind: n = 16`, if such words vary."""
+    """Add a column of labels to a log's table, if its rows start like `upwind: n = 16`.
+
+    `texts` are all the lines of the log. Each label, here "upwind", must occur more than once.
+    """
     starts = [re.match(r"\s*([^:=]{1,40}):\s+[^\W\d][^:=]*=", texts[n - 1]) for n in table.lines]
     labels = [start[1] for start in starts if start and start[1] not in table.header]
     counts = Counter(labels)
