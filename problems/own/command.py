@@ -19,7 +19,7 @@ from meshsweep.problems.own import printed
 from meshsweep.problems.own.logs import LOG
 from meshsweep.problems.own.outputs import last_written
 from meshsweep.problems.own.placeholders import filled
-from meshsweep.problems.own.processes import process_group, run_program
+from meshsweep.problems.own.processes import cancel_jobs, process_group, run_program
 from meshsweep.problems.own.reported import Reported, result_of
 from meshsweep.solvers.common.errors import InputError, excerpt, require
 
@@ -73,10 +73,18 @@ class Command(Problem):
         require(is_inside, "problem.output", "must lie in the case's own folder")
 
     def solve(self, method: Method) -> Result:
+        try:
+            return self._solve(method)
+        except BaseException:
+            cancel_jobs(method.scratch)
+            raise
+
+    def _solve(self, method: Method) -> Result:
+        """Run the commands in the case's folder, and return what they report."""
         values, log = self.values(method), method.scratch / LOG
         folder = self._set_up(method, values)
         ends, start = [0], time.perf_counter()
-        with open(log, "ab", buffering=0) as file, process_group() as group:
+        with open(log, "ab", buffering=0) as file, process_group(method.scratch) as group:
             for words in self.commands:
                 program, *arguments = (filled(word, values) for word in words)
                 run_program([_located(program, folder), *arguments], folder, file, group)

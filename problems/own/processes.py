@@ -5,16 +5,24 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from meshsweep.problems.own import stopping
+from meshsweep.problems.own.stopping import cancel_jobs as cancel_jobs
+from meshsweep.problems.own.stopping import kill_group as kill_group
+from meshsweep.problems.own.stopping import kill_own_descendants as kill_own_descendants
+from meshsweep.problems.own.stopping import kill_with_descendants as kill_with_descendants
 from meshsweep.solvers.common.errors import InputError
 
 MOST_OUTPUT = 2**30  # bytes
 _SECONDS_BETWEEN_LOOKS = 0.05
 _CREATE_NEW_PROCESS_GROUP = 0x200  # subprocess has the name only on Windows
+# It collects process ids until its input closes, and then passes them to its arguments' command.
+_GUARD = 'while read -r pid; do set -- "$@" "$pid"; done; exec "$@"'
 
 
 def is_windows() -> bool:
@@ -28,34 +36,55 @@ def own_group() -> dict[str, Any]:
     return {"start_new_session": True}
 
 
-def kill_group(leader: int) -> None:
-    if hasattr(os, "killpg"):
-        with suppress(OSError):
-            os.killpg(leader, signal.SIGKILL)
+@dataclass
+class Group:
+    """The programs of one case, and the shell that ends them if this process is killed.
+
+    Each program leads a session. What it starts stays in that session, even if it makes a process
+    group of its own, as `timeout` does.
+    """
+
+    guard: "subprocess.Popen[bytes]"
+    programs: "list[subprocess.Popen[bytes]]" = field(default_factory=list)
+
+    def add(self, program: "subprocess.Popen[bytes]") -> None:
+        """Note a program that has just started, and tell the guard its id."""
+        self.programs.append(program)
+        if self.guard.stdin:
+            with suppress(BrokenPipeError):
+                self.guard.stdin.write(b"%d\n" % program.pid)
 
 
 @contextmanager
-def process_group() -> Iterator[int | None]:
-    """Yield the id of a new process group for a user's programs (None on Windows).
+def process_group(folder: Path | None = None) -> Iterator[Group | None]:
+    """Yield a new `Group` for a user's programs (None on Windows), and end what they leave running.
 
-    The group is killed when the `with` block ends. It also dies if this process is killed, since
-    its leader, a shell, kills the group as soon as a pipe from this process closes.
+    If this process is killed, its pipe to the guard closes. The guard then ends the programs, and
+    cancels the Slurm jobs that work in `folder`.
     """
     if is_windows():
         yield None
         return
-    command = ["/bin/sh", "-c", "read -r _; kill -s KILL 0"]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, process_group=0) as leader:
+    script = [sys.executable, "-P", stopping.__file__, str(folder or "")]
+    with subprocess.Popen(
+        ["/bin/sh", "-c", _GUARD, "sh", *script], bufsize=0, stdin=subprocess.PIPE, **own_group()
+    ) as guard:
+        group = Group(guard)
         try:
-            yield leader.pid
+            yield group
         finally:
-            kill_group(leader.pid)
+            try:
+                stopping.end_leftovers({program.pid for program in group.programs})
+            finally:
+                guard.kill()
+            for program in group.programs:
+                program.wait()
 
 
-def run_program(words: Sequence[str], folder: Path, log: BinaryIO, group: int | None) -> None:
+def run_program(words: Sequence[str], folder: Path, log: BinaryIO, group: Group | None) -> None:
     """Run a program with its output in `log`. Raise `InputError` unless it exits with 0."""
     name = Path(words[0]).name
-    options: dict[str, Any] = {} if group is None else {"process_group": group}
+    options = {} if group is None else own_group()
     try:
         process = subprocess.Popen(
             words, cwd=folder, stdin=subprocess.DEVNULL, stdout=log, stderr=log, **options
@@ -72,65 +101,44 @@ def run_program(words: Sequence[str], folder: Path, log: BinaryIO, group: int | 
     def watch() -> None:
         while not over.wait(_SECONDS_BETWEEN_LOOKS):
             if group is None:
-                seen.update(_family(process.pid))
+                seen.update(stopping.family_of([process.pid]))
             if os.fstat(log.fileno()).st_size > MOST_OUTPUT:
                 flooded.set()
-                _kill(process)
+                kill_with_descendants(process.pid)
 
     watcher = threading.Thread(target=watch, daemon=True)
-    watcher.start()
     try:
+        if group is not None:
+            group.add(process)
+        watcher.start()
         status = _wait(process)
+    except BaseException:
+        kill_with_descendants(process.pid)
+        raise
     finally:
         over.set()
-        watcher.join()
-        _kill(process)
-        _kill_all(seen)
-        process.wait()
+        if watcher.is_alive():
+            watcher.join()
+        if orphans := [one.pid for one in seen if one.is_running()]:
+            stopping.end_families(orphans)
     if flooded.is_set():
         raise InputError(f"{name} was stopped after printing {MOST_OUTPUT / 2**30:g} GiB")
     if status:
         raise InputError(f"{name} {ending(status)}")
+    if group is not None and group.guard.poll() is not None:  # a program may answer SIGTERM with 0
+        raise InputError(f"{name} was told to end before it had finished")
 
 
 def _wait(process: "subprocess.Popen[bytes]") -> int:
+    """Wait for a program to end, and return its exit status, or minus the signal that ended it."""
     while is_windows():  # where Ctrl-C does not interrupt a wait
         with suppress(subprocess.TimeoutExpired):
             return process.wait(_SECONDS_BETWEEN_LOOKS)
+    # It stays a zombie until its case ends, so that no stranger's session can get its id.
+    with suppress(AttributeError, ChildProcessError):  # no `waitid`, or SIGCHLD is ignored
+        if end := os.waitid(os.P_PID, process.pid, os.WEXITED | os.WNOWAIT):
+            return end.si_status if end.si_code == os.CLD_EXITED else -end.si_status
     return process.wait()
-
-
-def _kill(process: "subprocess.Popen[bytes]") -> None:
-    if process.poll() is None:
-        kill_with_descendants(process.pid)
-
-
-def kill_with_descendants(pid: int) -> None:
-    """Kill a process and all that it started, even in other process groups, as under `mpirun`."""
-    _kill_all(_family(pid))
-
-
-def kill_own_descendants() -> None:
-    _kill_all(_family(os.getpid())[1:])
-
-
-def _family(pid: int) -> list[Any]:
-    import psutil
-
-    try:
-        parent = psutil.Process(pid)
-        return [parent, *parent.children(recursive=True)]
-    except psutil.Error:
-        return []
-
-
-def _kill_all(processes: Iterable[Any]) -> None:
-    """Kill these `psutil.Process` objects, ignoring any that is gone or cannot be killed."""
-    for process in processes:
-        import psutil  # slow to import, and most cases have nothing to kill
-
-        with suppress(psutil.Error):
-            process.kill()
 
 
 def ending(status: int) -> str:

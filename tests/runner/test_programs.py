@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import signal
+import subprocess
 import sys
 import time
 from pathlib import Path
@@ -11,9 +12,15 @@ from pathlib import Path
 import psutil
 import pytest
 
-from meshsweep.problems.own import processes
+from meshsweep.problems.own import processes, stopping
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="the programs are shell scripts")
+
+
+@pytest.fixture(autouse=True)
+def no_cluster(monkeypatch):
+    """A failed case asks Slurm for its jobs. No real cluster should hear of these."""
+    monkeypatch.setenv("SLURM_CONF", os.devnull)
 
 
 @pytest.fixture
@@ -144,21 +151,46 @@ def has_ended(pid):
 @pytest.mark.parametrize("end", ["timeout", signal.SIGINT, getattr(signal, "SIGKILL", None)])
 def test_children_end_with_the_case_and_a_killed_sweep_resumes(cli, spawn, study, end):
     here = Path.cwd()
-    wrapper = "timeout 900" if shutil.which("timeout") and end != signal.SIGKILL else ""
+    wrapper = "timeout 900" if shutil.which("timeout") else ""
     script = f"""wrapper="{wrapper}"; echo $1 >> {here}/started; echo so far
     if [ $1 = 16 ] && [ ! -e {here}/child ]
-    then $wrapper sleep 600 & echo $! > {here}/child; wait; fi
+    then trap 'sleep 0.1; echo asked >> {here}/tidied; exit 0' TERM
+    ($wrapper sleep 600 & echo $! > {here}/orphan)
+    $wrapper sleep 600 & echo $! > {here}/child; wait; fi
     echo error = 0.$1"""
-    path = study(script)
+    path = study(script, run=["./p.sh {n}", f"sh -c 'echo {{n}} >> {here}/after'"])
     process = spawn(path, *["executor.timeout=2"] * (end == "timeout"))
     wait_for(lambda: Path("child").exists() and Path("child").read_text())
     if end != "timeout":
         process.send_signal(end)
     out = process.communicate(timeout=60)[0]
-    wait_for(lambda: has_ended(int(Path("child").read_text())))
+    assert all(has_ended(int(Path(name).read_text())) for name in ("child", "orphan"))
+    assert Path("tidied").read_text() == "asked\n"
+    assert Path("after").read_text().split() == ["4", "8"]
     assert end != "timeout" or "2 s; the log ends: so far" in out
     assert cli(path).run.results.cached.tolist() == [True, True, False]
     assert Path("started").read_text().split() == ["4", "8", "16", "16"]
+
+
+def test_what_is_left_is_asked_to_end_and_killed_if_it_will_not(cli, study, write, monkeypatch):
+    monkeypatch.setattr(stopping, "SECONDS_TO_END", 0.3)
+    here = Path.cwd()
+    write("in/stay.sh", f"trap 'touch {here}/asked' TERM; echo $$ > pid; while :; do sleep 1; done")
+    start = "sh -c 'sh stay.sh & until [ -s pid ]; do sleep 0.01; done'"
+    script = f"kill -0 $(cat pid) && cp pid {here} && echo error = 1"
+    path = study(script, [4], run=[start, "./p.sh {n}"], files=["stay.sh"])
+    assert cli(path).run.results.error.tolist() == [1]
+    assert Path("asked").exists()
+    wait_for(lambda: has_ended(int(Path("pid").read_text())))
+
+
+def test_the_wait_ends_with_the_processes(monkeypatch):
+    monkeypatch.setattr(stopping, "SECONDS_TO_END", 60)
+    start = time.monotonic()
+    with subprocess.Popen(["sleep", "600"]) as process:
+        processes.kill_with_descendants(process.pid)
+    assert process.returncode == -signal.SIGTERM
+    assert time.monotonic() - start < 30
 
 
 def test_endless_output_is_bounded(cli, study, monkeypatch):
