@@ -15,7 +15,7 @@ from meshsweep.runner.presentation.plots.layout import Legend, lay_out, title_wi
 from meshsweep.runner.presentation.plots.overlap import covering
 from meshsweep.runner.presentation.plots.panels import MOST_PANELS, Curve, Panel
 
-# pdf.fonttype is left to the user's matplotlibrc: 42 (TrueType) takes 0.3 s more for each figure.
+# Where we differ from matplotlib's defaults.
 STYLE: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 9,
@@ -26,11 +26,7 @@ STYLE: dict[Any, Any] = {
     "lines.linewidth": 1.3,
     "savefig.dpi": 150,
     "pdf.compression": 1,
-    "text.usetex": False,
     "text.parse_math": False,  # a $ in a user's label is a dollar sign
-    "axes.formatter.use_mathtext": False,
-    "figure.autolayout": False,
-    "figure.constrained_layout.use": False,
 }
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")

@@ -1,6 +1,7 @@
 """Figures to PNG and PDF files."""
 
 import io
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,6 +14,12 @@ from matplotlib.figure import Figure
 from meshsweep.runner.presentation.plots import Plot
 from meshsweep.runner.presentation.plots.charts import STYLE, Curve, Drawing, Panel, draw
 from meshsweep.runner.storage.run import StoredRun
+
+# The backend draws none of our figures, and matplotlib would not restore it. The font type is the
+# user's choice, since 42 (TrueType) takes 0.3 s more for each figure.
+_LEFT_TO_THE_USER = ("backend", "pdf.fonttype")
+# Settings belong to the whole process. Two threads could each restore those of the other.
+_STYLE_LOCK = threading.RLock()
 
 
 def drawings_of(run: StoredRun, subject: str) -> Iterator[Drawing]:
@@ -44,7 +51,10 @@ def _save(figure: Figure, png: Any, pdf: Any) -> None:
 
 @contextmanager
 def in_style() -> Iterator[None]:
-    """Apply our matplotlib settings inside a `with` block, and silence matplotlib's warnings."""
-    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+    """In a `with` block, replace the user's matplotlib settings by ours, and silence warnings."""
+    with _STYLE_LOCK, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of glyphs that the font lacks, and of empty ranges
-        yield
+        defaults = matplotlib.rcParamsDefault
+        settings = {key: defaults[key] for key in defaults if key not in _LEFT_TO_THE_USER}
+        with matplotlib.rc_context(settings | STYLE):
+            yield

@@ -1,6 +1,8 @@
 """Drawing on two cores: this process and a second one take subjects until none is left."""
 
+import os
 import sys
+import tempfile
 import threading
 from collections import deque
 from concurrent.futures import Future, wait
@@ -11,7 +13,6 @@ from meshsweep.runner.presentation.plots import SUBJECTS, Plot
 from meshsweep.runner.storage.run import StoredRun
 from meshsweep.solvers.common.threads import thread_count
 
-_SAVING = "meshsweep.runner.presentation.plots.saving"
 _SLOWEST = ("fields", "sampled")  # pictures, as opposed to line charts
 _LONGEST_WAIT = 0.2  # seconds; Ctrl-C does not interrupt a wait on Windows
 
@@ -20,11 +21,11 @@ def start_early(second: SecondProcess) -> None:
     """Start the background process that draws plots, so it loads matplotlib while cases run.
 
     This is skipped where matplotlib is loaded already, as in a notebook. Little would be gained,
-    and the figures of the background process would miss the user's settings.
+    and the figures of the background process would miss a font type that the user has set.
     """
     if not second.is_started and thread_count() > 1 and "matplotlib" not in sys.modules:
         second.start()
-        second.submit(f"{_SAVING}:warm_up")
+        second.submit(f"{__name__}:_warm_up")
 
 
 class SharedPlots:
@@ -74,7 +75,31 @@ class SharedPlots:
 _kept: list[StoredRun] = []
 
 
+def _load_matplotlib() -> None:
+    """Import matplotlib, or raise OSError if it has no writable folder for its settings and cache.
+
+    It would make a temporary one, which would stay, because this process ends by being killed.
+    The main process then draws all the plots.
+    """
+    usual, tempfile.tempdir = tempfile.tempdir, os.devnull
+    try:
+        import matplotlib
+
+        matplotlib.get_configdir()
+        matplotlib.get_cachedir()
+    finally:
+        tempfile.tempdir = usual
+
+
+def _warm_up() -> None:
+    _load_matplotlib()
+    from meshsweep.runner.presentation.plots.saving import warm_up
+
+    warm_up()
+
+
 def _keep_run(run: StoredRun) -> bool:
+    _load_matplotlib()
     _kept[:] = [run]
     return True
 
