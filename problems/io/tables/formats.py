@@ -1,6 +1,7 @@
 """Telling a file's format from its content, and reading it."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from meshsweep.problems.io.tables.choice import choose
@@ -11,10 +12,11 @@ from meshsweep.problems.io.tables.layout import drop_reprints, fill_labels_down,
 from meshsweep.problems.io.tables.logs import log_tables
 from meshsweep.problems.io.tables.records import json_tables
 from meshsweep.problems.io.tables.sections import title_of
+from meshsweep.problems.io.tables.size import count_numbers, require_room
 from meshsweep.problems.io.tables.table import RawTable, Refusal, Sheet, name_lines
 from meshsweep.problems.io.tables.tecplot import tecplot_tables
 from meshsweep.problems.io.tables.workbook import is_workbook, workbook_tables
-from meshsweep.problems.io.text.decoding import decode, file_error, read_bytes
+from meshsweep.problems.io.text.decoding import TOO_LARGE, decode, file_error, read_bytes
 from meshsweep.problems.io.text.lexer import without_colours
 from meshsweep.problems.io.text.printouts import notebook_text, without_brackets
 from meshsweep.solvers.common.errors import require
@@ -28,13 +30,20 @@ def read_sheet(path: Path, decimal: str | None = None, table: int | None = None)
     """Find the tables in a file, choose one, and turn its cells into columns."""
     require(decimal in (None, "point", "comma"), "judge.decimal", "must be point or comma")
     try:
-        chosen = choose([tidy(found) for found in _tables(read_bytes(path))], table)
-        drop_reprints(chosen)
-        fill_labels_down(chosen)
-        groups = find_groups(chosen)
-        columns = make_columns(chosen, groups, decimal)
+        with suppress(MemoryError):  # which frees what was read, so that there is room to refuse
+            return _sheet(path, decimal, table)
     except Refusal as refusal:
         raise file_error(path, refusal.cause, refusal.line) from None
+    raise file_error(path, TOO_LARGE)
+
+
+def _sheet(path: Path, decimal: str | None, table: int | None) -> Sheet:
+    chosen = choose([tidy(found) for found in _tables(read_bytes(path))], table)
+    drop_reprints(chosen)
+    require_room(len(chosen.rows) * len(chosen.header), len(chosen.rows))
+    fill_labels_down(chosen)
+    groups = find_groups(chosen)
+    columns = make_columns(chosen, groups, decimal)
     titles = set(groups)
     skipped = [line.number for line in chosen.skipped if title_of(line) not in titles]
     if skipped:
@@ -49,11 +58,13 @@ def _tables(data: bytes) -> list[RawTable]:
     if text is None:
         raise Refusal("has NUL bytes, so is neither text nor an .xlsx workbook; save it as CSV")
     if (outputs := notebook_text(text)) is not None:
+        require_room(count_numbers(outputs))
         tables = _in_text(_cleaned(outputs))
         for table in tables:
             table.notes.append("Lines are counted in the notebook's Markdown cells and outputs.")
         return tables
     text = _cleaned(text)
+    require_room(count_numbers(text))
     try:
         records = json_tables(text)
     except Refusal:

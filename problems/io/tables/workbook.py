@@ -7,6 +7,7 @@ import zipfile
 from typing import Any
 
 from meshsweep.problems.io.tables.grid import grid_line, grid_tables
+from meshsweep.problems.io.tables.size import require_room
 from meshsweep.problems.io.tables.table import RawTable, Refusal
 from meshsweep.solvers.common.errors import excerpt
 
@@ -44,6 +45,7 @@ def _worksheets(data: bytes) -> dict[str, list[list[str]]]:
             if "xl/workbook.xml" not in archive.namelist():
                 raise Refusal(f"is an archive, but not an .xlsx workbook; {_OTHER_FORMAT}")
             sheets = [name for name in archive.namelist() if name.startswith("xl/worksheets/")]
+            require_room(sum(xml.count(b"</v>") for xml in map(archive.read, sheets)))
             has_formulas = any(b"<f" in xml or b":f>" in xml for xml in map(archive.read, sheets))
         values = _cells(data, computed=True)
         if has_formulas:

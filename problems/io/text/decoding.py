@@ -7,6 +7,7 @@ from typing import Any
 
 from meshsweep.solvers.common.errors import InputError
 
+TOO_LARGE = "is too large for the memory at hand"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -28,6 +29,8 @@ def read_bytes(path: Path) -> bytes:
         return path.read_bytes()
     except OSError as failure:
         raise file_error(path, f"cannot be read: {failure.strerror}") from None
+    except MemoryError:
+        raise file_error(path, TOO_LARGE) from None
 
 
 def _encoding(data: bytes) -> str:
