@@ -11,11 +11,13 @@ from typing import Any
 
 import pandas as pd
 
+from meshsweep.runner.execution.worker import worker_for
 from meshsweep.runner.judging.columns.frames import as_json, plain
 from meshsweep.runner.judging.columns.keys import ColumnName, Columns, ForEach, Order
 from meshsweep.runner.pipeline import running
 from meshsweep.runner.pipeline.collecting import Collector
 from meshsweep.runner.pipeline.in_process import CallableStudy
+from meshsweep.runner.pipeline.planning import planned
 from meshsweep.runner.pipeline.refining import Refiner
 from meshsweep.runner.presentation import terminal, verdict
 from meshsweep.runner.presentation.progress import Progress
@@ -23,7 +25,7 @@ from meshsweep.runner.storage.folder import summary_of, tables_of
 from meshsweep.runner.storage.run import StoredRun, in_use
 from meshsweep.runner.storage.tables import read_tables
 from meshsweep.runner.study.config.sections import Output
-from meshsweep.runner.study.planning.planner import make_plan, table_plan
+from meshsweep.runner.study.planning.planner import table_plan
 from meshsweep.solvers.common.errors import InputError
 from meshsweep.solvers.common.memory import without_garbage_collection
 
@@ -84,11 +86,11 @@ def run(study: str | os.PathLike[str] | None = None, overrides: Iterable[str] = 
     >>> run("linear_small", ["solver=cg", "output.report=false"]).results["iterations"].tolist()
     [4]
     """
-    with Progress() as progress:
-        name = None if study is None else os.fspath(study)
-        plan = make_plan(name, _words(overrides), None, multirun=True)
+    name, words = None if study is None else os.fspath(study), _words(overrides)
+    worker = worker_for([name or "", *words])
+    with Progress() as progress, planned(name, words, None, True, worker) as plan:
         terminal.warn(plan.notes)
-        return _opened(running.execute(plan, progress))
+        return _opened(running.execute(plan, progress, worker=worker))
 
 
 def load(path: str | os.PathLike[str]) -> Run:

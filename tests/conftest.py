@@ -1,3 +1,4 @@
+import compileall
 import os
 import subprocess
 import sys
@@ -22,6 +23,13 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 PROJECT = Path(__file__).resolve().parent.parent
+
+
+def pytest_configure(config):
+    """Compile the source once, even where Python writes no bytecode: many tests start workers."""
+    if not hasattr(config, "workerinput"):
+        for folder in ("runner", "problems", "solvers"):
+            compileall.compile_dir(PROJECT / folder, quiet=1)
 
 
 @pytest.fixture(autouse=True)

@@ -1,2 +1,2 @@
-# This machine: in this process, or on a pool of workers
+# This machine, with one worker or several
 _target_: meshsweep.runner.study.config.sections.LocalExecutor

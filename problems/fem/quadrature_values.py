@@ -161,7 +161,7 @@ def _distinct_rows(values: Array) -> Array:
 
 
 def in_all_cells(space: Space, rule: Rule) -> QuadratureValues:
-    """Map a quadrature rule to every cell. On a small mesh the result is cached."""
+    """Give a rule's points and weights in every cell, with the basis functions there."""
     if space.is_small and len(space.dofs) * len(rule.weights) <= _FEW_POINTS:
         return _Kept(space, rule)
     return QuadratureValues(space, rule, slice(None))

@@ -21,8 +21,9 @@ if TYPE_CHECKING:
     from meshsweep.solvers.systems.outcome import Solver
 
 
-def new_scratch_path() -> Path:
-    return Path(tempfile.gettempdir(), f"meshsweep-{os.urandom(8).hex()}")
+def new_scratch_path(parent: Path | None = None) -> Path:
+    """Make up the path of a new folder in `parent`, or else among the temporary files."""
+    return Path(parent or tempfile.gettempdir(), f"meshsweep-{os.urandom(8).hex()}")
 
 
 class Method:
@@ -43,6 +44,7 @@ class Method:
     files: Mapping[str, Any]  # where in `root` a program's files are
     root: Path  # the folder that holds inputs/
     scratch_path: Path | None = None  # given by a caller who wants to see the log of a lost case
+    scratch_parent: Path | None = None
 
     def __init__(self, **groups: Any) -> None:
         vars(self).update(groups)
@@ -50,7 +52,7 @@ class Method:
     @cached_property
     def scratch(self) -> Path:
         """A new temporary folder for this case's files. The code that runs the case removes it."""
-        path = self.scratch_path or new_scratch_path()
+        path = self.scratch_path or new_scratch_path(self.scratch_parent)
         path.mkdir(mode=0o700)
         return path
 

@@ -4,6 +4,7 @@ import ctypes
 import os
 import shutil
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
@@ -14,6 +15,8 @@ import numpy as np
 from meshsweep.problems.interface.results import Result
 
 LOG = "log"  # its name in a case's scratch folder, and among a result's arrays
+KEPT = "kept_folder"  # among a result's facts
+_REDIRECTING = threading.RLock()  # output is redirected for a whole process, so by one thread
 _KEPT_BYTES = 2**18  # of its start, and as much of its end
 _END_LINES, _END_CHARACTERS = 5, 400
 
@@ -32,7 +35,7 @@ def printing_to(scratch: Path) -> Iterator[None]:
 
     This includes the output of compiled libraries and of child processes.
     """
-    with ExitStack() as stack:
+    with _REDIRECTING, ExitStack() as stack:
         log = stack.enter_context(
             open(scratch / LOG, "a", buffering=1, encoding="utf-8", errors="backslashreplace")
         )
@@ -64,10 +67,16 @@ class _Stream:
 _STREAM: Any = _Stream()
 
 
-def cleared(scratch: Path, result: Result) -> Result:
-    """Return `result` with the log from the folder `scratch` attached, and delete that folder."""
+def cleared(scratch: Path, result: Result, keeps_failed: bool = False) -> Result:
+    """Return `result` with the log from the folder `scratch` attached, and delete that folder.
+
+    With `keeps_failed`, the folder of a program that failed stays, and the result names it.
+    """
     _attach_log(result, scratch)
-    shutil.rmtree(scratch, ignore_errors=True)
+    if keeps_failed and result.status in ("error", "timeout") and (scratch / "case").is_dir():
+        result.facts[KEPT] = str(scratch / "case")
+    else:
+        shutil.rmtree(scratch, ignore_errors=True)
     return result
 
 

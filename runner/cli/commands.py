@@ -6,7 +6,7 @@ import sys
 import tempfile
 from argparse import Namespace
 from collections.abc import Callable
-from contextlib import redirect_stdout
+from contextlib import ExitStack, redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from meshsweep.runner.execution.precompile import precompiling
 from meshsweep.runner.execution.second_process import SecondProcess
 from meshsweep.runner.judging.columns.keys import Judge
 from meshsweep.runner.pipeline import running
+from meshsweep.runner.pipeline.planning import planned
 from meshsweep.runner.presentation import terminal
 from meshsweep.runner.presentation.plots.sharing import start_early
 from meshsweep.runner.presentation.progress import Progress
@@ -28,7 +29,7 @@ from meshsweep.runner.study.config.catalog import Catalog
 from meshsweep.runner.study.config.layers import GROUPS
 from meshsweep.runner.study.config.overrides import key_of
 from meshsweep.runner.study.plan import Plan
-from meshsweep.runner.study.planning.planner import check_name, make_plan, read_sections, table_plan
+from meshsweep.runner.study.planning.planner import check_name, read_sections, table_plan
 from meshsweep.solvers.common.errors import InputError, closest, excerpt, require, suggestion
 from meshsweep.solvers.common.memory import without_garbage_collection
 
@@ -77,11 +78,12 @@ def _run(words: list[str], overrides: list[str], options: Namespace) -> int:
         )
     study = studies[0] if studies else None
     share_one_heap()
-    with Progress() as progress, SecondProcess() as second:
+    with Progress() as progress, SecondProcess() as second, ExitStack() as stack:
         if not (options.cfg or options.dry_run or "output.report=false" in overrides):
             start_early(second)
         with precompiling(second):
-            plan = make_plan(study, overrides, options.config_dir, options.multirun)
+            asked = study, overrides, options.config_dir, options.multirun
+            plan = stack.enter_context(planned(*asked, options.worker))
         terminal.warn(plan.notes)
         if not (options.cfg or options.dry_run):
             return 0 if _execute_and_show(plan, options, progress, second).passed else 1
@@ -102,7 +104,7 @@ def _execute_and_show(
                 terminal.show_run(run, options.verbose)
 
     try:
-        run = running.execute(plan, progress, second, show_early)
+        run = running.execute(plan, progress, second, show_early, worker=options.worker)
     except running.Interrupted:
         if is_shown:
             raise KeyboardInterrupt from None

@@ -179,6 +179,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # NumPy and SciPy each bring an OpenBLAS whose idle threads spin, which slows the other's and
     # ours severalfold and so would falsify timings. This puts them to sleep at once.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")
+    from meshsweep.runner.execution.worker import worker_for
+
+    options.worker = worker_for([] if "file" in options else words)
     try:
         return _on_a_roomy_stack(lambda: _load_commands()(options))
     except KeyboardInterrupt:
@@ -187,3 +190,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # as in `meshsweep list | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
+    finally:
+        options.worker.close()

@@ -6,6 +6,7 @@ import os
 import re
 import shutil
 import zlib
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -42,9 +43,9 @@ class Tally:
 class Cache:
     """The results on disk. Each file has a line of JSON, the arrays' bytes, and a checksum."""
 
-    def __init__(self, root: Path) -> None:
+    def __init__(self, root: Path, variables: Mapping[str, str | None] | None = None) -> None:
         self.folder = root / ".cache"
-        self._environment = json.dumps(fingerprint())
+        self._environment = json.dumps([fingerprint(), variables or {}])
         self._has_warned = False
 
     def _key(self, settings: Settings) -> str:

@@ -19,6 +19,7 @@ from typing import Any
 
 from meshsweep.problems.interface.results import Result
 from meshsweep.runner.execution.environment import fingerprint
+from meshsweep.runner.execution.evaluation import Site
 from meshsweep.runner.execution.pool import case_worker, evaluate_in
 from meshsweep.runner.execution.worker import Worker
 from meshsweep.runner.study.config.sections import DaskExecutor
@@ -66,12 +67,12 @@ def connected(executor: DaskExecutor) -> Iterator[Any]:
 
 
 def run_on_cluster(
-    client: Any, cases: Sequence[Case], inputs: dict[str, bytes], timeout: float | None
+    client: Any, cases: Sequence[Case], inputs: dict[str, bytes], site: Site, executor: DaskExecutor
 ) -> Generator[tuple[Case, Result], None, None]:
     """Evaluate cases as Dask tasks, and yield each case with its result when it is done."""
     from distributed import as_completed
 
-    job = _Job(os.urandom(8).hex(), fingerprint(), timeout)
+    job = _Job(os.urandom(8).hex(), fingerprint(), executor.timeout, site, executor.variables)
     folders: dict[str, dict[str, bytes]] = {}
     for name, data in inputs.items():
         folders.setdefault("/".join(name.split("/")[:2]), {})[name] = data
@@ -117,6 +118,8 @@ class _Job:
     token: str
     fingerprint: dict[str, str]
     timeout: float | None
+    site: Site  # as the driver sees it
+    variables: dict[str, str | None]
 
 
 @dataclass
@@ -150,11 +153,14 @@ def _run_case(job: _Job, settings_text: str, *files: _Files) -> Result:
         new = {n: data for f in files for n, data in f.contents.items() if n not in state.written}
         write_inputs(new, state.root)
         state.written.update(new)
-        worker = state.workers.setdefault(threading.get_ident(), case_worker(threads=1))
+        worker = state.workers.setdefault(threading.get_ident(), case_worker(1, job.variables))
     if timer := state.idle_timers.get(worker):
         timer.cancel()
         timer.join()
-    result = evaluate_in(worker, json.loads(settings_text), state.root, job.timeout)
+    site = job.site._replace(root=state.root)
+    if not (site.scratch and site.scratch.is_dir()):  # there is no shared disk
+        site = site._replace(scratch=state.root.parent, origins={})
+    result = evaluate_in(worker, json.loads(settings_text), site, job.timeout)
     timer = state.idle_timers[worker] = threading.Timer(_IDLE_SECONDS, worker.stop)
     timer.daemon = True
     timer.start()

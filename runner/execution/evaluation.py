@@ -4,9 +4,10 @@ import json
 import sys
 import time
 import warnings
+from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,13 +18,34 @@ from meshsweep.problems.own.function import Function
 from meshsweep.problems.own.logs import cleared
 from meshsweep.runner.study.config.layers import TARGET, map_leaves
 from meshsweep.runner.study.plan import Settings
+from meshsweep.runner.study.plugins import copies
 from meshsweep.runner.study.plugins.arguments import Stored
 from meshsweep.runner.study.plugins.importable import unknown_source
-from meshsweep.runner.study.plugins.targets import OURS, bind
+from meshsweep.runner.study.plugins.targets import OURS, bind, target_of
 from meshsweep.runner.study.plugins.user_code import describe
 from meshsweep.solvers.common.memory import naming_memory, peak_memory
 
 OUT_OF_MEMORY = "the machine ran out of memory"
+
+
+class Site(NamedTuple):
+    """Where the cases of a run find their files, and where they make their own."""
+
+    root: Path  # the folder that holds inputs/
+    scratch: Path | None = None  # the parent of each case's own folder
+    keeps_failed: bool = False
+    origins: Mapping[str, str] = {}  # for each stored folder of code, the user's own
+    is_edited: bool = False  # whether that code has been seen to change
+
+
+def users_targets(settings: Mapping[str, Any]) -> list[str]:
+    """List the `_target_` values, at any depth of some settings, that name a user's code."""
+    own = settings.get(TARGET, OURS)
+    found = [] if own.startswith(OURS) else [own]
+    for value in settings.values():
+        if isinstance(value, dict):
+            found += users_targets(value)
+    return found
 
 
 def _stored(value: Any, root: Path) -> Any:
@@ -52,17 +74,20 @@ def instantiate(group: str, settings: Settings, root: Path) -> Any:
     return thing
 
 
-def evaluate(settings: Settings, root: Path, scratch: Path | None = None) -> Result:
+def evaluate(settings: Settings, site: Site, scratch: Path | None = None) -> Result:
     """Solve the case that the settings describe. Any failure becomes a result with a message."""
-    method, result = Method(root=root, scratch_path=scratch), Result("error")
-    start = _clock()
+    root, result, start = site.root, Result("error"), _clock()
+    method = Method(root=root, scratch_path=scratch, scratch_parent=site.scratch)
+    copies.set_origins(site.origins, site.is_edited)
     try:
         vars(method).update({group: instantiate(group, settings, root) for group in settings})
+        if not (own := settings["problem"])[TARGET].startswith(OURS):
+            target_of({**own, TARGET: Stored.at(own[TARGET], root)}, "problem").enter()
         with warnings.catch_warnings(), naming_memory():
             warnings.simplefilter("ignore", RuntimeWarning)  # overflow shows in the status
             problem = vars(method).pop("problem")
             if "count" in method.samples and not isinstance(problem, Function):
-                result = _averaged(settings, root, scratch)
+                result = _averaged(settings, site, scratch)
             else:
                 result = problem.solve(method)
     except MemoryError:
@@ -71,18 +96,18 @@ def evaluate(settings: Settings, root: Path, scratch: Path | None = None) -> Res
         result.note(describe(failure))
     finally:
         if "scratch" in vars(method):
-            cleared(method.scratch, result)
+            cleared(method.scratch, result, site.keeps_failed)
     result.cost = Cost(_clock() - start, peak_memory())
     return result
 
 
-def _averaged(settings: Settings, root: Path, scratch: Path | None) -> Result:
+def _averaged(settings: Settings, site: Site, scratch: Path | None) -> Result:
     """Solve a random case once for each seed, and return the average of the results."""
     problem = settings["problem"]
 
     def draw(seed: int, is_first: bool) -> Result:
         seeded = {**problem, "seed": seed} if "seed" in problem else problem
-        return evaluate({**settings, "problem": seeded, "samples": {"seed": seed}}, root, scratch)
+        return evaluate({**settings, "problem": seeded, "samples": {"seed": seed}}, site, scratch)
 
     return averaged(draw, settings["samples"]["count"], problem.get("seed") or 0)
 

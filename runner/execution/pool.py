@@ -2,15 +2,16 @@
 
 import queue
 import threading
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Mapping, Sequence
 from contextlib import suppress
-from pathlib import Path
 
 from meshsweep.problems.interface.problem import new_scratch_path
 from meshsweep.problems.interface.results import Result
 from meshsweep.problems.own.logs import cleared
-from meshsweep.runner.execution import evaluation
+from meshsweep.runner.execution import evaluation, hosting
+from meshsweep.runner.execution.evaluation import Site
 from meshsweep.runner.execution.worker import Worker, WorkerCrashed, next_item, pickled_call
+from meshsweep.runner.study.config.sections import LocalExecutor
 from meshsweep.runner.study.plan import Case, Settings
 from meshsweep.runner.study.plugins.user_code import describe
 from meshsweep.solvers.common.threads import thread_count
@@ -20,18 +21,28 @@ _THREAD_LIMITS = [*(f"{library}_NUM_THREADS" for library in _THREADED), "VECLIB_
 _RESULTS_AHEAD = 4  # for each worker: results that may wait in memory until the run takes them
 
 
-def case_worker(threads: int) -> Worker:
-    """Make a worker whose numerical libraries each use at most this many threads."""
-    return Worker(dict.fromkeys(_THREAD_LIMITS, str(threads)))
+def case_worker(threads: int, variables: Mapping[str, str | None]) -> Worker:
+    """Make a worker whose numerical libraries each use at most this many threads.
+
+    The environment `variables` are set as given, even if they are those limits.
+    """
+    limits = dict.fromkeys(_THREAD_LIMITS, str(threads))
+    return Worker({**variables, **limits, **{k: v for k, v in variables.items() if v}})
 
 
-def evaluate_in(worker: Worker, settings: Settings, root: Path, timeout: float | None) -> Result:
+def evaluate_in(worker: Worker, settings: Settings, site: Site, timeout: float | None) -> Result:
     """Evaluate a case in a worker. A crash or a timeout becomes the result's status."""
-    scratch, module = new_scratch_path(), evaluation.__name__
+    scratch = new_scratch_path(site.scratch)
     try:
-        if timeout is not None and {"solver", "time"} & settings.keys():
-            worker.run(pickled_call(f"{module}:load_libraries"))
-        return worker.run(pickled_call(f"{module}:evaluate", settings, root, scratch), timeout)
+        for _ in range(2):  # after an edit, a new process imports the code as it was stored
+            if timeout is not None and {"solver", "time"} & settings.keys():
+                worker.run(pickled_call(f"{evaluation.__name__}:load_libraries"))
+            call = pickled_call(f"{hosting.__name__}:evaluate", settings, site, scratch)
+            if result := worker.run(call, timeout):
+                return result
+            worker.stop()
+            site = site._replace(is_edited=True)
+        result = Result("error", "its code changes its own files")
     except TimeoutError:
         result = Result("timeout", f"stopped after executor.timeout = {timeout:g} s")
     except WorkerCrashed as ending:
@@ -40,23 +51,28 @@ def evaluate_in(worker: Worker, settings: Settings, root: Path, timeout: float |
         result = Result("error", f"no worker process could be started: {describe(failure)}")
     except Exception as failure:
         result = Result("error", f"no worker could run the case: {describe(failure)}")
-    return cleared(scratch, result)
+    return cleared(scratch, result, site.keeps_failed)
+
+
+def close_all(workers: Sequence[Worker]) -> None:
+    """Close workers side by side, since each may wait for its programs to end."""
+    threads = [threading.Thread(target=worker.close) for worker in workers]
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join()
 
 
 def run_on_pool(
-    cases: Sequence[Case],
-    root: Path,
-    count: int,
-    timeout: float | None,
-    kept: list[Worker] | None = None,
+    cases: Sequence[Case], site: Site, executor: LocalExecutor, workers: list[Worker]
 ) -> Generator[tuple[Case, Result], None, None]:
-    """Evaluate cases on `count` workers, and yield each case with its result when it is done.
+    """Evaluate cases on worker processes, and yield each case with its result when it is done.
 
-    If a list `kept` is given, the workers come from it and stay there, for the caller to close.
+    The list `workers` grows as needed. They stay alive for later calls, and the caller closes them.
     """
-    count = min(count, len(cases))
-    workers = [] if kept is None else kept
-    workers += [case_worker(max(1, thread_count() // count)) for _ in range(count - len(workers))]
+    count = min(executor.count, len(cases))
+    for _ in range(count - len(workers)):
+        workers.append(case_worker(max(1, thread_count() // count), executor.variables))
     waiting, over, threads = iter(cases), threading.Event(), list[threading.Thread]()
     finished: queue.Queue[tuple[Case, Result] | BaseException] = queue.Queue()
     room = threading.Semaphore(_RESULTS_AHEAD * count)
@@ -66,8 +82,8 @@ def run_on_pool(
             for case in waiting:
                 room.acquire()
                 if over.is_set():
-                    return
-                finished.put((case, evaluate_in(worker, case.settings, root, timeout)))
+                    break
+                finished.put((case, evaluate_in(worker, case.settings, site, executor.timeout)))
             if worker.process is not lasting:
                 worker.stop()
         except BaseException as failure:  # the run must not wait for a thread that has died
@@ -75,10 +91,10 @@ def run_on_pool(
 
     try:
         for worker in workers[:count]:
-            # A process ends with the thread that started it, so one that is kept is started here.
+            # A process ends with the thread that started it, so one that is to last starts here.
             lasting = None
             with suppress(OSError):  # its first case will report that
-                lasting = None if kept is None else worker.start()
+                lasting = worker.start()
             threads.append(threading.Thread(target=drive, args=(worker, lasting), daemon=True))
             threads[-1].start()
         for _ in cases:
@@ -87,11 +103,11 @@ def run_on_pool(
             yield outcome
             del outcome  # or its arrays would live on through the wait
             room.release()
+    except BaseException:
+        over.set()
+        room.release(len(workers) + 1)
+        close_all(workers)
+        raise
+    finally:
         for thread in threads:
             thread.join()
-    finally:
-        over.set()
-        for worker in workers:
-            room.release()
-            if kept is None:
-                worker.close()

@@ -9,32 +9,33 @@ import math
 import os
 import pickle
 import queue
-import signal
+import shutil
 import subprocess
 import sys
+import tempfile
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from importlib import import_module
 from typing import IO, Any
 
 from meshsweep.problems.own import processes
 from meshsweep.released.names import ROOT
 from meshsweep.solvers.common import progress
+from meshsweep.solvers.common.atomic import PRIVATE_FOLDER
+from meshsweep.solvers.common.errors import InputError
 
 # The arguments are the search path. Its last folder has our copy of meshsweep, which must win
 # over any other copy, though nothing else in that folder may win over the standard `typing`.
 _PROGRAM = (
-    "import sys; sys.path[:] = sys.argv[1:]; import typing; "
+    "import sys; sys.path[:] = sys.argv[1:]; del sys.argv[1:]; import typing; "
     "sys.path.insert(0, sys.path[-1]); import meshsweep; del sys.path[0]; "
-    f"from {__name__} import serve; serve()"
+    "from meshsweep.runner.execution.serving import serve; serve({!r}, {!r})"
 )
-# Imports and figures make many objects and little garbage.
-_COLLECT_RARELY = "import gc; gc.set_threshold(200_000, 20, 100); "
+# A plot that waits for its window to be closed would stop the study.
+_DEFAULTS = {"MPLBACKEND": "Agg"}
+_SECONDS_TO_LEAVE = 5  # for what a user's code does at exit, such as finalising MPI
 _LONGEST_WAIT = 0.2  # seconds; Ctrl-C does not interrupt a wait on Windows
-_SECONDS_BETWEEN_REPORTS = 0.5
-_PR_SET_PDEATHSIG = 1  # asks Linux for a signal when the parent ends
 
 
 class WorkerCrashed(Exception):
@@ -54,13 +55,21 @@ class Worker:
     """A child process that runs calls. It is started on demand, and again after each crash.
 
     With `is_helper` it runs only our code, which starts no programs, and its output is discarded.
+    The modules `preloads` are imported at its start. A None in `environment` unsets a variable.
     """
 
-    def __init__(self, environment: Mapping[str, str], is_helper: bool = False) -> None:
-        self._environment, self._is_helper = environment, is_helper
+    def __init__(
+        self,
+        environment: Mapping[str, str | None] | None = None,
+        is_helper: bool = False,
+        preloads: Sequence[str] = (),
+    ) -> None:
+        self._is_helper, self._program = is_helper, _PROGRAM.format(list(preloads), is_helper)
+        self._folder = os.path.join(tempfile.gettempdir(), f"meshsweep-{os.urandom(8).hex()}")
+        self._environment = {**(environment or {}), PRIVATE_FOLDER: self._folder}
         self.process: subprocess.Popen[bytes] | None = None
         self._replies: queue.Queue[Any] = queue.Queue()
-        self._is_closed = self._is_busy = False
+        self._is_closed = self._is_busy = self._has_worked = False
         self._guard = threading.Lock()
 
     def start(self) -> subprocess.Popen[bytes]:
@@ -69,13 +78,14 @@ class Worker:
             if self._is_closed:
                 raise BrokenPipeError
             if self.process is None:
-                program = _COLLECT_RARELY + _PROGRAM if self._is_helper else _PROGRAM
+                environment = {**_DEFAULTS, **os.environ, **self._environment}
                 self.process = subprocess.Popen(
-                    [sys.executable, "-c", program, *sys.path[1:], *sys.path[:1], ROOT],
+                    [sys.executable, "-c", self._program, *sys.path[1:], *sys.path[:1], ROOT],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     stderr=subprocess.DEVNULL if self._is_helper else None,
-                    env={**os.environ, **self._environment},
+                    env={name: text for name, text in environment.items() if text is not None},
+                    pass_fds=[] if self._is_helper else _descriptors_of_mpi(),
                     **processes.own_group(),  # Ctrl-C is the run's to handle
                 )
                 self._replies = queue.Queue()
@@ -89,7 +99,7 @@ class Worker:
         After `timeout` seconds, start-up and compilation not counted, raise TimeoutError.
         """
         calls: Any = self.start().stdin
-        self._is_busy = True
+        self._is_busy = self._has_worked = True
         try:
             with suppress(OSError, ValueError):  # the process has ended, as the reply will show
                 pickle.dump(call, calls)
@@ -102,6 +112,8 @@ class Worker:
             raise
         finally:
             self._is_busy = False
+        if kind == "refused":
+            raise InputError(value)
         if kind == "raised":
             raise CallFailed(value)
         return value
@@ -135,6 +147,10 @@ class Worker:
             process, self.process = self.process, None
             if process is None:
                 return None
+            if self._has_worked and not (self._is_helper or self._is_busy):
+                with suppress(OSError, ValueError, subprocess.TimeoutExpired):
+                    process.stdin.close()  # type: ignore[union-attr]
+                    process.wait(_SECONDS_TO_LEAVE)
             if not self._is_helper and (self._is_busy or not hasattr(os, "killpg")):
                 processes.kill_with_descendants(process.pid)
             processes.kill_group(process.pid)
@@ -143,12 +159,38 @@ class Worker:
             with suppress(OSError):
                 if process.stdin:
                     process.stdin.close()
-            return process.wait()
+            status = process.wait()
+            shutil.rmtree(self._folder, ignore_errors=True)
+            return status
 
     def close(self) -> None:
         """Kill this worker's subprocess, and prevent the worker from starting another."""
         self._is_closed = True
         self.stop()
+
+
+def _descriptors_of_mpi() -> list[int]:
+    """List the open file through which `mpirun` or `srun`, if it started us, speaks to mpi4py."""
+    with suppress(KeyError, ValueError, OSError):
+        os.fstat(descriptor := int(os.environ["PMI_FD"]))
+        return [descriptor]
+    return []
+
+
+def worker_for(words: Sequence[str]) -> Worker:
+    """Make the worker for the study that these command-line words name.
+
+    If they seem to name a user's code, it starts at once, and loads while this process does.
+    """
+    modules = ["meshsweep.runner.execution.hosting", "meshsweep.runner.study.planning.planner"]
+    worker, texts = Worker(preloads=modules), list(words)
+    for word in (word for word in words if os.path.isfile(word)):
+        with suppress(OSError), open(word, errors="replace") as file:
+            texts.append(file.read(2**16))
+    with suppress(OSError, TypeError):  # its first call will report that
+        if any("_target_" in text for text in texts):
+            worker.start()
+    return worker
 
 
 def next_item(items: "queue.Queue[Any]", seconds: float = math.inf) -> Any:
@@ -171,61 +213,3 @@ def _read_replies(stream: IO[bytes], replies: "queue.Queue[Any]") -> None:
                 replies.put(pickle.load(stream))
     finally:
         replies.put(("ended", None))
-
-
-def serve() -> None:
-    """Run a worker process's main loop: make each call received, and send back its result."""
-    if sys.platform == "linux":  # this works even while a library holds the GIL
-        import ctypes
-
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-    # What a user's code prints or reads must not get into the pipes.
-    calls, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)
-    inbox: queue.Queue[bytes] = queue.Queue()
-    threading.Thread(target=_read_calls, args=(calls, inbox), daemon=True).start()
-    lock, next_report = threading.Lock(), 0.0
-
-    def send(kind: str, value: Any = None) -> None:
-        with lock:
-            pickle.dump((kind, value), replies, protocol=5)
-            replies.flush()
-
-    def report(text: str) -> None:
-        nonlocal next_report
-        if text in (progress.COMPILING, progress.COMPILED) or time.monotonic() > next_report:
-            next_report = time.monotonic() + _SECONDS_BETWEEN_REPORTS
-            send("progress", text)
-
-    with progress.listening(report), suppress(BrokenPipeError):
-        while True:
-            try:
-                name, arguments = pickle.loads(inbox.get())
-                module, _, attribute = name.partition(":")
-                function = getattr(import_module(module), attribute)
-                send("started")
-                reply = "returned", function(*arguments)
-            except Exception as failure:
-                reply = "raised", f"{type(failure).__name__}: {failure}"
-            sys.stdout.flush()
-            send(*reply)
-    _leave()
-
-
-def _read_calls(stream: IO[bytes], inbox: "queue.Queue[bytes]") -> None:
-    """Read pickled calls from `stream` into `inbox`. End this process when the stream closes."""
-    try:
-        while True:
-            inbox.put(pickle.load(stream))
-    finally:
-        _leave()
-
-
-def _leave() -> None:
-    """End this worker process at once. On Windows, first kill the programs that it has started."""
-    try:
-        if sys.platform == "win32":
-            processes.kill_own_descendants()
-    finally:
-        os._exit(0)

@@ -7,12 +7,16 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from itertools import groupby
 from types import FrameType
+from typing import Any
 
 from meshsweep.runner.execution.cache import Cache
 from meshsweep.runner.execution.evaluation import instantiate
 from meshsweep.runner.execution.executors import Execute, executor_for
 from meshsweep.runner.execution.precompile import precompiling
+from meshsweep.runner.execution.reading import FilesRead
+from meshsweep.runner.execution.scratch import keep_folder, site_of
 from meshsweep.runner.execution.second_process import SecondProcess
+from meshsweep.runner.execution.worker import Worker
 from meshsweep.runner.pipeline.collecting import Collector
 from meshsweep.runner.pipeline.refining import Refiner
 from meshsweep.runner.presentation import terminal
@@ -41,20 +45,23 @@ def execute(
     second: SecondProcess | None = None,
     before_drawing: Callable[[StoredRun], None] = lambda _: None,
     compute: Execute | None = None,
+    worker: Worker | None = None,
 ) -> StoredRun:
     """Compute a study's cases, write its output folder and report, and return the stored run.
 
     The cases are computed by the plan's executor, unless `compute` is given. `second` is a
     background process for compiling and plotting, which is stopped at the end.
+    The executor may use the `worker` that has made the plan.
     """
     second = second or SecondProcess()
     with (
         second,
         _Interrupts() as interrupts,
+        ExitStack() as scratch,
         ExitStack() as executors,
         precompiling(second),
     ):
-        compute = compute or executors.enter_context(executor_for(plan))
+        compute = compute or executors.enter_context(executor_for(plan, worker))
         if plan.output.report:
             start_early(second)
         else:
@@ -62,23 +69,27 @@ def execute(
         folder = RunFolder.claim(plan)
         collector = Collector(plan, folder.case_files, progress)
         refiner = Refiner(collector, progress.print)
-        cache = Cache(plan.output.folder) if plan.output.cache else None
+        cache = Cache(plan.output.folder, plan.executor.variables) if plan.output.cache else None
+        site = scratch.enter_context(site_of(plan, folder.path))
+        files_read = FilesRead(plan.origins, plan.inputs)
 
         def finish(cases: list[Case]) -> None:
             missing = []
             for case in cases:
-                if cache and (stored := cache.get(case.settings)):
+                if cache and (stored := cache.get(case.settings)) and files_read.take(stored):
                     with interrupts.deferred():
                         refiner.add(case, stored, cached=True)
                 else:
                     missing.append(case)
-            with closing(compute(missing, folder.path)) as results:
+            with closing(compute(missing, site)) as results:
                 for case, result in results:
                     if interrupts.happened and result.status == "error":
                         break  # a library has turned the interrupt into an error of its own
                     with interrupts.deferred():
                         if cache and (warning := cache.put(case.settings, result)):
                             terminal.warn([warning], "warning")
+                        files_read.take(result)
+                        keep_folder(case, result, folder.path)
                         refiner.add(case, result, cached=False)
                     del result  # or its arrays would live on through the next case
 
@@ -97,6 +108,7 @@ def execute(
                 finish(cases)
                 cases = [] if interrupts.happened else refiner.next_cases()
         executors.close()
+        folder.add_inputs()
         folder.plan = collector.final_plan
         run = folder.write_tables(collector.analysis(), command_line(plan.command))
         try:
@@ -116,26 +128,29 @@ def execute(
 
 
 class _Interrupts:
-    """Handles Ctrl-C in a run: at once in its long stretches, and later while files are written."""
+    """Handles Ctrl-C and SIGTERM: at once in long stretches, and later while files are written."""
 
     def __init__(self) -> None:
         self.happened = False
         self._raises_at_once = True
-        in_main_thread = threading.current_thread() is threading.main_thread()
-        self._previous = signal.getsignal(signal.SIGINT) if in_main_thread else None
+        self._previous: dict[int, Any] = {}
 
     def __enter__(self) -> "_Interrupts":
-        if self._previous is not None:
-            signal.signal(signal.SIGINT, self._handle)
+        if threading.current_thread() is threading.main_thread():
+            numbers = [signal.SIGINT] if signal.getsignal(signal.SIGINT) is not None else []
+            if signal.getsignal(signal.SIGTERM) is signal.SIG_DFL:  # it is how Slurm ends a job
+                numbers.append(signal.SIGTERM)
+            self._previous = {number: signal.signal(number, self._handle) for number in numbers}
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._previous is not None:
-            signal.signal(signal.SIGINT, self._previous)
+        for number, handler in self._previous.items():
+            signal.signal(number, handler)
 
     def _handle(self, number: int, frame: FrameType | None) -> None:
-        self.happened = True
-        if self._raises_at_once:
+        is_first, self.happened = not self.happened, True
+        # A launcher may pass SIGTERM on, and the second must not cut the cleaning up short.
+        if self._raises_at_once and (is_first or number == signal.SIGINT):
             raise KeyboardInterrupt
 
     @contextmanager

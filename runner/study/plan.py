@@ -148,6 +148,7 @@ class Plan:
     expectations: list[Expectation]
     excused: frozenset[int]  # the expectations whose rows an override may have removed
     inputs: dict[str, bytes]
+    origins: Mapping[str, str] = field(default_factory=dict)  # of the code among the inputs
     executor: LocalExecutor
     output: Output
     notes: list[str] = field(default_factory=list)

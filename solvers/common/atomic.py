@@ -5,6 +5,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import IO, Any
 
+# The environment variable that names a worker process's own folder, which is removed when it ends.
+PRIVATE_FOLDER = "MESHSWEEP_WORKER_FOLDER"
+
 
 @contextmanager
 def atomic_file(path: str | os.PathLike[str], binary: bool = False) -> Iterator[IO[Any]]:

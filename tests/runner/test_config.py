@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from meshsweep.runner import InputError
 from meshsweep.runner.study.config.catalog import Catalog
 from meshsweep.runner.study.planning.planner import make_plan
+from meshsweep.runner.study.plugins.user_code import in_this_process
 
 STUDY = """\
 name: wavy
@@ -32,6 +33,7 @@ expect:
 """
 
 
+@in_this_process()
 def plan(*words, study=None, config_dir=None):
     return make_plan(study, words, config_dir, multirun=True)
 

@@ -17,6 +17,8 @@ import pytest
 from meshsweep.problems.own import processes
 from meshsweep.runner.cli.entry import main
 from meshsweep.runner.execution import pool, worker
+from meshsweep.runner.execution.evaluation import Site
+from meshsweep.runner.study.config.sections import LocalExecutor
 from meshsweep.runner.study.planning.planner import make_plan
 
 SMALL = ["problem=poisson1d", "mesh.n=[4,8]", "output.report=false", "name=a"]
@@ -114,9 +116,17 @@ def cases():
     return make_plan(None, SMALL, None, False).cases
 
 
+def on_pool(cases, count, timeout):
+    workers, executor = [], LocalExecutor(workers=count, timeout=timeout)
+    try:
+        return [result for _, result in pool.run_on_pool(cases, Site(Path()), executor, workers)]
+    finally:
+        pool.close_all(workers)
+
+
 def test_huge_timeout_and_a_case_that_cannot_be_sent(cases):
     odd = replace(cases[0], settings={"problem": {"f": lambda: 0}})
-    results = [result for _, result in pool.run_on_pool([odd, cases[1]], Path(), 1, 1e300)]
+    results = on_pool([odd, cases[1]], 1, 1e300)
     assert [result.status for result in results] == ["error", "ok"]
 
 
@@ -127,7 +137,7 @@ def test_dead_driver_ends_the_run(cases, monkeypatch, failure):
 
     monkeypatch.setattr(pool, "evaluate_in", fail)
     with pytest.raises(failure):
-        list(pool.run_on_pool(cases, Path(), 2, 1e10))
+        on_pool(cases, 2, 1e10)
 
 
 @pytest.fixture
@@ -177,7 +187,7 @@ def test_ctrl_c_on_simulated_windows(windows, cases, monkeypatch):
     monkeypatch.setattr(queue, "Queue", Uninterruptible)
     monkeypatch.setattr(worker, "_PROGRAM", PARENT % 30)
     with pytest.raises(KeyboardInterrupt):
-        list(pool.run_on_pool(cases, Path(), 1, None))
+        on_pool(cases, 1, None)
     assert windows[-1]["creationflags"] == 0x200
     assert "start_new_session" not in windows[-1]
     assert child_ends()

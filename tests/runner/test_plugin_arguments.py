@@ -8,6 +8,7 @@ import pytest
 
 from meshsweep.runner.study.config.layers import merged
 from meshsweep.runner.study.plugins.targets import find_target
+from meshsweep.runner.study.plugins.user_code import in_this_process
 
 HEAD = """
 import enum, functools, os
@@ -108,6 +109,7 @@ def test_set_values_arrive_as_in_a_direct_call(study, write, cli):
     assert set(cli("rerun", done.path).run.results.status) == {"ok"}
 
 
+@in_this_process()
 def test_a_dotted_key_sets_one_entry_of_a_default(write):
     write("mine.py", f"{HEAD}def f(n, w={{0: 2.0, 1: 5.0}}, p=Pair(at=(7,))): return 1")
     target = find_target(f"{Path('mine.py').resolve()}:f", "problem", ("levels",))
@@ -119,6 +121,7 @@ def test_a_dotted_key_sets_one_entry_of_a_default(write):
     assert vars(bound.values["p"]) == {"a": 3.0, "at": (7,)}
 
 
+@in_this_process()
 def test_a_dataclass_gets_the_same_as_a_function(write):
     fields = "  w: dict\n  data: Path | None = None\n  at: tuple = (0, 1)\n"
     write("mine.py", f"{HEAD}@dataclass\nclass Solver:\n{fields}  def solve(self, system): ...")

@@ -96,6 +96,7 @@ def _plan(study: Study, command: list[str]) -> Plan:
         expectations=wanted,
         excused=frozenset(excused),
         inputs=expansion.builder.inputs.contents,
+        origins=expansion.builder.inputs.origins,
         executor=executor,
         output=output,
         notes=list(dict.fromkeys(notes + expansion.builder.notes)),

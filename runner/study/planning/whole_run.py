@@ -18,8 +18,11 @@ def run_sections(expansion: Expansion) -> tuple[LocalExecutor, Output]:
     sections = {group: expansion.merger.section(group, layers) for group in RUN_SECTIONS}
     values = {group: for_whole_run(expansion, group, one.values) for group, one in sections.items()}
     executor, output = (one.target.bind(values[group], group)() for group, one in sections.items())
-    folder = (getattr(values["output"].get("root"), "folders", None) or [Path()])[0]
-    return executor, replace(output, root=str(folder / Path(output.root).expanduser()))
+    for key in (key for key in ("root", "scratch") if getattr(output, key) is not None):
+        folder = (getattr(values["output"].get(key), "folders", None) or [Path()])[0]
+        located: dict[str, Any] = {key: str(folder / Path(getattr(output, key)).expanduser())}
+        output = replace(output, **located)
+    return executor, output
 
 
 def for_whole_run(expansion: Expansion, key: str, value: Any) -> Any:

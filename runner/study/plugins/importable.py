@@ -4,9 +4,11 @@ import hashlib
 import importlib
 import importlib.util
 import os
+import re
 import sys
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from functools import cache
 from importlib import metadata
 from importlib.machinery import all_suffixes
@@ -14,15 +16,15 @@ from pathlib import Path
 
 from meshsweep.problems.io.text.decoding import read_bytes
 from meshsweep.released.names import SHORT_NAMES, users_module
+from meshsweep.runner.study.plan import is_input
 from meshsweep.runner.study.plugins.imports import imports_in
 from meshsweep.solvers.common.errors import InputError
 
 _NOT_WATCHED = {*sys.builtin_module_names, "meshsweep"}
 _STANDARD = Path(os.__file__).parent
+_LIBRARIES = ("site-packages", "dist-packages")
 
-_loaded: dict[str, str] = {}  # by module: the digest of the code that is in memory
-_importers: dict[str, set[str]] = {}  # by top-level module: those that import it
-_unknowable: set[str] = set()  # modules that have changed, and cannot be loaded twice
+followed: set[Path] = set()  # the files of all the modules that have been hashed
 
 
 def forget_sources() -> None:
@@ -38,32 +40,45 @@ def unknown_source() -> str:
     return os.urandom(8).hex()
 
 
-def refreshed(names: Iterable[str], beside: Sequence[Path] = (), installed: str = "") -> str:
-    """Return a hash of these modules and all they import. Unload edited ones, so that they reload.
+def is_in_memory(target: str) -> bool:
+    """Whether a `_target_` names a module that no new process could import, as a notebook is."""
+    top = re.split(r"[.:]", target)[0]
+    if top not in sys.modules or is_input(target):
+        return False
+    return top == "__main__" or not any(finder.find_spec(top, None) for finder in sys.meta_path)
+
+
+@dataclass
+class Source:
+    digest: str = ""
+
+
+@contextmanager
+def hashed(
+    names: Sequence[str], beside: Sequence[Path] = (), installed: str = "", *, is_fresh: bool
+) -> Iterator[Source]:
+    """Hash the modules `names` and all that they import, around a block that imports them.
 
     Installed packages are left out, except the one named `installed`. `beside` are files that
-    import the modules. The hash is random if some source is unknown.
+    import the modules. The hash is random if some source is unknown. So it is unless this process
+    `is_fresh`, since an older version may be in memory.
     """
-    files, missing = _imported_files(names)
+    before, _ = _imported_files(names)
+    _drop_compiled([*before.values(), *beside])
+    yield (source := Source())
+    files, missing = _imported_files(names)  # the import may have added to sys.path
     # What is missing may be in memory alone, or be found once a function has added to sys.path.
     texts = map(_contents, [*files.values(), *beside])
     may_be_found = bool(missing) and any(b"sys.path" in text for text in texts)
-    unknown = may_be_found or not missing.isdisjoint(sys.modules)
-    digests = {name: digest_of(bytes(file), _contents(file)) for name, file in files.items()}
-    _drop_compiled([*files.values(), *beside])
-    stale = [n for n in files if n in sys.modules and _has_changed(n, files[n], digests[n])]
-    _unknowable.update(n for n in stale if files[n].suffix != ".py" and n in _loaded)
-    if stale:
-        _unload(stale)
-    _loaded.update(digests)
+    may_be_stale = files != before and _drop_compiled([*files.values(), *beside])
     # Without their paths, so that a project can move and keep its results.
     parts = [name.encode() + digest_of(_contents(files[name])).encode() for name in sorted(files)]
     if installed and (digest := _installed_digest(installed)):
         parts.append(digest.encode())
-        unknown |= _loaded.setdefault(f"{installed} installed", digest) != digest
-    if unknown or _unknowable & files.keys():
-        return unknown_source()
-    return digest_of(*parts) if parts else ""
+    if may_be_found or may_be_stale or missing & sys.modules.keys() or (parts and not is_fresh):
+        source.digest = unknown_source()
+    elif parts:
+        source.digest = digest_of(*parts)
 
 
 def digest_of(*parts: bytes) -> str:
@@ -87,8 +102,9 @@ def _places(top: str) -> tuple[Path | None, list[Path]]:
     return file, [Path(folder) for folder in spec.submodule_search_locations or ()]
 
 
-def _is_installed(path: Path) -> bool:
-    return not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
+def is_installed(path: Path) -> bool:
+    """Whether a file belongs to Python itself, or to a package that is installed in it."""
+    return any(part in _LIBRARIES for part in path.parts) or _STANDARD in path.parents
 
 
 def _is_standard(name: str, file: Path | None) -> bool:
@@ -108,7 +124,7 @@ def _imported_files(names: Iterable[str]) -> tuple[dict[str, Path], set[str]]:
         file, folders = _places(name)
         if name in SHORT_NAMES and not (file or folders):
             continue  # it stands for our package
-        if _is_standard(name, file) or any(map(_is_installed, [file] if file else folders)):
+        if _is_standard(name, file) or any(map(is_installed, [file] if file else folders)):
             continue
         if name == "__main__" or not (file or any(map(os.path.isdir, folders))):
             missing.add(name)
@@ -116,8 +132,8 @@ def _imported_files(names: Iterable[str]) -> tuple[dict[str, Path], set[str]]:
         while True:
             if file is not None and name not in files:
                 files[name] = file
+                followed.add(file)
                 for new in _imported(name, file):
-                    _importers.setdefault(_top(new), set()).add(_top(name))
                     if new not in waiting:
                         waiting.append(new)
             if not rest or not folders:
@@ -148,7 +164,7 @@ def _imported(name: str, file: Path) -> list[str]:
 def _installed_digest(top: str) -> str:
     """Hash an installed package by its version and its files' sizes and times, which is quick."""
     file, folders = _places(top)
-    if top in _NOT_WATCHED or not any(map(_is_installed, [file] if file else folders)):
+    if top in _NOT_WATCHED or not any(map(is_installed, [file] if file else folders)):
         return ""
     try:
         versions = [metadata.version(top)]
@@ -169,40 +185,27 @@ def _changed_at(file: Path) -> float:
     return status.st_ctime if os.name == "posix" else status.st_mtime
 
 
-def _has_changed(name: str, file: Path, digest: str) -> bool:
-    """Whether a module's file may have changed since the module was imported."""
-    if name in _loaded:
-        return _loaded[name] != digest
+def stamp_of(file: Path) -> object:
+    """Return what changes whenever a file does: its size and its times."""
     try:
-        started = importlib.import_module("psutil").Process().create_time()
-    except Exception:  # it is missing, or may not look
-        return True
-    return bool(_changed_at(file) > started - 1)
+        status = file.stat()
+    except OSError:
+        return None
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
-def _drop_compiled(files: Sequence[Path]) -> None:
-    """Delete these files' outdated bytecode and numba caches, whose own checks miss some edits."""
-    newest = max(map(_changed_at, files), default=0.0)
+def _drop_compiled(files: Sequence[Path]) -> bool:
+    """Delete these files' outdated bytecode and numba caches, whose own checks miss some edits.
+
+    Return whether there were any.
+    """
+    newest, has_dropped = max(map(_changed_at, files), default=0.0), False
     for file in (file for file in files if file.suffix == ".py"):
-        with suppress(OSError):
-            bytecode = Path(importlib.util.cache_from_source(str(file)))
-            if bytecode.stat().st_mtime <= _changed_at(file):
-                bytecode.unlink()
-        for index in (file.parent / "__pycache__").glob(f"{file.stem}.*.nbi"):
+        caches = {Path(importlib.util.cache_from_source(str(file))): _changed_at(file)}
+        caches |= dict.fromkeys((file.parent / "__pycache__").glob(f"{file.stem}.*.nbi"), newest)
+        for path, changed in caches.items():
             with suppress(OSError):
-                if index.stat().st_mtime <= newest:
-                    index.unlink()
-
-
-def _top(name: str) -> str:
-    return name.partition(".")[0]
-
-
-def _unload(names: Sequence[str]) -> None:
-    """Remove modules from `sys.modules`, with their packages and all that import those."""
-    tops = list(set(map(_top, names)))
-    for top in tops:
-        tops += _importers.get(top, set()) - set(tops)
-    for known in (sys.modules, _loaded):
-        for name in [name for name in known if _top(name) in tops]:
-            del known[name]
+                if path.stat().st_mtime <= changed:
+                    has_dropped = True
+                    path.unlink()
+    return has_dropped

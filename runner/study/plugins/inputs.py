@@ -13,7 +13,7 @@ from meshsweep.problems.own.placeholders import filled
 from meshsweep.runner.judging.columns.keys import listed
 from meshsweep.runner.study.config.layers import TARGET
 from meshsweep.runner.study.plan import INPUTS
-from meshsweep.runner.study.plugins import user_code
+from meshsweep.runner.study.plugins.sources import home_of, local_files
 from meshsweep.runner.study.plugins.targets import FILES, GIVEN, SOURCE, Bound
 from meshsweep.solvers.common.errors import require
 
@@ -23,6 +23,8 @@ _MOST_FILES = 20_000
 class Inputs:
     def __init__(self) -> None:
         self.contents: dict[str, bytes] = {}  # by path in the run's folder
+        self.origins: dict[str, str] = {}  # for each folder of Python code: the user's own
+        self._scripts: dict[tuple[Any, ...], str] = {}
         self._names: dict[Path, str] = {}
         self._folders: dict[tuple[Path, ...], str] = {}
 
@@ -60,16 +62,8 @@ class Inputs:
         settings: dict[str, Any] = {TARGET: target.text}
         if target.given:
             settings[GIVEN] = list(target.given)
-        if target.file is not None and target.keys.get("files") is FILES and bound.values["files"]:
-            top = target.file.parent
-            files = listed_files(bound.values["files"], {}, top, "files")
-            cause = f"must lie in the folder of {target.file.name}, or below it"
-            is_inside = all(".." not in file.relative_to(top).parts for file in files)
-            require(is_inside, "problem.files", cause)
-            folder = self.add_folder(top, sorted({*user_code.local_files(target.file), *files}))
-            settings[TARGET] = f"{folder}/{target.file.name}:{target.name}"
-        elif target.file is not None:
-            settings[TARGET] = f"{self.add(target.file, user_code.local_files)}:{target.name}"
+        if target.file is not None:
+            settings[TARGET] = f"{self._add_code(target.file, bound)}:{target.name}"
         if target.source:
             settings[SOURCE] = target.source
         companions = getattr(target.thing, "companions", lambda path: [path])
@@ -77,6 +71,24 @@ class Inputs:
             with suppress(_NotData):  # a default that YAML could not have given
                 settings[key] = self._plain(value, companions)
         return settings
+
+    def _add_code(self, script: Path, bound: Bound) -> str:
+        """Keep a user's Python file with its modules and listed files. Return where it will be."""
+        wanted = bound.values["files"] if bound.target.keys.get("files") is FILES else ()
+        key = script, *listed(wanted)
+        if key not in self._scripts:
+            top, files = home_of(script), listed_files(wanted, {}, script.parent, "files")
+            cause = f"must lie in the folder of {script.name}, or below it"
+            is_inside = all(".." not in file.relative_to(top).parts for file in files)
+            require(is_inside, "problem.files", cause)
+            files = sorted({*local_files(script), *files})
+            folder = self.add_folder(top, files)
+            if self.origins.setdefault(folder, str(top)) != str(top):  # with other data, perhaps
+                same = {file.relative_to(top).as_posix(): read_bytes(file) for file in files}
+                folder = self._keep(same, hashlib.sha256(bytes(top)))
+                self.origins[folder] = str(top)
+            self._scripts[key] = f"{folder}/{script.relative_to(top).as_posix()}"
+        return self._scripts[key]
 
     def _plain(self, value: Any, companions: Callable[[Path], list[Path]]) -> Any:
         if value is None or isinstance(value, bool | int | float):

@@ -15,8 +15,8 @@ from meshsweep.problems.io.text.decoding import read_bytes
 from meshsweep.problems.own.command import Command
 from meshsweep.problems.own.placeholders import filled, names_in
 from meshsweep.runner.judging.columns.keys import listed
-from meshsweep.runner.study.plugins import user_code
 from meshsweep.runner.study.plugins.inputs import Inputs, listed_files
+from meshsweep.runner.study.plugins.sources import local_files
 from meshsweep.solvers.common.errors import InputError, require
 
 _INCLUDE = re.compile(rb"""^\s*#?\s*include\s*["']([^"'\n]+)["']""", re.MULTILINE)
@@ -69,7 +69,7 @@ def _with_imports(path: Path) -> list[Path]:
     """List a source file and the files beside it that it imports or includes."""
     if path.suffix == ".py":
         with suppress(InputError):  # a template need not be valid Python before it is filled
-            return user_code.local_files(path)
+            return local_files(path)
     files = [path]
     for file in files:
         if file.suffix.lower() in _WITH_INCLUDES:

@@ -3,6 +3,7 @@
 import dataclasses
 import importlib
 import inspect
+import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
@@ -23,9 +24,11 @@ from meshsweep.runner.study.config.type_hints import (
     complete,
     keys_of,
 )
-from meshsweep.runner.study.plugins import importable, user_code
+from meshsweep.runner.study.plan import is_input
+from meshsweep.runner.study.plugins import copies, importable, user_code
 from meshsweep.runner.study.plugins.arguments import (
     Argument,
+    Stored,
     arguments,
     default_arguments,
     is_default,
@@ -64,6 +67,15 @@ class Target:
     @cached_property
     def _defaults(self) -> dict[str, Argument]:
         return default_arguments(self.keys)
+
+    @cached_property
+    def _folders(self) -> list[Path]:
+        return user_code.folders_for(self.file) if self.file else []
+
+    def enter(self) -> None:
+        """If this is a user's file, make imports find the modules beside it."""
+        if self._folders:
+            user_code.enter(self._folders)
 
     def opened(self, values: dict[str, Any], name: str) -> dict[str, Any]:
         """Return the settings `values`, prepared for changing one entry of the parameter `name`.
@@ -106,6 +118,7 @@ class Bound:
     data: dict[str, Any]  # the same, as the settings will hold them
 
     def __call__(self, *arguments: Any) -> Any:
+        self.target.enter()
         return self.target.build(*arguments, **self.values)
 
     def checked(self, where: str) -> Any:
@@ -121,7 +134,7 @@ class Bound:
 
 def bind(settings: Mapping[str, Any], key: str) -> Bound:
     """Return the function that `_target_` names, with the other settings as its arguments."""
-    target = find_target(settings[TARGET], key, tuple(settings.get(GIVEN, ())))
+    target = target_of(settings, key)
     values = {name: value for name, value in settings.items() if name[:1] != "_"}
     if not target.is_ours:  # a default that is stored only to be seen must not be converted
         keys = target.keys
@@ -129,44 +142,58 @@ def bind(settings: Mapping[str, Any], key: str) -> Bound:
     return target.bind(values, key)
 
 
+def target_of(settings: Mapping[str, Any], key: str) -> Target:
+    return find_target(settings[TARGET], key, tuple(settings.get(GIVEN, ())))
+
+
 def find_target(text: Any, group: str, given: tuple[str, ...] = ()) -> Target:
     require(isinstance(text, str) and text, f"{group}.{TARGET}", "must be text: file.function")
-    return _find(str(text), folders_of(text), group, given)
+    is_stored = isinstance(text, Stored) and is_input(text)
+    return _find(str(text), folders_of(text), is_stored, group, given)
 
 
 def forget_targets() -> None:
     """Clear the cache of code loaded for `_target_` settings, so the next run sees edits."""
     _find.cache_clear()
     importable.forget_sources()
+    copies.forget()
 
 
 @lru_cache(maxsize=256)
-def _find(text: str, folders: tuple[Path, ...], group: str, given: tuple[str, ...]) -> Target:
-    """Load the code that a `_target_` names: a file in `folders`, or else an importable module."""
+def _find(
+    text: str, folders: tuple[Path, ...], is_stored: bool, group: str, given: tuple[str, ...]
+) -> Target:
+    """Load the code that a `_target_` names: a file in `folders`, or else an importable module.
+
+    If it `is_stored`, the file is a run's copy of the user's.
+    """
     key = f"{group}.{TARGET}"
     module_name, _, attribute = text.rpartition(":" if ":" in text else ".")
     require(module_name and attribute, key, f"write file.function, not {excerpt(text)}")
     relative = module_name if module_name.endswith(".py") else module_name.replace(".", "/") + ".py"
     ours = text.startswith(OURS)
     file = None if ours else next((f / relative for f in folders if (f / relative).is_file()), None)
-    source = ""
-    if file is not None:
+    if ours:
+        module, source = _imported(current_name(module_name), key, relative, folders[0]), ""
+    elif file is None and importable.is_in_memory(text):
+        if user_code.place.get() == "worker" and module_name == "__main__":
+            raise user_code.WrongPlace
+        module = _imported(module_name, key, relative, folders[0])
+        source = importable.unknown_source()
+    elif not (place := user_code.place.get()):
+        raise user_code.WrongPlace
+    elif file is not None:
+        file = copies.runnable(folders[0], relative) if is_stored else Path(os.path.abspath(file))
         module, source = user_code.load_module(file)
-    elif ours:
-        module = _imported(current_name(module_name), key, relative, folders[0])
     else:
         names, top = [f"{module_name}.{attribute}"], module_name.partition(".")[0]
-        before = importable.refreshed(names, installed=top)
-        module = _imported(module_name, key, relative, folders[0])
-        source = importable.refreshed(names, installed=top)
-        if source != before:  # it has added to sys.path
+        with importable.hashed(names, installed=top, is_fresh=place == "worker") as found:
             module = _imported(module_name, key, relative, folders[0])
+        source = found.digest
     thing: Any = getattr(module, attribute, None)
     if not callable(thing):
         names = [n for n, value in vars(module).items() if callable(value) and n[0] != "_"]
         raise InputError(f"{key}: {relative} has no '{attribute}'; {suggestion(attribute, names)}")
-    if getattr(thing, "__module__", "") == "__main__":
-        source = importable.unknown_source()
     is_dataclass = isinstance(thing, type) and dataclasses.is_dataclass(thing)
     if is_dataclass and (ours or hasattr(thing, "solve")):
         keys = keys_of(thing) if ours else fields_of(thing)
