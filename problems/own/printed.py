@@ -220,7 +220,7 @@ def from_file(path: Path, patterns: Mapping[str, str]) -> Reported:
     is_text = lines and (lines[0][0] == "{" or all(any(_entries(line)) for line in lines[:3]))
     if is_text or (len(lines) == 1 and _number(lines[0]) is not None):
         return by_names(path, 0, size)
-    numeric = [column for column in read_sheet(path).columns if column.numbers]
+    numeric = [column for column in read_sheet(path, is_judged=False).columns if column.numbers]
     columns = {column.bare_name: column for column in numeric if column.named}
     if not columns and numeric and len(numeric[0].texts) > 2:
         arrays = [np.array(column.numbers) for column in numeric]

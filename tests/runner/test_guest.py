@@ -143,7 +143,8 @@ def test_two_folders_may_have_the_same_names_and_the_same_code(write):
         write(f"{folder}/k.txt", str(10 * ord(folder)))
         write(
             f"{folder}/mine.py",
-            "def f(n):\n  import utils\n  return utils.K + int(open(__file__[:-7] + 'k.txt').read())",
+            "def f(n):\n  import utils\n"
+            "  return utils.K + int(open(__file__[:-7] + 'k.txt').read())",
         )
     targets = ", ".join(f"{{_target_: '{folder}/mine.py:f'}}" for folder in "abc")
     write("s.yaml", f"sweep: {{problem: [{targets}]}}\n{STUDY}")

@@ -26,21 +26,24 @@ _JSON_LINE = re.compile(r'(?m)^[ \t]*(?:[][{}]|"[^"\n]*" ?:).*')
 
 
 @without_garbage_collection()
-def read_sheet(path: Path, decimal: str | None = None, table: int | None = None) -> Sheet:
+def read_sheet(
+    path: Path, decimal: str | None = None, table: int | None = None, is_judged: bool = True
+) -> Sheet:
     """Find the tables in a file, choose one, and turn its cells into columns."""
     require(decimal in (None, "point", "comma"), "judge.decimal", "must be point or comma")
     try:
         with suppress(MemoryError):  # which frees what was read, so that there is room to refuse
-            return _sheet(path, decimal, table)
+            return _sheet(path, decimal, table, is_judged)
     except Refusal as refusal:
         raise file_error(path, refusal.cause, refusal.line) from None
     raise file_error(path, TOO_LARGE)
 
 
-def _sheet(path: Path, decimal: str | None, table: int | None) -> Sheet:
-    chosen = choose([tidy(found) for found in _tables(read_bytes(path))], table)
+def _sheet(path: Path, decimal: str | None, table: int | None, is_judged: bool) -> Sheet:
+    chosen = choose([tidy(found) for found in _tables(read_bytes(path), is_judged)], table)
     drop_reprints(chosen)
-    require_room(len(chosen.rows) * len(chosen.header), len(chosen.rows))
+    if is_judged:
+        require_room(len(chosen.rows) * len(chosen.header), len(chosen.rows))
     fill_labels_down(chosen)
     groups = find_groups(chosen)
     columns = make_columns(chosen, groups, decimal)
@@ -51,20 +54,22 @@ def _sheet(path: Path, decimal: str | None, table: int | None) -> Sheet:
     return Sheet(path, columns, groups, chosen.lines, list(dict.fromkeys(chosen.notes)))
 
 
-def _tables(data: bytes) -> list[RawTable]:
+def _tables(data: bytes, is_judged: bool) -> list[RawTable]:
     if is_workbook(data):
         return workbook_tables(data)
     text = decode(data)
     if text is None:
         raise Refusal("has NUL bytes, so is neither text nor an .xlsx workbook; save it as CSV")
     if (outputs := notebook_text(text)) is not None:
-        require_room(count_numbers(outputs))
+        if is_judged:
+            require_room(count_numbers(outputs))
         tables = _in_text(_cleaned(outputs))
         for table in tables:
             table.notes.append("Lines are counted in the notebook's Markdown cells and outputs.")
         return tables
     text = _cleaned(text)
-    require_room(count_numbers(text))
+    if is_judged:
+        require_room(count_numbers(text))
     try:
         records = json_tables(text)
     except Refusal:

@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from meshsweep.problems.io.tables.names import role_of
-from meshsweep.solvers.common.errors import require
+from meshsweep.problems.io.tables.size import require_room
+from meshsweep.problems.io.tables.table import Refusal
+from meshsweep.solvers.common.errors import InputError, require
 
 
 def plain(value: Any) -> Any:
@@ -40,6 +42,11 @@ def as_json(table: Any) -> bytes:
         table = pd.DataFrame(table)
     if isinstance(table, pd.DataFrame):
         table = _columns(table)
+    try:  # before the text is made, which alone may not fit
+        parts = table.values() if isinstance(table, Mapping) else [table]
+        require_room(sum(part.size for part in parts if isinstance(part, np.ndarray | pd.Series)))
+    except Refusal as refusal:
+        raise InputError(f"the table: {refusal.cause}") from None
     if not isinstance(table, Mapping):
         cause = "has more columns than rows; give a mapping from each column's name to its numbers"
         require(all(np.size(row) <= len(table) for row in table), "table", cause)
