@@ -21,13 +21,14 @@ from meshsweep.problems.own.outputs import last_written
 from meshsweep.problems.own.placeholders import filled
 from meshsweep.problems.own.processes import cancel_jobs, process_group, run_program
 from meshsweep.problems.own.reported import Reported, result_of
+from meshsweep.problems.own.room import require_room
 from meshsweep.solvers.common.errors import InputError, excerpt, require
 
 OUTPUT = "output"  # the array that holds the bytes of the file that was read
 _A_DAY = 86_400
 _LARGEST_KEPT = 2**26
 _OF_A_SHELL = ("|", "||", "&&", ";", "&", ">", ">>", "<", "2>", "2>&1")
-_PROGRAM_MARKS = (b"#!", b"\x7fELF", b"\xcf\xfa\xed\xfe")
+PROGRAM_MARKS = (b"#!", b"\x7fELF", b"\xcf\xfa\xed\xfe")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -88,6 +89,7 @@ class Command(Problem):
             for words in self.commands:
                 program, *arguments = (filled(word, values) for word in words)
                 run_program([_located(program, folder), *arguments], folder, file, group)
+                require_room(method.scratch)
                 ends.append(log.stat().st_size)
         seconds = time.perf_counter() - start
         output, note = (
@@ -169,7 +171,7 @@ def _copy(source: str, target: str) -> None:
     shutil.copyfile(source, target)
     with open(target, "rb") as file:
         start = file.read(1024)
-    if start.startswith(_PROGRAM_MARKS):
+    if start.startswith(PROGRAM_MARKS):
         Path(target).chmod(0o755)
     if b"\0" in start:  # or `make` would take what was built from older sources for up to date
         os.utime(target, (time.time() - _A_DAY,) * 2)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -13,6 +14,7 @@ import psutil
 import pytest
 
 from meshsweep.problems.own import processes, stopping
+from meshsweep.problems.own.placeholders import filled
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="the programs are shell scripts")
 
@@ -119,6 +121,104 @@ def test_the_cache_is_keyed_on_the_program_and_its_files(cli, study, write, monk
     assert cli(path).run.results.cached.all()
     Path(edited).write_text(Path(edited).read_text() + "# edited\n")
     assert not cli(path).run.results.cached.any()
+
+
+@pytest.mark.parametrize(
+    ("run", "script", "solver"),
+    [
+        ("env OMP_NUM_THREADS=1 nice -n 1 mysolver {n}", "", "bin/mysolver"),
+        ("sh -c 'true;mysolver {n}|cat'", "", "bin/mysolver"),
+        ("sh -c '\"./my solver\" {n}'", "", "in/my solver"),
+        ("env PATH={here}/opt:/usr/bin:/bin mysolver {n}", "", "opt/mysolver"),
+        ("./p.sh {n}", "mysolver $1", "bin/mysolver"),
+        ("./p.sh {n}", "cd build && ./mysolver $1", "in/build/mysolver"),
+        ("./p.sh {n}", '"$(dirname "$0")"/mysolver $1', "in/mysolver"),
+        ("./p.sh {n}", "BIN=$HOME/opt; ${BIN}/mysolver $1", "opt/mysolver"),
+        ("./p.sh {n}", "~/opt/mysolver $1", "opt/mysolver"),
+        ("./p.sh {n}", "sh job $1", "in/mysolver"),
+        ("./p.sh {n}", "{name} $1", "bin/mysolver"),
+        ("wrapper {n}", "", "opt/mysolver"),
+    ],
+)
+def test_every_program_that_is_named_is_in_the_key(
+    cli, study, write, monkeypatch, run, script, solver
+):
+    here = Path.cwd()
+    monkeypatch.setenv("PATH", str(here / "bin"), prepend=os.pathsep)
+    monkeypatch.setenv("HOME", str(here))
+    write("bin/wrapper", f"#!/bin/sh\nexec {here}/opt/mysolver $1").chmod(0o755)
+    write("in/job", "$PWD/mysolver $1")
+    parameters = {"here": str(here), "name": "mysolver"}
+    path = study(script, [4], run=run, parameters=parameters, templates=["p.sh"])
+    for error, is_cached in [(1, False), (1, True), (2, False)]:
+        write(solver, f"#!/bin/sh\necho error = {error}").chmod(0o755)
+        row = cli(path).run.results.iloc[0]
+        assert (row.error, row.cached) == (error, is_cached)
+
+
+def test_an_old_result_that_a_script_names_stays_behind(cli, study, write):
+    write("in/result.txt", "error = 0.5").chmod(0o755)
+    assert cli(study("false; cat result.txt", [4])).run.results.status.tolist() == ["error"]
+
+
+@pytest.mark.parametrize(
+    ("text", "value", "literal"),
+    [
+        ("{dt}d0", 5e-5, "5d-05"),
+        ("{dt}d0", 0.1, "0.1d0"),
+        ("{dt}D0*2", 4, "4D0*2"),
+        ("{dt:.2E}d+00", -0.25, "-2.50d-01"),
+        ("{dt}d0", "1d-3", "1d-3"),
+        ("{dt}d05 {other}d0", 5e-5, "5e-05d05 {other}d0"),
+    ],
+)
+def test_fortran_literals(text, value, literal):
+    assert filled(text, {"dt": value}) == literal
+
+
+@pytest.mark.skipif(not shutil.which("gfortran"), reason="no gfortran")
+def test_fortran_reads_a_placeholder_in_double_precision(cli, study, write):
+    numbers = {"a": 5e-5, "b": 0.1, "c": 3, "d": -1.1e300}
+    lines = [f"print *, '{k} =', {{{k}}}d0, ', {k}2 =', {{{k}:.3e}}d0" for k in numbers]
+    write("in/p.f90", "\n".join([*lines, "end"]))
+    keys = {"run": ["gfortran p.f90 -o p", "./p"], "templates": "p.f90", "parameters": numbers}
+    run = cli(study("", [4], **keys)).run
+    printed = re.findall(r"= +(\S+)", (run.path / "logs" / "c001.log").read_text())
+    assert list(map(float, printed)) == [x for x in numbers.values() for _ in range(2)]
+
+
+# It ignores its failed writes, as most programs in C do.
+CARELESS = (
+    "trap '' XFSZ; (echo error = 9; head -c 3000000 /dev/zero | tr '\\0' '\\n'; echo error = 1)"
+)
+
+
+@pytest.mark.parametrize("output", [None, "out.txt"])
+def test_output_cut_by_a_limit_on_file_size_is_an_error(cli, study, output):
+    import resource
+
+    path = study(f"{CARELESS} {'> out.txt' * bool(output)}; exit 0", [4], output=output)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (2**21, limits[1]))
+    try:
+        row = cli(path).run.results.iloc[0]
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert row.status == "error"
+    assert f"{output or 'the log'} was cut" in row.message
+    assert cli(path).run.results.error.tolist() == [1]
+
+
+def test_output_cut_by_a_full_disk_is_an_error(study):
+    Path("small").mkdir()
+    mount = ["unshare", "-m", "sh", "-c", 'mount -t tmpfs -o size=1m none small && exec "$@"', "sh"]
+    if not shutil.which("unshare") or subprocess.run([*mount, "true"]).returncode:
+        pytest.skip("no right to mount a small disk")
+    command = [sys.executable, "-P", "-m", "meshsweep", study(f"{CARELESS}; exit 0", [4])]
+    small = Path("small").resolve()
+    finished = subprocess.run([*mount, "env", f"TMPDIR={small}", *command], capture_output=True)
+    assert finished.returncode == 1
+    assert b"No space left on device" in b" ".join(finished.stdout.split())
 
 
 def test_it_reruns_from_its_folder_and_on_dask_gives_the_same_table(cli, study, write):

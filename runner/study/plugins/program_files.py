@@ -3,12 +3,12 @@
 import hashlib
 import os
 import re
-import shutil
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from meshsweep.problems.interface.problem import Method
 from meshsweep.problems.io.text.decoding import read_bytes
@@ -16,12 +16,14 @@ from meshsweep.problems.own.command import Command
 from meshsweep.problems.own.placeholders import filled, names_in
 from meshsweep.runner.judging.columns.keys import listed
 from meshsweep.runner.study.plugins.inputs import Inputs, listed_files
+from meshsweep.runner.study.plugins.named_programs import WITH_INCLUDES, ProgramFinder, normal
 from meshsweep.runner.study.plugins.sources import local_files
 from meshsweep.solvers.common.errors import InputError, require
 
 _INCLUDE = re.compile(rb"""^\s*#?\s*include\s*["']([^"'\n]+)["']""", re.MULTILINE)
-_WITH_INCLUDES = (".c", ".h", ".cc", ".cpp", ".cxx", ".hpp", ".f", ".f90", ".f95", ".edp")
 _FOR_SOURCES = re.compile(r"(source|exact)(_\w+)?")
+# What was found lasts as long as one plan's inputs, so that the next plan looks again.
+_finders: WeakKeyDictionary[Inputs, dict[Path, ProgramFinder]] = WeakKeyDictionary()
 
 
 def program_files(
@@ -37,26 +39,26 @@ def program_files(
     named = [word.rpartition("=")[2].lstrip("@") for line in words for word in line]
     named += [word for line in words for word in line]
     beside = [folder / word for word in named if not os.path.isabs(word) and _is_file(folder, word)]
-    needed = [file for path in (*templates, *beside) for file in _with_imports(path)]
-    files = {_normal(f) for f in (*needed, *listed_files(command.files, values, folder, "files"))}
+    finders = _finders.setdefault(inputs, {})
+    finder = finders[folder] = finders.get(folder) or ProgramFinder(folder)
+    programs = finder.programs(words, templates, values)
+    beside += [program.path for program in programs if program.travels]
+    needed = [file for path in {*templates, *beside} for file in _with_imports(path)]
+    files = {normal(f) for f in (*needed, *listed_files(command.files, values, folder, "files"))}
     if command.output:  # an old result must not pass for the program's
-        files.discard(_normal(folder / filled(command.output, values)))
+        files.discard(normal(folder / filled(command.output, values)))
     top = Path(os.path.commonpath([folder, *(file.parent for file in files)]))
     # These stay where they are, and only their contents are watched.
-    outside = [shutil.which(line[0]) for line in words if not _is_file(folder, line[0])]
-    absolute = (Path(word) for word in named if os.path.isabs(word) and _is_file(folder, word))
-    outside += [str(file) for path in absolute for file in _with_imports(path)]
+    staying = [program.path for program in programs if not program.travels]
+    staying += [Path(word) for word in named if os.path.isabs(word) and _is_file(folder, word)]
+    outside = dict.fromkeys(file for path in dict.fromkeys(staying) for file in _with_imports(path))
     settings = {
         "bundle": inputs.add_folder(top, sorted(files)) if files else "",
         "folder": folder.relative_to(top).as_posix(),
-        "templates": [_normal(file).relative_to(top).as_posix() for file in templates],
-        "programs": [f"{Path(p).name} {_digest(p)}" for p in dict.fromkeys(outside) if p],
+        "templates": [normal(file).relative_to(top).as_posix() for file in templates],
+        "programs": [f"{path.name} {_digest(path)}" for path in outside],
     }
     return settings, _unused(command, method, templates)
-
-
-def _normal(path: Path) -> Path:
-    return Path(os.path.normpath(path))
 
 
 def _is_file(folder: Path, word: str) -> bool:
@@ -72,20 +74,21 @@ def _with_imports(path: Path) -> list[Path]:
             return local_files(path)
     files = [path]
     for file in files:
-        if file.suffix.lower() in _WITH_INCLUDES:
+        if file.suffix.lower() in WITH_INCLUDES:
             names = (name.decode(errors="replace") for name in _INCLUDE.findall(read_bytes(file)))
             near = (n for n in names if not os.path.isabs(n) and _is_file(file.parent, n))
-            files += {_normal(file.parent / name) for name in near} - set(files)
+            files += {normal(file.parent / name) for name in near} - set(files)
     return files
 
 
-def _digest(path: str) -> str:
+def _digest(path: Path) -> str:
+    """Return a short hash of a file's contents. It is read again only if it has changed."""
     status = os.stat(path)
     return _digest_of(path, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
 
 
-@lru_cache(maxsize=64)
-def _digest_of(path: str, *status: int) -> str:
+@lru_cache(maxsize=1024)
+def _digest_of(path: Path, *status: int) -> str:
     try:
         with open(path, "rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()[:16]
