@@ -215,8 +215,9 @@ def test_output_cut_by_a_full_disk_is_an_error(study):
     if not shutil.which("unshare") or subprocess.run([*mount, "true"]).returncode:
         pytest.skip("no right to mount a small disk")
     command = [sys.executable, "-P", "-m", "meshsweep", study(f"{CARELESS}; exit 0", [4])]
-    small = Path("small").resolve()
-    finished = subprocess.run([*mount, "env", f"TMPDIR={small}", *command], capture_output=True)
+    finished = subprocess.run(
+        [*mount, *command, f"output.scratch={Path.cwd()}/small"], capture_output=True
+    )
     assert finished.returncode == 1
     assert b"No space left on device" in b" ".join(finished.stdout.split())
 
