@@ -22,6 +22,8 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+os.environ["SLURM_CONF"] = os.devnull  # or `squeue` would look for a cluster by DNS
+
 PROJECT = Path(__file__).resolve().parent.parent
 
 

@@ -8,6 +8,7 @@ from contextlib import suppress
 from meshsweep.problems.interface.problem import new_scratch_path
 from meshsweep.problems.interface.results import Result
 from meshsweep.problems.own.logs import cleared
+from meshsweep.problems.own.processes import cancel_jobs
 from meshsweep.runner.execution import evaluation, hosting
 from meshsweep.runner.execution.evaluation import Site
 from meshsweep.runner.execution.worker import Worker, WorkerCrashed, next_item, pickled_call
@@ -51,6 +52,7 @@ def evaluate_in(worker: Worker, settings: Settings, site: Site, timeout: float |
         result = Result("error", f"no worker process could be started: {describe(failure)}")
     except Exception as failure:
         result = Result("error", f"no worker could run the case: {describe(failure)}")
+    cancel_jobs(scratch)
     return cleared(scratch, result, site.keeps_failed)
 
 

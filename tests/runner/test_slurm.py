@@ -249,7 +249,7 @@ def test_studies_on_slurm(cluster, project, tmp_path):
     trials = [
         (partial(follows_the_manual, recipe=recipe, root=cluster.hidden / "outputs"), "plain"),
         *((resumes_after_sigterm, launcher) for launcher in ("srun", "sbatch", "mpirun")),
-        *((times_out, launcher) for launcher in ("srun", "mpirun", "mpirun-alone")),
+        *((times_out, launcher) for launcher in ("srun", "wrap", "mpirun", "mpirun-alone")),
         *((is_cancelled, launcher) for launcher in ("srun", "wrap", "mpirun")),
         (is_killed_outright, "wrap"),
     ]
