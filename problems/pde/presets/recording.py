@@ -6,9 +6,10 @@ from functools import lru_cache
 import numpy as np
 
 from meshsweep.problems.fem.fields import norms_of, squared_distances
-from meshsweep.problems.fem.norms import TrueSolution, measure_errors, rounding_levels
+from meshsweep.problems.fem.norms import TrueSolution, measure_errors
 from meshsweep.problems.fem.quadrature_values import QuadratureValues
 from meshsweep.problems.fem.recording import UNRESOLVED, field_of, map_errors, remark_large_error
+from meshsweep.problems.fem.rounding import rounding_levels
 from meshsweep.problems.fem.space import Space
 from meshsweep.problems.interface.elements import FiniteElements
 from meshsweep.problems.interface.problem import Method

@@ -15,6 +15,7 @@ from meshsweep.problems.interface.results import Resolution, Result
 from meshsweep.problems.meshes.mesh import Mesh
 from meshsweep.problems.pde.diagnostics import transient as diagnostics
 from meshsweep.problems.pde.diagnostics.bounds import size_bound
+from meshsweep.problems.pde.diagnostics.in_time import examine_data
 from meshsweep.problems.pde.diagnostics.jumps import VISIBLE_JUMP, place_of_jump
 from meshsweep.problems.pde.diagnostics.oscillation import examine_flow
 from meshsweep.problems.pde.diagnostics.steady import examine_mesh
@@ -161,7 +162,7 @@ class Evolution(ScalarProblem):
         if (place := _initial_jump(discrete)) and not self.projects_jumps(discrete):
             cause = "which its nodal values misplace by O(h)"
             result.suspect(f"problem.initial jumps at {place}, {cause}")
-        diagnostics.examine_data(result, discrete, path.u)
+        examine_data(result, discrete, path.u)
 
     def _step_variables(self, method: Method) -> frozenset[str]:
         return self.constants.plus("h", "epsilon", "eps").read(method.time.dt, "time.dt").variables
