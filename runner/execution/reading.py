@@ -1,7 +1,7 @@
 """The files that a user's function turns out to read, such as its data.
 
 No key can name them in advance. So a result lists them with their hashes, and is reused only while
-they are the same. Python reports each `open`; what a compiled library opens is not seen.
+they are the same. Python reports each `open` in this process, and `named_files` guesses the rest.
 """
 
 import hashlib
@@ -10,19 +10,23 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from types import FrameType
 from typing import Any
 
 from meshsweep.problems.interface.results import Result
+from meshsweep.runner.execution.named_files import files_below, matching, patterns_in
 from meshsweep.runner.study.plan import is_input
 from meshsweep.runner.study.plugins import copies, importable, user_code
 from meshsweep.runner.study.plugins.sources import is_ours
 
 FILES_READ = "files_read"  # among a result's facts
 _LARGEST_KEPT = 2**26  # bytes
+_LARGEST_HASHED = 2**20  # of the files that only match a pattern
+_PATTERN, _EDITED = "/:", "edited"  # what comes before a pattern; the hash of a file that changed
 _CLOCK_TICK = 0.02  # seconds by which a file's time may lag
 
 
@@ -34,12 +38,25 @@ def _digest(path: Path) -> str:
         return ""
 
 
+def _digest_of_all(home: Path, names: Sequence[str]) -> str:
+    """Hash the names and contents of some files. A large one counts by its size and time."""
+    states = []
+    for name in names:
+        with suppress(OSError):
+            status = (home / name).stat()
+            is_small = status.st_size <= _LARGEST_HASHED and (home / name).is_file()
+            states.append((name, _digest(home / name) if is_small else status[6:9:2]))
+    return importable.digest_of(ascii(states).encode())
+
+
 class Recorder:
     """Notes the files that a user's code reads in this process. It cannot be switched off again."""
 
     def __init__(self) -> None:
         self._read: dict[Path, tuple[str, bool]] = {}  # its hash; whether its name was relative
         self._stamps: dict[Path, object] = {}
+        self._written: set[str] = set()
+        self._named: dict[str, dict[str, str]] = {}  # by stored folder: a hash for each pattern
         self._start, self._since, self._busy = Path.cwd(), time.time(), threading.local()
         sys.addaudithook(self._on_event)
 
@@ -47,6 +64,8 @@ class Recorder:
         self._since = time.time()
 
     def _on_event(self, event: str, arguments: tuple[Any, ...]) -> None:
+        if event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR) and self._read:
+            self._written.add(os.path.basename(str(arguments[0])))
         if event == "open" and not arguments[2] & os.O_WRONLY:
             name = arguments[0]
         elif event in ("ctypes.dlopen", "import"):  # the latter names the file of an extension
@@ -69,8 +88,10 @@ class Recorder:
         if path.suffix == ".pyc":
             path = Path(importlib.util.source_from_cache(str(path)))
         if path in self._read and self._stamps[path] != importable.stamp_of(path):
-            self._read[path] = "edited", True  # so no result from now on is reused
-        if path in self._read or path in user_code.stamps or "__pycache__" in path.parts:
+            # No result from now on is reused.
+            self._read[path] = "rewritten" if path.name in self._written else _EDITED, True
+        is_cache = "__pycache__" in path.parts and path.suffix != ".nbc"  # numba's may hold data
+        if path in self._read or path in user_code.stamps or is_cache:
             return
         near = [self._start, *{file.parent.parent for file in user_code.stamps}]
         below = [path.relative_to(top) for top in near if top in path.parents and top.name]
@@ -78,10 +99,31 @@ class Recorder:
         is_near = is_relative or any(all(part[0] != "." for part in one.parts) for one in below)
         if not (is_near and path.is_file()) or importable.is_installed(path) or is_ours(path):
             return
-        # What has been written since the case began is an output, as a mesher's is.
-        if path.stat().st_ctime < self._since - _CLOCK_TICK:
-            self._stamps[path] = importable.stamp_of(path)
-            self._read[path] = _digest(path), is_relative
+        if self._is_older(path):
+            self._add(path, is_relative)
+
+    def _add(self, path: Path, is_relative: bool) -> None:
+        self._stamps[path] = importable.stamp_of(path)
+        self._read[path] = _digest(path), is_relative
+
+    def _is_older(self, path: Path) -> bool:
+        """Whether a file is older than the case. If not it is an output, as a mesher's is."""
+        try:
+            return path.stat().st_ctime < self._since - _CLOCK_TICK
+        except OSError:
+            return False
+
+    def _patterns(self, home: Path) -> dict[str, str]:
+        """Hash the files that match each name in the code in `home`, unless it writes any."""
+        patterns = patterns_in(file for file in user_code.stamps if home in file.parents)
+        names, digests = files_below(home) if patterns else [], {}
+        for pattern in patterns:
+            found = matching(pattern, names)
+            if all(self._is_older(home / name) for name in found):
+                digests[pattern] = _digest_of_all(home, found)
+                if len(found) == 1 and (path := home / found[0]) not in self._read:
+                    self._add(path, False)  # so that the run keeps a copy
+        return digests
 
     def files(self, root: Path) -> dict[str, str]:
         """Give the hash of each file read so far, except those in the run's folder `root`.
@@ -89,7 +131,11 @@ class Recorder:
         Each goes by its path from the stored code, as in inputs/0a1b.../data.txt. It may have been
         found from the current folder instead, and then it also goes by its path from there.
         """
-        found = {}
+        found: dict[str, str] = {}
+        for bundle, home in copies.homes.items():
+            if bundle not in self._named:
+                self._named[bundle] = self._patterns(home)
+            found |= {bundle + _PATTERN + key: one for key, one in self._named[bundle].items()}
         for path, (digest, is_relative) in self._read.items():
             if root in path.parents:
                 continue
@@ -114,20 +160,34 @@ class FilesRead:
     def __init__(self, origins: Mapping[str, str], inputs: dict[str, bytes]) -> None:
         self._origins, self._inputs = origins, inputs
         self._digests: dict[str, str] = {}
+        self._files_below = cache(files_below)
 
     def take(self, result: Result) -> bool:
         """Remove the list of files from a result. Return whether they are all still the same."""
         read = result.facts.pop(FILES_READ, {})
+        if edited := [Path(name).name for name, digest in read.items() if digest == _EDITED]:
+            detail = "the levels may have used different data, so run the study again"
+            result.remark("assumption", "warning", f"{edited[0]} changed during the run", detail)
         return sum(self._is_same(*file) for file in read.items()) == len(read)
 
     def _is_same(self, name: str, digest: str) -> bool:
         """Whether the file `name` has this hash now. If so, and if it is small, keep a copy."""
+        bundle, _, pattern = name.partition(_PATTERN)
+        if pattern and bundle in self._origins:
+            if name not in self._digests:
+                home = Path(self._origins[bundle])
+                found = matching(pattern, self._files_below(home))
+                self._digests[name] = _digest_of_all(home, found)
+            return self._digests[name] == digest
         path, is_beside = Path(name), False
         if is_input(name):
             bundle, rest = "/".join(path.parts[:2]), path.parts[2:]
             if bundle not in self._origins:
                 return False
-            path, is_beside = Path(self._origins[bundle], *rest), ".." not in rest
+            path, is_beside = (
+                Path(self._origins[bundle], *rest),
+                not {"..", "__pycache__"} & {*rest},
+            )
         if name not in self._digests:
             self._digests[name] = _digest(path)
         if self._digests[name] != digest:

@@ -106,6 +106,7 @@ def test_a_crash_on_import_is_a_refusal(study, write):
         "def f(n): return float(open('data/k.txt').read())",
         "import pathlib\nK = (pathlib.Path(__file__).parent / 'data/k.txt').read_text()\n"
         "def f(n): return float(K)",
+        "import subprocess\ndef f(n): return float(subprocess.check_output(['cat', 'data/k.txt']))",
     ],
 )
 def test_data_beside_the_script_need_no_listing(study, write, cli, monkeypatch, source):
@@ -117,6 +118,27 @@ def test_data_beside_the_script_need_no_listing(study, write, cli, monkeypatch, 
     shutil.rmtree("data")
     monkeypatch.chdir("outputs")
     assert values(cli("rerun", run.path).run) == [2] * 3
+
+
+def test_a_new_data_file_is_noticed_and_a_new_plot_is_not(study, write):
+    body = "  open(f'u_{n}.png', 'w').write(str(time.time()))\n  return len(glob.glob('d/*.txt'))"
+    write("mine.py", f"import glob, time\ndef f(n):\n{body}")
+    for name, count, is_cached in (("a.txt", 1, False), ("a.md", 1, True), ("b.txt", 2, False)):
+        write(f"d/{name}", "")
+        run = study()
+        assert (values(run), set(run.results.cached)) == ([count] * 3, {is_cached})
+
+
+def test_data_that_change_during_the_run_are_warned_of(study, write):
+    write("k.txt", "1")
+    body = "  k = float(open('k.txt').read())\n  os.system('echo 1.01 > k.txt')\n  return k / n"
+    write("mine.py", f"import os\ndef f(n):\n{body}")
+    assert "k.txt changed during the run" in " ".join(study().findings.message)
+
+
+def test_a_folder_may_be_named_after_a_library(study, write):
+    write("numpy/m.py", "import numpy.linalg\ndef f(n): return numpy.linalg.norm([n])")
+    assert values(study(target="numpy/m.py:f")) == [2, 4, 8]
 
 
 def test_what_a_function_writes_and_reads_back_is_no_input(study, write):

@@ -19,11 +19,14 @@ def home_of(script: Path) -> Path:
     That is its own folder, unless its imports show that it is part of a package.
     """
     imports, last = imports_of(script), len(script.parents) - 1
-    tops = {one.name.partition(".")[0] for one in imports if not one.level}
+    names = [one.name.split(".") for one in imports if not one.level]
     depths = [min(one.level, last) for one in imports]
     for depth, folder in enumerate(script.parents, 1):
-        if folder.name in tops and not _modules_at(script.parent / folder.name):
-            depths += [depth] if depth == 1 or (folder / "__init__.py").is_file() else []
+        # A folder may just be named after a library, as skfem/ is. Then it lacks what is imported.
+        inside = (folder / parts[1] for parts in names if parts[0] == folder.name and parts[1:])
+        is_package = depth == 1 or (folder / "__init__.py").is_file()
+        if is_package and any(map(_modules_at, inside)):
+            depths.append(depth)
     return script.parents[max(depths, default=0)]
 
 
