@@ -14,8 +14,9 @@ from meshsweep.solvers.common.arrays import Array
 from meshsweep.solvers.common.errors import Breakdown
 from meshsweep.solvers.systems.system import norm
 
-_TOLERANCE = 1e-11  # of the error that is left, relative to the solution
+_TOLERANCE = 1e-11  # of the error that is left, relative to the solution's range
 _ROUNDING_STEP = 1e-7  # a step this small that lowers no residual has met rounding
+_LEAST_RANGE = 1e-3  # of the solution's size, which keeps the tolerance above its rounding
 _MAX_STEPS = 80
 _SHORTEST = 2.0**-20  # share of a step at which the line search gives up
 _SUFFICIENT_DECREASE = 1e-4  # Armijo's rule: |F| must fall by this times s, relatively
@@ -24,6 +25,16 @@ _FASTEST_CONTRACTION = 1e-4  # no faster shrinking of the steps is relied on
 
 class NoConvergence(Breakdown):
     """Newton's method found no solution."""
+
+
+def range_of(u: Array) -> float:
+    """Return the size against which a change in u is judged: max u - min u, at most max |u|.
+
+    Unlike max |u| alone, this stays the same if u is in kelvin instead of degrees Celsius.
+    """
+    low, high = float(u.min()), float(u.max())
+    size = max(-low, high)
+    return min(max(high - low, _LEAST_RANGE * size), size) or 1.0
 
 
 class Newton:
@@ -50,7 +61,7 @@ class Newton:
                 return u
             step = direction(u, remaining)
             self.steps += 1
-            change = np.abs(step).max() / (np.abs(u + step).max() or 1.0)
+            change = np.abs(step).max() / range_of(u + step)
             # If steps keep shrinking by this factor or more, that is the error after this one.
             if change * min(1.0, max(change / previous, _FASTEST_CONTRACTION)) <= _TOLERANCE:
                 return u + step

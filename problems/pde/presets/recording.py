@@ -5,12 +5,13 @@ from functools import lru_cache
 
 import numpy as np
 
+from meshsweep.problems.fem.assembly import assemble
 from meshsweep.problems.fem.fields import norms_of, squared_distances
 from meshsweep.problems.fem.norms import TrueSolution, measure_errors
 from meshsweep.problems.fem.quadrature_values import QuadratureValues
 from meshsweep.problems.fem.recording import UNRESOLVED, field_of, map_errors, remark_large_error
-from meshsweep.problems.fem.rounding import rounding_levels
-from meshsweep.problems.fem.space import Space
+from meshsweep.problems.fem.rounding import is_beyond_usual, rounding_levels
+from meshsweep.problems.fem.space import Space, by_axis
 from meshsweep.problems.interface.elements import FiniteElements
 from meshsweep.problems.interface.problem import Method
 from meshsweep.problems.interface.quantities import LevelAccuracy
@@ -21,13 +22,15 @@ from meshsweep.problems.meshes.reference import INTERVAL
 from meshsweep.problems.pde.diagnostics.search import watch
 from meshsweep.problems.pde.equation.discrete import Discrete
 from meshsweep.solvers.auto import Auto
-from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.common.arrays import EPSILON, Array
 from meshsweep.solvers.common.errors import InputError
 from meshsweep.solvers.systems.system import norm
 
 Norms = Mapping[str, float]
 
 _CURVE_POINTS = 240
+_NODES_SAMPLED, _TIMES_SAMPLED = 500, 8
+_TYPICAL_ROUNDING = 0.1 * EPSILON  # of a row's terms, whose roundings partly cancel
 _CANDIDATES = (
     "the orders alone do not show why. At a singularity, such as a re-entrant corner, this order "
     "stays on finer meshes and at higher degrees, and grading the mesh towards it helps. Beside a "
@@ -36,15 +39,22 @@ _CANDIDATES = (
 
 
 def record_solution(
-    result: Result, discrete: Discrete, u: Array, true: TrueSolution | None, solver: Norms
+    result: Result,
+    discrete: Discrete,
+    u: Array,
+    true: TrueSolution | None,
+    solver: Norms,
+    rounding: Norms | None = None,
 ) -> None:
     """Store the solution u in `result`, with its error norms if the `true` solution is known.
 
-    `solver` gives, for each norm, the error left by the iterative linear solver.
+    `solver` gives, for each norm, the error left by the iterative linear solver. `rounding`
+    gives the error that rounding has caused, if it was measured.
     """
     space, degree = discrete.space, discrete.fem.degree
     orders = {} if result.evidence.no_theory else {"l2": degree + 1, "h1": degree}
-    accuracy = LevelAccuracy(orders, rounding_levels(space, u, discrete.fixed), solver)
+    levels = rounding_levels(space, u, discrete.fixed, rounding or _drift(discrete, u))
+    accuracy = LevelAccuracy(orders, levels, solver)
     result.arrays.update(nodes=space.nodes, cells=space.dofs, u=u)
     result.facts.update(corners=space.mesh.cells.shape[1], degree=degree, accuracy=accuracy)
     if true is None:
@@ -54,12 +64,47 @@ def record_solution(
     result.note(*errors.notes)
     map_errors(result, space, errors.in_cells)
     result.arrays["exact"] = errors.true_at_nodes
-    typical = norm(errors.true_at_nodes) / space.size**0.5
-    if errors.root_mean_square > max(UNRESOLVED * typical, accuracy.rounding["max"][1]):
+    typical, noise = _variation(discrete, errors.true_at_nodes), levels["max"][1]
+    if typical > noise and errors.root_mean_square > max(UNRESOLVED * typical, noise):
         result.add_evidence(unresolved=True)
         remark_large_error(result, "error", errors.root_mean_square, typical)
     if space.mesh.dimension == 1 and space.size < 2 * _CURVE_POINTS:
         result.arrays["curve"] = _curve(true, space.nodes[0, 0], space.nodes[-1, 0])
+
+
+def _drift(discrete: Discrete, u: Array) -> Norms:
+    """Estimate how far rounding moves the level of u in time, if no Dirichlet side holds it.
+
+    Rounding in the Jacobian J is a false source of about eps |J| u. The capacity stores it until
+    the final time, unless the losses through reaction and Robin sides take it away sooner.
+    """
+    final, space = discrete.equation.final, discrete.space
+    if not final or discrete.fixed.any():
+        return {}
+    entries = discrete.whole_jacobian(u, final).data
+    capacity = sum(assemble(one.space, one.mass_form()).data.sum() for one in discrete.subdomains)
+    condition = float(np.abs(entries).sum() / (capacity / final + max(entries.sum(), 0.0)))
+    if not is_beyond_usual(space, condition):
+        return {}
+    drift = _TYPICAL_ROUNDING * condition * float(np.abs(u).max())
+    return {"max": drift, "l2": drift * float(discrete.volumes.sum()) ** 0.5}
+
+
+def _variation(discrete: Discrete, values: Array) -> float:
+    """Measure the size of a solution, given its nodal `values`, whatever the zero of its scale.
+
+    This is its root mean square distance from its base level: its mean on the Dirichlet sides, or
+    everywhere if there are none. In time, the range through which that level moves is added.
+    """
+    equation, held = discrete.equation, discrete.fixed if discrete.fixed.any() else slice(None)
+    size = norm(values - values[held].mean()) / len(values) ** 0.5
+    if equation.final and equation.exact is not None:
+        nodes, times = discrete.space.nodes[held], np.linspace(0, equation.final, _TIMES_SAMPLED)
+        points = by_axis(nodes[:: 1 + len(nodes) // _NODES_SAMPLED].T)
+        size += float(
+            np.ptp(np.nan_to_num(equation.exact(**points, t=times[:, None])).mean(axis=1))
+        )
+    return size
 
 
 @lru_cache(maxsize=16)

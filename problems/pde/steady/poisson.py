@@ -1,8 +1,10 @@
 """The steady presets: `poisson1d`, `poisson2d`, `poisson3d` and `graded`."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -11,25 +13,31 @@ from meshsweep.problems.fem.norms import TrueSolution
 from meshsweep.problems.formulas import Scope
 from meshsweep.problems.interface.problem import Method, Statement
 from meshsweep.problems.interface.results import Resolution, Result
+from meshsweep.problems.meshes.mesh import Mesh
 from meshsweep.problems.meshes.settings import Region
 from meshsweep.problems.pde.diagnostics import steady as diagnostics
 from meshsweep.problems.pde.diagnostics.missed import LoadWatch
 from meshsweep.problems.pde.diagnostics.oscillation import examine_flow
-from meshsweep.problems.pde.equation.cells import lost_definiteness
+from meshsweep.problems.pde.equation.cells import Piece, lost_definiteness
 from meshsweep.problems.pde.equation.discrete import Discrete
 from meshsweep.problems.pde.equation.validation import parameter_scope
 from meshsweep.problems.pde.presets import recording
 from meshsweep.problems.pde.presets.probes import record_probes, values_at_probes
 from meshsweep.problems.pde.presets.problem import WithCoefficients
 from meshsweep.problems.pde.presets.statement import statement_of
+from meshsweep.problems.pde.steady.nonlinear import Nonlinear
+from meshsweep.problems.pde.steady.resonance import remark_resonance
+from meshsweep.problems.pde.steady.rounding import may_be_ill_conditioned
 from meshsweep.problems.pde.steady.solving import Steady
 from meshsweep.solvers.auto import Auto
 from meshsweep.solvers.common.arrays import Array
 from meshsweep.solvers.common.compiled import clock
-from meshsweep.solvers.common.errors import require
+from meshsweep.solvers.common.errors import InputError, require
+from meshsweep.solvers.direct.driver import DirectSolver
 from meshsweep.solvers.iterative.driver import IterativeSolver
 
 _SUBDIVIDED_LOAD_ACCURACY = 1e-8
+_MOSTLY_OFFSET = 0.1  # a solution whose range is below this share of its size is nearly a constant
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -68,49 +76,72 @@ class Poisson(WithCoefficients):
         loads = LoadWatch(exact)
         discrete = Discrete(pieces, mesh, method.fem, loads)
         steady = Steady(discrete)
-        result, u, solver_errors = _solved(steady, method, start)
+        has_bands = exact is None or bool(self.probes)
+        result, u, solver_errors, rounding = _solved(steady, method, start, has_bands)
         result.columns.update(h=mesh.h, dofs=discrete.space.size)
         result.resolution = Resolution(mesh.h)
         if u is None:
             return result
         true = None if exact is None else TrueSolution.of(exact, self.dimension)
-        recording.record_solution(result, discrete, u, true, solver_errors)
+        recording.record_solution(result, discrete, u, true, solver_errors, rounding)
         if method.is_reference:
             return result
         self.remark_on_mesh(result, method, discrete.equation.sides)
         recording.examine_method(result, method.fem)
         _examine(result, discrete, u, loads)
+        remark_resonance(result, discrete, lambda halvings: self._coarsened(method, halvings))
         _record_functionals(result, steady, u)
         probes = values_at_probes(self.probe_points(self.dimension), discrete.space, u)
         record_probes(result, probes, {})
         return result
 
+    def _coarsened(self, method: Method, halvings: int) -> tuple[Sequence[Piece], Mesh]:
+        """Return the equations and the mesh of a level, after `halvings` coarsenings."""
+        settings = method.mesh
+        with suppress(InputError):  # a mesh that has no coarser one stays as it is
+            for _ in range(halvings):
+                settings = settings.scaled(2)
+        mesh = settings.build(self.region(method))
+        return self.pieces(mesh), mesh
+
     def statement(self) -> Statement:
         return statement_of(self, self.sample_equation(self.dimension, None))
 
 
-def _solved(
-    steady: Steady, method: Method, start: float
-) -> tuple[Result, Array | None, dict[str, float]]:
+class _Solved(NamedTuple):
+    result: Result
+    u: Array | None  # the nodal values; None on failure
+    solver_errors: recording.Norms  # left by an iterative solver
+    rounding_errors: recording.Norms  # where they were measured
+
+
+def _solved(steady: Steady, method: Method, start: float, has_bands: bool) -> _Solved:
     """Solve a steady equation: by Newton's method if nonlinear, else by one linear solve.
 
-    Return (result, nodal values or None on failure, {norm: error left by an iterative solver}).
-    `start` is the clock time at which assembly began.
+    `start` is the clock time at which assembly began. `has_bands` says that values will be quoted
+    with an uncertainty. In 1D they can be exact but for rounding, which is then always measured.
     """
-    if not steady.discrete.is_linear:
-        result, u = steady.by_newton(method.solver)
+    discrete, solver = steady.discrete, method.solver
+    must_measure = has_bands and discrete.space.mesh.dimension == 1
+    if not discrete.is_linear:
+        nonlinear = Nonlinear(steady, solver)
+        result, u = nonlinear.solve()
         result.columns["time_assemble"] = clock() - start - result.columns["time_solve"]
-        if u is not None and (cause := lost_definiteness(steady.discrete.subdomains, u, 0.0)):
+        if u is not None and (cause := lost_definiteness(discrete.subdomains, u, 0.0)):
             result.status, u = "breakdown", None
             result.note(cause)
-        return result, u, {}
-    system, assembled = steady.system(isinstance(method.solver, Auto)), clock()
-    result, x = solve_system(method.solver, system, explain=False)
+        rounding = {} if u is None else nonlinear.rounding_error(u, must_measure)
+        return _Solved(result, u, {}, rounding)
+    system, assembled = steady.system(isinstance(solver, Auto)), clock()
+    result, x = solve_system(solver, system, explain=False)
     result.columns["time_assemble"] = assembled - start
     if x is None:
-        return result, None, {}
-    iterated = isinstance(method.solver, IterativeSolver)
-    return result, steady.solution(x), steady.algebraic_error(system, x) if iterated else {}
+        return _Solved(result, None, {}, {})
+    left = steady.algebraic_error(system, x) if isinstance(solver, IterativeSolver) else {}
+    rounding = {}
+    if must_measure or may_be_ill_conditioned(discrete, system, x):
+        rounding = steady.rounding_error(system, x, isinstance(solver, Auto | DirectSolver))
+    return _Solved(result, steady.solution(x), left, rounding)
 
 
 def _examine(result: Result, discrete: Discrete, u: Array, loads: LoadWatch) -> None:
@@ -129,7 +160,12 @@ def _record_functionals(result: Result, steady: Steady, u: Array) -> None:
     discrete, size = steady.discrete, float(np.abs(u).max())
     if discrete.is_linear and discrete.is_symmetric:
         energy, accuracy = steady.energy(u), result.facts["accuracy"]
-        result.measure(accuracy.functional("energy", energy, abs(energy) / size if size else 0.0))
+        sensitivity = abs(energy) / size if size else 0.0
+        if 0 < (spread := float(np.ptp(u))) < _MOSTLY_OFFSET * size:
+            # The slopes carry the rounding of the offset, which the energy's size does not show.
+            doubled = sum(part.doubled_energy(u - u.mean()) for part in discrete.subdomains)
+            sensitivity += abs(doubled) / spread
+        result.measure(accuracy.functional("energy", energy, sensitivity))
     recording.record_integral(result, discrete, u)
     if any(loads.subdivided for loads in discrete.assemblers):
         # In 1D, all that is left at the nodes may be the quadrature of a singular load.

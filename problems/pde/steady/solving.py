@@ -1,4 +1,4 @@
-"""The steady equation, A(u) = load: one linear system, or Newton's method."""
+"""The steady equation, A(u) = load: its linear system, and the errors of solving it."""
 
 import math
 from functools import cached_property
@@ -6,34 +6,26 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from meshsweep.problems.algebraic.solving import InnerSolves
 from meshsweep.problems.fem.integration import integrate
 from meshsweep.problems.fem.norms import h1_seminorm, l2_norm
 from meshsweep.problems.fem.quadrature_values import QuadratureValues
 from meshsweep.problems.fem.space import Space
 from meshsweep.problems.fem.subdivision import IntegralTolerance
 from meshsweep.problems.formulas import Formula
-from meshsweep.problems.interface.results import Result
 from meshsweep.problems.pde.diagnostics.solvability import pinned
 from meshsweep.problems.pde.equation.discrete import Discrete
 from meshsweep.problems.pde.equation.loads import load_terms, steady_load
+from meshsweep.problems.pde.steady.rounding import product_without_matrix
 from meshsweep.solvers.auto import Auto
 from meshsweep.solvers.common.arrays import Array
-from meshsweep.solvers.common.errors import Breakdown
-from meshsweep.solvers.iterative.newton import Newton, NoConvergence
-from meshsweep.solvers.systems.outcome import Solver, SolverFailure
 from meshsweep.solvers.systems.system import LinearSystem
-
-_NEWTON_REMEDY = (
-    "the equation may have no solution, as past a turning point. If it has one, start nearer to "
-    "it with problem.initial"
-)
 
 
 class Steady:
     def __init__(self, discrete: Discrete) -> None:
         self.discrete, self._constrained = discrete, discrete.constrained
         self._known = discrete.dirichlet.values()
+        self._imbalance: Array | float = 0.0  # what `system` takes off a pure Neumann load
 
     @cached_property
     def load(self) -> Array:
@@ -55,7 +47,8 @@ class Steady:
         if discrete.floating:  # quadrature leaves a compatible load a little out of balance
             weights = pinned(matrix, discrete.is_symmetric)
             volumes = constrained.rows(discrete.volumes)
-            rhs -= volumes * ((weights * rhs).sum() / (weights * volumes).sum())
+            self._imbalance = volumes * ((weights * rhs).sum() / (weights * volumes).sum())
+            rhs -= self._imbalance
         return constrained.system(matrix, rhs, discrete.is_symmetric, is_one=True, lower=lower)
 
     def solution(self, x: Array) -> Array:
@@ -74,7 +67,22 @@ class Steady:
 
     def algebraic_error(self, system: LinearSystem, x: Array) -> dict[str, float]:
         """Estimate an iterative solver's distance from the discrete solution, in each norm."""
-        correction = Auto().solve_within(system.with_rhs(system.residual(x)), 0.02).x
+        return self.error_from(system, system.residual(x))
+
+    def rounding_error(self, system: LinearSystem, x: Array, is_direct: bool) -> dict[str, float]:
+        """Measure what rounding has put into the linear system's solution x, in each norm.
+
+        Unless the solver `is_direct`, or as exact as that, the residual that it left is no part.
+        """
+        product = product_without_matrix(
+            self.discrete, self._known + self._constrained.difference(x)
+        )
+        residual = self._constrained.rows(self.load - product) - self._imbalance
+        return self.error_from(system, residual if is_direct else residual - system.residual(x))
+
+    def error_from(self, system: LinearSystem, residual: Array) -> dict[str, float]:
+        """Solve A e = `residual` roughly, and return the norms of the error e as a function."""
+        correction = Auto().solve_within(system.with_rhs(residual), 0.02).x
         if correction is None:
             return {}
         error, discrete = self._constrained.difference(correction), self.discrete
@@ -82,75 +90,6 @@ class Steady:
             error -= (discrete.volumes * error).sum() / discrete.volumes.sum()
         l2, h1 = l2_norm(discrete.space, error), h1_seminorm(discrete.space, error)
         return {"l2": l2, "h1": h1, "max": float(np.abs(error).max())}
-
-    def by_newton(self, solver: Solver) -> tuple[Result, Array | None]:
-        """Solve a nonlinear equation by Newton. Return the `Result`, and u or None on failure."""
-        result, newton, solves = Result("ok"), Newton(), InnerSolves(solver, accuracy=1e-5)
-
-        def direction(u: Array, residual: Array, change: Array | None = None) -> Array:
-            """Solve the linearised equation at u, and return Newton's update at all nodes.
-
-            At the Dirichlet nodes the update is set to `change`, or to zero if that is None.
-            """
-            known = np.zeros(len(u)) if change is None else change
-            matrix, lift = self._constrained.assembled(*self.discrete.jacobian(u), known)
-            if not np.isfinite(matrix.data).all():
-                raise NoConvergence(f"the Jacobian is not finite in Newton step {newton.steps + 1}")
-            symmetric = self.discrete.is_symmetric
-            system = self._constrained.system(matrix, residual - lift, symmetric, is_one=False)
-            x = solves.solve(system, f"in Newton step {newton.steps + 1}")
-            return known + self._constrained.difference(x)
-
-        def from_guess(with_load: bool) -> Array:
-            u = self._first_guess()
-            if (change := self._constrained.admissible(u, self._known) - u).any():
-                # One step takes in the boundary data smoothly, where setting them leaves a cliff.
-                u = u + direction(u, np.nan_to_num(self._residual(u)) * with_load, change)
-                newton.steps += 1
-            elif with_load:
-                raise failure
-            return newton.solve(self._residual, direction, u)
-
-        try:
-            try:
-                solution: Array | None = from_guess(with_load=False)
-            except Breakdown as first:  # the data alone may lead to where the equation degenerates
-                failure = first
-                solution = from_guess(with_load=True)
-        except Breakdown as reason:
-            result.status = reason.status if isinstance(reason, SolverFailure) else "diverged"
-            result.note(str(reason))
-            result.add_evidence(remedy=_NEWTON_REMEDY, culprit="The nonlinear solve")
-            solution = None
-        result.columns["newton_steps"] = newton.steps
-        solves.record(result)
-        return result, solution
-
-    def _residual(self, u: Array) -> Array:
-        return self._constrained.rows(self.load - self.discrete.operator(u))
-
-    def _first_guess(self) -> Array:
-        """Return Newton's initial guess: problem.initial if given, else a suitable constant."""
-        discrete, data = self.discrete, self._known[self.discrete.fixed]
-        if discrete.equation.given_initial:
-            guess = discrete.space.interpolate(discrete.equation.initial)
-            return np.where(discrete.fixed, guess, self._constrained.admissible(guess, guess))
-        levels = [data.mean(), data.max(), data.min()] if len(data) else [0.0]
-        level = next(filter(self._is_regular_at, (*levels, 1.0, -1.0)), levels[0])
-        return np.full(discrete.space.size, float(level))
-
-    def _is_regular_at(self, level: float) -> bool:
-        discrete, u = self.discrete, np.full(self.discrete.space.size, float(level))
-        losses = [one.values(one.side.outflow.diff("u"), u, 0.0) for one in discrete.exchanging]
-        for part in discrete.subdomains:
-            some = slice(None, None, 1 + len(part.space.dofs) // 200)
-            quadrature = QuadratureValues(part.space, part.rule, some)
-            formulas = [part.equation.production.diff("u"), *part.equation.minors]
-            loss, *minors = quadrature.evaluate(formulas, u=u[0])
-            losses.append(loss)
-            if not (np.min(minors) > 0 and np.isfinite([loss, *minors]).all()):
-                return False
-        return bool(discrete.fixed.any() or any(loss.any() for loss in losses))
 
     def energy(self, u: Array) -> float:
         """The energy a(u, u) / 2 - l(u), which a linear, symmetric problem's solution minimises."""

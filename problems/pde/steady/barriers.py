@@ -1,0 +1,88 @@
+"""The constants between which the maximum principle keeps a solution.
+
+A level c below the Dirichlet data is a lower barrier if at u = c no source or boundary flux takes
+anything away. Then there is a solution above c, and that is the physical one: a concentration
+whose consumption stops at zero stays positive. An upper barrier is the same with signs reversed.
+Pao, Nonlinear Parabolic and Elliptic Equations, chapter 3.
+"""
+
+import math
+import sys
+
+import numpy as np
+
+from meshsweep.problems.fem.quadrature_values import QuadratureValues
+from meshsweep.problems.fem.space import by_axis
+from meshsweep.problems.pde.equation.discrete import Discrete
+from meshsweep.solvers.common.arrays import Array
+
+_POINTS_SAMPLED = 100
+_LEVELS, _ZOOMS = 65, 16  # each zoom narrows the search at least 32 times
+_NEGLIGIBLE = 1e-7  # of the push at the data: all that the search leaves at a root like sqrt(|u|)
+_JUST_INSIDE = 1e-6  # of the searched distance
+
+
+class Barriers:
+    """Looks for an equation's barriers, at about `samples` points of each region and side."""
+
+    def __init__(self, discrete: Discrete, samples: int = _POINTS_SAMPLED) -> None:
+        self._discrete, self._samples, self._inflows = discrete, samples, []
+        for part in discrete.subdomains:
+            some = slice(None, None, 1 + len(part.space.dofs) // samples)
+            x = QuadratureValues(part.space, part.rule, some).x
+            self._inflows.append((part.equation.forcing - part.equation.production, by_axis(x)))
+        for one in discrete.facets:
+            self._inflows.append((one.side.forcing - one.side.outflow, one.points))
+
+    def _pushes(self, levels: Array, outward: float) -> Array:
+        """Tabulate how hard the sources push a constant u up (`outward` 1) or down (-1).
+
+        There is a row for each of the `levels` of u, and a column for each sampled point.
+        """
+        columns = []
+        for inflow, points in self._inflows:
+            step = 1 + points["x"].size // self._samples
+            shape = points["x"].shape
+            some = {name: np.broadcast_to(x, shape).ravel()[::step] for name, x in points.items()}
+            with np.errstate(all="ignore"):
+                columns.append(outward * inflow(**some, u=levels[:, None]))
+        return np.hstack(columns)
+
+    def first(self, start: float, end: float) -> float:
+        """Return the first barrier from `start` towards `end`, or an infinity on that side.
+
+        It counts only if the sources weaken as u comes near it. The search zooms in on the weakest
+        push, since the levels that are barriers may be few, as between a root and a pole.
+        """
+        outward, near, far = math.copysign(1, end - start), start, end
+        for _ in range(_ZOOMS):
+            levels = np.linspace(near, far, _LEVELS)
+            pushes = self._pushes(levels, outward).max(axis=1)
+            if len(stops := np.flatnonzero(~(pushes > 0))):  # also where a formula ends, as sqrt(u)
+                best = int(stops[0])
+                near, far = levels[max(best - 1, 0)], levels[best]
+            else:
+                best = int(pushes.argmin())
+                near, far = levels[max(best - 1, 0)], levels[min(best + 1, _LEVELS - 1)]
+            if near == far:
+                break
+        level = float(near if math.isnan(pushes[best]) else levels[best])
+        inside = level - _JUST_INSIDE * (end - start)
+        at_start, at_level, within = self._pushes(np.array([start, level, inside]), outward)
+        allowed = _NEGLIGIBLE * max(at_start.max(), 0.0)
+        is_restoring = (within >= at_level).all() and (within > at_level).any()
+        if at_level.max() <= allowed and is_restoring:
+            # The sample may have missed a narrow source.
+            everywhere = Barriers(self._discrete, sys.maxsize)
+            if everywhere._pushes(np.array([level]), outward).max() <= allowed:
+                return level
+        return outward * math.inf
+
+    def is_escaped(self, start: float, extreme: float) -> bool:
+        """Whether a solution's `extreme` value is past a barrier, and is pushed further out there.
+
+        Elements overshoot a barrier a little, which does no harm while the sources push back.
+        `start` is the nearest value of the data.
+        """
+        pushes = self._pushes(np.array([extreme]), math.copysign(1, extreme - start))
+        return not pushes.max() <= 0 and math.isfinite(self.first(start, extreme))
