@@ -27,6 +27,8 @@ _CELLS_AT_ONCE = 16_384
 
 # A wave with four cells or more to its period shows at the nodes. A faster one may not.
 _RESOLVED_PHASE = np.pi / 2
+# A polynomial of degree p has slope * width <= p^2 * range (Markov). This allows p = 4 on two axes.
+_MARKOV = 32
 # Variation below this share of a formula's usual size changes no digit that a study reports.
 _NEGLIGIBLE = 1e-9
 # Bounds that are still infinite on a millionth of a cell, or on so many parts, are taken as a pole.
@@ -34,7 +36,7 @@ _MAX_DEPTH = 20
 _MOST_PARTS = 2048
 
 
-def _steepness(formula: Formula, boxes: Boxes, spread: float, size: float) -> Array:
+def _steepness(formula: Formula, boxes: Boxes, spread: float | Array, size: float) -> Array:
     """Estimate into how many pieces to divide each side of each box to resolve a formula.
 
     A piece is resolved if it has no jump or fast wave, and the formula changes in it by less than
@@ -47,7 +49,7 @@ def _steepness(formula: Formula, boxes: Boxes, spread: float, size: float) -> Ar
         np.where(high > low, np.maximum(-found[slope][0], found[slope][1]) * (high - low), 0.0)
         for slope, (low, high) in zip(slopes, boxes.values(), strict=True)
     )
-    steepness = np.asarray(change) / max(spread, _NEGLIGIBLE * size, 1e-300)
+    steepness = np.asarray(change) / np.maximum(spread, max(_NEGLIGIBLE * size, 1e-300))
     for node, (low, high) in found.items():
         if node.operation in STEPS:
             steepness = np.where(low < high, np.inf, steepness)
@@ -110,6 +112,15 @@ def suspect_cells(mesh: Mesh, formula: Formula) -> Array:
             boxes = SubCells.of(mesh, cells).boxes()
             found.append(cells[_steepness(formula, boxes, spread, size) > 1])
     return np.concatenate(found)
+
+
+def is_smooth(mesh: Mesh, formula: Formula, cells: Array, spread: Array) -> Array:
+    """Mark the `cells` in which a formula is no steeper than a polynomial of low degree can be.
+
+    `spread` is the width of the range of values that were seen in each of the cells.
+    """
+    with np.errstate(all="ignore"):
+        return _steepness(formula, SubCells.of(mesh, cells).boxes(), spread, 0.0) <= _MARKOV
 
 
 def _cells_near(mesh: Mesh, marked: Array) -> Array:

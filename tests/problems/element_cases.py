@@ -12,7 +12,10 @@ from meshsweep.problems.fem.norms import TrueSolution, measure_errors
 from meshsweep.problems.fem.quadrature_values import inner
 from meshsweep.problems.fem.space import AXES
 from meshsweep.problems.formulas import Scope
+from meshsweep.problems.meshes.quadrature import gauss
 from meshsweep.problems.meshes.settings import Region, Uniform
+from meshsweep.problems.pde.diagnostics.data import Datum
+from meshsweep.problems.pde.diagnostics.missed import missed
 from meshsweep.solvers.auto import Auto
 from meshsweep.solvers.common.arrays import Array
 from meshsweep.solvers.iterative.cg import ConjugateGradient
@@ -109,3 +112,7 @@ def multigrid_count(space):
     outcome = ConjugateGradient(tol=1e-8, preconditioner="multigrid").solve(system)
     assert outcome.status == "ok"
     return outcome.iterations
+
+
+def missed_in_cells(space, formula, key):
+    return missed(Datum(key, formula, formula, space, gauss(space.element.shape, 5)))

@@ -21,9 +21,16 @@ from meshsweep.problems.meshes.reference import HEXAHEDRON, TETRAHEDRON, lagrang
 from meshsweep.problems.meshes.refinement import refine
 from meshsweep.problems.meshes.settings import Graded, Region, Uniform, reference_ratio
 from meshsweep.problems.pde.diagnostics.jumps import ROUNDING_JUMP, place_of_jump
-from meshsweep.problems.pde.diagnostics.missed import missed_in_cells
 from meshsweep.solvers.common.errors import InputError
-from tests.problems.element_cases import box, formula, multigrid_count, scrambled, solved, stiffness
+from tests.problems.element_cases import (
+    box,
+    formula,
+    missed_in_cells,
+    multigrid_count,
+    scrambled,
+    solved,
+    stiffness,
+)
 
 CELLS = ["tetrahedron", "hexahedron"]
 ELEMENTS = list(product(CELLS, (1, 2, 3)))

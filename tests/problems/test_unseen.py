@@ -13,11 +13,12 @@ from meshsweep.problems.interface.elements import FiniteElements
 from meshsweep.problems.interface.problem import Method
 from meshsweep.problems.meshes.settings import Uniform
 from meshsweep.problems.pde.diagnostics.jumps import ROUNDING_JUMP, place_of_jump
-from meshsweep.problems.pde.diagnostics.missed import LoadWatch, missed_in_cells
+from meshsweep.problems.pde.diagnostics.missed import LoadWatch
 from meshsweep.problems.pde.diagnostics.steady import missed_steady_data
 from meshsweep.problems.pde.equation.discrete import Discrete
 from meshsweep.problems.pde.steady.solving import Steady
 from meshsweep.solvers import InputError
+from tests.problems.element_cases import missed_in_cells
 
 UNARY = (*SMOOTH_FUNCTIONS, "negative", "abs", "sign", "floor")
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from meshsweep.problems.fem.quadrature_values import QuadratureValues, shared_table
 from meshsweep.problems.fem.screening import near_a_pole, suspect_cells
-from meshsweep.problems.fem.space import Space, scattered, values_at
-from meshsweep.problems.formulas import Formula, graph
+from meshsweep.problems.fem.space import Space, by_axis, scattered
+from meshsweep.problems.formulas import Formula, evaluate, graph
 from meshsweep.problems.meshes.reference import lagrange
 from meshsweep.problems.pde.diagnostics.search import (
     SAMPLED_CELLS,
@@ -39,31 +39,33 @@ def logarithm(coefficient: Formula) -> Formula:
 
 @kept_with_owner
 def aliased(
-    space: Space, formula: Formula, key: str, background: float = 0.0, by_values: bool = False
+    space: Space, formula: Formula, scale: Formula, key: str, by_values: bool
 ) -> str | None:
     """Return a warning's text if the formula oscillates between the nodes in many cells, or None.
 
     `key` names the formula in the text. An oscillation is how far the formula leaves the range of
     a cell's nodal values. It counts if it is large compared with both of these:
-    - the nodal values' magnitude, or their spread if `by_values` or the degree is above 1;
-    - the accuracy needed of the formula, a small fraction of abs(formula) + `background`.
+    - abs(`scale`) at the nodes, or the nodal values' spread if `by_values` or the degree exceeds 1;
+    - the accuracy needed of the formula, a small fraction of abs(`scale`).
     """
     if not len(suspect_cells(space.mesh, formula)):
         return None
     cells = scattered(len(space.dofs), SAMPLED_CELLS)
     quadrature = fine_quadrature(space, cells[~near_a_pole(space.mesh, formula, cells)])
-    values, weights = quadrature.evaluate([formula])[0], quadrature.weights
-    nodal = values_at(formula, space.nodes[quadrature.dofs.ravel()]).reshape(quadrature.dofs.shape)
+    (values, sizes), weights = quadrature.evaluate([formula, scale]), quadrature.weights
+    nodal, nodal_sizes = evaluate(
+        [formula, scale], by_axis(np.moveaxis(space.nodes[quadrature.dofs], -1, 0))
+    )
     low, high = np.fmin.reduce(nodal, axis=1), np.fmax.reduce(nodal, axis=1)
     beyond = np.fmax(np.fmax(values - high, low - values), 0)
     if not _rounding(formula, quadrature) < beyond.max(initial=0) < np.inf:
         return None
     by_change = by_values or space.element.degree > 1
-    shown = high - low if by_change else np.abs(nodal).mean(axis=1)
+    shown = high - low if by_change else np.abs(nodal_sizes).mean(axis=1)
     hidden, scaled = (weights * beyond).sum(), beyond / beyond.max()
     filled = (weights * scaled).sum() ** 2 / (weights * scaled**2).sum() / weights.sum()
     in_cells = quadrature.rule.weights @ scaled
-    whole = np.nansum(weights * (np.abs(values) + background))
+    whole = np.nansum(weights * np.abs(sizes))
     least = max(_ALIASED * np.nansum(weights * shown), share_that_matters(space) * whole)
     if hidden <= least or filled < _WIDESPREAD or in_cells.sum() < _FEWEST_CELLS * in_cells.max():
         return None
@@ -101,7 +103,7 @@ def averaged(space: Space, k: Formula, key: str) -> str | None:
         matters = share_that_matters(space) * (everywhere.weights / others).sum()
         shown = (other_gaps[~other_rough].sum() + matters) * len(space.dofs) / len(other_gaps)
     if not multiple * gaps[rough].sum() > shown:
-        return aliased(space, k, key, 0.0, True) if other_gaps.sum() > matters else None
+        return aliased(space, k, k, key, True) if other_gaps.sum() > matters else None
     cell = np.where(rough, gaps, 0).argmax()
     inside, weights = values[:, cell], quadrature.weights[:, cell]
     least = describe_value(key, k, quadrature.x[:, inside.argmin(), cell])

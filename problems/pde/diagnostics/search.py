@@ -105,17 +105,20 @@ class SeenValues:
             slack = high - low + margin
             return self.outside(cells, low - slack, high + slack, threshold, power)
 
-    def missed_share(self, around: Rule | None, background: float = 0.0) -> MissedPoint | None:
+    def missed_share(
+        self, around: Rule | None, scale: Formula | None = None, reach: float = 1.0
+    ) -> MissedPoint | None:
         """Find a spike between quadrature points that would change the formula's integral, or None.
 
-        The spike must be significant compared with mean(abs(formula)) + `background`. A value is no
-        spike if the formula also reaches it nearby, at the points of the quadrature rule `around`.
+        The spike must be significant compared with the integral of abs(`scale`), by default the
+        formula itself, over the share `reach` of the domain. A value is no spike if the formula
+        also reaches it nearby, at the points of the quadrature rule `around`.
         """
         if not len(self.cells):
             return None
-        mean, measure = typical_size(self.space, self.formula)
-        margin = share_that_matters(self.space) * (mean + background)
-        return self.missed(margin * measure, margin, around)
+        mean, measure = typical_size(self.space, scale or self.formula)
+        margin = share_that_matters(self.space) * mean
+        return self.missed(margin * measure * reach, margin, around)
 
     def missed_peak(self, square: float, measure: float) -> Array | None:
         """Return the location of a peak of the formula that quadrature missed, or None.

@@ -5,75 +5,30 @@ from collections.abc import Iterator
 import numpy as np
 
 from meshsweep.problems.fem.space import values_at
-from meshsweep.problems.formulas import Formula
 from meshsweep.problems.interface.results import Result
 from meshsweep.problems.meshes.mesh import Mesh
-from meshsweep.problems.pde.diagnostics import missed
-from meshsweep.problems.pde.diagnostics.aliasing import aliased, averaged
+from meshsweep.problems.pde.diagnostics.data import data_of, frozen
 from meshsweep.problems.pde.diagnostics.jumps import ROUNDING_JUMP, place_of_jump
-from meshsweep.problems.pde.equation.cells import Subdomain
+from meshsweep.problems.pde.diagnostics.missed import LoadWatch, missed, missed_exact, too_rough
 from meshsweep.problems.pde.equation.discrete import Discrete
-from meshsweep.problems.pde.equation.terms import STATE
 from meshsweep.solvers.common.arrays import Array
 
 _POINTS_SAMPLED = 500
 _STRETCHED = 10  # cells this much longer than wide are worth naming when an order is lost
 
 
-def frozen(formula: Formula, part: Subdomain, u: Array, time: float = 0.0) -> Formula:
-    """Return the formula as a function of position only, by substituting values for t and u.
-
-    t becomes `time`. u becomes the exact solution on the subdomain `part` if that is known, and
-    otherwise a constant: the mean of the nodal values `u`.
-    """
-    formula = part.equation.at_exact(formula)
-    if formula.variables.isdisjoint((*STATE, "t")):
-        return formula
-    return formula.given(t=time, u=float(u.mean()), **dict.fromkeys(STATE[1:], 0.0))
-
-
-def missed_coefficients(discrete: Discrete, u: Array, time: float = 0.0) -> Iterator[str | None]:
-    """Check the coefficients for details too fine for the mesh. Yield warning texts or None."""
-    for part in discrete.subdomains:
-        space, equation = part.space, part.equation
-        for coefficient, key in equation.coefficients.items():
-            formula = frozen(coefficient, part, u, time)
-            if formula.constant is not None:
-                continue
-            if coefficient in equation.diffusivities:
-                yield missed.missed_diffusion(space, formula, key, part.rule)
-                if equation.exact is None:  # else the errors show what the elements cannot follow
-                    yield averaged(space, formula, key)
-            elif key == "problem.reaction":
-                k = frozen(equation.diffusivities[0], part, u, time)
-                yield missed.missed_reaction(space, formula, k, part.rule)
-            elif equation.exact is None:
-                yield missed.missed_in_cells(space, formula, key)
-
-
-def missed_steady_data(
-    discrete: Discrete, u: Array, loads: missed.LoadWatch
-) -> Iterator[str | None]:
+def missed_steady_data(discrete: Discrete, u: Array, loads: LoadWatch) -> Iterator[str | None]:
     """Check all formulas of a steady problem for details too fine for the mesh.
 
     Each check yields a warning's text, or None if it finds nothing.
     """
-    space, exact = discrete.space, discrete.equation.exact
-    yield from missed_coefficients(discrete, u)
+    exact = discrete.equation.exact
+    for datum in data_of(discrete, u):
+        yield missed(datum)
+        if exact is None:  # else the errors show what the elements cannot follow
+            yield too_rough(datum)
     if exact is not None:
-        yield missed.missed_exact(space, exact) or loads.missed_layer()
-        return
-    for seen, key in loads.seen:
-        yield missed.missed_between(seen, key) or aliased(seen.space, seen.formula, key)
-    for part in discrete.subdomains:
-        equation, key = part.equation, "problem.source"
-        if discrete.fem.load != "quadrature":
-            yield missed.missed_by_nodes(part.space, equation.forcing, key, False)
-        if equation.source != equation.forcing:
-            yield missed.missed_in_cells(part.space, frozen(equation.production, part, u), key)
-    for side, facets in discrete.dirichlet.sides:
-        if space.mesh.dimension > 1 and side.data.constant is None:
-            yield missed.missed_dirichlet(space, tuple(facets), side.data, side.key)
+        yield missed_exact(discrete.space, exact) or loads.missed_layer()
 
 
 def remark_missed_data(
@@ -105,7 +60,8 @@ def examine_mesh(result: Result, discrete: Discrete, u: Array, time: float = 0.0
     mesh = discrete.space.mesh
     for part in discrete.subdomains:
         for k in part.equation.diffusivities:
-            if place := place_of_jump(part.space, frozen(k, part, u, time), ROUNDING_JUMP, True):
+            at_end = frozen(k, part.equation, u).given(t=time)
+            if place := place_of_jump(part.space, at_end, ROUNDING_JUMP, True):
                 key = part.equation.diffusion_key
                 result.suspect(f"{key} jumps inside a cell, at {place}: put a mesh line there")
                 break
@@ -133,12 +89,14 @@ def examine_resonance(result: Result, discrete: Discrete, u: Array) -> None:
         by_u = part.equation.jacobian.get((0, 0))
         if by_u is None or (by_u.constant or -1) > 0:
             continue
-        reaction = frozen(part.equation.production.diff("u"), part, u)
+        reaction = frozen(part.equation.production.diff("u"), part.equation, u)
         least = np.nanmin(values_at(reaction, some), initial=0)
         if not least < 0:
             continue
         # With one side held, the lowest eigenvalue is about k (pi / 2 L)^2. With none it is zero.
-        softest = np.nanmin(values_at(frozen(part.equation.diffusivities[0], part, u), some))
+        softest = np.nanmin(
+            values_at(frozen(part.equation.diffusivities[0], part.equation, u), some)
+        )
         lowest = softest * (np.pi / 2 / mesh.extent) ** 2 if discrete.fixed.any() else 0.0
         if -least > lowest / 2:
             result.suspect(

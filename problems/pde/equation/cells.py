@@ -58,9 +58,10 @@ class Subdomain:
     """The cells in which one equation holds, and its integrals over them."""
 
     def __init__(
-        self, space: Space, equation: Equation, fem: FiniteElements, loads: LoadAssembler
+        self, space: Space, piece: Piece, fem: FiniteElements, loads: LoadAssembler
     ) -> None:
-        self.space, self.equation, self.loads, self._fem = space, equation, loads, fem
+        self.space, self.loads, self._fem = space, loads, fem
+        self.cells, self.equation = piece
 
     @cached_property
     def linear(self) -> tuple[BilinearForm, Formula]:
@@ -77,10 +78,10 @@ class Subdomain:
     @cached_property
     def rule(self) -> Rule:
         """The quadrature rule with which the matrix is assembled."""
-        return matrix_rule(self.space, self.linear[0]) if self.is_constant else self._fixed_rule
+        return matrix_rule(self.space, self.linear[0]) if self.is_constant else self.fixed_rule
 
     @cached_property
-    def _fixed_rule(self) -> Rule:
+    def fixed_rule(self) -> Rule:
         """The fixed (not adaptive) Gauss rule for assembling both the residual and its Jacobian."""
         element = self.space.element
         is_cheap = len(self.space.dofs) <= FEW_CELLS and element.shape.dimension < 3
@@ -99,7 +100,7 @@ class Subdomain:
             form = self.linear[0]
         else:
             variables = partial(self.state, u, time, list(equation.jacobian.values()))
-            form = weak_form(equation.jacobian, equation.dimension, variables, self._fixed_rule)
+            form = weak_form(equation.jacobian, equation.dimension, variables, self.fixed_rule)
 
         def factors(quadrature: QuadratureValues) -> Sequence[Array]:
             require_sound(equation, by_axis(quadrature.x))
@@ -130,7 +131,7 @@ class Subdomain:
             values = quadrature.evaluate(terms, **self.state(u, time, terms, quadrature))
             return _against_tests(quadrature, terms, values)
 
-        for cells, local in over_blocks(self.space, self._fixed_rule, local_vectors):
+        for cells, local in over_blocks(self.space, self.fixed_rule, local_vectors):
             kernels.scatter_vector(local, self.space.dofs[cells], out)
 
     def in_time(self, terms: Sequence[Formula]) -> Callable[[float, Array], None]:
@@ -140,14 +141,14 @@ class Subdomain:
         that do not depend on time are evaluated only once, if memory allows.
         """
         changing, parts = hoisted(terms)
-        points = len(self.space.dofs) * len(self._fixed_rule.weights)
+        points = len(self.space.dofs) * len(self.fixed_rule.weights)
         if 8 * points * (len(parts) + _GEOMETRY_ARRAYS) > _MEMORY_SHARE * machine_memory():
             return lambda time, out: self.add_vector(terms, out, time, out)
 
         def steady(quadrature: QuadratureValues) -> tuple[QuadratureValues, dict[str, Array]]:
             return quadrature, dict(zip(parts, quadrature.evaluate([*parts.values()]), strict=True))
 
-        blocks = [block for _, block in over_blocks(self.space, self._fixed_rule, steady)]
+        blocks = [block for _, block in over_blocks(self.space, self.fixed_rule, steady)]
 
         def local_vectors(time: float, block: tuple[QuadratureValues, dict[str, Array]]) -> Array:
             quadrature, known = block

@@ -40,14 +40,14 @@ class Discrete:
         self.fixed, self.notes = self.dirichlet.fixed, list(self.dirichlet.notes)
         # A pole in the source may leave the rows of fixed nodes without a load.
         skipped = self.fixed if self.equation.final else self.fixed & (self.dirichlet.values() == 0)
-        assembler = partial(LoadAssembler, needed=~self.fixed, skipped=skipped, watch=watch)
-        self.loads = assembler(space)
+        self.assembler = partial(LoadAssembler, needed=~self.fixed, skipped=skipped, watch=watch)
+        self.loads = self.assembler(space)
         self.subdomains: list[Subdomain] = []
         self.facets: list[Facets] = []
         for cells, equation in pieces:
             within = space if cells is None else space.within(cells)
-            loads = self.loads if cells is None else assembler(within)
-            self.subdomains.append(Subdomain(within, equation, fem, loads))
+            loads = self.loads if cells is None else self.assembler(within)
+            self.subdomains.append(Subdomain(within, Piece(cells, equation), fem, loads))
             for side, facets in equation.sides.on(mesh, cells):
                 if side.kind in ("neumann", "robin"):
                     self.facets.append(Facets(space, equation, side, facets))

@@ -9,12 +9,18 @@ from scipy import sparse
 from meshsweep.problems.fem.quadrature_values import QuadratureValues, shared_table
 from meshsweep.problems.fem.space import Space, by_axis, describe_point
 from meshsweep.problems.formulas import Formula
-from meshsweep.problems.meshes.quadrature import gauss
+from meshsweep.problems.meshes.quadrature import Rule, gauss
+from meshsweep.problems.meshes.reference import Element
 from meshsweep.problems.pde.equation.boundary import OPPOSITES, Side
 from meshsweep.problems.pde.equation.terms import Equation
 from meshsweep.problems.pde.equation.validation import finite_values
 from meshsweep.solvers.common.arrays import Array, Matrix, first_where
 from meshsweep.solvers.common.errors import InputError
+
+
+def facet_rule(element: Element) -> Rule:
+    """The fixed Gauss rule for the boundary terms on facets that carry this element."""
+    return gauss(element.shape, element.degree + 3)
 
 
 class Facets:
@@ -31,7 +37,7 @@ class Facets:
             x, normals = self.space.nodes[self.dofs].T, self.space.mesh.normals(self.facets)
             return {"x": x[0], "nx": normals}, np.ones(normals.shape), np.ones((1, 1))
         trace = self.space.trace(self.facets)
-        rule = gauss(trace.element.shape, trace.element.degree + 3)
+        rule = facet_rule(trace.element)
         quadrature = QuadratureValues(trace, rule, slice(None))
         points = by_axis(quadrature.x) | quadrature.normals()
         return points, quadrature.weights, shared_table(trace.element, rule)[0]
