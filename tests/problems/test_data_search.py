@@ -72,7 +72,7 @@ def test_each_datum_is_searched(key, variable):
 
 def test_a_ripple_on_a_slope_is_found():
     problem = Heat(initial="sin(pi*x) + 0.01*cos(128*pi*x)")
-    assert "a term of problem.initial" in warning(problem, 64, final=0.01, dt=0.01)
+    assert "a term of problem.initial" in warning(problem, 64, final=1, dt=1)
 
 
 def test_a_hot_spot_counts_by_how_far_it_has_spread():

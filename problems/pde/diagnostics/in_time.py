@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from meshsweep.problems.fem.space import AXES, Space, by_axis, scattered
-from meshsweep.problems.fem.subcells import SubCells, descend
+from meshsweep.problems.fem.subcells import SubCells, as_boxes, descend
 from meshsweep.problems.formulas import Formula
 from meshsweep.problems.formulas.bounds import Boxes, bounds
 from meshsweep.problems.interface.results import Result
@@ -84,14 +84,15 @@ def _histories(datum: Datum, line: Space) -> Iterator[Datum]:
     """
 
     def variation(parts: SubCells) -> Array:
-        return _variation(datum.formula, {**parts.boxes(), "t": (0.0, line.mesh.extent)})
+        """Bound the datum's variation in each part, plus that at its centre, which breaks ties."""
+        centres, span = parts.corners.mean(axis=1).T, {"t": (0.0, line.mesh.extent)}
+        whole, centre = {**parts.boxes(), **span}, {**as_boxes(centres, centres), **span}
+        return _variation(datum.formula, whole) + _variation(datum.formula, centre)
 
     cells = SubCells.of(datum.space.mesh, scattered(len(datum.space.dofs), _MOST_SEARCHED))
     some = cells[_slices(variation(cells))]
     # A pulse may be narrow as well as short, so its place is narrowed down by halving.
-    spot = descend(
-        some[np.arange(1)], lambda parts: variation(parts).argmax(keepdims=True), _HALVINGS
-    )
+    spot = descend(some[:1], lambda parts: variation(parts).argmax(0, keepdims=True), _HALVINGS)
     for corners in (*spot.corners, *some.corners):
         place = dict(zip(AXES, corners.mean(axis=0), strict=False))
         key, formula, scale, *_ = datum.given(**place, t=Formula.of("x"))
