@@ -41,6 +41,10 @@ def compare_levels(
         from meshsweep.problems.fem import comparing
 
         (comparing.compare_steps if in_time else comparing.compare_meshes)(with_cells)
+    if not in_time and (marched := [result for result in results if "time_order" in result.facts]):
+        from meshsweep.problems.fem.step_errors import widen_bands
+
+        widen_bands(marched)
 
 
 def error_location(results: Sequence[Result], steps: Sequence[float], quantity: Quantity) -> str:

@@ -5,14 +5,17 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import cast
 
+import numpy as np
+
 from meshsweep.problems.fem.fields import Field, norms_of, squared_distances
 from meshsweep.problems.fem.norms import h1_seminorm, l2_norm
 from meshsweep.problems.fem.recording import UNRESOLVED, field_of, map_errors, remark_large_error
+from meshsweep.problems.fem.step_errors import refinement, steps_of, weigh_steps
 from meshsweep.problems.interface.quantities import FUNCTIONALS, PROBES, STEP_ERROR, LevelAccuracy
 from meshsweep.problems.interface.results import Quantity, Result
 
-# An error that the differences do not show spoils an estimate once it has this share of it.
-_UNSEEN_SHARE = 0.5
+# A transient that has fallen below this share of its range has died away, whatever its shape.
+_DIED_AWAY = 1e-3
 # Areas that differ by more than this share are those of different polygons, and no rounding.
 _SAME_AREA = 1e-9
 
@@ -71,30 +74,33 @@ def _weigh_estimate(results: Sequence[Result]) -> None:
 
     Also warn if the time-stepping error is significant compared with that estimate.
     """
-    finest, coarser = results[-1], results[-2]
-    difference, ratio = finest.quantities["error_l2_estimate"], _step(coarser) / _step(finest)
-    gain = abs((difference.reference_ratio or ratio) ** (difference.order or 2) - 1)
-    estimate, field = difference.value / gain if gain else math.nan, _field(finest)
-    size = l2_norm(field.space, field.u)
-    if estimate > max(UNRESOLVED * size, difference.rounding[1]):
-        remark_large_error(finest, "estimated error", estimate, size)
-    if (step_error := finest.columns.get(STEP_ERROR, 0.0)) <= _UNSEEN_SHARE * estimate:
+    finest, field = results[-1], _field(results[-1])
+    difference = finest.quantities["error_l2_estimate"]
+    ratio = difference.reference_ratio or refinement(results[-2], finest)
+    if not (gain := abs(ratio ** (difference.order or 2) - 1)):
         return
-    # A step that falls with h shows in the differences, as long as it falls by more than rounding
-    # it to land on the final time does.
-    if coarser.columns.get("dt", 0.0) > math.sqrt(ratio) * finest.columns.get("dt", 0.0):
-        finest.suspect(f"the time steps alone make an error of {step_error:.1e}: lower time.dt")
-    elif step_error > difference.rounding[1]:
-        detail = (
-            f"it is {step_error:.1e}, and that of the mesh only {estimate:.1e}. The finest levels "
-            "share it, so their differences do not show it; lower time.dt, or use time.dt=auto"
-        )
-        claim = "The time step sets the error"
-        finest.remark("step_limited", "warning", claim, detail, spoils_limits=True)
-        for result in results:
-            own = result.quantities[difference.name]
-            unseen = result.columns.get(STEP_ERROR, step_error)
-            result.quantities[own.name] = own._replace(unseen_error=unseen)
+    estimate, size = difference.value / gain, l2_norm(field.space, field.u)
+    scale = size if estimate > UNRESOLVED * size else _unresolved_variation(finest)
+    if estimate > max(UNRESOLVED * scale, difference.rounding[1]):
+        remark_large_error(finest, "estimated error", estimate, scale)
+    if STEP_ERROR in finest.columns:
+        weigh_steps(results, estimate, size, _volume(field))
+
+
+def _volume(field: Field) -> float:
+    return l2_norm(field.space, np.ones(len(field.u))) ** 2
+
+
+def _unresolved_variation(result: Result) -> float:
+    """Return the L2 norm of u without its offset, if grad u still changes much from level to level.
+
+    Otherwise return infinity. The offset, such as 300 K, is the least or the greatest value of u.
+    """
+    field, slopes = _field(result), result.quantities["error_h1_estimate"]
+    if slopes.value <= max(UNRESOLVED * h1_seminorm(field.space, field.u), slopes.rounding[1]):
+        return math.inf
+    variation = min(l2_norm(field.space, field.u - end) for end in (field.u.min(), field.u.max()))
+    return max(variation, _DIED_AWAY * steps_of(result).spread * math.sqrt(_volume(field)))
 
 
 def _step(result: Result) -> float:

@@ -18,7 +18,7 @@ from meshsweep.solvers.common.arrays import Array, Matrix
 from meshsweep.solvers.common.program import Program
 from meshsweep.solvers.iterative.newton import NoConvergence
 from meshsweep.solvers.kernels import banded
-from meshsweep.solvers.stepping.semidiscrete import Semidiscrete
+from meshsweep.solvers.stepping.semidiscrete import Semidiscrete, steps_for_degree
 from meshsweep.solvers.systems.system import LinearSystem
 
 _NEWTON_TOLERANCE = 1e-10
@@ -98,6 +98,7 @@ class GroupElementSystem(Semidiscrete):
         nodes, degree = len(self.nodes), self.bandwidth
         steps = max(at_least, nodes)
         growth = (nodes / degree / 16) ** max((degree + 1) / order - 1, 0)
+        growth *= steps_for_degree(degree, order)
         return min(steps * growth, max(steps, _MOST_STEPS))
 
     def diffusion_rate(self, u: Array, time: float) -> float:

@@ -35,7 +35,14 @@ class Trajectory:
     steps: int = 0
     stability_limit: float = math.inf  # the least that was met
     growth_per_step: float = 0.0  # the most that was met, in e-folds
+    convection_rate: float = 0.0  # the most that was met
     snapshots: list[tuple[float, Array]] = field(default_factory=list)
+
+    @property
+    def spread(self) -> float:
+        """The greatest value of u minus the least, over all nodes and snapshots."""
+        states = [u for _, u in self.snapshots]
+        return float(max(map(np.max, states)) - min(map(np.min, states)))
 
 
 def steps_for(span: float, dt: float) -> int:
@@ -135,9 +142,10 @@ class _March:
     def _note_limits(self, path: Trajectory, rates: _Rates) -> float:
         """Return the longest time step that is stable for the eigenvalue bounds `rates`.
 
-        Also update the `stability_limit` and `growth_per_step` that the trajectory `path` records.
+        Also update the extremes that the trajectory `path` records.
         """
         limit = self._method.stability_limit(rates.diffusion, rates.convection)
+        path.convection_rate = max(path.convection_rate, rates.convection)
         # Once the solution has outgrown its data, the speeds are the instability's own.
         if not path.steps or np.abs(path.u).max() <= _WITHIN_DATA * self._size:
             path.stability_limit = min(path.stability_limit, limit)

@@ -4,6 +4,7 @@ LeVeque, Finite Difference Methods for Ordinary and Partial Differential Equatio
 in chapter 5, their stability regions in chapter 7, and BDF2 and L-stability in chapter 8.
 """
 
+import cmath
 import math
 from dataclasses import dataclass
 from functools import partial
@@ -32,6 +33,7 @@ class TimeMethod:
     order: ClassVar[int]
     tableau: ClassVar[Tableau]
     is_explicit: ClassVar[bool] = False
+    rings: ClassVar[bool] = False  # whether the fastest modes only change sign in a long step
 
     def __post_init__(self) -> None:
         for key, value in (("time.final", self.final), ("time.dt", self.dt)):
@@ -39,6 +41,14 @@ class TimeMethod:
 
     def stepper(self, system: Semidiscrete) -> Stepper:
         return partial(runge_kutta, system, self.tableau)
+
+    def amplification(self, z: complex) -> complex:
+        """Return the factor by which a step dt multiplies the solution of u' = (z / dt) u."""
+        stages: list[complex] = []
+        for *earlier, own in self.tableau:
+            known = 1 + z * sum(a * stage for a, stage in zip(earlier, stages, strict=True))
+            stages.append(known / (1 - z * own))
+        return stages[-1]
 
     def stability_limit(self, diffusion: float, convection: float) -> float:
         """The longest stable step, given bounds on the real and the imaginary eigenvalues."""
@@ -85,7 +95,7 @@ class CrankNicolson(TimeMethod):
     It is A-stable but hardly damps the fastest modes, so rough data oscillate under long steps.
     """
 
-    order = 2
+    order, rings = 2, True
     tableau = ((0,), (1 / 2, 1 / 2))
 
 
@@ -96,6 +106,9 @@ class BDF2(TimeMethod):
 
     def stepper(self, system: Semidiscrete) -> Stepper:
         return BackwardDifferences(system).advance
+
+    def amplification(self, z: complex) -> complex:
+        return (2 + cmath.sqrt(1 + 2 * z)) / (3 - 2 * z)
 
 
 class SDIRK2(TimeMethod):

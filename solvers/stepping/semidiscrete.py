@@ -4,6 +4,18 @@ from abc import ABC, abstractmethod
 
 from meshsweep.solvers.common.arrays import Array, Matrix
 
+# On a mesh that resolves u, each degree of the elements cuts their error at least this many times.
+_GAIN_PER_DEGREE = 16
+
+
+def steps_for_degree(degree: int, order: int) -> float:
+    """Return how many times as many time steps elements of this `degree` need as quadratic ones.
+
+    This is for the smaller constant in their error. It is 1 if the time method's `order` is as high
+    as theirs, which is degree + 1.
+    """
+    return _GAIN_PER_DEGREE ** (max(degree - 2, 0) / order) if degree >= order else 1.0
+
 
 class Semidiscrete(ABC):
     """The system M u' = R(u, t) that a mesh makes of an equation, at the nodes where u is free."""

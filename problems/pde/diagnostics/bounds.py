@@ -1,14 +1,19 @@
 """Bounds that the data set on a solution in time, before it is computed."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from meshsweep.problems.fem.space import by_axis, scattered
 from meshsweep.problems.formulas import Formula
 from meshsweep.problems.formulas.splitting import ZERO
 from meshsweep.problems.pde.equation.discrete import Discrete
-from meshsweep.solvers.common.arrays import Array
+from meshsweep.solvers.common.arrays import EPSILON, Array
 
 OFF_GRID = (np.arange(400) + 0.5**0.5) / 400  # points of [0, 1] that are nodes of no mesh
+# Distances beyond the range of the data, in units of that range, at which a source is tried.
+_BEYOND = np.append(0.0, 2.0 ** np.arange(-10, 40, 0.25))
 
 
 def history(formula: Formula, points: Array, final: float | None, count: int = 41) -> Array:
@@ -70,3 +75,58 @@ def variation_bound(discrete: Discrete, initial: Array) -> float | None:
         ends = nodes[discrete.space.facet_dofs(facets).ravel()]
         bound += float(np.abs(np.diff(history(side.data, ends, equation.final, 401), axis=0)).sum())
     return bound
+
+
+def may_blow_up(discrete: Discrete) -> bool:
+    """Whether the true solution can become infinite in a finite time, as far as the data tell.
+
+    By the comparison principle, u cannot pass a level beyond its initial and Dirichlet values at
+    which no source or boundary flux pushes it further. Without such a level, it still takes a push
+    that grows faster than u does.
+    """
+    equation, space = discrete.equation, discrete.space
+    if equation.exact is not None:  # a pole in time is the higher the closer one looks
+        few, many = (history(equation.exact, space.nodes, equation.final, n) for n in (41, 3989))
+        return bool(np.ptp(many) > 2 * np.ptp(few))
+    data = [space.interpolate(equation.initial)]
+    for side, facets in discrete.dirichlet.sides:
+        on_side = space.nodes[space.facet_dofs(facets).ravel()]
+        data.append(history(side.data, on_side, equation.final).ravel())
+    values = np.concatenate(data)
+    low, high = values.min(), values.max()
+    rounding, unit = 100 * EPSILON * max(-low, high), (high - low) or abs(high) or 1.0
+    with np.errstate(all="ignore"):
+        return any(
+            _runs_away(partial(_push, discrete, sign), start + sign * (unit * _BEYOND - rounding))
+            for sign, start in ((1, high), (-1, low))
+        )
+
+
+def _push(discrete: Discrete, sign: int, level: float) -> float:
+    """Return the most that a source or boundary flux adds to `sign` * u, where u = `level`."""
+    gains = [
+        (p.equation.forcing - p.equation.production, p.space.dofs) for p in discrete.subdomains
+    ]
+    gains += [(one.side.forcing - one.side.outflow, one.dofs) for one in discrete.facets]
+    times, pushes = np.linspace(0, discrete.equation.final or 0, 11)[:, None], []
+    for gain, dofs in gains:
+        points = by_axis(discrete.space.nodes[dofs[scattered(len(dofs), 100)].ravel()].T)
+        values = sign * gain(**points, t=times, u=level, nx=1, ny=1, nz=1)
+        pushes.append(np.max(values, initial=-np.inf, where=~np.isnan(values)))
+    return float(max(pushes))
+
+
+def _runs_away(push: Callable[[float], float], levels: Array) -> bool:
+    """Whether u' = push(u) takes u through all `levels`, or into a pole, in a finite time."""
+    pushes = np.array([push(level) for level in levels])
+    if (pushes > 0).all():
+        middle = len(levels) // 2
+        slopes = pushes[[middle, -1]] / np.abs(levels[[middle, -1]] - levels[0])
+        return bool(slopes[1] > 1.5 * slopes[0] or np.isinf(slopes[1]))
+    if not (first := int(np.argmin(pushes > 0))):
+        return False
+    before, after = levels[first - 1 : first + 1]
+    for _ in range(30):  # the push changes sign at a root, or at a pole
+        between = (before + after) / 2
+        before, after = (between, after) if push(between) > 0 else (before, between)
+    return bool(push(before) > 1000 * pushes[first - 1])

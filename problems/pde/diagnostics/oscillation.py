@@ -16,6 +16,7 @@ from meshsweep.problems.pde.equation.discrete import Discrete
 from meshsweep.solvers.common.arrays import Array
 
 _VISIBLE = 0.01  # a wiggle of this share of the solution's range
+_NOISE = 1e-9  # rounding and iterations can leave this share of u itself
 _MOST_CELLS = 40_000
 
 
@@ -66,8 +67,11 @@ def examine_flow(result: Result, discrete: Discrete, u: Array, time: float = 0.0
         )
     if peclet <= 1 and not time:
         return
-    symptom = _overshoot(discrete, u, result.arrays.get("exact"))
-    symptom = symptom or (_zigzag(discrete, u, time) if peclet > 1 else "")
+    accuracy = result.facts["accuracy"]
+    noise = _NOISE * np.abs(u).max() + accuracy.rounding["max"][1]
+    noise += 2 * accuracy.solver_errors.get("max", 0.0)
+    symptom = _overshoot(discrete, u, result.arrays.get("exact"), noise)
+    symptom = symptom or (_zigzag(discrete, u, time, noise) if peclet > 1 else "")
     if symptom:
         remark_oscillation(result, symptom, peclet, "more diffusion")
 
@@ -85,8 +89,8 @@ def remark_oscillation(result: Result, symptom: str, peclet: float, diffusion: s
     result.remark("oscillation", "warning", "The solution oscillates", detail)
 
 
-def _overshoot(discrete: Discrete, u: Array, exact: Array | None) -> str:
-    """Say how far u leaves the range in which the true solution must stay; "" if it does not."""
+def _overshoot(discrete: Discrete, u: Array, exact: Array | None, noise: float) -> str:
+    """Say how far u leaves the range that the true solution stays in; "" if only by `noise`."""
     equation, space = discrete.equation, discrete.space
     inflows = {f for p in discrete.subdomains for f in (p.equation.forcing, p.equation.production)}
     inflows |= {f for one in discrete.facets for f in (one.side.forcing, one.side.outflow)}
@@ -102,16 +106,18 @@ def _overshoot(discrete: Discrete, u: Array, exact: Array | None) -> str:
         return ""
     low, high = values.min(), values.max()
     reached = u.min() if low - u.min() > u.max() - high else u.max()
-    if max(low - reached, reached - high) <= _VISIBLE * (high - low) + 1e-6 * np.abs(values).max():
+    if max(low - reached, reached - high) <= _VISIBLE * (high - low) + noise:
         return ""
     # A coarse mesh misses any peak by a little, which is no wiggle.
     if inflows != {ZERO} and np.abs(np.diff(u[space.dofs[:, :2]])).max() < (high - low) / 2:
         return ""
-    return f"it reaches {reached:.4g}, where the true one stays within {low:.4g} and {high:.4g}"
+    digits = 4 + int(math.log10(max(abs(reached) / (abs(reached - low) + abs(reached - high)), 1)))
+    reached, low, high = (f"{value:.{digits}g}" for value in (reached, low, high))
+    return f"it reaches {reached}, where the true one stays within {low} and {high}"
 
 
-def _zigzag(discrete: Discrete, u: Array, time: float) -> str:
-    """Say by how much u goes up and down from node to node along the flow; "" if it does not."""
+def _zigzag(discrete: Discrete, u: Array, time: float, noise: float) -> str:
+    """Say how much u goes up and down from node to node along the flow; "" if only by `noise`."""
     space, field, height = discrete.space, Field.on(discrete.space, u), 0.0
     for flow in flows(discrete, u, time):
         fast = flow.peclet > 1
@@ -122,5 +128,5 @@ def _zigzag(discrete: Discrete, u: Array, time: float) -> str:
         changes = np.diff(values, axis=0)
         turns = (changes[:-1] * changes[1:] < 0).all(axis=0)
         height = max(height, np.abs(changes[:, turns]).min(axis=0).max(initial=0))
-    share = height / (np.ptp(u) + 1e-6 * np.abs(u).max() + 1e-300)
+    share = height / np.ptp(u) if height > noise else 0.0
     return f"it zigzags along the flow by {share:.0%} of its range" if share > _VISIBLE else ""

@@ -18,10 +18,11 @@ from meshsweep.solvers.common.arrays import Array, Matrix
 from meshsweep.solvers.common.threads import over_rows
 from meshsweep.solvers.iterative.newton import Newton, NoConvergence
 from meshsweep.solvers.kernels.rows import multiply
-from meshsweep.solvers.stepping.semidiscrete import Semidiscrete
+from meshsweep.solvers.stepping.semidiscrete import Semidiscrete, steps_for_degree
 from meshsweep.solvers.systems.system import LinearSystem, storage
 
-_MOST_STEPS = 10_000  # that accuracy alone asks for
+# The most steps that accuracy alone asks for: up to degree 2, and above.
+_MOST_STEPS, _MOST_STEPS_AT_HIGH_DEGREE = 10_000, 40_000
 _MOST_CELLS = 20_000
 
 
@@ -145,5 +146,6 @@ class Assembled(Semidiscrete):
         mesh, degree = self._discrete.space.mesh, self._discrete.fem.degree
         cells = mesh.extent / mesh.h
         steps = 4 * degree * cells * (cells / 8) ** max((degree + 1) / order - 1, 0)
-        steps = max(at_least, min(steps, _MOST_STEPS))
+        most = _MOST_STEPS if degree <= 2 else _MOST_STEPS_AT_HIGH_DEGREE
+        steps = max(at_least, min(steps * steps_for_degree(degree, order), most))
         return 4 * math.ceil(steps / 4)  # equal between the snapshots, so one matrix serves all

@@ -1,6 +1,5 @@
 """What the presets in time share: the start, the step, the march, and what is recorded of it."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,6 +8,7 @@ import numpy as np
 from meshsweep.problems.algebraic.solving import InnerSolves
 from meshsweep.problems.fem.loads import LoadAssembler
 from meshsweep.problems.fem.norms import TrueSolution
+from meshsweep.problems.fem.step_errors import STEPS, Steps
 from meshsweep.problems.formulas import Scope
 from meshsweep.problems.interface.problem import Method
 from meshsweep.problems.interface.results import Resolution, Result
@@ -27,6 +27,7 @@ from meshsweep.problems.pde.presets.probes import record_probes, values_at_probe
 from meshsweep.problems.pde.presets.problem import ScalarProblem
 from meshsweep.problems.pde.transient.assembled import Assembled
 from meshsweep.problems.pde.transient.spectrum import fastest_decay
+from meshsweep.problems.pde.transient.step_error import March, may_matter, measure_step_error
 from meshsweep.solvers.auto import Auto
 from meshsweep.solvers.common.arrays import Array
 from meshsweep.solvers.common.compiled import clock
@@ -104,8 +105,8 @@ class Evolution(ScalarProblem):
             initial = _projected(discrete, initial)
         assembled = clock()
         size = max(size_bound(discrete), np.abs(initial).max())
-        march_with = partial(march, system, method.time, initial, final, size=size)
-        path = march_with(dt)
+        march_with = partial(march, system, initial=initial, final=final, size=size)
+        path = march_with(method.time, dt=dt)
         result = Result(path.status, path.message, resolution=Resolution(mesh.h))
         solves.record(result)
         if isinstance(system, Assembled) and system.newton.steps:
@@ -116,7 +117,7 @@ class Evolution(ScalarProblem):
             result.status = "breakdown"
             result.note(cause)
         if result.status != "ok":
-            result.add_evidence(remedy=diagnostics.remedy(path, dt, discrete.equation))
+            result.add_evidence(remedy=diagnostics.remedy(path, dt, discrete))
             if path.status == "diverged" and "solver" in self.uses:
                 result.add_evidence(culprit="The run in time")
             return result
@@ -144,19 +145,21 @@ class Evolution(ScalarProblem):
         discrete: Discrete,
         path: Trajectory,
         dt: float | None,
-        march_with: Callable[[float], Trajectory],
+        march_with: March,
     ) -> None:
         space, time = discrete.space, method.time
         result.note(*discrete.all_notes)
         self.remark_on_mesh(result, method, discrete.equation.sides)
         diagnostics.examine_steps(result, path, dt, method.solver)
-        probes, unseen = self.probe_points(space.mesh.dimension), {}
-        # RK4's own steps are set by stability, far below what accuracy needs.
-        if dt or time.order < 4:
-            error = diagnostics.measure_step_error(result, space, path, time.order, march_with)
-            if error is not None and dt and "h" not in self._step_variables(method):
-                unseen = {k: abs(v) for k, v in values_at_probes(probes, space, error).items()}
-        record_probes(result, values_at_probes(probes, space, path.u), unseen)
+        probes, errors = self.probe_points(space.mesh.dimension), {}
+        if may_matter(discrete, time, dt):
+            error = measure_step_error(result, discrete, path, time, march_with)
+            if error is not None:
+                errors = values_at_probes(probes, space, error)
+                errors["integral"] = float((discrete.volumes * error).sum())
+        is_fixed = dt is not None and "h" not in self._step_variables(method)
+        result.facts[STEPS] = Steps(errors, path.spread, dt is None, is_fixed)
+        record_probes(result, values_at_probes(probes, space, path.u), {})
         self.examine_solution(result, discrete, path.u)
         examine_mesh(result, discrete, path.u, path.time)
         if (place := _initial_jump(discrete)) and not self.projects_jumps(discrete):
