@@ -94,12 +94,14 @@ def _volume(field: Field) -> float:
 def _unresolved_variation(result: Result) -> float:
     """Return the L2 norm of u without its offset, if grad u still changes much from level to level.
 
-    Otherwise return infinity. The offset, such as 300 K, is the least or the greatest value of u.
+    Otherwise return infinity. The offset, such as 300 K, is u's median on the mesh's bounding box.
     """
     field, slopes = _field(result), result.quantities["error_h1_estimate"]
     if slopes.value <= max(UNRESOLVED * h1_seminorm(field.space, field.u), slopes.rounding[1]):
         return math.inf
-    variation = min(l2_norm(field.space, field.u - end) for end in (field.u.min(), field.u.max()))
+    nodes = field.space.nodes
+    is_outermost = ((nodes == nodes.min(axis=0)) | (nodes == nodes.max(axis=0))).any(axis=1)
+    variation = l2_norm(field.space, field.u - np.median(field.u[is_outermost]))
     return max(variation, _DIED_AWAY * steps_of(result).spread * math.sqrt(_volume(field)))
 
 

@@ -21,6 +21,7 @@ _UNSEEN_SHARE = 0.5
 _MOST_CANCELLING = 10
 # Roache's factors of safety: for errors that fall at the method's order, and for those that do not.
 _LEAST_SAFETY, _MOST_SAFETY = 1.25, 3.0
+_COVERED = 0.1  # the share of the errors that a band's own factor of safety has room for
 _NEARLY = 0.8  # the share of the method's order that counts as that order
 # Steps that fall with the mesh get no warning for an error below this share of u's range, such as
 # a trace of a transient that has died away.
@@ -55,8 +56,8 @@ def widen_bands(results: Sequence[Result]) -> None:
     for count, result in enumerate(results, 1):
         last = results[max(count - 3, 0) : count]
         safety = _MOST_SAFETY if count > 1 and _falls_slowly(*last[-2:]) else _LEAST_SAFETY
-        for name, error in steps_of(result).errors.items():
-            unseen = safety * max(abs(error) - _shown(last, name), 0.0)
+        for name in steps_of(result).errors:
+            unseen = safety * _unseen(last, name)
             own = result.quantities[name]
             result.quantities[name] = own._replace(unseen_error=own.unseen_error + unseen)
 
@@ -70,22 +71,26 @@ def _falls_slowly(coarser: Result, finer: Result) -> bool:
     return bool(promised > 1 and before < promised * after)
 
 
-def _shown(levels: Sequence[Result], name: str) -> float:
-    """Return how much of the last level's step error in the value `name` extrapolation finds.
+def _unseen(levels: Sequence[Result], name: str) -> float:
+    """Return how much of the last level's step error in the value `name` extrapolation misses.
 
-    That is d / (r^q - 1), where d is the fall of that error from the level before, r the ratio of
+    It finds d / (r^q - 1), where d is the fall of that error from the level before, r the ratio of
     their meshes, and q the order at which the value itself converges.
     """
+    error = steps_of(levels[-1]).errors[name]
     ratios = [refinement(*pair) for pair in pairwise(levels)]
     if not ratios or min(ratios) <= 1 or name not in steps_of(levels[-2]).errors:
-        return 0.0
+        return abs(error)
     changes = [b.columns[name] - a.columns[name] for a, b in pairwise(levels)]
-    before, after = (steps_of(one).errors[name] for one in levels[-2:])
-    fall = min((before - after) * math.copysign(1, after), _MOST_CANCELLING * abs(changes[-1]))
+    fall = (steps_of(levels[-2]).errors[name] - error) * math.copysign(1, error)
+    fall = min(max(fall, 0.0), _MOST_CANCELLING * abs(changes[-1]))
     growth = ratios[-1] ** (levels[-1].facts["degree"] + 1)
     if len(changes) == 2 and abs(changes[0]) > abs(changes[1]) and changes[0] * changes[1] > 0:
         growth = (changes[0] / changes[1]) ** (math.log(ratios[1]) / math.log(ratios[0]))
-    return float(max(fall, 0.0) / (growth - 1)) if growth > 1 else 0.0
+    missed = abs(error) - fall / (growth - 1)
+    return (
+        float(missed) if missed > _COVERED * (abs(error) + abs(changes[-1]) / (growth - 1)) else 0.0
+    )
 
 
 def weigh_steps(results: Sequence[Result], estimate: float, size: float, volume: float) -> None:

@@ -125,7 +125,7 @@ class Evolution(ScalarProblem):
         self._record(result, discrete, path)
         result.facts["time_order"] = method.time.order
         if not method.is_reference:
-            self._examine(result, method, discrete, path, dt, march_with)
+            self._examine(result, method, discrete, system, path, dt, march_with)
         return result
 
     def _record(self, result: Result, discrete: Discrete, path: Trajectory) -> None:
@@ -143,6 +143,7 @@ class Evolution(ScalarProblem):
         result: Result,
         method: Method,
         discrete: Discrete,
+        system: Semidiscrete,
         path: Trajectory,
         dt: float | None,
         march_with: March,
@@ -153,7 +154,7 @@ class Evolution(ScalarProblem):
         diagnostics.examine_steps(result, path, dt, method.solver)
         probes, errors = self.probe_points(space.mesh.dimension), {}
         if may_matter(discrete, time, dt):
-            error = measure_step_error(result, discrete, path, time, march_with)
+            error = measure_step_error(result, discrete, system, path, time, march_with)
             if error is not None:
                 errors = values_at_probes(probes, space, error)
                 errors["integral"] = float((discrete.volumes * error).sum())

@@ -13,6 +13,7 @@ from meshsweep.problems.pde.equation.discrete import Discrete
 from meshsweep.solvers.common.arrays import Array
 from meshsweep.solvers.stepping.driver import Trajectory, steps_for
 from meshsweep.solvers.stepping.methods import SDIRK2, TimeMethod
+from meshsweep.solvers.stepping.semidiscrete import Semidiscrete
 
 # With this share of the error, the time steps visibly bend the order in space.
 _STEP_SHARE = 0.2
@@ -20,6 +21,7 @@ _STEP_SHARE = 0.2
 _STEPS_TO_HALVE = 64
 # The golden ratio: data that keep time with one run's steps do not with the other's.
 _STEP_RATIO = 1.618
+_GONE = 16  # e-folds, after which a mode no longer matters
 # The shortest wave that a mesh resolves has ten nodes to its length. This is its phase from node to
 # node, and its frequency as a share of the mesh's highest.
 _PHASE, _FREQUENCY = 0.63, 0.36
@@ -54,13 +56,20 @@ def may_matter(discrete: Discrete, method: TimeMethod, dt: float | None) -> bool
 
 
 def measure_step_error(
-    result: Result, discrete: Discrete, path: Trajectory, method: TimeMethod, march: March
+    result: Result,
+    discrete: Discrete,
+    system: Semidiscrete,
+    path: Trajectory,
+    method: TimeMethod,
+    march: March,
 ) -> Array | None:
     """Estimate the time-stepping error of the run `path` at each node, and store its L2 norm.
 
     This is Richardson's estimate from a run with another step; return None if that run fails.
     """
-    steps = _other_steps(path, method, is_exact_known="error_l2" in result.columns)
+    # Where the true error is known, it shows any ringing.
+    may_ring = method.rings and "error_l2" not in result.columns and _is_stiff(system, path)
+    steps = _other_steps(path, may_ring)
     other = march(method, dt=path.time / steps)
     if other.status != "ok":
         return None
@@ -81,15 +90,24 @@ def measure_step_error(
     return at_nodes
 
 
-def _other_steps(path: Trajectory, method: TimeMethod, is_exact_known: bool) -> int:
+def _is_stiff(system: Semidiscrete, path: Trajectory) -> bool:
+    """Whether the fastest mode can outlast a trapezoidal march with fewer steps than `path`.
+
+    For a large decay rate lambda, each step dt takes only 4 / (lambda dt) e-folds from it.
+    """
+    decay = system.diffusion_rate(path.u, path.time) * path.time
+    return 4 * (path.steps / _STEP_RATIO) ** 2 < _GONE * decay
+
+
+def _other_steps(path: Trajectory, may_ring: bool) -> int:
     """Choose the number of steps for a run to compare `path` with: fewer, if that is safe."""
     dt = path.time / path.steps
     is_cheap = path.steps >= _STEPS_TO_HALVE and 1.1 * _STEP_RATIO * dt < path.stability_limit
     # Longer steps can ring where these do not, which would widen the bands for nothing.
-    is_cheap &= is_exact_known or not method.rings
+    is_cheap &= not may_ring
     steps = steps_for(path.time, dt * _STEP_RATIO if is_cheap else dt / _STEP_RATIO)
     # A ringing mode changes sign at each step. It shows only if the two runs end on opposite signs.
-    return steps + (method.rings and (steps - path.steps) % 2 == 0)
+    return steps + (may_ring and (steps - path.steps) % 2 == 0)
 
 
 def _damps_waves(discrete: Discrete, path: Trajectory, method: TimeMethod) -> bool:
