@@ -69,6 +69,14 @@ def test_a_concentration_stays_positive(uptake, place, value, length, zero):
     assert solve(problem, 64, 2).columns["a"] - zero == pytest.approx(value, rel=1e-4)
 
 
+@pytest.mark.parametrize("initial", [None, 1])
+def test_a_reaction_on_a_wall_keeps_to_its_positive_root(initial):
+    sides = {"left": Condition(type="neumann", value="-100 * u / (0.05 + u)"), "right": held(1)}
+    problem = Poisson1D(domain=[0, 1], source=0, boundary=sides, initial=initial, probes={"a": 0})
+    root = (math.sqrt(99.05**2 + 0.2) - 99.05) / 2
+    assert solve(problem, 4).columns["a"] == pytest.approx(root, rel=1e-7)
+
+
 def test_a_narrow_sink_may_pull_u_past_the_root_of_the_source():
     source = "-u / (1 + u^2) - 4000 * (abs(x - 0.5005) < 0.0005)"
     problem = Poisson1D(domain=[0, 1], source=source, probes={"a": 0.5})

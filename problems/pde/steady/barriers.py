@@ -17,9 +17,11 @@ from meshsweep.problems.pde.equation.discrete import Discrete
 from meshsweep.solvers.common.arrays import Array
 
 _POINTS_SAMPLED = 100
+_SHARES = np.array([0, *np.geomspace(1e-7, 1, 800)])  # of the searched distance, for a first look
+_MOST_DIPS = 4
 _LEVELS, _ZOOMS = 65, 16  # each zoom narrows the search at least 32 times
 _NEGLIGIBLE = 1e-7  # of the push at the data: all that the search leaves at a root like sqrt(|u|)
-_JUST_INSIDE = 1e-6  # of the searched distance
+_JUST_INSIDE = 1e-8  # of the searched distance
 
 
 class Barriers:
@@ -51,10 +53,28 @@ class Barriers:
     def first(self, start: float, end: float) -> float:
         """Return the first barrier from `start` towards `end`, or an infinity on that side.
 
-        It counts only if the sources weaken as u comes near it. The search zooms in on the weakest
-        push, since the levels that are barriers may be few, as between a root and a pole.
+        The levels that are barriers may be few, as between a root and a pole. So the search looks
+        closely wherever the push is weaker than beside it, and at zero, where most sources vanish.
         """
-        outward, near, far = math.copysign(1, end - start), start, end
+        outward, distances = math.copysign(1, end - start), abs(end - start) * _SHARES
+        if 0 < -outward * start < distances[-1]:
+            distances = np.sort([*distances, abs(start)])
+        levels = start + outward * distances
+        pushes = self._pushes(levels, outward).max(axis=1)
+        stop = min(np.flatnonzero(~(pushes > 0)), default=len(levels))
+        passed = np.nan_to_num(pushes[:stop])  # exp(u) overflows
+        depths = np.minimum(passed[:-2], passed[2:]) - passed[1:-1]
+        dips = sorted(1 + index for index in np.argsort(-depths)[:_MOST_DIPS] if depths[index] > 0)
+        allowed = _NEGLIGIBLE * max(pushes[0], 0.0)
+        for index in [*dips, stop] if stop < len(levels) else dips:
+            near, far = levels[max(index - 1, 0)], levels[min(index + 1, stop)]
+            level = self._weakest(near, far, outward)
+            if self._holds(level, level - _JUST_INSIDE * (end - start), allowed):
+                return level
+        return outward * math.inf
+
+    def _weakest(self, near: float, far: float, outward: float) -> float:
+        """Find the first level from `near` to `far` with no outward push, or else the weakest."""
         for _ in range(_ZOOMS):
             levels = np.linspace(near, far, _LEVELS)
             pushes = self._pushes(levels, outward).max(axis=1)
@@ -66,17 +86,17 @@ class Barriers:
                 near, far = levels[max(best - 1, 0)], levels[min(best + 1, _LEVELS - 1)]
             if near == far:
                 break
-        level = float(near if math.isnan(pushes[best]) else levels[best])
-        inside = level - _JUST_INSIDE * (end - start)
-        at_start, at_level, within = self._pushes(np.array([start, level, inside]), outward)
-        allowed = _NEGLIGIBLE * max(at_start.max(), 0.0)
+        return float(near if math.isnan(pushes[best]) else levels[best])
+
+    def _holds(self, level: float, inside: float, allowed: float) -> bool:
+        """Whether the push at `level` is at most `allowed`, and weaker than at a level `inside`."""
+        outward = math.copysign(1, level - inside)
+        at_level, within = self._pushes(np.array([level, inside]), outward)
         is_restoring = (within >= at_level).all() and (within > at_level).any()
-        if at_level.max() <= allowed and is_restoring:
-            # The sample may have missed a narrow source.
-            everywhere = Barriers(self._discrete, sys.maxsize)
-            if everywhere._pushes(np.array([level]), outward).max() <= allowed:
-                return level
-        return outward * math.inf
+        if not (is_restoring and at_level.max() <= allowed):
+            return False
+        everywhere = Barriers(self._discrete, sys.maxsize)  # the sample may miss a narrow source
+        return bool(everywhere._pushes(np.array([level]), outward).max() <= allowed)
 
     def is_escaped(self, start: float, extreme: float) -> bool:
         """Whether a solution's `extreme` value is past a barrier, and is pushed further out there.

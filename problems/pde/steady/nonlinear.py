@@ -126,9 +126,7 @@ class Nonlinear:
             return None
 
     def _has_escaped(self, u: Array) -> bool:
-        """Whether a root breaks the maximum principle, unless problem.initial led to it."""
-        if self._discrete.equation.given_initial:
-            return False
+        """Whether a root is past a barrier that the data and the first guess are within."""
         (low, high), least, most = self._data_range, float(u.min()), float(u.max())
         if least < low and self._barriers.is_escaped(low, least):
             return True

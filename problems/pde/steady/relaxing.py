@@ -9,9 +9,11 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from scipy import sparse
 
 from meshsweep.problems.fem.quadrature_values import QuadratureValues
 from meshsweep.problems.formulas import Formula, Scope
+from meshsweep.problems.formulas.splitting import is_affine
 from meshsweep.problems.pde.equation.cells import Subdomain
 from meshsweep.problems.pde.equation.constraints import Forms
 from meshsweep.problems.pde.equation.discrete import Discrete
@@ -52,6 +54,10 @@ class Relaxation:
         for part in discrete.subdomains:
             value, *fluxes = part.equation.terms
             self._parts.append((part, [value.given(u=held), *fluxes]))
+        self._bounds, self._outflows = (low, high), []
+        for one in discrete.exchanging:
+            outflow = one.side.outflow
+            self._outflows.append(outflow if is_affine(outflow, ["u"]) else outflow.given(u=held))
 
     def residual(self, u: Array) -> Array:
         """Return load - A(u), with an entry for each node."""
@@ -59,8 +65,8 @@ class Relaxation:
         with np.errstate(all="ignore"):
             for part, terms in self._parts:
                 part.add_vector(terms, u, 0.0, vector)
-            for one in self._discrete.exchanging:
-                one.add_vector([one.side.outflow], u, 0.0, vector)
+            for one, outflow in zip(self._discrete.exchanging, self._outflows, strict=True):
+                one.add_vector([outflow], u, 0.0, vector)
         return self._load - vector
 
     def _forms(self, u: Array, rate: float, width: float) -> Forms:
@@ -84,17 +90,26 @@ class Relaxation:
             )
         return forms
 
+    def _sides(self, u: Array, width: float) -> list[Matrix]:
+        """Return the boundary terms of J at u, with slopes taken `width` inside the bounds."""
+        low, high = self._bounds
+        inside, matrices = np.clip(u, low + width, high - width), []
+        unfrozen = sparse.diags_array(((low - width <= u) & (u <= high + width)).astype(float))
+        for one, outflow in zip(self._discrete.exchanging, self._outflows, strict=True):
+            matrix = one.matrix(inside, 0.0)
+            matrices.append(matrix if outflow == one.side.outflow else unfrozen @ matrix @ unfrozen)
+        return matrices
+
     def solve(self, u: Array, step: Step) -> Array:
         """Follow u in pseudo-time until it is steady. Raise NoConvergence if it does not settle."""
-        discrete, rows = self._discrete, self._discrete.constrained.rows
+        rows = self._discrete.constrained.rows
         remaining, width = self.residual(u), _SECANT_SHARE * range_of(u)
         if not math.isfinite(first_size := norm(rows(remaining))):
             raise NoConvergence("pseudo-time cannot start there either")
         rate = first_rate = self._diffusion_rate(u)
         for count in range(1, _MAX_STEPS + 1):
-            sides = [one.matrix(u, 0.0) for one in discrete.exchanging]
             try:
-                change = step(self._forms(u, rate, width), sides, rows(remaining))
+                change = step(self._forms(u, rate, width), self._sides(u, width), rows(remaining))
             except Breakdown:  # a shorter time step has a better matrix
                 change = np.full(len(u), math.nan)
             length = float(np.abs(change).max())
