@@ -32,13 +32,19 @@ def _compare(name, n, degree, **other_peers):
     # NGSolve bisects its tetrahedra: as many as ours, of other shapes.
     tolerance = 0.35 if name == "cube" else 1e-3
     for label, peer in zip(peers.values(), theirs, strict=True):
-        require_same(work, ours.rows[0]["error_l2"], peer.output.split()[-1], tolerance)
+        errors = peer.output.split()[-len(ours.rows) :]
+        for level, error in zip(ours.rows, errors, strict=True):
+            require_same(work, level["error_l2"], error, tolerance)
         row(work, ours, f"{label}: {peer}", f"{peer.seconds / ours.seconds:.1f} times as fast")
 
 
 def square():
     _compare("square", 1024, 1)
     _compare("square", 512, 2)
+
+
+def series():
+    _compare("square", "64,128,256,512,1024", 1)
 
 
 def cube():

@@ -19,7 +19,8 @@ import sweeps
 BENCHMARKS = {
     function.__name__: function
     for function in (
-        *(general.square, general.cube, general.nonlinear, general.heat, general.text_mesh),
+        *(general.square, general.series, general.cube, general.nonlinear),
+        *(general.heat, general.text_mesh),
         *(elements.ngsolve, elements.file_mesh, elements.skfem, elements.scaling),
         *(sweeps.small_study, sweeps.overhead, sweeps.programs, sweeps.workers, sweeps.start_up),
         judging.large_table,

@@ -1,6 +1,6 @@
-"""The problems of general.py by NGSolve, on two threads. Prints the L2 error.
+"""The problems of general.py by NGSolve, on two threads. Prints each level's L2 error.
 
-Arguments: the problem's name, the cells per side, and the degree.
+Arguments: the problem's name, the cells per side (64, or 64,128 for a series), and the degree.
 """
 
 import math
@@ -132,9 +132,10 @@ def heat_split(setting):
 
 
 if __name__ == "__main__":
-    name, n, degree = sys.argv[1], int(sys.argv[2]), int(sys.argv[3])
+    name, levels, degree = sys.argv[1], sys.argv[2].split(","), int(sys.argv[3])
     ngsolve.SetNumThreads(2)
-    start = Setting(3 if name == "cube" else 2, n, degree)
     methods = {one.__name__: one for one in (nonlinear, front, heat, heat_split)}
-    with ngsolve.TaskManager():
-        print(methods.get(name, steady)(start))
+    for n in map(int, levels):
+        start = Setting(3 if name == "cube" else 2, n, degree)
+        with ngsolve.TaskManager():
+            print(methods.get(name, steady)(start))
