@@ -16,7 +16,7 @@ from meshsweep.problems.fem.space import Space
 from meshsweep.problems.formulas import Formula
 from meshsweep.problems.meshes.quadrature import Rule, gauss
 from meshsweep.problems.meshes.reference import Element
-from meshsweep.solvers.common.arrays import Array, Matrix, numbered, release_scratch
+from meshsweep.solvers.common.arrays import Array, Matrix, numbered
 from meshsweep.solvers.common.memo import kept_if_small
 from meshsweep.solvers.common.threads import ordered_map, row_ranges
 
@@ -111,7 +111,6 @@ def assemble_free(
         for name in ("indptr", "indices", "data"):
             setattr(matrix, name, getattr(matrix, name).copy())
     csr, size = (matrix.indptr, matrix.indices, matrix.data), matrix.shape[0]
-    release_scratch(size)
     lift, nodes = np.zeros(size), np.arange(space.element.size)
     scratch = nodes.astype(np.int32), nodes.astype(np.uint32)
     rule = matrix_rule(space, form)
@@ -124,7 +123,6 @@ def assemble_free(
         sparsity.scatter_matrix(
             local, entry, space.dofs[cells], rows, csr, known, lift, lower, scratch
         )
-    release_scratch(size)
     return matrix, lift
 
 

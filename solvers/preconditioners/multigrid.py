@@ -113,20 +113,18 @@ def v_cycle(system: LinearSystem, notes: list[str]) -> LinearMap:
     smoother = smoothers.IncompleteCholesky if stretched else smoothers.GaussSeidelSweeps
     levels: list[MultigridLevel] = []
     if isinstance(system, SymmetricSystem) and prolongations and not stretched:
-        release_scratch(system.size)
         _require_positive(system.diagonal)
         sweeps = smoothers.TriangleSweeps(system)
         levels.append(MultigridLevel(system.lower, prolongations[0], sweeps))
     matrix = levels[0].coarse_matrix if levels else system.matrix
     for prolongation in [*prolongations[len(levels) :], None]:
-        release_scratch(matrix.shape[0])
         _require_positive(matrix.diagonal())
         if prolongation is None or not (symmetric or _can_be_smoothed(matrix)):
             break
         levels.append(MultigridLevel(matrix, prolongation, smoother(matrix, symmetric)))
         matrix = levels[-1].coarse_matrix
     cycle, how = coarsest_solver(matrix)
-    release_scratch(system.size)
+    release_scratch(system.size)  # not sooner, since memory that is given back is slow to reuse
     if not levels:
         why = "this mesh has no coarser level" if prolongation is None else "convection dominates"
         notes.append(f"{why}, so multigrid is {how}")
