@@ -12,6 +12,7 @@ import elements
 import general
 import judging
 import kernels
+import probes
 import stochastic
 import stopping
 import sweeps
@@ -27,7 +28,7 @@ BENCHMARKS = {
         # These come last: a child inherits this process's peak memory, and they raise it.
         *(kernels.general_stationary, kernels.general_conjugate_gradients),
         *(kernels.stationary, kernels.conjugate_gradients, kernels.dense_lu, kernels.burgers),
-        calibration.calibration,
+        *(calibration.calibration, probes.probes),
         *(stopping.stopping, stopping.tolerances, stopping.verify_call),
         *(stochastic.stochastic, stochastic.sample_cost),
     )

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from meshsweep.problems.interface.quantities import PROBES
 from meshsweep.problems.interface.results import ERROR_MAP, Quantity, Result
 
 if TYPE_CHECKING:
@@ -18,12 +19,15 @@ def kept_for_series(result: Result, in_time: bool) -> Result | None:
     show where the error is large, or return None if there are none.
     """
     # Without a true solution, a level's error shows only in its distance from the others.
-    if "fields" in result.facts or (
-        "cells" in result.arrays and (in_time or "exact" not in result.arrays)
-    ):
+    if "fields" in result.facts or PROBES in result.facts or _is_compared(result, in_time):
         return result
     maps = {name: array for name, array in result.arrays.items() if name.startswith(ERROR_MAP)}
     return replace(result, arrays=maps) if maps else None
+
+
+def _is_compared(result: Result, in_time: bool) -> bool:
+    """Whether a finite element solution's error is estimated from its distance to other levels."""
+    return "cells" in result.arrays and (in_time or "exact" not in result.arrays)
 
 
 def compare_levels(
@@ -37,7 +41,7 @@ def compare_levels(
         from meshsweep.problems.own.comparing import Reading, compare_fields
 
         compare_fields(with_fields, reading or Reading())
-    if with_cells := [result for result in results if "cells" in result.arrays]:
+    if with_cells := [result for result in results if _is_compared(result, in_time)]:
         from meshsweep.problems.fem import comparing
 
         (comparing.compare_steps if in_time else comparing.compare_meshes)(with_cells)
@@ -45,6 +49,10 @@ def compare_levels(
         from meshsweep.problems.fem.step_errors import widen_bands
 
         widen_bands(marched)
+    if not in_time and len(probed := [one for one in results if PROBES in one.facts]) > 1:
+        from meshsweep.problems.fem.near_probes import compare_near_probes
+
+        compare_near_probes(probed)
 
 
 def error_location(results: Sequence[Result], steps: Sequence[float], quantity: Quantity) -> str:

@@ -40,7 +40,7 @@ class Field:
         return Space(mesh, lagrange(mesh.shape, self.degree), self.dofs, len(self.nodes))
 
     @cached_property
-    def _locate(self) -> Locator:
+    def locate(self) -> Locator:
         return Locator(self.space.mesh)
 
     def at(self, points: Array) -> Array:
@@ -51,7 +51,7 @@ class Field:
         if points.shape[1] > _POINTS_AT_ONCE:
             starts = range(0, points.shape[1], _POINTS_AT_ONCE)
             return np.hstack([self.at(points[:, s : s + _POINTS_AT_ONCE]) for s in starts])
-        cells, reference, inside = self._locate(points)
+        cells, reference, inside = self.locate(points)
         if len(points) == 3:
             return np.where(inside, self._in_solids(cells, reference), np.nan)
         centre = gauss(self.space.element.shape, 1)

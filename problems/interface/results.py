@@ -42,6 +42,7 @@ class Quantity(NamedTuple):
     field: str = ""  # the field that it is a norm of
     order_bound: float | None = None  # where no order is expected, the most that estimates rest on
     precision: str = ""  # the type of its field, as "float32", if that has fewer digits than usual
+    local_change: float = 0.0  # for a value at a point: the field's largest change around it
 
     @property
     def is_judged(self) -> bool:

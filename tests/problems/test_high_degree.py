@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from meshsweep.problems.fem.loads import lumped_mass
-from meshsweep.problems.fem.norms import rounding_levels
+from meshsweep.problems.fem.rounding import rounding_levels
 from meshsweep.problems.fem.space import Space
 from meshsweep.problems.meshes.quadrature import gauss
 from meshsweep.problems.meshes.reference import INTERVAL, TRIANGLE, lagrange

@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from meshsweep.problems.fem.fields import Field
+from meshsweep.problems.fem.near_probes import POINTS
 from meshsweep.problems.fem.space import Space, describe_point
 from meshsweep.problems.formulas import Scope
 from meshsweep.problems.interface.quantities import COLUMNS, NORMS, PROBES
@@ -49,15 +50,11 @@ def check_probes(probes: Probes, mesh: Mesh) -> None:
         require(np.isfinite(value), f"problem.probes.{name}", cause)
 
 
-def record_probes(result: Result, values: Mapping[str, float], unseen: Mapping[str, float]) -> None:
-    """Store in `result` the solution's `values` at the probes, the points that the user named.
-
-    `unseen` gives each value's time-stepping error if all meshes share one time step, since
-    comparing the meshes cannot show that error.
-    """
+def record_probes(result: Result, probes: Probes, space: Space, u: Array) -> None:
+    """Store in `result` the solution's values at the probes, the points that the user named."""
     # No order is expected: a value at a node can converge faster, and one between nodes wanders.
     least, most = result.facts["accuracy"].rounding["max"]
-    for name, value in values.items():
-        probe = Quantity(name, value, "value", (least, most), name)
-        result.measure(probe._replace(unseen_error=unseen.get(name, 0.0)))
+    for name, value in values_at_probes(probes, space, u).items():
+        result.measure(Quantity(name, value, "value", (least, most), name))
         result.facts.setdefault(PROBES, []).append(name)
+        result.facts.setdefault(POINTS, {})[name] = list(probes[name])

@@ -22,7 +22,7 @@ from meshsweep.problems.pde.equation.cells import Piece, lost_definiteness
 from meshsweep.problems.pde.equation.discrete import Discrete
 from meshsweep.problems.pde.equation.validation import parameter_scope
 from meshsweep.problems.pde.presets import recording
-from meshsweep.problems.pde.presets.probes import record_probes, values_at_probes
+from meshsweep.problems.pde.presets.probes import record_probes
 from meshsweep.problems.pde.presets.problem import WithCoefficients
 from meshsweep.problems.pde.presets.statement import statement_of
 from meshsweep.problems.pde.steady.nonlinear import Nonlinear
@@ -91,8 +91,7 @@ class Poisson(WithCoefficients):
         _examine(result, discrete, u, loads)
         remark_resonance(result, discrete, lambda halvings: self._coarsened(method, halvings))
         _record_functionals(result, steady, u)
-        probes = values_at_probes(self.probe_points(self.dimension), discrete.space, u)
-        record_probes(result, probes, {})
+        record_probes(result, self.probe_points(self.dimension), discrete.space, u)
         return result
 
     def _coarsened(self, method: Method, halvings: int) -> tuple[Sequence[Piece], Mesh]:

@@ -160,7 +160,7 @@ class Evolution(ScalarProblem):
                 errors["integral"] = float((discrete.volumes * error).sum())
         is_fixed = dt is not None and "h" not in self._step_variables(method)
         result.facts[STEPS] = Steps(errors, path.spread, dt is None, is_fixed)
-        record_probes(result, values_at_probes(probes, space, path.u), {})
+        record_probes(result, probes, space, path.u)
         self.examine_solution(result, discrete, path.u)
         examine_mesh(result, discrete, path.u, path.time)
         if (place := _initial_jump(discrete)) and not self.projects_jumps(discrete):

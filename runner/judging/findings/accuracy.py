@@ -57,6 +57,13 @@ def order_verdict(
         yield Finding(
             kind, "warning", _reduced(series, one, verdict, suspect, is_located), quantity
         )
+    elif verdict.per_degree:
+        how = "exponentially, " if kind == "exponential" else ""
+        message = (
+            f"{opening(quantity)} falls {how}by a factor of {verdict.per_degree:.1f} with each "
+            "degree. That is a mean over the last two, as every second degree may add little."
+        )
+        yield Finding(kind, "ok" if how else "note", message, quantity)
     elif kind == "exponential":
         what = "settles" if quantity.kind == "value" else "falls"
         message = (
@@ -191,7 +198,7 @@ def _diverging(series: Refinement, one: Convergence, verdict: Verdict, suspect: 
     quantity, seen = one.quantity, f"last orders: {last_orders(verdict.orders)}"
     advice = "check stability, and that the resolution is read the right way round"
     if quantity.label:
-        advice = "the meshes may be too coarse for a layer or a spike, or there may be no solution"
+        advice = "the meshes may be too coarse for a layer or a spike, or the problem ill-posed"
     if quantity.kind == "error":
         what = f"{opening(quantity)} grows under refinement, to {one.errors[-1]:.2g} ({seen})"
         advice = causes.fall_before(series, one) or suspect or advice

@@ -7,6 +7,7 @@ Roache, Verification and Validation in Computational Science and Engineering, ch
 import math
 from collections.abc import Collection
 from dataclasses import replace
+from itertools import pairwise
 
 from meshsweep.problems.interface.results import Quantity
 from meshsweep.runner.judging.orders.convergence import (
@@ -17,6 +18,7 @@ from meshsweep.runner.judging.orders.convergence import (
     repeated_pair,
     set_aside_spoiled_levels,
 )
+from meshsweep.runner.judging.orders.degrees import stairs_of
 from meshsweep.runner.judging.orders.richardson import Extrapolation, extrapolate
 from meshsweep.runner.judging.orders.series import Level, Refinement
 from meshsweep.runner.judging.orders.slopes import order_from_differences, spread_out
@@ -29,6 +31,10 @@ _LEAST_ORDER = 0.01
 _LEAST_RATE = 0.1
 # An order that is below this share of the expected one, and still moves, gives no limit.
 _SLOW_SHARE = 0.4
+# Around a probe: the least order of the changes that bounds anything, the factor on Richardson's
+# estimate (set by benchmarks/probes.py), and how near its own order must be.
+_LEAST_LOCAL_ORDER, _LOCAL_SAFETY, _SAME_ORDER = 0.5, 1.25, 0.3
+_ABOVE_ROUNDING = 4  # a change this many times the rounding of one level is real
 
 
 def difference_convergence(series: Refinement, quantity: Quantity) -> Convergence:
@@ -53,7 +59,19 @@ def difference_convergence(series: Refinement, quantity: Quantity) -> Convergenc
             end = index
             break
     _from_neighbours(result, levels[start:end], expected)
+    if result.orders and min(result.orders[-2:]) < max(result.orders[-2:]) / 2:
+        _from_pairs_of_degrees(result.levels, quantity.name)
     return result
+
+
+def _from_pairs_of_degrees(levels: list[Level], name: str) -> None:
+    """If the error falls in stairs with the degree, estimate it from two distances at a time."""
+    distances = [level.quantities[name].value for level in levels]
+    if stairs := stairs_of(levels, distances, are_changes=True):
+        errors = [first + second for first, second in pairwise(distances[1:])]
+        errors += [error / stairs.per_degree**2 for error in errors[-2:]]
+        for level, error in zip(levels, errors, strict=True):
+            _write_estimate(level, name, error)
 
 
 def _from_references(result: Convergence, expected: float) -> Convergence:
@@ -119,6 +137,10 @@ def value_convergence(
         found = result.extrapolation = replace(
             found, shape="erratic", significant=len(levels), uncertainty=math.nan
         )
+    elif local := _with_local_band(found, [level.h for level in levels], own):
+        found = result.extrapolation = local
+    elif in_degree := _with_band_in_degree(found, levels, own):
+        found = result.extrapolation = in_degree
     elif quantity.is_judged and _shows_no_order(found, quantity):
         found = result.extrapolation = _with_band_if_settled(found, every, name)
     if own[-1].unseen_error:
@@ -138,6 +160,45 @@ def value_convergence(
             level.derive(column, number)
     levels[-1].derive(f"{name}_uncertainty", found.uncertainty)
     return result
+
+
+def _with_local_band(
+    found: Extrapolation, steps: list[float], own: list[Quantity]
+) -> Extrapolation | None:
+    """Bound the error of a value between nodes by the field's changes around it; None if none fall.
+
+    If the value's own order is not theirs, it is one by chance, and gives no limit.
+    """
+    changes = [one.local_change for one in own[-2:]]
+    if len(own) < 3 or min(changes) <= _ABOVE_ROUNDING * own[-1].rounding[1]:
+        return None
+    order = order_from_differences(steps[-3:], changes[0] / changes[1], 1.0)
+    if not order > _LEAST_LOCAL_ORDER:
+        return None
+    rate = min(order, own[-1].order_bound or order)
+    band = _LOCAL_SAFETY * changes[1] / ((steps[-2] / steps[-1]) ** rate - 1)
+    if found.shape == "converging" and abs(found.orders[-1] - rate) < _SAME_ORDER:
+        return replace(found, uncertainty=max(band, found.uncertainty))
+    return _wandering(found, band, rate)
+
+
+def _with_band_in_degree(
+    found: Extrapolation, levels: list[Level], own: list[Quantity]
+) -> Extrapolation | None:
+    """Bound an irregular value in a series in degree by its last two changes, if those fall."""
+    if found.shape not in ("erratic", "unsettled") or own[-1].order:
+        return None
+    changes = [math.nan, *(fine.value - coarse.value for coarse, fine in pairwise(own))]
+    stairs = stairs_of(levels, changes, are_changes=True)
+    return _wandering(found, stairs.last, stairs.orders[-1]) if stairs else None
+
+
+def _wandering(found: Extrapolation, band: float, order: float) -> Extrapolation:
+    """Copy `found` without a limit, and with an uncertainty `band` that falls at this order."""
+    none = math.nan
+    return replace(
+        found, shape="wandering", limit=none, gci=none, uncertainty=band, cautious_order=order
+    )
 
 
 def _shows_no_order(found: Extrapolation, quantity: Quantity) -> bool:

@@ -25,9 +25,9 @@ from meshsweep.runner.judging.orders.uncertainty import (
     remainder,
 )
 
-Shape = Literal[
-    "too_few", "converging", "unsettled", "exponential", "rounding", "erratic", "diverging"
-]
+# A "wandering" value has no order of its own, but the field that it is taken from converges.
+_Converges = Literal["converging", "unsettled", "exponential", "wandering"]
+Shape = Literal["too_few", _Converges, "rounding", "erratic", "diverging"]
 
 
 # The shape of the values, from the trend of their changes. Changes that stay add up to infinity.

@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from meshsweep.runner.judging.orders.convergence import Convergence
+from meshsweep.runner.judging.orders.degrees import stairs_of
 from meshsweep.runner.judging.orders.slopes import fitted_order, observed_order, spread_out
 from meshsweep.runner.judging.orders.trends import (
     LEAST_ORDER,
@@ -48,6 +49,7 @@ class Verdict(NamedTuple):
     orders: Sequence[float] = ()  # the evidence
     order: float = math.nan  # the one that can be quoted
     by_fit: bool = False
+    per_degree: float = 0.0  # in a series in degree, the factor by which the error falls with each
 
 
 def order_tolerance(expected: float) -> float:
@@ -84,6 +86,18 @@ def classify(orders: Sequence[float], expected: float, unresolved: bool = False)
 
 def verdict_of(one: Convergence) -> Verdict:
     """Decide what a quantity's orders show, against the expected order if there is one."""
+    verdict, quantity = _by_single_orders(one), one.quantity
+    if verdict.kind in ("erratic", "pre_asymptotic", "stalled") and not quantity.order:
+        terms = [level.quantities[quantity.name].value for level in one.trusted]
+        is_change = quantity.kind == "difference"
+        if quantity.kind != "value" and (found := stairs_of(one.trusted, terms, is_change)):
+            kind = "exponential" if found.is_exponential else "order_observed"
+            return _quoting(kind, found.orders)._replace(per_degree=found.per_degree)
+    return verdict
+
+
+def _by_single_orders(one: Convergence) -> Verdict:
+    """Judge a quantity by its observed orders from each level to the next."""
     if one.ends_not_finite:
         return Verdict("diverging")
     if one.quantity.kind == "value":
@@ -138,6 +152,8 @@ def _against(orders: Sequence[float], expected: float | None, unresolved: bool =
 
 def _of_values(one: Convergence) -> Verdict:
     """Judge the convergence of a value without a known limit, by its orders and uncertainty."""
+    if one.extrapolation and one.extrapolation.shape == "wandering":
+        return Verdict("pre_asymptotic" if one.is_vague else "settled", one.orders)
     kind = _kind_of_values(one)
     if kind.startswith("order_") and one.is_vague:
         kind = "pre_asymptotic"
