@@ -41,7 +41,7 @@ PROBLEMS = [
 
 
 def trials(count, seed):
-    """Yield (band, true error, whether it drew a warning) for `count` probes."""
+    """Yield (band, true error, whether it drew a warning, levels) for `count` probes."""
     rng = np.random.default_rng(seed)
     for number in range(count // PER_STUDY):
         words, dimension, truth = PROBLEMS[number % len(PROBLEMS)]
@@ -53,20 +53,29 @@ def trials(count, seed):
             words.append(f"mesh.cell={rng.choice(['triangle', 'quad'])}")
         with tempfile.TemporaryDirectory() as root:
             run = meshsweep.run(None, [*words, "output.report=false", f"output.root={root}"])
+        levels = len(run.results)
         last, warned = run.results.iloc[-1], run.findings[run.findings.severity == "warning"]
         for name, point in points.items():
             band = last.get(f"{name}_uncertainty", np.nan)
-            yield band, abs(last[name] - truth(*point)), name in set(warned.quantity)
+            yield band, abs(last[name] - truth(*point)), name in set(warned.quantity), levels
 
 
 def probes(count=1000, seed=SEED):
     found = list(trials(count, seed))
-    given = [(band, error) for band, error, _ in found if band >= 0]
+    given = [(band, error) for band, error, *_ in found if band >= 0]
     held = sum(error <= band for band, error in given) / len(given)
     width = statistics.median(band / max(error, 1e-16) for band, error in given)
-    warned = sum(warned for *_, warned in found) / len(found)
+    few, more = (
+        statistics.mean(warned for *_, warned, levels in found if (levels > 3) == has_more)
+        for has_more in (False, True)
+    )
     ours = f"given {len(given) / len(found):.1%}, holds {held:.2%}, {width:.2f} × the error"
-    row(f"{count} probes at random points", ours, "", f"{warned:.1%} draw a warning")
+    row(
+        f"{count} probes at random points",
+        ours,
+        "",
+        f"warned: {few:.1%} of 3 levels, else {more:.1%}",
+    )
 
 
 if __name__ == "__main__":

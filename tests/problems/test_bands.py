@@ -20,10 +20,10 @@ def test_probes_at_random_points_hold_the_truth(project, monkeypatch):
     monkeypatch.syspath_prepend(project / "benchmarks")
     import probes
 
-    bands, errors, warned = np.array(list(probes.trials(200, seed=7))).T
+    bands, errors, warned, levels = np.array(list(probes.trials(200, seed=7))).T
     del sys.modules["probes"]
     assert np.mean(errors <= bands) >= 0.99
-    assert np.median(bands / errors) < 8 and warned.mean() <= 0.01
+    assert np.median(bands / errors) < 8 and warned[levels > 3].mean() <= 0.01
 
 
 @pytest.mark.parametrize("exact", ["cos(pi*x/2)", "sin(3*x)", "exp(x)*sin(2*x)"])

@@ -140,6 +140,8 @@ def _pre_asymptotic(series: Refinement, one: Convergence, verdict: Verdict, susp
             f"{opening(quantity)} is only known as {band} (orders: {seen}): more change may be to "
             f"come than all the levels have shown, so {more_levels(one)}."
         )
+    if one.extrapolation and one.extrapolation.shape == "wandering":
+        return f"{settled(one)} That rests on three levels, so {more_levels(one)}."
     state = "rests on too few levels" if len(verdict.orders) == 1 else "has not settled"
     if one.levels and one.levels[-1].evidence.unresolved:
         state = "means little while the error is so large"

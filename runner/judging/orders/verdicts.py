@@ -153,7 +153,8 @@ def _against(orders: Sequence[float], expected: float | None, unresolved: bool =
 def _of_values(one: Convergence) -> Verdict:
     """Judge the convergence of a value without a known limit, by its orders and uncertainty."""
     if one.extrapolation and one.extrapolation.shape == "wandering":
-        return Verdict("pre_asymptotic" if one.is_vague else "settled", one.orders)
+        is_early = one.is_vague or (len(one.orders) < 2 and not one.is_settled)
+        return Verdict("pre_asymptotic" if is_early else "settled", one.orders)
     kind = _kind_of_values(one)
     if kind.startswith("order_") and one.is_vague:
         kind = "pre_asymptotic"
