@@ -74,7 +74,7 @@ class Run:
         if self.passed:
             return f"Run(passed=True{place})"
         headline, *reasons = self.verdict.split("\n")
-        text = f"Run(passed=False: {' '.join(reasons) or headline}"
+        text = f"Run(passed=False: {' '.join(reasons[:-1] or reasons) or headline}"
         return text[:_SHOWN_BY_PYTEST] + ("…)" if len(text) > _SHOWN_BY_PYTEST else ")")
 
 

@@ -22,6 +22,16 @@ _CONDITION_NOTE = "The condition number is that of the matrix itself, with no pr
 
 
 @dataclass(frozen=True)
+class Rounded:
+    """A number that has been written already, to the digits that it deserves."""
+
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+@dataclass(frozen=True)
 class TextTable:
     name: str
     title: str

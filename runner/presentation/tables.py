@@ -5,7 +5,8 @@ from dataclasses import replace
 from itertools import pairwise
 
 from meshsweep.problems.interface.results import Quantity
-from meshsweep.runner.presentation.cells import TextTable, formats_of, tabulate
+from meshsweep.runner.judging.findings.values import rounded_to
+from meshsweep.runner.presentation.cells import Rounded, TextTable, formats_of, tabulate
 from meshsweep.runner.presentation.common import agreement
 from meshsweep.runner.presentation.common.grouping import (
     differing_keys,
@@ -38,6 +39,16 @@ def run_tables(
     if any(record.case.level for record in run.records):
         return list(tables.by_level())
     return [tables.comparison()] if run.records else []
+
+
+def _rounded(summary: Row, finest: float) -> Row:
+    """Write the finest value, the limit and the uncertainty of a value to that uncertainty."""
+    if (band := summary.get("uncertainty")) is None:
+        return {}
+    cells = dict(zip(("finest", "uncertainty"), rounded_to(finest, band), strict=True))
+    if "limit" in summary:
+        cells["limit"] = rounded_to(summary["limit"], band)[0]
+    return {column: Rounded(text) for column, text in cells.items()}
 
 
 class _Tables:
@@ -113,7 +124,7 @@ class _Tables:
             if series is None or quantity is None or quantity.kind != "value":
                 errors += [row] if "order_mean" in row else []
             elif not quantity.accompanies:
-                values.append(row | {"finest": quantity.value})
+                values.append(row | {"finest": quantity.value} | _rounded(row, quantity.value))
         if errors:
             yield self._merged("orders", "Orders", errors, _ORDERS)
         if values:

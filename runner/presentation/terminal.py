@@ -2,24 +2,29 @@
 
 import sys
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
-from textwrap import fill
+from textwrap import TextWrapper, fill
 
 from meshsweep.runner.presentation import verdict
 from meshsweep.runner.presentation.cells import TextTable
+from meshsweep.runner.presentation.common.grouping import differing_keys, needed_keys
 from meshsweep.runner.presentation.common.wording import printable
+from meshsweep.runner.presentation.fitting import WIDTH, aligned, narrowed, shortened
 from meshsweep.runner.presentation.tables import run_tables
 from meshsweep.runner.results.records import label_of
 from meshsweep.runner.storage.comparison import Differences
 from meshsweep.runner.storage.run import StoredRun
 from meshsweep.runner.study.plan import Plan
 
-_MOST_ROWS, _MOST_OF_A_KIND, _MOST_VERBOSE = 80, 6, 100_000
+_MOST_READ, _MOST_OF_A_KIND, _MOST_VERBOSE = 800, 6, 100_000
 _MOST_CASES, _MOST_CHANGES = 1000, 40
-_WIDTH = 92  # with what pytest puts before it, a line fits 100 columns
-_STYLES = {"ok": "green", "note": "cyan", "warning": "yellow", "failure": "red"}
-_ALWAYS_SHOWN = ("convergence", "comparison", "orders", "limits", "iterations")
+_LINES, _FRAME, _LEAST_ROWS = 37, 3, 12  # before the last lines; around a table's rows; of rows
+_IN_PYTEST = 92  # with what pytest puts before it, a line fits 100 columns
+_STYLES = {"failure": "red", "warning": "yellow", "note": "cyan", "ok": "green"}
+_WRAPPER = TextWrapper(
+    WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+)
 _ON_REQUEST = ("nodal_errors", "extrapolation")
+_IN_THE_TABLES = ("order_confirmed", "order_observed", "estimate", "expectation_passed")
 
 
 def _print(*parts: str | tuple[str, str]) -> None:
@@ -39,53 +44,63 @@ def warn(notes: Iterable[str], kind: str = "note") -> None:
         print(f"{kind}: {printable(note)}", file=sys.stderr)
 
 
-def aligned(table: TextTable) -> list[str]:
-    """Return a table's header and rows as lines of text in aligned columns. No cell is cut."""
-    rows = [[" ".join(cell.split()) for cell in row] for row in (table.columns, *table.rows)]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-
-    def line(row: list[str]) -> str:
-        cells = zip(row, widths, table.is_text, strict=True)
-        return "  ".join(c.ljust(w) if is_text else c.rjust(w) for c, w, is_text in cells).rstrip()
-
-    return list(map(line, rows))
+def _say(text: str, style: str = "", label: tuple[str, str] = ("", "")) -> int:
+    """Print a text after a styled label, wrapped to the width. Return the number of lines."""
+    first, *others = _wrapped(label[0] + text)
+    _print(label, (first[len(label[0]) :], style))
+    for line in others:
+        _print((line, style))
+    return 1 + len(others)
 
 
-def _show_table(table: TextTable, most_rows: int) -> None:
-    table = table.first(most_rows)
+def _wrapped(text: str) -> list[str]:
+    """Break a text into lines, but not within a word, a path, or a value and its band."""
+    text = printable(text).replace(" ± ", "\0±\0")
+    return [line.replace("\0", " ") for line in _WRAPPER.wrap(text)] or [""]
+
+
+def _show_table(table: TextTable) -> None:
     head, *body = aligned(table)
     _print("\n", (table.title, "bold"))
     _print((head, "underline"))
     for line in body:
         _print(line)
-    if table.omitted:
-        _print(f"... and {table.omitted:,} more rows")
-    if table.note:
-        _print((table.note, "dim"))
+    more = f"... and {table.omitted:,} more rows." if table.omitted else ""
+    if remark := f"{more} {table.note}".strip():
+        _say(remark, "dim")
+
+
+def _parts(notice: verdict.Notice) -> tuple[str, str]:
+    """Return the label and the text with which a notice is printed."""
+    start = f" ({notice.series}): " if notice.series else ": "
+    return notice.kind.removeprefix("expectation_"), start + notice.message
 
 
 def _show_notices(title: str, notices: list[verdict.Notice]) -> None:
     if notices:
         _print("\n", (title, "bold"))
     for notice in notices:
-        kind = (notice.kind.removeprefix("expectation_"), _STYLES[notice.severity])
-        _print(kind, f" ({notice.series}): " if notice.series else ": ", notice.message)
+        kind, text = _parts(notice)
+        _say(text, label=(kind, _STYLES[notice.severity]))
 
 
 def show_run(run: StoredRun, verbose: bool = False) -> None:
-    _print((run.manifest["name"], "bold"))
+    """Print a run's answer, then its evidence: all of it if `verbose`, or else about a screen."""
+    headline = verdict.headline(run)
+    lines = _say(str(headline), f"bold {_STYLES[headline.severity]}")
     for assumption in verdict.notices(run, "assumption"):
-        _print(("assumed", _STYLES["note"]), ": ", assumption.message)
-    for table in run_tables(run, _MOST_VERBOSE) if verbose else _main_tables(run):
-        _show_table(table, _MOST_VERBOSE if verbose else _MOST_ROWS)
-    _show_notices("Notes", verdict.notes(run))
-    most = _MOST_VERBOSE if verbose else _MOST_OF_A_KIND
-    _show_notices("Findings", verdict.notices(run, "findings", most))
-    expectations = verdict.notices(run, "expectations", max(most, 24))
-    unmet = [one for one in expectations if one.kind != "expectation_passed"]
-    _show_notices("Expectations", expectations if verbose else unmet)
-    severity, headline = verdict.headline(run)
-    _print("\n", (headline, f"bold {_STYLES[severity]}"))
+        lines += _say(f": {assumption.message}", label=("assumed", _STYLES[assumption.severity]))
+    if verbose:
+        for table in run_tables(run, _MOST_VERBOSE):
+            _show_table(table)
+        _show_notices("Notes", verdict.notes(run))
+        for section in ("findings", "expectations"):
+            _show_notices(section.title(), verdict.notices(run, section, _MOST_VERBOSE))
+    else:
+        _show_briefly(run, _LINES - lines)
+    _print()
+    if headline.answer:
+        _say(f"{headline.words}: {headline.tally}")
     if cached := sum(record.row["cached"] for record in run.records):
         _print(f"{verdict.counted(cached, 'case')} came from the cache.")
     if (run.path / "report.html").exists():
@@ -93,11 +108,38 @@ def show_run(run: StoredRun, verbose: bool = False) -> None:
     _print(f"Results: {run.path}")
 
 
+def _show_briefly(run: StoredRun, lines: int) -> None:
+    """Print the main tables, and the findings that they do not show, in about so many lines."""
+    found = verdict.notices(run, "expectations", _MOST_OF_A_KIND, in_words=True)
+    found += verdict.notices(run, "findings", _MOST_OF_A_KIND, in_words=True)
+    found = [one for one in found if one.kind not in _IN_THE_TABLES]
+    found.sort(key=lambda one: list(_STYLES).index(one.severity))
+    found = verdict.said_once(found) + verdict.notes(run, in_words=True)
+    shown, kinds, room = [], set(), lines // 3
+    for one in found:
+        needs = len(_wrapped("".join(_parts(one))))
+        # Each kind of failure or warning is shown, whatever its length.
+        if needs <= room or (one.severity in ("failure", "warning") and one.kind not in kinds):
+            shown.append(one)
+            kinds.add(one.kind)
+            room, lines = room - needs, lines - needs
+    keys = [series.keys for series in run.series]
+    idle = set(differing_keys(keys)) - set(needed_keys(keys))
+    tables = [narrowed(table, idle) for table in _main_tables(run)]
+    others = [table.first(_LEAST_ROWS) for table in tables[1:]]
+    lines -= sum(len(table.rows) + _FRAME for table in others) + _FRAME + 2 * bool(shown)
+    for table in [shortened(first, max(lines, _LEAST_ROWS)) for first in tables[:1]] + others:
+        _show_table(table)
+    _show_notices("Findings", shown)
+    if more := sum(one.count for one in found if one not in shown):
+        _print((f"... and {more:,} more, which --verbose shows.", "dim"))
+
+
 def as_failure(run: StoredRun) -> str:
     """Return a test's failure message for `run`: its failures, its main table and its warnings."""
     found = [*verdict.notices(run, "expectations"), *verdict.notices(run, "findings")]
     failures, warnings = (
-        [fill(one.message, _WIDTH) for one in found if one.severity == severity]
+        [fill(one.message, _IN_PYTEST) for one in found if one.severity == severity]
         for severity in ("failure", "warning")
     )
     if any(one.kind == "stalled" for one in found) and "value" not in run.records[0].case.judge:
@@ -107,25 +149,19 @@ def as_failure(run: StoredRun) -> str:
 
 
 def _main_tables(run: StoredRun) -> list[TextTable]:
-    """Return the result tables to print: the main ones, and those that `expect` entries check."""
-    tables = run_tables(run, 10 * _MOST_ROWS, once_each=True)
-    expected = {entry["column"] for entry in run.manifest["expect"]}
-    asked = expected - {column for table in tables[:1] for column in table.columns}
-    if len(run.series) == 1:  # its iterations are a column of the main table
-        tables = [table for table in tables if table.name != "iterations"]
-    companions = {q.name for s in run.series for q in s.quantities.values() if q.accompanies}
-    return [
-        _without(table, companions) if table.name == "orders" else table
-        for table in tables
-        if table.name in _ALWAYS_SHOWN or (table.name in _ON_REQUEST and asked & set(table.columns))
+    """Return the tables to print: the main one, and those that say what it does not."""
+    if not (tables := run_tables(run, _MOST_READ, once_each=True)):
+        return []
+    first, *others = tables
+    asked = {entry["column"] for entry in run.manifest["expect"]} - set(first.columns)
+    wanted = {"limits", "iterations"} - set(first.columns)
+    return [first] + [
+        table
+        for table in others
+        if table.name in wanted
+        or (table.name in _ON_REQUEST and asked & set(table.columns))
+        or "order_low" in table.columns
     ]
-
-
-def _without(orders: TextTable, quantities: set[str]) -> TextTable:
-    """Copy the table `orders` without the rows of `quantities`, except each series' first row."""
-    place = orders.columns.index("quantity")
-    rows = [row for row in orders.rows if row[place] not in quantities or any(row[:place])]
-    return replace(orders, rows=rows, note="")
 
 
 def show_plan(plan: Plan) -> None:

@@ -4,9 +4,10 @@ import re
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import NamedTuple
 
-from meshsweep.runner.presentation.common.grouping import differing_keys
-from meshsweep.runner.presentation.common.wording import phrase
+from meshsweep.runner.presentation.answer import answer_of
+from meshsweep.runner.presentation.common.grouping import short_names
 from meshsweep.runner.results.records import Row
 from meshsweep.runner.storage.run import StoredRun
 
@@ -20,6 +21,7 @@ _ANSWERING = (
     "settled",
     "estimate",
 )
+_SHORT_CAUSE = 40  # characters; a shorter one is no burden to repeat
 _LONG_END = re.compile(r"^(.{80,}?\.) [A-Z].{120,}")
 _MOST_HIGHLIGHTS, _MOST_LISTED, _MOST_NAMED, _MOST_NOTES = 3, 50, 3, 8
 
@@ -39,8 +41,20 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def headline(run: StoredRun) -> tuple[str, str]:
-    """Return a run's status ("ok", "warning" or "failure") and a one-line summary of its result."""
+class Headline(NamedTuple):
+    severity: str  # "ok", "warning" or "failure"
+    words: str  # how the run went, as "Converges as theory predicts". Programs may match these
+    answer: str  # the value or the order that was found; or ""
+    tally: str  # of cases, expectations and warnings
+
+    def __str__(self) -> str:
+        if not self.answer:
+            return f"{self.words}: {self.tally}"
+        return f"{self.words}: {re.sub('^(The|No) ', lambda word: word[0].lower(), self.answer)}"
+
+
+def headline(run: StoredRun) -> Headline:
+    """Sum up a run: how it went, the answer to its question, and what was counted."""
     findings, total = run.analysis.findings, run.manifest["cases"]
     kinds, severities = (Counter(row[key] for row in findings) for key in ("kind", "severity"))
     solved = sum(record.is_ok for record in run.records)
@@ -71,7 +85,8 @@ def headline(run: StoredRun) -> tuple[str, str]:
         severity, word = "warning", "Finished with warnings"
     else:
         severity, word = "ok", _claim(run)
-    return severity, f"{word}: {', '.join(facts)}."
+    answer = " ".join(answer_of(run)) if run.manifest["complete"] else ""
+    return Headline(severity, word, answer, f"{', '.join(facts)}.")
 
 
 def _claim(run: StoredRun) -> str:
@@ -110,10 +125,11 @@ def _claim(run: StoredRun) -> str:
 
 
 def in_words(run: StoredRun) -> str:
-    """Return a run's verdict as text: the headline, then a line for each failure and warning."""
+    """Return a run's verdict as text: the headline, each failure and warning, and the tally."""
     grave = _grave([*notices(run, "expectations", 5), *notices(run, "findings", 5)])
     lines = [(f"{one.series}: " if one.series else "") + one.message for one in grave]
-    return "\n".join([headline(run)[1], *lines])
+    top = headline(run)
+    return "\n".join([str(top), *lines, *([top.tally] if top.answer else [])])
 
 
 def _grave(found: list[Notice]) -> list[Notice]:
@@ -150,11 +166,35 @@ def notices(
     return result
 
 
+def said_once(found: list[Notice]) -> list[Notice]:
+    """Join notices that give the same cause, so that it is said once, after all their claims."""
+    alike: dict[tuple[str, str], list[tuple[Notice, str]]] = {}
+    for index, one in enumerate(found):
+        claim, cause = [*re.split(r": (?=[a-z])", one.message, maxsplit=1), ""][:2]
+        is_long = len(cause) > _SHORT_CAUSE
+        alike.setdefault((one.kind, cause if is_long else str(index)), []).append((one, claim))
+    result = []
+    for (_, cause), ((first, _), *others) in zip(alike, alike.values(), strict=True):
+        if not others:
+            result.append(first)
+            continue
+        claims = [claim for one, claim in alike[first.kind, cause] if one.series == first.series]
+        message = "; ".join([claims[0], *(re.sub("^The ", "the ", c) for c in claims[1:])])
+        message += f": {cause}"
+        if more := dict.fromkeys(one.series for one, _ in others if one.series != first.series):
+            names = list(more)
+            message += f" Likewise for {'; '.join(names[:_MOST_NAMED])}"
+            message += f", and {len(names) - _MOST_NAMED:,} more." if names[_MOST_NAMED:] else "."
+        count = first.count + sum(one.count for one, _ in others)
+        result.append(replace(first, message=message, count=count))
+    return result
+
+
 def series_names(run: StoredRun, in_words: bool) -> dict[str, str]:
     """Map each series' label to the name that is shown for it."""
     in_words = in_words and not any(record.case.is_row for record in run.records[:1])
-    keys = differing_keys([series.keys for series in run.series]) if in_words else []
-    return {one.label: phrase(one.keys, keys) or one.label for one in run.series}
+    names = short_names(run.series) if in_words else {}
+    return {one.label: names.get(one.label) or one.label for one in run.series}
 
 
 def _named_series(rows: list[Row], known: dict[str, str]) -> str:
@@ -176,7 +216,7 @@ def highlights(run: StoredRun) -> list[Notice]:
     """
     found = notices(run, "expectations", _MOST_LISTED, in_words=True)
     found += notices(run, "findings", _MOST_LISTED, in_words=True)
-    grave = _grave(found)
+    grave = said_once(_grave(found))
     first_of_kind = {one.kind: one for one in reversed(grave)}.values()
     shown = [*reversed(first_of_kind), *(one for one in grave if one not in first_of_kind)]
     shown = shown[: max(_MOST_HIGHLIGHTS, len(first_of_kind))]

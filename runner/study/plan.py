@@ -86,7 +86,8 @@ def shown(value: Any) -> Any:
     if isinstance(value, str) and is_input(value):
         return value.rpartition("/")[2]
     if isinstance(value, Mapping):
-        items = ", ".join(f"{key}: {shown(item)}" for key, item in value.items() if key[:1] != "_")
+        given = {key: item for key, item in value.items() if key[:1] != "_" and item is not None}
+        items = ", ".join(f"{key}: {shown(item)}" for key, item in given.items())
         if TARGET not in value:
             return f"{{{items}}}"
         name = function_name(value[TARGET])

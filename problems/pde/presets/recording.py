@@ -32,9 +32,8 @@ _CURVE_POINTS = 240
 _NODES_SAMPLED, _TIMES_SAMPLED = 500, 8
 _TYPICAL_ROUNDING = 0.1 * EPSILON  # of a row's terms, whose roundings partly cancel
 _CANDIDATES = (
-    "the orders alone do not show why. At a singularity, such as a re-entrant corner, this order "
-    "stays on finer meshes and at higher degrees, and grading the mesh towards it helps. Beside a "
-    "thin layer or a fast oscillation, the order recovers once the mesh resolves it"
+    "a singularity, such as a corner, does this on any mesh and at any degree, unless the mesh is "
+    "graded towards it; a thin layer or a fast oscillation does it only until the mesh resolves it"
 )
 
 

@@ -2,21 +2,42 @@
 
 import math
 from collections.abc import Iterator
+from decimal import ROUND_UP, Decimal
 
 from meshsweep.runner.judging.findings.finding import Finding, last_orders, opening
 from meshsweep.runner.judging.orders.convergence import Convergence
 from meshsweep.runner.judging.orders.verdicts import Verdict
 
+_MOST_DIGITS, _PLAIN_PLACES = 16, range(-8, 5)  # beyond those places, write a power of ten
 _WITHOUT_ESTIMATE = {
     "diverging": "does not settle: its changes from level to level do not shrink",
     "erratic": "does not converge monotonically and has no estimate; refine further",
 }
 
 
+def rounded_to(value: float, uncertainty: float) -> tuple[str, str]:
+    """Write a value and its uncertainty to the same decimal place, the last that means something.
+
+    The uncertainty keeps one digit, or two if it is below 3. It is rounded up, so that the band as
+    written still holds the band as given.
+
+    >>> rounded_to(18.25375695, 5.51e-6), rounded_to(514424.1, 238), rounded_to(2.4e-12, 3e-16)
+    (('18.253757', '0.000006'), ('514420', '250'), ('2.4000e-12', '3e-16'))
+    """
+    if not (0 < uncertainty < math.inf and math.isfinite(value)):
+        return f"{value:.15g}", f"{uncertainty:g}"
+    exact, width = Decimal(repr(float(value))), Decimal(f"{uncertainty:.6e}")
+    place = max((width / 3).adjusted(), exact.adjusted() - _MOST_DIGITS)
+    middle = exact.quantize(unit := Decimal(1).scaleb(place)) + 0
+    width = (width + abs(middle - exact)).quantize(unit, ROUND_UP)
+    if place in _PLAIN_PLACES:
+        return f"{middle:f}", f"{width:f}"
+    return f"{middle:{'f' if middle.adjusted() in range(-3, 6) else 'e'}}", f"{width:e}"
+
+
 def with_uncertainty(value: float, uncertainty: float) -> str:
-    """Format "value ± uncertainty", with the value's certain digits and a few more."""
-    digits = math.log10(abs(value)) - math.log10(uncertainty) if value and uncertainty else 12
-    return f"{value:.{min(max(int(digits) + 3, 3), 16)}g} ± {uncertainty:.2g}"
+    """Format "value ± uncertainty", with the value rounded to its uncertainty."""
+    return " ± ".join(rounded_to(value, uncertainty))
 
 
 def digits_known(one: Convergence) -> str:
@@ -52,13 +73,10 @@ def estimate(one: Convergence, verdict: Verdict) -> Iterator[Finding]:
         band = f"The finest level gives {with_uncertainty(finest, found.uncertainty)}"
     if math.isfinite(found.limit):
         order = f"observed order {one.orders[-1]:.2f}" if one.orders else ""
-        spread = abs(found.limit - finest)
-        digits = max(
-            6, int(math.log10(abs(found.limit) / spread)) + 3 if spread and found.limit else 0
-        )
+        limit, _ = rounded_to(found.limit, abs(found.limit - finest) / 10)
         message = (
             f"Richardson extrapolation with the {order or f'assumed order {quantity.order:.2f}'} "
-            f"estimates {quantity.noun} as {found.limit:.{min(digits, 16)}g}"
+            f"estimates {quantity.noun} as {limit}"
         )
         if math.isfinite(found.gci):
             message += f"; the finest level's grid convergence index is {100 * found.gci:.3g}%"

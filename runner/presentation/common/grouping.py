@@ -5,6 +5,7 @@ from typing import TypeVar
 
 from meshsweep.problems.interface.results import Quantity
 from meshsweep.runner.judging.orders.sampling import mean_half_width
+from meshsweep.runner.presentation.common.wording import phrase
 from meshsweep.runner.results.records import Record, Row, Series, varying_keys
 from meshsweep.runner.storage.run import StoredRun
 
@@ -32,6 +33,21 @@ def key_names(rows: Iterable[Row]) -> list[str]:
 
 def differing_keys(rows: Sequence[Row]) -> list[str]:
     return varying_keys(rows, key_names(rows))
+
+
+def needed_keys(rows: Sequence[Row]) -> list[str]:
+    """List the first keys that tell these rows apart, without those that follow from them."""
+    needed, count = list[str](), 1
+    for key in differing_keys(rows):
+        if (more := len({repr([row.get(k) for k in (*needed, key)]) for row in rows})) > count:
+            needed, count = [*needed, key], more
+    return needed
+
+
+def short_names(all_series: Sequence[Series]) -> dict[str, str]:
+    """Name each series, by its label, in few words like "degree 2"; "" if it is the only one."""
+    keys = needed_keys([series.keys for series in all_series])
+    return {series.label: phrase(series.keys, keys) for series in all_series}
 
 
 def grouped(

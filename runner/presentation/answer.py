@@ -1,0 +1,169 @@
+"""The answer to a study's question, in a sentence or two: a value and its band, or an order."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+from meshsweep.problems.interface.results import Quantity
+from meshsweep.runner.judging.findings.values import with_uncertainty
+from meshsweep.runner.presentation.common.grouping import (
+    differing_keys,
+    short_names,
+    summaries_of,
+)
+from meshsweep.runner.presentation.common.wording import phrase
+from meshsweep.runner.results.records import Record, Row, Series
+from meshsweep.runner.storage.run import StoredRun
+
+Doubts = set[tuple[str | None, str | None]]  # the series and quantities of the warnings
+
+_MOST_VALUES, _MOST_ORDERS = 2, 4
+_MOST_SERIES = 200  # beyond which no series is singled out
+_LONGEST_GIST = 150  # characters
+_ASIDE = re.compile(r" \((?:last |single )?(?:orders|levels)[^()]*\)| \([-\d., aturn]+; [^()]*\)")
+_END_OF_CLAUSE = re.compile(r"; (?!expected)|: |, so |\. |\.$")
+_ABOUT_ORDERS = ("order_confirmed", "order_observed", "order_reduced")
+
+
+def answer_of(run: StoredRun) -> list[str]:
+    """List the sentences that answer a run's question, the gravest first. There may be none."""
+    findings, names = run.analysis.findings, short_names(run.series[:_MOST_SERIES])
+    failures = [row for row in findings if row["severity"] == "failure"]
+    if failures:
+        return [_gist(failures[0], names, with_cause=True)]
+    warnings = [row for row in findings if row["severity"] == "warning"]
+    doubted = {(row.get("series"), row.get("quantity")) for row in warnings}
+    sentences, ranking = list(_values(run, names, doubted)), list(_ranking(run))
+    if not sentences or any(row["kind"] == "order_reduced" for row in warnings):
+        sentences += _orders(run, doubted)
+    said = ("order_reduced", "solver_failed") if ranking else ("order_reduced",)
+    sentences += ranking + [_gist(row, names) for row in warnings if row["kind"] not in said][:1]
+    without_order = ("exponential", "settled", "roundoff_floor")
+    return sentences or [_gist(row, names) for row in findings if row["kind"] in without_order][:1]
+
+
+def _gist(finding: Row, names: dict[str, str], with_cause: bool = False) -> str:
+    """Cut a finding's message down to its claim, and name its series if there are several."""
+    message = _ASIDE.sub("", finding["message"])
+    claim = (re.split(r"\. |\.$", message) if with_cause else _END_OF_CLAUSE.split(message))[0]
+    if len(claim) > _LONGEST_GIST:
+        claim = _END_OF_CLAUSE.split(claim)[0][:_LONGEST_GIST]
+    name = names.get(finding.get("series", ""))
+    return f"{claim} ({name})." if name else f"{claim}."
+
+
+def _is_doubted(series: Series, quantity: Quantity, doubted: Doubts) -> bool:
+    """Whether there is a warning about this quantity, or about its whole series."""
+    return not doubted.isdisjoint([(series.label, quantity.written), (series.label, None)])
+
+
+def _values(run: StoredRun, names: dict[str, str], doubted: Doubts) -> Iterator[str]:
+    """Yield a sentence with the first values that have a band and no warning."""
+    summaries, found = summaries_of(run), []
+    for series in run.series[:_MOST_SERIES]:
+        own = [q for q in series.quantities.values() if q.is_judged]
+        if any(q.kind == "error" for q in own):  # then the question is the error's order
+            continue
+        for one in (q for q in own if q.kind == "value" and not _is_doubted(series, q, doubted)):
+            if (band := summaries.get((series.label, one.name), {}).get("uncertainty")) is not None:
+                where = f" ({names[series.label]})" if names.get(series.label) else ""
+                found.append(f"{one.name} = {with_uncertainty(one.value, band)}{where}")
+    if found:
+        more = f", and {len(found) - _MOST_VALUES:,} more" if found[_MOST_VALUES:] else ""
+        yield f"{', '.join(found[:_MOST_VALUES])}{more}."
+
+
+def _ranking(run: StoredRun) -> Iterator[str]:
+    """Yield a sentence on which series costs least, or on which solvers fail and which is best."""
+    for row in run.analysis.findings:
+        if row["kind"] == "cheapest" and row["severity"] == "note":
+            yield row["message"].partition("; ")[0].removesuffix(".") + "."
+            return
+    keys = [key for key in differing_keys([s.keys for s in run.series]) if key.startswith("solver")]
+    finest: dict[str, list[Record]] = {}  # by solver: its last case of each series
+    for series in run.series if keys and "time" not in run.records[0].case.settings else ():
+        finest.setdefault(phrase(series.keys, keys), []).append(series.records[-1])
+    if len({len(cases) for cases in finest.values()}) != 1:  # they did not meet the same problems
+        return
+    failures = {name: sum(not case.is_ok for case in cases) for name, cases in finest.items()}
+    total = len(run.series) // len(finest)
+    if failing := [name for name, count in failures.items() if count]:
+        often = [f"{name} on {failures[name]}" for name in failing]
+        which = f"{_listed(often)} of {total} systems" if total > 1 else _listed(failing)
+        yield f"No solution comes from {which}."
+    iterations = {
+        name: sorted(case.row["iterations"] for case in cases)
+        for name, cases in finest.items()
+        if not failures[name] and all("history" in case.files for case in cases)
+    }
+    if len(iterations) > 1:
+        least = min(map(sum, iterations.values()))
+        best = [name for name, counts in iterations.items() if sum(counts) == least]
+        span = _span([f"{count:,}" for count in iterations[best[0]]])
+        yield f"The fewest iterations, {span}, are those of {_listed(best)}."
+
+
+def _orders(run: StoredRun, doubted: Doubts) -> Iterator[str]:
+    """Yield a sentence on the order of each series' main quantity, or on those that are too low."""
+    kinds = {
+        (row.get("series"), row.get("quantity")): row["kind"]
+        for row in run.analysis.findings
+        if row["kind"] in _ABOUT_ORDERS
+    }
+    summaries, found = summaries_of(run), list[tuple[Quantity, Row]]()
+    is_lost = "order_reduced" in kinds.values()
+    for series in run.series:
+        for one in _errors_first(series):
+            kind, row = kinds.get(key := (series.label, one.written)), summaries.get(key, {})
+            is_told = kind == "order_reduced" if is_lost else not _is_doubted(series, one, doubted)
+            if kind and is_told and "order_quoted" in row:
+                found.append((one, row))
+                break
+    if not found:
+        return
+    noun = found[0][0].order_noun
+    seen, expected = _orders_in_words([row for one, row in found if one.order_noun == noun])
+    sentence = f"The {noun.removeprefix('estimated ')} is {seen}"
+    if is_lost:
+        yield f"{sentence}, not {expected}{_place(run)}."
+    else:
+        yield f"{sentence} (expected: {expected})." if expected else f"{sentence}."
+
+
+def _orders_in_words(rows: list[Row]) -> tuple[str, str]:
+    """List the observed and the expected orders of some rows of orders.csv, like ones together."""
+    is_expected = all("order_expected" in row for row in rows)
+    alike: dict[float, list[float]] = {}
+    for row in rows:
+        key = row["order_expected"] if is_expected else round(2 * row["order_quoted"]) / 2
+        alike.setdefault(key, []).append(row["order_quoted"])
+    groups, expected = [alike[key] for key in sorted(alike)], [f"{p:g}" for p in sorted(alike)]
+    if len(groups) > _MOST_ORDERS:
+        groups, expected = [[row["order_quoted"] for row in rows]], [_span(expected)]
+    seen = [_span([f"{order:.2f}" for order in sorted(group)]) for group in groups]
+    return _listed(seen), _listed(expected) if is_expected else ""
+
+
+def _errors_first(series: Series) -> list[Quantity]:
+    """List a series' judged quantities: first those with an expected order, and the L2 norm."""
+    judged = (one for one in series.quantities.values() if one.is_judged)
+    return sorted(
+        judged, key=lambda one: (not one.order, one.kind == "value", "l2" not in one.norm)
+    )
+
+
+def _place(run: StoredRun) -> str:
+    """Return a clause like ": the error peaks at (0.6, 0)", or "" if no one place was found."""
+    places = {
+        re.split(r", where|, as |, and |;|\.$", row["message"].partition(", ")[2])[0]
+        for row in run.analysis.findings
+        if row["kind"] == "error_location"
+    }
+    return f": {places.pop().replace('(x, y) = ', '')}" if len(places) == 1 else ""
+
+
+def _span(rising: Sequence[str]) -> str:
+    return rising[0] if rising[0] == rising[-1] else f"{rising[0]} to {rising[-1]}"
+
+
+def _listed(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, (", ".join(items[:-1]), *items[-1:])))
