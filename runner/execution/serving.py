@@ -63,6 +63,8 @@ def serve(preloads: Sequence[str], is_helper: bool) -> None:
                 reply = "returned", function(*arguments)
             except InputError as refusal:
                 reply = "refused", str(refusal)
+            except KeyboardInterrupt:
+                reply = "interrupted", None
             except Exception as failure:
                 reply = "raised", f"{type(failure).__name__}: {failure}"
             sys.stdout.flush()

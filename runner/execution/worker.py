@@ -112,6 +112,8 @@ class Worker:
             raise
         finally:
             self._is_busy = False
+        if kind == "interrupted":
+            raise KeyboardInterrupt
         if kind == "refused":
             raise InputError(value)
         if kind == "raised":
