@@ -9,6 +9,7 @@ import shlex
 from pathlib import Path
 
 import pytest
+import yaml
 
 import meshsweep
 from meshsweep import problems, runner, solvers
@@ -27,6 +28,13 @@ BLOCK = re.compile(
 
 def text_of(name):
     return (PROJECT / "docs" / name).read_text(encoding="utf-8")
+
+
+def anchors_of(page):
+    """The anchors that GitHub gives to the page's headings."""
+    prose = BLOCK.sub("", page.read_text(encoding="utf-8"))
+    headings = re.findall(r"^#+ (.+)", prose, re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
 def assert_quoted(quotation, printed):
@@ -110,8 +118,14 @@ def test_links_lead_somewhere(page):
         file, _, anchor = target.partition("#")
         assert (page.parent / file).exists(), target
         if anchor:
-            headings = text_of(file or page.name).lower().replace(".", "")
-            assert f"# {anchor.replace('-', ' ')}\n" in headings, target
+            assert anchor in anchors_of(page.parent / (file or page.name)), target
+
+
+def test_the_navigation_and_the_index_list_every_page_in_the_same_order():
+    settings = yaml.load((PROJECT / "mkdocs.yml").read_text(encoding="utf-8"), yaml.BaseLoader)
+    navigation = re.findall(r"[\w-]+\.md", str(settings["nav"]))
+    assert sorted(navigation) == sorted(page.name for page in (PROJECT / "docs").glob("*.md"))
+    assert navigation == ["index.md", *re.findall(r"\]\(([\w-]+\.md)\)", text_of("index.md"))]
 
 
 def test_every_option_key_study_and_column_is_documented():
