@@ -13,6 +13,7 @@ from meshsweep.runner.presentation.common.grouping import (
 from meshsweep.runner.presentation.common.wording import phrase
 from meshsweep.runner.results.records import Record, Row, Series
 from meshsweep.runner.storage.run import StoredRun
+from meshsweep.runner.study.plan import AXIS, TOGETHER
 
 Doubts = set[tuple[str | None, str | None]]  # the series and quantities of the warnings
 
@@ -29,7 +30,10 @@ def answer_of(run: StoredRun) -> list[str]:
     findings, names = run.analysis.findings, short_names(run.series[:_MOST_SERIES])
     failures = [row for row in findings if row["severity"] == "failure"]
     if failures:
-        return [_gist(failures[0], names, with_cause=True)]
+        alike = (row for row in failures if row["kind"] == failures[0]["kind"])
+        first = min(alike, key=lambda row: row.get("norm") != "l2")
+        place = _place(run) if first["kind"] == "expectation_failed" and "norm" in first else ""
+        return [_gist(first, names, with_cause=True).removesuffix(".") + f"{place}."]
     warnings = [row for row in findings if row["severity"] == "warning"]
     doubted = {(row.get("series"), row.get("quantity")) for row in warnings}
     sentences, ranking = list(_values(run, names, doubted)), list(_ranking(run))
@@ -61,7 +65,8 @@ def _values(run: StoredRun, names: dict[str, str], doubted: Doubts) -> Iterator[
     summaries, found = summaries_of(run), []
     for series in run.series[:_MOST_SERIES]:
         own = [q for q in series.quantities.values() if q.is_judged]
-        if any(q.kind == "error" for q in own):  # then the question is the error's order
+        # With an error, or along an axis, the question is an order.
+        if any(q.kind == "error" for q in own) or series.records[0].case.axis:
             continue
         for one in (q for q in own if q.kind == "value" and not _is_doubted(series, q, doubted)):
             if (band := summaries.get((series.label, one.name), {}).get("uncertainty")) is not None:
@@ -121,12 +126,24 @@ def _orders(run: StoredRun, doubted: Doubts) -> Iterator[str]:
     if not found:
         return
     noun = found[0][0].order_noun
+    if axes := [row for _, row in found if row.get(AXIS) not in (None, TOGETHER)]:
+        yield from _along_axes(axes)
+        return
     seen, expected = _orders_in_words([row for one, row in found if one.order_noun == noun])
     sentence = f"The {noun.removeprefix('estimated ')} is {seen}"
     if is_lost:
         yield f"{sentence}, not {expected}{_place(run)}."
     else:
         yield f"{sentence} (expected: {expected})." if expected else f"{sentence}."
+
+
+def _along_axes(rows: list[Row]) -> Iterator[str]:
+    """Yield a sentence on the order along each axis, from their rows of orders.csv."""
+    parts = []
+    for axis in dict.fromkeys(row[AXIS] for row in rows):
+        seen, expected = _orders_in_words([row for row in rows if row[AXIS] == axis])
+        parts.append(f"{seen} in {axis}" + (f" (expected: {expected})" if expected else ""))
+    yield f"The order is {_listed(parts)}."
 
 
 def _orders_in_words(rows: list[Row]) -> tuple[str, str]:

@@ -24,7 +24,7 @@ _WRAPPER = TextWrapper(
     WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
 )
 _ON_REQUEST = ("nodal_errors", "extrapolation")
-_IN_THE_TABLES = ("order_confirmed", "order_observed", "estimate", "expectation_passed")
+_IN_THE_TABLES = ("order_confirmed", "order_observed", "expectation_passed")
 
 
 def _print(*parts: str | tuple[str, str]) -> None:
@@ -112,7 +112,8 @@ def _show_briefly(run: StoredRun, lines: int) -> None:
     """Print the main tables, and the findings that they do not show, in about so many lines."""
     found = verdict.notices(run, "expectations", _MOST_OF_A_KIND, in_words=True)
     found += verdict.notices(run, "findings", _MOST_OF_A_KIND, in_words=True)
-    found = [one for one in found if one.kind not in _IN_THE_TABLES]
+    tables = _main_tables(run)
+    found = _not_repeating(found, has_limits=any(table.name == "limits" for table in tables))
     found.sort(key=lambda one: list(_STYLES).index(one.severity))
     found = verdict.said_once(found) + verdict.notes(run, in_words=True)
     shown, kinds, room = [], set(), lines // 3
@@ -125,7 +126,7 @@ def _show_briefly(run: StoredRun, lines: int) -> None:
             room, lines = room - needs, lines - needs
     keys = [series.keys for series in run.series]
     idle = set(differing_keys(keys)) - set(needed_keys(keys))
-    tables = [narrowed(table, idle) for table in _main_tables(run)]
+    tables = [narrowed(table, idle) for table in tables]
     others = [table.first(_LEAST_ROWS) for table in tables[1:]]
     lines -= sum(len(table.rows) + _FRAME for table in others) + _FRAME + 2 * bool(shown)
     for table in [shortened(first, max(lines, _LEAST_ROWS)) for first in tables[:1]] + others:
@@ -133,6 +134,20 @@ def _show_briefly(run: StoredRun, lines: int) -> None:
     _show_notices("Findings", shown)
     if more := sum(one.count for one in found if one not in shown):
         _print((f"... and {more:,} more, which --verbose shows.", "dim"))
+
+
+def _not_repeating(found: list[verdict.Notice], has_limits: bool) -> list[verdict.Notice]:
+    """Leave out the notices that a table shows, or whose claim another makes with its cause."""
+    explained = {one.message.partition(",")[0] for one in found if one.kind == "order_reduced"}
+
+    def is_news(one: verdict.Notice) -> bool:
+        if one.kind in _IN_THE_TABLES:
+            return "better than" in one.message  # which may be too good to be true
+        if one.kind == "estimate":
+            return not has_limits
+        return one.kind != "expectation_failed" or one.message.partition(";")[0] not in explained
+
+    return list(filter(is_news, found))
 
 
 def as_failure(run: StoredRun) -> str:

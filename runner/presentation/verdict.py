@@ -10,6 +10,7 @@ from meshsweep.runner.presentation.answer import answer_of
 from meshsweep.runner.presentation.common.grouping import short_names
 from meshsweep.runner.results.records import Row
 from meshsweep.runner.storage.run import StoredRun
+from meshsweep.runner.study.plan import TOGETHER
 
 _GRAVEST_FIRST = ("failure", "warning", "note", "ok")
 _ANSWERING = (
@@ -91,7 +92,9 @@ def headline(run: StoredRun) -> Headline:
 
 def _claim(run: StoredRun) -> str:
     """Say in a few words what a run without warnings has shown about convergence."""
-    kinds: dict[str, set[str]] = {series.label: set() for series in run.series}
+    # Where all axes are refined together, no order is expected.
+    judged = (series for series in run.series if series.records[0].case.axis != TOGETHER)
+    kinds: dict[str, set[str]] = {series.label: set() for series in judged}
     for row in run.analysis.findings:
         kinds.get(row.get("series", ""), set()).add(row["kind"])
     open_ended = {"order_observed", "exponential"}

@@ -80,12 +80,13 @@ def test_the_headline_claims_only_what_was_confirmed(run, words, headline):
         ([*UNKNOWN, "problem.source=1", "problem.diffusion=where(x<1/3,1,10)"], "jumps inside"),
         (["problem=poisson2d", "problem.exact=exp(x)*y", "problem.reaction=-2*pi^2"], "resonates"),
         ([*HEAT, "problem.exact=exp(-t)*sin(x)", "fem.degree=2", "time.dt=h"], "time steps alone"),
-        (["problem.exact=x^0.8"], "do not show why"),
+        (["problem.exact=x^0.8"], "a singularity, such as"),
     ],
 )
 def test_a_cause_is_named_only_with_its_evidence(run, words, cause):
     said = text(run(*words))
-    causes = ("jumps inside", "resonates", "time steps alone", "do not show why", "times as long")
+    causes = ("jumps inside", "resonates", "time steps alone", "times as long")
+    causes += ("a singularity, such as",)
     assert [one for one in causes if one in said] == [cause]
 
 

@@ -268,7 +268,7 @@ def test_children_end_with_the_case_and_a_killed_sweep_resumes(cli, spawn, study
     assert all(has_ended(int(Path(name).read_text())) for name in ("child", "orphan"))
     assert Path("tidied").read_text() == "asked\n"
     assert Path("after").read_text().split() == ["4", "8"]
-    assert end != "timeout" or "2 s; the log ends: so far" in out
+    assert end != "timeout" or "2 s; the log ends: so far" in " ".join(out.split())
     assert cli(path).run.results.cached.tolist() == [True, True, False]
     assert Path("started").read_text().split() == ["4", "8", "16", "16"]
 

@@ -24,7 +24,8 @@ def test_the_default_study_fits_a_screen_and_verbose_gives_all(cli):
 def test_a_series_that_differs_keeps_its_own_rows(cli):
     words = ["problem=poisson1d", "mesh.n=[16,32]", "solver=jacobi", "solver.tol=1e-12,1e-11,1e-2"]
     lines = cli("-m", *words, "output.report=false").out.splitlines()
-    assert [line.split("  ")[0] for line in lines[4:8:2]] == ["1e-12, 1e-11", "0.01"]
+    lines = lines[lines.index("Convergence") :]
+    assert [line.split("  ")[0] for line in lines[2:6:2]] == ["1e-12, 1e-11", "0.01"]
 
 
 def test_the_answer_comes_first_and_in_words(run):

@@ -268,7 +268,7 @@ def test_errors_against_the_finest_level_lose_their_bias(order):
     ("table", "kind", "words"),
     [
         ({"n": N, "error": 0.01 * H**0.07}, "stalled", "too slowly"),
-        ({"refine": [0, 1, 2], "f": [80.0, 61.0, 49.6]}, "pre_asymptotic", "only known as 49.6"),
+        ({"refine": [0, 1, 2], "f": [80.0, 61.0, 49.6]}, "pre_asymptotic", "only known as 50 ± 70"),
         ({"n": N, "stress": 100 * N**0.46}, "diverging", "singularity"),
         ({"n": N, "stress": 100 + 9.1 * np.log(N)}, "diverging", "log(1/h)"),
         ({"n": N[:4], "error": ERROR[[0, 1, 1, 3]]}, "erratic", "same result"),

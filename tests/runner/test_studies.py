@@ -32,7 +32,7 @@ def test_default_study(cli):
     assert column(run, "error_l2", solver="cg") == pytest.approx(errors, rel=5e-6)
     radii = np.cos(np.pi / np.array([5, 10, 20, 40]))
     assert column(run, "spectral_radius", solver="gauss_seidel") == pytest.approx(radii**2)
-    assert "1.996" in finished.out
+    assert "the L2 order is 2.00 (expected: 2)" in finished.out.splitlines()[0]
     assert warnings(run).empty
     for plot in ("error_vs_h", "iteration_histories", "solutions", "iterations_vs_size"):
         assert (run.path / "plots" / f"{plot}.png").exists()

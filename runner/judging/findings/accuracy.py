@@ -118,7 +118,10 @@ def _reduced(
     """Describe an order that has settled below the expected one, with its cause if one is known."""
     source = "theoretical" if one.quantity.label else "expected"
     seen = "" if verdict.by_fit else f" (last levels: {last_orders(verdict.orders)})"
-    cause = suspect or series.solved[-1].evidence.candidates
+    candidates = series.solved[-1].evidence.candidates
+    if candidates and not is_located:
+        candidates = f"the orders alone do not show why; {candidates}"
+    cause = suspect or candidates
     cause = cause or causes.usual_slip(series, one.quantity.order or 0, verdict.order)
     cause = cause or ("see where the error lives" if is_located else _NO_SUSPECT)
     return f"{_claim(one, verdict)}, not the {source} {one.quantity.order:g}{seen}: {cause}."
