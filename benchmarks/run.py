@@ -23,7 +23,8 @@ BENCHMARKS = {
         *(general.square, general.series, general.cube, general.nonlinear),
         *(general.heat, general.text_mesh),
         *(elements.ngsolve, elements.file_mesh, elements.skfem, elements.scaling),
-        *(sweeps.small_study, sweeps.overhead, sweeps.programs, sweeps.workers, sweeps.start_up),
+        *(sweeps.small_study, sweeps.overhead, sweeps.programs, sweeps.functions),
+        *(sweeps.workers, sweeps.start_up),
         judging.large_table,
         # These come last: a child inherits this process's peak memory, and they raise it.
         *(kernels.general_stationary, kernels.general_conjugate_gradients),

@@ -1,6 +1,8 @@
 """What the runner itself costs: per case, in parallel, and at start-up."""
 
+import tempfile
 from itertools import product
+from pathlib import Path
 
 from measuring import PEERS, in_turn, meshsweep, on_first_use, python, require_same, row
 
@@ -40,6 +42,20 @@ def programs():
     ours, bare = many.seconds - few.seconds, loop_many.seconds - loop_few.seconds
     ratio = f"{ours - bare:.1f} ms more"
     row("a program, per case", f"{ours:.1f} ms", f"subprocess.run: {bare:.1f} ms", ratio)
+
+
+def functions():
+    """What a study of a user's function costs in all, and what each further case adds."""
+    with tempfile.TemporaryDirectory() as folder:
+        script = Path(folder, "mine.py")
+        script.write_text("def solve(n):\n    return {'error': 1 / n}\n")
+        words = (f"problem._target_={script}:solve", "output.report=false")
+        few, many = in_turn(
+            *(lambda n=n: meshsweep(*words, f"levels.n=range(1,{n + 1})") for n in (10, 1010))
+        )
+    require_same("the last error", many.rows[-1]["error"], 1 / 1010, 1e-12)
+    ours = f"{many.seconds - few.seconds:.1f} ms"
+    row("a function in its worker, per case", ours, f"a study of ten: {few.seconds:.2f} s", "")
 
 
 def workers():

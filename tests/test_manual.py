@@ -46,6 +46,15 @@ def assert_quoted(quotation, printed):
             rest = rest.partition(words)[2]
 
 
+def outcome_of(test):
+    try:
+        test()
+    except AssertionError as failure:
+        assert "expected" in str(failure)
+        return f"AssertionError: {failure}"
+    return ""
+
+
 def patched(text, diff):
     old, new = (
         "".join(line[1:] for line in diff.splitlines(keepends=True) if line[0] == sign)
@@ -69,6 +78,8 @@ def test_examples(page, cli, write):
             write(title, body)
         elif language == "python":
             exec(compile(body, page.name, "exec"), names)
+            for name in [name for name in names if name.startswith("test_")]:
+                printed = outcome_of(names.pop(name))
         elif language == "output":
             assert_quoted(body, printed)
         elif language == "sh":
