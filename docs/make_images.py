@@ -1,8 +1,12 @@
 """Redraw the manual's plots, by running the studies that they show.
 
-images/report.png is a screenshot, 1280 pixels wide, of the report of the README's first command.
+`python docs/make_images.py bratu report` redraws only those named. `report` is a screenshot of the
+report of the README's first command, and needs Chromium.
 """
 
+import os
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -22,22 +26,41 @@ PLOTS = {
     "linear_small": "iteration_histories",
     "linear_random": "iteration_histories",
     "linear_tridiagonal": "iteration_histories",
-    "bratu": "value_vs_h",
+    "bratu": "value_convergence",
     "cube": "value_vs_h",
     "heat_time_methods": "error_vs_h",
-    "nafems_t3": "value_vs_h",
-    "nafems_t4": "value_vs_h",
+    "nafems_t3": "value_convergence",
+    "nafems_t4": "value_convergence",
 }
+README_STUDY = ["problem.exact=exp(x)*sin(3*x)", "problem.diffusion=1+x^2", "fem.degree=1,2,3"]
 
 
-def save(study: str, plot: str) -> None:
+def save(png: Path, target: Path) -> None:
+    """Copy a picture, with fewer colours to keep it small."""
+    with Image.open(png) as image:
+        small = image.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
+        small.save(target, optimize=True)
+
+
+def screenshot(page: Path, png: Path) -> None:
+    """Save a picture of a page's first screen."""
+    flags = ["--headless", "--disable-gpu", "--disable-background-networking", "--hide-scrollbars"]
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    flags += [f"--screenshot={png}", "--window-size=1200,900"]
+    subprocess.run(["chromium", *flags, page.as_uri()], check=True, capture_output=True)
+
+
+def redraw(name: str) -> None:
+    target = Path(__file__).resolve().parent / "images" / f"{name}.png"
     with tempfile.TemporaryDirectory() as root:
-        run = meshsweep.run(study, [f"output.root={root}"])
-        with Image.open(run.path / "plots" / f"{plot}.png") as image:
-            small = image.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
-            small.save(Path(__file__).parent / "images" / f"{study}.png", optimize=True)
+        if name == "report":
+            run = meshsweep.run(None, [*README_STUDY, f"output.root={root}"])
+            screenshot(run.path / "report.html", target)
+        else:
+            run = meshsweep.run(name, [f"output.root={root}"])
+            save(run.path / "plots" / f"{PLOTS[name]}.png", target)
 
 
 if __name__ == "__main__":
-    for study, plot in PLOTS.items():
-        save(study, plot)
+    for name in sys.argv[1:] or [*PLOTS, "report"]:
+        redraw(name)

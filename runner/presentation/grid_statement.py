@@ -6,6 +6,7 @@ Its rows follow table 1 of Celik et al., J. Fluids Eng. 130 (2008) 078001. Grid 
 import math
 
 from meshsweep.problems.interface.results import Quantity
+from meshsweep.runner.judging.findings.values import rounded_to
 from meshsweep.runner.presentation.cells import TextTable
 from meshsweep.runner.presentation.common.grouping import summaries_of
 from meshsweep.runner.results.records import Row, Series, brief
@@ -41,23 +42,28 @@ def _statement(series: Series, quantity: Quantity, summary: Row) -> dict[str, st
     """Return one column of a grid convergence table, as {row heading: text}.
 
     It has the quantity's values on the three finest grids, its observed order, its extrapolated
-    limit and its grid convergence index (GCI).
+    limit and its grid convergence index (GCI). Values are rounded to the uncertainty, if any.
     """
     name, ruler = quantity.name, summary["against"]
     grids = [r for r in series.solved if math.isfinite(r.row.get(name, math.nan))][:-4:-1]
     values = [record.row[name] for record in grids]
     limit, uncertainty = summary.get("limit"), summary.get("uncertainty")
-    items = {f"{ruler} on grid {i}": brief(r.row.get(ruler)) for i, r in enumerate(grids, 1)}
+
+    def written(value: float) -> str:
+        return rounded_to(value, uncertainty)[0] if uncertainty else f"{value:.10g}"
+
+    band = "none" if uncertainty is None else f"±{rounded_to(values[0], uncertainty)[1]}"
+    items = {f"{ruler} on grid {i}": brief(r.row.get(ruler, "")) for i, r in enumerate(grids, 1)}
     for i in range(1, len(grids)):
         items[f"refinement ratio r{i + 1}{i}"] = f"{grids[i].h / grids[i - 1].h:.4g}"
-    items |= {f"value on grid {i}": f"{value:.10g}" for i, value in enumerate(values, 1)}
+    items |= {f"value on grid {i}": written(value) for i, value in enumerate(values, 1)}
     return items | {
         "observed order p": f"{summary['order_last']:.2f}" if "order_last" in summary else "none",
-        "extrapolated value": "none" if limit is None else f"{limit:.7g}",
+        "extrapolated value": "none" if limit is None else written(limit),
         "approximate relative error": _percent(values[0] - values[:2][-1], values[0]),
         "extrapolated relative error": _percent(limit - values[0], limit) if limit else "none",
         "fine-grid convergence index": _percent(summary.get("gci"), 1),
-        "uncertainty, from all grids": "none" if uncertainty is None else f"±{uncertainty:.2g}",
+        "uncertainty, from all grids": band,
     }
 
 

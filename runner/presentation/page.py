@@ -14,13 +14,15 @@ from meshsweep.runner.presentation.plots import Plot
 from meshsweep.runner.presentation.statements import settings_summary, stated_problems
 from meshsweep.runner.presentation.tables import run_tables
 from meshsweep.runner.storage.run import StoredRun
+from meshsweep.runner.study.plan import AXIS
 
 _MOST_ROWS = 120
 _ROWS_OF_A_LONG_TABLE = 20
 # By the question that a study asks: the tables, and the plots, that answer it best.
 _ANSWERS = {
     "solvers": ("iterations", "comparison", "iterations_vs_size", "solver_comparison"),
-    "value": ("limits", "value_vs_h"),
+    "value": ("limits", "value_convergence", "value_vs_h"),
+    "axes": ("orders", "error_by_axis", "error_vs_h"),
     "parameter": ("convergence", "solutions", "error_vs_parameter"),
     "order": ("convergence",),
 }
@@ -33,7 +35,7 @@ def report_page(run: StoredRun, plots: Callable[[], Sequence[Plot]]) -> str:
         version=run.path.name,
         problems=stated_problems(run),
         settings=settings_summary(run),
-        findings=verdict.notices(run, "findings", in_words=True),
+        findings=verdict.said_once(verdict.notices(run, "findings", in_words=True)),
         expectations=verdict.notices(run, "expectations", most_of_a_kind=40, in_words=True),
         notes=verdict.notes(run, in_words=True),
         assumptions=verdict.notices(run, "assumption"),
@@ -53,7 +55,7 @@ def leading(run: StoredRun, names: Sequence[str]) -> int:
 
 
 def _question(run: StoredRun) -> str:
-    """Classify a study by its subject: "solvers", "parameter", "value" or (convergence) "order"."""
+    """Classify a study by its subject, as one of the keys of `_ANSWERS`."""
     varying = differing_keys([series.keys for series in run.series])
     has_counts = any("history" in record.files for record in run.records)
     compares = has_counts and varying and all(key.startswith("solver") for key in varying)
@@ -62,7 +64,9 @@ def _question(run: StoredRun) -> str:
     if all(len(series.records) == 1 for series in run.series):
         return "parameter"
     kinds = {q.kind for series in run.series for q in series.quantities.values() if q.is_judged}
-    return "value" if "value" in kinds and "error" not in kinds else "order"
+    if "value" in kinds and "error" not in kinds:
+        return "value"
+    return "axes" if AXIS in varying else "order"
 
 
 def _shared_content(run: StoredRun, plots: Callable[[], Sequence[Plot]]) -> dict[str, Any]:
@@ -86,6 +90,12 @@ def _parts(table: TextTable, run: StoredRun) -> list[TextTable]:
     return list(paper.in_parts(paper.in_words(shown, run)))
 
 
+def _pixels_across(png: Path) -> int:
+    """Read a PNG file's width from its header."""
+    with png.open("rb") as file:
+        return int.from_bytes(file.read(20)[16:], "big")
+
+
 def _template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
@@ -93,6 +103,8 @@ def _template(name: str) -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
         undefined=jinja2.StrictUndefined,
+        finalize=lambda value: "unknown" if value is None else value,
     )
     environment.filters["base64"] = lambda path: base64.b64encode(path.read_bytes()).decode()
+    environment.filters["pixels_across"] = _pixels_across
     return environment.get_template(name)

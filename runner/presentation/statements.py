@@ -1,8 +1,10 @@
 """A run's problems and methods, set out for the report from their stored settings."""
 
+import json
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from meshsweep.problems.formulas import Formula, FormulaText
 from meshsweep.problems.formulas.mathml import GREEK, typeset
@@ -74,7 +76,9 @@ def _stated(run: StoredRun, record: Record) -> Stated:
             stated.data = _typeset_data(statement.data)
     if "manufactured" in settings:
         equations = "; ".join(map(str, listed(settings["manufactured"]["equation"])))
-        stated.remarks.append(f"The manufactured source is what this leaves in: {equations}")
+        stated.remarks.append(
+            f"The source is derived by putting the exact solution into: {equations}"
+        )
         with suppress(InputError):
             data = instantiate("manufactured", settings, run.path).statement_data()
             stated.data += _typeset_data(data)
@@ -111,11 +115,20 @@ def settings_summary(run: StoredRun) -> dict[str, dict[str, str]]:
             if group in case.options:
                 keys.setdefault("", {})[case.options[group]] = None
             for key, value in settings.items():
-                if key[0] != "_" and key not in idle and value not in (None, {}):
-                    keys.setdefault(key, {})[brief(shown(value))[:200]] = None
+                if key[0] != "_" and key not in idle and value not in (None, {}, []):
+                    keys.setdefault(key, {})[brief(shown(_as_in_yaml(value)))[:200]] = None
     return {
         g: {key: _listed(list(taken)) for key, taken in keys.items()} for g, keys in values.items()
     }
+
+
+def _as_in_yaml(value: Any) -> Any:
+    """Replace Python's True, False and None, also inside lists and mappings, by YAML's words."""
+    if isinstance(value, Mapping):
+        return {key: _as_in_yaml(item) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple):
+        return [_as_in_yaml(item) for item in value]
+    return json.dumps(value) if value is None or isinstance(value, bool) else value
 
 
 def _listed(values: list[str]) -> str:

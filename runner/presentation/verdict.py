@@ -210,28 +210,58 @@ def _named_series(rows: list[Row], known: dict[str, str]) -> str:
 
 
 def highlights(run: StoredRun) -> list[Notice]:
-    """Choose the messages for the top of a run's report: failures and warnings, then results.
+    """Choose the messages that add to a report's headline: failures and warnings, then results.
 
-    If there are too many to show, a last message says how many were left out.
+    If there are too many failures and warnings to show, a last message counts those left out.
     """
     found = notices(run, "expectations", _MOST_LISTED, in_words=True)
     found += notices(run, "findings", _MOST_LISTED, in_words=True)
+    found = _beyond(headline(run).answer, found)
     grave = said_once(_grave(found))
     first_of_kind = {one.kind: one for one in reversed(grave)}.values()
     shown = [*reversed(first_of_kind), *(one for one in grave if one not in first_of_kind)]
     shown = shown[: max(_MOST_HIGHLIGHTS, len(first_of_kind))]
     more = sum(one.count for one in grave) - sum(one.count for one in shown)
-    # The advice after the first sentence of a long one is under Findings.
-    shown = [replace(one, message=_LONG_END.sub(r"\1", one.message)) for one in shown]
-    shown += [one for one in found if one.kind == "error_location"][:1]
+    shown = _shortened(shown) + [one for one in found if one.kind == "error_location"][:1]
     if more:
         return [*shown, Notice("warning", "more", "", f"And {more:,} more, listed below.")]
-    answers = [one for kind in _ANSWERING for one in found if one.kind == kind]
-    room = max(_MOST_HIGHLIGHTS - len(shown), 0)
-    shown += answers[:room]
-    if room and (more := sum(one.kind != "estimate" for one in answers[room:])):
-        shown.append(Notice("ok", "more", "", f"And {more:,} more, listed below."))
-    return shown
+    answers = said_once([one for kind in _ANSWERING for one in found if one.kind == kind])
+    return shown + answers[: max(_MOST_HIGHLIGHTS - len(shown), 0)]
+
+
+def _beyond(answer: str, found: list[Notice]) -> list[Notice]:
+    """Keep the notices that say more than a headline's `answer` and the table under it."""
+
+    def is_repeated(one: Notice) -> bool:
+        if one.kind == "estimate":
+            return bool(answer)
+        order = re.match(r"The (?:estimated )?(.*?order.*? is) (-?[\d.]+)[^:;(]*\(", one.message)
+        if not order or one.kind not in ("order_confirmed", "order_observed", "order_reduced"):
+            return one.count == 1 and one.message.removesuffix(".") in answer
+        # Where every order is as it should be, the headline may give only their range.
+        is_in_range = one.kind == "order_confirmed" and "(expected" in answer
+        return order[1] in answer and (order[2] in answer or is_in_range)
+
+    def rest(one: Notice) -> str:
+        """Return what follows an order and its bracket, such as the cause."""
+        return one.message.partition(")")[2] if one.kind.startswith("order_") else ""
+
+    said = {"", ".", *(rest(one) for one in found if not is_repeated(one))}
+    return [one for one in found if not is_repeated(one) or rest(one) not in said]
+
+
+def _shortened(shown: list[Notice]) -> list[Notice]:
+    """Leave to Findings the advice that is long, or that an earlier one of these notices gives."""
+    result, given = [], set()
+    for one in shown:
+        text, likewise, others = one.message.partition(" Likewise for ")
+        text = _LONG_END.sub(r"\1", text)
+        start, _, advice = text.rpartition("; ")
+        if start and len(advice) > _SHORT_CAUSE and advice in given:
+            text = f"{start}."
+        given.add(advice)
+        result.append(replace(one, message=text + likewise + others))
+    return result
 
 
 def notes(run: StoredRun, in_words: bool = False) -> list[Notice]:

@@ -7,10 +7,17 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.tri import LinearTriInterpolator, Triangulation
 
 from meshsweep.runner.presentation.plots.overlap import covering
-from meshsweep.runner.presentation.plots.panels import numbered
+from meshsweep.runner.presentation.plots.panels import blown_up, numbered
 from meshsweep.runner.presentation.plots.pixels import on_pixels
 from meshsweep.runner.presentation.plots.saving import drawings_of, in_style, warm_up, write_subject
 from meshsweep.runner.storage.run import StoredRun
+
+FIELD = """
+import numpy
+def solve(n, dt):
+    x = numpy.linspace(0, 1, n + 1)
+    return {"x": x, "u": x + 1 / n**2 + dt}
+"""
 
 
 def figures(study, *subjects):
@@ -92,6 +99,85 @@ def test_a_users_words_stay_and_their_series_are_not_joined(cli, write):
     assert set(legend(drawing)) == {"solver = cg: order 2.00", "solver = _$a$: order 2.00"}
     assert "Triangles" not in drawing.caption
     assert "coincide" in drawing.caption
+
+
+def judged(cli, write, column, numbers, *words):
+    """Judge a table of these numbers, at steps that halve from 0.4."""
+    rows = [f"{0.4 / 2**level},{number!r}" for level, number in enumerate(numbers)]
+    table = write("table.csv", "\n".join([f"h,{column}", *rows]))
+    return cli("judge", table, *words, "output.report=false").run
+
+
+def test_a_value_is_shown_by_its_distance_from_the_limit(cli, write):
+    steps = [0.2, 0.1, 0.05, 0.025]
+    study = judged(cli, write, "drag", [3e40, *(-1.5 - h * h for h in steps)], "--value", "drag")
+    drawn = figures(study, "values")
+    (axes,) = drawn["value_convergence"].figure.axes
+    assert (axes.get_xscale(), axes.get_yscale()) == ("log", "log")
+    np.testing.assert_allclose(axes.lines[0].get_xydata(), [(h, h * h) for h in steps])
+    assert axes.get_title() == "drag = −1.5006 ± 0.0009\norder 2.00"
+    notes = {text.get_text() for text in axes.texts}
+    assert notes == {"−1.54", "−1.510", "−1.5025", "−1.5006", "uncertainty"}
+    assert list(legend(drawn["value_vs_h"])) == ["limit −1.5000, order 2.00"]
+    assert list(drawn["value_vs_h"].figure.axes[0].lines[0].get_xdata()) == steps
+    for drawing in drawn.values():
+        assert "left out" in drawing.caption
+        assert_nothing_is_cut_off(drawing)
+
+
+def test_a_value_without_a_limit_is_shown_by_its_changes(cli, write):
+    study = judged(cli, write, "drag", [1.0, 2.0, 4.0, 8.0], "--value", "drag")
+    (axes,) = figures(study, "values")["value_convergence"].figure.axes
+    assert axes.get_ylabel() == "change to the next level"
+    assert list(axes.lines[0].get_ydata()) == [1, 2, 4]
+    assert "±" not in axes.get_title()
+
+
+def test_only_judged_values_lead(run):
+    drawn = figures(
+        run(
+            "problem.exact=null",
+            "problem.source=exp(x)",
+            "problem.probes={mid: 0.5}",
+            "problem.domain=[0, 1]",
+            "problem.reaction=1",
+            "mesh.n=[4, 8, 16, 32]",
+            "solver=lu",
+        ),
+        "values",
+    )
+    (axes,) = drawn["value_convergence"].figure.axes
+    assert axes.get_title().startswith("mid = ")
+    assert "energy" in [axes.get_ylabel() for axes in drawn["value_vs_h"].figure.axes]
+
+
+def test_a_level_that_blew_up_does_not_squash_the_errors(cli, write):
+    drawing = figures(judged(cli, write, "error", [1e60, 0.04, 0.01, 0.0025]), "convergence")
+    assert drawing["error_vs_h"].figure.axes[0].get_ylim()[1] < 1
+    assert "left out" in drawing["error_vs_h"].caption
+
+
+@pytest.mark.parametrize(
+    ("errors", "count"),
+    [
+        ([1e9, 1e80, 0.1, 0.02], 2),
+        ([1e-2, 3e-16, 2e-16], 0),  # exact from the second level on
+        ([40, 2e-13, 5e-13, 4e-13], 0),
+        ([1e9, 1e2, 1e-5, 1e-12], 0),  # fast all the way
+        ([0.1, 0.02, 1e30], 0),  # a fine level that blows up is the news
+    ],
+)
+def test_levels_that_blew_up(errors, count):
+    assert blown_up(errors) == count
+
+
+def test_each_axis_has_a_panel_of_the_error_that_is_judged_on_it(run, write):
+    write("field.py", FIELD)
+    study = "problem: {_target_: field.solve}\naxes: {n: [4, 8, 16, 32], dt: [0.4, 0.2, 0.1, 0.05]}"
+    drawing = figures(run(study=write("axes.yaml", study)), "convergence")["error_by_axis"]
+    assert [axes.get_title() for axes in drawing.figure.axes][:2] == ["axis = n", "axis = dt"]
+    assert {"order 2.00", "order 1.00"} <= set(legend(drawing))
+    assert_nothing_is_cut_off(drawing)
 
 
 def test_a_swept_zero_has_its_own_tick(run):

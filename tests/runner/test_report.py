@@ -8,8 +8,9 @@ from html.parser import HTMLParser
 import pytest
 
 import meshsweep
-from meshsweep.runner.presentation import markup
+from meshsweep.runner.presentation import markup, verdict
 from meshsweep.runner.presentation.cells import TextTable
+from meshsweep.runner.storage.run import StoredRun
 
 NASTY = r"=<b id=own>[red]$x_{1$ \& 50% |*a*|"
 STUDY = f"""
@@ -76,6 +77,36 @@ def test_page_is_self_contained_and_in_order(nasty):
     assert page.text.index("Verdict") < places[0]
     assert places == sorted(places)
     assert "meshsweep s.yaml" in page.text
+
+
+def test_a_value_leads_rounded_and_settings_read_as_yaml(cli, write):
+    write("own.py", "def solve(n, flag, words):\n    return {'drag': 1.5 + 2 / n**2}\n")
+    problem = "{_target_: own.solve, flag: true, words: [null, false, {a: null, b: 1}]}"
+    path = cli(write("s.yaml", f"problem: {problem}\nlevels: {{n: [8, 16, 32, 64]}}")).run.path
+    text = Tags((path / "report.html").read_text()).text
+    assert (
+        text.index("value_convergence.pdf") < text.index("\nProblem\n") < text.index("value_vs_h")
+    )
+    assert "flag: true" in text
+    assert "[null, false, {b: 1}]" in text
+    tables = "".join(file.read_text() for file in (path / "tables").glob("*.tex"))
+    assert not re.findall(r"\b(?:None|nan|True|False)\b", text + tables)
+    statement = (path / "tables" / "grid_convergence.md").read_text()
+    for row in ("grid 1 | 1.5005 |", "extrapolated value | 1.5000 |", "grids | ±0.0007 |"):
+        assert row in statement
+
+
+def test_the_lines_under_the_headline_add_to_it(run):
+    (line,) = verdict.highlights(StoredRun.open(run().path))
+    assert line.message.startswith("The H1 order is 1.00")
+
+
+def test_one_cause_is_said_once(cli):
+    finished = cli("study=nafems_t4", "mesh.n=[[6,10],[12,20],[24,40],[48,80]]")
+    text = Tags((finished.run.path / "report.html").read_text()).text
+    box, _, rest = text[text.index("Verdict") :].partition("\nProblem\n")
+    assert box.count("L2 order") == box.count("H1 order") == 1
+    assert box.count("a singularity") == rest.count("a singularity") == 1
 
 
 def test_markdown_and_latex_escaping():

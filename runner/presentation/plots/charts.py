@@ -77,6 +77,8 @@ def draw(
         _draw_legend(figure, legend, handles)
     if any(any(line.bars) for panel in panels for line in panel.lines):
         caption += " Error bars are 95% intervals of the means."
+    if any(line.off_scale for panel in panels for line in panel.lines):
+        caption += " Coarse levels that lie far off the scale are left out; the tables have them."
     if has_layers:
         caption += " Where lines coincide, the one beneath is wider."
     return [Drawing(name, caption, figure)]
@@ -141,6 +143,9 @@ def _draw_lines(axes: Axes, panel: Panel, layers: Sequence[int]) -> dict[str, An
             handles[line.label] = handle
     if panel.band is not None:
         axes.fill_between(*panel.band, color=panel.lines[0].style.colour, alpha=0.2, linewidth=0)
+        if panel.band_note:
+            corner = max(panel.band[0]), max(panel.band[2])
+            _write_beside(axes, panel.band_note, corner, right=False, above=False)
     for slope, line in panel.slopes:
         _draw_triangle(axes, slope, line)
     return handles
@@ -158,7 +163,9 @@ def _draw_axes(axes: Axes, panel: Panel, width: float, height: float) -> None:
         _label_in_full(axes.yaxis)
     if panel.xlabel == "iteration" and "x" not in panel.log:
         axes.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
-    axes.set_title(textwrap.fill(shortened(panel.title, 100), title_width(width)), y=1.0)
+    title = textwrap.wrap(shortened(panel.title, 100), title_width(width))
+    title += [shortened(panel.subtitle, title_width(width))] if panel.subtitle else []
+    axes.set_title("\n".join(title), y=1.0)
     axes.set(xlabel=shortened(panel.xlabel), ylabel=shortened(panel.ylabel, int(18 * height)))
     axes.xaxis.set_label_coords(0.5, -0.28 / height)
     low, high = axes.get_ylim()
@@ -194,7 +201,21 @@ def _draw_line(axes: Axes, line: Curve, layer: int) -> Any:
     if any(line.crossed):
         x, y = (np.asarray(values)[np.asarray(line.crossed)] for values in (line.x, line.y))
         axes.plot(x, y, color=colour, marker="x", markersize=9, linestyle="none")
+    for index, note in enumerate(line.notes):
+        # The line rises to the right, so there is room above its coarse half and below the other.
+        is_coarse = index < len(line.notes) // 2
+        point = line.x[index], line.y[index]
+        _write_beside(axes, note, point, right=not is_coarse, above=is_coarse)
     return handle
+
+
+def _write_beside(
+    axes: Axes, text: str, point: tuple[float, float], right: bool, above: bool
+) -> None:
+    """Write a text next to a point: to its right or left, and just above or below it."""
+    offset = (7 if right else -7, -1 if above else -3)
+    ha, va = "left" if right else "right", "bottom" if above else "top"
+    axes.annotate(text, point, offset, "data", "offset points", ha=ha, va=va, size=8)
 
 
 def _draw_triangle(axes: Axes, slope: float, line: Curve) -> None:

@@ -8,7 +8,7 @@ from meshsweep.problems.interface.results import Quantity
 from meshsweep.runner.presentation.common import grouping
 from meshsweep.runner.presentation.common.agreement import AGREEMENT
 from meshsweep.runner.presentation.plots import labels
-from meshsweep.runner.presentation.plots.charts import Drawing, draw
+from meshsweep.runner.presentation.plots.charts import Drawing, columns_for, draw
 from meshsweep.runner.presentation.plots.facets import Member, Palette, facets
 from meshsweep.runner.presentation.plots.panels import (
     MOST_MARKED,
@@ -16,10 +16,12 @@ from meshsweep.runner.presentation.plots.panels import (
     MOST_POINTS,
     Curve,
     Panel,
+    blown_up,
 )
 from meshsweep.runner.presentation.plots.sweeps import against_parameter, numeric_key
 from meshsweep.runner.results.records import Record, Row, Series
 from meshsweep.runner.storage.run import StoredRun
+from meshsweep.runner.study.plan import AXIS
 
 Summaries = dict[tuple[str, str], Row]
 
@@ -45,6 +47,7 @@ def drawings(run: StoredRun) -> Iterator[Drawing]:
     errors = errors_of(levelled)
     main = [q for q in errors if not q.accompanies]
     companions = [q for q in errors if q.accompanies and q.written in with_order]
+    yield from _by_axis([one for one in levelled if one.keys.get(AXIS)], summaries, palette)
     yield from _against_step("error_vs_h", main, levelled, summaries, palette)
     yield from _against_step("nodal_error_vs_h", companions, levelled, summaries, palette)
     if main and len(levelled) > MOST_PANELS and numeric_key([series.keys for series in levelled]):
@@ -58,6 +61,38 @@ def drawings(run: StoredRun) -> Iterator[Drawing]:
         points = [(series.keys, _size(series.records[0], errors[0])) for series in singles]
         panels = against_parameter(points, labels.error_label(errors[0]), palette)
         yield from draw("error_vs_parameter", "The error on one mesh, across the sweep.", panels)
+
+
+def _by_axis(levelled: Sequence[Series], summaries: Summaries, palette: Palette) -> list[Drawing]:
+    """Draw a panel for each axis that a study refines, with the main error that is judged on it."""
+    panels = []
+    for title, members in facets([(one.keys, one) for one in levelled], palette, first=[AXIS]):
+        judged = [
+            error
+            for member in members
+            for error in errors_of([member.item])
+            if error.is_judged
+            and "order_mean" in summaries.get((member.item.label, error.written), {})
+        ]
+        if judged:
+            main = min(
+                judged, key=lambda error: (error.kind != "difference", "l2" not in error.norm)
+            )
+            panels.append(_panel(main, title, members, summaries))
+    caption = "The error while one axis is refined and the others are held, or all are refined."
+    return draw("error_by_axis", caption + _key_to(panels), panels, columns_for(panels))
+
+
+def _key_to(panels: Sequence[Panel]) -> str:
+    """Return the sentences of a caption that explain joint lines, triangles and crosses."""
+    lines, key = [line for panel in panels for line in panel.lines], ""
+    if any(line.is_joint for line in lines):
+        key += f" Series that agree to {AGREEMENT:.1%} share a line."
+    if any(panel.slopes for panel in panels):
+        key += " Triangles show the expected order."
+    if any(any(line.crossed) for line in lines):
+        key += " Crossed points stay out of the verdict."
+    return key
 
 
 def _against_step(
@@ -79,14 +114,7 @@ def _against_step(
         panels = [panel for panel in panels if panel.lines]
         if len(panels) <= MOST_PANELS:
             caption = f"The error against the {labels.step_noun(levelled)}."
-            lines = [line for panel in panels for line in panel.lines]
-            if any(line.is_joint for line in lines):
-                caption += f" Series that agree to {AGREEMENT:.1%} share a line."
-            if any(panel.slopes for panel in panels):
-                caption += " Triangles show the expected order."
-            if any(any(line.crossed) for line in lines):
-                caption += " Crossed points stay out of the verdict."
-            return draw(name, caption, panels, columns)
+            return draw(name, caption + _key_to(panels), panels, columns)
     caption = f"The median and the range of the error over all {len(levelled):,} series."
     return draw(name, caption, [_envelope(error, levelled) for error in errors], columns)
 
@@ -113,6 +141,8 @@ def _panel(
         records = grouping.spread([r for r in series.solved if _size(r, error)], MOST_POINTS)
         if not records:
             continue
+        off_scale = blown_up([_size(record, error) for record in records])
+        records = records[off_scale:]
         rows = [member.keys for member in group]
         label = labels.joint_label(rows, list(rows[0])) if len(group) > 1 else group[0].label
         summary = summaries.get((series.label, error.written), {})
@@ -122,7 +152,7 @@ def _panel(
         x, y = [record.h for record in records], [_size(record, error) for record in records]
         marked, is_joint = len(x) <= MOST_MARKED, len(group) > 1
         line = Curve(label, x, y, marked, crossed=left_out, style=style, is_joint=is_joint)
-        lines.append(line._replace(bars=grouping.error_bars(records, error)))
+        lines.append(line._replace(bars=grouping.error_bars(records, error), off_scale=off_scale))
         expected = summary.get("order_expected")
         if "order_fit" in summary and expected and left_out.count(False) > 1:
             candidates.append((expected, lines[-1]))

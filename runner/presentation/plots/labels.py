@@ -67,10 +67,10 @@ def level_label(record: Record) -> str:
 def telling_keys(rows: Sequence[Row]) -> list[str]:
     """List the names of the settings that differ among `rows`, for use in plot labels.
 
-    The `problem.probes` settings are left out if the others are enough to tell the rows apart.
+    Probes and the judge's keys are left out if the others are enough to tell the rows apart.
     """
     varying = differing_keys(rows)
-    others = [name for name in varying if not name.startswith("problem.probes.")]
+    others = [name for name in varying if not name.startswith(("problem.probes.", "judge."))]
     counts = {len({tuple(map(row.get, names)) for row in rows}) for names in (varying, others)}
     return others if len(counts) == 1 else varying
 

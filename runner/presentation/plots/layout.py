@@ -48,6 +48,7 @@ def lay_out(panels: Sequence[Panel], columns: int, same_axes: bool) -> FigureLay
     for row in rows:
         longest = max(len(shortened(panels[i].title, 100)) for i in row)
         depth += 0.2 + _TEXT_ROW * math.ceil(longest / (title_width(width) - 4)) + height
+        depth += _TEXT_ROW * any(panels[i].subtitle for i in row)
         boxes += [(_LEFT + i * (width + gap), depth, width, height) for i in range(len(row))]
         depth += _BELOW if not same_axes or row is rows[-1] or len(panels) % columns else 0
         if not is_shared:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ MOST_PANELS, MOST_LINES = 12, len(_COLOURS)  # of a figure, and of a panel
 MOST_POINTS, MOST_MARKED = 400, 30  # of a line; more markers would run into each other
 MOST_LINEAR_RATIO = 50  # a linear axis cannot show values further apart than this factor
 MOST_ASPECT = 5  # a picture with sides more unlike is stretched, or nothing could be seen in it
+_BLOW_UP = 1e6  # no stable method gains this factor in one level and then goes on slowly
 
 
 class Style(NamedTuple):
@@ -45,6 +47,22 @@ class Curve(NamedTuple):
     style: Style = numbered(0)
     is_joint: bool = False  # whether it stands for several series that agree
     bars: Sequence[float] = ()  # the half-width of each point's error bar
+    notes: Sequence[str] = ()  # a text beside each point
+    off_scale: int = 0  # how many coarse levels are not drawn, as they would squash the others
+
+
+def blown_up(errors: Sequence[float]) -> int:
+    """Count the coarse levels that blew up, given the positive errors from coarse to fine.
+
+    They end with a huge error, which drops further in one level than all the later ones do. Those
+    must go on falling, or the drop may be that of an exact method to its rounding errors.
+    """
+    for count in range(len(errors) - 2, 0, -1):
+        last, rest = errors[count - 1], errors[count:]
+        is_huge = last > 1 and last / rest[0] > max(_BLOW_UP, rest[0] / rest[-1])
+        if is_huge and all(coarse > fine for coarse, fine in pairwise(rest)):
+            return count
+    return 0
 
 
 @dataclass
@@ -56,6 +74,8 @@ class Panel:
     log: str = "xy"  # the axes that are logarithmic
     slopes: Sequence[tuple[float, Curve]] = ()  # reference triangles, each below its line
     band: tuple[Any, Any, Any] | None = None  # x, low, high
+    subtitle: str = ""  # one more line under the title
+    band_note: str = ""  # a text inside the band, at its upper right
     from_zero: bool = False  # whether x starts at zero
     ticks: Sequence[str] = ()  # what x = 0, 1, 2, ... stand for
 
