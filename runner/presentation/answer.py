@@ -37,7 +37,8 @@ def answer_of(run: StoredRun) -> list[str]:
     warnings = [row for row in findings if row["severity"] == "warning"]
     doubted = {(row.get("series"), row.get("quantity")) for row in warnings}
     sentences, ranking = list(_values(run, names, doubted)), list(_ranking(run))
-    if not sentences or any(row["kind"] == "order_reduced" for row in warnings):
+    is_asked = any(series.records[0].case.judge.get("order") for series in run.series)
+    if is_asked or not sentences or any(row["kind"] == "order_reduced" for row in warnings):
         sentences += _orders(run, doubted)
     said = ("order_reduced", "solver_failed") if ranking else ("order_reduced",)
     sentences += ranking + [_gist(row, names) for row in warnings if row["kind"] not in said][:1]
@@ -65,8 +66,8 @@ def _values(run: StoredRun, names: dict[str, str], doubted: Doubts) -> Iterator[
     summaries, found = summaries_of(run), []
     for series in run.series[:_MOST_SERIES]:
         own = [q for q in series.quantities.values() if q.is_judged]
-        # With an error, or along an axis, the question is an order.
-        if any(q.kind == "error" for q in own) or series.records[0].case.axis:
+        # With an error the question is an order. Along one axis, a band lacks the others' error.
+        if any(q.kind == "error" for q in own) or series.records[0].case.axis not in ("", TOGETHER):
             continue
         for one in (q for q in own if q.kind == "value" and not _is_doubted(series, q, doubted)):
             if (band := summaries.get((series.label, one.name), {}).get("uncertainty")) is not None:
@@ -92,9 +93,12 @@ def _ranking(run: StoredRun) -> Iterator[str]:
     failures = {name: sum(not case.is_ok for case in cases) for name, cases in finest.items()}
     total = len(run.series) // len(finest)
     if failing := [name for name, count in failures.items() if count]:
-        often = [f"{name} on {failures[name]}" for name in failing]
-        which = f"{_listed(often)} of {total} systems" if total > 1 else _listed(failing)
-        yield f"No solution comes from {which}."
+        first, *others = failing
+        if total == 1:
+            yield f"{_listed(failing)} {'fail' if others else 'fails'}."
+        else:
+            often = [f"{first} fails on {failures[first]} of {total} systems"]
+            yield f"{_listed(often + [f'{name} on {failures[name]}' for name in others])}."
     iterations = {
         name: sorted(case.row["iterations"] for case in cases)
         for name, cases in finest.items()
@@ -131,10 +135,13 @@ def _orders(run: StoredRun, doubted: Doubts) -> Iterator[str]:
         return
     seen, expected = _orders_in_words([row for one, row in found if one.order_noun == noun])
     sentence = f"The {noun.removeprefix('estimated ')} is {seen}"
-    if is_lost:
-        yield f"{sentence}, not {expected}{_place(run)}."
-    else:
-        yield f"{sentence} (expected: {expected})." if expected else f"{sentence}."
+    if expected:
+        sentence += f", not {expected}" if is_lost else f" (expected: {expected})"
+    if len(found) == 1 < len(run.series) <= _MOST_SERIES:
+        sentence += f" for {short_names(run.series)[found[0][1]['series']]}"
+    elif len(found) < len(run.series):
+        sentence += f" in {len(found):,} of {len(run.series):,} series"
+    yield f"{sentence}{_place(run) if is_lost else ''}."
 
 
 def _along_axes(rows: list[Row]) -> Iterator[str]:

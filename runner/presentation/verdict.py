@@ -51,7 +51,7 @@ class Headline(NamedTuple):
     def __str__(self) -> str:
         if not self.answer:
             return f"{self.words}: {self.tally}"
-        return f"{self.words}: {re.sub('^(The|No) ', lambda word: word[0].lower(), self.answer)}"
+        return f"{self.words}: {re.sub('^The ', 'the ', self.answer)}"
 
 
 def headline(run: StoredRun) -> Headline:

@@ -38,7 +38,7 @@ def differing_keys(rows: Sequence[Row]) -> list[str]:
 def needed_keys(rows: Sequence[Row]) -> list[str]:
     """List the first keys that tell these rows apart, without those that follow from them."""
     needed, count = list[str](), 1
-    for key in differing_keys(rows):
+    for key in sorted(differing_keys(rows), key=lambda key: key.startswith("judge.")):
         if (more := len({repr([row.get(k) for k in (*needed, key)]) for row in rows})) > count:
             needed, count = [*needed, key], more
     return needed

@@ -111,6 +111,8 @@ def heading(column: str) -> str:
 
 
 def option_name(key: str, value: Any) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
     return _OPTIONS.get(key, {}).get(brief(value), brief(value))
 
 
