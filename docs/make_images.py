@@ -32,7 +32,7 @@ PLOTS = {
     "nafems_t3": "value_convergence",
     "nafems_t4": "value_convergence",
 }
-README_STUDY = ["problem.exact=exp(x)*sin(3*x)", "problem.diffusion=1+x^2", "fem.degree=1,2,3"]
+README_STUDY = ["problem=poisson2d", "problem.exact=exp(x)*sin(2*y)", "fem.degree=1,2", "name=wavy"]
 
 
 def save(png: Path, target: Path) -> None:

@@ -113,7 +113,9 @@ def _show_briefly(run: StoredRun, lines: int) -> None:
     found = verdict.notices(run, "expectations", _MOST_OF_A_KIND, in_words=True)
     found += verdict.notices(run, "findings", _MOST_OF_A_KIND, in_words=True)
     tables = _main_tables(run)
-    found = _not_repeating(found, has_limits=any(table.name == "limits" for table in tables))
+    found = _not_repeating(
+        found, has_limits=any(t.name in ("limits", "extrapolation") for t in tables)
+    )
     found.sort(key=lambda one: list(_STYLES).index(one.severity))
     found = verdict.said_once(found) + verdict.notes(run, in_words=True)
     shown, kinds, room = [], set(), lines // 3
