@@ -21,8 +21,15 @@ from meshsweep.solvers.common.errors import InputError
 MOST_OUTPUT = 2**30  # bytes
 _SECONDS_BETWEEN_LOOKS = 0.05
 _CREATE_NEW_PROCESS_GROUP = 0x200  # subprocess has the name only on Windows
-# It collects process ids until its input closes, and then passes them to its arguments' command.
-_GUARD = 'while read -r pid; do set -- "$@" "$pid"; done; exec "$@"'
+# It adds each line to its arguments' command, and an empty line takes them off again. When its
+# input closes it runs that command, if it has a folder and a process id.
+_GUARD = """
+while IFS= read -r word; do
+  if [ -n "$word" ]; then set -- "$@" "$word"; else set -- "$1" "$2" "$3"; fi
+done
+[ $# -gt 4 ] && exec "$@"
+"""
+_of_thread = threading.local()  # its guard, which serves one case after another
 
 
 def is_windows() -> bool:
@@ -50,9 +57,12 @@ class Group:
     def add(self, program: "subprocess.Popen[bytes]") -> None:
         """Note a program that has just started, and tell the guard its id."""
         self.programs.append(program)
+        self.tell(str(program.pid))
+
+    def tell(self, line: str) -> None:
         if self.guard.stdin:
             with suppress(BrokenPipeError):
-                self.guard.stdin.write(b"%d\n" % program.pid)
+                self.guard.stdin.write(os.fsencode(line).replace(b"\n", b"?") + b"\n")
 
 
 @contextmanager
@@ -65,20 +75,28 @@ def process_group(folder: Path | None = None) -> Iterator[Group | None]:
     if is_windows():
         yield None
         return
-    script = [sys.executable, "-P", stopping.__file__, str(folder or "")]
-    with subprocess.Popen(
-        ["/bin/sh", "-c", _GUARD, "sh", *script], bufsize=0, stdin=subprocess.PIPE, **own_group()
-    ) as guard:
-        group = Group(guard)
+    if not hasattr(_of_thread, "guard") or _of_thread.guard.poll() is not None:
+        dismiss_guard()
+        words = ["/bin/sh", "-c", _GUARD, "sh", sys.executable, "-P", stopping.__file__]
+        _of_thread.guard = subprocess.Popen(words, bufsize=0, stdin=subprocess.PIPE, **own_group())
+    group = Group(_of_thread.guard)
+    group.tell(str(folder or os.devnull))
+    try:
+        yield group
+    finally:
         try:
-            yield group
+            stopping.end_leftovers({program.pid for program in group.programs})
         finally:
-            try:
-                stopping.end_leftovers({program.pid for program in group.programs})
-            finally:
-                guard.kill()
-            for program in group.programs:
-                program.wait()
+            group.tell("")
+        for program in group.programs:
+            program.wait()
+
+
+def dismiss_guard() -> None:
+    """End the guard of this thread's programs, if it has one."""
+    if guard := vars(_of_thread).pop("guard", None):
+        with guard:
+            guard.kill()
 
 
 def run_program(words: Sequence[str], folder: Path, log: BinaryIO, group: Group | None) -> None:

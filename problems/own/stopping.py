@@ -168,7 +168,6 @@ def _ask_slurm(*words: str) -> str:
     return os.fsdecode(finished.stdout)
 
 
-if __name__ == "__main__":  # the arguments are a case's folder, or "", and its programs' ids
+if __name__ == "__main__":  # the arguments are a case's folder and its programs' ids
     end_families([int(pid) for pid in sys.argv[2:]])
-    if sys.argv[1]:
-        cancel_jobs(Path(sys.argv[1]))
+    cancel_jobs(Path(sys.argv[1]))

@@ -8,6 +8,7 @@ from pathlib import Path
 from meshsweep.problems.interface.problem import new_scratch_path
 from meshsweep.problems.interface.results import Result
 from meshsweep.problems.own.logs import KEPT
+from meshsweep.problems.own.processes import dismiss_guard
 from meshsweep.runner.execution.evaluation import Site
 from meshsweep.runner.study.plan import Case, Plan
 from meshsweep.solvers.common.errors import InputError
@@ -27,6 +28,7 @@ def site_of(plan: Plan, root: Path) -> Iterator[Site]:
     try:
         yield Site(root, scratch, output.keep_failed, plan.origins)
     finally:
+        dismiss_guard()
         if scratch:
             shutil.rmtree(scratch, ignore_errors=True)
         if scratch and not output.scratch:
