@@ -7,6 +7,8 @@ from meshsweep.runner.judging.findings import Finding
 from meshsweep.runner.judging.findings.finding import opening
 from meshsweep.runner.judging.judgement import Judgement
 from meshsweep.runner.judging.orders.convergence import Convergence
+from meshsweep.runner.judging.orders.trends import agree
+from meshsweep.runner.judging.orders.uncertainty import LEAST_SAFETY
 from meshsweep.runner.results.records import Series
 from meshsweep.runner.study.plan import AXIS, TOGETHER
 
@@ -33,20 +35,53 @@ def join_axes(all_series: Sequence[Series], judgements: Mapping[int, Judgement])
             last.findings = [one for one in last.findings if one.kind in _KEPT_TOGETHER]
             for name, one in last.found.items():
                 if one.quantity.kind == "error" and one.quantity.is_judged and one.errors:
-                    last.findings.append(_about_total(one, last.verdicts[name].kind, list(alone)))
+                    has_floor = _levels_off(one, last.verdicts[name].kind)
+                    has_floor = has_floor and not _may_cancel(one, last, list(alone.values()))
+                    last.findings.append(_about_total(one, has_floor, list(alone)))
         last.findings += _about_tolerances(series, alone)
 
 
-def _about_total(one: Convergence, kind: str, axes: list[str]) -> Finding:
+def _levels_off(one: Convergence, kind: str) -> bool:
+    """Whether an error stops falling before it reaches rounding. `kind` is its verdict."""
+    return not one.floor and (kind == "stalled" or _LEAST_FALL * one.errors[-1] > max(one.errors))
+
+
+def _may_cancel(total: Convergence, together: Judgement, alone: Sequence[Judgement]) -> bool:
+    """Whether a total error may pause only because the axes' errors have opposite signs.
+
+    a h^2 - b dt does so near its zero. That needs orders that differ, and a total that is no more
+    than the sum of the errors that the axes have left. A field is measured in the L2 norm.
+    """
+    error, orders, left = total.quantity, [], 0.0
+
+    def in_l2(judgement: Judgement, kind: str) -> Convergence | None:
+        found = (one for one in judgement.found.values() if "l2" in one.quantity.norm)
+        wanted = (error.field, kind)
+        return next((o for o in found if (o.quantity.field, o.quantity.kind) == wanted), None)
+
+    for judgement in alone:
+        if error.field:
+            one = in_l2(judgement, "difference")
+            left += LEAST_SAFETY * one.finest if one and one.levels else math.nan
+        else:
+            one = judgement.found.get(error.error_of or error.name)
+            left += one.extrapolation.uncertainty if one and one.extrapolation else math.nan
+        orders += one.orders[-1:] if one else []
+    measured = in_l2(together, "error") if error.field else total
+    return bool(measured and measured.finest <= left and not agree(min(orders), max(orders)))
+
+
+def _about_total(one: Convergence, has_floor: bool, axes: list[str]) -> Finding:
     """Return a finding on whether an error falls when all `axes`, like h and dt, are refined."""
     errors, together = one.errors, f"with {' and '.join(axes)} refined together"
-    if not one.floor and (kind == "stalled" or _LEAST_FALL * errors[-1] > max(errors)):
+    if has_floor:
         message = (
             f"{opening(one.quantity)} stays at about {errors[-1]:.2g} {together}: the method "
             "converges to another solution, or something else sets the error."
         )
         return Finding("expectation_failed", "failure", message, one.quantity)
-    message = f"{opening(one.quantity)} falls from {errors[0]:.2g} to {errors[-1]:.2g} {together}."
+    moves = "falls from" if errors[-1] < errors[0] else "goes from"
+    message = f"{opening(one.quantity)} {moves} {errors[0]:.2g} to {errors[-1]:.2g} {together}."
     return Finding("order_observed", "note", message, one.quantity)
 
 
