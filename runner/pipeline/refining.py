@@ -103,10 +103,12 @@ def _so_far(case: Case, result: Result, judgement: Judgement) -> str:
     if result.status != "ok":
         return f"{label_of(keys, keys)}: {result.status}"
     parts, standing = [], judgement.standing
-    for name in {**standing.orders, **standing.tolerances}:
+    for name in standing.orders:
         one, verdict = judgement.found[name], judgement.verdicts[name]
         if verdict.orders and math.isfinite(verdict.orders[-1]):
             parts.append(f"{one.quantity.order_noun} {verdict.orders[-1]:.2f}")
-        if name in standing.tolerances and math.isfinite(share := relative_error(one, verdict)):
-            parts.append(f"known to {brief(float(f'{100 * share:.2g}'))}%")
+    for name in standing.tolerances:
+        one, verdict = judgement.found[name], judgement.verdicts[name]
+        if math.isfinite(share := relative_error(one, verdict)):
+            parts.append(f"{one.quantity.written} within {brief(float(f'{100 * share:.2g}'))}%")
     return f"{label_of(keys, keys)}: {', '.join(parts) or 'no order yet'}"

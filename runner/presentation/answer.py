@@ -29,13 +29,17 @@ def answer_of(run: StoredRun) -> list[str]:
     """List the sentences that answer a run's question, the gravest first. There may be none."""
     findings, names = run.analysis.findings, short_names(run.series[:_MOST_SERIES])
     failures = [row for row in findings if row["severity"] == "failure"]
+    warnings = [row for row in findings if row["severity"] == "warning"]
+    doubted = {(row.get("series"), row.get("quantity")) for row in warnings}
     if failures:
         alike = (row for row in failures if row["kind"] == failures[0]["kind"])
         first = min(alike, key=lambda row: row.get("norm") != "l2")
-        place = _place(run) if first["kind"] == "expectation_failed" and "norm" in first else ""
+        is_of_order = first["kind"] == "expectation_failed" and "norm" in first
+        lost = {row.get("series") for row in warnings if row["kind"] == "order_reduced"}
+        if is_of_order and first.get(AXIS, TOGETHER) != TOGETHER and first["series"] in lost:
+            return list(_orders(run, doubted))
+        place = _place(run) if is_of_order else ""
         return [_gist(first, names, with_cause=True).removesuffix(".") + f"{place}."]
-    warnings = [row for row in findings if row["severity"] == "warning"]
-    doubted = {(row.get("series"), row.get("quantity")) for row in warnings}
     sentences, ranking = list(_values(run, names, doubted)), list(_ranking(run))
     is_asked = any(series.records[0].case.judge.get("order") for series in run.series)
     if is_asked or not sentences or any(row["kind"] == "order_reduced" for row in warnings):
@@ -69,13 +73,16 @@ def _values(run: StoredRun, names: dict[str, str], doubted: Doubts) -> Iterator[
         # With an error the question is an order. Along one axis, a band lacks the others' error.
         if any(q.kind == "error" for q in own) or series.records[0].case.axis not in ("", TOGETHER):
             continue
-        for one in (q for q in own if q.kind == "value" and not _is_doubted(series, q, doubted)):
+        values = [q for q in own if q.kind == "value"]
+        values = [q for q in values if not q.label] or values  # the user's own, if there are any
+        for one in (q for q in values if not _is_doubted(series, q, doubted)):
             if (band := summaries.get((series.label, one.name), {}).get("uncertainty")) is not None:
                 where = f" ({names[series.label]})" if names.get(series.label) else ""
                 found.append(f"{one.name} = {with_uncertainty(one.value, band)}{where}")
     if found:
         more = f", and {len(found) - _MOST_VALUES:,} more" if found[_MOST_VALUES:] else ""
-        yield f"{', '.join(found[:_MOST_VALUES])}{more}."
+        is_met = any(row["kind"] == "within_tolerance" for row in run.analysis.findings)
+        yield f"{', '.join(found[:_MOST_VALUES])}{more}.{' The tolerance is met.' * is_met}"
 
 
 def _ranking(run: StoredRun) -> Iterator[str]:
@@ -123,8 +130,9 @@ def _orders(run: StoredRun, doubted: Doubts) -> Iterator[str]:
     for series in run.series:
         for one in _errors_first(series):
             kind, row = kinds.get(key := (series.label, one.written)), summaries.get(key, {})
-            is_told = kind == "order_reduced" if is_lost else not _is_doubted(series, one, doubted)
-            if kind and is_told and "order_quoted" in row:
+            # A lost order is told alone, but along axes the sound one is half of the answer.
+            is_sound = not ((is_lost and AXIS not in row) or _is_doubted(series, one, doubted))
+            if kind and (is_sound or kind == "order_reduced") and "order_quoted" in row:
                 found.append((one, row))
                 break
     if not found:

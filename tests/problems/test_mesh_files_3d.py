@@ -345,8 +345,9 @@ def test_a_run_says_what_it_read(cli):
         sides,
         "output.report=false",
     )
-    assert "12 tetrahedra before refinement, volume 2, 1 connected part" in done.out
-    assert "'1' has area 1 (Robin); '2' has area 1, all of it inside the domain" in done.out
+    said = " ".join(done.out.split())
+    assert "12 tetrahedra before refinement, volume 2, 1 connected part" in said
+    assert "'1' has area 1 (Robin); '2' has area 1, all of it inside the domain" in said
 
 
 def test_a_public_mesh_is_solved_in_3d_alone(public_data, run, cli):

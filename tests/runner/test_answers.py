@@ -1,5 +1,6 @@
 """The first line gives the answer, and the terminal's output fits a screen."""
 
+import re
 from decimal import Decimal
 
 import numpy as np
@@ -41,6 +42,16 @@ def test_the_answer_comes_first_and_all_fits_a_screen(cli, study, words, answer)
     assert max(map(len, lines)) <= 100 and len(lines) <= 40
     assert "order_confirmed" not in finished.out and finished.out.count("a singularity") <= 1
     assert "cases solved" in finished.run.verdict.splitlines()[-1]
+
+
+def test_the_answer_is_the_users_probe_and_says_that_the_tolerance_is_met(run):
+    keys = "problem.exact=null", "problem.source=1", "problem.probes={c: [0.5, 0.5]}"
+    finished = run("problem=poisson2d", *keys, "mesh.n=[8,16,...]", "judge.tolerance=1e-2")
+    first = finished.verdict.splitlines()[0]
+    value, band = map(
+        float, re.search(r": c = (\S+) ± (\S+)\. The tolerance is met", first).groups()
+    )
+    assert abs(value - 0.0736713533) <= band  # by the Fourier series
 
 
 def test_a_failure_is_the_answer():

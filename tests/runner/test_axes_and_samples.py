@@ -1,6 +1,7 @@
 """Series along `axes`, and means of random `samples`."""
 
 import math
+import re
 import sys
 
 import numpy as np
@@ -58,6 +59,27 @@ def test_right_orders_towards_a_wrong_solution_fail():
     run = verify(error, order={"n": 2, "dt": 2}, diffusion=1.01, check=False)
     assert not run.passed
     assert "converges to another solution" in run.verdict
+
+
+@pytest.mark.parametrize("is_field", [False, True])
+@pytest.mark.parametrize(("floor", "passes"), [(0, True), (1e-3, False)])
+def test_errors_of_opposite_sign_are_no_floor(is_field, floor, passes):
+    def scheme(n, dt):  # the two terms cancel near n = 32, dt = 0.03
+        x, factor = np.linspace(0, 1, n + 1), 1 + n**-2 - 0.0316 * dt + floor
+        return {"x": x, "u": factor * np.sin(x)} if is_field else factor
+
+    keys = {"exact": "sin(x)", "equation": "u_xx"} if is_field else {"exact": 1}
+    assert verify(scheme, order={"n": 2, "dt": 1}, check=False, **keys).passed is passes
+
+
+def test_a_slip_in_time_leads_from_levels_to_axes_and_is_named_once():
+    levels = {"n": [64, 128, 256, 512], "dt": [0.02, 0.01, 0.005, 0.0025]}
+    run = verify(error, order=2, weight=0.55, check=False, **levels)
+    assert "write axes in place of levels" in said(run)
+    run = verify(amplitude, order={"n": 2, "dt": 2}, exact=math.exp(-1), weight=0.55, check=False)
+    assert re.match(r"Failed: the order is 2\.0\d in n .* and (0\.9|1\.0)\d in dt", run.verdict)
+    assert "check the weights" in run.verdict
+    assert "another solution" not in run.verdict
 
 
 def test_a_lone_axis_holds_nothing_that_could_excuse_a_floor():

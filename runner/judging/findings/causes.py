@@ -3,6 +3,7 @@
 import math
 from itertools import pairwise
 
+from meshsweep.problems.io.tables.names import is_time_step
 from meshsweep.runner.judging.orders import floors
 from meshsweep.runner.judging.orders.convergence import Convergence
 from meshsweep.runner.judging.orders.series import Refinement
@@ -90,13 +91,20 @@ def fall_before(series: Refinement, one: Convergence) -> str:
 
 
 def usual_slip(series: Refinement, expected: float, order: float) -> str:
-    """Name the coding mistakes that often give this order in a Taylor test or in time, or ""."""
+    """Advise where to look for the slip that lowers an order in a Taylor test or in time, or ""."""
     refined = series.resolution.column if series.resolution else ""
     if refined in PERTURBATIONS and abs(order - round(order)) < 2 * LEAST_ORDER:
         return f"in a Taylor test, that means that the derivative of order {round(order)} is wrong"
-    if refined == "dt" and abs(order - 1) < 2 * LEAST_ORDER and expected >= 2:
+    if refined == "dt" and round(order) == 1 and expected >= 2:
         return (
             "check the weights, the time at which each source is taken, and that the last step "
             "lands on the final time, which `while t < end` can miss by rounding"
+        )
+    first, last = series.solved[0].parameters, series.solved[-1].parameters
+    steps = [name for name in last if is_time_step(name) and first.get(name) != last[name]]
+    if refined and steps and refined not in steps:
+        return (
+            f"{refined} and {steps[0]} are refined together, so either may lose it. To see which, "
+            "write axes in place of levels"
         )
     return ""

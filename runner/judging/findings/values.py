@@ -53,10 +53,10 @@ def settled(one: Convergence) -> str:
     """Describe a value that has ceased to move in its leading digits, though it shows no order."""
     band = with_uncertainty(one.finest, one.extrapolation.uncertainty if one.extrapolation else 0)
     if one.extrapolation and one.extrapolation.shape == "wandering":
-        why = "its last two changes, as every second degree may add little"
+        why = "Every second degree may add little, so the band covers its last two changes"
         if one.levels[-1].quantities[one.quantity.name].local_change:
-            why = "the solution's changes around it, as between nodes it has no order of its own"
-        return f"{opening(one.quantity)} is {band}, by {why}."
+            why = "A point between nodes has no steady order, so the band covers the changes nearby"
+        return f"{opening(one.quantity)} is {band}. {why}."
     return (
         f"{opening(one.quantity)} has settled to {digits_known(one)}, as {band}, without a steady "
         f"order ({last_orders(one.orders)})."

@@ -4,6 +4,8 @@ problem: {_target_: "NAME.py:solve"}   # its other parameters are keys too, and 
 
 levels:                     # the lists go together, and the first is the resolution
   n: [16, 32, 64, 128]
+# For a solver with a time step, this in place of levels gives each its own order:
+# axes: {n: [8, 16, ...], dt: [0.1, 0.05, ...]}
 
 manufactured:               # the function's `source` and `exact` are derived from these
   equation: -diff(u, x, 2) + u
