@@ -21,7 +21,7 @@ _SAME_PLACE = 1e-9  # of the domain's size
 
 
 def compare_near_probes(results: Sequence[Result]) -> None:
-    """Give each probe that is no node of the last three meshes its `local_change` on each mesh."""
+    """Store the largest change of u between meshes near each probe that may lie between nodes."""
     fields = [cast(Field, field_of(result.arrays, result.facts)) for result in results]
     if len({field.degree for field in fields}) > 1:
         return

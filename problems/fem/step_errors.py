@@ -49,7 +49,7 @@ def refinement(coarser: Result, finer: Result) -> float:
 
 
 def widen_bands(results: Sequence[Result]) -> None:
-    """Give each probe and integral the part of its step error that its changes do not show.
+    """Add to each probe's and integral's uncertainty the time error that extrapolation misses.
 
     `results` are runs in time on ever finer meshes, or with ever higher degrees.
     """
@@ -72,10 +72,10 @@ def _falls_slowly(coarser: Result, finer: Result) -> bool:
 
 
 def _unseen(levels: Sequence[Result], name: str) -> float:
-    """Return how much of the last level's step error in the value `name` extrapolation misses.
+    """Return the part of the last level's time error in the value `name` that extrapolation misses.
 
-    It finds d / (r^q - 1), where d is the fall of that error from the level before, r the ratio of
-    their meshes, and q the order at which the value itself converges.
+    Extrapolation finds d / (r^q - 1), where d is the fall of that error from the level before, r
+    the ratio of their meshes, and q the order at which the value itself converges.
     """
     error = steps_of(levels[-1]).errors[name]
     ratios = [refinement(*pair) for pair in pairwise(levels)]

@@ -55,7 +55,7 @@ class Group:
     programs: "list[subprocess.Popen[bytes]]" = field(default_factory=list)
 
     def add(self, program: "subprocess.Popen[bytes]") -> None:
-        """Note a program that has just started, and tell the guard its id."""
+        """Record a program that has just started, and send its id to the watchdog process."""
         self.programs.append(program)
         self.tell(str(program.pid))
 
@@ -69,8 +69,8 @@ class Group:
 def process_group(folder: Path | None = None) -> Iterator[Group | None]:
     """Yield a new `Group` for a user's programs (None on Windows), and end what they leave running.
 
-    If this process is killed, its pipe to the guard closes. The guard then ends the programs, and
-    cancels the Slurm jobs that work in `folder`.
+    If this process is killed, a watchdog process (the guard) sees its pipe close. It then ends the
+    programs, and cancels the Slurm jobs that work in `folder`.
     """
     if is_windows():
         yield None
@@ -93,7 +93,7 @@ def process_group(folder: Path | None = None) -> Iterator[Group | None]:
 
 
 def dismiss_guard() -> None:
-    """End the guard of this thread's programs, if it has one."""
+    """Kill this thread's watchdog process, which ends a user's programs if meshsweep is killed."""
     if guard := vars(_of_thread).pop("guard", None):
         with guard:
             guard.kill()

@@ -38,7 +38,7 @@ def kill_own_descendants() -> None:
 
 
 def kill_group(leader: int) -> None:
-    """Kill an idle process that leads a session. If it left others running, end them all gently."""
+    """Kill the process group of `leader`. First end any others in its session, by SIGTERM."""
     if hasattr(os, "killpg"):
         try:
             end_leftovers([leader])
@@ -71,10 +71,10 @@ def end_families(pids: Collection[int]) -> None:
 
 
 def family_of(pids: Iterable[int]) -> list[Any]:
-    """List these processes and all that they started, as `psutil.Process` objects, without us.
+    """List these processes and their descendants as `psutil.Process` objects, except this process.
 
-    A process belongs if its parent does, or the leader of its session. The session is what still
-    leads to a process whose parent has ended.
+    The members of a session that one of them leads are included too. That finds the processes
+    whose parent has already ended.
     """
     import psutil
 

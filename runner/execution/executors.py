@@ -20,7 +20,7 @@ Execute = Callable[[Sequence[Case], Site], Generator[tuple[Case, Result], None, 
 def executor_for(plan: Plan, first: Worker | None = None) -> Iterator[Execute]:
     """Give the function that evaluates a plan's cases: on Dask, on a pool, or in this process.
 
-    `first` is the worker that has made the plan, if one has. It serves a study with one worker.
+    `first` is the worker process that made the plan, if any. A serial study reuses that worker.
     """
     settings = plan.executor
     is_serial = not isinstance(settings, DaskExecutor) and settings.count == 1

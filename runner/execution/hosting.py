@@ -35,9 +35,9 @@ def _planned(request: Request) -> Plan:
 
 
 def plan(request: Request) -> Plan | None:
-    """Plan a study, without the functions that build further levels, which stay in this process.
+    """Plan a study in this worker. Return the plan without its functions that build more levels.
 
-    Return None if the study names a function that only the caller has.
+    Return None if the study names code that a worker cannot import, such as a notebook's function.
     """
     try:
         whole = _planned(request)
@@ -52,9 +52,9 @@ def plan(request: Request) -> Plan | None:
 def further_level(
     request: Request, known: set[str], is_axes: bool, index: int, level: Any
 ) -> tuple[Any, dict[str, bytes]]:
-    """Build one more level of a plan's open series, or of its axes, with this `index`.
+    """Build a `level` of the plan's open-ended series number `index`, or of `axes[index]`.
 
-    Return the case or its settings, and the input files whose names are not `known` yet.
+    Return the case (its settings if `is_axes`), and the input files whose names are not in `known`.
     """
     whole = _planned(request)
     if not known >= {name for name in whole.inputs if name.startswith(tuple(whole.origins))}:

@@ -25,7 +25,7 @@ _RESULTS_AHEAD = 4  # for each worker: results that may wait in memory until the
 def case_worker(threads: int, variables: Mapping[str, str | None]) -> Worker:
     """Make a worker whose numerical libraries each use at most this many threads.
 
-    The environment `variables` are set as given, even if they are those limits.
+    `variables` are environment variables for the worker. A thread limit set there beats `threads`.
     """
     limits = dict.fromkeys(_THREAD_LIMITS, str(threads))
     return Worker({**variables, **limits, **{k: v for k, v in variables.items() if v}})

@@ -114,7 +114,7 @@ class Recorder:
             return False
 
     def _patterns(self, home: Path) -> dict[str, str]:
-        """Hash the files that match each name in the code in `home`, unless it writes any."""
+        """For each file name in the code in `home`, hash its matches, unless one is an output."""
         patterns = patterns_in(file for file in user_code.stamps if home in file.parents)
         names, digests = files_below(home) if patterns else [], {}
         for pattern in patterns:
@@ -126,10 +126,10 @@ class Recorder:
         return digests
 
     def files(self, root: Path) -> dict[str, str]:
-        """Give the hash of each file read so far, except those in the run's folder `root`.
+        """Return {path: hash} of the files read so far, except those in the run's folder `root`.
 
-        Each goes by its path from the stored code, as in inputs/0a1b.../data.txt. It may have been
-        found from the current folder instead, and then it also goes by its path from there.
+        Paths start from the stored copy of the code, as in inputs/0a1b.../data.txt. A file that may
+        have been opened from the current folder is also listed under its path from there.
         """
         found: dict[str, str] = {}
         for bundle, home in copies.homes.items():
@@ -163,7 +163,7 @@ class FilesRead:
         self._files_below = cache(files_below)
 
     def take(self, result: Result) -> bool:
-        """Remove the list of files from a result. Return whether they are all still the same."""
+        """Remove from `result` its list of the files it read. Return whether all are unchanged."""
         read = result.facts.pop(FILES_READ, {})
         if edited := [Path(name).name for name, digest in read.items() if digest == _EDITED]:
             detail = "the levels may have used different data, so run the study again"

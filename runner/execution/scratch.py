@@ -16,7 +16,7 @@ from meshsweep.solvers.common.errors import InputError
 
 @contextmanager
 def site_of(plan: Plan, root: Path) -> Iterator[Site]:
-    """Give the `Site` of a run whose folder is `root`. Its scratch folder lasts for the block."""
+    """Give the folders that the cases of the run in `root` use. Delete the scratch folder after."""
     output, has_own_code = plan.output, any(case.is_own_code for case in plan.cases)
     parent = Path(output.scratch).resolve() if output.scratch else output.folder / ".scratch"
     scratch = new_scratch_path(parent) if has_own_code or plan.origins else None

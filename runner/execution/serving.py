@@ -75,7 +75,7 @@ def serve(preloads: Sequence[str], is_helper: bool) -> None:
 
 
 def _import_quickly(modules: Sequence[str]) -> None:
-    """Import modules with the garbage collector paused, and spare it their objects later."""
+    """Import modules with garbage collection paused, and exempt their objects from it later."""
     gc.disable()
     for module in modules:
         import_module(module)

@@ -180,9 +180,9 @@ def _descriptors_of_mpi() -> list[int]:
 
 
 def worker_for(words: Sequence[str]) -> Worker:
-    """Make the worker for the study that these command-line words name.
+    """Make the worker process for the study that these command-line words name.
 
-    If they seem to name a user's code, it starts at once, and loads while this process does.
+    If the words or the files they name hold `_target_` (a user's code), start the worker at once.
     """
     modules = ["meshsweep.runner.execution.hosting", "meshsweep.runner.study.planning.planner"]
     worker, texts = Worker(preloads=modules), list(words)

@@ -66,7 +66,7 @@ def _is_doubted(series: Series, quantity: Quantity, doubted: Doubts) -> bool:
 
 
 def _values(run: StoredRun, names: dict[str, str], doubted: Doubts) -> Iterator[str]:
-    """Yield a sentence with the first values that have a band and no warning."""
+    """Yield a sentence that quotes a few results as value ± uncertainty, if not warned about."""
     summaries, found = summaries_of(run), []
     for series in run.series[:_MOST_SERIES]:
         own = [q for q in series.quantities.values() if q.is_judged]
@@ -162,7 +162,7 @@ def _along_axes(rows: list[Row]) -> Iterator[str]:
 
 
 def _orders_in_words(rows: list[Row]) -> tuple[str, str]:
-    """List the observed and the expected orders of some rows of orders.csv, like ones together."""
+    """Write rows of orders.csv as (observed orders, expected orders); similar ones form a range."""
     is_expected = all("order_expected" in row for row in rows)
     alike: dict[float, list[float]] = {}
     for row in rows:

@@ -25,7 +25,7 @@ def aligned(table: TextTable) -> list[str]:
 
 
 def narrowed(table: TextTable, idle: Collection[str]) -> TextTable:
-    """Fit a table into `WIDTH`: drop its `idle` columns, shorten the headings, then drop more.
+    """Fit a table into `WIDTH`: drop the redundant columns `idle`, shorten headings, drop more.
 
     The first two columns of results always stay.
     """

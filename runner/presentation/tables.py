@@ -42,7 +42,7 @@ def run_tables(
 
 
 def _rounded(summary: Row, finest: float) -> Row:
-    """Write the finest value, the limit and the uncertainty of a value to that uncertainty."""
+    """Return the table cells "finest", "limit" and "uncertainty", rounded to the uncertainty."""
     if (band := summary.get("uncertainty")) is None:
         return {}
     cells = dict(zip(("finest", "uncertainty"), rounded_to(finest, band), strict=True))

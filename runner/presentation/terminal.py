@@ -54,7 +54,7 @@ def _say(text: str, style: str = "", label: tuple[str, str] = ("", "")) -> int:
 
 
 def _wrapped(text: str) -> list[str]:
-    """Break a text into lines, but not within a word, a path, or a value and its band."""
+    """Break a text into lines, but not within a word, a path, or "value ± uncertainty"."""
     text = printable(text).replace(" ± ", "\0±\0")
     return [line.replace("\0", " ") for line in _WRAPPER.wrap(text)] or [""]
 
@@ -139,7 +139,7 @@ def _show_briefly(run: StoredRun, lines: int) -> None:
 
 
 def _not_repeating(found: list[verdict.Notice], has_limits: bool) -> list[verdict.Notice]:
-    """Leave out the notices that a table shows, or whose claim another makes with its cause."""
+    """Drop the notices that repeat a table, or repeat another notice that also gives the cause."""
     explained = {one.message.partition(",")[0] for one in found if one.kind == "order_reduced"}
 
     def is_news(one: verdict.Notice) -> bool:

@@ -245,7 +245,7 @@ def _beyond(answer: str, found: list[Notice]) -> list[Notice]:
         return order[1] in answer and (order[2] in answer or is_in_range)
 
     def rest(one: Notice) -> str:
-        """Return what follows an order and its bracket, such as the cause."""
+        """Return the text after the first ")" in a notice about an order, such as its cause."""
         return one.message.partition(")")[2] if one.kind.startswith("order_") else ""
 
     said = {"", ".", *(rest(one) for one in found if not is_repeated(one))}
@@ -253,7 +253,7 @@ def _beyond(answer: str, found: list[Notice]) -> list[Notice]:
 
 
 def _shortened(shown: list[Notice]) -> list[Notice]:
-    """Leave to Findings the advice that is long, or that an earlier one of these notices gives."""
+    """Cut long or repeated advice from these notices. The report's Findings section has it all."""
     result, given = [], set()
     for one in shown:
         text, likewise, others = one.message.partition(" Likewise for ")

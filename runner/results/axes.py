@@ -47,10 +47,10 @@ def _levels_off(one: Convergence, kind: str) -> bool:
 
 
 def _may_cancel(total: Convergence, together: Judgement, alone: Sequence[Judgement]) -> bool:
-    """Whether a total error may pause only because the axes' errors have opposite signs.
+    """Whether the total error may stop falling only because the axes' errors have opposite signs.
 
-    a h^2 - b dt does so near its zero. That needs orders that differ, and a total that is no more
-    than the sum of the errors that the axes have left. A field is measured in the L2 norm.
+    An example is a h^2 - b dt near its zero. The axes' orders must differ, and the total must be at
+    most the sum of their errors on the finest levels. A field is measured in the L2 norm.
     """
     error, orders, left = total.quantity, [], 0.0
 

@@ -142,7 +142,7 @@ class _March:
     def _note_limits(self, path: Trajectory, rates: _Rates) -> float:
         """Return the longest time step that is stable for the eigenvalue bounds `rates`.
 
-        Also update the extremes that the trajectory `path` records.
+        Also update the least such limit in `path`, and its largest convection and growth rates.
         """
         limit = self._method.stability_limit(rates.diffusion, rates.convection)
         path.convection_rate = max(path.convection_rate, rates.convection)

@@ -80,9 +80,9 @@ def variation_bound(discrete: Discrete, initial: Array) -> float | None:
 def may_blow_up(discrete: Discrete) -> bool:
     """Whether the true solution can become infinite in a finite time, as far as the data tell.
 
-    By the comparison principle, u cannot pass a level beyond its initial and Dirichlet values at
-    which no source or boundary flux pushes it further. Without such a level, it still takes a push
-    that grows faster than u does.
+    By the comparison principle, u cannot pass a constant beyond its initial and Dirichlet values at
+    which no source or boundary flux drives it further. Without such a constant, blow-up still needs
+    a source or flux that grows faster than u does.
     """
     equation, space = discrete.equation, discrete.space
     if equation.exact is not None:  # a pole in time is the higher the closer one looks
@@ -103,7 +103,7 @@ def may_blow_up(discrete: Discrete) -> bool:
 
 
 def _push(discrete: Discrete, sign: int, level: float) -> float:
-    """Return the most that a source or boundary flux adds to `sign` * u, where u = `level`."""
+    """Return the largest value of `sign` times any net source or boundary flux, at u = `level`."""
     gains = [
         (p.equation.forcing - p.equation.production, p.space.dofs) for p in discrete.subdomains
     ]

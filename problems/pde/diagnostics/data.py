@@ -66,10 +66,10 @@ def frozen(formula: Formula, equation: Equation, u: Array) -> Formula:
 
 
 def data_of(discrete: Discrete, u: Array) -> Iterator[Datum]:
-    """Yield each datum of the equation that varies in space or in time, at the solution `u`.
+    """Yield each coefficient, source, initial or boundary value that varies, with u substituted.
 
-    If the exact solution is known, the error shows what is missed. Then only the diffusion and the
-    reaction are yielded, since a source that is derived from them hides their layers.
+    If the exact solution is known, the error shows what the mesh misses. Then only the diffusion
+    and the reaction are yielded, since a source that is derived from them hides their layers.
     """
     for part in discrete.subdomains:
         found = [*_coefficients(part)]
@@ -156,10 +156,10 @@ def _with_diffusion(coefficient: Formula, part: Subdomain, order: int) -> Formul
 
 
 def _feedback(load: Formula, net: Formula, part: Subdomain, order: int) -> tuple[Formula, Formula]:
-    """Return the terms with u of a source or a boundary flux `load`, and their scale.
+    """Return the terms with u of a source or a boundary flux `load`, and a scale to judge them by.
 
-    A term c u gives the coefficient c, which is compared with the diffusion by `order`. Other
-    terms are compared with `net`, the sum of the gains and losses at that place.
+    A term c u gives c, and the scale abs(c) + k (pi / L)^order, for the diffusion k and the extent
+    L. Other terms have the scale `net`, the sum of the gains and losses at that place.
     """
     if is_affine(load, ["u"]):
         return load.diff("u"), _with_diffusion(load.diff("u"), part, order)

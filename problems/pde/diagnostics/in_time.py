@@ -62,7 +62,7 @@ def _reach(discrete: Discrete, u: Array) -> float:
 
 
 def _missed_in_space(data: list[Datum], times: Array, reach: float) -> Iterator[str | None]:
-    """Search each datum on its mesh, at a few of the `times` if it changes in time."""
+    """Check at a few `times` whether the mesh resolves each formula. Yield a warning or None."""
     for datum in data:
         space, chosen = datum.space, times[:1]
         if datum.formula.variables == {"t"}:
@@ -78,13 +78,13 @@ def _missed_in_space(data: list[Datum], times: Array, reach: float) -> Iterator[
 
 
 def _histories(datum: Datum, line: Space) -> Iterator[Datum]:
-    """Yield a datum at a few places, as a function of time alone.
+    """Yield a formula of the problem at a few fixed points, as a function of time alone.
 
     The cells of `line` are the time steps, so t is renamed x.
     """
 
     def variation(parts: SubCells) -> Array:
-        """Bound the datum's variation in each part, plus that at its centre, which breaks ties."""
+        """Bound the formula's variation per sub-cell, adding its centre's to break ties."""
         centres, span = parts.corners.mean(axis=1).T, {"t": (0.0, line.mesh.extent)}
         whole, centre = {**parts.boxes(), **span}, {**as_boxes(centres, centres), **span}
         return _variation(datum.formula, whole) + _variation(datum.formula, centre)
@@ -107,9 +107,9 @@ def _variation(formula: Formula, boxes: Boxes) -> Array:
 
 
 def _slices(variations: Array) -> Array:
-    """Choose a few times or places by index: first the one of most variation, then scattered ones.
+    """Choose a few indices into `variations`: first that of the largest, then scattered ones.
 
-    Those where the datum has all but died away are left out.
+    Entries that are negligible beside the largest are left out.
     """
     alive = np.flatnonzero(
         variations >= _DIED_AWAY * variations.max(initial=0, where=np.isfinite(variations))

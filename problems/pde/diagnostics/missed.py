@@ -22,9 +22,9 @@ from meshsweep.solvers.common.memo import kept_with_owner
 
 
 def missed(datum: Datum, time: float = 0.0, reach: float = 1.0) -> str | None:
-    """Return a warning's text if a datum has a spike, a layer or a wave that its points miss.
+    """Return a warning's text if a formula's sample points miss a spike, layer or wave, or None.
 
-    The datum is taken at `time`. `reach` is the share of the domain over which a spike spreads.
+    The formula is taken at `time`. `reach` is the share of the domain over which a spike spreads.
     """
     key, formula, scale, space, sampling, is_diffusivity = datum.given(t=time)
     if is_diffusivity:
@@ -55,7 +55,7 @@ def missed(datum: Datum, time: float = 0.0, reach: float = 1.0) -> str | None:
 
 
 def too_rough(datum: Datum, time: float = 0.0) -> str | None:
-    """Return a warning's text if the datum is a diffusion that varies too fast within cells."""
+    """Return a warning's text if `datum` is a diffusivity that varies too fast within cells."""
     if not datum.is_diffusivity:
         return None
     return averaged(datum.space, datum.formula.given(t=time), datum.key)
@@ -130,7 +130,7 @@ class LoadWatch:
 
 
 def _missed_between(seen: SeenValues, key: str) -> str | None:
-    """Return a warning's text if the formula of `seen`, named `key`, has a spike that it missed."""
+    """Return a warning's text if the formula `key` has a spike between the points in `seen`."""
     return seen.describe(key, seen.missed_share(off_centre(seen.space.element.shape)))
 
 

@@ -72,10 +72,10 @@ def record_solution(
 
 
 def _drift(discrete: Discrete, u: Array) -> Norms:
-    """Estimate how far rounding moves the level of u in time, if no Dirichlet side holds it.
+    """Estimate the norms of u's drift in time through rounding, if there is no Dirichlet side.
 
-    Rounding in the Jacobian J is a false source of about eps |J| u. The capacity stores it until
-    the final time, unless the losses through reaction and Robin sides take it away sooner.
+    Rounding in the Jacobian J is a false source of about eps |J| u. Its effect adds up until the
+    final time, unless the losses through reaction and Robin sides take it away sooner.
     """
     final, space = discrete.equation.final, discrete.space
     if not final or discrete.fixed.any():

@@ -37,9 +37,9 @@ class Barriers:
             self._inflows.append((one.side.forcing - one.side.outflow, one.points))
 
     def _pushes(self, levels: Array, outward: float) -> Array:
-        """Tabulate how hard the sources push a constant u up (`outward` 1) or down (-1).
+        """Tabulate the net sources and boundary fluxes at constant u, times `outward` (1 or -1).
 
-        There is a row for each of the `levels` of u, and a column for each sampled point.
+        There is a row for each constant in `levels`, and a column for each sampled point.
         """
         columns = []
         for inflow, points in self._inflows:
@@ -51,10 +51,10 @@ class Barriers:
         return np.hstack(columns)
 
     def first(self, start: float, end: float) -> float:
-        """Return the first barrier from `start` towards `end`, or an infinity on that side.
+        """Find the first constant from `start` to `end` that the sources cannot drive u past.
 
-        The levels that are barriers may be few, as between a root and a pole. So the search looks
-        closely wherever the push is weaker than beside it, and at zero, where most sources vanish.
+        Return an infinity on that side if there is none. Such barriers may lie in a narrow range,
+        so look closely at local minima of the outward source, and at u = 0, where most vanish.
         """
         outward, distances = math.copysign(1, end - start), abs(end - start) * _SHARES
         if 0 < -outward * start < distances[-1]:
@@ -74,7 +74,7 @@ class Barriers:
         return outward * math.inf
 
     def _weakest(self, near: float, far: float, outward: float) -> float:
-        """Find the first level from `near` to `far` with no outward push, or else the weakest."""
+        """Find the first u from `near` to `far` where `outward` * source is <= 0, else least."""
         for _ in range(_ZOOMS):
             levels = np.linspace(near, far, _LEVELS)
             pushes = self._pushes(levels, outward).max(axis=1)
@@ -89,7 +89,7 @@ class Barriers:
         return float(near if math.isnan(pushes[best]) else levels[best])
 
     def _holds(self, level: float, inside: float, allowed: float) -> bool:
-        """Whether the push at `level` is at most `allowed`, and weaker than at a level `inside`."""
+        """Whether outward sources at u = `level` are <= `allowed`, and below those at `inside`."""
         outward = math.copysign(1, level - inside)
         at_level, within = self._pushes(np.array([level, inside]), outward)
         is_restoring = (within >= at_level).all() and (within > at_level).any()
@@ -99,9 +99,9 @@ class Barriers:
         return bool(everywhere._pushes(np.array([level]), outward).max() <= allowed)
 
     def is_escaped(self, start: float, extreme: float) -> bool:
-        """Whether a solution's `extreme` value is past a barrier, and is pushed further out there.
+        """Whether u's `extreme` value breaks the maximum principle, and sources drive it further.
 
-        Elements overshoot a barrier a little, which does no harm while the sources push back.
+        Elements overshoot the bound a little, which does no harm while the sources drive u back.
         `start` is the nearest value of the data.
         """
         pushes = self._pushes(np.array([extreme]), math.copysign(1, extreme - start))

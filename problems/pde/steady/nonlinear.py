@@ -40,7 +40,7 @@ class Nonlinear:
         self._last: tuple[LinearSystem, Array] | None = None  # a system, and its solution
 
     def solve(self) -> tuple[Result, Array | None]:
-        """Return the `Result`, and the nodal values u, or None on failure."""
+        """Solve the nonlinear equation. Return the `Result`, and the nodal u (None on failure)."""
         result = Result("ok")
         try:
             solution: Array | None = self._within_barriers(self._by_newton())
@@ -51,7 +51,7 @@ class Nonlinear:
         return result, solution
 
     def rounding_error(self, u: Array, always: bool) -> dict[str, float]:
-        """Measure the error left in the solution u, in each norm, by the step that would come next.
+        """Estimate the error left in the solution u, in each norm, from one more Newton step.
 
         Unless `always`, this is done only if the last Jacobian may be ill-conditioned.
         """
@@ -115,7 +115,7 @@ class Nonlinear:
         return root
 
     def _after_failure(self, failure: Breakdown, result: Result) -> Array | None:
-        """Try pseudo-time after Newton's `failure`. If that fails too, say why in `result`."""
+        """Solve for u in pseudo-time after Newton fails. Else return None; `result` says why."""
         try:
             return self._by_relaxation(None)
         except Breakdown as reason:
@@ -126,14 +126,14 @@ class Nonlinear:
             return None
 
     def _has_escaped(self, u: Array) -> bool:
-        """Whether a root is past a barrier that the data and the first guess are within."""
+        """Whether u breaks the maximum principle's bounds around the data and the first guess."""
         (low, high), least, most = self._data_range, float(u.min()), float(u.max())
         if least < low and self._barriers.is_escaped(low, least):
             return True
         return most > high and self._barriers.is_escaped(high, most)
 
     def _by_relaxation(self, stray: Array | None) -> Array:
-        """Solve in pseudo-time, between any barriers. `stray` is a root beyond them."""
+        """Solve in pseudo-time, within the maximum principle's bounds, which `stray` broke."""
         low, high = self._data_range
         reach = _BARRIER_REACH * (high - low or abs(high) or 1.0)
         ends = [low - reach, high + reach]
@@ -172,7 +172,7 @@ class Nonlinear:
 
     @cached_property
     def _data_range(self) -> tuple[float, float]:
-        """The least and the greatest of the data, the first guess, and the exact solution."""
+        """The (min, max) of the boundary values, the first guess, and any exact solution."""
         discrete, values = self._discrete, [self._data, self._first_guess]
         if (exact := discrete.equation.exact) is not None:
             values.append(discrete.space.interpolate(exact, scattered(discrete.space.size, 500)))

@@ -118,7 +118,7 @@ def _solved(steady: Steady, method: Method, start: float, has_bands: bool) -> _S
     """Solve a steady equation: by Newton's method if nonlinear, else by one linear solve.
 
     `start` is the clock time at which assembly began. `has_bands` says that values will be quoted
-    with an uncertainty. In 1D they can be exact but for rounding, which is then always measured.
+    with an uncertainty. Then in 1D rounding is always measured, since it may be their only error.
     """
     discrete, solver = steady.discrete, method.solver
     must_measure = has_bands and discrete.space.mesh.dimension == 1

@@ -70,7 +70,7 @@ class Relaxation:
         return self._load - vector
 
     def _forms(self, u: Array, rate: float, width: float) -> Forms:
-        """Return the cell terms of J + `rate` M at u.
+        """Return the cell terms of the Jacobian at u plus `rate` times the mass matrix.
 
         The source's slope is that of a secant from u - `width` to u + `width`, which is finite
         even where the derivative is not, as for sqrt(u) at zero.
@@ -91,7 +91,7 @@ class Relaxation:
         return forms
 
     def _sides(self, u: Array, width: float) -> list[Matrix]:
-        """Return the boundary terms of J at u, with slopes taken `width` inside the bounds."""
+        """Return the Jacobian's boundary terms, with u kept `width` inside its allowed range."""
         low, high = self._bounds
         inside, matrices = np.clip(u, low + width, high - width), []
         unfrozen = sparse.diags_array(((low - width <= u) & (u <= high + width)).astype(float))
@@ -130,10 +130,10 @@ class Relaxation:
         raise NoConvergence("steps in pseudo-time reached no steady state either")
 
     def _share_of(self, change: Array, u: Array, remaining: Array) -> tuple[float, Array] | None:
-        """Choose the share of a step to take. Return it and the new residual, or None.
+        """Halve the step `change` until it is safe. Return (fraction, new residual), or None.
 
-        The force along the step, change . residual, must start positive, and neither grow much nor
-        turn strongly against it. Its value halfway shows a pole that the step would jump.
+        The product change . residual must start positive, and neither grow much nor turn strongly
+        negative. It is also tested halfway, in case the step jumps over a pole of the source.
         """
         if not (force := float((change * remaining).sum())) > 0:
             return None

@@ -34,7 +34,7 @@ Coarsened = Callable[[int], tuple[Sequence[Piece], Mesh]]
 
 
 def remark_resonance(result: Result, discrete: Discrete, coarsened: Coarsened) -> None:
-    """Warn in `result` if the equation is at an eigenvalue, as far as this level can tell.
+    """Warn in `result` if the operator seems to have a zero eigenvalue, so no unique solution.
 
     `coarsened(k)` gives the equations and the mesh after k coarsenings, to keep the test cheap.
     """

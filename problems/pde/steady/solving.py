@@ -70,9 +70,9 @@ class Steady:
         return self.error_from(system, system.residual(x))
 
     def rounding_error(self, system: LinearSystem, x: Array, is_direct: bool) -> dict[str, float]:
-        """Measure what rounding has put into the linear system's solution x, in each norm.
+        """Measure the rounding error in the linear system's solution x, in each norm.
 
-        Unless the solver `is_direct`, or as exact as that, the residual that it left is no part.
+        Unless the solver `is_direct`, the residual at which it stopped is not counted as rounding.
         """
         product = product_without_matrix(
             self.discrete, self._known + self._constrained.difference(x)

@@ -40,10 +40,10 @@ class March(Protocol):
 
 
 def may_matter(discrete: Discrete, method: TimeMethod, dt: float | None) -> bool:
-    """Whether the error of steps `dt` (None if automatic) is worth a second march.
+    """Whether the error of time steps `dt` (None if automatic) is worth a second run to measure.
 
-    RK4's own steps are set by stability, far below what accuracy needs, unless the data vary in
-    time or the elements have a higher order. An exact solution shows those cases anyway.
+    RK4's automatic steps are set by stability, so their error is negligible unless the data vary in
+    time or the elements have a higher order. With an exact solution, the true error shows that.
     """
     if dt or method.order < 4:
         return True
@@ -91,16 +91,16 @@ def measure_step_error(
 
 
 def _is_stiff(system: Semidiscrete, path: Trajectory) -> bool:
-    """Whether the fastest mode can outlast a trapezoidal march with fewer steps than `path`.
+    """Whether the fastest mode would survive a trapezoidal run with fewer steps than `path`.
 
-    For a large decay rate lambda, each step dt takes only 4 / (lambda dt) e-folds from it.
+    For a large decay rate lambda, a step dt damps that mode only by exp(-4 / (lambda dt)).
     """
     decay = system.diffusion_rate(path.u, path.time) * path.time
     return 4 * (path.steps / _STEP_RATIO) ** 2 < _GONE * decay
 
 
 def _other_steps(path: Trajectory, may_ring: bool) -> int:
-    """Choose the number of steps for a run to compare `path` with: fewer, if that is safe."""
+    """Choose a step count to compare `path` with: fewer if stable and no mode may oscillate."""
     dt = path.time / path.steps
     is_cheap = path.steps >= _STEPS_TO_HALVE and 1.1 * _STEP_RATIO * dt < path.stability_limit
     # Longer steps can ring where these do not, which would widen the bands for nothing.
@@ -111,7 +111,7 @@ def _other_steps(path: Trajectory, may_ring: bool) -> int:
 
 
 def _damps_waves(discrete: Discrete, path: Trajectory, method: TimeMethod) -> bool:
-    """Whether the time `method` alone takes over an e-fold from a wave that the mesh resolves.
+    """Whether the time `method` alone damps a wave that the mesh resolves by more than a factor e.
 
     Waves that diffusion damps far more strongly do not count.
     """
@@ -131,9 +131,9 @@ def _damps_waves(discrete: Discrete, path: Trajectory, method: TimeMethod) -> bo
 
 
 def _lost_waves(path: Trajectory, march: March) -> Array:
-    """Return the solution of `path` minus that of a march which hardly damps waves; 0 if it fails.
+    """Return the solution of `path` minus that of a rerun which hardly damps waves; 0 if it fails.
 
-    That march is by SDIRK2, with shorter steps, in which a wave moves about one node if affordable.
+    The rerun uses SDIRK2, with shorter steps, in which a wave moves about one node if affordable.
     """
     affordable = max(_MOST_EFFORT * path.steps, min(_FEW_STEPS, _FEW_VALUES / len(path.u)))
     steps = max(_STEP_RATIO * path.steps, min(path.convection_rate * path.time / 2, affordable))

@@ -91,7 +91,7 @@ def fall_before(series: Refinement, one: Convergence) -> str:
 
 
 def usual_slip(series: Refinement, expected: float, order: float) -> str:
-    """Advise where to look for the slip that lowers an order in a Taylor test or in time, or ""."""
+    """Return advice on the likely cause of a low order in a Taylor test or in time, or ""."""
     refined = series.resolution.column if series.resolution else ""
     if refined in PERTURBATIONS and abs(order - round(order)) < 2 * LEAST_ORDER:
         return f"in a Taylor test, that means that the derivative of order {round(order)} is wrong"

@@ -27,9 +27,9 @@ class Stairs(NamedTuple):
 
 
 def stairs_of(levels: Sequence[Level], terms: Sequence[float], are_changes: bool) -> Stairs | None:
-    """Measure the fall of `terms`, one for each level; None unless it is a clear one in degree.
+    """Measure how `terms` fall per two polynomial degrees; None without a clear fall in degree.
 
-    The terms are errors, or changes from the level before, in which case the first is ignored.
+    Each level has a term: its error, or if `are_changes` its change from the level before.
     """
     own = levels[-1].resolution if levels else None
     if not (own and own.kind == "count" and role_of(own.column.rpartition(".")[2]) == "degree"):

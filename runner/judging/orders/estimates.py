@@ -65,7 +65,7 @@ def difference_convergence(series: Refinement, quantity: Quantity) -> Convergenc
 
 
 def _from_pairs_of_degrees(levels: list[Level], name: str) -> None:
-    """If the error falls in stairs with the degree, estimate it from two distances at a time."""
+    """Store error estimates of `name` from sums of two differences, if these fall with degree."""
     distances = [level.quantities[name].value for level in levels]
     if stairs := stairs_of(levels, distances, are_changes=True):
         errors = [first + second for first, second in pairwise(distances[1:])]
@@ -165,9 +165,9 @@ def value_convergence(
 def _with_local_band(
     found: Extrapolation, steps: list[float], own: list[Quantity]
 ) -> Extrapolation | None:
-    """Bound the error of a value between nodes by the field's changes around it; None if none fall.
+    """Return `found` with a probe's uncertainty estimated from the solution's changes around it.
 
-    If the value's own order is not theirs, it is one by chance, and gives no limit.
+    Return None unless those changes fall. Drop the limit unless the probe converges at their order.
     """
     changes = [one.local_change for one in own[-2:]]
     if len(own) < 3 or min(changes) <= _ABOVE_ROUNDING * own[-1].rounding[1]:
@@ -185,7 +185,7 @@ def _with_local_band(
 def _with_band_in_degree(
     found: Extrapolation, levels: list[Level], own: list[Quantity]
 ) -> Extrapolation | None:
-    """Bound an irregular value in a series in degree by its last two changes, if those fall."""
+    """Sum an erratic value's last two changes in degree as its uncertainty; None if no fall."""
     if found.shape not in ("erratic", "unsettled") or own[-1].order:
         return None
     changes = [math.nan, *(fine.value - coarse.value for coarse, fine in pairwise(own))]

@@ -36,7 +36,7 @@ def differing_keys(rows: Sequence[Row]) -> list[str]:
 
 
 def needed_keys(rows: Sequence[Row]) -> list[str]:
-    """List the first keys that tell these rows apart, without those that follow from them."""
+    """List keys that tell the rows apart, skipping any whose value the earlier keys determine."""
     needed, count = list[str](), 1
     for key in sorted(differing_keys(rows), key=lambda key: key.startswith("judge.")):
         if (more := len({repr([row.get(k) for k in (*needed, key)]) for row in rows})) > count:

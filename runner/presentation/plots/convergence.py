@@ -84,7 +84,7 @@ def _by_axis(levelled: Sequence[Series], summaries: Summaries, palette: Palette)
 
 
 def _key_to(panels: Sequence[Panel]) -> str:
-    """Return the sentences of a caption that explain joint lines, triangles and crosses."""
+    """Return caption sentences that explain shared lines, slope triangles and crossed points."""
     lines, key = [line for panel in panels for line in panel.lines], ""
     if any(line.is_joint for line in lines):
         key += f" Series that agree to {AGREEMENT:.1%} share a line."

@@ -67,7 +67,7 @@ def level_label(record: Record) -> str:
 def telling_keys(rows: Sequence[Row]) -> list[str]:
     """List the names of the settings that differ among `rows`, for use in plot labels.
 
-    Probes and the judge's keys are left out if the others are enough to tell the rows apart.
+    `problem.probes.*` and `judge.*` are left out if the other settings tell the rows apart.
     """
     varying = differing_keys(rows)
     others = [name for name in varying if not name.startswith(("problem.probes.", "judge."))]

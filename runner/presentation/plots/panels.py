@@ -54,8 +54,8 @@ class Curve(NamedTuple):
 def blown_up(errors: Sequence[float]) -> int:
     """Count the coarse levels that blew up, given the positive errors from coarse to fine.
 
-    They end with a huge error, which drops further in one level than all the later ones do. Those
-    must go on falling, or the drop may be that of an exact method to its rounding errors.
+    The last such level has a huge error, which drops more in one level than over all later levels.
+    The later errors must keep falling, or the drop may be an exact method's, to rounding errors.
     """
     for count in range(len(errors) - 2, 0, -1):
         last, rest = errors[count - 1], errors[count:]

@@ -75,7 +75,7 @@ def drawings(run: StoredRun) -> Iterator[Drawing]:
 
 
 def _distances(chosen: Sequence[_Value], total: int) -> list[Drawing]:
-    """Draw on log axes how the `chosen` values, of `total`, approach their limits."""
+    """Draw on log axes how the `chosen` values approach their limits. `total` counts all values."""
     panels = [panel for one in chosen if (panel := _distance_panel(one)).lines]
     caption = "How far each level is from the extrapolated limit"
     if not all("limit" in one.summary for one in chosen):
@@ -88,7 +88,7 @@ def _distances(chosen: Sequence[_Value], total: int) -> list[Drawing]:
 
 
 def _distance_panel(one: _Value) -> Panel:
-    """Plot a value's distance from its limit against h, or without a limit its next change."""
+    """Plot against h a value's distance from its limit, or else from the next level's value."""
     records, summary, name = one.records, one.summary, one.quantity.name
     values, band = [record.row[name] for record in records], summary.get("uncertainty", 0)
     if "limit" in summary:
@@ -119,7 +119,7 @@ def _distance_panel(one: _Value) -> Panel:
 
 
 def _values(chosen: Sequence[_Value], total: int) -> list[Drawing]:
-    """Draw the `chosen` values, of `total`, on linear axes."""
+    """Draw the `chosen` values against the step, on linear axes. `total` counts all values."""
     panels = [_value_panel(one) for one in chosen]
     caption = f"The computed values against the {step_noun([one.series for one in chosen])}."
     if any(line.reference for panel in panels for line in panel.lines):
@@ -155,7 +155,7 @@ def _value_panel(one: _Value) -> Panel:
 
 
 def _too_far(values: Sequence[float], band: float) -> int:
-    """Count the coarse levels that would press the finest three together on a linear axis."""
+    """Count the coarse values too far from the finest three to share a linear axis with them."""
     distances = [abs(value - values[-1]) for value in values]
     room = MOST_LINEAR_RATIO * max([*distances[-3:], band])
     return max((i for i, distance in enumerate(distances, 1) if distance > room > 0), default=0)

@@ -25,7 +25,7 @@ class LocalExecutor:
 
     @property
     def variables(self) -> dict[str, str | None]:
-        """The values here of the environment variables that the study lists; None if unset."""
+        """The current values of the environment variables that the study lists; None if unset."""
         names = [self.environment] if isinstance(self.environment, str) else self.environment
         return {name: os.environ.get(name) for name in sorted(names or ())}
 

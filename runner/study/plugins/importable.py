@@ -60,8 +60,8 @@ def hashed(
     """Hash the modules `names` and all that they import, around a block that imports them.
 
     Installed packages are left out, except the one named `installed`. `beside` are files that
-    import the modules. The hash is random if some source is unknown. So it is unless this process
-    `is_fresh`, since an older version may be in memory.
+    import the modules. The hash is random if some source is unknown, or if `is_fresh` is false:
+    a process that is not new may hold an older version of a module in memory.
     """
     before, _ = _imported_files(names)
     _drop_compiled([*before.values(), *beside])

@@ -73,7 +73,7 @@ class Inputs:
         return settings
 
     def _add_code(self, script: Path, bound: Bound) -> str:
-        """Keep a user's Python file with its modules and listed files. Return where it will be."""
+        """Add a user's script, its modules and `files` to the inputs. Return its stored path."""
         wanted = bound.values["files"] if bound.target.keys.get("files") is FILES else ()
         key = script, *listed(wanted)
         if key not in self._scripts:

@@ -94,10 +94,10 @@ class ProgramFinder:
     def _search_word(
         self, word: str, places: tuple[tuple[Path, bool], ...], follows_shell: bool
     ) -> list[Named]:
-        """List the programs, and source files of programs, that one word may mean.
+        """List the programs, and source files of programs, that one word of a command may mean.
 
-        `places` holds each folder to look in, with whether its files travel. `follows_shell` says
-        that the word comes after a shell's name, as in `bash job`.
+        `places` holds pairs (folder to search, whether a case needs copies of its files).
+        `follows_shell` says that the word comes after a shell's name, as in `bash job`.
         """
         if os.path.isabs(word) and os.path.isfile(word):
             candidates = [(Path(word), False)]

@@ -74,7 +74,7 @@ def enter(folders: Sequence[Path]) -> None:
 
 
 def _is_from_entered(name: str, module: ModuleType) -> bool:
-    """Whether a module was found in one of the folders that were last entered."""
+    """Whether a module was imported from the user's folders that `enter` last put on the path."""
     known = getattr(module, "__dict__", {})
     origin, top = known.get("__file__"), name.partition(".")[0]
     if origin is None and top in {path.name for folder in _entered for path in _listed(folder)}:
@@ -88,7 +88,7 @@ def _listed(folder: Path) -> list[Path]:
 
 
 def _unused_names(folders: Sequence[Path]) -> set[str]:
-    """Name the Python files in these folders that are not what importing their name gives."""
+    """Return the module names of the Python files in `folders` that are not in `sys.modules`."""
     files = (file for folder in folders for file in folder.glob("*.py"))
     return {f.stem for f in files if getattr(sys.modules.get(f.stem), "__file__", "") != str(f)}
 
