@@ -184,7 +184,8 @@ def _derived(x: Array, h: Array) -> Array:
     finest = x[np.arange(len(x)), np.isfinite(x).cumsum(axis=1).argmax(axis=1), None]
     shares = [change / x, change / before, (x - finest) / finest]
     logarithms = [np.log(np.abs(x)) / base for base in bases]
-    return np.abs([*logarithms, *rates, change, x - finest, *shares, *(100 * s for s in shares)])
+    changes = [change, x - finest, x - x[:, :1]]
+    return np.abs([*logarithms, *rates, *changes, *shares, *(100 * s for s in shares)])
 
 
 def power_of(

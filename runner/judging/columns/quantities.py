@@ -152,7 +152,7 @@ def _side_columns(
         others = dict.fromkeys(gappy, "derived") | others
     results = {name: column for name, column in varying.items() if name not in others}
     for name, column in results.items():
-        is_noise = column.fall < _FALLEN and column.varies_widely
+        is_noise = column.fall < _FALLEN and (column.varies_widely or column.largest < _LIKELY_ZERO)
         rest = [one.largest for other, one in results.items() if other != name]
         if rest and column.largest < _NOISE_SHARE * min(rest) and is_noise:
             others[name] = "a residual"

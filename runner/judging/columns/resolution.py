@@ -145,7 +145,7 @@ def guessed_ruler(sheet: Sheet, judge: Judge, taken: Sequence[str]) -> Ruler:
         return Ruler(preferred[0], "count", 0)
     if levels := named("halvings"):
         return Ruler(levels[0], "halvings")
-    last = [column for column in sheet.columns if column.numbers][-1]
+    last = next((column for column in reversed(sheet.columns) if column.numbers), None)
     columns = [c for c in columns if c is not last or (_is_count(c) and _is_progression(c))]
     columns = [column for column in columns if role_of(column.name) not in _NO_RESOLUTION]
     columns = [column for column in columns if column.bare_name.lower() not in ("t", "x", "y", "z")]
