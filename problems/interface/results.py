@@ -131,6 +131,7 @@ class Evidence(NamedTuple):
 
 # Among the facts: that a roomier machine might have found more, so the result is not reused.
 CUT_SHORT = "cut_short"
+BAD_SETUP = "bad_setup"  # among the facts: that every other level would fail in the same way
 SAMPLES = "samples:"  # starts the name of the array with a quantity's value in each sample
 ERROR_MAP = "error:"  # starts the name of such an array, which the field's name ends
 

@@ -16,7 +16,7 @@ from meshsweep.problems.own.stopping import cancel_jobs as cancel_jobs
 from meshsweep.problems.own.stopping import kill_group as kill_group
 from meshsweep.problems.own.stopping import kill_own_descendants as kill_own_descendants
 from meshsweep.problems.own.stopping import kill_with_descendants as kill_with_descendants
-from meshsweep.solvers.common.errors import InputError
+from meshsweep.solvers.common.errors import InputError, SetupError
 
 MOST_OUTPUT = 2**30  # bytes
 _SECONDS_BETWEEN_LOOKS = 0.05
@@ -108,10 +108,10 @@ def run_program(words: Sequence[str], folder: Path, log: BinaryIO, group: Group 
             words, cwd=folder, stdin=subprocess.DEVNULL, stdout=log, stderr=log, **options
         )
     except FileNotFoundError:
-        raise InputError(f"problem.run: there is no program {words[0]}") from None
+        raise SetupError(f"problem.run: there is no program {words[0]}") from None
     except (OSError, ValueError) as failure:
         cause = getattr(failure, "strerror", failure)
-        raise InputError(f"problem.run: {name} cannot be started: {cause}") from None
+        raise SetupError(f"problem.run: {name} cannot be started: {cause}") from None
     over, flooded = threading.Event(), threading.Event()
     # Without a group, nothing leads to a process once its parent has ended. So they are noted.
     seen: set[Any] = set()

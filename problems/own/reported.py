@@ -11,7 +11,7 @@ from meshsweep.problems.own.table import column_name
 from meshsweep.problems.sampled import Samples, arrange, error_norms
 from meshsweep.problems.sampled.arranging import own_coordinates
 from meshsweep.solvers.common.arrays import EPSILON, Array
-from meshsweep.solvers.common.errors import InputError, require
+from meshsweep.solvers.common.errors import InputError, SetupError, require
 
 if TYPE_CHECKING:
     from meshsweep.problems.formulas.manufactured import Manufactured
@@ -226,9 +226,9 @@ def _exact_solution(
     if formula is None:
         return None
     if missing := sorted(formula.variables - {*coordinates, *fixed}):
-        raise InputError(
+        raise SetupError(
             f"the exact {name} depends on {' and '.join(missing)}, so report that beside it"
-            + (": t is the time that was reached" if "t" in missing else "")
+            + (f', as in {{"{name}": {name}, "t": final_time}}' if "t" in missing else "")
         )
     return lambda **points: formula(**{**fixed, **points})
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from meshsweep.problems.interface.problem import Method
-from meshsweep.problems.interface.results import Cost, Result
+from meshsweep.problems.interface.results import BAD_SETUP, Cost, Result
 from meshsweep.problems.own.averaging import averaged
 from meshsweep.problems.own.function import Function
 from meshsweep.problems.own.logs import cleared
@@ -23,6 +23,7 @@ from meshsweep.runner.study.plugins.arguments import Stored
 from meshsweep.runner.study.plugins.importable import unknown_source
 from meshsweep.runner.study.plugins.targets import OURS, bind, target_of
 from meshsweep.runner.study.plugins.user_code import describe
+from meshsweep.solvers.common.errors import SetupError
 from meshsweep.solvers.common.memory import naming_memory, peak_memory
 
 OUT_OF_MEMORY = "the machine ran out of memory"
@@ -94,6 +95,8 @@ def evaluate(settings: Settings, site: Site, scratch: Path | None = None) -> Res
         result.note(OUT_OF_MEMORY)
     except (Exception, SystemExit) as failure:
         result.note(describe(failure))
+        if isinstance(failure, SetupError | ImportError | SyntaxError):
+            result.facts[BAD_SETUP] = True
     finally:
         if "scratch" in vars(method):
             cleared(method.scratch, result, site.keeps_failed)

@@ -39,7 +39,7 @@ class Judgement:
     tolerances: dict[str, float] = field(default_factory=dict)  # those stated, by column
     ends_in_failure: bool = False  # whether the finest level has no finite result
     is_masked: bool = False  # whether the held axes' error may be what lowers an order
-    is_refused: bool = False  # whether the study's keys do not fit what the levels report
+    is_refused: bool = False  # whether the study's keys or set-up are wrong at any level
 
 
 def judge_series(

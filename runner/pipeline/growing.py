@@ -8,7 +8,7 @@ from meshsweep.problems.interface.results import Result
 from meshsweep.runner.execution.evaluation import OUT_OF_MEMORY
 from meshsweep.runner.judging.judgement import Judgement
 from meshsweep.runner.judging.orders.standing import LEVELS_FOR_A_BAND
-from meshsweep.runner.judging.refining.search import DEFAULT_BUDGET, Search
+from meshsweep.runner.judging.refining.search import DEFAULT_BUDGET, FAILING_SHARE, Search
 from meshsweep.runner.study.plan import Axes, Case, OpenLevels
 from meshsweep.solvers.common.errors import InputError
 
@@ -59,6 +59,8 @@ class Growing:
         They are one new level, or all `cases` again with more samples or a smaller time step.
         """
         self.ending = "" if self.levels or self.has_auto_samples else None
+        if judgement.is_refused:
+            return []
         if self._cuts_held_step(cases[0], judgement) or self._adds_samples(judgement):
             self._spent += sum(self._seconds.values())
             self._seconds, self._search = {}, None
@@ -88,9 +90,9 @@ class Growing:
             return str(refusal)
         return ""
 
-    def _can_repeat(self, factor: float) -> bool:
-        """Whether the time budget allows rerunning all levels at `factor` times their cost."""
-        return self._spent + (1 + factor) * sum(self._seconds.values()) <= self._budget
+    def _can_repeat(self, factor: float, share: float = 1.0) -> bool:
+        """Whether a `share` of the budget can rerun all levels at `factor` times their cost."""
+        return self._spent + (1 + factor) * sum(self._seconds.values()) <= share * self._budget
 
     def _cuts_held_step(self, case: Case, judgement: Judgement) -> bool:
         """Reduce the time step held fixed while the mesh is refined. Return True if reduced.
@@ -112,7 +114,11 @@ class Growing:
             or self._holds >= _MOST_HOLDS
         ):
             return False
-        if not self._can_repeat(step / finer):
+        if judgement.ends_in_failure and not judgement.found:  # nothing works, so suspect a bug
+            if not self._can_repeat(step / finer, FAILING_SHARE):
+                self.ending = f"no level gives a result, even with {axes.step} = {step:.3g}"
+                return False
+        elif not self._can_repeat(step / finer):
             if is_unstable:
                 self.ending = f"the held {axes.step} is too large, and the budget allows no smaller"
             return False

@@ -4,12 +4,14 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from itertools import count
+from textwrap import shorten
 
 from meshsweep.problems.interface.results import Result
 from meshsweep.runner.judging.judgement import Judgement
 from meshsweep.runner.judging.orders.tolerance import relative_error
 from meshsweep.runner.pipeline.collecting import Collector
 from meshsweep.runner.pipeline.growing import Growing
+from meshsweep.runner.presentation.fitting import WIDTH
 from meshsweep.runner.results.records import brief, label_of
 from meshsweep.runner.study.plan import AXIS, TOGETHER, Axes, Case
 from meshsweep.solvers.common.errors import InputError
@@ -101,7 +103,8 @@ def _so_far(case: Case, result: Result, judgement: Judgement) -> str:
     """Describe in one line a level that has just finished, with the orders so far."""
     keys = {**case.labels, **case.level, "samples": result.columns.get("samples")}
     if result.status != "ok":
-        return f"{label_of(keys, keys)}: {result.status}"
+        line = f"{label_of(keys, keys)}: {result.status}: {result.message}".removesuffix(": ")
+        return shorten(line, WIDTH, placeholder=" ...")
     parts, standing = [], judgement.standing
     for name in standing.orders:
         one, verdict = judgement.found[name], judgement.verdicts[name]

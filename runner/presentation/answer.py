@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from textwrap import shorten
 
 from meshsweep.problems.interface.results import Quantity
+from meshsweep.runner.judging.findings.accuracy import BETTER
 from meshsweep.runner.judging.findings.values import with_uncertainty
 from meshsweep.runner.presentation.common.grouping import (
     differing_keys,
@@ -22,6 +24,7 @@ _MOST_SERIES = 200  # beyond which no series is singled out
 _LONGEST_GIST = 150  # characters
 _ASIDE = re.compile(r" \((?:last |single )?(?:orders|levels)[^()]*\)| \([-\d., aturn]+; [^()]*\)")
 _END_OF_CLAUSE = re.compile(r"; (?!expected)|: |, so |\. |\.$")
+_WHERE = re.compile(r" (?:at|from) [^:]*:")
 _ABOUT_ORDERS = ("order_confirmed", "order_observed", "order_reduced")
 
 
@@ -32,6 +35,7 @@ def answer_of(run: StoredRun) -> list[str]:
     warnings = [row for row in findings if row["severity"] == "warning"]
     doubted = {(row.get("series"), row.get("quantity")) for row in warnings}
     if failures:
+        failures.sort(key=lambda row: row["kind"] == "undecided")  # the others say why
         alike = (row for row in failures if row["kind"] == failures[0]["kind"])
         first = min(alike, key=lambda row: row.get("norm") != "l2")
         is_of_order = first["kind"] == "expectation_failed" and "norm" in first
@@ -54,7 +58,9 @@ def _gist(finding: Row, names: dict[str, str], with_cause: bool = False) -> str:
     """Cut a finding's message down to its claim, and name its series if there are several."""
     message = _ASIDE.sub("", finding["message"])
     claim = (re.split(r"\. |\.$", message) if with_cause else _END_OF_CLAUSE.split(message))[0]
-    if len(claim) > _LONGEST_GIST:
+    if len(claim) > _LONGEST_GIST and finding["kind"] == "case_failed":  # why matters, not where
+        claim = shorten(_WHERE.sub(":", claim, count=1), _LONGEST_GIST, placeholder=" ...")
+    elif len(claim) > _LONGEST_GIST:
         claim = _END_OF_CLAUSE.split(claim)[0][:_LONGEST_GIST]
     name = names.get(finding.get("series", ""))
     return f"{claim} ({name})." if name else f"{claim}."
@@ -144,7 +150,10 @@ def _orders(run: StoredRun, doubted: Doubts) -> Iterator[str]:
     seen, expected = _orders_in_words([row for one, row in found if one.order_noun == noun])
     sentence = f"The {noun.removeprefix('estimated ')} is {seen}"
     if expected:
-        sentence += f", not {expected}" if is_lost else f" (expected: {expected})"
+        leads = (row["order_quoted"] - row.get("order_expected", 0) for _, row in found)
+        is_better = min(leads) >= BETTER
+        relation = "better than the expected" if is_better else "expected:"
+        sentence += f", not {expected}" if is_lost else f" ({relation} {expected})"
     if len(found) == 1 < len(run.series) <= _MOST_SERIES:
         sentence += f" for {short_names(run.series)[found[0][1]['series']]}"
     elif len(found) < len(run.series):

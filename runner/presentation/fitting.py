@@ -9,6 +9,7 @@ from meshsweep.runner.presentation.cells import TextTable
 WIDTH = 100
 _SHORT = {"newton_steps": "Newton", "total_variation": "variation", "time_solve": "seconds"}
 _SHORT |= {"iterations_predicted": "predicted", "spectral_radius": "radius"}
+_MORE = "--verbose shows more columns."
 _LEAST_NEEDED = ("symmetric", "diagonally_dominant", "dofs", "order_mean", "order_fit", "levels")
 
 
@@ -44,7 +45,7 @@ def _ever_narrower(table: TextTable) -> Iterator[TextTable]:
         # An order goes together with the column before it, whose order it is.
         is_order = table.name == "convergence" and table.columns[-1].startswith("order_")
         table = _without(table, table.columns[-2 if is_order else -1 :])
-        yield _with_short_headings(replace(table, note="--verbose shows more columns."))
+        yield _with_short_headings(replace(table, note=f"{table.note} {_MORE}".strip()))
 
 
 def _without(table: TextTable, names: Collection[str]) -> TextTable:

@@ -18,6 +18,7 @@ from meshsweep.runner.presentation.grid_statement import grid_statements
 from meshsweep.runner.results.records import Row
 from meshsweep.runner.storage.run import StoredRun
 from meshsweep.runner.study.config.study import is_level_key
+from meshsweep.runner.study.plan import AXIS
 
 _TRAITS = ("symmetric", "diagonally_dominant")
 _PREDICTIONS = ("spectral_radius", "condition", "iterations_predicted")
@@ -25,6 +26,10 @@ _MOST_LEVELS_ACROSS = 12
 _WORK = ("step_error", "total_variation", "steps", "newton_steps", "peclet")
 _ORDERS = ["quantity", "order_mean", "order_fit", "order_low", "order_high", "order_last"]
 _ORDERS += ["order_expected", "levels"]
+_ALONG_AXES = (
+    "Along one axis the other's error stays, so the order is that of the changes between levels. "
+    "Both are refined in the rows of axis = all."
+)
 _LIMITS = ("quantity", "finest", "uncertainty", "order_last", "limit", "gci")
 
 
@@ -97,7 +102,10 @@ class _Tables:
         if "time_assemble" in self._present:  # our own finite elements
             wanted = ["dofs", *wanted, *_WORK]
             wanted += ["iterations"] if "symmetric" in self._present else []
-        yield self._merged("convergence", "Convergence", rows, [*level, *wanted])
+        table = self._merged("convergence", "Convergence", rows, [*level, *wanted])
+        if AXIS in self._keys and with_order:
+            table = replace(table, note=f"{table.note} {_ALONG_AXES}".strip())
+        yield table
         yield from self._summaries()
         yield from self._iterations()
         if values := [q.name for q in self._quantities if q.accompanies and q.kind == "value"]:

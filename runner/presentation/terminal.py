@@ -101,7 +101,8 @@ def show_run(run: StoredRun, verbose: bool = False) -> None:
     _print()
     if headline.answer:
         _say(f"{headline.words}: {headline.tally}")
-    if cached := sum(record.row["cached"] for record in run.records):
+    shared = [r.case.settings for r in run.records if r.case.axis and not r.row["cached"]]
+    if cached := sum(r.row["cached"] and r.case.settings not in shared for r in run.records):
         _print(f"{verdict.counted(cached, 'case')} came from the cache.")
     if (run.path / "report.html").exists():
         _print(f"Report:  {run.path / 'report.html'}")

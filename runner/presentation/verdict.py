@@ -22,7 +22,7 @@ _ANSWERING = (
     "settled",
     "estimate",
 )
-_SHORT_ADVICE = 40  # characters; shorter advice is no burden to repeat
+_SHORT_REMARK = 40  # characters; a shorter one is no burden to repeat
 _LONG_END = re.compile(r"^(.{80,}?\.) [A-Z].{120,}")
 _MOST_HIGHLIGHTS, _MOST_LISTED, _MOST_NAMED, _MOST_NOTES = 3, 50, 3, 8
 
@@ -174,7 +174,8 @@ def said_once(found: list[Notice]) -> list[Notice]:
     alike: dict[tuple[str, str], list[tuple[Notice, str]]] = {}
     for index, one in enumerate(found):
         claim, cause = [*re.split(r": (?=[a-z])", one.message, maxsplit=1), ""][:2]
-        alike.setdefault((one.kind, cause or str(index)), []).append((one, claim))
+        is_shared = len(cause) > _SHORT_REMARK or (cause and one.severity == "warning")
+        alike.setdefault((one.kind, cause if is_shared else str(index)), []).append((one, claim))
     result = []
     for (_, cause), ((first, _), *others) in zip(alike, alike.values(), strict=True):
         if not others:
@@ -259,7 +260,7 @@ def _shortened(shown: list[Notice]) -> list[Notice]:
         text, likewise, others = one.message.partition(" Likewise for ")
         text = _LONG_END.sub(r"\1", text)
         start, _, advice = text.rpartition("; ")
-        if start and len(advice) > _SHORT_ADVICE and advice in given:
+        if start and len(advice) > _SHORT_REMARK and advice in given:
             text = f"{start}."
         given.add(advice)
         result.append(replace(one, message=text + likewise + others))

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from meshsweep.problems.interface.results import Quantity, Result
+from meshsweep.problems.interface.results import BAD_SETUP, Quantity, Result
 from meshsweep.problems.io.tables.names import role_of
 from meshsweep.problems.own.comparing import Reading, better_reading
 from meshsweep.problems.series import compare_levels, error_location
@@ -84,7 +84,7 @@ def judge_records(
     give_kinds([record for record in records if record.is_ok], demands)
     judgement = judge_series(series, demands, locate if results else None, is_whole)
     judgement.findings[:0] = [*refusals, *notes]
-    judgement.is_refused = bool(refusals)
+    judgement.is_refused = bool(refusals) or BAD_SETUP in records[-1].facts
     return judgement, located
 
 

@@ -8,6 +8,10 @@ class InputError(ValueError):
     """Input that is refused. The message names the key or file, then the cause."""
 
 
+class SetupError(InputError):
+    """A slip in a study's set-up that shows only in a solve, and that no finer level can mend."""
+
+
 class NotApplicable(Exception):
     """The method is not defined for this matrix."""
 

@@ -69,6 +69,11 @@ def test_an_order_that_is_too_good_shows_its_hint(cli, write):
     assert "square root" in " ".join(cli("judge", table, "--order", "2").out.split())
 
 
+def test_an_order_above_the_expected_one_is_not_called_that():
+    verdict = meshsweep.judge({"h": H, "error": [h**3 for h in H]}, order=2).verdict
+    assert "is 3.00 (better than the expected 2)." in verdict
+
+
 def test_a_wide_long_table_is_cut_but_not_with_verbose(cli, write):
     names = [f"error_of_a_long_name_{k}" for k in range(6)]
     rows = [f"s{s},{h}" + f",{s * h * h}" * 6 for s in range(1, 13) for h in H]

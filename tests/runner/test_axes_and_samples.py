@@ -82,6 +82,36 @@ def test_a_slip_in_time_leads_from_levels_to_axes_and_is_named_once():
     assert "another solution" not in run.verdict
 
 
+HEAT = """
+import numpy as np
+def solve(n, dt, exact):
+    x = np.linspace(0, 1, n + 1)
+    return {"x": x, "u": exact(x, 1.0) * (1 + n**-2 + dt**2)%s}
+"""
+HEAT_STUDY = """
+problem: {_target_: "rod.py:solve"}
+axes: {n: [8, 16, ...], dt: [0.1, 0.05, ...]}
+manufactured: {equation: u_t - u_xx, exact: cos(t)*sin(x)}
+judge: {order: 2}
+output: {report: false}
+"""
+
+
+def test_a_slip_in_the_set_up_ends_the_refinement_and_is_the_headline(cli, write):
+    write("rod.py", HEAT % "")
+    run = cli(write("rod.yaml", HEAT_STUDY)).run
+    assert '"t": final_time' in run.verdict.splitlines()[0]
+    assert run.results.dt.min() == 0.05 and "too large" not in said(run)
+
+
+def test_a_case_that_two_axes_share_is_not_said_to_be_an_old_result(cli, write):
+    write("rod.py", HEAT % ', "t": 1')
+    first = cli(write("rod.yaml", HEAT_STUDY))
+    assert first.status == 0 and first.run.results.cached.any()
+    assert "from the cache" not in first.out
+    assert "from the cache" in cli("rod.yaml").out
+
+
 def test_a_lone_axis_holds_nothing_that_could_excuse_a_floor():
     assert verify(lambda n: 1 / n**2, order={"n": 2}).passed
     assert not verify(lambda n: 0.002 + 1 / n**2, order={"n": 2}, check=False).passed

@@ -36,6 +36,8 @@ SIDE_COLUMNS = {
     "rate with a zero first": [0, *np.log2(ERROR[:-1] / ERROR[1:])],
     "rate from a level that is not listed": [2.09, *np.log2(ERROR[:-1] / ERROR[1:])],
     "ratio": [None, *(ERROR[:-1] / ERROR[1:])],
+    "change from the coarsest level": abs(ERROR - ERROR[0]),
+    "noise that hardly varies": [5.2e-13, 4.59e-13, 4.45e-13, 4.41e-13, 4.404e-13],
     "logarithm": np.log10(ERROR),
     "logarithm of the step": np.log(H),
     "change in percent": [None, *(100 * np.diff(VALUE) / VALUE[1:])],
@@ -67,7 +69,7 @@ def test_a_result_is_not_taken_for_a_scaled_cost():
         "seconds": [3, 5, 20, 90, 400],
     }
     assert meshsweep.judge(
-        table | {"f": VALUE, "g": VALUE - VALUE[0]}
+        table | {"f": VALUE, "g": 3 * (VALUE - VALUE[0])}
     ).orders.quantity.tolist() == ["f", "g"]
 
 
@@ -313,3 +315,11 @@ def test_what_is_exact_or_conserved_is_good_news():
     alone = meshsweep.judge({"n": N, "mass": [1.2345678] * 5})
     assert alone.verdict.startswith("Exact at every level") and not warned(alone)
     assert not meshsweep.judge({"n": N, "error": table["mass error"]}, order=2).passed
+
+
+@pytest.mark.parametrize(
+    "text", ["(10, 7e-3)\n(20, 2e-3)\n(40, 5e-4)\n", "h,error\n1e308,1\n1e-4,0.1\n1e-5,0.01\n"]
+)
+def test_a_table_without_usable_levels_is_refused(write, text):
+    with pytest.raises(meshsweep.InputError, match="resolution"):
+        meshsweep.judge(write("t.txt", text))

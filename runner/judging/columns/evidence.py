@@ -113,7 +113,7 @@ class Trace:
         A solver's tolerance may do so, as in 1e-6, 1e-6, 1e-8.
         """
         ratios = np.array([b / a for one in self.present for a, b in pairwise(one) if a])
-        decades = np.round(np.log10(np.where(ratios > 0, ratios, np.nan)), 9)
+        decades = np.round(np.log10(np.where((ratios > 0) & (ratios < np.inf), ratios, np.nan)), 9)
         return bool((decades % 1 == 0).all() and (decades == 0).any() and decades.any())
 
     @property

@@ -162,9 +162,10 @@ def _check_levels(sheet: Sheet, ruler: Ruler) -> None:
         if not (
             abs(number) * math.log2(min(ruler.ratio, 2)) < 1000
             if ruler.kind == "halvings"
-            else 0 < number < math.inf
+            else 1e-150 < number < 1e150  # so that ratios and powers stay finite
         ):
-            cause = f"is {text}, but must be a positive number" if text else "is missing"
+            need = "must be nearer to 1" if 0 < number < math.inf else "must be a positive number"
+            cause = f"is {text}, but {need}" if text else "is missing"
             raise file_error(sheet.path, f"the resolution {column.name} {cause}", line)
 
 

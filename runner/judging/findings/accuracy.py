@@ -16,7 +16,7 @@ from meshsweep.runner.judging.orders.verdicts import Verdict
 _SUPERCONVERGENCE = 0.6
 # One that is rounding, and below this share of the true error, is exact for a reason.
 _NEGLIGIBLE = 0.02
-_BETTER = 0.3  # an order this far above the expected one is worth a remark
+BETTER = 0.3  # an order this far above the expected one is worth a remark
 
 _NO_SUSPECT = (
     "the orders alone do not show why. A slip in the scheme or its boundary treatment, a rough "
@@ -104,7 +104,7 @@ def _quoted_order(series: Refinement, one: Convergence, verdict: Verdict) -> Fin
         seen = "" if verdict.by_fit else f" ({last_orders(verdict.orders)})"
         return Finding(kind, "note", f"{claim}{seen}.", quantity)
     expected = quantity.order or 0
-    if verdict.order < expected + _BETTER:
+    if verdict.order < expected + BETTER:
         relation = "as theory predicts" if quantity.label else "as expected"
     else:
         relation = "better than theory promises" if quantity.label else "better than expected"

@@ -18,7 +18,7 @@ _MOST_LEVELS = 60
 _LEAST_JUMP, _MOST_JUMP = 1.4, 4.0
 # Time and memory grow like a power of the cells along an axis, which lies between these.
 _LEAST_POWER, _MOST_POWER = 1.0, 5.0
-_FAILING_SHARE = 0.1  # of the budget goes to levels that fail, since most such failures are bugs
+FAILING_SHARE = 0.1  # of the budget goes to levels that fail, since most such failures are bugs
 _MOST_FAILURES = 10
 _USABLE_MEMORY = 0.8
 _LEAST_MEMORY_RISE = 2**25  # bytes; smaller rises are imports and buffers
@@ -62,7 +62,7 @@ class Search:
         """
         standing, values = judgement.standing, self.values
         is_asking = standing.orders or standing.tolerances
-        if judgement.is_refused or standing.outcome == "refuted":
+        if standing.outcome == "refuted":
             return None
         if values[-1] in self._failed:
             self.ending = self._why_not_past_failures(judgement)
@@ -122,7 +122,7 @@ class Search:
         orders = [one.orders[-2:] for one in judgement.found.values() if len(one.orders) > 1]
         was_converging = any(min(last) > _CLEAR_ORDER for last in orders)
         is_long = (
-            self._seconds(failed) > _FAILING_SHARE * self.budget
+            self._seconds(failed) > FAILING_SHARE * self.budget
             or len(self._failed) > _MOST_FAILURES
         )
         if was_converging or is_long or self._failed[failed[-1]]:
