@@ -323,3 +323,28 @@ def test_what_is_exact_or_conserved_is_good_news():
 def test_a_table_without_usable_levels_is_refused(write, text):
     with pytest.raises(meshsweep.InputError, match="resolution"):
         meshsweep.judge(write("t.txt", text))
+
+
+def test_counts_may_be_written_in_thousands_and_millions(write):
+    cells = {"125k": 125e3, "1M": 1e6, "8.0 M": 8e6, "64M": 64e6}
+    rows = [f"{text},{7 / count ** (2 / 3):.6e}" for text, count in cells.items()]
+    run = meshsweep.judge(write("t.csv", "\n".join(["cells,error", *rows])), dimension=3)
+    assert run.orders.order_last[0] == pytest.approx(2, abs=1e-4)
+
+
+def test_chosen_steps_under_any_name_go_before_a_count_that_was_not_chosen():
+    rows = [
+        {"dt_hours": dt, "ward": f"w{n}", "n": n, "mean": n / 1000 + dt**2}
+        for dt in (1, 0.5, 0.25)
+        for n in (400, 350, 250, 1000)
+    ]
+    assert meshsweep.judge(rows).orders.order_last.tolist() == pytest.approx([2] * 4)
+    rows = [{"h_wall": h, "n": n, "error": h / n} for h in (1, 2, 4) for n in N]
+    assert meshsweep.judge(rows).orders.order_last.tolist() == pytest.approx([1] * 3)
+
+
+def test_two_markdown_tables_of_one_width_stay_apart(write):
+    rows = "".join(f"| {n} | {e:.6e} |\n" for n, e in zip(N, ERROR, strict=True))
+    text = f"| n | error |\n|--|--|\n{rows}\n| us | them |\n|--|--|\n| 512 | 3 |\n| 1024 | 5 |\n"
+    run = meshsweep.judge(write("t.md", text), order=2)
+    assert run.passed and len(run.results) == len(N)

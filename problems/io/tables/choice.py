@@ -1,6 +1,6 @@
 """Joining the like tables of a file, and choosing among the unlike."""
 
-from meshsweep.problems.io.tables.names import is_error
+from meshsweep.problems.io.tables.names import is_error, is_resolution
 from meshsweep.problems.io.tables.table import RawTable, Refusal, name_lines
 from meshsweep.problems.io.text.numbers import is_figure
 from meshsweep.solvers.common.errors import excerpt
@@ -62,7 +62,8 @@ def _merits(table: RawTable, candidates: list[RawTable]) -> tuple[bool, bool, bo
 
     The key is (has an error column, is not taken from a log, has a header and no parsing error).
     """
-    has_errors = any(map(is_error, table.header))
+    has_levels = len(table.rows) > 2 or any(map(is_resolution, table.header))
+    has_errors = has_levels and any(map(is_error, table.header))
     if table.is_log and has_errors and not all(any(one.header) or one.fault for one in candidates):
         return False, True, False  # a tie with the columns without names, which may be errors too
     return has_errors, not table.is_log, any(table.header) and not table.fault

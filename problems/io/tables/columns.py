@@ -15,6 +15,8 @@ from meshsweep.solvers.common.arrays import Array
 from meshsweep.solvers.common.errors import excerpt
 
 _WHOLE_BRACKET = re.compile(r"([-+]?[\d.]{1,40}) ?\(([-+]?\d{1,3})\)")
+_SHORT_COUNT = re.compile(r"^([\d.,]+) ?([kKM])$")
+_POWERS = {"k": "e3", "K": "e3", "M": "e6"}
 _RESULTS = ("error", "error_or_value", "other")
 _FIX = "say which with --decimal point or --decimal comma"
 
@@ -166,7 +168,13 @@ def _grid_sides(texts: list[str], name: str, notes: list[str]) -> dict[str, Numb
 
 
 def _without_unit(texts: list[str], name: str, notes: list[str]) -> list[str]:
-    """Remove the unit of a column's first cell, as in '0.5 mm', from all cells that have it."""
+    """Remove the unit of a column's first cell, as in '0.5 mm', from all cells that have it.
+
+    In a column of counts, write out cells like 370k instead.
+    """
+    if names.is_count(name) and any(map(_SHORT_COUNT.match, texts)):
+        notes.append(f"In '{name}', k is read as a thousand and M as a million.")
+        return [_SHORT_COUNT.sub(lambda count: count[1] + _POWERS[count[2]], t) for t in texts]
     first = numbers.WITH_UNIT.fullmatch(next(filterfalse(numbers.is_gap, texts), ""))
     if not first or not numbers.is_number(first[1]):
         return texts

@@ -96,6 +96,8 @@ def box_tables(texts: list[str]) -> list[RawTable]:
     lines = []
     for index, text in enumerate(texts):
         if is_rule(text):
+            if index - 1 in cells and index - 2 not in barred and lines and not lines[-1].is_data:
+                lines[-1].is_header = True  # as Markdown marks one
             continue
         if index in cells and not text.lstrip().startswith("# "):
             lines.append(grid_line(index + 1, cells[index]))

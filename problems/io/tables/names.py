@@ -2,6 +2,7 @@
 
 import re
 from functools import lru_cache
+from itertools import pairwise
 from typing import Literal, get_args
 
 # A size is h itself. A count is along one axis, and a total is in all dimensions together.
@@ -131,6 +132,12 @@ def role_of(name: str) -> Role:
 
 def has_rate_word(name: str) -> bool:
     return bool(_RATE_WORDS & set(re.findall("[a-z]+", " ".join(_words(name)))))
+
+
+def mentions_size(name: str) -> bool:
+    """Tell whether a word or two in a name denote a step size, as in `dt_hours`."""
+    words = _words(name)
+    return any(role_of(part) == "size" for part in [*words, *map(" ".join, pairwise(words))])
 
 
 def is_per_axis(name: str) -> bool:

@@ -73,7 +73,8 @@ def _continues(run: list[RowBlock], section: RowBlock, match: Matcher) -> bool:
         mostly_familiar = 2 * sum(map(is_familiar, header)) > len(list(filter(None, header)))
         familiar = mostly_familiar or any(map(is_resolution, header))
         after_stray_line = len(run) == len(first.rows) == 1 and not first.lead
-        if repeated or familiar or after_stray_line or not same_width:
+        is_new = used[-1].is_header and all(set(header).isdisjoint(t.cells) for t in first.lead)
+        if repeated or familiar or after_stray_line or is_new or not same_width:
             return False
     if _starts_with_header(section.rows):
         return False

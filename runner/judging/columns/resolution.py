@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from meshsweep.problems.interface.results import Resolution
 from meshsweep.problems.io.tables import Column, Sheet
-from meshsweep.problems.io.tables.names import is_per_axis, is_time_step, role_of
+from meshsweep.problems.io.tables.names import is_per_axis, is_time_step, mentions_size, role_of
 from meshsweep.problems.io.text.decoding import file_error
 from meshsweep.problems.io.text.numbers import GRID
 from meshsweep.runner.judging.columns.evidence import (
@@ -136,6 +136,8 @@ def guessed_ruler(sheet: Sheet, judge: Judge, taken: Sequence[str]) -> Ruler:
         named("size"), key=lambda column: ("" in column.texts, is_time_step(column.name))
     )
     sizes += [column for column in named("size_or_count") if not _is_count(column)]
+    if not (sizes or any(map(_is_progression, counts + totals))):
+        sizes = [c for c in named("other", "total") if mentions_size(c.name) and _is_progression(c)]
     if any(not barely_varies(_numbers(column)) for column in counts + totals):
         sizes = [size for size in sizes if not (barely_varies(_numbers(size)) or _stalls(size))]
     if sizes:
