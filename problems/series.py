@@ -11,31 +11,35 @@ if TYPE_CHECKING:
     from meshsweep.problems.own.comparing import Reading
 
 
-def kept_for_series(result: Result, in_time: bool) -> Result | None:
+def kept_for_series(result: Result, is_compared: bool) -> Result | None:
     """Drop the arrays of one solve's `result` that are not needed to compare refinement levels.
 
     Keep all if errors will be estimated from differences between solutions, as when the exact
-    solution is unknown or the time step is refined (`in_time`). Otherwise keep only the arrays that
+    solution is unknown or only one axis is refined (`is_compared`). Otherwise keep only those that
     show where the error is large, or return None if there are none.
     """
     # Without a true solution, a level's error shows only in its distance from the others.
-    if "fields" in result.facts or PROBES in result.facts or _is_compared(result, in_time):
+    if "fields" in result.facts or PROBES in result.facts or _is_compared(result, is_compared):
         return result
     maps = {name: array for name, array in result.arrays.items() if name.startswith(ERROR_MAP)}
     return replace(result, arrays=maps) if maps else None
 
 
-def _is_compared(result: Result, in_time: bool) -> bool:
+def _is_compared(result: Result, is_always: bool) -> bool:
     """Whether a finite element solution's error is estimated from its distance to other levels."""
-    return "cells" in result.arrays and (in_time or "exact" not in result.arrays)
+    return "cells" in result.arrays and (is_always or "exact" not in result.arrays)
 
 
 def compare_levels(
-    results: Sequence[Result], in_time: bool, reading: "Reading | None" = None
+    results: Sequence[Result],
+    in_time: bool,
+    reading: "Reading | None" = None,
+    holds_step: bool = False,
 ) -> None:
     """Estimate errors from the differences between solutions on successive refinement levels.
 
-    `results` go from coarse to fine, and the estimates are added to their quantities.
+    `results` go from coarse to fine, and the estimates are added to their quantities. A series that
+    `holds_step` on purpose leaves the error in time to another series, which refines the step.
     """
     if with_fields := [result for result in results if "fields" in result.facts]:
         from meshsweep.problems.own.comparing import Reading, compare_fields
@@ -44,8 +48,12 @@ def compare_levels(
     if with_cells := [result for result in results if _is_compared(result, in_time)]:
         from meshsweep.problems.fem import comparing
 
-        (comparing.compare_steps if in_time else comparing.compare_meshes)(with_cells)
-    if not in_time and (marched := [result for result in results if "time_order" in result.facts]):
+        if in_time:
+            comparing.compare_steps(with_cells)
+        else:
+            comparing.compare_meshes(with_cells, holds_step)
+    marched = [result for result in results if "time_order" in result.facts]
+    if marched and not (in_time or holds_step):
         from meshsweep.problems.fem.step_errors import widen_bands
 
         widen_bands(marched)

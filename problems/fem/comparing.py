@@ -10,7 +10,7 @@ import numpy as np
 from meshsweep.problems.fem.fields import Field, norms_of, squared_distances
 from meshsweep.problems.fem.norms import h1_seminorm, l2_norm
 from meshsweep.problems.fem.recording import UNRESOLVED, field_of, map_errors, remark_large_error
-from meshsweep.problems.fem.step_errors import refinement, steps_of, weigh_steps
+from meshsweep.problems.fem.step_errors import acquit_steps, refinement, steps_of, weigh_steps
 from meshsweep.problems.interface.quantities import FUNCTIONALS, PROBES, STEP_ERROR, LevelAccuracy
 from meshsweep.problems.interface.results import Quantity, Result
 
@@ -38,12 +38,12 @@ def _distances(results: Sequence[Result]) -> Iterator[dict[str, float]]:
         yield norms_of(squares)
 
 
-def compare_meshes(results: Sequence[Result]) -> None:
+def compare_meshes(results: Sequence[Result], holds_step: bool = False) -> None:
     """Add L2 and H1 error estimates to the results of one problem on a sequence of meshes.
 
     Each estimate is the norm of a difference of two solutions: the result's own, and the previous
     result's. If every result was also solved on an extra reference mesh, that solution replaces
-    the previous result's.
+    the previous result's. With `holds_step`, the error in time is left out of the estimates.
     """
     has_references = all("reference_mesh" in result.facts for result in results)
     references = (result.facts["reference_mesh"] for result in results)
@@ -53,9 +53,11 @@ def compare_meshes(results: Sequence[Result]) -> None:
         for scale in ("l2", "h1"):
             own = accuracy.difference(f"{scale}_estimate", gap[scale])
             result.quantities[own.name] = own._replace(reference_ratio=gap.get("ratio"))
+    if holds_step:
+        acquit_steps(results[-1])
     _allow_for_polygons(results, has_references)
     if len(results) > 1 and not results[-1].evidence.no_theory:
-        _weigh_estimate(results)
+        _weigh_estimate(results, holds_step)
     # A limit of the wrong problem must not be quoted with a small uncertainty.
     is_doubtful = any(remark.spoils_limits for remark in results[-1].evidence.remarks)
     for result in results:
@@ -69,10 +71,10 @@ def compare_meshes(results: Sequence[Result]) -> None:
                 quantities[name] = value._replace(kind="value", accompanies="error_l2_estimate")
 
 
-def _weigh_estimate(results: Sequence[Result]) -> None:
+def _weigh_estimate(results: Sequence[Result], holds_step: bool) -> None:
     """Warn if the estimated L2 error on the finest mesh is large compared with the solution.
 
-    Also warn if the time-stepping error is significant compared with that estimate.
+    Also warn if the time-stepping error is significant compared with that, unless `holds_step`.
     """
     finest, field = results[-1], _field(results[-1])
     difference = finest.quantities["error_l2_estimate"]
@@ -83,7 +85,7 @@ def _weigh_estimate(results: Sequence[Result]) -> None:
     scale = size if estimate > UNRESOLVED * size else _unresolved_variation(finest)
     if estimate > max(UNRESOLVED * scale, difference.rounding[1]):
         remark_large_error(finest, "estimated error", estimate, scale)
-    if STEP_ERROR in finest.columns:
+    if STEP_ERROR in finest.columns and not holds_step:
         weigh_steps(results, estimate, size, _volume(field))
 
 

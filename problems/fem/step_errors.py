@@ -10,10 +10,11 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from meshsweep.problems.interface.quantities import STEP_ERROR
-from meshsweep.problems.interface.results import Result
+from meshsweep.problems.interface.results import NEXT_CAUSE, Result
 from meshsweep.solvers.common.arrays import EPSILON
 
 STEPS = "time_steps"  # among the facts: the `Steps` of a run in time
+STEPS_CAUSE = "the time steps alone make an error of"  # how that cause of a low order begins
 
 # An error that the differences do not show spoils an estimate once it has this share of it.
 _UNSEEN_SHARE = 0.5
@@ -40,6 +41,12 @@ class Steps(NamedTuple):
 def steps_of(result: Result) -> Steps:
     """Return the record of the time steps in `result`, which is empty for a steady problem."""
     return Steps(*result.facts.get(STEPS, ({}, 0.0, False, False)))
+
+
+def acquit_steps(result: Result) -> None:
+    """Remove the time steps from the possible causes of a low order that `result` names."""
+    causes = result.evidence.suspect.split(NEXT_CAUSE)
+    result.add_evidence(suspect=NEXT_CAUSE.join(c for c in causes if not c.startswith(STEPS_CAUSE)))
 
 
 def refinement(coarser: Result, finer: Result) -> float:
@@ -122,7 +129,7 @@ def weigh_steps(results: Sequence[Result], estimate: float, size: float, volume:
         claim = "The time step sets the error"
         finest.remark("step_limited", "warning", claim, detail, spoils_limits=True)
     else:
-        finest.suspect(f"the time steps alone make an error of {error:.1e}: lower time.dt")
+        finest.suspect(f"{STEPS_CAUSE} {error:.1e}: lower time.dt")
     # A reference mesh is marched with its level's own fixed step.
     if is_shared or (difference.reference_ratio and steps.is_fixed):
         for result in results:

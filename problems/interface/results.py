@@ -132,6 +132,7 @@ class Evidence(NamedTuple):
 # Among the facts: that a roomier machine might have found more, so the result is not reused.
 CUT_SHORT = "cut_short"
 BAD_SETUP = "bad_setup"  # among the facts: that every other level would fail in the same way
+NEXT_CAUSE = "; also, "  # stands between the causes in `Evidence.suspect`
 SAMPLES = "samples:"  # starts the name of the array with a quantity's value in each sample
 ERROR_MAP = "error:"  # starts the name of such an array, which the field's name ends
 
@@ -198,7 +199,7 @@ class Result:
 
     def suspect(self, cause: str) -> None:
         """Add to `evidence.suspect` a possible cause of an order lower than theory predicts."""
-        self.add_evidence(suspect="; also, ".join(filter(None, (self.evidence.suspect, cause))))
+        self.add_evidence(suspect=NEXT_CAUSE.join(filter(None, (self.evidence.suspect, cause))))
 
 
 def as_json(

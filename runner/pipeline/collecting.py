@@ -14,7 +14,7 @@ from meshsweep.runner.results.judged import judge_records
 from meshsweep.runner.results.records import Record
 from meshsweep.runner.results.table_rows import judge_rows
 from meshsweep.runner.storage.case_files import CaseFiles
-from meshsweep.runner.study.plan import Case, Plan
+from meshsweep.runner.study.plan import TOGETHER, Case, Plan
 
 # Bytes of arrays. Tiny series wait to be judged together, which is faster.
 _MOST_HELD = 2**20
@@ -49,7 +49,8 @@ class Collector:
         files = self._files.write(case, result) if self._files and result.arrays else {}
         record = self._records[case.id] = Record.of(case, result, cached, files)
         levels = self._waiting.setdefault(case.series, {})
-        levels[record] = kept_for_series(result, in_time) if result.arrays else None
+        is_compared = in_time or case.axis not in ("", TOGETHER)
+        levels[record] = kept_for_series(result, is_compared) if result.arrays else None
         self._held += sum(array.nbytes for array in result.arrays.values())
         if case.series in self._growing:
             self._judgements.pop(case.series, None)

@@ -7,7 +7,7 @@ from meshsweep.runner.judging.findings import Finding
 from meshsweep.runner.judging.findings.finding import opening
 from meshsweep.runner.judging.judgement import Judgement
 from meshsweep.runner.judging.orders.convergence import Convergence
-from meshsweep.runner.judging.orders.trends import agree
+from meshsweep.runner.judging.orders.trends import LEAST_ORDER, agree
 from meshsweep.runner.judging.orders.uncertainty import LEAST_SAFETY
 from meshsweep.runner.results.records import Series
 from meshsweep.runner.study.plan import AXIS, TOGETHER
@@ -36,7 +36,7 @@ def join_axes(all_series: Sequence[Series], judgements: Mapping[int, Judgement])
             for name, one in last.found.items():
                 if one.quantity.kind == "error" and one.quantity.is_judged and one.errors:
                     has_floor = _levels_off(one, last.verdicts[name].kind)
-                    has_floor = has_floor and not _may_cancel(one, last, list(alone.values()))
+                    has_floor = has_floor and not _is_two_powers(one, last, list(alone.values()))
                     last.findings.append(_about_total(one, has_floor, list(alone)))
         last.findings += _about_tolerances(series, alone)
 
@@ -46,29 +46,32 @@ def _levels_off(one: Convergence, kind: str) -> bool:
     return not one.floor and (kind == "stalled" or _LEAST_FALL * one.errors[-1] > max(one.errors))
 
 
-def _may_cancel(total: Convergence, together: Judgement, alone: Sequence[Judgement]) -> bool:
-    """Whether the total error may stop falling only because the axes' errors have opposite signs.
+def _is_two_powers(total: Convergence, together: Judgement, alone: Sequence[Judgement]) -> bool:
+    """Whether a total error seems to level off only because the axes' orders differ.
 
-    An example is a h^2 - b dt near its zero. The axes' orders must differ, and the total must be at
-    most the sum of their errors on the finest levels. A field is measured in the L2 norm.
+    The order of a h^2 + b dt drops from 2 to 1. With opposite signs the sum may even pause, but it
+    stays below the errors that the axes have left. A field is measured in the L2 norm.
     """
-    error, orders, left = total.quantity, [], 0.0
+    error = total.quantity
 
-    def in_l2(judgement: Judgement, kind: str) -> Convergence | None:
-        found = (one for one in judgement.found.values() if "l2" in one.quantity.norm)
-        wanted = (error.field, kind)
-        return next((o for o in found if (o.quantity.field, o.quantity.kind) == wanted), None)
+    def norm_in(judgement: Judgement, kind: str) -> Convergence | None:
+        found = [one for one in judgement.found.values() if one.quantity.kind == kind]
+        found = [one for one in found if one.quantity.field == error.field] or found[:1]
+        return max(found, key=lambda one: "l2" in one.quantity.norm, default=None)
 
-    for judgement in alone:
-        if error.field:
-            one = in_l2(judgement, "difference")
-            left += LEAST_SAFETY * one.finest if one and one.levels else math.nan
-        else:
-            one = judgement.found.get(error.error_of or error.name)
-            left += one.extrapolation.uncertainty if one and one.extrapolation else math.nan
-        orders += one.orders[-1:] if one else []
-    measured = in_l2(together, "error") if error.field else total
-    return bool(measured and measured.finest <= left and not agree(min(orders), max(orders)))
+    if error.field:
+        parts = [norm_in(judgement, "difference") for judgement in alone]
+        left = sum(LEAST_SAFETY * one.finest if one and one.levels else math.nan for one in parts)
+    else:
+        parts = [judgement.found.get(error.error_of or error.name) for judgement in alone]
+        fits = [one and one.extrapolation for one in parts]
+        left = sum(fit.uncertainty if fit else math.nan for fit in fits)
+    orders = [one.orders[-1] for one in parts if one and one.orders]
+    if not orders or agree(min(orders), max(orders)):
+        return False
+    measured = norm_in(together, "error") if error.field else total
+    keeps_up = bool(total.orders) and total.orders[-1] >= min(orders) > LEAST_ORDER
+    return keeps_up or bool(measured and measured.finest <= left)
 
 
 def _about_total(one: Convergence, has_floor: bool, axes: list[str]) -> Finding:

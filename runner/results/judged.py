@@ -69,10 +69,11 @@ def judge_records(
         series.records = coarse_to_fine(records)
         if ending is not None:
             series.records, series.stepped_past = without_too_coarse(series.records)
-        if results and case.axis not in ("", TOGETHER):
-            _forget_exact_fields(results.values())
+        holds_others = case.axis not in ("", TOGETHER)
+        if holds_others:
+            _forget_exact_fields(results.values(), in_time)
         if results:
-            _compare(series, results, reading)
+            _compare(series, results, reading, holds_others)
         if not case.refines_only_steps:
             _drop_theory(series.solved)
         demands = demands_of(series, keys)
@@ -97,14 +98,16 @@ def along_axis(demands: Demands, axis: str) -> Demands:
     return demands if axis in ("", TOGETHER) else replace(demands, axis=axis, exact={})
 
 
-def _forget_exact_fields(results: Iterable[Result]) -> None:
-    """Remove the exact solutions and their errors from a user's results.
+def _forget_exact_fields(results: Iterable[Result], in_time: bool) -> None:
+    """Remove the exact solutions and their errors from a user's results, and from ours in space.
 
     Levels are then compared with each other, which cancels the error of the axes not refined.
     """
-    for result in (one for one in results if "fields" in one.facts):
-        result.arrays = {k: v for k, v in result.arrays.items() if not k.startswith("exact:")}
-        result.quantities = {n: one for n, one in result.quantities.items() if not one.field}
+    for result in results:
+        if "fields" in result.facts or ("time_order" in result.facts and not in_time):
+            result.arrays = {k: v for k, v in result.arrays.items() if k.split(":")[0] != "exact"}
+            own = result.quantities.items()
+            result.quantities = {name: q for name, q in own if not (q.field or q.accompanies)}
 
 
 def _drop_theory(records: Sequence[Record]) -> None:
@@ -140,11 +143,13 @@ def _require_quantities(solved: Sequence[Record], keys: Judge) -> None:
             record.row["message"] = "; ".join(filter(None, (cause, record.evidence.log_end)))
 
 
-def _compare(series: Series, results: Mapping[Record, Result], reading: Reading) -> None:
+def _compare(
+    series: Series, results: Mapping[Record, Result], reading: Reading, holds_step: bool
+) -> None:
     """Add the distances between the levels' solutions to their quantities."""
     levels = [record for record in series.solved if record in results and record.resolution]
     levels.sort(key=lambda record: -record.h)
-    compare_levels([results[record] for record in levels], series.in_time, reading)
+    compare_levels([results[record] for record in levels], series.in_time, reading, holds_step)
     for record in levels:
         record.row |= {
             q.name: q.value

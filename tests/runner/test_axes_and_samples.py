@@ -172,6 +172,22 @@ def test_our_own_heat_equation_has_two_axes(run):
     assert set(finished.findings.query("kind == 'order_confirmed'").axis) == {"n", "dt"}
 
 
+@pytest.mark.parametrize(
+    ("method", "keys"),
+    [
+        ("backward_euler", "problem.exact=exp(-t)*sin(pi*x)"),
+        ("sdirk2", "problem.exact=sin(2*x+t)"),
+        ("crank_nicolson", "problem.exact=null problem.initial=0 problem.source=t*sin(pi*x)"),
+    ],
+)
+def test_a_held_step_hides_no_order_of_our_mesh(run, method, keys):
+    axes = "axes={n:[8,16,32,64],dt:[0.02,0.01,0.005,0.0025]}"
+    finished = run("problem=heat", f"time={method}", "fem.degree=2", axes, *keys.split())
+    assert finished.verdict.startswith("Converges"), finished.verdict
+    in_space = finished.orders.query("axis == 'n' and quantity == 'error_l2_estimate'")
+    assert in_space.order_last.item() == pytest.approx(3, abs=0.05)
+
+
 def test_an_error_that_only_time_refines_names_axes():
     steps = 0.004 / 2 ** np.arange(5)
     run = meshsweep.judge({"dt": steps, "error": 2e-5 + steps / 50}, order=1)

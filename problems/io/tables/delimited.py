@@ -93,7 +93,7 @@ def box_tables(texts: list[str]) -> list[RawTable]:
     rows = sum(len(row) > 1 and any(map(is_number, row)) for row in cells.values())
     if rows < (2 if len(cells) == len(barred) else 1):  # a rule shows that one row is a table
         return []
-    lines = []
+    lines: list[TextLine] = []
     for index, text in enumerate(texts):
         if is_rule(text):
             if index - 1 in cells and index - 2 not in barred and lines and not lines[-1].is_data:

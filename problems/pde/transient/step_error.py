@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from meshsweep.problems.fem.norms import l2_norm
+from meshsweep.problems.fem.step_errors import STEPS_CAUSE
 from meshsweep.problems.interface.quantities import STEP_ERROR
 from meshsweep.problems.interface.results import Result
 from meshsweep.problems.pde.diagnostics.oscillation import cell_peclet
@@ -84,7 +85,7 @@ def measure_step_error(
     if total and error > _STEP_SHARE * total:
         power = (discrete.fem.degree + 1) / method.order
         result.suspect(
-            f"the time steps alone make an error of {error:.1e}, where the whole is {total:.1e}: "
+            f"{STEPS_CAUSE} {error:.1e}, where the whole is {total:.1e}: "
             f"make time.dt smaller, and let it fall as h^{power:g}"
         )
     return at_nodes
