@@ -83,7 +83,12 @@ def _values(run: StoredRun, names: dict[str, str], doubted: Doubts) -> Iterator[
         values = [q for q in values if not q.label] or values  # the user's own, if there are any
         for one in (q for q in values if not _is_doubted(series, q, doubted)):
             if (band := summaries.get((series.label, one.name), {}).get("uncertainty")) is not None:
-                where = f" ({names[series.label]})" if names.get(series.label) else ""
+                name = re.sub(
+                    f"^{AXIS} = {TOGETHER}(, )?|, {AXIS} = {TOGETHER}",
+                    "",
+                    names.get(series.label, ""),
+                )
+                where = f" ({name})" if name else ""
                 found.append(f"{one.name} = {with_uncertainty(one.value, band)}{where}")
     if found:
         more = f", and {len(found) - _MOST_VALUES:,} more" if found[_MOST_VALUES:] else ""

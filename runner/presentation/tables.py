@@ -85,6 +85,10 @@ class _Tables:
         table = self._table(name, title, rows, (c for c in wanted if c != "iterations"))
         return replace(table, note=agreement.NOTE)
 
+    def _along_axes(self, table: TextTable, note: str) -> TextTable:
+        """Add a note to a table if the study refines its axes, such as n and dt, one at a time."""
+        return replace(table, note=f"{table.note} {note}".strip()) if AXIS in self._keys else table
+
     def by_level(self) -> Iterator[TextTable]:
         """Yield the tables of a study with levels: errors, orders, limits, iterations and cost."""
         rows, level = self._rows, self._level
@@ -103,9 +107,7 @@ class _Tables:
             wanted = ["dofs", *wanted, *_WORK]
             wanted += ["iterations"] if "symmetric" in self._present else []
         table = self._merged("convergence", "Convergence", rows, [*level, *wanted])
-        if AXIS in self._keys and with_order:
-            table = replace(table, note=f"{table.note} {_ALONG_AXES}".strip())
-        yield table
+        yield self._along_axes(table, _ALONG_AXES) if with_order else table
         yield from self._summaries()
         yield from self._iterations()
         if values := [q.name for q in self._quantities if q.accompanies and q.kind == "value"]:
@@ -136,7 +138,8 @@ class _Tables:
         if errors:
             yield self._merged("orders", "Orders", errors, _ORDERS)
         if values:
-            yield self._merged("limits", "Limits", values, _LIMITS)
+            table = self._merged("limits", "Limits", values, _LIMITS)
+            yield self._along_axes(table, "A row of one axis leaves out the other's error.")
 
     def _iterations(self) -> Iterator[TextTable]:
         """Yield a table of iteration counts: a row for each series, a column for each level."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from meshsweep.runner.judging.findings import Finding
 from meshsweep.runner.judging.findings.finding import opening
@@ -38,7 +39,33 @@ def join_axes(all_series: Sequence[Series], judgements: Mapping[int, Judgement])
                     has_floor = _levels_off(one, last.verdicts[name].kind)
                     has_floor = has_floor and not _is_two_powers(one, last, list(alone.values()))
                     last.findings.append(_about_total(one, has_floor, list(alone)))
+                elif one.levels and all(name in axis.found for axis in alone.values()):
+                    _widen_to_axes(one, sum(_bands(name, alone).values()))
         last.findings += _about_tolerances(series, alone)
+        if len(alone) > 1:  # a limit along one axis keeps the other's error
+            for judgement in alone.values():
+                judgement.findings = [one for one in judgement.findings if one.kind != "estimate"]
+
+
+def _bands(name: str, alone: Mapping[str, Judgement]) -> dict[str, float]:
+    """Return the uncertainty of the value `name` along each axis, or NaN where it has none."""
+    fits = {axis: (one := j.found.get(name)) and one.extrapolation for axis, j in alone.items()}
+    return {axis: fit.uncertainty if fit else math.nan for axis, fit in fits.items()}
+
+
+def _widen_to_axes(one: Convergence, total: float) -> None:
+    """Raise the uncertainty of a value refined along all axes to the `total` of the axes' own.
+
+    Errors of opposite sign can cancel in its changes, which then promise too much.
+    """
+    if not (fit := one.extrapolation) or fit.uncertainty >= total:
+        return
+    one.extrapolation = replace(fit, limit=math.nan, gci=math.nan, uncertainty=total)
+    name = one.quantity.name
+    for level in one.levels:
+        for end in ("extrapolated", "gci", "uncertainty"):
+            level.row.pop(f"{name}_{end}", None)
+    one.levels[-1].derive(f"{name}_uncertainty", total)
 
 
 def _levels_off(one: Convergence, kind: str) -> bool:
@@ -95,11 +122,7 @@ def _about_tolerances(series: Series, alone: Mapping[str, Judgement]) -> Iterato
     """
     first, finest = next(iter(alone.values())), series.solved[-1:]
     for name, share in first.tolerances.items():
-        found = {axis: judgement.found.get(name) for axis, judgement in alone.items()}
-        bands = {
-            axis: one.extrapolation.uncertainty if one and one.extrapolation else math.nan
-            for axis, one in found.items()
-        }
+        bands = _bands(name, alone)
         value = finest[0].row.get(name) if finest else None
         if not value or not math.isfinite(total := sum(bands.values())):
             continue  # each axis has said why

@@ -125,6 +125,16 @@ def test_a_tolerance_refines_the_axis_that_matters():
     assert "100% from dt" in said(run)
 
 
+def test_the_band_on_two_axes_holds_though_their_errors_cancel():
+    rng, axes = np.random.default_rng(1), {"n": [8, 16, 32, 64], "dt": [0.1, 0.05, 0.025, 0.0125]}
+    for b in -(10 ** rng.uniform(-2, -0.5, 25)):
+        run = verify(lambda n, dt, b: 1 + n**-2 + b * dt, b=b, value=True, axes=axes, check=False)
+        value, band = map(float, re.search(r"value = (\S+) ± (\S+\d)", run.verdict).groups())
+        assert abs(value - 1) <= band
+        rows = run.results.query("axis == 'all'").dropna(subset="value_uncertainty")
+        assert abs(rows.value.iloc[-1] - 1) <= rows.value_uncertainty.iloc[-1]
+
+
 def test_fixed_axes_say_which_to_refine():
     axes = {"n": [8, 16, 32], "dt": [0.1, 0.05, 0.025]}
     with pytest.raises(AssertionError, match=r"refine\sn"):
