@@ -64,8 +64,7 @@ def matrix_rule(space: Space, form: BilinearForm) -> Rule:
     def moments(quadrature: QuadratureValues) -> Array:
         """Integrate the form's coefficients times each basis function, to compare Gauss rules.
 
-        Return two stacked arrays of integrals. The first is for the terms that contain u or v
-        itself, such as reaction. The second is for terms with only derivatives, such as diffusion.
+        Return the lower-order terms (reaction, convection) and the diffusion terms separately.
         """
         basis = shared_table(space.element, quadrature.rule)[0]
         terms = np.concatenate(
@@ -101,9 +100,9 @@ def _product_table(
 def assemble_free(
     space: Space, form: BilinearForm, free: Array, known: Array, lower: bool = False
 ) -> tuple[Matrix, Array]:
-    """Return a form's matrix on the `free` nodes, and the term that the other nodes contribute.
+    """Assemble a form's matrix A on the `free` (not Dirichlet) nodes; only tril(A) if `lower`.
 
-    That term is their columns times their `known` values. `lower` builds only the lower triangle.
+    Return A[free, free] and the Dirichlet values' contribution, A[free, ~free] @ known[~free].
     """
     rows, matrix = _zero_matrix(space, free.tobytes(), lower)
     if space.is_small:  # that one is kept. SciPy's own copy would check it all again
@@ -146,7 +145,10 @@ def _zero_matrix(space: Space, mask: bytes, lower: bool) -> tuple[Array, Matrix]
 
 
 def _layout(space: Space, rows: Array, size: int, lower: bool) -> tuple[Array, Array]:
-    """Return a matrix's CSR row pointers and column indices. Node i has the row `rows[i]`."""
+    """Compute the CSR row pointers and column indices of a finite element matrix of `size` rows.
+
+    Node i has the row `rows[i]`. `lower` keeps only the lower triangle.
+    """
     dofs = space.dofs.astype(np.int32, copy=False).view(np.uint32)
     starts, around = np.zeros(len(rows) + 2, np.uint32), np.empty(dofs.size, np.uint32)
     sparsity.cells_around(dofs, starts, around)

@@ -41,9 +41,8 @@ def _distances(results: Sequence[Result]) -> Iterator[dict[str, float]]:
 def compare_meshes(results: Sequence[Result], holds_step: bool = False) -> None:
     """Add L2 and H1 error estimates to the results of one problem on a sequence of meshes.
 
-    Each estimate is the norm of a difference of two solutions: the result's own, and the previous
-    result's. If every result was also solved on an extra reference mesh, that solution replaces
-    the previous result's. With `holds_step`, the error in time is left out of the estimates.
+    Each solution is compared with the solution on the previous mesh, or on its own reference mesh.
+    `holds_step` means that the time step is fixed on purpose, so its error gets no warning.
     """
     has_references = all("reference_mesh" in result.facts for result in results)
     references = (result.facts["reference_mesh"] for result in results)
@@ -74,7 +73,7 @@ def compare_meshes(results: Sequence[Result], holds_step: bool = False) -> None:
 def _weigh_estimate(results: Sequence[Result], holds_step: bool) -> None:
     """Warn if the estimated L2 error on the finest mesh is large compared with the solution.
 
-    Also warn if the time-stepping error is significant compared with that, unless `holds_step`.
+    Also warn of a large time-stepping error, unless the step is fixed on purpose (`holds_step`).
     """
     finest, field = results[-1], _field(results[-1])
     difference = finest.quantities["error_l2_estimate"]
@@ -112,11 +111,9 @@ def _step(result: Result) -> float:
 
 
 def _allow_for_polygons(results: Sequence[Result], has_references: bool) -> None:
-    """Add a note to the finest mesh's result if the domain's area changes from mesh to mesh.
+    """Note in the finest result that the meshes only approximate a curved boundary, if they do.
 
-    This happens when polygons approximate a curved boundary. `has_references` means that each error
-    was estimated by solving again on the same polygon. Such an estimate misses the polygon's own
-    O(h^2) error, so that error is added to it.
+    Estimates from reference meshes (`has_references`) miss this O(h^2) error, so add it to them.
     """
     areas = [result.facts.get("area", 1.0) for result in results]
     is_one_polygon = max(areas) - min(areas) <= _SAME_AREA * max(areas)

@@ -12,7 +12,7 @@ from meshsweep.solvers.common.compiled import kernel
 def map_cells(
     points: Array, cells: Array, origins: Array, scales: Array, rule: Array, weights: Array
 ) -> tuple[Array, Array]:
-    """Map the quadrature points `origin + scale * rule` from the reference cell to 2D cells.
+    """Map a quadrature rule to 2D cells, or to the sub-cells that `origins` and `scales` give.
 
     Return two arrays of shape (quantity, point, cell). The first holds x, y and the weight. The
     second holds the inverse Jacobian's four entries, at one point only if all cells are affine.
@@ -68,9 +68,9 @@ def map_cells(
 def map_segments(
     points: Array, cells: Array, origins: Array, scales: Array, rule: Array, weights: Array
 ) -> Array:
-    """Map a quadrature rule to intervals or edges. Return an array (quantity, point, cell).
+    """Map a quadrature rule to intervals or edges, or to the parts given by `origins`, `scales`.
 
-    The quantities are the point's coordinates, its weight, and 1 / the cell's length.
+    Return an array (quantity, point, cell) of the coordinates, the weight and 1 / cell length.
     """
     dimension = points.shape[1]
     out = np.empty((dimension + 2, len(weights), len(cells)))

@@ -50,10 +50,9 @@ class LoadAssembler:
         return self._integrated(self._space, (source, *flux), key, noise)
 
     def on_boundary(self, facets: Array, flux: Formula, key: str) -> Array:
-        """Return the boundary load vector: the integral of `flux` times each basis function.
+        """Assemble the boundary load: the integral of `flux` * each basis function on `facets`.
 
-        The integral is over `facets`. The flux may use the normal nx, ny, nz; `key` names it in
-        errors.
+        The flux may use the normal nx, ny, nz. `key` names the flux in error messages.
         """
         space = self._space
         if flux.constant == 0:
@@ -102,10 +101,9 @@ class LoadAssembler:
         return load
 
     def _judge(self, space: Space, result: Integrals, key: str, size: float, noise: float) -> None:
-        """Report load integrals that did not converge: by InputError at a pole, else by a note.
+        """Add a note if the load's integrals did not converge; raise InputError if due to a pole.
 
-        An uncertainty is accepted up to a small fraction of the load's `size`, plus `noise`
-        (rounding).
+        The tolerance is a small fraction of the load's `size`, plus the rounding error `noise`.
         """
         unsettled, accepted = result.uncertainty.sum(axis=0), _ACCEPTED_UNCERTAINTY * size + noise
         self.uncertainty += unsettled.sum()

@@ -57,8 +57,8 @@ def measure_errors(
 ) -> Errors:
     """Measure the error u - true in the L2, H1, maximum and nodal norms.
 
-    Return the norms, with the squared errors in each cell and notes on unreliable norms. `seen` has
-    a recorder of quadrature values for each of `true.formulas`, to detect missed peaks.
+    Return the norms, each cell's squared errors, and notes on unreliable norms. `seen` records the
+    true solution and its gradient at the quadrature points, to detect peaks that quadrature missed.
     """
     at_nodes = true.at_nodes(space)
     if (dof := first_where(~np.isfinite(at_nodes))) is not None:

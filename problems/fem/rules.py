@@ -39,11 +39,10 @@ def cheapest_rule(
     relative: float,
     floor: float | Array = 0.0,
 ) -> Rule:
-    """Return the smallest Gauss rule whose integrals match the largest rule's on sample cells.
+    """Return the Gauss rule with the fewest points that computes `integrals` accurately enough.
 
-    `counts` lists the points per axis to try. `integrals` returns an array (group, component,
-    cell). Each group of integrals is tested separately, and may differ by `relative` times its
-    size, plus `floor` for each cell.
+    `counts` lists the points per axis to try; the last is the reference. `integrals` returns an
+    array (group, component, cell). A group's tolerance is `relative`, plus `floor` for each cell.
     """
     *cheaper, best = [gauss(space.element.shape, count) for count in counts]
     if not cheaper:

@@ -37,11 +37,10 @@ _MOST_PARTS = 2048
 
 
 def _steepness(formula: Formula, boxes: Boxes, spread: float | Array, size: float) -> Array:
-    """Estimate into how many pieces to divide each side of each box to resolve a formula.
+    """Estimate how many subdivisions along each axis each box needs to resolve a formula.
 
-    A piece is resolved if it has no jump or fast wave, and the formula changes in it by less than
-    `spread`, the formula's usual range. Changes that are tiny compared with `size`, the formula's
-    usual magnitude, are ignored.
+    Changes in the formula are measured against its usual range `spread`, and are ignored if tiny
+    compared with its usual magnitude `size`. A box that may contain a jump gets infinity.
     """
     slopes = [formula.diff(axis).root for axis in boxes]
     found = bounds_of_nodes((formula.root, *slopes), boxes)
@@ -75,9 +74,8 @@ def _grid(first: Point, last: Point) -> tuple[Boxes, Array]:
 def _survey(formula: Formula, first: Point, last: Point) -> tuple[Array, float, float]:
     """Measure how fast a formula varies on a grid of boxes between corners `first` and `last`.
 
-    Return (steepness of each box, the formula's range, its magnitude). The steepness is the number
-    of pieces into which each side of the box must be divided to resolve the formula. The range and
-    magnitude leave out the top and bottom tenth of the formula's values.
+    Return the subdivisions per axis that each box needs to resolve the formula, and the formula's
+    usual range and magnitude (without its extreme values).
     """
     boxes, points = _grid(first, last)
     values = formula(**by_axis(points.T))
@@ -90,7 +88,7 @@ def _survey(formula: Formula, first: Point, last: Point) -> tuple[Array, float, 
 
 @kept_with_owner
 def _reach(mesh: Mesh) -> tuple[Point, Point, float]:
-    """Return the corners of the mesh's bounding box, and the largest cell width / box width."""
+    """Return two corners of the mesh's bounding box, and the largest cell width relative to it."""
     first, last, widest = kernels.reach(mesh.points, mesh.cells)
     return tuple(first), tuple(last), float((widest / np.maximum(last - first, 1e-300)).max())
 
@@ -151,7 +149,7 @@ def may_be_unbounded(mesh: Mesh, formula: Formula, cells: Array) -> Array:
 
 
 def near_a_pole(mesh: Mesh, formula: Formula, cells: Array) -> Array:
-    """Return a mask of the `cells` where the formula may have a pole, and their neighbours."""
+    """Mark each of `cells` that may contain a pole of the formula, or touches such a cell."""
     singular = may_be_unbounded(mesh, formula, cells)
     if not singular.any():
         return singular

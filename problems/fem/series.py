@@ -19,11 +19,10 @@ _SLOWEST_DECAY = 0.9
 
 
 def remainders(terms: Array, total: Array, singular: Array) -> tuple[Array, Array]:
-    """Extrapolate nearly geometric series. Return (sums of the remaining terms, uncertainties).
+    """Estimate the remainders of nearly geometric series. Return (remainders, uncertainties).
 
-    `terms` holds the last four terms of each series, and `total` its sum so far. If a series is not
-    geometric, its remainder is 0 and its uncertainty is the size of its last term. A diverging
-    series gets an infinite remainder only if it is marked `singular`.
+    `terms` holds the last four terms of each series, and `total` its sum so far. A series that
+    cannot be extrapolated gets the remainder 0, or infinity if it is `singular` and diverges.
     """
     oldest, older, last = terms[1:]
     ratio = last / older

@@ -38,10 +38,10 @@ def map_frames(shape: Shape, frames: Array, rule: Rule) -> tuple[Array, Array, A
 
 
 def frames_of_parts(shape: Shape, frames: Array, parts: Maps) -> Array:
-    """Compute the geometry of one sub-cell of each 3D cell from that of the whole cell.
+    """Return the frame of one sub-cell of each 3D cell, given the `frames` of the whole cells.
 
-    Both `frames` and the result hold a first vertex, then the vectors from it to the other
-    vertices. `parts` holds the (origins, scales) that place each sub-cell in the reference cell.
+    A frame is a cell's first vertex, then the vectors from there to its other vertices. `parts`
+    holds the (origins, scales) that place each sub-cell in the reference cell.
     """
     linear = lagrange(shape, 1)
     weights = linear.tabulate(placed(linear.nodes, *parts), slopes=False)[0]
@@ -65,9 +65,9 @@ def positions(table: Array, frames: Array) -> Array:
 
 @cache
 def _tables(shape: Shape, rule: Rule) -> tuple[Array, Array]:
-    """Return two matrices that give a cell's quadrature points, and its Jacobian at those points.
+    """Return two matrices that map a cell's frame to its quadrature points and to its Jacobians.
 
-    Each multiplies the cell's first vertex, followed by the vectors from it to the other vertices.
+    A frame is a cell's first vertex, then the vectors from there to its other vertices.
     """
     table = lagrange(shape, 1).tabulate(rule.points).transpose(0, 2, 1).copy()
     table[0, :, 0], table[1:, :, 0] = 1, 0

@@ -79,7 +79,7 @@ class Space:
         return Space(mesh, self.element, self.dofs[cells], self.size, self)
 
     def interpolate(self, formula: Formula, dofs: Array | None = None) -> Array:
-        """Evaluate a formula at the nodes. Where it reads 0/0, as x log(x) at 0, take its limit."""
+        """Evaluate a formula at all nodes, or at `dofs`. Where it reads 0/0, take its limit."""
         return self._everywhere(formula).copy() if dofs is None else self._values(formula, dofs)
 
     @kept_if_small

@@ -15,9 +15,9 @@ NO_ROW = np.uint32(2**32 - 1)  # -1, read as unsigned
 
 @kernel
 def cells_around(dofs: Array, starts: Array, around: Array) -> None:
-    """Fill `around` with the cells of each degree of freedom i, at starts[i]:starts[i + 1].
+    """List the cells that contain each node i, by filling around[starts[i]:starts[i + 1]].
 
-    `starts` is filled too. It must come in as zeros, two more than there are degrees of freedom.
+    `dofs` has each cell's nodes. Pass `starts` as (number of nodes + 2) zeros; it is filled too.
     """
     for cell in range(len(dofs)):
         for i in range(dofs.shape[1]):
@@ -35,11 +35,11 @@ def cells_around(dofs: Array, starts: Array, around: Array) -> None:
 def row_patterns(
     cells: Any, rows: Array, lower: bool, out: Any, seen_by: Array, start: int, stop: int
 ) -> int:
-    """Compute the sparsity pattern of the matrix rows of nodes `start` to `stop` - 1.
+    """Find the nonzero columns in the matrix rows of nodes `start` to `stop` - 1.
 
-    Write (row lengths, sorted column indices) to `out`, and return the number of entries. `cells`
-    is (each cell's nodes, starts, around), where node i is in cells around[starts[i]:starts[i+1]].
-    `rows` maps a node to its matrix row, or to NO_ROW. `seen_by` is work space, filled with zeros.
+    Write (row lengths, sorted columns) to `out`; only the lower triangle if `lower`. `cells` is
+    (dofs, starts, around): the nodes of each cell, and the cells at each node. `rows` maps a node
+    to its matrix row, or to NO_ROW. `seen_by` is zeroed work space. Return the number of entries.
     """
     (dofs, starts, around), (lengths, columns) = cells, out
     end, one = np.uint64(0), np.uint64(1)
@@ -76,11 +76,11 @@ def scatter_matrix(
     lower: bool,
     scratch: tuple[Array, Array],
 ) -> None:
-    """Add the cells' element matrices into the global sparse matrix `csr`, in place.
+    """Add the element matrices `local[cell, entry[i, j]]` into the sparse matrix `csr`, in place.
 
-    Entry (i, j) of a cell's matrix is `local[cell, entry[i, j]]`. `rows` maps a node to its row, or
-    to -1 for a Dirichlet node, whose column times its `known` value is added to the vector `lift`.
-    `scratch` is two work arrays, each passed in as arange(number of nodes in a cell).
+    `dofs` has each cell's nodes, and `rows` each node's matrix row, or -1 for a Dirichlet node.
+    Dirichlet columns times the `known` values are added to the vector `lift`. `lower` fills only
+    the lower triangle. `scratch` is two work arrays, each arange(number of nodes in a cell).
     """
     indptr, indices, data = csr
     size, one = dofs.shape[1], np.uint64(1)

@@ -44,7 +44,7 @@ def steps_of(result: Result) -> Steps:
 
 
 def acquit_steps(result: Result) -> None:
-    """Remove the time steps from the possible causes of a low order that `result` names."""
+    """Remove the time-stepping error from the suspected causes of a low order in `result`."""
     causes = result.evidence.suspect.split(NEXT_CAUSE)
     result.add_evidence(suspect=NEXT_CAUSE.join(c for c in causes if not c.startswith(STEPS_CAUSE)))
 

@@ -99,10 +99,9 @@ class Subdivision:
         )
 
     def rough_cells(self, relative: float) -> Array:
-        """List the cells that need adaptive quadrature, as subdividing them changes their integral.
+        """List the cells that need adaptive quadrature to reach the tolerance `relative`.
 
-        The change must exceed the fraction `relative`. On a large mesh the largest integrals are
-        checked first, and the search ends once many in a row are accurate.
+        On a large mesh, the search may cover only the cells with the largest integrals.
         """
         count, batch = self._values.shape[1], _FIRST_CHECKED[self._shape.dimension]
         if count <= batch:
@@ -138,8 +137,9 @@ class Subdivision:
     ) -> tuple[Array, Array, Array]:
         """Integrate over `cells` by repeated subdivision, to the tolerance `relative`.
 
-        Return (integrals, uncertainties, tails), each an array (component, cell). A tail estimates
-        the part of the integral still missing in a cell that may hold a pole (`singular`).
+        Stop early if more than `most_parts` sub-cells need dividing. Return (integrals,
+        uncertainties, tails), each an array (component, cell). A tail estimates the part of the
+        integral still missing in a cell that may hold a pole (`singular`).
         """
         shape, children = self._shape, len(self._shape.children)
         rule = self._rule if shape is INTERVAL else probing_rule(self._space.element)

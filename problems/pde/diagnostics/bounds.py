@@ -57,8 +57,8 @@ def size_bound(discrete: Discrete) -> float:
 def variation_bound(discrete: Discrete, initial: Array) -> float | None:
     """Bound the total variation of u at the end of a 1D run; None if no bound is known.
 
-    The bound is the initial variation plus that of the Dirichlet data in time. There is none with a
-    source, a flux that depends on x, or a Neumann or Robin flux through the boundary.
+    The bound is the variation of the `initial` values plus that of the Dirichlet data in time. It
+    needs an equation with no source, no x in the flux, and no Neumann or Robin boundary flux.
     """
     equation, nodes = discrete.equation, discrete.space.nodes
     if equation.source != ZERO or any("x" in part.variables for part in equation.flux):

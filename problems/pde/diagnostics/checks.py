@@ -66,7 +66,7 @@ def needs_no_source(equation: Equation, mesh: Mesh) -> bool:
 def check_equation(pieces: Sequence[Piece], mesh: Mesh, load_by_quadrature: bool) -> None:
     """Raise InputError if an equation's data are not finite, conflict, or give no unique solution.
 
-    `pieces` pairs each group of the mesh's cells with the equation that holds there.
+    `pieces` are pairs (cells, their equation). `load_by_quadrature` means fem.load=quadrature.
     """
     if pieces[0].cells is None:
         _check_whole(pieces[0].equation, mesh, load_by_quadrature)
@@ -121,7 +121,7 @@ def _check_coefficients(equation: Equation, space: Space, inside: Points) -> Non
 def _check_exact(equation: Equation, space: Space, inside: Points) -> tuple[float, float]:
     """Raise InputError if the exact solution is invalid, or contradicts the source or initial data.
 
-    Return the sizes of u and its flux at the sample points `inside`; zeros without an exact one.
+    Return the sizes of u and its flux at the points `inside`, or zeros if u is not known.
     """
     exact, extent = equation.exact, space.mesh.extent
     if exact is None:

@@ -76,7 +76,7 @@ def place_of_jump(space: Space, formula: Formula, share: float, inside: bool) ->
 
 
 def _are_parted(formula: Formula, segments: Array) -> Array:
-    """Mark the segments at whose two ends a comparison, sign or floor in the formula differs."""
+    """Mark the segments on which a comparison, sign or floor may make the formula jump."""
     states = evaluate(_switches(formula), by_axis(np.ascontiguousarray(segments.T)))
     return np.any([at[0] != at[1] for at in states], axis=0)
 

@@ -67,8 +67,7 @@ class SeenValues:
     def _highest(self, cells: Array, sign: int) -> Array:
         """Return the highest recorded quadrature value of sign * formula in each of `cells`.
 
-        Adaptive quadrature samples a subdivided cell in several rounds. For such a cell, return the
-        second highest of the rounds' maxima, or the last round's maximum if that is higher.
+        In a subdivided cell, a peak sampled at only one depth is ignored, unless at the last depth.
         """
         place = np.full(len(self.space.dofs), -1)  # other cells go to a spare last entry
         place[cells] = np.arange(len(cells))
@@ -86,12 +85,11 @@ class SeenValues:
     def missed(
         self, threshold: float, margin: float, around: Rule | None, power: int = 1
     ) -> MissedPoint | None:
-        """Find a point where the formula is far outside its cell's quadrature values, or None.
+        """Find a point in a spike of the formula that quadrature missed, or return None.
 
-        A cell's range of values also takes in the formula at the points of the quadrature rule
-        `around`, in that cell and its neighbours. The range is then widened by its own width plus
-        `margin`. A point is returned only if the integral of (distance from that range)^power
-        exceeds `threshold`. Cells near a pole are skipped.
+        A spike goes beyond the values sampled in its cell, by more than their range plus `margin`.
+        The integral of that excess^`power` must exceed `threshold`. The quadrature rule `around`
+        adds samples from the cell and its neighbours.
         """
         cells = self.cells[~near_a_pole(self.space.mesh, self.formula, self.cells)]
         if not len(cells):
@@ -135,8 +133,7 @@ class SeenValues:
     ) -> str | None:
         """Return a warning's text about a spike that quadrature missed; None if `found` is None.
 
-        The text gives the value of the formula, named `key`, at the point `found`, and the range of
-        its sampled values in that cell. `points` is the text's name for the sample points.
+        `found` is the spike's place. The text calls the formula `key`, and the samples `points`.
         """
         if found is None:
             return None

@@ -54,10 +54,9 @@ def require_no_poles(equation: Equation, space: Space, whole: Space) -> None:
 
 
 def require_no_kink(pieces: Sequence[Piece], mesh: Mesh, load_by_quadrature: bool) -> None:
-    """Raise InputError if the exact solution has a kink that the load does not account for.
+    """Raise InputError if the exact solution has a kink that the load vector does not account for.
 
-    A jump in the flux K grad u needs a concentrated source. The load includes one only if it is
-    derived from the exact solution by quadrature.
+    A kink (a jump in K grad u) is allowed only with `load_by_quadrature` and no given source.
     """
     equations = [piece.equation for piece in pieces]
     is_derived = load_by_quadrature and not any(one.given_source for one in equations)
@@ -88,7 +87,7 @@ def _parts(mesh: Mesh) -> Array:
 
 
 def require_solvable(pieces: Sequence[Piece], mesh: Mesh) -> None:
-    """Raise InputError for a source with no integral, or boundary conditions with no unique u."""
+    """Raise InputError if the source is not integrable, or the problem has no unique solution."""
     has_poles = any(piece.equation.source.may_have_poles for piece in pieces)
     is_held = any(side.kind == "dirichlet" for side, _ in pieces[0].equation.sides.on(mesh))
     if is_held and not has_poles and not _parts(mesh).any():

@@ -36,7 +36,7 @@ def remark_missed_data(
 ) -> bool:
     """Warn in `result` that the mesh (the time steps if `in_time`) misses details of the data.
 
-    The warning quotes the first text in `clauses`. Return whether there was any such text.
+    `clauses` yields each check's finding, or None. Return True if a finding caused a warning.
     """
     if clause := next(filter(None, clauses), None):
         who, cure = "mesh misses", "refine until that place is resolved, or put mesh lines there"

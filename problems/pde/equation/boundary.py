@@ -146,7 +146,7 @@ class Sides:
     def given_data(self) -> dict[str, FormulaText]:
         """Collect the boundary formulas that the user wrote, as in {"g (left)": "sin(y)"}.
 
-        The keys name a and g in the conditions K du/dn + a u = g and u = g.
+        A key gives a side, and the letter a or g of its condition K du/dn + a u = g, or u = g.
         """
         return {
             f"{symbol} ({name})": text

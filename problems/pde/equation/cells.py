@@ -111,7 +111,7 @@ class Subdomain:
     def state(
         self, u: Array, time: float, formulas: Sequence[Formula], quadrature: QuadratureValues
     ) -> dict[str, Array]:
-        """Evaluate those of t, u and u's derivatives that `formulas` use, at the quadrature points.
+        """Evaluate the variables that `formulas` need (t, u, grad u) at the quadrature points.
 
         Return {variable name: values}.
         """

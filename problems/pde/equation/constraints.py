@@ -56,10 +56,10 @@ class Constrained:
     def assembled(
         self, forms: Forms, others: Sequence[Matrix], known: Array, lower: bool = False
     ) -> tuple[Matrix, Array]:
-        """Assemble the matrix A, the sum of the bilinear `forms` and the matrices `others`.
+        """Assemble the matrix for the unknown nodes, and the vector due to the Dirichlet values.
 
-        Return (A restricted to the unknowns, the unknowns' rows of A @ known). `known` holds the
-        Dirichlet values. `lower` builds only the lower triangle, and needs `may_store_half`.
+        With A the sum of the bilinear `forms` and the matrices `others`, the vector is A @ `known`
+        at the unknown nodes. `lower` builds only the lower triangle, and needs `may_store_half`.
         """
         if self._eliminated and self._original is None and not known[~self._fixed].any():
             parts = [assemble_free(*pair, ~self._fixed, known, lower) for pair in forms]
@@ -86,10 +86,7 @@ class Constrained:
         return vector[~self._fixed] if self._original is None else self._spread.T @ vector
 
     def difference(self, x: Array) -> Array:
-        """Convert the linear system's solution x to the vector u - known, with an entry per node.
-
-        Here u is the PDE's solution, and `known` is the Dirichlet data, zero at all other nodes.
-        """
+        """Expand the linear system's solution x to all nodes, without adding the Dirichlet data."""
         if not self._eliminated:
             return np.where(self._fixed, self._coupling * x, x)
         if self._original is not None:
@@ -105,10 +102,10 @@ class Constrained:
     def system(
         self, matrix: Matrix, rhs: Array, symmetric: bool, is_one: bool, lower: bool = False
     ) -> LinearSystem:
-        """Make a `LinearSystem` that includes the interpolation matrices for multigrid.
+        """Make the `LinearSystem` matrix @ x = rhs, with the interpolation matrices for multigrid.
 
-        The interpolation matrices are cached for later calls, unless `is_one` says that no more
-        calls will follow. `lower` means that `matrix` holds only its lower triangle.
+        Pass `is_one` if no other system will follow, so that those matrices need not be cached.
+        `lower` means that `matrix` holds only its lower triangle.
         """
         prolongations = self._prolongations if is_one else lambda: self._kept_prolongations
         if not self._has_coarser:

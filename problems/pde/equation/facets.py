@@ -135,7 +135,7 @@ def originals(space: Space, sides: Sequence[tuple[Side, Array]]) -> Array | None
 
 
 def _in_order(space: Space, facets: Array, axis: int) -> Array:
-    """A side's nodes, sorted by the coordinates along it."""
+    """List the nodes of `facets`, a side normal to `axis`, sorted by position on that side."""
     dofs = np.unique(space.facet_dofs(facets))
     ranks = [np.zeros(len(dofs), int)]
     for along in np.delete(space.nodes[dofs], axis, axis=1).T:

@@ -21,8 +21,8 @@ def weak_form(
 ) -> BilinearForm:
     """Build the bilinear form a(u, v) = integral of the sum of jacobian[i, j] D_i(v) D_j(u).
 
-    D_0 is the value, and D_1, D_2, D_3 are d/dx, d/dy, d/dz. This is the one place where physical
-    gradients are converted to those of the reference cell.
+    D_0 is the value, and D_1, D_2, D_3 are d/dx, d/dy, d/dz. `variables` evaluates t, u and any
+    other variables besides x, y, z. `rule` fixes the quadrature rule; by default it is automatic.
     """
     axes = range(1, dimension + 1)
     symmetric = all(jacobian.get((j, i)) == entry for (i, j), entry in jacobian.items())

@@ -35,7 +35,10 @@ def by_region(texts: Mapping[str, Any], mesh: Mesh) -> list[tuple[Array | None, 
 
 
 def _choices(name: str, given: Mapping[str, Any], mesh: Mesh) -> tuple[list[Any], Array]:
-    """List a coefficient's formulas by region, default last, and each cell's index in that list."""
+    """Find which formula each cell uses, for a coefficient `given` as {region: formula}.
+
+    Return (the formulas, with the default last; each cell's index in that list).
+    """
     key, chosen = f"problem.{name}", np.full(len(mesh.cells), -1)
     regions = [region for region in given if region != DEFAULT]
     for index, region in enumerate(regions):

@@ -139,7 +139,7 @@ class ScalarProblem(Problem):
     def check_level(self, method: Method, h: float = 1.0) -> tuple[Piece, ...]:
         """Check the mesh, equation and probe points of one run, and raise InputError if any is bad.
 
-        Return pairs (cells, the equation that holds in them); cells of None mean the whole mesh.
+        Return pairs (cells or None for all, their equation). `h` is the mesh size for formulas.
         """
         region = self.region(method)
         check_size(method, region)

@@ -128,11 +128,10 @@ def record_integral(result: Result, discrete: Discrete, u: Array) -> None:
 def compare_with_reference(
     result: Result, method: Method, solve: Callable[[Method], Result], may_coarsen: bool
 ) -> None:
-    """Solve again on a finer or coarser mesh, and store in `result` how much the solutions differ.
+    """Estimate the error in `result` by solving again on a second mesh, if `method` asks for it.
 
-    The difference's L2 and H1 norms estimate the error when a study's meshes are not nested.
-    `may_coarsen` allows a coarser mesh. It must be false for data that jump, since the jump could
-    then fall inside a coarse cell.
+    Store the L2 and H1 norms of the two solutions' difference in `result`. The second mesh is
+    finer, unless `may_coarsen` also allows a coarser mesh, which is unsafe for data that jump.
     """
     own = field_of(result.arrays, result.facts)
     is_needed = "exact" not in result.arrays and not result.evidence.no_theory

@@ -43,7 +43,10 @@ def statement_of(problem: ScalarProblem, equation: Equation) -> Statement:
 
 
 def _entries(symbol: str, text: Any, is_diagonal: bool) -> dict[str, Any]:
-    """Flatten a coefficient's regions and components to a dict, as in {"k_xx (steel)": "50"}."""
+    """Flatten a coefficient's regions and components to a dict, as in {"k_xx (steel)": "50"}.
+
+    With `is_diagonal`, a flat list is a tensor's diagonal (k_xx, k_yy), not a vector (k_x, k_y).
+    """
     if isinstance(text, Mapping):
         return {
             f"{name} ({region})": entry

@@ -13,11 +13,11 @@ _LEAST_VISCOSITY = 1e-7  # below this the shock is thinner than any mesh, and co
 
 
 def cole_hopf(x: Array, time: float, epsilon: float) -> list[Array]:
-    """Return [u, u_x] for the exact solution of viscous Burgers' equation from u = sin x.
+    """Return the exact [u, u_x] of Burgers' equation with viscosity `epsilon` and u(x, 0) = sin x.
 
-    By the Cole-Hopf formula, u is the mean of sin y with weight exp(-G / (2 epsilon)), where G = (x
-    - y)^2 / (2 t) + 1 - cos y. Subtracting G's minimum avoids overflow, and nothing cancels as in
-    the Bessel series for small epsilon. The trapezoidal rule is exact to rounding here.
+    By the Cole-Hopf formula, u is the mean of sin y with weight exp(-G / (2 epsilon)), where
+    G = (x - y)^2 / (2 t) + 1 - cos y. The trapezoidal rule gives this mean to rounding error,
+    without the cancellation that spoils the Bessel series for small epsilon.
     """
     spread = math.sqrt(2 * epsilon * time)
     spacing = min(0.5 * spread / math.sqrt(1 + time), 0.3)
@@ -54,7 +54,10 @@ def entropy_solution(x: Array, time: float) -> list[Array]:
 
 
 def true_solution(discrete: Discrete) -> TrueSolution | None:
-    """The solution at the final time, if the equation is Burgers' from sin x; else None."""
+    """Return the exact final solution of Burgers' equation with u(x, 0) = sin x.
+
+    Return None if `discrete` is any other problem.
+    """
     equation, ends = discrete.equation, discrete.space.mesh.points[[0, -1]]
     epsilon, (flux,), time = equation.diffusivities[0].constant, equation.flux, equation.final or 0
     x, states = ends[0] + (ends[1] - ends[0]) * OFF_GRID, np.linspace(-1, 1, 9)
