@@ -11,7 +11,10 @@ from meshsweep.solvers.common.atomic import atomic_file
 
 
 def write_report(run: StoredRun, second: SecondProcess) -> Path:
-    """Write a run's plots, tables and report.html into its folder. Return the report's path."""
+    """Write a run's plots, tables and report.html into its folder. Return the report's path.
+
+    The background process `second` helps to draw the plots.
+    """
     shared = SharedPlots(run, second)  # first, so that all below goes on beside the drawing
     from meshsweep.runner.presentation.page import report_page
 

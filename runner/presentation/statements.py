@@ -33,9 +33,9 @@ class Stated:
 
 
 def stated_problems(run: StoredRun) -> tuple[list[Stated], int]:
-    """Return a run's equations, each once with its coefficients and other data, for the report.
+    """List the distinct problems of a run, each with its equation and data, for the report.
 
-    Also return the total number of problems if some had to be left out, and else zero.
+    Return (list, 0), or (list, the total number of problems) if the list had to be shortened.
     """
     distinct = {
         repr([record.case.settings.get(group) for group in ("problem", "manufactured")]): record

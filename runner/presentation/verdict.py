@@ -194,7 +194,7 @@ def said_once(found: list[Notice]) -> list[Notice]:
 
 
 def series_names(run: StoredRun, in_words: bool) -> dict[str, str]:
-    """Map each series' label to the name that is shown for it."""
+    """Map each series' label to its display name: the label, or a short phrase if `in_words`."""
     in_words = in_words and not any(record.case.is_row for record in run.records[:1])
     names = short_names(run.series) if in_words else {}
     return {one.label: names.get(one.label) or one.label for one in run.series}

@@ -127,7 +127,7 @@ def read_table(path: Path) -> Mapping[str, Array]:
 
 
 def check_readable(path: Path, kind: str) -> None:
-    """Raise InputError if a stored data file is unreadable, cut off or lacks a needed column."""
+    """Raise InputError if a stored data file is damaged or lacks a column that `kind` needs."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", UserWarning)  # NumPy's, of a file without rows

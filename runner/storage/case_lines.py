@@ -60,7 +60,7 @@ def case_lines(cases: Sequence[Case], done: Mapping[str, Record]) -> Iterator[st
 
 
 def _with_coarser_rows(entry: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    """Expand a line of cases.jsonl into an entry per case, as it may hold several table rows."""
+    """Yield each case in a line of cases.jsonl, which may hold several rows of a user's table."""
     for name, index, level, *judged in entry.pop("coarser", ()):
         row = {"id": name, "settings": entry["settings"] | {"row": {"index": index}}}
         row["level"] = dict.fromkeys(entry["level"], level)

@@ -113,7 +113,10 @@ def _changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _slack(record: Record, column: str, exact: bool) -> float:
-    """Return how much a case's value in `column` may differ between runs by rounding alone."""
+    """Return how much a case's value in `column` may differ between runs by rounding alone.
+
+    `exact` says that the runs' errors and values are identical, so their orders must be too.
+    """
     size = abs(value) if isinstance(value := record.row.get(column), float) else 0.0
     quantity = record.quantities.get(column)
     if quantity is not None and not record.case.is_row:

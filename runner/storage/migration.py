@@ -9,7 +9,10 @@ from meshsweep.runner.results.records import Row
 
 
 def case_of_format_1(entry: dict[str, Any], row: Row, in_time: bool) -> dict[str, Any]:
-    """Convert a case stored in the old file format 1, adding descriptions of its result columns."""
+    """Upgrade a case stored in the old file format 1, by describing the columns of its `row`.
+
+    `in_time` says that the case's series refines the time step and not the mesh.
+    """
     facts = entry["facts"]
     accuracy = LevelAccuracy(
         facts.get("orders", {}), facts.get("rounding", {}), facts.get("algebraic", {})

@@ -67,9 +67,9 @@ class StoredRun:
 
 @contextmanager
 def in_use(*runs: StoredRun) -> Iterator[None]:
-    """Turn errors from inconsistent data in a `with` block into an InputError, "run is damaged".
+    """Report errors from inconsistent data in a `with` block as InputError "run is damaged".
 
-    This applies only if one of the stored `runs` was edited or has no checksums.
+    If all `runs` match their checksums, the data are not to blame and errors pass unchanged.
     """
     unchecked = [str(run.path) for run in runs if "checksums" not in run.manifest or run.edits]
     try:

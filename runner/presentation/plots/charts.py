@@ -128,7 +128,7 @@ def _plainness(handle: Any) -> tuple[bool, float]:
 def _draw_lines(axes: Axes, panel: Panel, layers: Sequence[int]) -> dict[str, Any]:
     """Draw a panel's curves on `axes`, and return the matplotlib lines by their legend labels.
 
-    `layers` counts, for each curve, the curves that cover it. Covered curves are drawn wider.
+    `layers[i]` is the number of curves that hide curve i, which is drawn wider to stay visible.
     """
     handles = {}
     for index, (line, layer) in enumerate(zip(panel.lines, layers, strict=True)):
@@ -175,10 +175,7 @@ def _draw_axes(axes: Axes, panel: Panel, width: float, height: float) -> None:
 
 
 def _label_in_full(axis: Any) -> None:
-    """Label a plot axis with full numbers, such as 300.1, and not as offsets from a common value.
-
-    Offsets are still allowed if the axis' range is tiny compared with its values.
-    """
+    """Label a plot axis with full numbers like 300.1, not offsets, unless its range is tiny."""
     low, high = axis.get_view_interval()
     axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
     axis.get_major_formatter().set_useOffset(bool(high - low < _OFFSET_BELOW * abs(high)))

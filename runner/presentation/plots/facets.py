@@ -44,10 +44,10 @@ class Palette:
 def facets(
     keyed: Sequence[tuple[Row, Item]], palette: Palette, first: Sequence[str] = ()
 ) -> list[tuple[str, list[Member[Item]]]]:
-    """Divide items among a figure's panels, a line each. Return each panel's title and lines.
+    """Divide a figure's curves among panels. Return a (title, curves) pair for each panel.
 
-    `keyed` holds pairs (swept settings, item). The settings named in `first` get a panel per value,
-    and so do others while a panel has too many lines. All figures of a run are divided alike.
+    `keyed` holds a pair (settings, data) per curve. Curves that differ in a setting named in
+    `first` go into separate panels. Panels with too many curves are split further.
     """
     names = key_names(keys for keys, _ in keyed)
     rows = [keys for keys, _ in grouped(((row, row) for row in palette.rows), names)]

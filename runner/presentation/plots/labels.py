@@ -25,7 +25,7 @@ def step_label(series: Series) -> str:
 
 
 def step_noun(all_series: Sequence[Series]) -> str:
-    """Return a caption's word for the step size that these series refine, by default "step"."""
+    """Name for a caption what these series refine: "mesh size h", "time step Δt" or "step"."""
     labels = {step_label(series) for series in all_series}
     return labels.pop() if len(labels) == 1 and labels <= {*_STEP_NAMES.values()} else "step"
 

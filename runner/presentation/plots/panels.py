@@ -80,7 +80,7 @@ class Panel:
     ticks: Sequence[str] = ()  # what x = 0, 1, 2, ... stand for
 
     def add_range(self, label: str, points: Sequence[tuple[float, float]], marked: bool) -> None:
-        """Add a line through the median y at each x of the points, and a band over all the y."""
+        """Plot the median y at each x, with markers if `marked`, in a band from min y to max y."""
         at: dict[float, list[float]] = {}
         for x, y in sorted(points):
             at.setdefault(x, []).append(y)

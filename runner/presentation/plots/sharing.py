@@ -41,10 +41,7 @@ class SharedPlots:
             second.submit(f"{__name__}:_keep_run", run).add_done_callback(self._give_next)
 
     def _give_next(self, previous: "Future[Any]") -> None:
-        """Ask the background drawing process for the next waiting group of plots, if there is one.
-
-        Nothing more is asked of it once its `previous` task has failed.
-        """
+        """Give the background process more plots to draw, unless its `previous` task failed."""
         with self._guard:
             if previous.result() is None or not self._waiting:
                 return

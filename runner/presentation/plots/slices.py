@@ -16,7 +16,7 @@ TITLES = {"u": "u", "error": "u − exact"}
 
 
 def colour_scale(values: Array, signed: bool) -> dict[str, Any]:
-    """Return the `levels` and `cmap` of a filled contour plot that covers all of the values."""
+    """Return `levels` and `cmap` for a contour plot of `values`, centred on zero if `signed`."""
     high = np.abs(values).max() if signed else values.max()
     low = -high if signed else values.min()
     margin = 1e-9 * max(abs(low), abs(high)) or 1e-16

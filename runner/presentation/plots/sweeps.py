@@ -57,10 +57,7 @@ def against_parameter(
 
 
 def numeric_key(rows: Sequence[Row]) -> str | None:
-    """Return the name of the numeric setting with the most distinct values in `rows`.
-
-    Return None if no numeric setting varies.
-    """
+    """Name the numeric setting with the most distinct values in `rows`, or None if none varies."""
     varying = differing_keys(rows)
     numeric = [n for n in varying if all(isinstance(row.get(n), int | float) for row in rows)]
     return max(numeric, key=lambda name: len({row[name] for row in rows}), default=None)

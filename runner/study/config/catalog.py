@@ -150,7 +150,10 @@ def _our_options() -> dict[str, dict[str, Any]]:
 
 
 def _compose(folder: Path, options: list[tuple[str, str]], files: str) -> dict[str, Any]:
-    """Have Hydra load these (group, name) files in `folder`. Return settings by `group/name`."""
+    """Load option files, such as ("solver", "cg"), from the config `folder` with Hydra.
+
+    Return their settings by "group/name". `files` names the files in an error message.
+    """
     from hydra import compose, initialize_config_dir
     from hydra.core.global_hydra import GlobalHydra
     from hydra.errors import HydraException

@@ -43,11 +43,9 @@ _KINDS = {"": OverrideType.CHANGE, "+": OverrideType.ADD, "~": OverrideType.DEL}
 def composed(
     roots: Sequence[StudyFile], choices: Sequence[Override], catalog: Catalog
 ) -> tuple[list[MergeStep], list[str]]:
-    """Expand the files' `defaults` lists with Hydra. Return (steps to merge, warnings).
+    """Expand the study files' `defaults` lists into the files to merge, in order, using Hydra.
 
-    Each `MergeStep` names a study file or an option to merge, and later ones win. `choices` come
-    from the command line. If a config group is chosen twice without `override`, both of its files
-    are merged.
+    `choices` are options chosen on the command line. Return (steps of the merge, warnings).
     """
     included: set[str] = set()
     notes: list[str] = []

@@ -103,7 +103,7 @@ def _hydra_sweep(key: str, text: str, options: Callable[[str], Iterable[str]]) -
 
 
 def _split(key: str, text: str) -> list[str]:
-    """Split text at the commas that lie outside all brackets and quotes."""
+    """Split the setting `key`'s text at the commas that lie outside all brackets and quotes."""
     parts, depth, start = [], 0, 0
     for token in _TOKEN.finditer(text):
         depth += (token[0] in "([{") - (token[0] in ")]}")

@@ -154,10 +154,7 @@ def _syntax_tree(text: str, rule: str, mode: str) -> Any:
 
 
 def _detach(node: Any) -> None:
-    """Store a copy of its text in each token of a parse tree, changing the tree in place.
-
-    Otherwise a token reads its text from the lexer, whose input the next parse replaces.
-    """
+    """Make each token of a parse tree keep its own text, which the next parse would overwrite."""
     if hasattr(node, "symbol"):
         node.symbol.text = node.symbol.text
     for inner in getattr(node, "children", None) or ():

@@ -194,7 +194,10 @@ def _axes(sweep: dict[str, Any], prefix: str = "") -> list[tuple[str, Any]]:
 def load_study(
     name: str | None, words: Sequence[str], config_dir: str | None, multirun: bool
 ) -> Study:
-    """Read a study by its name or path, and apply the command line's overrides, `words`."""
+    """Read a study by its name or path, and apply the command line's overrides, `words`.
+
+    `config_dir` is an extra folder to search. `multirun` allows sweeps such as `solver=cg,lu`.
+    """
     catalog = Catalog.searching(config_dir, Path.cwd())
     paths = []
     if name is not None and (name != "config" or config_dir):
@@ -229,10 +232,7 @@ def _is_users_group(override: Override, catalog: Catalog) -> bool:
 
 
 def _defines_a_study(key: str) -> bool:
-    """Whether a command-line key, such as `solver` or `mesh.n`, says what to compute.
-
-    If one does, the default study is not loaded.
-    """
+    """Whether a command-line key says what to compute, as `solver` and `mesh.n` do."""
     return key.split(".")[0] in {*GROUPS, "sweep", "cases", "levels", "axes", "manufactured"} - {
         "executor"
     }

@@ -139,7 +139,7 @@ def _scalar(value: Any, hint: _Hint, key: str) -> Any:
 
 
 def _number(value: Any, kinds: tuple[tuple[Any, Any], ...], key: str) -> float:
-    """Read a finite number. Text may be a constant formula, as 2/3 or 1.0D-03."""
+    """Read the setting `key` as a finite number. Text such as 2/3 or 1.0D-03 is evaluated."""
     try:
         number = _NUMBERS.number(value, key) if isinstance(value, str) else value
     except InputError:

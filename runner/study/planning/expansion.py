@@ -29,9 +29,9 @@ _CHECKED_AT_ONCE = 32  # cases; the code that checks them then stays in the proc
 
 
 def _layers(axis: Axis) -> list[Layer]:
-    """Turn a swept key into a list of settings to apply, one `Layer` for each of its values.
+    """List the alternative settings of a swept key: one `Layer` of settings for each value.
 
-    A key that lists refinement levels, such as `mesh.n`, gives one `Layer` with the whole list.
+    Refinement levels, such as those of `mesh.n`, stay together in a single `Layer`.
     """
     values = axis.values
     if is_level_key(axis.key):
@@ -98,7 +98,10 @@ class Expansion:
             _require_few(count)
 
     def cases(self, check: bool) -> tuple[list[Case], frozenset[int]]:
-        """Build all cases. Also return the numbers of the series whose levels are time steps."""
+        """Build all cases of the study. With `check`, refuse any that cannot be solved as set.
+
+        Return (cases, the numbers of the series that refine the time step).
+        """
         cases: list[Case] = []
         numbers: dict[tuple[str, ...], int] = {}
         seen: set[tuple[Any, ...]] = set()
@@ -150,10 +153,9 @@ class Expansion:
         )
 
     def _axes(self, stack: list[Layer], lists: AxisLists, numbers: dict[str, int]) -> Axes:
-        """Describe a study that refines several variables, such as n and dt, one at a time.
+        """Return the plan for refining several variables, such as n and dt, one at a time.
 
-        The result holds `numbers`, the series number of each variable, and a function that builds a
-        case's settings for any values of the variables.
+        `stack` holds the other settings, and `numbers` maps each variable to its series' number.
         """
 
         def settings_at(level: Mapping[str, Any]) -> Settings:
@@ -169,7 +171,7 @@ class Expansion:
     def _opened(
         self, stack: list[Layer], series: PlannedSeries, lists: OpenLists, number: int
     ) -> OpenLevels:
-        """Return the rule for adding finer cases to a series whose list of levels ends in `...`."""
+        """Return an object that builds finer cases for a series with levels like [8, 16, ...]."""
 
         @cache
         def case_at(value: float) -> Case:

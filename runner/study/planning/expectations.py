@@ -95,6 +95,6 @@ def could_match(expectation: Expectation, cases: Sequence[Case]) -> bool:
 
 
 def depends_on_other_rows(expectation: Expectation) -> bool:
-    """Whether an expectation is about an order or filters on results, and so needs other rows."""
+    """Whether an `expect` entry checks a convergence order, or selects rows by their results."""
     on_results = any(not _is_setting(key) and key not in SUMMARY_KEYS for key in expectation.where)
     return on_results or expectation.column.startswith("order_")

@@ -38,7 +38,7 @@ def read_levels(given: Mapping[str, Any]) -> list[Level]:
 
 
 def level_value(value: Any, earlier: Level, key: str) -> Any:
-    """Evaluate a level's entry, such as "1/16" or "0.1/n", to a number. Keep other text as is."""
+    """Evaluate text like "0.1/n" with the variables in `earlier`. Keep other values as given."""
     is_plain = isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))
     require(is_plain, key, f"expected numbers or names, not {value}")
     if not isinstance(value, str):
@@ -63,7 +63,7 @@ def function_sections(
 ) -> Iterator[Section]:
     """Yield the settings with which to call a user's function at each refinement level.
 
-    They include those level values and named `numbers` for which the function has a parameter.
+    The level's variables, such as n, and the constants `numbers` go to parameters of the same name.
     """
     keys = problem.target.keys
     passed = [name for name in levels[0] if name in keys or problem.target.takes_any_key]
@@ -91,10 +91,10 @@ def our_key(name: str) -> str:
 
 
 def with_resolution(judge: dict[str, Any], levels: list[Level]) -> tuple[dict[str, Any], str]:
-    """Add to the `judge` settings which level variable gives the step size h, as {"count": "n"}.
+    """Decide which variable of the levels, such as n or dt, defines the step size h.
 
-    By default this is the first variable that varies. Return the new settings, and a note for the
-    user if the variable's meaning was guessed from its name (else "").
+    Return the convergence settings `judge` with the decision added, as in {"count": "n"}, and a
+    note for the user if the variable's meaning was guessed from its name (else "").
     """
     if "iteration" in judge:
         return judge, ""

@@ -75,9 +75,9 @@ class Merger:
         catalog.compose(wanted)
 
     def _inline_option(self, group: str, name: str) -> dict[str, Any] | None:
-        """Return the settings that the study gives for a user's function `name` in `group`.
+        """Return the settings of the user's function `name`, if the study has it as a `_target_`.
 
-        Return None if there are none, or if an option file has the same name.
+        Return None otherwise, or if the config group `group` has an option file called `name`.
         """
         inline = self._inline.get((group, normalised(name)))
         return None if inline is None or self._catalog.has(group, name) else inline
@@ -115,9 +115,9 @@ class Merger:
         return name, option
 
     def section(self, group: str, layers: Sequence[Layer], given: tuple[str, ...] = ()) -> Section:
-        """Merge the settings of one config group, such as "solver", from several sources.
+        """Merge the settings of one config group, such as "solver", from `layers`. Later ones win.
 
-        `layers` are the sources, such as files and the command line. Later ones win.
+        `given` says which of "levels", "samples" and "manufactured" the study sets.
         """
         name, option = self._option(group, layers)
         target = find_target(option[TARGET], group, given)

@@ -53,10 +53,9 @@ class OpenLists:
         return self.ladders[self.name]
 
     def closed(self, value: float | None = None) -> dict[str, list[float]]:
-        """Return the lists of refinement levels by name, without their final `...`.
+        """Return the lists of refinement levels by variable, without their final `...`.
 
-        With `value`, each list has only one entry: that of the level where the first list equals
-        `value`.
+        With `value`, such as 64 for n, return only that level: {"n": [64], "dt": [1/64]}.
         """
         if value is None:
             return {name: list(ladder.given) for name, ladder in self.ladders.items()}

@@ -29,7 +29,7 @@ _UNFIT_NAME = re.compile(r"^[.\s]|[/\\\x00-\x1f\x7f\ud800-\udfff]|^[A-Za-z]:|^$"
 def make_plan(
     name: str | None, words: Sequence[str], config_dir: str | None, multirun: bool
 ) -> Plan:
-    """Plan the study of this name or file, with the overrides in `words`."""
+    """Load a study as `load_study` does, and return the plan of all the cases to compute."""
     forget_targets()
     study = load_study(name, words, config_dir, multirun)
     flags = ["-m"] if study.swept_overrides else []
@@ -42,7 +42,8 @@ def table_plan(
 ) -> Plan:
     """Plan a run that judges the convergence of a user's table of results.
 
-    `table` is a path, or the file's bytes, which are then written to `scratch`.
+    `table` is a path, or bytes to write to the file `scratch`. `keys` are the convergence settings,
+    such as the expected order, and `words` are command-line overrides.
     """
     forget_targets()
     path = table if isinstance(table, str) else str(scratch)

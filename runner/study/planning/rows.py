@@ -36,10 +36,9 @@ def table_layouts(table: Table, judge: Judge) -> tuple[dict[str, Layout], dict[s
 
 
 def _of_means(sheet: Sheet, judge: Judge, wanted: ColumnName) -> Layout:
-    """Group the rows of a table of random samples into series, with one row for each level.
+    """Group a table of random samples into series, each with one row per refinement level.
 
-    `wanted` names the column that tells the samples apart, such as a seed. The returned layout
-    lists the first row of each refinement level.
+    `wanted` names the column that tells the samples of a level apart, such as a seed.
     """
     name = find_column(wanted, [column.name for column in sheet.columns], "samples")
     layout = lay_out(sheet, replace(judge, by=[*listed(judge.by), name], samples=name))

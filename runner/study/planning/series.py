@@ -105,10 +105,10 @@ class SeriesBuilder:
         return series
 
     def level_at(self, stack: list[Layer], first: Parts, value: float) -> tuple[Parts, Level]:
-        """Build one more refinement level, such as n = `value`, for a level list ending in `...`.
+        """Build one more level, such as n = `value`, of a series with levels like [8, 16, ...].
 
-        Return (the level's problem, mesh and other objects, its variables such as {"n": 64}). Any
-        "reference_mesh" entry is copied from `first`, the objects of the series' first level.
+        Return (its problem, mesh and other objects, its variables such as {"n": 64}). `stack` holds
+        the series' settings, and `first` the objects of its first level.
         """
         ((parts, level),) = self._without_reference_meshes(stack, value).levels
         return parts | {group: first[group] for group in first.keys() & {"reference_mesh"}}, level
@@ -234,10 +234,10 @@ def _require_seed(problem: Section) -> None:
 def _close_lists(
     sections: dict[str, Section], value: float | None
 ) -> tuple[OpenLists | None, dict[str, Any]]:
-    """Make the level lists that end in `...` finite, changing `sections` in place.
+    """Remove the `...` from level lists such as [8, 16, ...], changing `sections` in place.
 
-    Each keeps its written values or, if `value` is given, only its entry at that level.
-    Return the parsed lists (None if there are none) and their original settings.
+    With `value`, such as 64, the lists hold only that level. Return the original lists, both
+    parsed and as written, or (None, {}) if no list ends in `...`.
     """
     group = "levels" if "levels" in sections else "mesh"
     section = sections.get(group)

@@ -194,10 +194,10 @@ def _dataclass(make: Any, keys: Keys, given: dict[str, Any], where: str) -> Argu
 def _entries(
     value: dict[str, Any], options: _Options, models: Any, where: str, known: dict[str, Any]
 ) -> Argument:
-    """Convert the keys and values of the dict setting `value` for a user's function.
+    """Convert the dict setting `value` to the key and value types that a user's function takes.
 
-    Types come from the annotation's `options`, or else from `models`, the default's entries.
-    `known` maps keys written as text to the real keys. `where` names the setting in errors.
+    The types come from its annotation (`options`) or its default dict (`models`). `known` maps keys
+    written as text to the real keys. `where` names the setting in errors.
     """
     hints: Any = next((options[kind] for kind in options if kind in _MAPPINGS), ())
     key_hint, hint = hints if len(hints) == 2 else (Any, Any)

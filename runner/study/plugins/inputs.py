@@ -39,7 +39,7 @@ class Inputs:
         return self._names[path]
 
     def add_folder(self, top: Path, paths: Sequence[Path]) -> str:
-        """Keep copies of files below `top` for the run's folder. Return the path of `top` there."""
+        """Register files below `top` for copying into the run's folder. Return `top`'s new path."""
         if (top, *paths) not in self._folders:
             files = {path.relative_to(top).as_posix(): read_bytes(path) for path in paths}
             digest = hashlib.sha256(ascii(list(files)).encode())
@@ -115,7 +115,10 @@ class _NotData(Exception):
 def listed_files(
     names: Sequence[str] | str, values: Mapping[str, Any], folder: Path, key: str
 ) -> list[Path]:
-    """Find the files that a study lists for a user's code: by name, folder, or pattern like *.m."""
+    """Find in `folder` the files that the setting `key` lists by name, folder or pattern (*.m).
+
+    A placeholder such as {n} in `names` is filled in from `values`.
+    """
     files: list[Path] = []
     for name in (filled(name, values) for name in listed(names)):
         cause = f"{name} must be given relative to the study, as its copy will be to the case"

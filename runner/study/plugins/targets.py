@@ -78,10 +78,9 @@ class Target:
             user_code.enter(self._folders)
 
     def opened(self, values: dict[str, Any], name: str) -> dict[str, Any]:
-        """Return the settings `values`, prepared for changing one entry of the parameter `name`.
+        """Mark the parameter `name` so that `name.x=1` keeps the other entries of its default.
 
-        If `name` is unset and its default has entries, as a dict does, a marker is added. Then an
-        override `name.x=1` replaces only the entry x and keeps the rest of the default.
+        Return the settings `values`, marked only if `name` is unset and its default is like a dict.
         """
         key = self.keys.get(name)
         if name in values or not key or not key.is_users or entries(key.default) is None:
@@ -221,11 +220,9 @@ def _imported(name: str, key: str, relative: str, folder: Path) -> ModuleType:
 
 
 def _as_problem(function: Any, given: tuple[str, ...]) -> tuple[dict[str, Key], Callable[..., Any]]:
-    """Wrap a user's function as a problem. Return its parameters and a problem constructor.
+    """Wrap a user's function as a problem. Return (its settable parameters, a constructor).
 
-    The constructor takes the parameters' values. `given` says which of "levels", "samples" and
-    "manufactured" the study has. With levels or a parameter `n`, each case calls the function.
-    Otherwise the function itself returns the problem.
+    `given` says which of "levels", "samples" and "manufactured" the study sets.
     """
     fed = MANUFACTURED_PARAMETERS if "manufactured" in given else ()
     keys = {name: key for name, key in parameters_of(function, ()).items() if name not in fed}
@@ -256,7 +253,7 @@ def _as_problem(function: Any, given: tuple[str, ...]) -> tuple[dict[str, Key], 
 
 
 def _adapted(function: Any, group: str) -> tuple[dict[str, Key], Callable[..., Any]]:
-    """Return the settable parameters of a user's solver or preconditioner, and its constructor."""
+    """Wrap a user's function as a solver or preconditioner. Return (parameters, constructor)."""
     from meshsweep.solvers.custom import CustomIteration, CustomSolve
     from meshsweep.solvers.iterative.driver import IterativeSolver
 
