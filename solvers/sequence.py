@@ -53,7 +53,7 @@ class Sequence:
         return outcome
 
     def _by_cycles(self, system: LinearSystem, x: Array, accuracy: float) -> Outcome | None:
-        """Solve A x = b from the guess x by repeating multigrid cycles, with no Krylov method.
+        """Solve A x = b from the guess x, to the relative `accuracy`, by multigrid cycles alone.
 
         Return None if there is no multigrid for this system, or if the cycles converge too slowly.
         """

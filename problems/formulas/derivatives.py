@@ -47,7 +47,7 @@ def _partial_derivative(operation: str, position: int) -> Node:
 
 @lru_cache(maxsize=512)
 def derivative(root: Node, variable: str) -> Node:
-    """Differentiate a formula by a variable. In a piecewise one, the jumps contribute nothing."""
+    """Differentiate a formula with respect to `variable`. Jumps between pieces are ignored."""
     return fold(root, partial(_chain_rule, variable)) if variable in root.variables else ZERO
 
 

@@ -41,7 +41,7 @@ def values_of(roots: tuple[Node, ...], variables: Mapping[str, Any]) -> list[Arr
 
 
 def _on_short_arrays(roots: tuple[Node, ...], variables: Mapping[str, Any]) -> list[Any]:
-    """Evaluate the formulas `roots` at `variables`, the simple way that suits small arrays."""
+    """Evaluate the formulas `roots` at the values `variables`, keeping all intermediate arrays."""
     values: dict[Node, Any] = {}
     for node in cached_order(roots):
         if node.arguments:
@@ -85,10 +85,9 @@ def _prepare(roots: tuple[Node, ...]) -> _Prepared:
 
 
 def _long_steps(prepared: _Prepared, values: Mapping[Node, Array]) -> list[ArrayStep]:
-    """Return the list of calls that evaluates the `prepared` formulas on the arrays `values`.
+    """List the calls that evaluate the `prepared` formulas on the large arrays `values`.
 
-    Each call is one NumPy operation. Once this process has evaluated many points, arithmetic is
-    merged into compiled loops instead, which are faster but slow to load.
+    The calls are NumPy operations, or compiled loops when the work done justifies loading numba.
     """
     global _work
     points = math.prod(np.broadcast_shapes(*{value.shape for value in values.values()}))

@@ -94,7 +94,7 @@ class Formula:
         return self.root.may_have_poles
 
     def program(self, inputs: Sequence[str]) -> "Program":
-        """Translate the formula into a program that compiled loops can run."""
+        """Translate the formula into a `Program` of the variables `inputs`, for compiled loops."""
         steps = [node for node in graph.in_order([self.root]) if node.arguments]
         return assembled([graph.symbol(name) for name in inputs], steps, [self.root])
 

@@ -121,7 +121,10 @@ def is_multiple(node: Node) -> bool:
 
 
 def in_order(roots: Iterable[Node], left_first: bool = False) -> list[Node]:
-    """List every node of the formulas `roots` once, with arguments before the nodes using them."""
+    """List every node of the formulas `roots` once, with arguments before the nodes using them.
+
+    A node's arguments are visited from right to left, or from left to right with `left_first`.
+    """
     done: dict[Node, None] = {}
     stack = list(roots)  # not recursion, since a long sum is a deep graph
     while stack:

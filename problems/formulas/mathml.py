@@ -36,7 +36,7 @@ _MATHML = Notation(
 
 
 def typeset(formula: Node | float | str) -> str:
-    """Write a formula as the inside of a <math> element. A very long one stays plain text."""
+    """Write a formula as MathML, without the <math> tags. A very long formula stays plain text."""
     root = formula if isinstance(formula, Node) else parse(str(formula), None)
     if len(in_order([root])) > _MOST_NODES:
         return f"<mtext>{escape(str(formula)[:300])} …</mtext>"

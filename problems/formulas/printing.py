@@ -47,10 +47,10 @@ class Notation:
 def printed(
     root: Node, notation: Notation, name_of: Callable[[Node, str], str] | None = None
 ) -> str:
-    """Write a formula in a notation, with brackets only where precedence needs them.
+    """Write a formula as text in `notation`, with brackets only where precedence needs them.
 
-    The formula must have passed through `with_sign_outside`. `name_of(node, text)` may return a
-    name to write in place of a part's text.
+    Apply `with_sign_outside` to the formula first. If `name_of(node, text)` returns a name for a
+    subexpression, that name is written instead of the subexpression's text.
     """
 
     def write(node: Node, parts: list[tuple[str, int]]) -> tuple[str, int]:

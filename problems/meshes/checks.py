@@ -76,7 +76,10 @@ def checked_mesh(path: Path, raw: RawMesh) -> tuple[Mesh, Array]:
 
 
 def _checked_points(path: Path, points: Array, dimension: int) -> Array:
-    """Return `dimension` coordinates of each point, which must be finite, and in 2D coplanar."""
+    """Return the first `dimension` coordinates of the `points` from the mesh file `path`.
+
+    Raise InputError unless they are finite and, in 2D, all points lie in a plane z = constant.
+    """
     with np.errstate(invalid="ignore"):
         points = points.astype(float)
     is_finite = (np.abs(points) < _LARGEST_COORDINATE[dimension]).all()
@@ -95,9 +98,9 @@ def _checked_points(path: Path, points: Array, dimension: int) -> Array:
 
 
 def _split(points: Array, cells: Array, is_triangle: Array) -> tuple[Array, Array]:
-    """Cut the quadrilaterals of a mixed mesh in two. Return (all triangles, each one's old cell).
+    """Cut each quadrilateral of a mixed mesh into two triangles, by its shortest inner diagonal.
 
-    The cut follows the shorter diagonal, unless that one lies outside the cell.
+    Return all the mesh's triangles, and for each triangle the index of the cell it came from.
     """
     ahead = points[np.roll(cells, -1, axis=1)] - points[cells]
     turns = cross(np.roll(ahead, 1, axis=1), ahead)

@@ -48,7 +48,7 @@ def grid(axes: Sequence[Array], cell: str) -> Mesh:
 
 
 def shape_for(cell: str, dimension: int) -> Shape:
-    """Return the reference cell in `dimension`: a simplex if `cell` names one, else a box."""
+    """Return the reference simplex of `dimension` if `cell` names a simplex, and else the box."""
     return shape_of(dimension, dimension + 1 if SHAPES[cell].is_simplex else 2**dimension)
 
 
@@ -102,7 +102,7 @@ def _kronecker(inner: Matrix, outer: Matrix) -> Matrix:
 
 
 def _halved(ticks: Array) -> Array:
-    """Coarsen a grid axis by merging its cells in pairs; the last three if their count is odd."""
+    """Drop every second grid point of an axis. An odd cell left over joins the last coarse cell."""
     return np.append(ticks[::2][:-1], ticks[-1])
 
 

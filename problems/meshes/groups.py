@@ -58,10 +58,10 @@ def with_groups(path: Path, raw: RawMesh, mesh: Mesh, used: Array) -> Mesh:
 
 
 def _as_rows(mesh: Mesh, sides: dict[str, Array]) -> tuple[dict[str, Array], Array]:
-    """Convert named groups of facets to indices into `mesh.facets`.
+    """Convert named groups of facets, each coded as cell * facets per cell + side, to row indices.
 
-    `sides` gives each facet as cell * (facets per cell) + local facet. Return the groups, and the
-    (cell, local facet) pairs of interior facets, which the caller must append to `mesh.facets`.
+    Return {name: rows of `mesh.facets`}, and the (cell, side) rows of interior facets, which the
+    caller must append to `mesh.facets`.
     """
     count = len(mesh.shape.facets)
     on_boundary = mesh.facets @ [count, 1]
@@ -97,10 +97,9 @@ def _listed_facets(path: Path, raw: RawMesh) -> dict[str, Array]:
 
 
 def _named_facets(raw: RawMesh, listed: Groups, mesh: Mesh, used: Array) -> dict[str, Array]:
-    """Find the mesh's edges (in 3D, faces) for each named group that a mesh file lists by nodes.
+    """Map each named group of edges or faces that a mesh file has `listed` to its facet numbers.
 
-    Return {name: facet numbers}. A group is left out, with a note in `raw`, if it lies wholly
-    outside the domain, or if one of its facets lies inside the domain but is no cell's facet.
+    A group that does not fit the mesh's cells is left out, and `raw.notes` says why.
     """
     if not any(map(len, listed.values())):
         return {}
@@ -129,10 +128,10 @@ def _named_facets(raw: RawMesh, listed: Groups, mesh: Mesh, used: Array) -> dict
 
 
 def _facet_numbers(listed: Array, mesh: Mesh, used: Array, node_count: int) -> Array:
-    """Find which facet of the mesh has the nodes in each row of `listed`.
+    """Find the mesh facet that has the nodes in each row of `listed`.
 
-    Return cell * (facets per cell) + local facet, or `_NO_FACET` if none has. `listed` uses the
-    file's `node_count` node numbers, and `used` gives that number for each mesh vertex.
+    Return cell * (facets per cell) + local facet for each row, or `_NO_FACET`. The nodes have the
+    mesh file's numbers, below `node_count`; mesh vertex i has the number used[i].
     """
     local, is_listed = np.array(mesh.shape.facets), np.zeros(node_count, bool)
     is_listed[listed] = True
@@ -156,10 +155,9 @@ def _facet_numbers(listed: Array, mesh: Mesh, used: Array, node_count: int) -> A
 
 
 def _between(raw: RawMesh, nodes: Array, boundary: Array, used: Array) -> tuple[Array, str]:
-    """Convert a set of `nodes` to the `boundary` facets whose vertices all belong to that set.
+    """Find the `boundary` facets whose vertices are all in `nodes`. Return (indices, message).
 
-    Return (facet indices, message). The message names a node of the set that is a mesh vertex (in
-    `used`) but lies on none of these facets, and is "" if there is no such node.
+    The message is "", or names a mesh vertex in `nodes` that lies on none of the facets found.
     """
     facets = np.flatnonzero(np.isin(boundary, nodes).all(axis=1))
     strays = np.setdiff1d(np.intersect1d(nodes, used), boundary[facets])

@@ -49,7 +49,7 @@ def components(first: Array, second: Array, count: int) -> Array:
 
 
 def within_reach(points: Array, reach: Array) -> tuple[Array, Array]:
-    """Find the sorted pairs (i, j), j = i too, where point j is within reach[i] of point i."""
+    """Find all pairs with |points[j] - points[i]| <= reach[i]. Return arrays (i, j), sorted."""
     pairs = BoxTree(points, points).meeting(points - reach[:, None], points + reach[:, None])
     own, other = map(np.concatenate, zip(*pairs, strict=True))
     is_near = np.hypot.reduce(points[own] - points[other], axis=1) <= reach[own]

@@ -52,7 +52,7 @@ def _number_nodes(cells: Array, vertices: int, per_side: int, nodes: Array) -> i
 def _supports(element: Element) -> tuple[Array, Array]:
     """Express each node of an element as a weighted mean of the cell's corners.
 
-    Return the corners by falling weight, and the weights scaled to integers, as (node, corner).
+    Return corner indices and their integer weights, a row per node, with the largest weight first.
     """
     weights = lagrange(element.shape, 1).tabulate(element.nodes)[0].T
     shares = np.rint(weights * element.degree**3).astype(np.int64)

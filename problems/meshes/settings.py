@@ -224,10 +224,10 @@ class FromFile(MeshSettings):
 
 
 def reference_ratio(levels: Sequence[MeshSettings]) -> float | None:
-    """Choose the cell size, relative to each mesh's, of a second mesh for estimating its error.
+    """Choose how much coarser (2) or finer (1/2) a reference mesh for estimating errors should be.
 
-    Return None if the meshes `levels` are nested, so that they can be compared with each other.
-    Return 2 (coarser) if all are uniform grids that can be halved, and otherwise 1/2 (finer).
+    The ratio is 2 if all the meshes `levels` are uniform grids that can be halved. Return None if
+    the meshes are nested, since nested meshes can be compared with each other.
     """
     ordered = sorted(levels, key=lambda level: level.fineness())
     if all(coarse.lies_in(fine) for coarse, fine in pairwise(ordered)):

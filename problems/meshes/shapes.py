@@ -104,5 +104,5 @@ _BY_SIZE = {(shape.dimension, len(shape.vertices)): shape for shape in SHAPES.va
 
 
 def shape_of(dimension: int, corners: int) -> Shape:
-    """The reference cell with this many corners. A face in space has the dimension 2."""
+    """Return the reference cell of this `dimension` that has this number of `corners`."""
     return _BY_SIZE[dimension, corners]

@@ -51,9 +51,9 @@ class Surface:
         return place(self._origin + self.mesh.extent * point, self.mesh.extent)
 
     def position(self, points: Array, triangles: Array) -> tuple[Array, Array]:
-        """Locate each point relative to the surface triangle that `triangles` gives for it.
+        """Locate each of `points` relative to the surface triangle with its index in `triangles`.
 
-        Return (least barycentric coordinate, height above the triangle's plane). The first is
+        Return (least barycentric coordinate, height above the triangle's plane). The coordinate is
         negative if the point's projection lies outside the triangle.
         """
         offsets = points - self.triangles[triangles, 0]

@@ -21,7 +21,7 @@ class Breakdown(Exception):
 
 
 def require(condition: object, key: str, cause: str) -> None:
-    """Raise an InputError that names the key and the cause, unless the condition holds."""
+    """Raise an InputError with the message "`key`: `cause`" if `condition` is false."""
     if not condition:
         raise InputError(f"{key}: {cause}")
 

@@ -32,9 +32,9 @@ def kept_with_owner(function: Callable[..., Value]) -> Callable[..., Value]:
 
 
 def kept_if_small(function: Callable[..., Value]) -> Callable[..., Value]:
-    """Cache a function's results, but only if its first argument, such as a mesh, `is_small`.
+    """Cache a function's results, but only when its first argument (a mesh) has `is_small` true.
 
-    Nothing is kept of a large mesh, whose memory the next case needs. Results are read-only.
+    A large mesh's results would take too much memory. Callers must not modify a result.
     """
     kept = lru_cache(maxsize=64)(function)
 

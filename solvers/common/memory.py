@@ -35,9 +35,9 @@ def _physical_memory() -> int:
 
 
 def cgroup_limits(root: Path) -> Iterator[int]:
-    """Yield the memory limits of this process's Linux control group and of those above it.
+    """Yield the memory limits, in bytes, of this process's Linux control group and its parents.
 
-    Slurm sets its limit on the job, and runs the process some levels below that.
+    Slurm sets its limit on a parent group. `root` is the root of the file system, normally "/".
     """
     groups = {}
     for line in _lines(root / "proc/self/cgroup"):
@@ -54,9 +54,9 @@ def cgroup_limits(root: Path) -> Iterator[int]:
 
 
 def _mounts(root: Path) -> Iterator[tuple[str, PurePosixPath, Path]]:
-    """Yield each mounted hierarchy of Linux control groups (cgroups), which can limit memory.
+    """Yield the mounted trees of Linux control groups (cgroups) in the file system at `root`.
 
-    Each is (cgroup version, path of the group at its top, folder where it is mounted).
+    Each is (cgroup version, path of the tree's top group, folder where the tree is mounted).
     """
     for line in _lines(root / "proc/self/mountinfo"):
         mount, _, filesystem = line.partition(" - ")

@@ -59,7 +59,7 @@ def ordered_map(function: Callable[[Item], Value], items: Sequence[Item]) -> Ite
 
 
 def row_ranges(rows: int) -> list[tuple[int, int]]:
-    """Cut the rows into ranges (start, stop) for the threads. Few rows stay in one range."""
+    """Split `rows` matrix rows into ranges (start, stop) for threads; one range if rows are few."""
     if rows < _SPLIT_ROWS:
         return [(0, rows)]
     return list(pairwise(rows * piece // _PIECES for piece in range(_PIECES + 1)))
@@ -92,10 +92,9 @@ def over_rows(kernel: Callable[..., Any], rows: int, *arguments: Any) -> Any:
 
 
 def bound_to_rows(kernel: Callable[..., Any], rows: int, *leading: Any) -> Callable[..., Any]:
-    """Return `kernel` with its first arguments fixed to `leading`, threaded if `rows` is large.
+    """Return `partial(kernel, *leading)`, made to run on several threads if `rows` is large.
 
-    `kernel` works on a range of matrix rows. Call the returned function with the remaining
-    arguments, ending in the range `0, rows`.
+    `rows` is the number of matrix rows. The last two arguments of each call must be `0, rows`.
     """
     if rows < _SPLIT_ROWS:
         return partial(kernel, *leading)

@@ -37,7 +37,7 @@ class Inverse:
 
 @kept_with_owner
 def _made(system: LinearSystem) -> list[Inverse | None]:
-    """Return the list that caches the factored solver for A x = b. It starts empty."""
+    """Return the system's cache for `inverse_of`: a list, empty until that result is stored."""
     return []
 
 

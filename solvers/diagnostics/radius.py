@@ -68,11 +68,9 @@ def _block_radius(block: LinearSystem, omega: float | None) -> float | None:
 
 
 def _confirmed(spectra: list[Array] | None, omega: float | None) -> Radius:
-    """Return a matrix's spectral radius, if repeated computations of its eigenvalues agree on it.
+    """Return the spectral radius that all eigenvalue arrays in `spectra` agree on, or no value.
 
-    `spectra` has one array of eigenvalues per computation. If their radii differ, the result's
-    `value` is None. If `omega` is given, the eigenvalues must be those of Jacobi's iteration
-    matrix, and the radius is converted to that of SOR with this relaxation factor.
+    Given a relaxation factor `omega`, Jacobi's eigenvalues are converted to SOR's radius.
     """
     if spectra is None:
         return Radius()
@@ -129,8 +127,8 @@ def extremes(diagonal: Array, off_diagonal: Array) -> tuple[float, float]:
 def _spectra(system: LinearSystem, omega: float | None) -> list[Array] | None:
     """Compute the eigenvalues of SOR's iteration matrix, or of Jacobi's if `omega` is None.
 
-    Return a list of one array, or of two if rounding may matter and a second computation is made as
-    a check. Return [] if the eigenvalue solver does not converge, and None if it cannot be used.
+    Return a list with one array of eigenvalues, plus a second as a check if rounding may matter.
+    Return [] if the eigenvalue solver does not converge, and None if that solver cannot be used.
     """
     if system.size > _EIGENVALUE_SIZE:
         return _arnoldi_spectra(system, omega)

@@ -23,10 +23,10 @@ def irreducible_blocks(system: LinearSystem) -> tuple[list[LinearSystem], int]:
 
 
 def balanced(block: LinearSystem) -> LinearSystem:
-    """Rescale the matrix A so that entries (i, j) and (j, i) have about the same size.
+    """Rescale a system's matrix A so that Jacobi's and SOR's eigenvalues are easier to compute.
 
-    Return the system of S^-1 D^-1 A S, where D is A's diagonal and S a diagonal scaling, or `block`
-    itself if that is no better. Jacobi and SOR keep their eigenvalues, which get easier to compute.
+    The new matrix is S^-1 D^-1 A S, where D is A's diagonal, and the diagonal matrix S evens out
+    the sizes of entries (i, j) and (j, i). Return `block` unchanged if rescaling does not help.
     """
     matrix = sparse.coo_array(sparse.diags_array(1 / block.diagonal) @ block.matrix)
     sizes = abs(matrix).tocsr()

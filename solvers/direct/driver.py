@@ -59,7 +59,7 @@ def probes(size: int) -> Array:
 def verified(system: LinearSystem, x: Array, condition: float | None = None) -> Outcome:
     """Check that x solves A x = b, and return an `Outcome` with the status "ok" or "breakdown".
 
-    x passes if its relative residual or its backward error is small.
+    x passes if its relative residual or backward error is small. `condition` is only recorded.
     """
     residual = system.relative_residual(x)
     if residual <= _ACCEPTED_BACKWARD_ERROR or system.backward_error(x) <= _ACCEPTED_BACKWARD_ERROR:

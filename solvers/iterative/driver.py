@@ -49,10 +49,10 @@ class IterativeSolver(Solver):
 
     @abstractmethod
     def recurrence(self, system: LinearSystem, notes: list[str]) -> Recurrence:
-        """Set up the method, and return a generator function that iterates from a first guess x.
+        """Set up the iterative method, and return a generator function that runs it from a guess x.
 
-        Each iteration yields the new x, and the squared norms of its residual, of the change in x
-        and of the old x. The guess is overwritten. Remarks for the user are added to `notes`.
+        Each iteration yields (x, |b - A x|^2, |x - old x|^2, |old x|^2). The guess is overwritten.
+        Remarks for the user are added to `notes`.
         """
 
     def must_converge(self, system: LinearSystem) -> bool:
@@ -139,9 +139,9 @@ class _Iteration:
         return failure
 
     def _iterate(self, steps: Iterator[Step]) -> tuple[Status, str] | None:
-        """Take iterations from `steps` until the stopping criterion is met, and then return None.
+        """Run the iterations `steps` until the stopping criterion is met or the solve must end.
 
-        If the solve ends first, as by divergence or stagnation, return its status and a message.
+        Return None if the criterion is met, and otherwise (status, message), as on divergence.
         """
         tol, on_residual = self.settings.tol, self.settings.criterion == "residual"
         rhs_norm = norm(self.system.rhs)

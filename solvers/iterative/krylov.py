@@ -32,10 +32,10 @@ class KrylovSolver(IterativeSolver):
 
     @abstractmethod
     def steps(self, system: LinearSystem, precondition: LinearMap, x: Array) -> Iterator[Step]:
-        """Run the Krylov method from the guess x, overwriting x, and yield after each iteration.
+        """Run the Krylov method for A x = b from the guess x, which is overwritten.
 
-        Yield x, and the squared norms of its residual, of the change in x and of the old x. If the
-        generator ends, the caller starts it again from the current x.
+        Each iteration yields (x, |b - A x|^2, |x - old x|^2, |old x|^2). `precondition(r)` gives
+        M^-1 r. If the generator ends, the caller restarts the method from the current x.
         """
 
     def recurrence(self, system: LinearSystem, notes: list[str]) -> Recurrence:
@@ -65,7 +65,7 @@ class KrylovSolver(IterativeSolver):
         return forecast
 
     def _iteration_bound(self, condition: float) -> float | None:
-        """Return theory's bound on the iterations to cut the A-norm error by `tol`, or None."""
+        """Bound the iterations needed to reach `tol`, given A's condition number, or give None."""
         return None
 
 

@@ -42,9 +42,8 @@ def one_sweep_ahead(
 ) -> Iterator[Step]:
     """Run Jacobi or SOR by repeating `sweep(x, new, *rows)`, which writes the next x to `new`.
 
-    Yield each x, and the squared norms of its residual, of the change in x and of the old x. `rows`
-    is (start, stop) if `sweep` takes a range of matrix rows. A sweep finds the residual of its
-    input, so each x is yielded after the following sweep.
+    Each iteration yields (x, |b - A x|^2, |x - old x|^2, |old x|^2). The sweeps run one ahead of
+    the x that is yielded, since a sweep computes the residual of its input.
     """
     ahead = np.empty(len(x))
     arguments: tuple[Any, ...] = (x, ahead, *rows)

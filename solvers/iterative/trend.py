@@ -27,10 +27,10 @@ class Trend:
     def judge(
         self, iteration: int, lowest: float, at_rounding: Callable[[], bool]
     ) -> Literal["rounding", "flat", "rising"] | None:
-        """Say why the residual has stopped falling, or return None if the solve should go on.
+        """Say if the residual is stuck at "rounding" level, "flat" or "rising"; None to iterate on.
 
-        It is at the level of "rounding" errors, or "flat", or "rising". `lowest` is the smallest
-        residual since the previous call.
+        `lowest` is the smallest residual since the previous call. `at_rounding()` tells whether the
+        residual is as small as rounding errors allow.
         """
         self.next = iteration + min(max(_SHORT_WINDOW, iteration // 20), _LONGEST_PAUSE)
         self._short_stalls = 0 if lowest < self._best else self._short_stalls + 1

@@ -31,9 +31,9 @@ def fill_bands(indptr: Array, indices: Array, data: Array, lower: int, bands: Ar
 
 @ordered_kernel
 def factor(bands: Array, lower: int, pivots: Array) -> int:
-    """Factor P A = L U in place, with partial pivoting. Return a zero pivot's column, or -1.
+    """LU-factor a band matrix in place, with row exchanges. Return a zero pivot's column, or -1.
 
-    Row exchanges widen U, so `bands` needs `lower` empty diagonals at its upper side.
+    `bands` has `lower` subdiagonals, and as many spare superdiagonals. Exchanges go to `pivots`.
     """
     size, width = bands.shape
     for k in range(size):

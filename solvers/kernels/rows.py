@@ -14,7 +14,7 @@ from meshsweep.solvers.kernels.row_dot import row_dot, row_start
 
 @kernel
 def multiply(matrix: Any, x: Array, out: Array, start: int, stop: int) -> float:
-    """Set out = A x, and return x . A x."""
+    """Set out = A x in rows start to stop, and return the dot product x . out over those rows."""
     total = 0.0
     k = row_start(matrix, start)
     for i in range(np.uint64(start), np.uint64(stop)):
@@ -33,7 +33,7 @@ def absolute_product(matrix: Any, x: Array, out: Array, start: int, stop: int) -
 
 @kernel
 def add_product(matrix: Any, x: Array, base: Array, out: Array, start: int, stop: int) -> None:
-    """Set out = base + A x, for a matrix of any shape."""
+    """Set out = base + A x in rows start to stop. The matrix A need not be square."""
     k = row_start(matrix, start)
     for i in range(np.uint64(start), np.uint64(stop)):
         value, k = row_dot(matrix, i, k, x, False)
@@ -44,7 +44,10 @@ def add_product(matrix: Any, x: Array, base: Array, out: Array, start: int, stop
 def jacobi_sweep(
     matrix: Any, diagonal: Array, b: Array, x: Array, new: Array, start: int, stop: int
 ) -> tuple[float, float, float]:
-    """Set new = x + D^-1 (b - A x). Return the squared norms of b - A x, new - x and x."""
+    """Do a Jacobi sweep, new = x + (b - A x) / diagonal, in rows start to stop.
+
+    Return the squared norms of b - A x, new - x and x over those rows.
+    """
     residual = change = size = 0.0
     k = row_start(matrix, start)
     for i in range(np.uint64(start), np.uint64(stop)):
@@ -146,7 +149,7 @@ def line_step(
 
 @kernel
 def turn_direction(z: Array, factor: float, p: Array, start: int, stop: int) -> None:
-    """Set p = z + factor p, the next search direction of CG."""
+    """Update the search direction of CG, p = z + factor p, in entries start to stop."""
     z, p = z[start:stop], p[start:stop]
     for i in range(len(p)):
         p[i] = z[i] + factor * p[i]

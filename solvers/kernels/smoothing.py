@@ -17,11 +17,10 @@ ROW_SHARE = 0.6  # a tied row divides by at least this share of its diagonal and
 
 @ordered_kernel
 def damped_inverse_diagonal(matrix: Any, out: Array, tied: Array, start: int, stop: int) -> None:
-    """Write the damped inverse diagonal of A, for threaded Gauss-Seidel, in rows start to stop.
+    """Write the weights of threaded Gauss-Seidel, about 1 / a_ii, to `out` in rows start to stop.
 
-    Let s be the sum of |a_ij| over the columns j outside that range, which other threads update.
-    Then out[i] = 1 / max(a_ii, ROW_SHARE (a_ii + s)), with a constant ROW_SHARE < 1, and tied[i]
-    says whether s > 0.
+    out[i] = 1 / max(a_ii, ROW_SHARE (a_ii + s)), where s sums |a_ij| over the columns j outside
+    that range. tied[i] is set to whether s > 0.
     """
     indptr, indices, data = matrix
     for i in range(start, stop):
@@ -64,7 +63,10 @@ def forward_from_zero(
 def residual_between_ranges(
     matrix: Any, tied: Array, x: Array, residual: Array, start: int, stop: int
 ) -> None:
-    """Subtract a_ij x_j from residual[i], for i from start to stop and j outside that range."""
+    """Subtract a_ij x_j from residual[i], for i from start to stop and j outside that range.
+
+    `tied` marks the rows that have such entries a_ij.
+    """
     indptr, indices, data = matrix
     for i in range(start, stop):
         if tied[i]:
@@ -77,7 +79,10 @@ def residual_between_ranges(
 def backward(
     matrix: Any, weights: Array, b: Array, x: Array, out: Array, start: int, stop: int
 ) -> None:
-    """Do a backward Gauss-Seidel sweep from x to `out`, with `weights` in place of 1 / a_ii."""
+    """Do a backward Gauss-Seidel sweep for A x = b on rows start to stop, from x to `out`.
+
+    `weights` stand for 1 / a_ii.
+    """
     indptr, indices, data = matrix
     end, one = np.uint64(stop), np.uint64(1)
     for row in range(stop - 1, start - 1, -1):

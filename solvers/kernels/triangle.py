@@ -15,7 +15,7 @@ from meshsweep.solvers.kernels.row_dot import row_dot, row_start
 
 @ordered_kernel
 def multiply(matrix: Any, x: Array, out: Array, start: int, stop: int) -> float:
-    """Set out = A x, and return x . A x."""
+    """Set out = A x in rows start to stop, and return the dot product x . out over those rows."""
     (indptr, indices, data), ties = matrix
     first, one, total = np.uint64(start), np.uint64(1), 0.0
     tie = row_start(ties, start)
@@ -54,7 +54,10 @@ def absolute_product(matrix: Any, x: Array, out: Array, start: int, stop: int) -
 def backward(
     matrix: Any, weights: Array, b: Array, x: Array, out: Array, start: int, stop: int
 ) -> None:
-    """Do a backward Gauss-Seidel sweep from x to `out`, with only A's lower triangle stored."""
+    """Do a backward Gauss-Seidel sweep for A x = b on rows start to stop, from x to `out`.
+
+    A is symmetric, and stored as its lower triangle. `weights` stand for 1 / a_ii.
+    """
     (indptr, indices, data), ties = matrix
     first, one = np.uint64(start), np.uint64(1)
     tie = row_start(ties, start)

@@ -55,11 +55,7 @@ def jacobi_sweep(
 
 @ordered_kernel
 def linear_recurrence(values: Array, factors: Array, carried: float) -> None:
-    """Set values[i] -= factors[i] * values[i - 1] for i = 0, 1, 2, ..., in place.
-
-    For i = 0, `carried` stands for the previous value. The loop takes four entries at a time for
-    speed.
-    """
+    """Set values[i] -= factors[i] * values[i - 1] in order of i; `carried` precedes values[0]."""
     one, two, three, i = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(0)
     while i + three < len(values):
         first, a = values[i], factors[i]
@@ -78,10 +74,7 @@ def linear_recurrence(values: Array, factors: Array, carried: float) -> None:
 def sor_sweep(
     bands: Array, diagonal: Array, b: Array, x: Array, omega: float
 ) -> tuple[float, float, float]:
-    """Do one SOR sweep on x in place. Return the squared norms of b - A x, the change and old x.
-
-    Rows go in chunks that stay in the cache. The residual follows one row behind.
-    """
+    """Do one SOR sweep on x in place. Return |b - A x|^2, |x - old x|^2 and |old x|^2."""
     residual = change = size = 0.0
     news, factors = np.empty(_CHUNK), np.empty(_CHUNK)
     one, last = np.uint64(1), len(x) - 1

@@ -116,8 +116,8 @@ def _smoothed(
 ) -> tuple[Array, Array, Array]:
     """Return the multigrid prolongation P = (I - damping D^-1 A) T, as (data, indices, indptr).
 
-    T is 1 at (i, owner[i]), where owner[i] is the aggregate (group) of unknown i. A is `matrix`
-    with the entries not marked `strong` added to its diagonal, D. This keeps P sparse.
+    T_ij = 1 if unknown i is in the aggregate (group) j = owner[i]. A keeps the `strong` entries of
+    `matrix`, and adds the other entries to its diagonal D, so that P stays sparse.
     """
     indptr, indices, data = matrix
     starts = np.zeros(len(indptr), np.int32)

@@ -49,9 +49,8 @@ class BandedRK4:
 def _constrained_mass(system: GroupElementSystem) -> tuple[Array, Array]:
     """Impose Dirichlet conditions on the mass matrix M of the ODE system M U' = rhs.
 
-    Return the new M in band storage, and one row of coefficients per Dirichlet node. The caller
-    multiplies each row by the time derivative of its node's value, and adds it to rhs at the node
-    and its neighbours. First it must zero rhs at the Dirichlet nodes, unless a penalty is used.
+    Return the new M in band storage, and for each Dirichlet node the coefficients with which the
+    time derivative of its boundary value enters rhs.
     """
     mass, width = system.bands(system.mass), system.bandwidth
     couplings = np.zeros((len(system.fixed), 2 * width + 1))
@@ -98,10 +97,9 @@ def _solve_mass(factors: Array, x: Array) -> None:
 
 @kernel
 def _right_side(matrices: Array, load: Array, flux: Array, u: Array, out: Array) -> None:
-    """Write the ODE system's right-hand side, load - A flux - S u, to `out`.
+    """Set out = load - A flux - S u, the right-hand side of the ODE system for u.
 
-    `matrices` holds the bands of the convection matrix A at index 1 and the stiffness matrix S at
-    2.
+    A = matrices[1] is the convection matrix and S = matrices[2] the stiffness matrix, as bands.
     """
     width, one, last = matrices.shape[1] // 2, np.uint64(1), len(u) - 1
     a, s = matrices[1], matrices[2]

@@ -155,10 +155,9 @@ class _March:
         return limit
 
     def _may_retry(self, dt: float) -> bool:
-        """Prepare to repeat failed time steps with step length dt / 3, and return True.
+        """Prepare to repeat failed time steps with the step length dt / 3, and return True.
 
-        Return False instead if the user fixed the step, or the limit on retries or steps is
-        reached.
+        Return False if the user fixed dt, or if there would be too many retries or steps.
         """
         shorter = 3 * self._final / dt
         if self._fixed_steps or self._retries == _MOST_RETRIES or shorter > _MOST_STEPS:

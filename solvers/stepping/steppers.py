@@ -14,13 +14,13 @@ Stepper = Callable[[Array, Array], None]
 
 
 def _steps(times: Array) -> Iterator[tuple[float, float, float]]:
-    """Yield the start, the length and the end of each time step."""
+    """Yield each time step's (start, length, end), from `times`: start, middle, end, middle, ..."""
     dt = float(times[-1] - times[0]) / (len(times) // 2)
     return ((float(a), dt, float(b)) for a, b in zip(times[:-1:2], times[2::2], strict=True))
 
 
 def runge_kutta(system: Semidiscrete, tableau: Tableau, u: Array, times: Array) -> None:
-    """Advance u in place by a Runge-Kutta method with the coefficients a_ij of `tableau`.
+    """Advance u in place from times[0] to times[-1] by the Runge-Kutta method `tableau` (a_ij).
 
     Stage i solves M z_i = M u + dt sum_j a_ij R(z_j, t + c_j dt), where c_i = sum_j a_ij.
     LeVeque, Finite Difference Methods for Ordinary and Partial Differential Equations, chapter 5.

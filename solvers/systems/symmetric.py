@@ -13,7 +13,7 @@ from meshsweep.solvers.systems.system import Hierarchy, LinearSystem, storage
 
 
 def from_lower(lower: Matrix, rhs: Array, hierarchy: Hierarchy) -> LinearSystem:
-    """Make the system of a symmetric matrix from its lower triangle."""
+    """Build A x = rhs from a symmetric A's lower triangle, with multigrid levels `hierarchy`."""
     system = SymmetricSystem(lower, rhs, hierarchy=hierarchy)
     indptr, indices = system.lower.indptr, system.lower.indices
     rows = np.arange(system.size, dtype=np.int32)

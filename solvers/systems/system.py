@@ -44,7 +44,7 @@ def storage(matrix: Matrix) -> Any:
 
 
 def norm(vector: Array) -> float:
-    """The Euclidean norm, safe from overflow, and without waking the threads of BLAS."""
+    """Return the Euclidean norm of a vector, avoiding overflow and underflow."""
     squared = over_rows(rows.dot, len(vector), vector, vector)
     if 1 / _SAFE_SQUARE < squared < _SAFE_SQUARE:
         return math.sqrt(squared)
@@ -161,10 +161,7 @@ class LinearSystem:
 
     @cached_property
     def operator(self) -> tuple[Any, Any]:
-        """Return a module of compiled routines, such as A x, and A in the storage that they take.
-
-        A tridiagonal A has its own module; any other matrix gets the general one.
-        """
+        """Return (module of compiled routines such as A x, A stored as those routines expect)."""
         if self.is_tridiagonal:
             return tridiagonal, np.ascontiguousarray(self.bands(1, 1).T)
         return rows, self.storage
@@ -227,7 +224,7 @@ class LinearSystem:
 
 
 def users_vector(value: Any, size: int, source: str) -> Array:
-    """Copy what a user's function gave into a real vector of `size`, or raise TypeError."""
+    """Copy a user's `value` into a real vector of `size`, or raise a TypeError naming `source`."""
     vector = np.asarray(value) if not isinstance(value, tuple) else np.empty(0)
     if vector.size != size or vector.dtype.kind not in "fiu":
         given = f"shape {vector.shape}" if isinstance(value, np.ndarray) else type(value).__name__

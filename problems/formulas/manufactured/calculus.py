@@ -107,7 +107,10 @@ def _entry_by_entry(operation: str, values: Sequence[Tensor]) -> Tensor:
 
 
 def applied(node: Node, values: Sequence[Tensor], axes: Sequence[str]) -> Tensor:
-    """Apply a node's operation to the scalars, vectors or matrices that are its arguments."""
+    """Apply a node's operation, such as grad or dot, to its arguments' `values`.
+
+    The values are scalars, vectors or matrices of formulas. `axes` names the space variables.
+    """
     first, last = values[0], values[-1]
     match node.operation:
         case "vector":

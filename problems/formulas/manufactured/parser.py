@@ -45,7 +45,10 @@ class Expression:
 
 
 def read(text: object, key: str, names: Iterable[str], unknowns: Collection[str]) -> Expression:
-    """Read an equation or a definition, which may have differential operators and vectors."""
+    """Parse an equation or a definition, which may have differential operators and vectors.
+
+    The text may use `names`, and u_xx for a u in `unknowns`. An error names the setting `key`.
+    """
     text = _as_text(text)
     try:
         parser = _EquationParser(text, names, unknowns)
@@ -55,7 +58,7 @@ def read(text: object, key: str, names: Iterable[str], unknowns: Collection[str]
 
 
 def left_side(equation: object, key: str, names: Collection[str]) -> str:
-    """Return an equation without its `= f` or `= 0`. Refuse any other right side."""
+    """Strip `= 0` or `= f` (f not in `names`) from an equation; refuse other right sides."""
     text = _as_text(equation)
     left, *right = (side.strip() for side in re.split(r"(?<![<>=!])=(?!=)", text))
     marks = {"0", "0.0", "f", "s", "S", "source"} - set(names)

@@ -48,11 +48,7 @@ def _sample_points(variables: Sequence[str]) -> dict[str, Any]:
 
 
 def _arbitrary(system: System, chosen: Substitution, variables: Sequence[str]) -> Substitution:
-    """Return the equations with random sine waves put in for their unknowns.
-
-    The waves have the same shapes (scalar, vector) as the exact solution in `chosen`. They serve to
-    tell terms that are always zero from terms that are zero for the exact solution.
-    """
+    """Put random sine waves into the equations in place of the exact solution `chosen`."""
     random = np.random.default_rng(1)
 
     def wave() -> Formula:
@@ -152,10 +148,9 @@ class _VanishingSearch:
         return found
 
     def _compared(self, chosen: Tensor, arbitrary: Tensor, what: str) -> list[str]:
-        """Name the components of a term that are zero for the exact solution, but not in general.
+        """Name the components of the term `what` that are zero only for the exact solution.
 
-        `chosen` and `arbitrary` are the term's values for the exact and for a random solution, and
-        `what` is its name. Return a list like ["component 2 of <what>"], or [] if none is zero.
+        `chosen` and `arbitrary` are the term's values for the exact and for a random solution.
         """
         zeros = [_is_zero(formula, self._points) for formula in chosen.flat]
         lost = [
