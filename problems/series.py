@@ -12,11 +12,9 @@ if TYPE_CHECKING:
 
 
 def kept_for_series(result: Result, is_compared: bool) -> Result | None:
-    """Drop the arrays of one solve's `result` that are not needed to compare refinement levels.
+    """Return `result` with only the arrays needed to compare refinement levels, or None if none is.
 
-    Keep all if errors will be estimated from differences between solutions, as when the exact
-    solution is unknown or only one axis is refined (`is_compared`). Otherwise keep only those that
-    show where the error is large, or return None if there are none.
+    With `is_compared`, a finite element solution is kept even if the exact solution is known.
     """
     # Without a true solution, a level's error shows only in its distance from the others.
     if "fields" in result.facts or PROBES in result.facts or _is_compared(result, is_compared):
@@ -36,10 +34,10 @@ def compare_levels(
     reading: "Reading | None" = None,
     holds_step: bool = False,
 ) -> None:
-    """Estimate errors from the differences between solutions on successive refinement levels.
+    """Add error estimates to `results` (coarse to fine) from differences of successive solutions.
 
-    `results` go from coarse to fine, and the estimates are added to their quantities. A series that
-    `holds_step` on purpose leaves the error in time to another series, which refines the step.
+    `in_time` says that the time step is refined, not the mesh. `holds_step` says that the time step
+    is fixed on purpose, so its error is left out. `reading` says how to compare a user's fields.
     """
     if with_fields := [result for result in results if "fields" in result.facts]:
         from meshsweep.problems.own.comparing import Reading, compare_fields

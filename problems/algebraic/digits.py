@@ -23,7 +23,7 @@ ROUNDING_ONLY = 10 * EPSILON  # more iterations cannot lower a backward error th
 
 
 def judge_digits(solver: Solver, system: LinearSystem, outcome: Outcome, result: Result) -> None:
-    """Add x's estimated `solution_error` and correct `digits` to `result`; warn if too few."""
+    """Add the estimated error and correct digits of a solution to `result`; warn if too few."""
     x = outcome.x
     assert x is not None
     accuracy = accuracy_of(system, outcome, _preconditioner(solver, outcome))
@@ -44,10 +44,7 @@ def judge_digits(solver: Solver, system: LinearSystem, outcome: Outcome, result:
 
 
 def _preconditioner(solver: Solver, outcome: Outcome) -> Name:
-    """Choose the preconditioner for solving A e = b - A x, which estimates the error e of x.
-
-    It is the built-in one that the solver used, "amg" if the automatic solver iterated, or "none".
-    """
+    """Choose the preconditioner for solving A e = b - A x, which estimates the error e of x."""
     if isinstance(solver, KrylovSolver):
         return "none" if callable(solver.preconditioner) else solver.preconditioner
     is_auto_by_amg = not isinstance(solver, IterativeSolver) and outcome.iterations
@@ -55,7 +52,7 @@ def _preconditioner(solver: Solver, outcome: Outcome) -> Name:
 
 
 def _allowed_error(solver: Solver, outcome: Outcome, backward: float) -> float:
-    """Return the relative error up to which a solution gets no warning."""
+    """Return the largest relative error accepted without warning, given the `backward` error."""
     if isinstance(solver, IterativeSolver):  # it may lose four digits of `tol`, but at most half
         return max(ENOUGH, min(ORDINARY_LOSS * solver.tol, math.sqrt(solver.tol)))
     is_unstable = outcome.iterations is None and backward > STABLE_BACKWARD_ERROR

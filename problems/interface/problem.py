@@ -51,7 +51,7 @@ class Method:
 
     @cached_property
     def scratch(self) -> Path:
-        """A new temporary folder for this case's files. The code that runs the case removes it."""
+        """A new temporary folder for the files of this run. It is removed after the run."""
         path = self.scratch_path or new_scratch_path(self.scratch_parent)
         path.mkdir(mode=0o700)
         return path

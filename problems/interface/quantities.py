@@ -95,7 +95,7 @@ class LevelAccuracy(NamedTuple):
     def functional(self, name: str, value: float, sensitivity: float) -> Quantity:
         """Return the solution's "energy" or "integral" (`name`) as a `Quantity` for the report.
 
-        Its rounding error is set to `sensitivity` times the solution's largest rounding error.
+        Its rounding error is `sensitivity` times the solution's rounding error in the max norm.
         """
         least, most = self.rounding.get("max", (0.0, 0.0))
         return Quantity(

@@ -51,10 +51,7 @@ class Quantity(NamedTuple):
 
     @property
     def written(self) -> str:
-        """The name to show in messages: that of the user's value or field behind this quantity.
-
-        If the quantity was not derived from such a value or field, this is its own `name`.
-        """
+        """The name for messages: the user's own name for the underlying value, or else `name`."""
         is_users_field = self.kind == "difference" and not self.label
         is_users_field &= not self.norm.startswith(("l1_estimate", "max_estimate"))
         return self.error_of or (self.field if is_users_field else self.name)
@@ -205,7 +202,7 @@ class Result:
 def as_json(
     quantities: dict[str, Quantity], resolution: Resolution | None, evidence: Evidence
 ) -> dict[str, Any]:
-    """Convert a result's quantities, resolution and evidence to a dict for saving as JSON.
+    """Convert a result's measured values, mesh size and warnings (`evidence`) to a dict for JSON.
 
     Fields that have their default value are left out.
     """

@@ -31,9 +31,10 @@ class AllLevels(Problem):
     uses = ()
 
     def levels(self, judge: Mapping[str, Any]) -> tuple[str, list[Any]]:
-        """Find the key that gives each level's resolution, like "h". Return it and its values.
+        """Return the key that gives each refinement level's resolution, like "h", and its values.
 
-        The setting judge.size, judge.count or judge.halvings names the key; else it is guessed.
+        The user's settings `judge` may name the key under size, count or halvings; else it is
+        guessed.
         """
         columns = {
             name: [np.asarray(entry[name]).item() for entry in self.entries]

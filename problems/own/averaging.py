@@ -15,9 +15,9 @@ Sample = Result | Mapping[str, float]
 def averaged(draw: Callable[[int, bool], Sample], count: int, base: int = 0) -> Result:
     """Run `count` random samples, and return a Result with the mean and spread of each number.
 
-    `draw(seed, is_first)` runs one sample, and must return a full Result for the first.
-    Sample i has the same seed at every level, so the noise of neighbouring levels partly cancels.
-    If one sample fails the case fails, since the mean of the others would be biased.
+    `draw(seed, is_first)` runs a sample, and must return a full Result for the first. The seeds
+    depend only on `base`, so the noise of neighbouring refinement levels partly cancels. If a
+    sample fails, return its failure, since the mean of the others would be biased.
     """
     numbers: dict[str, list[float]] = {}
     first = Result("error")

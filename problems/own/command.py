@@ -121,8 +121,8 @@ class Command(Problem):
     ) -> Reported:
         """Read the values that a program reported in the file `output`, or else in its `log`.
 
-        Command i wrote the bytes of the log from ends[i] to ends[i + 1]. Raise `InputError` if no
-        values can be read.
+        `ends` are the byte offsets that separate the commands' outputs in the log. `values` fill
+        the {placeholders} in the user's search patterns. Raise `InputError` if nothing can be read.
         """
         patterns = {name: filled(text, values) for name, text in self.read.items()}
         if output is not None:

@@ -89,7 +89,7 @@ def _error(result: Result, name: str, reading: Reading) -> Samples:
 
 
 def _measure_again(result: Result, name: str, error: Samples) -> None:
-    """Recompute in `result` the error norms and error map of the field `name` from `error`."""
+    """Store in `result` a new pointwise `error` of the field `name`, and update its error norms."""
     sizes = norms(error.values, error.weights)
     for quantity in [q for q in result.quantities.values() if q.field == name]:
         result.measure(quantity._replace(value=sizes[quantity.norm.partition("_")[0]]))
@@ -126,9 +126,10 @@ def _differences(results: Sequence[Result], name: str, reading: Reading) -> list
 
 
 def _compare(results: Sequence[Result], name: str, suffix: str, reading: Reading) -> None:
-    """Store in each result an error estimate: the norm of a field's change from the level before.
+    """Estimate the error of the field `name` by its change from each refinement level to the next.
 
-    The field is `name`. The norms are L2 and any that `reading` asks for.
+    The norms of the change are stored in `results`, under names like "error_l2_estimate" +
+    `suffix`.
     """
     asked = [n for n in ("l1", "max") if f"error_{n}_estimate{suffix}" in reading.estimates]
     for result, gap in zip(results, [None, *_differences(results, name, reading)], strict=True):
@@ -153,11 +154,10 @@ def _compare(results: Sequence[Result], name: str, suffix: str, reading: Reading
 
 
 def better_reading(results: Sequence[Result], ratio: float, name: str, reading: Reading) -> str:
-    """Return advice on a setting that would make the field `name` converge faster, or "".
+    """Advise judge.up_to_constant or judge.averages if the field `name` converges faster with it.
 
-    The settings tried are judge.up_to_constant (ignore a constant offset) and judge.averages (the
-    values are cell averages). `results` are the finest levels, and `ratio` is the refinement ratio
-    of the last two.
+    Return "" if neither setting helps. `results` are the finest levels, `ratio` is their refinement
+    ratio, and `reading` holds the current settings.
     """
 
     def last_errors(how: Reading) -> list[float]:

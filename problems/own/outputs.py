@@ -20,9 +20,9 @@ _AXES = ("x", "y", "z")
 
 
 def last_written(folder: Path, pattern: str) -> tuple[Path, str]:
-    """Return the newest file in `folder` that matches a name or a pattern like out_*.dat.
+    """Return the newest file in `folder` that matches a pattern like out_*.dat, and a note.
 
-    Return also a note, which is "" unless several match. The numbers in the names break a tie.
+    The note tells the user which file was chosen, and is "" if only one file matches.
     """
     if (folder / pattern).is_file():
         return folder / pattern, ""
@@ -40,8 +40,7 @@ def last_written(folder: Path, pattern: str) -> tuple[Path, str]:
 def from_columns(columns: Sequence[Array], rounding: Sequence[float] = ()) -> Reported:
     """Name the columns of a table without a header: coordinates x, y, z, then fields u, u2, ...
 
-    Return the arrays by name, with a note on this guess. The coordinates are the fewest leading
-    columns that form a line or a grid; if none do, as many as possible (at most three).
+    Return the arrays by name, with each column's `rounding` error and a note on the guessed names.
     """
     most = min(len(columns) - 1, len(_AXES))
     count = next((k for k in range(1, most + 1) if _are_coordinates(columns[:k])), most)
@@ -100,7 +99,7 @@ def from_mesh(path: Path) -> Reported:
 
 
 def _read_mesh(path: Path, module: str) -> tuple[Any, float | None]:
-    """Read a file with meshio, and its time if it has one. Of a time series, take the last step."""
+    """Read a file with meshio's reader `module`. Return (its last mesh, the time or None)."""
     from meshsweep.problems.io.text.decoding import decode
 
     meshio, data = import_module("meshio"), path.read_bytes()

@@ -108,9 +108,9 @@ def _unread(text: str) -> str:
 
 
 def by_patterns(path: Path, patterns: Mapping[str, str], start: int, stop: int) -> Reported:
-    """Read a number for each pattern, like "error = {}", from its last match in a file.
+    """Read a number for each pattern, like "error = {}", from bytes `start` to `stop` of a file.
 
-    A match after another word ("max error = 1") counts only if there is no other. Raise
+    The last match counts, but "error = 1" is preferred to a longer name like "max error = 1". Raise
     `InputError` if a pattern has no match.
     """
     compiled = {name: pattern_of(name, text) for name, text in patterns.items()}

@@ -100,7 +100,10 @@ def dismiss_guard() -> None:
 
 
 def run_program(words: Sequence[str], folder: Path, log: BinaryIO, group: Group | None) -> None:
-    """Run a program with its output in `log`. Raise `InputError` unless it exits with 0."""
+    """Run the command `words` in `folder`, printing to `log`. Raise `InputError` if it fails.
+
+    The process joins `group`, if given, so that it can be stopped together with its children.
+    """
     name = Path(words[0]).name
     options = {} if group is None else own_group()
     try:

@@ -185,8 +185,7 @@ def _record_field(
 def _most_single_rounding(samples: Samples) -> float:
     """Estimate the largest rounding error of a single-precision field, in units in the last place.
 
-    With n points along an axis, second differences amplify rounding like n^2, though it partly
-    cancels.
+    The estimate grows like n^2 for n points along an axis, as rounding does in second differences.
     """
     n = len(samples.values) ** (1 / len(samples.axes)) if samples.axes else 0
     return min(max(_MOST_SINGLE_ROUNDING, n**2 / CONDITION_DIVISOR), _MOST_ROUNDING)

@@ -27,7 +27,7 @@ class _GivenSystem(AlgebraicProblem):
 
 
 def problem_from(value: Any) -> Problem:
-    """Convert what a user's function returned, such as (A, b, x), to a problem."""
+    """Convert what a user's function returned, like (A, b) or (A, b, exact x), to a `Problem`."""
     if has_all_levels(value):
         return AllLevels(value)
     if isinstance(value, tuple) and len(value) in (2, 3):

@@ -28,12 +28,10 @@ def arrange(
     coordinates: Mapping[str, Array],
     exact: Callable[..., Array] | None = None,
 ) -> Samples:
-    """Pair the values of the field `name` with the points that `coordinates` describe.
+    """Pair the values of the field `name` with their points; raise `InputError` if shapes differ.
 
-    Coordinates are the axes of a grid, the edges of its cells, or one for each value. By default
-    values[i, j] lies at (x[i], y[j]). If the shapes also allow another order, such as the
-    transpose, it is taken when it is much closer to the exact solution `exact`.
-    Raise `InputError` if the shapes of the values and the coordinates do not match.
+    `coordinates` are a grid's axes, its cell edges, or one point for each value. values[i, j] lies
+    at (x[i], y[j]), unless another order of the axes fits the exact solution `exact` much better.
     """
     values = _real(name, values)
     if not coordinates:
@@ -58,7 +56,7 @@ def arrange(
 
 
 def own_coordinates(name: str) -> str:
-    """Return a hint on how to give the field `name` other points than the remaining fields."""
+    """Return a hint for the user on how to give the field `name` its own coordinates."""
     return (
         "A field on points of its own, as on a staggered grid, is a mapping: "
         f"'{name}': {{'x': faces, 'y': centres, 'values': {name}}}"
@@ -94,8 +92,8 @@ def _samples(points: Array, given: Coordinates, values: Array, edges: dict[int, 
 def _grid_lines(given: Coordinates) -> tuple[list[Array], list[int]] | None:
     """Extract a tensor grid's 1D axes from the coordinate arrays `given`; None if not a grid.
 
-    Return (the values of each coordinate, the indices of the coordinates that vary, in the order of
-    the array dimensions along which they vary).
+    Return (the axes, their order). The order is [0, 1] if x varies along the first array dimension
+    and y along the second, and [1, 0] for the transpose. Constant coordinates are not in the order.
     """
     lines, position = [], {}
     is_flat = all(x.ndim <= 1 for x in given.values())

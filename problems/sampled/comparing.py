@@ -42,12 +42,11 @@ class Difference:
 def difference(
     coarse: Samples, fine: Samples, averages: bool = False, up_to_constant: bool = False
 ) -> Difference:
-    """Compute the difference fine - coarse of a field on two meshes, with its L2 and max norms.
+    """Compute the difference fine - coarse of a field at the coarse points, with L2 and max norms.
 
-    It is taken at the coarse points inside the fine mesh. Cell-centred values may be point values
-    or cell averages, which differ by O(h^2), so both are tried. The smaller difference is kept even
-    if it is barely smaller, so that the norm does not jump from one pair of meshes to the next.
-    `averages` allows only cell averages, and `up_to_constant` removes the difference's mean.
+    Cell-centred values may be point values or cell averages, which differ by O(h^2), so both are
+    tried and the smaller difference is kept. `averages` allows only cell averages, and
+    `up_to_constant` removes the difference's mean.
     """
     _check_comparable(coarse, fine)
     readings = _readings(coarse, fine, averages)
@@ -94,10 +93,10 @@ def _measure(gaps: Samples, own_error: float) -> Difference:
 def _best_degree(
     at: Samples, pairs: Iterable[tuple[Array, Array]], coarse_values: Array, scale: float
 ) -> Difference:
-    """Return the difference fine - coarse at the points `at`, by the best interpolation degree.
+    """Return the difference fine - coarse at the points `at`, using the best interpolation degree.
 
-    Each of `pairs` holds the fine values interpolated with a high and a lower degree; the pair that
-    agrees best is used. All values come divided by `scale`, and the result is scaled back.
+    `pairs` holds the fine values interpolated with (a degree, a lower degree). The best degree is
+    the one whose pair agrees most closely. The difference is multiplied by `scale`.
     """
     estimates = ((norms(high - low, at.weights)["l2"], high) for high, low in pairs)
     own_error, values = min(estimates, key=lambda estimate: estimate[0])
@@ -108,7 +107,7 @@ def _best_degree(
 def _part(coarse: Samples, points: Array, weights: Array) -> Samples:
     """Make a field of zeros on `points`, the coarse mesh's points that lie inside the fine mesh.
 
-    `weights` are their shares of the domain. Raise `InputError` if the meshes overlap too little.
+    `weights` are the points' quadrature weights. Raise `InputError` if the meshes barely overlap.
     """
     if weights.sum() < LEAST_OVERLAP:
         raise InputError(APART)
@@ -117,10 +116,10 @@ def _part(coarse: Samples, points: Array, weights: Array) -> Samples:
 
 
 def _on_grids(coarse: Samples, fine: Samples, scale: float) -> Iterator[Difference]:
-    """Yield one or two estimates of fine - coarse for a field on two tensor grids.
+    """Yield the difference fine - coarse of a field on two tensor grids, at the coarse points.
 
-    Both are taken at the coarse points. The first estimate treats the values as point values.
-    If the grids' cells cover the same domain, a second estimate treats them as cell averages.
+    The values are taken first as point values and then, if the cells allow, as cell averages.
+    `scale` is the largest |value|, by which the values are divided to avoid overflow.
     """
     grid, fine_grid = coarse.grid, fine.grid
     assert grid is not None and fine_grid is not None and coarse.points is not None
@@ -172,9 +171,9 @@ def _cell_transfer(source: Array | None, target: Array | None) -> Transfer | Non
 
 
 def _scattered(coarse: Samples, fine: Samples, scale: float) -> Iterator[Difference]:
-    """Yield one item: the difference fine - coarse of two fields given at scattered points.
+    """Yield one item: the difference fine - coarse of a field on two sets of scattered points.
 
-    The fine values are interpolated to the coarse points by moving least squares.
+    Interpolate to the coarse points by moving least squares. `scale` is the largest |value|.
     """
     from scipy.spatial import KDTree
 

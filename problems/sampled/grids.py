@@ -112,10 +112,9 @@ def _round_end(x: float, tolerance: float, length: float) -> tuple[int, float]:
 
 
 def edges_around(centres: Array) -> Array | None:
-    """Return the edges of the 1D cells with the midpoints `centres`, or None if there are none.
+    """Return the edges of the 1D cells with the midpoints `centres`, or None if none can exist.
 
-    The first edge fixes all others, and a wrong choice makes the widths alternate between large and
-    small. Choose the one with the smoothest widths, or a round number that is as good.
+    The midpoints leave the first edge free. It is chosen so that the cell widths vary smoothly.
     """
     sign = (-1.0) ** np.arange(len(centres))
     # Neighbouring widths add up to twice the distance between their centres.
@@ -146,8 +145,8 @@ def _zigzag(widths: Array, sign: Array, degree: int) -> float:
 def dual_edges(line: Array) -> Array:
     """Return the edges of the cells around the 1D grid points `line`, one cell for each point.
 
-    The domain's ends are unknown: the points may be nodes, cell centres, a periodic axis without
-    its last node, or interior nodes alone. Choose the case whose ends are the roundest numbers.
+    The domain's ends are unknown, as the points may be nodes or cell centres. Of the possible ends,
+    the roundest numbers are chosen.
     """
     low, high, length = line[0], line[-1], line[-1] - line[0]
     first, last = line[1] - low, high - line[-2]

@@ -125,7 +125,10 @@ def _place(pair: LevelPair, peak: Peak) -> str:
 
 
 def _layer(pair: LevelPair, sides: list[Peak], interior_peak: float) -> str:
-    """Return a phrase for how many cells thick the layer of large errors along the `sides` is."""
+    """Return a phrase for how many cells thick the layer of large errors along the `sides` is.
+
+    "Large" means well above `interior_peak`, the largest error away from these sides of the domain.
+    """
     level = pair.fine
     high = level.part(level.size > max(LAYER_EDGE * level.peak(), PROMINENCE * interior_peak))
     distances = np.array([side.distance(high.x) for side in sides])
@@ -187,10 +190,9 @@ def _fading_sides(pair: LevelPair) -> list[str]:
 
 
 def _without_peaks(pair: LevelPair, order: float) -> ErrorLocation:
-    """Describe an error that has no slowly converging peaks, by where in the domain it lies.
+    """Say where an error without peaks lies: in one half of the domain, near a point or everywhere.
 
-    The sentence says: in one half, near one point, or everywhere. `order` is the observed order of
-    convergence over the whole domain.
+    `pair` holds the pointwise errors on two meshes, and `order` is their order of convergence.
     """
     for axis in range(len(pair.axes)):
         coarse, fine = (

@@ -41,9 +41,9 @@ class Peak:
 
 
 def find_peaks(pair: LevelPair) -> tuple[list[Peak], Profile, Profile]:
-    """Find the peaks of a pointwise error that converge more slowly than the rest of it.
+    """Find the peaks of a pointwise error that converge more slowly than the error elsewhere.
 
-    Return the peaks, then the errors on the coarse and on the fine mesh away from the peaks.
+    `pair` holds the error on two meshes. Return (peaks, coarse and fine error away from the peaks).
     """
     peaks: list[Peak] = []
     coarse, fine = pair.coarse, pair.fine

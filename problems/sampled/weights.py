@@ -23,7 +23,10 @@ DECIMALS = 12
 
 
 def grid_weights(grid: Grid, edges: Mapping[int, Array]) -> Array:
-    """Return each grid point's quadrature weight: its cell's share of the domain's volume."""
+    """Return each grid point's quadrature weight: its cell's share of the domain's volume.
+
+    `edges` maps an axis to its cell edges. Edges that are not given are estimated from the points.
+    """
     widths = []
     for column, line in zip(grid.columns, grid.lines, strict=True):
         width = np.diff(edges[column] if column in edges else dual_edges(line))

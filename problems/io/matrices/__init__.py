@@ -20,7 +20,10 @@ def read_matrix(path: Path, layout: Layout = "auto") -> Matrix:
 def read_system(
     path: Path, layout: Layout, notes: list[str], with_rhs: bool = True
 ) -> tuple[Matrix, Array | None]:
-    """Read A and b (or None) of a system A x = b from a file. Add any guesses to `notes`."""
+    """Read A and b of a system A x = b from a file. Add any guesses about the format to `notes`.
+
+    b is None if the file has no right-hand side, or if `with_rhs` is false.
+    """
     contents = _read(path, Request("matrix", layout, notes, with_rhs))
     matrix = real(path, contents.values)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
@@ -43,7 +46,7 @@ def read_system(
 def read_vector(path: Path, size: int | None = None, notes: list[str] | None = None) -> Array:
     """Read a vector from a file that holds one row or one column of numbers.
 
-    If a text file has `size` + 1 numbers and the first equals `size`, drop it and add to `notes`.
+    A text file may start with the expected length `size`; that number is skipped, with a note.
     """
     notes = [] if notes is None else notes
     contents = _read(path, Request("rhs", "auto", notes))

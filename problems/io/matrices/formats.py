@@ -35,7 +35,7 @@ _UNREAD = (
 
 
 def read_contents(path: Path, data: bytes, request: Request, depth: int = 0) -> Contents:
-    """Read a file's bytes with the reader for their format. `path` gives the name and suffix."""
+    """Detect a file's format, and read from its bytes the matrix or vector that `request` wants."""
     if depth > _MOST_WRAPPINGS:
         raise file_error(path, "is packed too many times over; unpack it first")
     for signature, name, way_out in _UNREAD:

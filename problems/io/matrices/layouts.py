@@ -157,10 +157,10 @@ def starts_with_size(rows: Rows) -> bool:
 
 
 def read_triplets(rows: Rows, size: int | None, request: Request, is_declared: bool) -> Matrix:
-    """Build a sparse matrix from lines of (row, column, value), and note how they were read.
+    """Build a sparse `size` x `size` matrix from `rows` of (i, j, value); None infers the size.
 
-    With the layout "auto", entries that all lie on one side of the diagonal raise `InputError`.
-    They only get a note if `is_declared`, which says that the file itself shows it holds triplets.
+    A triangular matrix may be half of a symmetric one, so the layout "auto" refuses it. If the file
+    says that it holds triplets (`is_declared`), the user gets only a note.
     """
     path, values = rows.path, rows.numbers(3)[:, 2]
     places = rows.columns(0, 2).integers()

@@ -15,7 +15,10 @@ _MATLAB_ROW = re.compile(r"([^;\n]*)[;\n]?")
 
 
 def bracketed_rows(path: Path, text: str, is_vector: bool) -> Rows | None:
-    """Split an array in brackets into rows. Return None if the text is not one such array."""
+    """Split an array printed like [[4, 1], [1, 3]] into rows; return None for any other text.
+
+    With `is_vector`, a flat list that runs over several lines is one row.
+    """
     text = _COMMENT.sub("", text)
     opening = _OPENING.match(text)
     if opening is None:

@@ -153,7 +153,7 @@ class _Deck:
         return np.concatenate([table[:, 0] for table in self.elements + self.solids])
 
     def _named(self, kind: str, word: str) -> Array:
-        """Return the node or element numbers in the set named `word`, or the number `word`."""
+        """Return the node or element (`kind`) numbers of `word`, a set name or a number."""
         for name in (word.strip('"'), word.strip('"').partition(".")[2]):
             if re.fullmatch("[0-9]{1,15}", name):
                 return np.array([int(name)])

@@ -121,10 +121,8 @@ def _side_numberings(sides: Array) -> list[Array]:
 def _scatter(numbered: Array, groups: Groups, sides: Array) -> tuple[int, int]:
     """Score a guess at how a file numbers the sides of its cells; lower is more plausible.
 
-    `numbered` lists the distinct sides in the guessed order, and `sides` those of every cell.
-    A wrong guess breaks the boundary `groups` into pieces. So return two counts, summed over the
-    groups: the end nodes (edges in 3D) that belong to only one side of the group, and the cells
-    next to each of the group's sides.
+    `numbered` lists the sides in the guessed order, and `sides` those of every cell. A wrong guess
+    breaks up the boundary `groups`, so the score is (their loose ends, the cells they touch).
     """
     width, loose, touched = numbered.shape[1], 0, 0
     weights = (sides.max() + 1) ** np.arange(width)  # an overflow only mixes the keys

@@ -96,8 +96,8 @@ def _add_faces(
 def _entities(arrays: dict[str, Any], prefix: str, stem: str) -> list[tuple[str, Any]]:
     """List (name, array) for each element block, node set or side set of an Exodus file.
 
-    `stem` selects the kind: its arrays are called `stem` plus a number, like "connect1". Their
-    names are in the array `prefix` + "_names".
+    `prefix` and `stem` select the kind. For element blocks they are "eb" and "connect", as the file
+    has the names in "eb_names" and the arrays in "connect1", "connect2", ...
     """
     names: Array | list[Array] = arrays[f"{prefix}_names"][:] if f"{prefix}_names" in arrays else []
     numbers = arrays[f"{prefix}_prop1"][:] if f"{prefix}_prop1" in arrays else []

@@ -133,7 +133,7 @@ class Sections:
 
 
 def with_remarks(file: Sections, raw: RawMesh) -> RawMesh:
-    """Note in the mesh `raw` which Gmsh groups cannot take a boundary condition, and return it.
+    """Return the mesh `raw`, with notes on the Gmsh groups that cannot take a boundary condition.
 
     Raise `InputError` if the mesh has no cells.
     """

@@ -93,11 +93,7 @@ def _prepared(path: Path, module: str, text: str) -> str:
 
 
 def _prepare_hdf5(path: Path, copy: Path) -> None:
-    """Prepare `copy`, a copy of an HDF5 mesh file, for reading with meshio.
-
-    Delete the MED families (sets of groups) that list no group, since meshio fails on them. Raise
-    `InputError` if the file's data are too large when decompressed.
-    """
+    """Make the `copy` of an HDF5 mesh file readable by meshio; refuse data that are too large."""
     sizes: list[int] = []
     with import_module("h5py").File(copy, "r+") as store:
         store.visititems(lambda _name, item: sizes.append(getattr(item, "nbytes", 0)))

@@ -34,7 +34,7 @@ def _file_of(path: Path, item: Element) -> Path:
 
 
 def read(path: Path, data: bytes) -> RawMesh:
-    """Read an XDMF mesh: the nodes of its first <Grid>, and the elements and groups of all."""
+    """Read the nodes, elements and groups of an XDMF mesh. All <Grid>s must share their nodes."""
     grids = list(_grids(child(path, xml_root(path, data), "Domain")))
     if not grids:
         raise file_error(path, "holds no <Grid> with a <Topology>")

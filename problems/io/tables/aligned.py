@@ -24,7 +24,7 @@ def aligned_tables(lines: list[TextLine]) -> list[RawTable]:
 
 
 def _match(line: TextLine, rows: list[TextLine]) -> list[str] | None:
-    """Read `line` as the header of `rows`: return a name for each column, or None if it is none."""
+    """Return the column names that `line` gives to `rows`, or None if `line` is not a header."""
     split = _splitter([line], rows)
     return names_for(line.text, [split(row.text) for row in rows])
 
@@ -69,8 +69,7 @@ def _is_label(text: str) -> bool:
 def _arrange(table: RawTable, lines: list[TextLine], header_lines: list[TextLine]) -> None:
     """Fill `table` in place from blank-separated `lines`, giving all rows equally many cells.
 
-    `header_lines` help to decide where a cell ends. Without them, column names are taken from
-    rows like `n 16 error 0.01`.
+    If there are no `header_lines`, column names are taken from rows like `n 16 error 0.01`.
     """
     split = _splitter(header_lines, sample_of(lines))
     if split is not words:

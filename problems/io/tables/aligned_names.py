@@ -75,11 +75,10 @@ def _is_prose(text: str, names: list[str]) -> bool:
 
 
 def _over_some_columns(text: str, spans: list[tuple[int, int]], valued: list[int]) -> list[str]:
-    """Name each column by the words of the header line `text` that stand directly above it.
+    """Return each column's name: the words above it in the header line `text`. [] if unclear.
 
-    A column with no word above it gets "". Return [] if the alignment is unclear. `spans` has each
-    column's (start, end) in the line. If the first data row has empty cells, `valued` lists the
-    columns that it does fill.
+    `spans` has each column's (start, end) in the line. `valued` lists the columns that the first
+    data row fills; a name may extend over the empty columns to their right.
     """
     width = len(spans)
     if spans and valued[:1] == [0]:

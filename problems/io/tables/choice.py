@@ -45,11 +45,7 @@ def choose(found: list[RawTable], number: int | None) -> RawTable:
 
 
 def _rank(table: RawTable) -> int:
-    """Rate how likely a table is to hold a study's results, from 0 (no numbers) to 2.
-
-    A 2 needs at least two rows and two columns of numbers. A table built from a log also needs
-    three rows or an error column.
-    """
+    """Rate how likely a table is to hold results: 0 (no numbers), 1 (few numbers) or 2 (likely)."""
     sample = table.rows[:20] + table.rows[-20:]
     numeric = sum(any(map(is_figure, column)) for column in zip(*sample, strict=True))
     # Two sentences that both give a parameter, as in "T = 0.5, r = 5%", look like a log.

@@ -66,11 +66,7 @@ def make_columns(table: RawTable, groups: list[str], decimal: str | None) -> lis
 
 
 def _is_needed(columns: list[Column], index: int) -> bool:
-    """Tell whether column `index` may be essential to a convergence study.
-
-    It is not if its name marks it as extra, such as a cost, and the table has a column of results.
-    The first column and unnamed columns always count as essential.
-    """
+    """Tell whether a convergence study may need column `index`, unlike an extra such as a cost."""
     results = [c for c in columns[1:] if c.numbers and names.role_of(c.name) in _RESULTS]
     is_aside = names.role_of(columns[index].name) in ("other", "work", "derived")
     return not (index and columns[index].named and is_aside and results)
@@ -168,10 +164,7 @@ def _grid_sides(texts: list[str], name: str, notes: list[str]) -> dict[str, Numb
 
 
 def _without_unit(texts: list[str], name: str, notes: list[str]) -> list[str]:
-    """Remove the unit of a column's first cell, as in '0.5 mm', from all cells that have it.
-
-    In a column of counts, write out cells like 370k instead.
-    """
+    """Remove the unit from a column's cells ('0.5 mm' gives '0.5'), or expand counts like 370k."""
     if names.is_count(name) and any(map(_SHORT_COUNT.match, texts)):
         notes.append(f"In '{name}', k is read as a thousand and M as a million.")
         return [_SHORT_COUNT.sub(lambda count: count[1] + _POWERS[count[2]], t) for t in texts]
@@ -186,7 +179,10 @@ def _without_unit(texts: list[str], name: str, notes: list[str]) -> list[str]:
 def with_decimal_points(
     table: RawTable, columns: list[list[str]], decimal: str | None
 ) -> list[list[str]]:
-    """Rewrite the columns' numbers like 1.234,5 as 1234.5. Raise `Refusal` if one is ambiguous."""
+    """Rewrite the columns' numbers like 1.234,5 as 1234.5. Raise `Refusal` if a cell is ambiguous.
+
+    `decimal` is the file's decimal mark: "point", "comma", or None to guess it.
+    """
     if decimal != "comma" and not any("," in "".join(column) for column in columns):
         return columns
     stated = {"point": {"."}, "comma": {","}}.get(decimal or "")
@@ -243,10 +239,9 @@ def _implied_marks(header: list[str], columns: list[list[str]]) -> set[str]:
 
 
 def _is_odd_one(mark: str, column: list[str], shown: set[str]) -> bool:
-    """Tell whether the "," or "." `mark` in a cell like 1,234 may be a typing error.
+    """Tell whether the `mark` in a cell like 1,234 may be a typing error, as among 0.5 and 0.25.
 
-    `shown` holds the decimal marks that the column clearly uses. Return True if `shown` is not
-    empty and lacks `mark`, and no cell of `column` clearly has a thousands separator.
+    `shown` holds the decimal marks that the other cells of `column` clearly use.
     """
     if not shown or mark in shown:
         return False

@@ -29,7 +29,11 @@ _JSON_LINE = re.compile(r'(?m)^[ \t]*(?:[][{}]|"[^"\n]*" ?:).*')
 def read_sheet(
     path: Path, decimal: str | None = None, table: int | None = None, is_judged: bool = True
 ) -> Sheet:
-    """Find the tables in a file, choose one, and turn its cells into columns."""
+    """Read a file's table number `table`, or else its likeliest table of results, as columns.
+
+    `decimal` is "point", "comma" or None (guess). With `is_judged`, refuse a table whose
+    convergence analysis would not fit in memory.
+    """
     require(decimal in (None, "point", "comma"), "judge.decimal", "must be point or comma")
     try:
         with suppress(MemoryError):  # which frees what was read, so that there is room to refuse
@@ -86,7 +90,7 @@ def _cleaned(text: str) -> str:
 
 
 def _beside_json(text: str) -> list[RawTable]:
-    """Find the plain-text tables whose columns all have names, ignoring a text's lines of JSON."""
+    """Find the plain-text tables with a complete header in a text that also has lines of JSON."""
     tables = _in_text(_JSON_LINE.sub("", text))
     return [table for table in tables if all(table.header) and not table.is_log]
 

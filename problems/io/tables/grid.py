@@ -28,7 +28,7 @@ def grid_tables(lines: list[TextLine]) -> list[RawTable]:
 def _is_under_spanning_name(cells: list[str], above: list[str]) -> bool:
     """Tell whether `cells` are a second header row, below a name that spans several columns.
 
-    For example, in a CSV file `,1,2` below `h,degree,` names the columns for degrees 1 and 2.
+    For example, `cells` is the CSV row `,1,2` and `above` is `h,degree,`: "degree" spans 1 and 2.
     """
     names = [name for cell, name in zip(cells, above, strict=False) if cell]
     is_wide = "" in names and not any(map(all, itertools.pairwise(names)))
@@ -71,7 +71,7 @@ def _match(line: TextLine, rows: list[TextLine]) -> list[str] | None:
 def _arrange(table: RawTable, lines: list[TextLine], _: list[TextLine]) -> None:
     """Pad or trim the header and rows of `table` in place, so that all have equally many cells.
 
-    Record an error in `table.fault` if one of its `lines` has a number beyond the last column.
+    If a row in `lines` has a number beyond the last column, store an error in `table.fault`.
     """
     header, rows = table.header, table.rows
     widths = Counter(map(len, rows))

@@ -165,10 +165,9 @@ def find_groups(table: RawTable) -> list[str]:
 
 
 def _true_starts(table: RawTable, starts: list[int]) -> list[int]:
-    """Return those row indices in `starts` at which a new refinement series really begins.
+    """Return the row indices at which a new refinement series begins, as when h is coarse again.
 
-    `starts` are the rows after a title or a blank line. A sign of a new series is that the mesh
-    size goes back to a coarse value.
+    The candidates are `starts`, the rows that follow a title or a blank line.
     """
     count = len(table.rows)
     within = np.ones(count - 1, dtype=bool)
@@ -199,9 +198,8 @@ def _true_starts(table: RawTable, starts: list[int]) -> list[int]:
 def _levels(table: RawTable, within: Array) -> tuple[int, Array, Array]:
     """Find the column of a table that gives the mesh resolution, such as h or n.
 
-    It must change between most pairs of consecutive rows that the mask `within` selects.
-    Return (its index, its values, the sign of each change from one row to the next).
-    If there is no such column, return index 0 and use the row numbers as values.
+    Return (its index, its values, the signs of their changes). The mask `within` selects the
+    row-to-row changes to examine. If no column fits, the row numbers serve as values, with index 0.
     """
     row_numbers = np.arange(len(table.rows), dtype=float)
     for index in sorted(range(len(table.header)), key=lambda i: not is_resolution(table.header[i])):

@@ -44,10 +44,9 @@ def log_tables(texts: list[str]) -> list[RawTable]:
 
 
 def _fit(leader: str, entries: dict[str, list[LogValue]]) -> tuple[tuple[int, ...], str, list[str]]:
-    """Score how well a log's `name = value` entries form a table, for one choice of first name.
+    """Score how well a log's `name = value` entries form a table if `leader` starts each row.
 
-    Each entry named `leader` starts a new row. Return (score, leader, the names that fit as
-    columns). A higher score is better.
+    Return (score, leader, the names that fit as columns). A higher score is better.
     """
     starts = [entry.line for entry in entries[leader]]
     members, misfits, cut_off = [], 0, 0

@@ -173,10 +173,9 @@ def _are_alike(records: list[dict[str, Any]]) -> bool:
 
 
 def _from_lists(lists: dict[str, list[Any]], title: str) -> list[RawTable]:
-    """Build a table with a column for each named list. Return [table], or [] for under two lists.
+    """Return [a table with a column for each named list], or [] if there are fewer than two lists.
 
-    A list of convergence rates may lack its first value. Any other list of the wrong length is left
-    out with a note, or raises `Refusal` if it has a usual name like h or error.
+    A list of the wrong length is left out, but a key column like h or error raises `Refusal`.
     """
     if len(lists) < 2:
         return []

@@ -86,7 +86,7 @@ def _continues(run: list[RowBlock], section: RowBlock, match: Matcher) -> bool:
 
 
 def _runs(row: TextLine) -> tuple[bool, int]:
-    """Return (whether a row starts with a word, its count of groups of adjacent non-word cells).
+    """Return (whether a row starts with a word, how many groups of numbers its words separate).
 
     For example, `coarse 16 0.1 rate 2.0` gives (True, 2).
     """
@@ -125,7 +125,7 @@ def _table(run: list[RowBlock], match: Matcher, arrange: Arranger) -> RawTable:
 
 
 def sample_of(rows: list[TextLine]) -> list[TextLine]:
-    """Return a sample of a table's rows: the first few, then one more for each count of cells."""
+    """Return a sample of a table's rows: the first few, and a later row of each length."""
     return [*rows[:ROWS_SAMPLED], *{len(row.cells): row for row in rows[ROWS_SAMPLED:]}.values()]
 
 
@@ -203,9 +203,9 @@ def _is_unit(text: str) -> bool:
 
 
 def _join_rows(upper: list[str], lower: list[str]) -> list[str] | None:
-    """Merge a two-row header into one name per column, or return None if it is not one header.
+    """Merge two header rows into one name per column; return None if they do not belong together.
 
-    The rows are merged if `lower` holds units, or has gaps or repeated names that `upper` resolves.
+    For example, "time" above "[s]" gives "time [s]".
     """
     if len(upper) != len(lower):
         return None

@@ -35,12 +35,10 @@ def is_index(cells: list[str]) -> bool:
 def fill_short_rows(
     table: RawTable, width: int, words_of: Callable[[int], list[Word]] | None = None
 ) -> None:
-    """Insert empty cells into each row of `table` that has fewer than `width` cells, in place.
+    """Insert empty cells where values seem to be missing, until all rows have `width` cells.
 
-    The missing cells are found from the row's alignment, by assuming that they are convergence
-    rates, or by comparing with a nearby complete row. If that fails, set the error `table.fault`.
-    `words_of(i)` gives the words of row i with their positions in the line. It is None for files
-    with delimiters, such as CSV, where missing cells are most likely the last ones.
+    `table` is changed in place; if the gaps are unclear, an error is stored in `table.fault`.
+    `words_of(i)` gives the words of row i with their positions, and is None for files like CSV.
     """
     rows = list(table.rows)
     complete = [index for index, row in enumerate(rows) if len(row) >= width]
@@ -82,20 +80,18 @@ def fill_short_rows(
 
 
 def _has_stray_number(places: list[int], full: list[str], table: RawTable) -> bool:
-    """Tell whether the row `full` seems to have a number too many, compared with a shorter row.
+    """Tell whether the row `full` has a number too many, as when a blank splits a number in two.
 
-    The shorter row fills the columns `places`. Return True if `full` has a non-word cell in another
-    column to the right of the first of these, unless every column of `table` has a name.
+    `places` are the columns that a shorter row of `table` fills.
     """
     others = set(range(min(places, default=0), len(full))).difference(places)
     return not (places and all(table.header)) and not all(is_word(full[i]) for i in others)
 
 
 def _by_position(row: list[Word], spans: list[tuple[int, int]]) -> tuple[list[int], bool]:
-    """Return (the column index of each word of `row`, whether this placement is certain).
+    """Find the column in which each word of `row` stands, given the columns' (start, end) `spans`.
 
-    `spans` has each column's (start, end) in the line. The list is empty if the words do not line
-    up with the columns. It is certain only if the row skips a column and has a wide blank space.
+    Return (the column indices, or [] if the words do not line up; whether the match is certain).
     """
     under = [[i for i, shared in enumerate(overlaps(word, spans)) if shared > 0] for word in row]
     places = sorted({columns[0] for columns in under if len(columns) == 1})

@@ -30,9 +30,9 @@ def without_comments(text: str) -> str:
 
 
 def uncommented(line: str) -> tuple[str, bool]:
-    """Return (the line without a comment after its numbers, whether the line is only a comment).
+    """Return (the line without its trailing comment, whether the whole line is a comment).
 
-    A whole-line comment may be a header, so only its mark (such as #) is replaced by blanks.
+    A whole-line comment may be a header, so it keeps its text and loses only its mark, such as #.
     """
     if not ("#" in line or "%" in line or "!" in line or "//" in line):
         return line if line.strip() else "", False
@@ -55,10 +55,9 @@ def find_delimiter(lines: Sequence[str], marks: str = ";\t,") -> str:
 
 
 def split_by_delimiter(lines: list[str]) -> dict[str, list[str]]:
-    """Group a text's paragraphs by the delimiter of their cells. Return {delimiter: lines}.
+    """Separate the paragraphs of a text that use different cell delimiters, such as "," and ";".
 
-    Each list is a copy of `lines` in which the paragraphs with another delimiter are blank. A
-    paragraph gets its own delimiter only if the text's main delimiter splits none of its lines.
+    Return {delimiter: a copy of `lines` in which the paragraphs of other delimiters are blank}.
     """
     usual = find_delimiter(_with_digits(lines))
     parts, end = {usual: list(lines)}, 0

@@ -177,8 +177,7 @@ def half_units(values: Array, places: Array) -> Array:
     """Bound the rounding error of each printed value in a column: half a unit of its last digit.
 
     `places` has the power of ten of each value's last printed digit. Trailing zeros may have been
-    dropped, so 0.5 next to 0.125 counts as 0.500. The column may have been printed with a fixed
-    number of decimals or of significant digits; each value gets the larger of these two bounds.
+    dropped, so 0.5 next to 0.125 counts as 0.500.
     """
     printed = np.isfinite(values) & np.isfinite(places)
     nonzero = printed & (values != 0)

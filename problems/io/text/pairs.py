@@ -99,9 +99,9 @@ def _stands_alone(first: str, rest: str, ends_line: bool) -> bool:
 
 @lru_cache(maxsize=1024)
 def _name(text: str, after_value: bool) -> tuple[int, str]:
-    """Extract the name of a `name = value` pair from `text`, the part before the = or :.
+    """Return (start index, name or "") of the name that ends `text`, the part before a = or :.
 
-    Return (the index in `text` where the name starts, the name or "" if there is none).
+    `after_value` says that `text` follows another value, whose unit is not part of the name.
     """
     start = max((found.end() for found in _BEFORE_NAME.finditer(text)), default=0)
     if after_value and (found := _AFTER_VALUE.match(text, start)):

@@ -125,7 +125,10 @@ def _has_decimal_commas_only(lines: list[str]) -> bool:
 
 
 def _without_index(rows: Rows, header_is_numeric: bool) -> Rows:
-    """Remove the first column if it only numbers the rows from 0 or 1, as pandas and R write."""
+    """Remove the first column if it only numbers the rows from 0 or 1, as pandas and R write.
+
+    With `header_is_numeric`, the first row is a header of numbers and is removed with that column.
+    """
     body = rows[1:] if header_is_numeric else rows
     index = [fields[0] for fields in body.fields if fields]
     if not index or index not in ([str(i + base) for i in range(len(body))] for base in (0, 1)):
