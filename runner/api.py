@@ -129,9 +129,9 @@ def judge(
     overrides: Iterable[str] = (),
     **reading: Any,
 ) -> Run:
-    """Judge a table of results: a file, a data frame, a mapping of lists or a list of records.
+    """Judge the convergence of results in a file, a data frame, a dict of lists or a list of rows.
 
-    The arguments are the `judge` keys. Nothing is written unless `output` names a folder for runs.
+    The keywords are a study's `judge` settings. To keep the files, name a folder as `output`.
 
     >>> judge({"h": [0.2, 0.1, 0.05], "error": [0.0412, 0.0101, 0.00251]}, order=2).passed
     True
@@ -174,11 +174,11 @@ def verify(
     check: bool = True,
     **levels: Any,
 ) -> Run:
-    """Refine a function until its order is decided or its value is known, and assert the result.
+    """Call `function` at finer and finer levels, and assert that it converges (unless not `check`).
 
-    A list among `levels` gives a parameter's values, and may end in `...`; without one, the
-    parameter's name decides. The other `judge` keys are arguments too. What the function returns
-    is an error, unless `exact`, `tolerance` or `value` says otherwise.
+    Give levels as in n=[8, 16, ...], or let them be guessed from the parameter's name. A study's
+    `judge` settings are keywords too. The function's result is taken as an error, unless `exact`,
+    `tolerance` or `value` is given.
 
     >>> verify(lambda n: (1 + 1 / n) ** n, order=1, exact=2.718281828459045).passed
     True

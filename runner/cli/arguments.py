@@ -19,7 +19,10 @@ class Usage(NamedTuple):
 
 
 def is_override(word: str, of_runs: bool = False) -> bool:
-    """Whether a word sets or removes a setting (`mesh.n=8`, `~key`), and is not a file's path."""
+    """Whether a word sets or removes a setting (`mesh.n=8`, `~key`), and is not a path.
+
+    The paths expected are folders of stored runs if `of_runs`, and YAML files otherwise.
+    """
     if ("=" not in word and not word.startswith("~")) or _STARTS_AS_A_PATH.match(word):
         return False
     if of_runs:

@@ -94,7 +94,7 @@ def _run(words: list[str], overrides: list[str], options: Namespace) -> int:
 def _execute_and_show(
     plan: Plan, options: Namespace, progress: Progress, second: SecondProcess | None = None
 ) -> StoredRun:
-    """Run a plan and print its results: on a terminal before the plots are drawn, else after."""
+    """Run a plan, print its results and return the run. A terminal need not wait for the plots."""
     is_shown = False
 
     def show_early(run: StoredRun) -> None:
@@ -145,9 +145,9 @@ def _judge(options: Namespace) -> int:
 
 
 def _flag_value(key: str, given: list[str] | str | None) -> Any:
-    """Parse the words of --order, --exact or --tolerance to a list, or a dict if COLUMN=VALUE.
+    """Parse the words `given` to --order, --exact or --tolerance. For other flags, return `given`.
 
-    The value of any other flag is returned unchanged.
+    Return a list, or a dict if the words have the form COLUMN=VALUE.
     """
     if key not in ("order", "exact", "tolerance") or not given:
         return given

@@ -156,8 +156,7 @@ def _load_commands() -> Callable[[argparse.Namespace], int]:
 def _on_a_roomy_stack(call: Callable[[], int]) -> int:
     """Return `call()`, run with a large block of memory reserved for Python's stack, for speed.
 
-    CPython keeps frames in blocks of 16 KiB. A loop whose calls happen to cross the end of one maps
-    and unmaps the next block each time, which took a tenth of the time of some small studies.
+    Otherwise CPython may allocate and free a 16 KiB block of stack at every call in a loop.
     """
     return call()
 

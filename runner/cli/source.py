@@ -14,7 +14,7 @@ _DEFINITION = re.compile(r"\s*(?:(exact|parameters)\.)?([^\W\d]\w*)\s*=(?!=)(.*)
 
 
 def source(words: list[str], language: str | None) -> int:
-    """Print program code for the source term of a manufactured solution. Return exit status 0.
+    """Print the source term of a manufactured solution as code in `language`, and return 0.
 
     `words` holds the equations and the `NAME=FORMULA` definitions, such as the exact solution.
     """

@@ -50,7 +50,7 @@ def users_targets(settings: Mapping[str, Any]) -> list[str]:
 
 
 def _stored(value: Any, root: Path) -> Any:
-    """Copy settings with each string marked so that, as a path, it is relative to `root`."""
+    """Copy settings, marking each string so that if used as a file path it starts from `root`."""
     return map_leaves(value, lambda v: Stored.at(v, root) if isinstance(v, str) else v)
 
 

@@ -23,7 +23,7 @@ _PR_SET_PDEATHSIG = 1  # asks Linux for a signal when the parent ends
 
 
 def serve(preloads: Sequence[str], is_helper: bool) -> None:
-    """Run a worker process's main loop: make each call received, and send back its result."""
+    """Run a worker process: import `preloads`, then make each call received and send its result."""
     if sys.platform == "linux":  # this works even while a library holds the GIL
         import ctypes
 

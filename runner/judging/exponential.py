@@ -85,10 +85,9 @@ def _law(series: Refinement, fall: rates.Fall) -> str:
 def doubting_iterations(
     findings: list[Finding], series: Refinement, verdicts: Mapping[str, Verdict]
 ) -> list[Finding]:
-    """Return the findings, with passed order checks made undecided if levels may be iterations.
+    """Return `findings`, with passed order checks made undecided if the levels may be iterations.
 
-    They may be if the level numbers rise in small steps and the error falls exponentially, as even
-    that of a linearly converging iteration does.
+    The error of a linearly converging iteration falls exponentially, and so would pass any order.
     """
     own = series.resolution
     if own is None or own.kind != "count":

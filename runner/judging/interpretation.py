@@ -193,10 +193,9 @@ def give_kinds(levels: Sequence[Level], demands: Demands) -> None:
 
 
 def _sampled(level: Level, quantity: Quantity, limit: float | None) -> Quantity:
-    """Prepare a level's random samples of a quantity for judging, and return the quantity.
+    """Store in `level` the random samples by which `quantity` is judged, and return the quantity.
 
-    An error becomes the mean of its samples' magnitudes. With a known `limit`, the samples minus
-    that limit are stored as error_<name>.
+    An error's samples lose their signs. With a known `limit`, the samples minus `limit` are stored.
     """
     name, drawn = quantity.name, level.samples[quantity.name]
     if quantity.kind == "error":

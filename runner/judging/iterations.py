@@ -19,11 +19,10 @@ _WHY_LINEAR = "A wrong derivative, an inexact inner solve or a multiple root wou
 def judge_iterations(
     series: Refinement, is_asked: bool, standing: Standing
 ) -> tuple[dict[str, Convergence], dict[str, Verdict], list[Finding]]:
-    """Judge the convergence of each quantity in a series whose levels are iterations.
+    """Judge each quantity of an iterative method. Return (convergence data, verdicts, findings).
 
-    Return the convergence data and the verdicts, both by quantity, and the findings. If the number
-    of iterations is chosen automatically, record in `standing` which orders need more of them.
-    If `is_asked`, a quantity fails unless it is shown to converge.
+    If `is_asked`, not showing convergence is a failure. If the number of iterations is chosen
+    automatically, `standing` records which orders are still undecided.
     """
     found, verdicts = {}, {}
     findings = [*failures.unsolved_cases(series), *failures.remarks(series)]
@@ -106,7 +105,7 @@ def _in_words(quantity: Quantity, fall: rates.Fall, verdict: Verdict) -> str:
 def _findings(
     quantity: Quantity, verdict: Verdict, outcome: Outcome, message: str, is_demanded: bool
 ) -> list[Finding]:
-    """Turn a verdict on an iteration into findings, with a pass or failure if one is asked for."""
+    """Turn an iteration's verdict into findings. Only a check that `is_demanded` can fail."""
     kind = verdict.kind or "too_few_levels"
     if outcome == "confirmed":
         own = Finding(kind, "ok" if quantity.order else "note", message, quantity)

@@ -45,11 +45,10 @@ class Judgement:
 def judge_series(
     series: Refinement, demands: Demands, locate: Locator | None = None, is_whole: bool = True
 ) -> Judgement:
-    """Judge how each quantity of a series converges, and return the verdicts and findings.
+    """Judge how each error and value of a refinement series converges, against the `demands`.
 
-    The quantities must already be marked as errors or values. Derived columns, such as orders, are
-    added to the rows. A series that was cut short is not `is_whole`, and is not held to a stated
-    order or tolerance.
+    Observed orders are added to the rows. `locate` says where in the domain an error is large. A
+    series that was cut short (not `is_whole`) need not meet a stated order or tolerance.
     """
     judgement = Judgement()
     if demands.assumption:
@@ -132,8 +131,7 @@ def _masked(
 ) -> set[str]:
     """Name the errors whose order in space may be hidden by the error of a fixed time step.
 
-    Any other resolution that is held fixed can hide it too. These errors have an observed order
-    that is too low, or is moving away from the expected one.
+    Any other resolution that is held fixed counts like the time step.
     """
     if not demands.axis or is_time_step(demands.axis.rpartition(".")[2]):
         return set()
@@ -152,9 +150,9 @@ def _masked(
 
 
 def _unless_masked(finding: Finding, masked: set[str]) -> Finding:
-    """Turn a failed expectation into "undecided" if its quantity is among `masked`.
+    """Return `finding`, with a failure changed to "undecided" if its quantity is in `masked`.
 
-    Those are the errors whose order may be hidden by the error of an axis that is not refined.
+    `masked` names the errors whose order may be hidden by a fixed resolution, such as dt.
     """
     if (
         finding.kind != "expectation_failed"
@@ -172,10 +170,10 @@ def _unless_masked(finding: Finding, masked: set[str]) -> Finding:
 def _merely_observed(
     found: dict[str, Convergence], verdicts: dict[str, Verdict], demands: Demands
 ) -> dict[str, Verdict]:
-    """Return verdicts that report each quantity's last observed order without checking it.
+    """Return verdicts that report the last observed orders without comparing them with theory.
 
-    They are for series whose equation changes with the level, where theory gives no order. Left out
-    are quantities with a stated order, and the first quantity if it stalls or diverges.
+    This is for series whose equation changes with the level. Orders that the user stated are left
+    out, and so is the main quantity if it stalls or diverges.
     """
     judged = [name for name, one in found.items() if one.quantity.is_judged and one.orders]
     failing = [name for name in judged[:1] if verdicts[name].kind in ("diverging", "stalled")]

@@ -84,10 +84,9 @@ class CallableStudy:
         self.failures: list[Exception] = []
 
     def _take_exact(self, equation: Any) -> None:
-        """Set up the comparison with the exact solution, if that is a formula or a vector.
+        """Prepare to compute errors, if the setting `exact` is an array or a formula.
 
-        A formula becomes a manufactured solution of `equation`. A vector is kept for computing
-        errors. In both cases the setting `exact` is removed, as it may only hold real numbers.
+        A formula is used as the manufactured solution of `equation`.
         """
         exact: Any = self._keys.get("exact")
         if equation is not None:
@@ -215,7 +214,7 @@ class CallableStudy:
     def _series(
         self, number: int, axis: str, written: dict[str, Any], axes: list[str]
     ) -> tuple[list[Case], OpenLevels | None]:
-        """Make the cases of one refinement series, from the lists of levels in `written`.
+        """Make the cases of the series `number`, which refines `axis` through the levels `written`.
 
         Return the cases, and a rule for adding finer ones if a list ends in `...` (else None).
         """
@@ -273,11 +272,10 @@ class CallableStudy:
         return result
 
     def _named(self, returned: Any) -> Any:
-        """Convert what the user's function returned to {"error": ...}, if it stands for an error.
+        """Label the result of the user's function as {"error": ...} if it stands for an error.
 
-        A bare number counts as an error, unless a setting such as `exact` says it is a value. A
-        vector with a known exact value gives its largest error. In a dict, each array of errors
-        becomes its maximum norm. Anything else is returned unchanged.
+        A bare number does, unless a setting such as `exact` says that it is a value. Arrays of
+        errors are reduced to their maximum norm.
         """
         if self._vector is not None and hasattr(returned, "keys"):
             for keys in (self._keys, *self._series_keys):
@@ -297,7 +295,7 @@ class CallableStudy:
         return {"error": _largest("error", returned)} if is_error else returned
 
     def _give_kinds(self, keys: dict[str, Any], result: Result, case: Case) -> None:
-        """Record in `keys` which of a result's numbers are errors, values or the step size."""
+        """Add to the judge settings `keys` which numbers of `result` are errors, values or h."""
         level = case.level
         names = [name for name, one in result.quantities.items() if one.kind == "unknown"]
         sizes = [name for name in names if _is_step(name) and name not in level]

@@ -76,11 +76,10 @@ class Refiner:
 
 
 def _together(axes: Axes, members: Mapping[int, list[Case]], number: int) -> list[Case]:
-    """Return the cases of a series that refines all variables, such as n and dt, together.
+    """Return the cases of a new series `number` that refines all variables, like n and dt, at once.
 
-    It ends at the finest value of each. Only this series shows that the total error vanishes. It is
-    stable, since no time step is larger for its mesh than the one that was held fixed on the finest
-    mesh.
+    This series shows whether the total error vanishes. It ends at the finest value of each variable
+    in the existing series, `members`.
     """
     along = {axis: members[series] for axis, series in axes.series.items()}
     first = next(cases for axis, cases in along.items() if axis != axes.step)[0]

@@ -48,15 +48,15 @@ def join_axes(all_series: Sequence[Series], judgements: Mapping[int, Judgement])
 
 
 def _bands(name: str, alone: Mapping[str, Judgement]) -> dict[str, float]:
-    """Return the uncertainty of the value `name` along each axis, or NaN where it has none."""
+    """Return the uncertainty (or NaN) of the value `name` when only h, only dt, ... is refined."""
     fits = {axis: (one := j.found.get(name)) and one.extrapolation for axis, j in alone.items()}
     return {axis: fit.uncertainty if fit else math.nan for axis, fit in fits.items()}
 
 
 def _widen_to_axes(one: Convergence, total: float) -> None:
-    """Raise the uncertainty of a value refined along all axes to the `total` of the axes' own.
+    """Raise a value's uncertainty to `total`, the sum of those from refining h, dt, ... alone.
 
-    Errors of opposite sign can cancel in its changes, which then promise too much.
+    When all are refined together their errors may cancel, so the extrapolated limit is dropped too.
     """
     if not (fit := one.extrapolation) or fit.uncertainty >= total:
         return
@@ -74,10 +74,10 @@ def _levels_off(one: Convergence, kind: str) -> bool:
 
 
 def _is_two_powers(total: Convergence, together: Judgement, alone: Sequence[Judgement]) -> bool:
-    """Whether a total error seems to level off only because the axes' orders differ.
+    """Whether a total error seems to level off only because its parts have different orders.
 
-    The order of a h^2 + b dt drops from 2 to 1. With opposite signs the sum may even pause, but it
-    stays below the errors that the axes have left. A field is measured in the L2 norm.
+    For example, the order of a h^2 + b dt drops from 2 to 1. `together` judges the series that
+    refines h and dt at once, and `alone` the series that refine one each.
     """
     error = total.quantity
 
@@ -102,7 +102,7 @@ def _is_two_powers(total: Convergence, together: Judgement, alone: Sequence[Judg
 
 
 def _about_total(one: Convergence, has_floor: bool, axes: list[str]) -> Finding:
-    """Return a finding on whether an error falls when all `axes`, like h and dt, are refined."""
+    """Report if an error falls with all `axes` (h, dt, ...) refined. `has_floor` is a failure."""
     errors, together = one.errors, f"with {' and '.join(axes)} refined together"
     if has_floor:
         message = (

@@ -62,9 +62,9 @@ def _renamed(keys: Judge, names: Mapping[Any, list[str]]) -> Judge:
 
 
 def reading_of(results: Mapping[Record, Result], keys: Judge) -> tuple[Reading, Judge]:
-    """Return how to compare a user's solution arrays, and the judge's settings to go with that.
+    """Return the options for comparing a user's solution arrays, and updated judge settings.
 
-    Without an exact solution, error_l1 in the settings becomes error_l1_estimate, and so on.
+    If a setting names an error that is not reported, like error_l1, it gets error_l1_estimate.
     """
     solved = [(r, result) for r, result in results.items() if r.is_ok and "fields" in result.facts]
     record, result = solved[-1] if solved else (None, Result("ok"))
@@ -98,10 +98,10 @@ def reading_of(results: Mapping[Record, Result], keys: Judge) -> tuple[Reading, 
 
 
 def count_intervals(records: Sequence[Record], is_open: bool) -> list[Finding]:
-    """Set the records' step size to h = 1/(n - 1) if n = 3, 5, 9, or 1/(n + 1) if n = 3, 7, 15.
+    """Correct the records' step sizes if n seems to count grid points, and return a note if so.
 
-    If levels are added automatically (`is_open`), only the first three are examined. Return a note
-    for the user if h was changed.
+    n = 3, 5, 9 gives h = 1/(n - 1), and n = 3, 7, 15 gives h = 1/(n + 1). If levels are added
+    automatically (`is_open`), the first three decide.
     """
     own = records[0].resolution
     if (

@@ -34,11 +34,11 @@ def judge_records(
     is_whole: bool,
     ending: str | None = None,
 ) -> tuple[Judgement, list[tuple[Record, str]]]:
-    """Judge the convergence of one series of records. `results` has their solutions, if any.
+    """Judge the convergence of one refinement series, in space or `in_time`.
 
-    Return the judgement, and each (record, field) that was used to find where the error is large.
-    `ending` is None for a fixed list of levels. For automatic refinement it is the reason for
-    stopping undecided, or else "".
+    Return the judgement, and the (record, field) pairs that show where the error is large. A series
+    that was cut short is not `is_whole`. `ending` says why automatic refinement stopped undecided;
+    it is "" if there is no such reason, and None for a fixed list of levels.
     """
     case, located = records[0].case, list[tuple[Record, str]]()
     keys, reading = Judge(**case.judge), Reading()
@@ -90,18 +90,17 @@ def judge_records(
 
 
 def along_axis(demands: Demands, axis: str) -> Demands:
-    """Adapt what is expected of a series (`demands`) to refining only `axis`, such as h or dt.
+    """Return the `demands` for a series that refines only `axis`, such as h with dt held fixed.
 
-    The copy names the axis and drops the exact values, since the fixed axes' error keeps results
-    from reaching them. If `axis` is empty or means all axes together, nothing is changed.
+    The exact values are dropped, since the error of the fixed dt keeps results from reaching them.
     """
     return demands if axis in ("", TOGETHER) else replace(demands, axis=axis, exact={})
 
 
 def _forget_exact_fields(results: Iterable[Result], in_time: bool) -> None:
-    """Remove the exact solutions and their errors from a user's results, and from ours in space.
+    """Drop exact solutions and errors from `results`, so that levels are compared with each other.
 
-    Levels are then compared with each other, which cancels the error of the axes not refined.
+    That cancels the error of a fixed h or dt. Built-in problems keep theirs if refined `in_time`.
     """
     for result in results:
         if "fields" in result.facts or ("time_order" in result.facts and not in_time):
@@ -146,7 +145,10 @@ def _require_quantities(solved: Sequence[Record], keys: Judge) -> None:
 def _compare(
     series: Series, results: Mapping[Record, Result], reading: Reading, holds_step: bool
 ) -> None:
-    """Add the distances between the levels' solutions to their quantities."""
+    """Estimate each level's error from the differences between the solutions of a series.
+
+    The estimates are added to the records. `holds_step` says that another series refines dt.
+    """
     levels = [record for record in series.solved if record in results and record.resolution]
     levels.sort(key=lambda record: -record.h)
     compare_levels([results[record] for record in levels], series.in_time, reading, holds_step)

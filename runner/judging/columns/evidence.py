@@ -81,7 +81,10 @@ class Trace:
 
     @property
     def lacks_two_levels(self) -> bool:
-        """Whether every series has only NaN or 0 at its first two levels, or at its last two."""
+        """Whether every series has only NaN or 0 at its first two levels, or at its last two.
+
+        A column of orders or limits that are computed from three levels looks like this.
+        """
         return any(
             all(len(one) > 2 and not any(abs(x) > 0 for x in one[end]) for one in self.series)
             for end in (slice(2), slice(-2, None))
@@ -94,10 +97,7 @@ class Trace:
 
     @property
     def wavers_in_last_digit(self) -> bool:
-        """Whether each series only wavers, within ten units of its last printed digit.
-
-        The numbers must be printed with three digits or more.
-        """
+        """Whether each series goes up and down by at most ten units of its last printed digit."""
         for numbers, rounding in zip(self.present, self.rounding, strict=True):
             rises = [b > a for a, b in pairwise(numbers) if a != b]
             turns = sum(a != b for a, b in pairwise(rises))
@@ -118,9 +118,9 @@ class Trace:
 
     @property
     def settles(self) -> bool:
-        """Whether in most series the column's changes between levels shrink or grow steadily.
+        """Whether the column seems to converge, towards either its first or its last level.
 
-        The column then seems to converge in one direction. A constant series does not count.
+        The test is that its changes between levels only shrink, or only grow, in most series.
         """
         changes = (np.abs(np.diff(one)) for one in self.present)
         votes = [c.any() and len(set(np.sign(np.diff(c)))) < 2 for c in changes]
@@ -151,11 +151,7 @@ class Derivations:
             self._blur = np.abs(moved - self._values)
 
     def include(self, column: Trace) -> bool:
-        """Whether `column` equals one of the stored logarithms, rates or changes of another column.
-
-        They must agree within rounding, or within 10% more if `column` lacks its first or last
-        number, as a column of rates does.
-        """
+        """Whether `column` seems to be a logarithm, rate or change of this object's column."""
         sizes = scale = np.abs(column.values)
         if not column.lacks_an_end:  # or a value near 0.5 would pass for the ratio of the steps
             scale = np.minimum(

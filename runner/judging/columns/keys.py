@@ -89,7 +89,7 @@ def listed(setting: object) -> list:
 
 
 def find_column(wanted: ColumnName, names: Sequence[str], key: str) -> str:
-    """Find a column by its number, or by its name in any letter case, with or without its unit."""
+    """Return the column among `names` that the setting `key` asks for, by number or by name."""
     text = str(wanted).strip()
     if isinstance(wanted, str):
         for spelling in (str, bare, lambda name: bare(name).lower()):

@@ -126,7 +126,7 @@ def _levels(
 def iteration_ruler(sheet: Sheet, wanted: str | int) -> Ruler:
     """Use the column `wanted`, which holds iteration numbers k, as the table's resolution.
 
-    Iteration k gets the step size ratio^-k, with a ratio so near 1 that long runs do not underflow.
+    Iteration k gets the artificial step size r^-k, with r > 1 small enough to avoid underflow.
     """
     columns = {column.name: column for column in sheet.columns}
     column = columns[find_column(wanted, list(columns), "iteration")]
@@ -136,9 +136,9 @@ def iteration_ruler(sheet: Sheet, wanted: str | int) -> Ruler:
 
 
 def _numbered_rows(sheet: Sheet, by: Sequence[Column]) -> Column:
-    """Make a column of level numbers 0, 1, 2, ... for the rows of each series of a table.
+    """Make a column that numbers the rows of each series 0, 1, 2, ..., from coarse to fine.
 
-    The first row is level 0, unless the labels say that the rows go from "fine" to "coarse".
+    The columns `by` tell the series apart. The first row is coarsest, unless labelled "fine".
     """
     labels = [column.texts for column in sheet.columns if column.numbers is None]
     count = len(sheet.lines)
@@ -220,9 +220,9 @@ def _series_keys(
 
 
 def _overlap(keys: Keys, column: Column, levels: Sequence[float]) -> bool:
-    """Whether some label in `column` comes back after another, with the rows sorted by level.
+    """Whether the labels in `column` alternate, as in A, B, A, B, with the rows sorted by level.
 
-    Labels of different series do, as in A, B, A, B. Labels that go A, A, B, B give False.
+    Such labels name different series. Only rows with equal `keys` are compared.
     """
     for rows in _groups(keys, len(levels)):
         labels = [column.texts[row] for row in sorted(rows, key=levels.__getitem__)]
@@ -242,10 +242,9 @@ def _require_one_resolution(sheet: Sheet, ruler: Ruler, other: Column, guessed: 
 
 
 def _without_copies(sheet: Sheet, ruler: Ruler, keys: Keys) -> tuple[list[list[int]], list[str]]:
-    """Split the rows into series and drop duplicate rows. Return the series, and any notes.
+    """Group a table's rows into series by `keys`, dropping duplicates. Return (series, notes).
 
-    A series that has only one level, on many rows, is dropped too. Otherwise two different rows
-    for one level of a series are refused.
+    Raise InputError if a series has two different results for the same level.
     """
     level, series, copies = ruler.column, _groups(keys, len(sheet.lines)), []
     numbers, notes = level.numbers or [], []

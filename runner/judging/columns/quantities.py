@@ -65,10 +65,10 @@ def guessed_quantities(
     unnamed: Collection[str] = (),
     is_needed: bool = True,
 ) -> Choice:
-    """Guess which `columns` are errors, which are values, and which are not to be judged.
+    """Guess which `columns` are errors, which are other results, and which are not to be judged.
 
-    `names` lists all the table's columns. If a result `is_needed` and no column clearly is one, the
-    likeliest columns are judged.
+    `names` lists all the table's columns, and `unnamed` those without a header. With `is_needed`,
+    the likeliest columns are judged even if none is clearly a result.
     """
     asked = {find_column(name, names, key): key for key, name in judge.names_in_mappings()}
     roles = {
@@ -162,9 +162,9 @@ def _side_columns(
 
 
 def _side_role(name: str, column: Trace, steps: Trace, is_first: bool) -> str:
-    """Return what a column is, such as "a count", if its numbers show it is not a result.
+    """Describe a column that is not a result, as "a count" or "a cost". Return "" for a result.
 
-    Otherwise return "". The column `is_first` if no result stands before it in the table.
+    `is_first` says that no result column comes earlier in the table.
     """
     if column.is_constant:
         return "constant"

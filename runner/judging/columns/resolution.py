@@ -61,9 +61,9 @@ class Ruler:
 
 
 def require_dimension(name: str, dimension: int | None, is_total: bool = False) -> int:
-    """Return the dimension d for which the count column `name` gives h = count^(-1/d).
+    """Return the dimension d in h = count^(-1/d) for the column `name`: `dimension`, or else 1.
 
-    It is 1 by default, but must be stated if the column may count the cells of a whole mesh.
+    Raise InputError if `dimension` is missing and the column may count a whole mesh's cells.
     """
     cause = (
         f"{name} may count along one axis or in the whole mesh, and every order depends on which. "
@@ -178,10 +178,7 @@ def _numbers_rows(column: Column) -> bool:
 
 
 def _stalls(size: Column) -> bool:
-    """Whether a mesh size column repeats its previous value in a few rows, but under a quarter.
-
-    The smallest cell size of an adaptive mesh does that.
-    """
+    """Whether a mesh size repeats in a few successive rows, as on an adaptive mesh it may."""
     ties = sum(a == b for a, b in pairwise(_numbers(size)))
     return 0 < 4 * ties < len(size.texts)
 
@@ -286,10 +283,9 @@ def shift_to_intervals(counts: Sequence[float]) -> int:
 
 
 def _size_or_count(column: Column, others: Sequence[Column], series: Rows) -> str:
-    """Decide whether a resolution column is a "size", like h, or a "count", like n.
+    """Guess whether a resolution column is a "size", like h, or a "count", like n.
 
-    Three signs vote for a count: the results settle where the column is large, it rises down the
-    rows, and its numbers are whole.
+    A count tends to be whole, to rise down the rows, and to be large where the `others` converge.
     """
     levels = column.numbers or []
     results = [c for c in others if role_of(c.name) == "error"] or [
@@ -313,10 +309,10 @@ def _size_or_count(column: Column, others: Sequence[Column], series: Rows) -> st
 def _shown_beside(
     count: Column, others: Sequence[Column], series: Rows, is_total: bool
 ) -> Ruler | None:
-    """Choose a table's resolution by comparing its `count` of cells, N, with the other columns.
+    """Infer the mesh size h from a cell `count` N and the `others` columns, or return None.
 
-    If another column is exactly C N^(±1/d), return `count` with the dimension d. If a mesh size or
-    a count per axis follows such a law only roughly, return that other column. Else return None.
+    A column equal to C N^(±1/d) reveals the dimension d, so that h = N^(-1/d). If N `is_total`
+    (counts a whole mesh), a column that is only roughly such a power is used in place of N.
     """
     totals = trace_of(count, series)
     if max(map(len, series)) < 3:  # two short numbers are some power of each other by chance

@@ -175,7 +175,7 @@ def _erratic(series: Refinement, one: Convergence, verdict: Verdict, suspect: st
 
 
 def _stalled(series: Refinement, one: Convergence, verdict: Verdict, suspect: str) -> str:
-    """Describe an error that levels off, or falls too slowly to be told from one that does."""
+    """Write the warning that refining no longer reduces an error, with any `suspect` cause."""
     subject, seen = opening(one.quantity), f"last orders: {last_orders(verdict.orders)}"
     if one.offset and one.offset.constant > 0:
         what = f"falls with order {one.offset.order:.2f} to a floor, and levels off at about"
@@ -229,10 +229,7 @@ _FAILURES = {
 
 
 def is_exact_by_itself(one: Convergence, found: Mapping[str, Convergence]) -> bool:
-    """Whether an extra error norm, such as the nodal error, is zero up to rounding at all levels.
-
-    The main error norm that it accompanies must be far larger.
-    """
+    """Whether a secondary error, such as the nodal one, vanishes while the main error does not."""
     leader = found.get(one.quantity.accompanies)
     if leader is None or leader.quantity.kind != "error" or one.quantity.kind != "error":
         return False

@@ -71,7 +71,7 @@ def growth_law(one: Convergence) -> str:
 
 
 def rounding_of_size(floor: float) -> str:
-    """Return a sentence that an error floor this small may be rounding, or "" if too large."""
+    """Return a hint that an error stuck at `floor` may be due to rounding, or "" if too large."""
     if floor > floors.SINGLE_PRECISION:
         return ""
     precision = "single precision (float32)" if floor > _SINGLE_EPSILON / 10 else "double precision"

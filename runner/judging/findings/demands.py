@@ -62,7 +62,7 @@ def about_demands(
 def about_convergence(
     found: Mapping[str, Convergence], verdicts: Mapping[str, Verdict], standing: Standing
 ) -> Iterator[Finding]:
-    """Fail each quantity that is not shown to converge, where no order is stated."""
+    """Yield a failure for each quantity that is not shown to converge, at whatever order."""
     judged = [name for name, one in found.items() if one.quantity.is_judged]
     for name in with_an_order(found, judged):
         one, verdict = found[name], verdicts[name]
@@ -120,7 +120,7 @@ def undecided_order(one: Convergence, verdict: Verdict) -> str:
 
 
 def _tolerance(series: Refinement, one: Convergence, verdict: Verdict, tolerance: float) -> Finding:
-    """Say whether a value is known as closely as wanted, and if not, what level would do."""
+    """Report whether a value meets its relative `tolerance`, and if not, which level would."""
     quantity, wanted = one.quantity, f"the tolerance of {100 * tolerance:.3g}%"
     subject = quantity.error_of or opening(quantity)
     if math.isnan(share := relative_error(one, verdict)):

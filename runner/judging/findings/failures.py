@@ -34,10 +34,7 @@ def _first_of(series: Refinement, levels: list[Level]) -> str:
 
 
 def remarks(series: Refinement) -> Iterator[Finding]:
-    """Yield one finding for each distinct note or warning recorded while the levels were solved.
-
-    If several levels have the same one, the details are those of the finest.
-    """
+    """Yield one finding for each distinct note or warning recorded while the levels were solved."""
     alike: dict[tuple[str, str], list[tuple[Level, Remark]]] = {}
     for level in series.solved:
         for remark in level.evidence.remarks:

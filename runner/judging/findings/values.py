@@ -41,7 +41,7 @@ def with_uncertainty(value: float, uncertainty: float) -> str:
 
 
 def digits_known(one: Convergence) -> str:
-    """Say how many leading digits of a value its uncertainty leaves, as in "4 digits"."""
+    """Say how many leading digits of a value are certain, as in "4 digits"."""
     band = one.extrapolation.uncertainty if one.extrapolation else math.nan
     if not band:
         return "every digit"
@@ -64,7 +64,7 @@ def settled(one: Convergence) -> str:
 
 
 def estimate(one: Convergence, verdict: Verdict) -> Iterator[Finding]:
-    """Report a value's extrapolated limit and its uncertainty, as far as it has them."""
+    """Yield a note with a value's extrapolated limit and uncertainty, where these are known."""
     found, quantity = one.extrapolation, one.quantity
     if found is None or not one.levels or (one.not_finite and one.not_finite[-1].h < one.steps[-1]):
         return

@@ -14,10 +14,9 @@ _OPEN_LEVELS = 5  # that a fit needs, if more can be had
 def allow_scatter(
     found: Mapping[str, Convergence], verdicts: dict[str, Verdict], standing: Standing
 ) -> None:
-    """Accept a least-squares order for each error that falls as a solver's tolerance is reduced.
+    """Accept a least-squares order for errors that fall unevenly as a solver's tolerance shrinks.
 
-    The error may fall unevenly, but the fit must reach any expected order. `verdicts` and
-    `standing` are updated in place.
+    The fit must reach any expected order. `verdicts` and `standing` are updated in place.
     """
     for name, one in found.items():
         count, expected = len(one.trusted), one.quantity.order

@@ -73,7 +73,7 @@ class Convergence:
 
     @property
     def ends_not_finite(self) -> bool:
-        """Whether some level has no finite value, and no finer level has one."""
+        """Whether the quantity is NaN or infinite at the finest level that reports it."""
         is_followed = self.not_finite and self.levels and self.levels[-1].h < self.not_finite[-1].h
         return bool(self.not_finite) and not is_followed
 
@@ -98,7 +98,7 @@ class Convergence:
 
     @property
     def is_exact(self) -> bool:
-        """Whether an error is rounding at every level, or a value is the same at all of them."""
+        """Whether, up to rounding, an error is zero or a value is constant at all levels."""
         has_real_levels = len(self.trusted) > (self.quantity.kind != "error")
         return bool(self.floor) and not (has_real_levels or self.not_finite or self.solver_limited)
 
@@ -115,7 +115,7 @@ class Convergence:
 
     @property
     def is_vague(self) -> bool:
-        """Whether a value's uncertainty exceeds both 30% of it and its max - min over levels."""
+        """Whether a value's uncertainty exceeds both 30% of the value and its range over levels."""
         band = self.extrapolation.uncertainty if self.extrapolation else math.nan
         if not (band > 0 and band > _VAGUE_SHARE * abs(self.finest)):
             return False

@@ -108,8 +108,7 @@ def _spaced_orders(one: Convergence) -> tuple[list[float], list[float]]:
 def dies_away(steps: Sequence[float], terms: Sequence[float], slowest: float = 1.0) -> bool:
     """Whether the last three `terms` shrink geometrically as the step sizes `steps` decrease.
 
-    The ratio of the first two must predict the third. That ratio must lie between 0 and `slowest`,
-    for each halving of the step.
+    `slowest` is the largest ratio of successive terms that is allowed when the step is halved.
 
     >>> dies_away([4, 2, 1], [0.08, 0.04, 0.02]), dies_away([4, 2, 1], [0.08, 0.03, 0.0])
     (True, False)
@@ -128,7 +127,10 @@ def dies_away(steps: Sequence[float], terms: Sequence[float], slowest: float = 1
 
 
 def _law_of(steps: list[float], orders: list[float], expected: float | None) -> str:
-    """Return a verdict's kind, like "order_confirmed", if the orders tend to a limit, or ""."""
+    """Judge the limit that the observed `orders` tend to, against the `expected` order.
+
+    Return a verdict such as "order_confirmed" or "order_reduced", or "" if the limit is unclear.
+    """
     last, least = orders[-1], expected - order_tolerance(expected) if expected else LEAST_CONVINCING
     moves = [after - before for before, after in pairwise(orders)]
     if len(moves) < 2:
@@ -160,7 +162,7 @@ def _law_of(steps: list[float], orders: list[float], expected: float | None) -> 
 
 
 def _above_floor(orders: list[float], expected: float | None, verdict: Verdict) -> str:
-    """Return a verdict's kind from the last orders before rounding sets in, or "" if unclear."""
+    """Return a verdict like "order_confirmed" from the last `orders` before rounding, or ""."""
     if expected and max(orders[-2:]) >= expected - order_tolerance(expected):
         has_left = any(moves_away(orders[: len(orders) - back], expected) for back in range(3))
         return "" if has_left else "order_confirmed"

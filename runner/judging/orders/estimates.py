@@ -202,11 +202,7 @@ def _wandering(found: Extrapolation, band: float, order: float) -> Extrapolation
 
 
 def _shows_no_order(found: Extrapolation, quantity: Quantity) -> bool:
-    """Whether a value has no usable order, yet may be settling.
-
-    Its changes are erratic without growing steadily, or, if no order is expected, fall at an
-    unsettled order above one.
-    """
+    """Whether a value has no usable order of convergence, but is not clearly diverging either."""
     if found.shape == "unsettled":
         return not quantity.order and found.orders[-1] > 1
     keeps_growing = all(order <= LEAST_ORDER for order in found.orders[-2:])
@@ -214,11 +210,9 @@ def _shows_no_order(found: Extrapolation, quantity: Quantity) -> bool:
 
 
 def _with_band_if_settled(found: Extrapolation, levels: list[Level], name: str) -> Extrapolation:
-    """Return `found` with a new uncertainty if the value `name` has stopped changing.
+    """Return `found`, with an uncertainty from the last levels' range if a value has settled.
 
-    This is for values that show no order of convergence. The uncertainty is three times max - min
-    of the last three or four levels, and more levels are taken until the step size doubles. If it
-    never does, the uncertainty is scaled up, assuming first order.
+    This is for a value `name` that shows no order of convergence, but is steady to within 0.1%.
     """
     values = [level.quantities[name].value for level in levels]
     if found.uncertainty <= SETTLED_SHARE * abs(values[-1]):

@@ -55,9 +55,9 @@ def levels_above_noise(
 
 
 def levels_before_bend(errors: Sequence[float], orders: Sequence[float], count: int) -> int:
-    """Return how many of the first `count` levels have an order that noise does not distort.
+    """Reduce `count`, the number of usable levels, by those whose order is distorted by noise.
 
-    The errors after the first `count` are noise, such as rounding.
+    The `errors` after the first `count` are pure noise, such as rounding, and show its size.
     """
     noise = max(errors[count : count + 2], default=0.0)
     while count > 2 and errors[count - 1] < _REACH * noise:

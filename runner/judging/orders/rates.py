@@ -47,9 +47,9 @@ class Fall(NamedTuple):
 
     @property
     def growths(self) -> list[float]:
-        """The local powers s in rate ~ x^s, where rate = -d log(error)/dx and x = 1/h.
+        """The local exponents s in r ~ x^s, for the decay rate r = -d log(error)/dx and x = 1/h.
 
-        An exponential fall has s = 0. An entry is NaN where the error did not fall.
+        s is 0 for an exponential fall, -1 for a power of h, and NaN where the error did not fall.
         """
         middles = [(x + y) / 2 for x, y in pairwise(self.places)]
         points = pairwise(zip(middles, self.rates, strict=True))
@@ -80,7 +80,7 @@ def sizes_of(levels: Sequence[Level], quantity: Quantity) -> list[tuple[Level, f
 
 
 def fall_of(levels: Sequence[Level], quantity: Quantity) -> Fall:
-    """Collect a quantity's errors with 1/h (h is the step size), up to where rounding dominates."""
+    """Collect a quantity's error against 1/h, at the levels that rounding does not dominate."""
     terms = list({term[0].h: term for term in sizes_of(levels, quantity)}.values())
     own, sizes = [term[0] for term in terms], [term[1] for term in terms]
     least = _ROUNDING if quantity.likely_rounding else 0

@@ -93,9 +93,8 @@ def extrapolate(
 ) -> Extrapolation:
     """Find the orders, the limit and the uncertainty of finite `values` at decreasing `steps`.
 
-    `rounding` has the least and the most that rounding can put into each value. `expected` is an
-    order that is claimed. It stands in for the observed one if there are only two levels, and
-    otherwise can only widen the uncertainty.
+    `rounding` has a low and a high bound on each value's rounding error. With only two levels, the
+    `expected` order replaces the observed order. With more, it can only widen the uncertainty.
 
     >>> extrapolate([4, 2, 1], [23, 11, 8], [(0, 0)] * 3).limit
     7.0
@@ -155,7 +154,7 @@ def _significant_levels(changes: Changes, rounding: Sequence[tuple[float, float]
 
 
 def _shape(steps: Sequence[float], changes: Changes, significant: int) -> Shape:
-    """Classify how the values approach their limit, if they do."""
+    """Classify a value's behaviour under refinement, as "converging", "erratic" and so on."""
     if significant < len(steps):
         return "rounding"
     if len(steps) < 3:
@@ -173,9 +172,9 @@ def _shape(steps: Sequence[float], changes: Changes, significant: int) -> Shape:
 def _band(
     shape: Shape, changes: Changes, significant: int, most: float, expected: float | None
 ) -> Band:
-    """Estimate the uncertainty of the finest value, by the rule for the series' `shape`.
+    """Estimate the finest value's uncertainty by the rule for its `shape`, such as "erratic".
 
-    If no order is expected and an exponential law gives a smaller uncertainty, that one is used.
+    Only the first `significant` levels differ by more than rounding error, which is at most `most`.
     """
     if shape == "rounding":
         return uncertainty.at_rounding(changes, significant, most)

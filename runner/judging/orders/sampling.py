@@ -79,10 +79,7 @@ def _interval(steps: Sequence[float], terms: Sequence[Array]) -> Sampling:
 
 
 def sampled_convergence(series: Refinement, quantity: Quantity) -> Convergence:
-    """Find the order of a mean of random samples (of its changes, for a value), with an interval.
-
-    The orders between levels are also written into the rows.
-    """
+    """Fit the order of convergence of a mean of random samples, with a 95% confidence interval."""
     result = measured_levels(series, quantity)
     levels, is_value = result.levels, quantity.kind == "value"
     terms = [level.samples[quantity.name] for level in levels]

@@ -33,7 +33,7 @@ class Level:
         return self.resolution.h if self.resolution else math.nan
 
     def derive(self, column: str, value: float) -> None:
-        """Add a column that the judge has computed, unless its value is NaN."""
+        """Store a computed `value`, such as an order, in this level's row, unless it is NaN."""
         if value == value:  # NaN is not equal to itself
             self.row[column] = value
 
@@ -88,7 +88,7 @@ def brief(value: Any) -> str:
 
 
 def coarse_to_fine(levels: list[AnyLevel]) -> list[AnyLevel]:
-    """Sort levels by their step. If one failed before it had a step, the given order stands."""
+    """Sort levels by decreasing step size, or keep their order if any level has no step size."""
     if all(level.resolution for level in levels):
         return sorted(levels, key=lambda level: -level.h)
     return levels

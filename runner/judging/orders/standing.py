@@ -74,10 +74,9 @@ def standing_of(
 def _orders_asked(
     found: Mapping[str, Convergence], orders: Mapping[str, float], tolerances: Mapping[str, float]
 ) -> Sequence[str]:
-    """Name the quantities whose orders must be decided.
+    """Name the quantities whose orders of convergence must be confirmed or refuted.
 
-    They are those in `orders`. With no order or tolerance stated, they are those that have a
-    theoretical order, or else all that are judged.
+    If the user stated no `orders` or `tolerances`, those with a theoretical order are preferred.
     """
     if orders or tolerances:
         asked = [name for name in orders if name in found]

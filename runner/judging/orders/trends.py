@@ -123,7 +123,7 @@ def _scatters(orders: Sequence[float]) -> bool:
 
 
 def swings(orders: Sequence[float], size: float) -> int:
-    """Count how often the last five orders change direction, by more than `size` both ways."""
+    """Count the peaks and dips among the last five orders that stand out by more than `size`."""
     drifts = [b - a for a, b in pairwise(orders[-5:])]
     return sum(a * b < 0 and min(abs(a), abs(b)) > size for a, b in pairwise(drifts))
 

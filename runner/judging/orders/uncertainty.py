@@ -101,11 +101,8 @@ def is_stalling(changes: Changes) -> bool:
 def of_monotone(changes: Changes, expected: float | None) -> Band:
     """Estimate the uncertainty of a value whose last three levels converge from one side.
 
-    It is Richardson's error estimate times a safety factor. The less steady the observed order is,
-    the more it is replaced by a cautious guess, and the more the factor grows from 1.25 to 3.
-
-    An uncertainty wider than the range of all the values is cut to that range, unless the last
-    order alone gives a larger one.
+    The result is Richardson's error estimate times a safety factor. The less steady the observed
+    order, the more cautious is the order used, and the larger the factor (from 1.25 to 3).
     """
     recent = changes.orders[2:][-2:]
     guess = min(_FIRST_ORDER, *(_LEAST_SHARE * order for order in recent if order > LEAST_ORDER))
@@ -125,9 +122,8 @@ def of_monotone(changes: Changes, expected: float | None) -> Band:
 def of_exponential_law(changes: Changes) -> Band:
     """Estimate the uncertainty of a value that converges like exp(-c N^s), where N = 1/h.
 
-    The constants c and s are fitted to the last changes. Two parts are added. One is the remaining
-    error by that law, with its order divided by the refinement ratio for safety. The other is the
-    part of the last change that the law did not predict, assumed to fall at first order only.
+    The constants c and s are fitted to the last changes. The uncertainty is the remaining error by
+    that law, plus a margin for the law's misfit. It is NaN if the law does not apply.
     """
     keeps_sign = [(a > 0) == (b > 0) for a, b in pairwise(changes.differences[1:][-4:])]
     if not _may_be_exponential(changes) or keeps_sign[-2] != keeps_sign[-1]:
@@ -170,11 +166,9 @@ def of_oscillation(changes: Changes, expected: float | None) -> Band:
 
 
 def at_rounding(changes: Changes, significant: int, most: float) -> Band:
-    """Estimate the uncertainty of a value that changes only by rounding from level `significant`.
+    """Estimate the uncertainty of a value whose last changes are only rounding error.
 
-    It is the sum of the range of those last values, any slow drift that rounding may hide, and the
-    largest rounding error `most` (less, if three values scatter less). Refining will not reduce it,
-    so its order is NaN.
+    The first `significant` levels differ by more than rounding error, which is at most `most`.
     """
     before, rounded = changes.orders[significant - 1], changes.differences[significant:]
     if before <= LEAST_ORDER and len(rounded) == 1:
@@ -230,9 +224,7 @@ def _local_orders(
 def _fit_stretch(log_ratios: list[float], sizes: list[float]) -> float:
     """Fit the exponent s of an error exp(-c N^s), N = 1/h, to three successive changes `sizes`.
 
-    Return s, kept within its allowed range, or NaN if the changes do not fall. If s is too low by
-    e, the two pairs of changes give orders in the ratio (N2 / N1)^e, where N1 and N2 are the
-    middles of the pairs; each iteration corrects s by that.
+    Return s, kept within its allowed range, or NaN if the changes do not fall.
     """
     log_distance = (sum(log_ratios) + log_ratios[1]) / 4  # log(N2 / N1)
     stretch = _GEOMETRIC
@@ -261,7 +253,7 @@ def _misfit(log_ratios: list[float], sizes: list[float], stretch: float) -> floa
 def _spread(changes: Changes) -> float:
     """Measure how unsteady the observed order is, as the distance between its last two values.
 
-    If there is only one, use its distance from the nearest common order, plus a margin.
+    A single observed order is compared with the nearest common order, such as 1 or 2.
     """
     before, last = changes.orders[-2:]
     if len(changes.orders) == 3:
@@ -277,7 +269,7 @@ def _band(
 ) -> Band:
     """Estimate the finest value's uncertainty as `safety` times its Richardson error estimate.
 
-    The largest estimate from any of the last `count` changes is used.
+    It uses the lower of `order` and `expected`, and the worst of the last `count` changes.
     """
     if expected is not None and LEAST_ORDER < expected < order:
         order = expected

@@ -58,9 +58,10 @@ def order_tolerance(expected: float) -> float:
 
 
 def classify(orders: Sequence[float], expected: float, unresolved: bool = False) -> str:
-    """Compare the last observed orders with the `expected` order, and return the verdict's kind.
+    """Judge the last observed `orders` against the `expected` order of convergence.
 
-    It is "order_confirmed", "order_reduced" (settled too low) or "pre_asymptotic" (not settled).
+    Return "order_confirmed", "order_reduced" (settled too low) or "pre_asymptotic" (not settled).
+    If the mesh leaves the solution `unresolved`, a low order counts as not settled.
     """
     gap, tolerance = expected - orders[-1], order_tolerance(expected)
     if len(orders) == 1:
@@ -165,7 +166,7 @@ def _of_values(one: Convergence) -> Verdict:
 
 
 def _kind_of_values(one: Convergence) -> str:
-    """Return the verdict's kind for a value, from its orders since it last changed direction."""
+    """Judge how a value with no known limit converges: "order_confirmed", "erratic" and so on."""
     shape, orders = one.extrapolation.shape if one.extrapolation else "too_few", one.orders
     if shape in ("diverging", "erratic", "exponential"):
         return shape

@@ -52,9 +52,10 @@ class Ladder:
     def of(
         cls, key: str, given: Sequence[Any], limit: Sequence[Any] = (), is_counter: bool = False
     ) -> "Ladder":
-        """Make the sequence that continues `given` by a constant ratio or difference.
+        """Make the sequence of levels that continues `given` by a constant ratio or difference.
 
-        If the values keep neither, raise an InputError that names the setting `key`.
+        `limit` may hold a last level. `is_counter` says that levels count refinements or degrees.
+        If `given` has no such pattern, raise an InputError that names the setting `key`.
         """
         are_numbers = all(type(value) in (int, float) for value in (*given, *limit))
         require(are_numbers, key, "... continues only a list of single numbers")
@@ -88,7 +89,7 @@ class Ladder:
 
     @property
     def _length(self) -> float:
-        """The interval length assumed when a step size is converted to a number of cells."""
+        """The assumed length L of the domain, so that a step size h means L / h cells."""
         first = self.given[0]
         return 1.0 if _snapped(1 / first).is_integer() else _CELLS_OF_ODD_STEP * first
 
@@ -114,8 +115,8 @@ class Ladder:
     def aimed(self, value: float, factor: float, is_nested: bool = False) -> float:
         """Return a refinement level at least `factor` times finer than the level `value`.
 
-        Its grid contains the points common to all grids that the user listed, or if `is_nested`,
-        all the points of `value`'s grid. A refinement count or degree just goes to its next level.
+        With `is_nested`, the new grid contains the grid of `value`. Levels that count refinements
+        or polynomial degrees advance by only one level, whatever the `factor`.
         """
         if self.is_counter:
             return self.finer(value)
@@ -168,7 +169,7 @@ def _snapped(number: float) -> float:
 
 
 def _kept_ratio(values: Sequence[float], is_rounded: bool) -> float | None:
-    """Return the constant ratio of successive positive values, or None if there is none."""
+    """Return the common ratio of `values`, allowing for rounding if `is_rounded`, or else None."""
     if min(values) <= 0:
         return None
     ratio = (values[-1] / values[0]) ** (1 / (len(values) - 1)) if is_rounded else None

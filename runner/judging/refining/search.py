@@ -45,7 +45,7 @@ class Search:
     _failed: dict[float, bool] = field(default_factory=dict)  # and whether for lack of resources
 
     def add(self, value: float, cost: Cost, works: bool, is_exhausted: bool = False) -> None:
-        """Record a finished level. One that `is_exhausted` ran out of time or memory."""
+        """Record the cost of the level `value`, and whether it failed or ran out of resources."""
         self._costs[value] = cost
         if not works:
             self._failed[value] = is_exhausted
@@ -98,10 +98,7 @@ class Search:
         return plain if self._why_not(aimed) else aimed
 
     def _above_floor(self, judgement: Judgement) -> float | None:
-        """Choose another resolution to run, when rounding errors spoil the finest ones.
-
-        It is coarser than all so far, or else between two unspoiled ones. None if there is none.
-        """
+        """Choose a coarser or in-between level to run when rounding spoils the finest, or None."""
         values, ladder = self.values, self.ladder
         candidates = [] if values[0] in self._failed else [ladder.coarser(values[0])]
         if self.is_nested:
