@@ -167,7 +167,7 @@ def _orders(run: StoredRun, doubted: Doubts) -> Iterator[str]:
 
 
 def _along_axes(rows: list[Row]) -> Iterator[str]:
-    """Yield a sentence on the order along each axis, from their rows of orders.csv."""
+    """Yield a sentence like "The order is 2.00 in n and 1.00 in dt", from rows of orders.csv."""
     parts = []
     for axis in dict.fromkeys(row[AXIS] for row in rows):
         seen, expected = _orders_in_words([row for row in rows if row[AXIS] == axis])

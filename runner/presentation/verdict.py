@@ -233,7 +233,7 @@ def highlights(run: StoredRun) -> list[Notice]:
 
 
 def _beyond(answer: str, found: list[Notice]) -> list[Notice]:
-    """Keep the notices that say more than a headline's `answer` and the table under it."""
+    """Drop the messages in `found` that only repeat the order or value in the text `answer`."""
 
     def is_repeated(one: Notice) -> bool:
         if one.kind == "estimate":

@@ -332,13 +332,16 @@ def test_counts_may_be_written_in_thousands_and_millions(write):
     assert run.orders.order_last[0] == pytest.approx(2, abs=1e-4)
 
 
-def test_chosen_steps_under_any_name_go_before_a_count_that_was_not_chosen():
+@pytest.mark.parametrize("name", ["dt_hours", "dt_sec", "target step size"])
+def test_chosen_steps_under_any_name_go_before_a_count_that_was_not_chosen(name):
     rows = [
-        {"dt_hours": dt, "ward": f"w{n}", "n": n, "mean": n / 1000 + dt**2}
+        {name: dt, "ward": f"w{n}", "n": n, "mean": n / 1000 + dt**2}
         for dt in (1, 0.5, 0.25)
         for n in (400, 350, 250, 1000)
     ]
     assert meshsweep.judge(rows).orders.order_last.tolist() == pytest.approx([2] * 4)
+    table = {"least cell size": 80 * H, "cells": [1028, 2750, 8090, 27368, 99112], "error": ERROR}
+    assert meshsweep.judge(table).orders.order_last[0] == pytest.approx(2, abs=0.01)
     rows = [{"h_wall": h, "n": n, "error": h / n} for h in (1, 2, 4) for n in N]
     assert meshsweep.judge(rows).orders.order_last.tolist() == pytest.approx([1] * 3)
 

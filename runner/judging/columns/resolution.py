@@ -137,7 +137,8 @@ def guessed_ruler(sheet: Sheet, judge: Judge, taken: Sequence[str]) -> Ruler:
     )
     sizes += [column for column in named("size_or_count") if not _is_count(column)]
     if not (sizes or any(map(_is_progression, counts + totals))):
-        sizes = [c for c in named("other", "total") if mentions_size(c.name) and _is_progression(c)]
+        others = filter(_is_progression, named("other", "total", "work"))
+        sizes = [column for column in others if mentions_size(column.name)]
     if any(not barely_varies(_numbers(column)) for column in counts + totals):
         sizes = [size for size in sizes if not (barely_varies(_numbers(size)) or _stalls(size))]
     if sizes:
