@@ -23,6 +23,7 @@ _ANSWERING = (
     "estimate",
 )
 _SHORT_REMARK = 40  # characters; a shorter one is no burden to repeat
+_BEFORE_CAUSE = re.compile(r"(?:\. If it stays low)?: (?=[a-z])")
 _LONG_END = re.compile(r"^(.{80,}?\.) [A-Z].{120,}")
 _MOST_HIGHLIGHTS, _MOST_LISTED, _MOST_NAMED, _MOST_NOTES = 3, 50, 3, 8
 
@@ -173,7 +174,8 @@ def said_once(found: list[Notice]) -> list[Notice]:
     """Join notices that give the same cause, so that it is said once, after all their claims."""
     alike: dict[tuple[str, str], list[tuple[Notice, str]]] = {}
     for index, one in enumerate(found):
-        claim, cause = [*re.split(r": (?=[a-z])", one.message, maxsplit=1), ""][:2]
+        claim = _BEFORE_CAUSE.split(one.message)[0]
+        cause = one.message.removeprefix(claim)
         is_shared = len(cause) > _SHORT_REMARK or (cause and one.severity == "warning")
         alike.setdefault((one.kind, cause if is_shared else str(index)), []).append((one, claim))
     result = []
@@ -183,7 +185,7 @@ def said_once(found: list[Notice]) -> list[Notice]:
             continue
         claims = [claim for one, claim in alike[first.kind, cause] if one.series == first.series]
         message = "; ".join([claims[0], *(re.sub("^The ", "the ", c) for c in claims[1:])])
-        message += f": {cause}"
+        message += cause
         if more := dict.fromkeys(one.series for one, _ in others if one.series != first.series):
             names = list(more)
             message += f" Likewise for {'; '.join(names[:_MOST_NAMED])}"

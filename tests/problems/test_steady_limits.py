@@ -94,6 +94,18 @@ def test_no_solution_is_claimed_only_if_the_source_runs_away(length, zero):
 
 
 @UNITS
+@pytest.mark.parametrize(("start", "is_unstable"), [(0, True), (1, False), (-1, False)])
+def test_the_unstable_one_of_three_steady_states_is_named(start, is_unstable, length, zero):
+    problem = Poisson1D(  # about 0 the source's slope is 20, which is above pi^2
+        domain=[0, length],
+        source=f"(20 * ((u - {zero}) - (u - {zero})^3) + 0.1) / {length}^2",
+        initial=f"{zero} + ({start}) * sin(pi * x / {length})",
+        boundary={"default": held(zero)},
+    )
+    assert ("not_unique" in kinds(solve(problem, 32))) == is_unstable
+
+
+@UNITS
 @pytest.mark.parametrize(("square", "resonates"), [(4 * math.pi**2, True), (39.4, False)])
 def test_resonance_is_told_from_near_resonance(square, resonates, length, zero):
     problem = Poisson1D(

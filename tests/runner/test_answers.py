@@ -92,3 +92,15 @@ def test_a_rounded_band_holds_the_band_that_it_stands_for():
         middle, width = map(Decimal, rounded_to(value, band))
         assert abs(middle - Decimal(value)) + Decimal(band) <= width * Decimal("1.002")
         assert width < Decimal(1.7 * band)
+
+
+def test_a_lost_wave_is_the_one_cause_and_no_sign_of_exactness(run):
+    keys = "exact=null diffusion=0 velocity=[1] source=0.1*exp(-t/20) initial=300+2*cos(6*pi*x)"
+    finished = run(
+        "problem=heat",
+        *(f"problem.{key}" for key in [*keys.split(), "boundary={left:periodic}"]),
+        *("time=backward_euler", "time.final=20", "levels={n:[16,32,64],dt:2/n}"),
+    )
+    said = " ".join(finished.findings.message)
+    assert "the time step sets the error, so mend that first" in said
+    assert "Peclet" not in said and "is exact" not in said

@@ -78,8 +78,8 @@ def examine_mesh(result: Result, discrete: Discrete, u: Array, time: float = 0.0
         result.facts.update(area=float(discrete.volumes.sum()), perimeter=perimeter)
 
 
-def examine_resonance(result: Result, discrete: Discrete, u: Array) -> None:
-    """Note in `result` if the reaction coefficient is negative enough to risk resonance.
+def examine_resonance(result: Result, discrete: Discrete, u: Array) -> bool:
+    """Return whether the reaction is negative enough to risk resonance, and note it in `result`.
 
     Near an eigenvalue of the diffusion operator, the observed order of convergence can be too low.
     """
@@ -104,9 +104,10 @@ def examine_resonance(result: Result, discrete: Discrete, u: Array) -> None:
                 "the problem resonates: change it by 5%, and see whether the order returns"
                 if discrete.is_linear
                 else "the source grows with u, so there may be several solutions, and a fold where "
-                "they meet: problem.initial chooses where Newton's method starts"
+                "they meet and end: problem.initial chooses where Newton's method starts"
             )
-            return
+            return True
+    return False
 
 
 def _typical_aspect(mesh: Mesh) -> float:

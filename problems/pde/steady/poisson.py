@@ -26,7 +26,7 @@ from meshsweep.problems.pde.presets.probes import record_probes
 from meshsweep.problems.pde.presets.problem import WithCoefficients
 from meshsweep.problems.pde.presets.statement import statement_of
 from meshsweep.problems.pde.steady.nonlinear import Nonlinear
-from meshsweep.problems.pde.steady.resonance import remark_resonance
+from meshsweep.problems.pde.steady.resonance import remark_instability, remark_resonance
 from meshsweep.problems.pde.steady.rounding import may_be_ill_conditioned
 from meshsweep.problems.pde.steady.solving import Steady
 from meshsweep.solvers.auto import Auto
@@ -151,7 +151,8 @@ def _examine(result: Result, discrete: Discrete, u: Array, loads: LoadWatch) -> 
     if result.evidence.unresolved and not discrete.is_linear:
         result.note("Newton's method may have found another solution; problem.initial steers it")
     diagnostics.examine_mesh(result, discrete, u)
-    diagnostics.examine_resonance(result, discrete, u)
+    if diagnostics.examine_resonance(result, discrete, u):
+        remark_instability(result, discrete, u)
     examine_flow(result, discrete, u)
 
 

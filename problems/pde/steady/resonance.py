@@ -1,11 +1,13 @@
-"""Whether a linear equation is at an eigenvalue, where it has no solution or infinitely many.
+"""Whether a solution is the only one: resonance of linear equations, instability of others.
 
+At an eigenvalue, a linear equation has no solution or infinitely many.
 Discretisation moves the eigenvalue, so each level has one solution, and the levels may converge.
 Higher degrees on the same mesh show whether the operator's eigenvalue nearest zero tends to zero.
 """
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -16,7 +18,7 @@ from meshsweep.problems.interface.results import Result
 from meshsweep.problems.meshes.mesh import Mesh
 from meshsweep.problems.pde.equation.cells import Piece
 from meshsweep.problems.pde.equation.discrete import Discrete
-from meshsweep.solvers.common.arrays import EPSILON
+from meshsweep.solvers.common.arrays import EPSILON, Array
 from meshsweep.solvers.common.errors import Breakdown
 from meshsweep.solvers.direct.superlu import sparse_factors
 
@@ -29,6 +31,7 @@ _UNRESOLVED = 0.1  # of a level's error in the eigenvalue: a smaller one is zero
 # The changes to come, over the last change and over the next one of a geometric series. Both are
 # wide enough for the slow convergence at a re-entrant corner.
 _TAIL, _GEOMETRIC_TAIL = 1.5, 4
+_CLEARLY_NEGATIVE = 0.5  # of the largest value: more than the wiggles of high degrees
 
 Coarsened = Callable[[int], tuple[Sequence[Piece], Mesh]]
 
@@ -66,6 +69,29 @@ def remark_resonance(result: Result, discrete: Discrete, coarsened: Coarsened) -
         )
         claim = "The problem has no unique solution, as far as can be told"
         result.remark("not_unique", "warning", claim, detail, spoils_limits=True)
+
+
+def remark_instability(result: Result, discrete: Discrete, u: Array) -> None:
+    """Note in `result` if the solution `u` of a nonlinear equation is an unstable steady state.
+
+    By the maximum principle, the linearised equation answers a positive source with a positive
+    change v just if u is stable. Meshes too large to factor cheaply are not tested.
+    """
+    space, constrained = discrete.space, discrete.constrained
+    if discrete.is_linear or space.size > _CHEAP_UNKNOWNS[space.mesh.dimension]:
+        return
+    matrix = constrained.assembled(*discrete.jacobian(u), np.zeros(space.size))[0]
+    if not (size := matrix.shape[0]):
+        return
+    load = constrained.reduced(assemble(space, MASS)) @ np.ones(size)
+    with suppress(Breakdown):
+        v = sparse_factors(matrix, definite=False).solve(load)
+        if -v.min() > _CLEARLY_NEGATIVE * v.max():
+            detail = (
+                "a run in time would leave it, and there may be other solutions. problem.initial "
+                "chooses where Newton's method starts"
+            )
+            result.remark("not_unique", "note", "This steady state is unstable", detail)
 
 
 def _gain(discrete: Discrete) -> float:

@@ -50,7 +50,8 @@ def order_verdict(
             "those of their differences, which have no such bias."
         )
         yield Finding("assumption", "note", message, quantity)
-    suspect = causes.repeated_result(series, one) or series.solved[-1].evidence.suspect
+    suspect = causes.repeated_result(series, one) or causes.spoiler(series, ["step_limited"])
+    suspect = suspect or series.solved[-1].evidence.suspect or causes.spoiler(series)
     if kind in _FAILURES:
         yield Finding(kind, "warning", _FAILURES[kind](series, one, verdict, suspect), quantity)
     elif kind == "order_reduced":

@@ -1,6 +1,7 @@
 """Causes that the numbers of a series show by themselves, each in words that a finding quotes."""
 
 import math
+from collections.abc import Collection
 from itertools import pairwise
 
 from meshsweep.problems.io.tables.names import is_time_step
@@ -11,9 +12,17 @@ from meshsweep.runner.judging.orders.trends import LEAST_ORDER, agree
 
 PERTURBATIONS = ("eps", "epsilon", "delta", "ε")  # the usual names of a Taylor test's step
 
+_VOIDING = ("unresolved_data", "step_limited", "not_unique")
 _CLEAR_GROWTH = 1.2
 _SINGLE_EPSILON = 1.2e-7
 _SAME_MULTIPLE = 0.05  # an order within this share of twice the expected one is that
+
+
+def spoiler(series: Refinement, kinds: Collection[str] = _VOIDING) -> str:
+    """Name a fault of the finest level that voids the orders, such as missed data, or return ""."""
+    remarks = series.solved[-1].evidence.remarks if series.solved else ()
+    claims = (one.claim for one in remarks if one.spoils_limits and one.kind in kinds)
+    return next((f"{claim[0].lower()}{claim[1:]}, so mend that first" for claim in claims), "")
 
 
 def repeated_result(series: Refinement, one: Convergence) -> str:

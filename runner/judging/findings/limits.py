@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from meshsweep.problems.interface.results import Severity
 from meshsweep.runner.judging.findings.accuracy import is_exact_by_itself
+from meshsweep.runner.judging.findings.causes import spoiler
 from meshsweep.runner.judging.findings.finding import Finding, at_levels, opening
 from meshsweep.runner.judging.findings.values import digits_known
 from meshsweep.runner.judging.orders.convergence import Convergence
@@ -69,6 +70,8 @@ def rounding_floor(
         # So is a value that rounding leaves with many digits, and an error that is always zero.
         is_good = one.is_settled if one.quantity.kind == "value" else one.is_exact
         severity: Severity = "warning" if is_grave and not is_good else "note"
+        if one.is_exact and spoiler(series):
+            continue  # the levels agree because all have lost the same thing
         if one.is_exact and is_good:
             severity, message = "ok", _about_exact(one)
         yield Finding("roundoff_floor", severity, message, one.quantity)

@@ -6,6 +6,7 @@ levels:                     # the lists go together, and the first is the resolu
   n: [16, 32, 64, 128]
 # For a solver with a time step, this in place of levels gives each its own order:
 # axes: {n: [8, 16, ...], dt: [0.1, 0.05, ...]}
+# The equation then has diff(u, t), and the orders may differ, as in order: {n: 2, dt: 1}.
 
 manufactured:               # the function's `source` and `exact` are derived from these
   equation: -diff(u, x, 2) + u
