@@ -47,9 +47,9 @@ class Trace:
 
     @cached_property
     def values(self) -> Array:
-        """The column's numbers as an array (series, level), with short series padded with NaN.
+        """The column's numbers as an array (series, level), with NaN where a series is shorter.
 
-        A long series is cut off after its first levels.
+        Only the first `MOST_LEVELS` levels of each series are kept.
         """
         return _padded(self.series)
 

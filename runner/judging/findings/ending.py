@@ -71,6 +71,4 @@ def _answer(found: Mapping[str, Convergence], standing: Standing) -> str:
     names += ["the tolerance"] if outcome in standing.tolerances.values() else []
     is_expected = standing.tolerances or any(found[name].quantity.order for name in standing.orders)
     said = outcome if is_expected or outcome == "refuted" else "known"
-    if outcome == "refuted" and is_expected and not standing.tolerances:
-        said = "not as expected"
     return f"{' and '.join(names)} {'are' if len(names) > 1 else 'is'} {said}"
